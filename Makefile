@@ -1,0 +1,47 @@
+# Needs only make and Python 3.11 or later. Example: make PROFILE=thesis
+PYTHON ?= python3
+PROFILE ?= quick
+UV := .tools/bin/uv
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: reports setup test lint lab expected benchmarks lock
+
+reports: $(READY)
+	$(BIN)/bagnb build --profile $(PROFILE)
+
+setup: $(READY)
+
+test: $(READY)
+	$(BIN)/pytest -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The extra config folder makes a double-click open a .py file as a notebook, in this Lab alone.
+lab: $(READY)
+	JUPYTER_CONFIG_PATH="$(CURDIR)/tools/jupyter" PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks $(LAB_FLAGS)
+
+expected: $(READY)
+	$(BIN)/python tools/refresh_expected.py $(CHAPTERS)
+
+benchmarks: $(READY)
+	$(BIN)/python benchmarks/fit_speed.py
+
+lock: $(UV)
+	$(PYTHON) tools/lock.py $(UV)
+
+$(UV):
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bagnb needs Python 3.11 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet "uv>=0.13,<0.14"
+
+# uv.lock pins versions and hashes but no download addresses, so any package index serves.
+$(READY): pyproject.toml uv.lock | $(UV)
+	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
+	$(UV) export --quiet --frozen --all-extras --no-emit-project --output-file .venv/requirements.txt
+	$(UV) pip sync --quiet --python .venv --require-hashes .venv/requirements.txt
+	$(UV) pip install --quiet --python .venv --no-deps --editable .
+	touch $@

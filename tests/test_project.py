@@ -1,0 +1,26 @@
+"""The files around the code stay in step with it."""
+
+import tomllib
+
+import lock
+import yaml
+from packaging.requirements import Requirement
+
+PROJECT = tomllib.loads((lock.ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_environment_yml_has_the_same_requirements():
+    stored = (lock.ROOT / "environment.yml").read_text()
+    assert stored == lock.environment(), "run `make lock`"
+    assert set(PROJECT["dependencies"]) < {
+        item for item in yaml.safe_load(stored)["dependencies"] if isinstance(item, str)
+    }
+
+
+def test_the_lock_meets_every_requirement_and_has_no_address():
+    text = lock.LOCK.read_text()
+    assert "://" not in text, "run `make lock`"
+    packages = tomllib.loads(text)["package"]
+    for requirement in map(Requirement, PROJECT["dependencies"]):
+        versions = [package["version"] for package in packages if package["name"] == requirement.name]
+        assert versions and all(version in requirement.specifier for version in versions), requirement
