@@ -1,0 +1,25 @@
+"""Honest error bars for bagged regression after variable selection.
+
+The public interface is the names below, `bagnb.variance`, `bagnb.exceptions` and the command line.
+Every other module is internal.
+"""
+
+from bagnb import exceptions, variance
+from bagnb.bagging import BaggedRegressor, bootstrap_standard_error
+from bagnb.ensembles import ensemble_replicates
+from bagnb.regions import ConfidenceRegion
+from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.selectors.lasso import AdaptiveLasso
+from bagnb.selectors.least_squares import LeastSquares
+
+__all__ = [
+    "AdaptiveLasso",
+    "BaggedRegressor",
+    "ConfidenceRegion",
+    "FastFSR",
+    "LeastSquares",
+    "bootstrap_standard_error",
+    "ensemble_replicates",
+    "exceptions",
+    "variance",
+]

@@ -1,0 +1,1 @@
+"""Compiled model selection: arrays in, arrays out. Internal."""

@@ -1,0 +1,155 @@
+"""The exact lasso path (LARS with drops), and the choice of a point on it by BIC.
+
+The lasso minimises RSS / 2 + lambda * sum(penalty[j] * |coef[j]|). Between two knots the set of
+active variables is fixed, so one level of the tableau describes the whole segment:
+`fit - lambda * slope` holds the coefficients of the active variables and, for the others, their
+products with the residual. The path is always followed to its end: a later drop can lower the
+BIC again, so no early stop is exact.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.kernels.crossproducts import Batch, subtract
+from bagnb.kernels.jit import inner, kernel
+from bagnb.kernels.lanes import WIDTH, load, padded, store, where
+from bagnb.kernels.sweep import (
+    PERFECT,
+    Fitted,
+    Tableau,
+    best_score,
+    mark_model,
+    new_tableau,
+    start,
+    sweep,
+    sweep_all,
+    write_coefficients,
+)
+
+_KNOTS_PER_VARIABLE = 8  # real paths have fewer than 3; the cap only ends cycling among exact ties
+
+
+class Path(NamedTuple):
+    """One entry per level: the segment of the path that ends at the knot `lam`."""
+
+    lam: Array
+    size: Array  # active variables along the segment
+    curvature: Array  # RSS(lambda) = the level's least-squares RSS + curvature * lambda^2
+    slope: Array  # (levels, m)
+    penalty: Array  # (m,) infinite for a variable that may not enter
+    sign: Array  # (m,) scratch: of the active coefficients, else 0
+
+
+@kernel
+def new_path(batch: Batch) -> tuple[Tableau, Path]:
+    levels = _KNOTS_PER_VARIABLE * batch.m + 1
+    vectors = padded(2, batch.m)
+    sizes = np.zeros(levels, np.int64)
+    path = Path(np.zeros(levels), sizes, np.zeros(levels), padded(levels, batch.m), vectors[0], vectors[1])
+    return new_tableau(batch, levels - 1), path
+
+
+@inner
+def _next_knot(t: Tableau, path: Path, level: int, r: int) -> tuple[int, float]:
+    """The variable that next enters or drops as lambda falls, and that lambda."""
+    for c in range(0, len(t.scores), WIDTH):
+        value, slope = load(t.fit[level, r], c), load(path.slope[level], c)
+        penalty, sign = load(path.penalty, c), load(path.sign, c)
+        outside = load(t.diagonal[level], c) > load(t.moments.floor, c)
+        bound = where(outside, where(value > 0.0, penalty, 0.0 - penalty), 0.0)
+        # An active coefficient drops only if its sign would be wrong at lambda = 0.
+        moves = where(outside, 1.0, where(sign * value < 0.0, 1.0, 0.0))
+        store(t.scores, c, where(moves > 0.0, value / (slope + bound), 0.0))
+    return best_score(t)
+
+
+@inner
+def trace(t: Tableau, path: Path, r: int) -> int:
+    """Follow response r's path from the empty model at level 0. Returns the number of segments."""
+    path.sign[:] = 0.0
+    lam = np.inf
+    for level in range(len(path.lam)):
+        j, knot = _next_knot(t, path, level, r)
+        if j < 0 or level + 1 == len(path.lam) or t.residual[level, r, r] <= PERFECT * t.residual[0, r, r]:
+            path.lam[level] = 0.0
+            return level + 1
+        lam = path.lam[level] = min(lam, knot)
+        entering = path.sign[j] == 0
+        before, after = path.slope[level], path.slope[level + 1]
+        sign = math.copysign(1.0, t.fit[level, r, j]) if entering else path.sign[j]
+        pull = before[j] + (sign * path.penalty[j] if entering else 0.0)
+        sweep(t, level, j)
+        factor = pull * t.inverse_pivot[level]
+        subtract(before, factor, t.change[level], after)
+        after[j] = factor if entering else -factor - sign * path.penalty[j]
+        path.sign[j] = sign if entering else 0.0
+        path.size[level + 1] = path.size[level] + (1 if entering else -1)
+        path.curvature[level + 1] = path.curvature[level] + pull * factor
+    return 0
+
+
+@inner
+def error_variance(t: Tableau, rank: int, r: int) -> float:
+    """From the full model at level `rank`; kept above rounding error so that a perfect fit has a BIC."""
+    unbiased = t.residual[rank, r, r] / max(t.n - rank - 1, 1)
+    return max(unbiased, 0.1 * PERFECT * t.residual[0, r, r], 1e-300)
+
+
+@inner
+def bic(t: Tableau, path: Path, level: int, r: int, lam: float, variance: float) -> float:
+    """BIC at a lambda within the segment of `level`."""
+    rss = t.residual[level, r, r] + path.curvature[level] * lam * lam
+    return rss / variance + math.log(t.n) * (path.size[level] - _drops_at(path, level, lam))
+
+
+@inner
+def _drops_at(path: Path, level: int, lam: float) -> bool:
+    return lam > 0 and lam == path.lam[level] and path.size[level + 1] < path.size[level]
+
+
+@inner
+def write_point(t: Tableau, path: Path, level: int, r: int, lam: float, coef: Array) -> None:
+    """Write the coefficients at a lambda within the segment of `level`."""
+    mark_model(t, level + _drops_at(path, level, lam))
+    subtract(t.fit[level, r], lam, path.slope[level], t.scores)
+    write_coefficients(t, t.scores, r, coef)
+
+
+@inner
+def _trace_adaptive(t: Tableau, path: Path, batch: Batch, b: int) -> tuple[int, int, float]:
+    """Trace the path with penalties 1 / |full-model coefficient|. Returns segments, rank and variance."""
+    rank = sweep_all(t, start(t, batch, b))
+    path.penalty[:] = np.inf
+    for j in t.swept[:rank]:
+        path.penalty[j] = 1.0 / abs(t.fit[rank, 0, j])
+    variance = error_variance(t, rank, 0)
+    return trace(t, path, 0), rank, variance
+
+
+@kernel
+def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
+    t, path = new_path(batch)
+    for b in range(len(out.coef)):
+        segments, rank, variance = _trace_adaptive(t, path, batch, b)
+        best, lowest = 0, np.inf
+        for level in range(segments):
+            score = bic(t, path, level, 0, path.lam[level], variance)
+            if score < lowest:
+                best, lowest = level, score
+        write_point(t, path, best, 0, path.lam[best], out.coef[b, 0])
+        out.aliased[b] = rank < t.m
+
+
+@kernel
+def adaptive_path(batch: Batch) -> tuple[Array, Array, Array]:
+    """Lambda, BIC and coefficients at every knot, for the first resample."""
+    t, path = new_path(batch)
+    segments, _, variance = _trace_adaptive(t, path, batch, 0)
+    scores, coef = np.empty(segments), np.empty((segments, 1 + t.m))
+    for level in range(segments):
+        scores[level] = bic(t, path, level, 0, path.lam[level], variance)
+        write_point(t, path, level, 0, path.lam[level], coef[level])
+    return path.lam[:segments], scores, coef

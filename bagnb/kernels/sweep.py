@@ -1,0 +1,182 @@
+"""The sweep operator, on which every selector is built.
+
+Sweeping a variable puts it into a least-squares model; sweeping it again takes it out. Either is a
+rank-one change of the cross-products. The changes are stacked and never applied to X'X, so a step
+costs O(m * steps so far), and every earlier model stays readable at its own *level* of the stack.
+
+At a level, for a variable j:
+
+                   in the model              outside it
+    diagonal[j]    -(X'X)^-1[j, j]           sum of squares of its residual on the model
+    fit[r, j]      its coefficient           its product with the residual of response r
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.kernels.crossproducts import ALIASED, Batch, Moments, gather, new_moments, subtract
+from bagnb.kernels.jit import inner, kernel
+from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, where
+
+TIE = 1e-10  # scores this close, relatively, are tied, and the first column wins on every processor
+PERFECT = 1e-13  # a residual sum of squares below this share of the total is rounding error
+
+
+class Tableau(NamedTuple):
+    moments: Moments
+    m: int
+    n: int
+    diagonal: Array  # (levels, m)
+    fit: Array  # (levels, p, m)
+    residual: Array  # (levels, p, p) residual sums of squares and products
+    swept: Array  # (levels,) the variable swept to leave each level
+    change: Array  # (levels, m) the vector u of that sweep, which subtracts uu' / pivot
+    inverse_pivot: Array  # (levels,)
+    factors: Array  # (levels,) scratch
+    scores: Array  # (m,) scratch
+    chosen: Array  # (m,) scratch
+
+
+class Fitted(NamedTuple):
+    """The results for a batch, in standardised units."""
+
+    coef: Array  # (B, p, 1 + m), the intercept first
+    aliased: Array  # (B,) whether some column could not be used
+    inflation: Array  # (B,) the largest variance inflation factor in the model
+
+
+@kernel
+def new_tableau(batch: Batch, steps: int) -> Tableau:
+    (n, p), width, levels = batch.y.shape, batch.x.shape[1], steps + 1
+    return Tableau(
+        new_moments(batch), batch.m, n, padded(levels, width),
+        padded(levels * p, width).reshape(levels, p, width), np.zeros((levels, p, p)),
+        np.zeros(levels, np.int64), padded(levels, width), np.zeros(levels), np.zeros(levels),
+        padded(1, width)[0], np.zeros(width, np.bool_),
+    )  # fmt: skip
+
+
+@inner
+def start(t: Tableau, batch: Batch, b: int) -> int:
+    """Put resample b's intercept-only model at level 0. Returns the most variables it can support."""
+    distinct = gather(batch, b, t.moments)
+    for j in range(t.m):
+        t.diagonal[0, j] = t.moments.xx[j, j]
+    for r in range(len(t.moments.yy)):
+        for j in range(t.m):
+            t.fit[0, r, j] = t.moments.xy[r, j]
+        for s in range(len(t.moments.yy)):
+            t.residual[0, r, s] = t.moments.yy[r, s]
+    return min(t.m, distinct - 1)
+
+
+@inner
+def can_enter(t: Tableau, level: int, j: int) -> bool:
+    return t.diagonal[level, j] > t.moments.floor[j]
+
+
+@inner
+def sweep(t: Tableau, level: int, j: int) -> None:
+    """Write level + 1: the model of `level` with variable j put in, or taken out if it was in."""
+    pivot, u = t.diagonal[level, j], t.change[level]
+    inverse = 1.0 / pivot
+    for k in range(level):
+        t.factors[k] = t.change[k, j] * t.inverse_pivot[k]
+    for c in range(0, len(u), WIDTH):  # column j of the current tableau
+        column = load(t.moments.xx[j], c)
+        for k in range(level):
+            column = column - t.factors[k] * load(t.change[k], c)
+        store(u, c, column)
+        store(t.diagonal[level + 1], c, load(t.diagonal[level], c) - column * column * inverse)
+    u[j] = pivot - 1.0 if pivot > 0 else pivot + 1.0
+    t.diagonal[level + 1, j] = -inverse
+    t.swept[level], t.inverse_pivot[level] = j, inverse
+    for r in range(t.fit.shape[1]):
+        factor = t.fit[level, r, j] * inverse
+        subtract(t.fit[level, r], factor, u, t.fit[level + 1, r])
+        for s in range(t.fit.shape[1]):
+            t.residual[level + 1, r, s] = t.residual[level, r, s] - factor * t.fit[level, s, j]
+
+
+@inner
+def sweep_chosen(t: Tableau, most: int) -> int:
+    """From level 0, put in the columns marked in `chosen` that are not aliased. Returns the level."""
+    level = 0
+    for j in range(t.m):
+        if t.chosen[j] and level < most and can_enter(t, level, j):
+            sweep(t, level, j)
+            level += 1
+    return level
+
+
+@inner
+def sweep_all(t: Tableau, most: int) -> int:
+    """Fit the full model and return its level, which is its rank."""
+    t.chosen[:] = True
+    return sweep_chosen(t, most)
+
+
+@inner
+def best_score(t: Tableau) -> tuple[int, float]:
+    """The first column with the highest of `scores`, and that score; -1 if none is positive."""
+    highest = spread(0.0)
+    for c in range(0, len(t.scores), WIDTH):
+        highest = where(load(t.scores, c) > highest, load(t.scores, c), highest)
+    top = largest(highest)
+    if top > 0:
+        for j in range(t.m):
+            if t.scores[j] >= top * (1 - TIE):
+                return j, top
+    return -1, 0.0
+
+
+@inner
+def mark_model(t: Tableau, level: int) -> None:
+    """Set `chosen` to the variables that are in the model at a level."""
+    t.chosen[:] = False
+    for k in range(level):
+        t.chosen[t.swept[k]] = t.inverse_pivot[k] > 0
+
+
+@inner
+def any_aliased(t: Tableau, level: int) -> bool:
+    mark_model(t, level)
+    found = False
+    for j in range(t.m):
+        found |= not (t.chosen[j] | can_enter(t, level, j))
+    return found
+
+
+@inner
+def write_coefficients(t: Tableau, slopes: Array, r: int, coef: Array) -> None:
+    """Write response r's intercept, and the `slopes` of the variables marked in `chosen`."""
+    intercept = t.moments.y_mean[r]
+    for j in range(t.m):
+        coef[1 + j] = slopes[j] if t.chosen[j] else 0.0
+        intercept -= coef[1 + j] * t.moments.x_mean[j]
+    coef[0] = intercept
+
+
+@inner
+def write_model(t: Tableau, level: int, out: Fitted, b: int) -> None:
+    """Write the least-squares fit at a level as result b."""
+    mark_model(t, level)
+    for r in range(t.fit.shape[1]):
+        write_coefficients(t, t.fit[level, r], r, out.coef[b, r])
+    out.inflation[b] = 0.0
+    for j in t.swept[:level]:
+        out.inflation[b] = max(out.inflation[b], -t.diagonal[level, j] * t.moments.floor[j] / ALIASED)
+
+
+@kernel
+def fit_least_squares(batch: Batch, out: Fitted) -> None:
+    t = new_tableau(batch, batch.m)
+    for b in range(len(out.coef)):
+        rank = sweep_all(t, start(t, batch, b))
+        write_model(t, rank, out, b)
+        out.aliased[b] = rank < t.m
+        for j in range(t.m):
+            if not t.chosen[j] and can_enter(t, 0, j):
+                out.inflation[b] = np.inf  # cross-products cannot tell collinear from nearly collinear

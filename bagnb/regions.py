@@ -1,0 +1,62 @@
+"""Joint confidence regions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtri
+
+from bagnb._checks import check_share
+from bagnb._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class ConfidenceRegion:
+    """The ellipsoid of points whose squared Mahalanobis distance is within a chi-squared quantile.
+
+    `point in region` tests membership. `covariance` is that of `center.ravel()`. If it is singular,
+    the ellipsoid is flat and the degrees of freedom are its rank.
+    """
+
+    center: Array
+    covariance: Array
+    level: float = 0.95
+
+    def __post_init__(self) -> None:
+        check_share("level", self.level)
+        if self._axes()[1].min() < -1e-8:
+            raise ValueError(
+                "The covariance is not positive semi-definite, so it defines no region. A method that subtracts "
+                "noise can give such a matrix; use more resamples, or a method such as 'vod' or 'ij'."
+            )
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return int(np.sum(self._axes()[1] > 1e-10))
+
+    @property
+    def threshold(self) -> float:
+        return float(chdtri(self.degrees_of_freedom, 1 - self.level)) if self.degrees_of_freedom else 0.0
+
+    def distance(self, point: ArrayLike) -> float:
+        """The squared Mahalanobis distance from the centre; infinite for a point off a flat region."""
+        if np.size(point) != np.size(self.center):
+            raise ValueError(f"The point has {np.size(point)} values, but the region has {np.size(self.center)}.")
+        scale, lengths, axes = self._axes()
+        along = axes.T @ ((np.ravel(point) - np.ravel(self.center)) / scale)
+        spanned = lengths > 1e-10
+        if np.any(np.abs(along[~spanned]) > 1e-4):
+            return np.inf
+        return float(np.sum(along[spanned] ** 2 / lengths[spanned]))
+
+    def contains(self, point: ArrayLike) -> bool:
+        return self.distance(point) <= self.threshold
+
+    __contains__ = contains
+
+    def _axes(self) -> tuple[Array, Array, Array]:
+        """Standard errors, and eigenvalues and eigenvectors of the correlation matrix, which has no units."""
+        scale = np.sqrt(np.abs(np.diag(self.covariance)))
+        scale = np.where(scale > 0, scale, 1e-8 * np.abs(np.ravel(self.center)) + 1e-150)
+        lengths, axes = np.linalg.eigh(self.covariance / np.outer(scale, scale))
+        return scale, lengths, axes

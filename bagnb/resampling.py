@@ -1,0 +1,98 @@
+"""Which rows, signs and errors are drawn. Knows no model.
+
+Replicate b of a stream reads its own stretch of one PCG64 sequence. It is therefore the same
+whichever worker draws it, in whatever order, and however many replicates there are in all.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from bagnb._types import Array
+
+
+class Resamples(NamedTuple):
+    """A block of resamples: the rows of X that each uses, and the responses that go with them."""
+
+    rows: Array | None  # (B, n); None keeps every row
+    responses: Array | None = None  # (B, n, p); None keeps each row's own
+
+
+class Stream(IntEnum):
+    """Independent sources of randomness under one seed. Renumbering them changes every result."""
+
+    BAGGING = 0
+    VOD = 1
+    WILD = 2
+    DOV_RESIDUALS = 3
+    DOV_PAIRS = 4
+    BAB_RESIDUALS = 5
+    BAB_PAIRS = 6
+    RESIDUAL = 7
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Draws for data of n rows. `which` is a range of replicates."""
+
+    seed: int
+    n: int
+
+    def uniforms(self, stream: Stream, which: range, width: int) -> Array:
+        bits = np.random.PCG64([int(stream), self.seed])
+        bits.advance(which.start * width)
+        return np.random.Generator(bits).random((len(which), width))
+
+    def rows(self, stream: Stream, which: range) -> Array:
+        """n row numbers drawn with replacement, for each replicate."""
+        draws = self.uniforms(stream, which, self.n)
+        draws *= self.n
+        return draws.astype(np.int32)
+
+    def signs(self, stream: Stream, which: range) -> Array:
+        return np.copysign(1.0, self.uniforms(stream, which, self.n) - 0.5)
+
+    def normals(self, stream: Stream, which: range, p: int) -> Array:
+        draws = np.maximum(self.uniforms(stream, which, self.n * p), 2.0**-54)  # 0 would map to -inf
+        return ndtri(draws).reshape(len(which), self.n, p)
+
+
+def resolve_seed(random_state: Any) -> int:
+    """One whole number from anything that scikit-learn or NumPy accepts as a random state."""
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int((random_state or np.random).randint(2**31 - 1))
+    raise ValueError(f"random_state must be None, a whole number >= 0 or a generator, not {random_state!r}.")
+
+
+def blocks(total: int, width: int, budget: int = 2**16) -> list[range]:
+    """Split range(total) so that a block of items, each `width` numbers, holds about `budget` numbers."""
+    size = max(1, budget // max(width, 1))
+    return [range(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def count_rows(rows: Array, n: int) -> Array:
+    """counts[b, i]: the number of times that row i is in resample b."""
+    flat = (rows + n * np.arange(len(rows))[:, None]).ravel()
+    return np.bincount(flat, minlength=len(rows) * n).reshape(len(rows), n)
+
+
+def pick(values: Array, rows: Array) -> Array:
+    """values[b, rows[b, i]] for every b and i."""
+    flat = rows + values.shape[1] * np.arange(len(rows))[:, None]
+    return values.reshape(-1, *values.shape[2:]).take(flat, axis=0)
+
+
+def adjusted_residuals(y: Array, fitted: Array, size: Array) -> Array:
+    """Residuals (B, n, p), centred and divided by sqrt(1 - size / n) for what the fit absorbed."""
+    residuals, n = y - fitted, fitted.shape[1]
+    residuals -= residuals.mean(axis=1, keepdims=True)
+    residuals /= np.sqrt(1 - np.minimum(size, n - 1) / n)[:, None, :]
+    return residuals

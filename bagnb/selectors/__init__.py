@@ -1,0 +1,1 @@
+"""scikit-learn regressors over the kernels. Import them from `bagnb`."""

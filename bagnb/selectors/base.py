@@ -1,0 +1,137 @@
+"""What all selectors share: the scikit-learn face, and fitting a batch of resamples."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from bagnb._types import Array
+from bagnb.kernels.crossproducts import Batch
+from bagnb.kernels.sweep import Fitted
+from bagnb.resampling import Resamples
+from bagnb.selectors.design import Design
+
+ORIGINAL = Resamples(None)
+_MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
+_COLLINEAR = 1e-9  # for QR: the share of a column's length below which it adds nothing new
+
+
+class Selector(RegressorMixin, BaseEstimator, ABC):
+    """A linear regression with an intercept, on the variables that some rule selects."""
+
+    _several_responses: ClassVar[bool] = False
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Select and fit. Sets `coef_`, `intercept_` and `support_`, the mask of selected variables."""
+        X, y = self._validate(self, X, y)
+        design = self._design(X, y)
+        values = design.evaluate(self._fit_resamples(design, ORIGINAL, 1).coef, None)[0]
+        values = values[:, 0] if y.ndim == 1 else values
+        self.intercept_, self.coef_ = values[0], values[1:].T
+        self.support_ = np.atleast_2d(self.coef_ != 0).any(axis=0)
+        self._describe(design)
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_.T + self.intercept_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = self._several_responses
+        return tags
+
+    @abstractmethod
+    def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
+        """Call the kernel."""
+
+    def _check(self, design: Design) -> None:
+        """Refuse bad settings, and data that the rule cannot handle."""
+        return None
+
+    def _describe(self, design: Design) -> None:
+        """Set further fitted attributes, which only a fit to the original data needs."""
+        return None
+
+    def _validate(self, owner: BaseEstimator, X: Any, y: Any) -> tuple[Array, Array]:
+        """X and y as arrays, with the column names recorded on `owner`."""
+        shape = () if y is None else np.asarray(y).shape
+        if not self._several_responses and len(shape) == 2 and shape[1] > 1:
+            raise ValueError(
+                f"{type(self).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
+                "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
+            )
+        _name_missing_values(X)
+        options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2}
+        X, y = validate_data(owner, X, y, multi_output=self._several_responses, **options)
+        return X, np.asarray(y, dtype=float)
+
+    def _design(self, X: Array, y: Array) -> Design:
+        design = Design(X, y)
+        self._check(design)
+        return design
+
+    def _fit_resamples(self, design: Design, resamples: Resamples, count: int) -> Fitted:
+        out = Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count))
+        self._run(design, design.batch(resamples), out)
+        for b in np.flatnonzero(out.inflation > _MOST_INFLATION).tolist():
+            rows = slice(None) if resamples.rows is None else resamples.rows[b]
+            y = design.y[rows] if resamples.responses is None else resamples.responses[b]
+            self._refit(design.x[rows, : design.m], y, out, b)
+        return out
+
+    def _refit(self, x: Array, y: Array, out: Fitted, b: int) -> None:
+        """Redo an ill-conditioned least-squares fit by QR."""
+        out.coef[b], aliased = fit_by_qr(x, y, np.flatnonzero(out.coef[b, :, 1:].any(axis=0)))
+        out.aliased[b] |= aliased
+
+    def _names(self, design: Design) -> Array:
+        """The names of the columns that the kernels see."""
+        return column_names(self)[design.kept]
+
+
+def column_names(estimator: Any) -> Array:
+    default = [f"x{j}" for j in range(estimator.n_features_in_)]
+    return np.asarray(getattr(estimator, "feature_names_in_", default), dtype=object)
+
+
+def require_full_model(selector: Selector, design: Design, purpose: str) -> None:
+    if design.n < design.m + design.p + 1:
+        raise ValueError(
+            f"{type(selector).__name__} fits the full model {purpose}, which takes at least "
+            f"{design.m + design.p + 1} rows for {design.m} predictors; there are {design.n}. "
+            "FastFSR works with more predictors than rows."
+        )
+
+
+def fit_by_qr(x: Array, y: Array, columns: Array) -> tuple[Array, bool]:
+    """Least squares on `columns`, passing over any that earlier ones explain. Also says if there were any."""
+    x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
+    centred, kept = x - x_mean, list(columns)
+    while True:
+        tried = kept[: len(x) - 1]
+        q, r = np.linalg.qr(centred[:, tried])
+        lost = np.abs(np.diag(r)) <= _COLLINEAR * np.linalg.norm(x[:, tried], axis=0)
+        if not lost.any():
+            break
+        del kept[lost.argmax()]
+    slopes = np.zeros((x.shape[1], y.shape[1]))
+    slopes[tried] = np.linalg.solve(r, q.T @ (y - y_mean))
+    return np.vstack([y_mean - x_mean @ slopes, slopes]).T, len(tried) < len(columns)
+
+
+def _name_missing_values(X: Any) -> None:
+    """scikit-learn's own message says neither where the value is nor what suits this library."""
+    try:
+        values = np.asarray(X)
+    except ValueError:
+        return
+    if values.ndim == 2 and values.dtype.kind == "f" and not np.isfinite(values).all():
+        i, j = np.argwhere(~np.isfinite(values))[0]
+        column = repr(X.columns[j]) if hasattr(X, "columns") else j
+        kind = "NaN" if np.isnan(values[i, j]) else "infinity"
+        raise ValueError(f"X contains {kind} in column {column}, row {i} (from 0). Drop or fill in such rows.")

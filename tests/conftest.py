@@ -1,0 +1,43 @@
+import os
+import tempfile
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from refresh_expected import isolate
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    # Notebooks under nbval must see the stand-in data. The real folder is kept for the tests that ask.
+    os.environ.setdefault("BAGNB_TEST_DATA", os.path.abspath(os.environ.get("BAGNB_DATA", "no-data")))
+    cache = tempfile.TemporaryDirectory()
+    config.add_cleanup(cache.cleanup)
+    isolate(cache.name)
+
+
+@pytest.fixture
+def real_data(monkeypatch):
+    """Load a data set from the real file, or skip the test."""
+
+    def load(loader):
+        monkeypatch.setenv("BAGNB_DATA", os.environ["BAGNB_TEST_DATA"])
+        data = loader()
+        if not data.real:
+            pytest.skip("the real data is not in BAGNB_DATA")
+        return data.frame
+
+    return load
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def data(rng):
+    X = rng.normal(size=(60, 6))
+    return X, 1 + X @ [2, -1, 0.4, 0, 0, 0] + rng.normal(size=60)
