@@ -1,0 +1,130 @@
+"""The notebooks, their parameters, and the profiles that set them. Everything is checked before a run."""
+
+import ast
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import yaml
+from nbformat import NotebookNode
+
+from bagnb._checks import near_matches
+from bagnb._files import shipped
+
+Parameters = dict[str, Any]
+_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", list: "a list"}
+
+
+class ParameterError(ValueError):
+    """A chapter, profile or parameter that does not exist, or a value of the wrong type."""
+
+
+@dataclass(frozen=True)
+class Chapter:
+    path: Path
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    def read(self) -> NotebookNode:
+        return jupytext.read(self.path)
+
+    @cached_property
+    def defaults(self) -> Parameters:
+        """The assignments in the cell tagged `parameters`."""
+        cells = [cell for cell in self.read().cells if "parameters" in cell.metadata.get("tags", [])]
+        lines = [line for cell in cells for line in ast.parse(cell.source).body if isinstance(line, ast.Assign)]
+        return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
+
+    def checked(self, name: str, value: Any) -> Any:
+        """The value, in the type of the parameter's default."""
+        if name not in self.defaults:
+            raise ParameterError(
+                f"{self.name} has no parameter {name!r}.{near_matches(name, self.defaults)} "
+                f"It has: {', '.join(self.defaults)}."
+            )
+        return _like(self.defaults[name], value, f"Parameter {name} of {self.name}")
+
+
+def all_chapters() -> dict[str, Chapter]:
+    return {path.stem: Chapter(path) for path in sorted(shipped("notebooks").glob("*.py"))}
+
+
+def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> dict[Chapter, Parameters]:
+    """The chapters to run, all if none is named, each with its checked parameters."""
+    chapters = all_chapters()
+    sections = {}
+    for section, values in _read_profile(profile).items():
+        chapter = _find(str(section), chapters)
+        if not isinstance(values, dict | None):
+            raise ParameterError(f"Section {section} of profile {profile} must hold lines of the form `name: value`.")
+        sections[chapter] = {name: chapter.checked(name, value) for name, value in (values or {}).items()}
+    chosen = {chapter: sections.get(chapter, {}) for chapter in (_find(name, chapters) for name in names or chapters)}
+    for override in overrides:
+        _apply(override, chosen)
+    return chosen
+
+
+def _find(name: str, chapters: dict[str, Chapter]) -> Chapter:
+    """By full name, by number or by title: 05_ncaa, 05 or ncaa."""
+    for full, chapter in chapters.items():
+        if Path(name).stem.zfill(2) in (full, *(full.split("_", 1) if full[0].isdigit() else ())):
+            return chapter
+    raise ParameterError(
+        f"There is no chapter {name!r}.{near_matches(name, chapters)} Chapters: {', '.join(chapters)}."
+    )
+
+
+def _read_profile(profile: str) -> dict[Any, Any]:
+    named = {path.stem: path for path in sorted(shipped("params").glob("*.yaml"))}
+    path = named.get(profile, Path(profile))
+    if not path.is_file():
+        raise ParameterError(
+            f"There is no profile {profile!r}.{near_matches(profile, named)} Give {', '.join(named)} or a YAML file."
+        )
+    try:
+        sections = yaml.safe_load(path.read_bytes())
+    except yaml.YAMLError as error:
+        raise ParameterError(f"Profile {profile} is not valid YAML: {error}") from error
+    if not isinstance(sections, dict | None):
+        raise ParameterError(f"Profile {profile} must have one section for each chapter that it sets.")
+    return sections or {}
+
+
+def _apply(override: str, chosen: dict[Chapter, Parameters]) -> None:
+    """Set NAME=VALUE in every chosen chapter that has the parameter."""
+    name, equals, text = (part.strip() for part in override.partition("="))
+    if not equals:
+        raise ParameterError(f"-p takes NAME=VALUE, not {override!r}.")
+    takers = [chapter for chapter in chosen if name in chapter.defaults]
+    if not takers:
+        known = sorted({known for chapter in chosen for known in chapter.defaults})
+        raise ParameterError(
+            f"No chapter being built has a parameter {name!r}.{near_matches(name, known)} "
+            f"Parameters: {', '.join(known)}."
+        )
+    for chapter in takers:
+        default = chapter.defaults[name]
+        listed = f"[{text}]" if isinstance(default, list) and not text.startswith("[") else text
+        try:
+            value = text if isinstance(default, str) else yaml.safe_load(listed)
+        except yaml.YAMLError:
+            value = text
+        chosen[chapter][name] = chapter.checked(name, value)
+
+
+def _like(default: Any, value: Any, subject: str) -> Any:
+    if isinstance(default, list) and isinstance(value, list):
+        return [_like(default[0] if default else "", item, f"Each item of {subject.lower()}") for item in value]
+    if isinstance(default, float) and type(value) in (int, str):  # YAML reads 1e-3 as text
+        try:
+            value = float(value)
+        except ValueError:
+            value = str(value)
+    if type(value) is not type(default) or value != value:
+        raise ParameterError(f"{subject} must be {_KINDS[type(default)]}, not {value!r}.")
+    return value

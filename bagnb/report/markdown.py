@@ -1,0 +1,37 @@
+"""Markdown to HTML that needs no network: maths becomes MathML, and raw HTML stays text."""
+
+import html
+import re
+
+import mistune
+from latex2mathml.converter import convert
+from markupsafe import Markup
+
+
+class _Renderer(mistune.HTMLRenderer):
+    def block_math(self, text: str) -> str:
+        return f'<div class="math">{convert(text, display="block")}</div>'
+
+    def inline_math(self, text: str) -> str:
+        return convert(text)
+
+    def heading(self, text: str, level: int, **attributes: object) -> str:
+        return f'<h{level} id="{anchor(plain(text))}">{text}</h{level}>\n'
+
+    def table(self, text: str) -> str:
+        return f'<div class="table"><table>{text}</table></div>'
+
+
+_convert = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
+
+
+def render(markdown: str) -> Markup:
+    return Markup(_convert(markdown))
+
+
+def plain(markup: str) -> str:
+    return html.unescape(re.sub(r"<[^>]+>", "", markup)).strip()
+
+
+def anchor(title: str) -> str:
+    return re.sub(r"\W+", "-", title.lower()).strip("-")

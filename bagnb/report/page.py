@@ -1,0 +1,106 @@
+"""An executed notebook as one self-contained HTML page, and what the front page needs to know of it."""
+
+import platform
+import re
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+from nbformat import NotebookNode
+from pygments import highlight
+from pygments.formatters import HtmlFormatter
+from pygments.lexers import PythonLexer
+
+from bagnb.report.chapters import Parameters
+from bagnb.report.markdown import plain, render
+
+_PACKAGES = ["bagnb", "numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "papermill"]
+
+templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("bagnb.report"), autoescape=True, undefined=jinja2.StrictUndefined,
+    trim_blocks=True, lstrip_blocks=True,
+)  # fmt: skip
+templates.filters["markdown"] = render
+
+
+@dataclass
+class Summary:
+    """A chapter as the front page shows it. Stored as JSON, so fields may be added but never renamed."""
+
+    name: str
+    profile: str
+    title: str = ""
+    question: str = ""
+    answer: str = ""
+    banner: str = ""
+    findings: list[str] = field(default_factory=list)
+    tables: list[str] = field(default_factory=list)
+    scorecard: list[dict[str, str]] = field(default_factory=list)
+
+
+@dataclass
+class Page:
+    summary: Summary
+    parameters: Parameters
+    seconds: float
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+    tables: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, notebook: NotebookNode, name: str, profile: str, parameters: Parameters) -> "Page":
+        """The first cell holds the title, then the question, then any further introduction."""
+        page = cls(Summary(name, profile), parameters, notebook.metadata.papermill.duration)
+        first, *cells = notebook.cells
+        title, page.summary.question, *rest = first.source.split("\n\n")
+        page.summary.title = title.lstrip("# ")
+        page.blocks.append({"kind": "prose", "html": render("\n\n".join(rest))})
+        for cell in cells:
+            if cell.cell_type == "markdown":
+                page.blocks.append({"kind": "prose", "html": render(cell.source)})
+            elif cell.cell_type == "code":
+                page._add_code(cell.source)
+                for output in cell.outputs:
+                    page._add_output(output)
+        return page
+
+    def html(self, linked: bool = True) -> str:
+        """`linked` is false for a report that stands alone, with no front page or tables beside it."""
+        prose = "".join(block["html"] for block in self.blocks if block["kind"] == "prose")
+        contents = [(anchor, plain(title)) for anchor, title in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', prose)]
+        versions = {"Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+        code_style = Markup(HtmlFormatter().get_style_defs(".highlight"))
+        return templates.get_template("chapter.html").render(
+            page=self, chapter=self.summary, contents=contents, versions=versions, linked=linked, code_style=code_style
+        )
+
+    def _add_code(self, source: str) -> None:
+        code = Markup(highlight(source, PythonLexer(), HtmlFormatter()))
+        if self.blocks[-1]["kind"] == "code":  # cells with nothing between them share one fold
+            self.blocks[-1]["html"] += code
+        else:
+            self.blocks.append({"kind": "code", "html": code})
+
+    def _add_output(self, output: NotebookNode) -> None:
+        data, details = output.get("data", {}), output.get("metadata", {}).get("bagnb", {})
+        role = details.get("role", "text")
+        if role in ("answer", "banner"):
+            setattr(self.summary, role, data["text/markdown"])
+        elif role == "csv":
+            self.tables[details["name"]] = details["csv"]
+            self.summary.tables.append(details["name"])
+        elif role == "scorecard":
+            self.summary.scorecard += details["rows"]
+            self.blocks.append({"kind": "scorecard", "rows": details["rows"]})
+        elif "image/png" in data:
+            self.blocks.append(
+                {"kind": "image", "png": data["image/png"], "alt": plain(render(details.get("alt", "Figure")))}
+            )
+        elif "text/markdown" in data:
+            self.summary.findings += [data["text/markdown"]] if role == "finding" else []
+            self.blocks.append({"kind": role, "html": render(data["text/markdown"])})
+        elif "text/html" in data:
+            self.blocks.append({"kind": "output", "html": Markup(data["text/html"])})
+        elif output.get("name") != "stderr":  # progress and notices are for the terminal
+            self.blocks.append({"kind": "printed", "text": output.get("text") or data.get("text/plain", "")})

@@ -1,0 +1,64 @@
+"""One look for every figure. A method keeps its colour and its name in all chapters."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY, PALE = "#222222", "#777777", "#C8C8C8"
+
+_METHODS = {
+    "vod": ("VoD", BLUE),
+    "vod_wild": ("wild VoD", SKY),
+    "dov": ("DoV", RED),
+    "bab": ("BaB", GREEN),
+    "bab_corrected": ("corrected BaB", GREEN),
+    "jab": ("JaB", PURPLE),
+    "jab_corrected": ("corrected JaB", PURPLE),
+    "ij": ("IJ", ORANGE),
+    "ij_corrected": ("corrected IJ", ORANGE),
+    "naive": ("naive", GREY),
+    "pairs": ("pairs bootstrap", "#882255"),
+    "residual": ("residual bootstrap", "#44AA99"),
+    "parametric": ("parametric bootstrap", "#999933"),
+    "ffsr": ("fast FSR", "#332288"),
+    "alasso": ("adaptive lasso", "#CC6677"),
+    "full": ("full model", INK),
+}
+NAMES = {key: name for key, (name, _) in _METHODS.items()}
+COLOURS = {key: colour for key, (_, colour) in _METHODS.items()}
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10.5,
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4.5,
+}
+
+
+def panels(columns: int = 1, rows: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
+    """A figure as wide as the text, and its axes."""
+    plt.rcParams.update(_STYLE)
+    return plt.subplots(rows, columns, figsize=(7.8, height), layout="constrained", **options)
+
+
+def legend_above(figure: Figure, axes: Any, columns: int = 6) -> None:
+    """One legend for the whole figure, from the labels on `axes`, where it hides no data."""
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=columns)
+
+
+def reference(axes: Any, x: float | None = None, y: float | None = None) -> None:
+    """A thin line at the value that would be ideal."""
+    style = {"color": GREY, "linewidth": 0.8, "zorder": 0}
+    if x is not None:
+        axes.axvline(x, **style)
+    if y is not None:
+        axes.axhline(y, **style)

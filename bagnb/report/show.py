@@ -1,0 +1,123 @@
+"""What notebooks call to put prose, tables and figures on the page.
+
+A notebook writes no files. Whatever `bagnb build` needs (a table's CSV, scorecard rows, the answer)
+travels in the metadata of an output, under the key "bagnb".
+"""
+
+import base64
+import html
+import io
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from IPython.display import display
+from matplotlib.figure import Figure
+
+from bagnb.data.datasets import Dataset
+from bagnb.report.text import literal, number, spreadsheet_safe
+
+Digits = int | Mapping[str, int]
+STAND_IN = "simulated stand-in data"
+_simulated = False  # set by `data_source`, so that every caption after it carries the label
+
+
+def emit(content: dict[str, str], **details: Any) -> None:
+    display(content, raw=True, metadata={"bagnb": details})
+
+
+def text(markdown: str, role: str = "text") -> None:
+    """Prose that holds computed results."""
+    emit({"text/markdown": markdown}, role=role)
+
+
+def answer(markdown: str) -> None:
+    """The chapter's conclusion. The report moves it to the top, and the front page quotes it."""
+    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer")
+
+
+def finding(markdown: str) -> None:
+    """A result that the source does not have. The front page lists it under "What is new"."""
+    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "finding")
+
+
+def data_source(*datasets: Dataset) -> None:
+    """Say, on the page and in the terminal, if any of the data is simulated."""
+    global _simulated
+    reasons = [data.why_simulated for data in datasets if not data.real]
+    _simulated = bool(reasons)
+    if reasons:
+        notice = " ".join(reasons)
+        print(f"Using {STAND_IN}. {notice}", file=sys.stderr, flush=True)
+        text(
+            f"**This chapter ran on {STAND_IN}**, so nothing is compared with published values. {literal(notice)}",
+            "banner",
+        )
+
+
+def listing(items: Iterable[object], empty: str = "none") -> str:
+    """ "a, b and c", for prose."""
+    *others, last = [str(item) for item in items] or [empty]
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = False) -> None:
+    """Print a table whole, at a fixed precision, so that nbval compares every cell."""
+    if any(name is not None for name in frame.index.names):
+        frame = frame.reset_index()
+    cells = pd.DataFrame({j: _formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])})
+    names = [str(name) for name in frame.columns]
+    numeric = [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
+
+    def row(tag: str, values: Iterable[str]) -> str:
+        opening = (f'<{tag} class="n">' if right else f"<{tag}>" for right in numeric)
+        return "<tr>" + "".join(f"{o}{html.escape(v)}</{tag}>" for o, v in zip(opening, values, strict=True)) + "</tr>"
+
+    rows = "\n".join(row("td", values) for values in cells.itertuples(index=False))
+    markup = f"<table><thead>{row('th', names)}</thead><tbody>\n{rows}</tbody></table>"
+    markup = f'<div class="table tex2jax_ignore mathjax_ignore">{markup}</div>'
+    if folded:
+        markup = f"<details><summary>{html.escape(_labelled(caption))}</summary>{markup}</details>"
+    else:
+        text(_labelled(caption), "table-caption")
+    emit({"text/html": markup})
+
+
+def save(name: str, frame: pd.DataFrame) -> None:
+    """Offer a table as `tables/<name>.csv`."""
+    frame = frame.reset_index() if any(level is not None for level in frame.index.names) else frame
+    frame = frame.assign(data=STAND_IN) if _simulated else frame
+    safe = frame.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
+    csv = safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    emit({"text/plain": f"tables/{name}.csv"}, role="csv", name=name, csv=csv)
+
+
+def figure(drawing: Figure, caption: str, numbers: pd.DataFrame | None = None, digits: Digits = 2) -> None:
+    """Show a figure. `numbers` holds what it plots, unless a table nearby does: nbval never sees pixels."""
+    if _simulated:
+        drawing.suptitle(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
+    image = io.BytesIO()
+    drawing.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    plt.close(drawing)
+    emit({"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": "Figure"}, alt=caption)
+    text(_labelled(caption), "figure-caption")
+    if numbers is not None:
+        table(numbers, "The numbers behind this figure.", digits, folded=True)
+
+
+def _labelled(caption: str) -> str:
+    return f"{caption} ({STAND_IN.capitalize()}.)" if _simulated else caption
+
+
+def _formatted(column: pd.Series, digits: Digits) -> list[str]:
+    places = digits if isinstance(digits, int) else digits.get(str(column.name), digits.get("", 2))
+
+    def cell(value: Any) -> str:
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        return "" if pd.isna(value) else number(value, places) if isinstance(value, float) else str(value)
+
+    return [cell(value) for value in column]

@@ -1,0 +1,27 @@
+"""Numbers and users' text on their way into a page, a plot or a spreadsheet."""
+
+import re
+from typing import Any
+
+
+def number(value: float, digits: int = 2) -> str:
+    """Fixed decimals with a true minus sign and no "-0.00". Negative `digits` count significant figures."""
+    # Rounding twice keeps the last bits, which differ between processors, from deciding a tie.
+    value = float(f"{value:.10g}")
+    return (f"{value:z.{digits}f}" if digits >= 0 else f"{value:z.{-digits}g}").replace("-", "−")
+
+
+def literal(text: object) -> str:
+    """Text that Markdown shows as it is, with no markup or maths."""
+    return re.sub(r"([\\`*_{}\[\]<>#|$&!~])", r"\\\1", " ".join(str(text).split()))
+
+
+def plot_label(text: object, longest: int = 32) -> str:
+    """Text that Matplotlib shows as it is, shortened to leave room for the plot."""
+    label = " ".join(str(text).split())
+    return (label if len(label) <= longest else f"{label[: longest - 1]}…").replace("$", r"\$")
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value

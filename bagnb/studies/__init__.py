@@ -1,0 +1,1 @@
+"""Simulation designs, the Monte Carlo runner and performance measures. Internal."""

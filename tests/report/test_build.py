@@ -1,0 +1,121 @@
+"""`bagnb build` end to end, on small notebooks written for the test and on the NCAA chapter."""
+
+import re
+
+import pandas as pd
+import pytest
+
+from bagnb.cli import main
+from bagnb.data import datasets
+from bagnb.report import build, chapters
+
+NOTEBOOK = """# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # A title
+#
+# A question?
+
+# %% tags=["parameters"]
+size = 3  # a comment with = in it
+rate = 0.5
+label = "a"
+models = ["M1"]
+
+# %% [markdown]
+# ## A section
+# $\\alpha^2$
+
+# %%
+import sys
+from bagnb.report import show
+from bagnb.report.scorecard import Scorecard
+print("working hard", file=sys.stderr)
+card = Scorecard("Someone")
+card.figure("the size", 3, size, error=0.1, why="Because.")
+card.show()
+
+# %%
+show.answer(f"The inverse is {1 / size:.2f}.")
+"""
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    for folder in "notebooks", "params":
+        (tmp_path / folder).mkdir()
+    for name in "01_first", "02_second":
+        (tmp_path / "notebooks" / f"{name}.py").write_text(NOTEBOOK)
+    (tmp_path / "params" / "quick.yaml").write_text("01_first:\n  rate: 1e-3\n")
+    monkeypatch.setattr(chapters, "shipped", lambda name: tmp_path / name)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def test_chapters_built_apart_share_a_site_and_a_failure_changes_nothing(project, capsys, monkeypatch):
+    decoy = project / "jupyter" / "kernels" / "python3"
+    decoy.mkdir(parents=True)
+    (decoy / "kernel.json").write_text('{"argv": ["false"], "display_name": "decoy", "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(project / "jupyter"))
+
+    assert main(["build", "01", "-p", "label=<script>x</script>"]) == 0
+    assert main(["build", "second", "-p", "size=4"]) == 0
+    assert "working hard" in capsys.readouterr().err
+    out = project / "reports" / "quick"
+    page = (out / "01_first.html").read_text()
+    assert page.index("The inverse is 0.33") < page.index('href="#a-section"') < page.index("<math")
+    assert 'href="02_second.html"' in page and "rate = 0.001" in page and "<script" not in page
+    scorecard = pd.read_csv(out / "scorecard.csv")
+    assert list(scorecard["verdict"]) == ["agrees", "differs"] and "Because." in scorecard["note"][1]
+
+    before = {path: path.read_bytes() for path in out.rglob("*.*")}
+    assert main(["build", "01_first", "-p", "size=0"]) == 1
+    assert re.search(r"01_first failed in code cell 4:\n.*1 / size.*\nZeroDivisionError", capsys.readouterr().err)
+    assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "profile", "message"),
+    [
+        (["-p", "sise=3"], "", "Did you mean 'size'"),
+        (["-p", "size=3.5"], "", "size of 01_first must be a whole number, not 3.5"),
+        (["-p", "size=true"], "", "whole number"),
+        (["-p", "rate=fast"], "", "must be a number"),
+        (["-p", "models=M1,2"], "", "must be text, not 2"),
+        (["-p", "size"], "", "NAME=VALUE"),
+        (["01_frist"], "", "Did you mean '01_first'"),
+        (["--profile", "quik"], "", "Did you mean 'quick'"),
+        (["01"], "02_second: {sise: 1}", "02_second has no parameter 'sise'"),
+        ([], "size: 1", "no chapter 'size'"),
+        ([], "01_first: 3", "name: value"),
+        ([], "01_first: [", "not valid YAML"),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(project, arguments, profile, message, capsys, monkeypatch):
+    monkeypatch.setattr(build, "execute", lambda *_: pytest.fail("a notebook ran"))
+    (project / "params" / "quick.yaml").write_text(profile)
+    assert main(["build", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert not (project / "reports").exists()
+
+
+def test_on_stand_in_data_everything_says_so_and_nothing_is_compared(tmp_path, capsys):
+    assert main(["build", "ncaa", "--profile", "smoke", "--out", str(tmp_path)]) == 0
+    assert re.search("stand-in.*set BAGNB_DATA", capsys.readouterr().err)
+    for path in [*tmp_path.glob("*.html"), *tmp_path.glob("tables/*")]:
+        assert "stand-in data" in path.read_text(), path
+    scorecard = pd.read_csv(tmp_path / "scorecard.csv")
+    assert set(scorecard["verdict"]) == {"not judged"} and scorecard["ours"].isna().all()
+    assert not re.search(r'<script|(src|href)="(https?:)?//|url\(|@import', (tmp_path / "05_ncaa.html").read_text())
+
+
+def test_on_the_real_data_the_ncaa_chapter_agrees_with_the_thesis(tmp_path, real_data):
+    real_data(datasets.ncaa)
+    assert main(["build", "ncaa", "-p", "n_seeds=40", "--out", str(tmp_path)]) == 0
+    assert set(pd.read_csv(tmp_path / "scorecard.csv")["verdict"]) == {"agrees"}
+    for name in "duan_ch6_predictions", "duan_ch6_coefficients":
+        ours, theirs = pd.read_csv(tmp_path / "tables" / f"{name}.csv"), datasets.published(name)
+        assert list(ours.columns[: theirs.shape[1]]) == list(theirs.columns) and len(ours) == len(theirs)

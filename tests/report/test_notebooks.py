@@ -1,0 +1,50 @@
+"""The notebooks as documents, and the guards that make nbval's comparison mean something."""
+
+import re
+
+import jupytext
+import nbformat
+import pytest
+from refresh_expected import EXPECTED
+
+from bagnb.report.chapters import all_chapters, plan
+from bagnb.report.markdown import plain, render
+
+each_chapter = pytest.mark.parametrize("chapter", all_chapters().values(), ids=all_chapters())
+
+
+def stored(chapter):
+    return nbformat.read(EXPECTED / f"{chapter.name}.ipynb", 4)
+
+
+@each_chapter
+def test_the_nbval_copy_is_the_current_code_executed(chapter):
+    cells = [cell for cell in stored(chapter).cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    injected = {}
+    for cell in [cell for cell in cells if "injected-parameters" in cell.metadata.tags]:
+        exec(cell.source, {}, injected)
+        cells.remove(cell)
+    current = [cell.source for cell in chapter.read().cells if cell.cell_type == "code"]
+    assert [cell.source for cell in cells] == current, "run `make expected`"
+    assert injected == plan([chapter.name], "smoke")[chapter], "run `make expected`"
+    assert any("<td" in output.get("data", {}).get("text/html", "") for cell in cells for output in cell.outputs)
+
+
+@each_chapter
+def test_all_maths_renders(chapter):
+    texts = [cell.source for cell in chapter.read().cells if cell.cell_type == "markdown"]
+    outputs = [output.get("data", {}) for cell in stored(chapter).cells for output in cell.get("outputs", [])]
+    for text in texts + [output["text/markdown"] for output in outputs if "text/markdown" in output]:
+        assert not re.search(r"\\|\$|\*\*|\bnan\b", plain(render(text))), text
+
+
+@each_chapter
+def test_saving_in_jupyterlab_rewrites_nothing(chapter):
+    assert jupytext.writes(chapter.read(), "py:percent") == chapter.path.read_text()
+
+
+def test_the_quick_profile_is_the_notebooks_defaults():
+    for chapter, parameters in plan([], "quick").items():
+        assert chapter.defaults | parameters == chapter.defaults
+    assert plan([], "thesis").keys() == plan([], "smoke").keys()

@@ -1,0 +1,41 @@
+import pytest
+
+from bagnb.report.markdown import plain, render
+from bagnb.report.scorecard import Scorecard, other_settings
+from bagnb.report.text import literal, number
+
+
+@pytest.mark.parametrize(
+    ("ours", "options", "verdict"),
+    [
+        (1.004, {}, "agrees"),
+        (1.006, {}, "differs"),
+        (1.15, {"error": 0.03, "spread": 0.04}, "agrees"),
+        (1.16, {"error": 0.03, "spread": 0.04}, "differs"),
+        (1.05, {"error": 1, "within": 0.04}, "differs"),
+        (float("nan"), {"error": 1}, "differs"),
+    ],
+)
+def test_verdicts(ours, options, verdict):
+    card = Scorecard("Someone")
+    card.figure("item", 1.0, ours, **options)
+    assert card.rows[0].verdict == verdict
+
+
+def test_a_smaller_run_is_judged_only_where_size_does_not_matter():
+    card = Scorecard("Someone", other_settings(n=(10, 1000), m=(5, 5)))
+    card.claim("random", "", "", False)
+    card.claim("exact", "", "", False, always=True)
+    assert [row.verdict for row in card.rows] == ["not judged", "differs"]
+    assert card.rows[0].note == "Not judged at this profile: n = 10 (source: 1000)."
+
+
+@pytest.mark.parametrize("text", ["<img src=x>", "$a$ and $b$", "**a** _b_ `c`", "[a](b) ![c](d)", "a|b\\", "&amp;"])
+def test_users_text_stays_text_in_markdown(text):
+    markup = render(literal(text))
+    assert plain(markup) == text and markup.count("<") == 2
+
+
+def test_numbers_do_not_show_the_last_bits():
+    assert number(-1e-17) == "0.00"
+    assert number(0.125 + 1e-16) == number(0.125 - 1e-16)
