@@ -31,7 +31,7 @@ def test_fast_fsr_matches_the_reference(seeds, wide):
 
 def test_adaptive_lasso_matches_lars_path_drops_included():
     with_drops = 0
-    for seed in range(500):
+    for seed in range(1500):
         X, y = references.problem(seed)
         coef, path, bic = references.adaptive_lasso(X, y)
         model = AdaptiveLasso().fit(X, y)
