@@ -42,6 +42,6 @@ $(UV):
 $(READY): pyproject.toml uv.lock | $(UV)
 	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
 	$(UV) export --quiet --frozen --all-extras --no-emit-project --output-file .venv/requirements.txt
-	$(UV) pip sync --quiet --python .venv --require-hashes .venv/requirements.txt
+	$(UV) pip sync --quiet --compile-bytecode --python .venv --require-hashes .venv/requirements.txt
 	$(UV) pip install --quiet --python .venv --no-deps --editable .
 	touch $@

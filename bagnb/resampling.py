@@ -6,6 +6,7 @@ whichever worker draws it, in whatever order, and however many replicates there 
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -48,10 +49,8 @@ class Sampler:
         return np.random.Generator(bits).random((len(which), width))
 
     def rows(self, stream: Stream, which: range) -> Array:
-        """n row numbers drawn with replacement, for each replicate."""
-        draws = self.uniforms(stream, which, self.n)
-        draws *= self.n
-        return draws.astype(np.int32)
+        """n row numbers drawn with replacement, for each replicate. Callers must not change them."""
+        return _rows(self, stream, which)
 
     def signs(self, stream: Stream, which: range) -> Array:
         return np.copysign(1.0, self.uniforms(stream, which, self.n) - 0.5)
@@ -59,6 +58,13 @@ class Sampler:
     def normals(self, stream: Stream, which: range, p: int) -> Array:
         draws = np.maximum(self.uniforms(stream, which, self.n * p), 2.0**-54)  # 0 would map to -inf
         return ndtri(draws).reshape(len(which), self.n, p)
+
+
+@lru_cache(maxsize=8)  # selectors that are compared on one data set, and VoD, ask for the same rows again
+def _rows(sampler: Sampler, stream: Stream, which: range) -> Array:
+    draws = sampler.uniforms(stream, which, sampler.n)
+    draws *= sampler.n
+    return draws.astype(np.int32)
 
 
 def resolve_seed(random_state: Any) -> int:

@@ -51,23 +51,11 @@ def gather(batch: Batch, b: int, moments: Moments) -> int:
     """Fill `moments` for resample b and return its number of distinct rows. Call with b = 0 first."""
     n, p = batch.y.shape
     distinct = _tally(batch, b, moments)
-    new_design = b == 0 or len(batch.rows) > 0  # a residual resample keeps X'X
-    if new_design:
-        moments.xx[:] = 0.0
-        moments.x_mean[:] = 0.0
-    moments.xy[:] = 0.0
-    for start in range(0, distinct, _CHUNK):
-        rows = moments.present[start : min(start + _CHUNK, distinct)]
-        if new_design:
-            _add_rows(batch.x, rows, moments.counts, moments.x_mean)
-            for top in range(0, batch.m, WIDTH):
-                for left in range(top, batch.m, WIDTH):
-                    _add_tile(batch.x, rows, moments.counts, top, left, moments.xx)
-        for r in range(p):
-            _add_rows(batch.x, rows, moments.totals[r], moments.xy[r])
-    if new_design:
-        _centre_design(moments, batch.m, n)
+    rows = moments.present[:distinct]
+    if b == 0 or len(batch.rows) > 0:  # a residual resample keeps X'X
+        _design_products(batch.x, batch.m, rows, moments)
     for r in range(p):
+        _sum_rows(batch.x, rows, moments.totals[r], moments.xy[r])
         subtract(moments.xy[r], n * moments.y_mean[r], moments.x_mean, moments.xy[r])
         for s in range(p):
             moments.yy[r, s] -= n * moments.y_mean[r] * moments.y_mean[s]
@@ -108,12 +96,39 @@ def _tally(batch: Batch, b: int, moments: Moments) -> int:
 
 
 @inner
-def _add_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
-    for j in range(0, len(out), WIDTH):
-        total = load(out, j)
-        for i in rows:
-            total = total + weights[i] * load(x[i], j)
-        store(out, j, total)
+def _sum_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
+    """`out = weights[rows] @ x[rows]`, four rows a pass so that no sum waits for the one before."""
+    out[:] = 0.0
+    for k in range(len(rows) // 4):
+        a, b, c, d = rows[4 * k], rows[4 * k + 1], rows[4 * k + 2], rows[4 * k + 3]
+        wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
+        for j in range(0, len(out), WIDTH):
+            four = wa * load(x[a], j) + wb * load(x[b], j) + wc * load(x[c], j) + wd * load(x[d], j)
+            store(out, j, load(out, j) + four)
+    for i in rows[len(rows) // 4 * 4 :]:
+        subtract(out, -weights[i], x[i], out)
+
+
+@inner
+def _design_products(x: Array, m: int, rows: Array, moments: Moments) -> None:
+    n, xx, mean = len(x), moments.xx, moments.x_mean
+    _sum_rows(x, rows, moments.counts, mean)
+    for j in range(0, m, WIDTH):
+        store(mean, j, load(mean, j) / float(n))
+    for top in range(0, m, WIDTH):  # the upper tiles start from the term that centres them
+        for left in range(top, m, WIDTH):
+            sums = float(-n) * load(mean, left)
+            for k in range(WIDTH):
+                store(xx[top + k], left, mean[top + k] * sums)
+    for start in range(0, len(rows), _CHUNK):
+        for top in range(0, m, WIDTH):
+            for left in range(top, m, WIDTH):
+                _add_tile(x, rows[start : start + _CHUNK], moments.counts, top, left, xx)
+    for top in range(0, m, WIDTH):
+        for left in range(top + WIDTH, m, WIDTH):
+            _mirror_tile(xx[top:, left:], xx[left:, top:])
+    for j in range(m):
+        moments.floor[j] = ALIASED * (xx[j, j] + n * mean[j] ** 2)
 
 
 @inner
@@ -129,12 +144,7 @@ def _add_tile(x: Array, rows: Array, counts: Array, top: int, left: int, xx: Arr
 
 
 @inner
-def _centre_design(moments: Moments, m: int, n: int) -> None:
-    xx, mean = moments.xx, moments.x_mean
-    for j in range(m):
-        mean[j] /= n
-        moments.floor[j] = ALIASED * xx[j, j]
-        for k in range(j - j % WIDTH):
-            xx[j, k] = xx[k, j]
-    for j in range(m):
-        subtract(xx[j], n * mean[j], mean, xx[j])
+def _mirror_tile(upper: Array, lower: Array) -> None:
+    for j in range(WIDTH):
+        for k in range(WIDTH):
+            lower[j, k] = upper[k, j]

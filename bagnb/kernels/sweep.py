@@ -34,7 +34,6 @@ class Tableau(NamedTuple):
     swept: Array  # (levels,) the variable swept to leave each level
     change: Array  # (levels, m) the vector u of that sweep, which subtracts uu' / pivot
     inverse_pivot: Array  # (levels,)
-    factors: Array  # (levels,) scratch
     scores: Array  # (m,) scratch
     chosen: Array  # (m,) scratch
 
@@ -53,7 +52,7 @@ def new_tableau(batch: Batch, steps: int) -> Tableau:
     return Tableau(
         new_moments(batch), batch.m, n, padded(levels, width),
         padded(levels * p, width).reshape(levels, p, width), np.zeros((levels, p, p)),
-        np.zeros(levels, np.int64), padded(levels, width), np.zeros(levels), np.zeros(levels),
+        np.zeros(levels, np.int64), padded(levels, width), np.zeros(levels),
         padded(1, width)[0], np.zeros(width, np.bool_),
     )  # fmt: skip
 
@@ -78,18 +77,42 @@ def can_enter(t: Tableau, level: int, j: int) -> bool:
 
 
 @inner
+def _column(t: Tableau, level: int, j: int, out: Array) -> None:
+    """Column j of the tableau at a level: that of X'X, less every change so far.
+
+    It takes 32 entries at a time where it can, so that four independent sums are in flight.
+    """
+    xx, c = t.moments.xx[j], 0
+    while c + 4 * WIDTH <= len(out):
+        s0, s1, s2, s3 = load(xx, c), load(xx, c + 8), load(xx, c + 16), load(xx, c + 24)
+        for k in range(level):
+            u = t.change[k]
+            factor = u[np.uint64(j)] * t.inverse_pivot[k]
+            s0, s1 = s0 - factor * load(u, c), s1 - factor * load(u, c + 8)
+            s2, s3 = s2 - factor * load(u, c + 16), s3 - factor * load(u, c + 24)
+        for k, total in enumerate((s0, s1, s2, s3)):
+            store(out, c + k * WIDTH, total)
+        c += 4 * WIDTH
+    while c < len(out):
+        last = min(c + WIDTH, len(out) - WIDTH)
+        s0, s1 = load(xx, c), load(xx, last)
+        for k in range(level):
+            u = t.change[k]
+            factor = u[np.uint64(j)] * t.inverse_pivot[k]
+            s0, s1 = s0 - factor * load(u, c), s1 - factor * load(u, last)
+        store(out, c, s0)
+        store(out, last, s1)
+        c += 2 * WIDTH
+
+
+@inner
 def sweep(t: Tableau, level: int, j: int) -> None:
     """Write level + 1: the model of `level` with variable j put in, or taken out if it was in."""
     pivot, u = t.diagonal[level, j], t.change[level]
     inverse = 1.0 / pivot
-    for k in range(level):
-        t.factors[k] = t.change[k, j] * t.inverse_pivot[k]
-    for c in range(0, len(u), WIDTH):  # column j of the current tableau
-        column = load(t.moments.xx[j], c)
-        for k in range(level):
-            column = column - t.factors[k] * load(t.change[k], c)
-        store(u, c, column)
-        store(t.diagonal[level + 1], c, load(t.diagonal[level], c) - column * column * inverse)
+    _column(t, level, j, u)
+    for c in range(0, len(u), WIDTH):
+        store(t.diagonal[level + 1], c, load(t.diagonal[level], c) - load(u, c) * load(u, c) * inverse)
     u[j] = pivot - 1.0 if pivot > 0 else pivot + 1.0
     t.diagonal[level + 1, j] = -inverse
     t.swept[level], t.inverse_pivot[level] = j, inverse
