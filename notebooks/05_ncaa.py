@@ -43,7 +43,7 @@ from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings
+from bagnb.report.scorecard import Scorecard, other_settings, too_few
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
@@ -250,7 +250,7 @@ show.table((paired if as_in_thesis else coefficients).rename(columns=headers), f
 
 # %%
 unless = other_settings(held_out=(held_out, datasets.NC_STATE), gamma=(gamma, 0.05), n_resamples=(n_resamples, 300), n_outer=(n_outer, 30), n_inner=(n_inner, 10))
-card = Scorecard("Duan", unless or ("Not judged at this profile: fewer than 30 seeds." if n_seeds < 30 else ""), data.real)
+card = Scorecard("Duan", unless or too_few("n_seeds", n_seeds, 30), data.real)
 same_fit = as_in_thesis and gamma == 0.05
 for key, value in random_figures.items():
     card.figure(f"Table {'6.2' if key[1] == 'residual' else '6.1'}: {label[key]}", value, mean[key], error=spread[key] / n_seeds**0.5, spread=spread[key], digits=1 if key[1] == "prediction" else 2)

@@ -1,4 +1,16 @@
 # The default: a few minutes in all. These values are also the notebooks' own defaults.
+01_theorems:
+  n_datasets: 4000
+02_simulation:
+  n_datasets: 30
+  n_redraws: 2
+  n_datasets_redrawn: 20
+03_jackknife_after_bootstrap:
+  n_datasets: 60
+  most_resamples: 1200
+  n_datasets_growing: 30
+04_unbagged_bootstraps:
+  n_datasets: 60
 05_ncaa:
   n_resamples: 300
   n_seeds: 100

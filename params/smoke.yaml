@@ -1,4 +1,28 @@
 # The smallest run that reaches every cell. The nbval tests use it; its figures mean little.
+01_theorems:
+  n_datasets: 200
+  jobs: 1
+02_simulation:
+  models: [M1, M8]
+  n_datasets: 10
+  n_resamples: 40
+  n_outer: 8
+  n_inner: 5
+  redrawn_models: [M1]
+  n_datasets_redrawn: 10
+  jobs: 1
+03_jackknife_after_bootstrap:
+  models: [M1]
+  n_datasets: 10
+  n_resamples: 150
+  most_resamples: 300
+  n_datasets_growing: 10
+  jobs: 1
+04_unbagged_bootstraps:
+  models: [M1, M8]
+  n_datasets: 10
+  n_resamples: 30
+  jobs: 1
 05_ncaa:
   n_resamples: 60
   n_seeds: 4

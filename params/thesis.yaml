@@ -1,4 +1,21 @@
 # The sources' own sizes. reports/thesis/ is built with these.
+01_theorems:
+  n_datasets: 20000
+02_simulation:
+  n_datasets: 1000
+  n_resamples: 300
+  n_outer: 30
+  n_inner: 10
+  n_redraws: 5
+  n_datasets_redrawn: 120
+03_jackknife_after_bootstrap:
+  n_datasets: 1000
+  n_resamples: 600
+  most_resamples: 2400
+  n_datasets_growing: 200
+04_unbagged_bootstraps:
+  n_datasets: 1000
+  n_resamples: 300
 05_ncaa:
   n_resamples: 300
   n_outer: 30

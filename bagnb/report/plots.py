@@ -55,6 +55,12 @@ def legend_above(figure: Figure, axes: Any, columns: int = 6) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=columns)
 
 
+def agreement(axes: Any, low: float, high: float, measure: str) -> None:
+    """Set up a panel of ours against published, with the line on which they are equal."""
+    axes.axline((low, low), (high, high), color=GREY, linewidth=0.8, zorder=0)
+    axes.set(xlabel=f"published {measure}", ylabel=f"our {measure}")
+
+
 def reference(axes: Any, x: float | None = None, y: float | None = None) -> None:
     """A thin line at the value that would be ideal."""
     style = {"color": GREY, "linewidth": 0.8, "zorder": 0}

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bagnb.report import show
 from bagnb.report.text import number
+from bagnb.studies.checks import Check
 
 AGREES, DIFFERS, NOT_JUDGED = "agrees", "differs", "not judged"
 STANDARD_ERRORS = 3.0  # how far apart two simulated figures may be and still agree
@@ -56,6 +57,14 @@ class Scorecard:
         """Judge a statement. `ours` gives the evidence."""
         self._add(item, published, ours, error, holds, "" if holds else why, always)
 
+    def checks(self, item: str, checks: list[Check], why: str = _UNEXPLAINED) -> None:
+        """Judge a theorem by its checks. Exact ones count at any profile."""
+        exact, failed = not any(check.error for check in checks), [check for check in checks if not check.holds]
+        ours = f"{len(checks) - len(failed)} of {len(checks)} checks hold" + (", exactly" if exact else "")
+        if len(checks) == 1:
+            ours = checks[0].evidence
+        self.claim(item, "stated as true", ours, not failed, why=why, always=exact)
+
     def skip(self, item: str, reason: str) -> None:
         """List a part of the source that has no result to check."""
         self.rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
@@ -73,6 +82,11 @@ class Scorecard:
         else:
             row = Row(self.source, item, published, ours, error, AGREES if agrees else DIFFERS, note)
         self.rows.append(row)
+
+
+def too_few(name: str, ours: int, needed: int) -> str:
+    """The reason not to judge a simulation that is too small; empty if it is large enough."""
+    return f"Not judged at this profile: {name} = {ours}, and a verdict takes {needed}." if ours < needed else ""
 
 
 def other_settings(**sizes: tuple[object, object]) -> str:

@@ -18,10 +18,21 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from bagnb.data.datasets import Dataset
+from bagnb.report.plots import NAMES
 from bagnb.report.text import literal, number, spreadsheet_safe
 
 Digits = int | Mapping[str, int]
 STAND_IN = "simulated stand-in data"
+HEADINGS = {
+    "rho": "ρ",
+    "r2": "R²",
+    "cv": "CV",
+    "bias_ratio": "bias ratio",
+    "bias_ratio_published": "published",
+    "cv_published": "published",
+    "standard_error": "standard error",
+    "p_value": "p-value",
+}
 _simulated = False  # set by `data_source`, so that every caption after it carries the label
 
 
@@ -64,12 +75,26 @@ def listing(items: Iterable[object], empty: str = "none") -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
+    """Join each measure and its column `<name>_mcse` as "value ± error"."""
+    joined = {
+        name: [
+            f"{number(x, digits)} ± {number(e, digits)}"
+            for x, e in zip(frame[name], frame[f"{name}_mcse"], strict=True)
+        ]
+        for name in frame.columns
+        if f"{name}_mcse" in frame
+    }
+    return frame.assign(**joined).drop(columns=[f"{name}_mcse" for name in joined])
+
+
 def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = False) -> None:
     """Print a table whole, at a fixed precision, so that nbval compares every cell."""
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
+    frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
     cells = pd.DataFrame({j: _formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])})
-    names = [str(name) for name in frame.columns]
+    names = [HEADINGS.get(name, str(name)) for name in frame.columns]
     numeric = [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
 
     def row(tag: str, values: Iterable[str]) -> str:

@@ -1,0 +1,147 @@
+"""Duan's simulation design (his 4.1), and the tasks of his chapters 4 and 5."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from bagnb import variance
+from bagnb._checks import check_choice, check_count
+from bagnb._types import Array
+from bagnb.bag import Bag
+from bagnb.engines import CompiledEngine
+from bagnb.methods import Question
+from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.selectors.lasso import AdaptiveLasso
+from bagnb.selectors.least_squares import LeastSquares
+from bagnb.studies.runner import draw_seed
+
+INTERCEPT, SIGMA = 1.0, 3.0
+SELECTORS = {"alasso": AdaptiveLasso(), "ffsr": FastFSR()}
+PATTERNS = {
+    "M1": [1] * 6 + [0] * 20,
+    "M2": ([1] * 2 + [0] * 10) * 2 + [1] * 2,
+    "M3": [1, 0, 0, 0, 0] * 5 + [1],
+    "M4": [1] * 12 + [0] * 14,
+    "M5": ([1] * 4 + [0] * 7) * 2 + [1] * 4,
+    "M6": [1, 0] * 12 + [0] * 2,
+    "M7": [1] * 8 + [0] * 40,
+    "M8": [1, 0, 0, 0] * 12,
+    "M9": ([1] * 6 + [0] * 15) * 2 + [1] * 6,
+}
+
+
+@dataclass(frozen=True)
+class Cell:
+    model: str
+    rho: float
+    r2: float
+    n: int = 150
+    design_seed: int = 0
+    draw: int = 0  # which fixed X; 0 is the main study's
+    n_resamples: int = 300
+    n_outer: int = 30
+    n_inner: int = 10
+
+    def __post_init__(self) -> None:
+        check_choice("model", self.model, PATTERNS)
+        check_count("n", self.n, len(PATTERNS[self.model]) + 2)
+        for name, least in ("n_resamples", 2), ("n_outer", 2), ("n_inner", 1):
+            check_count(name, getattr(self, name), least)
+
+    @property
+    def labels(self) -> dict[str, Any]:
+        return {"model": self.model, "rho": self.rho, "r2": self.r2}
+
+    def design(self) -> tuple[Array, Array, int]:
+        """X, the true means, and the target: the row with the floor(n / 4)-th smallest mean."""
+        X = _fixed_design(self.model, self.rho, self.n, self.design_seed, self.draw)
+        means = INTERCEPT + X @ coefficients(self.model, self.rho, self.r2)
+        return X, means, int(np.argsort(means)[self.n // 4 - 1])
+
+
+def cells(models: Sequence[str], **settings: int) -> list[Cell]:
+    return [Cell(model, rho, r2, **settings) for model in models for rho in (0.2, 0.6) for r2 in (0.3, 0.7)]
+
+
+def correlation(m: int, rho: float) -> Array:
+    return scipy.linalg.toeplitz(rho ** np.arange(m))
+
+
+def coefficients(model: str, rho: float, r2: float) -> Array:
+    """The pattern, scaled so that the signal is the share r2 of the variance of y."""
+    pattern = np.array(PATTERNS[model])
+    return pattern * SIGMA * np.sqrt(r2 / (1 - r2) / (pattern @ correlation(len(pattern), rho) @ pattern))
+
+
+@lru_cache(maxsize=256)
+def _fixed_design(model: str, rho: float, n: int, seed: int, draw: int) -> Array:
+    """Centred, with X'X = n C exactly."""
+    m = len(PATTERNS[model])
+    z = np.random.default_rng([int(model[1:]), round(1000 * rho), n, draw, seed]).normal(size=(n, m))
+    z -= z.mean(axis=0)
+    white = np.linalg.solve(np.linalg.cholesky(z.T @ z / n), z.T).T
+    return white @ np.linalg.cholesky(correlation(m, rho)).T
+
+
+def _bags(cell: Cell, rng: np.random.Generator, selectors: dict[str, Any]) -> tuple[dict[str, Bag], Array, float]:
+    """One data set: a bag for each selector, all on the same resamples; the target row; its true mean."""
+    X, means, target = cell.design()
+    y, seed = means + SIGMA * rng.normal(size=cell.n), draw_seed(rng)
+    settings = (seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner)
+    bags = {name: Bag(CompiledEngine(selector, X, y), *settings) for name, selector in selectors.items()}
+    return bags, X[[target]], means[target]
+
+
+def parallel_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """Chapter 4: VoD, DoV and BaB."""
+    bags, target, truth = _bags(cell, rng, SELECTORS)
+    results: dict[str, Any] = {"truth": truth}
+    for name, bag in bags.items():
+        question = Question(bag, target)
+        results[f"{name} bagged"] = bag.estimate(target).item()
+        results[f"{name} unbagged"] = bag.replicates(target, "original").item()
+        for method in "vod", "dov", "bab":
+            estimate, negative = question.variance(method)
+            results[f"{name} {method}"], results[f"{name} {method} negative"] = estimate.item() ** 0.5, negative.item()
+    return results
+
+
+def jackknife_after_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """Section 5.1."""
+    bags, target, _ = _bags(cell, rng, SELECTORS)
+    results = {f"{name} bagged": bag.estimate(target).item() for name, bag in bags.items()}
+    return results | {f"{name} jab": Question(bag, target).standard_error("jab").item() for name, bag in bags.items()}
+
+
+def halvings(largest: int) -> list[int]:
+    """Numbers of resamples, doubling up to `largest` from 75 or more: with fewer, `jab` may not exist."""
+    check_count("The largest number of resamples", largest, 150)
+    return [largest >> k for k in reversed(range(largest.bit_length())) if largest >> k >= 75]
+
+
+def growing_resamples(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """The jackknives on the first B resamples, for growing B. The full model shows them without selection."""
+    bags, target, _ = _bags(cell, rng, SELECTORS | {"full": LeastSquares()})
+    sizes, counts = halvings(cell.n_resamples), bags["full"].counts
+    results: dict[str, Any] = {}
+    for name, bag in bags.items():
+        t = bag.replicates(target).ravel()
+        results[f"{name} bagged"] = [t[:size].mean() for size in sizes]
+        for formula in variance.jab, variance.jab_corrected, variance.ij, variance.ij_corrected:
+            results[f"{name} {formula.__name__}"] = [formula(t[:size], counts[:size]) for size in sizes]
+    return results
+
+
+def unbagged_bootstraps(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """Section 5.2."""
+    bags, target, _ = _bags(cell, rng, SELECTORS)
+    results = {}
+    for name, bag in bags.items():
+        results[f"{name} unbagged"] = bag.replicates(target, "original").item()
+        for scheme in "pairs", "residual":
+            results[f"{name} {scheme}"] = variance.bootstrap(bag.replicates(target, scheme)).item() ** 0.5
+    return results

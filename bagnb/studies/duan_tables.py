@@ -1,0 +1,103 @@
+"""From the simulated data sets of Duan's study to his tables, with Monte Carlo errors."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bagnb._types import Array
+from bagnb.studies import measures
+from bagnb.studies.duan import SELECTORS, Cell, halvings
+
+Results = Mapping[Cell, Array]
+CELL = ["model", "rho", "r2"]
+
+
+def bias_ratios(results: Results) -> pd.DataFrame:
+    """Tables 4.3 to 4.11, with the share of negative estimates and the coverage of 95% intervals."""
+    rows = []
+    for cell, data in results.items():
+        for selector in SELECTORS:
+            for method in "vod", "dov", "bab":
+                estimates, errors = data[f"{selector} bagged"], data[f"{selector} {method}"]
+                found = measures.columns(
+                    bias_ratio=measures.bias_ratio(estimates, errors),
+                    cv=measures.cv(errors),
+                    negative=measures.mean(data[f"{selector} {method} negative"]),
+                    coverage=measures.coverage(estimates, errors, data["truth"]),
+                )
+                labels = {
+                    "table": f"4.{int(cell.model[1:]) + 2}",
+                    **cell.labels,
+                    "selector": selector,
+                    "method": method,
+                }
+                rows.append(labels | found)
+    return _values_first(pd.DataFrame(rows))
+
+
+def squared_errors(results: Results) -> pd.DataFrame:
+    """Table 4.12, with the bias of the bagged prediction in units of its standard deviation."""
+    rows = []
+    for cell, data in results.items():
+        for selector in SELECTORS:
+            unbagged, bagged = (data[f"{selector} {fit}"] - data["truth"] for fit in ("unbagged", "bagged"))
+            ratio = np.mean(bagged**2) / np.mean(unbagged**2)
+            influence = bagged**2 / np.mean(bagged**2) - unbagged**2 / np.mean(unbagged**2)
+            found = measures.columns(
+                mse_unbagged=measures.mse(unbagged, 0.0),
+                mse_bagged=measures.mse(bagged, 0.0),
+                log_ratio=measures.Measure(np.log(ratio), measures.mean(influence).error),
+                bias_in_sd=measures.mean(bagged / bagged.std(ddof=1)),
+            )
+            rows.append(cell.labels | {"selector": selector} | found)
+    return _values_first(pd.DataFrame(rows))
+
+
+def jackknife_ratios(results: Results) -> pd.DataFrame:
+    """Table 5.1."""
+    return pd.DataFrame(
+        cell.labels | {"selector": name} | _ratio(data[f"{name} bagged"], data[f"{name} jab"])
+        for cell, data in results.items()
+        for name in SELECTORS
+    )
+
+
+def ratios_by_resamples(results: Results) -> pd.DataFrame:
+    """The jackknives' bias ratios at each B. A negative corrected variance counts as a standard error of 0."""
+    return pd.DataFrame(
+        cell.labels
+        | {"selector": name, "method": method, "resamples": size}
+        | _ratio(data[f"{name} bagged"][:, k], np.sqrt(data[f"{name} {method}"][:, k].clip(min=0)))
+        | measures.columns(negative=measures.mean(data[f"{name} {method}"][:, k] < 0))
+        for cell, data in results.items()
+        for name in [*SELECTORS, "full"]
+        for method in ("jab", "jab_corrected", "ij", "ij_corrected")
+        for k, size in enumerate(halvings(cell.n_resamples))
+    )
+
+
+def unbagged_ratios(results: Results) -> pd.DataFrame:
+    """Table 5.2."""
+    return pd.DataFrame(
+        {"model": cell.model, "n": cell.n, **cell.labels, "selector": name, "bootstrap": scheme}
+        | _ratio(data[f"{name} unbagged"], data[f"{name} {scheme}"])
+        for cell, data in results.items()
+        for name in SELECTORS
+        for scheme in ("pairs", "residual")
+    )
+
+
+def beside_published(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    """Our table with a column `<name>_published` for each of its measures that the source prints."""
+    labels = [name for name in published.columns if f"{name}_mcse" not in ours]
+    return ours.merge(published, on=labels, suffixes=("", "_published"), validate="one_to_one")
+
+
+def _ratio(estimates: Array, errors: Array) -> dict[str, float]:
+    return measures.columns(bias_ratio=measures.bias_ratio(estimates, errors))
+
+
+def _values_first(table: pd.DataFrame) -> pd.DataFrame:
+    """So that the table starts with the published one's columns."""
+    return table[sorted(table.columns, key=lambda name: name.endswith("_mcse"))]

@@ -1,0 +1,141 @@
+"""The Monte Carlo runner: seeded by data set, cached by block, on joblib or a Dask cluster.
+
+A *task* analyses one simulated data set: `task(cell, rng)` returns a dict of numbers or arrays.
+A *cell* is a frozen dataclass that holds every setting; its repr names it in seeds and in the cache.
+"""
+
+import hashlib
+import io
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
+
+from bagnb._checks import check_count
+from bagnb._files import cache_folder, write_atomically
+from bagnb._progress import progress_bar
+from bagnb._types import Array
+from bagnb.exceptions import BagnbWarning
+from bagnb.studies.fingerprint import code_digest
+
+Task = Callable[[Any, np.random.Generator], Mapping[str, Any]]
+_CONNECT_SECONDS = 15
+
+
+@dataclass(frozen=True)
+class Block:
+    """Data sets `start` to `start + size` of one cell."""
+
+    task: Task
+    cell: Any
+    seed: int
+    start: int
+    size: int
+    code: str
+
+    def run(self) -> tuple["Block", Array]:
+        if code_digest(self.task.__module__) != self.code:
+            raise RuntimeError("A worker has other bagnb code or another NumPy than the caller. Restart or update it.")
+        stream = int(_digest(self.task.__name__, self.cell)[:16], 16)
+        with _thread_pools().limit(limits=1), warnings.catch_warnings():
+            warnings.simplefilter("ignore", BagnbWarning)  # tasks record what matters, such as negative variances
+            seeds = ([stream, i, self.seed] for i in range(self.start, self.start + self.size))
+            results = [self.task(self.cell, np.random.default_rng(seed)) for seed in seeds]
+        kind = [(name, float, np.shape(value)) for name, value in results[0].items()]
+        return self, np.array([tuple(result.values()) for result in results], dtype=kind)
+
+    @cached_property
+    def _key(self) -> str:
+        return _digest(self.task.__name__, self.cell, self.seed, self.start, self.size, self.code)
+
+    @property
+    def path(self) -> Path:
+        return cache_folder() / "simulations" / self.task.__name__ / f"{self._key[:32]}.block"
+
+    def save(self, results: Array) -> None:
+        content = io.BytesIO()
+        np.save(content, results)
+        write_atomically(self.path, self._seal(content.getvalue()) + content.getvalue())
+
+    def load(self) -> Array | None:
+        """The stored results, or None if they are missing or damaged."""
+        try:
+            stored = self.path.read_bytes()
+        except OSError:
+            return None
+        seal, content = stored[:32], stored[32:]
+        return np.load(io.BytesIO(content), max_header_size=len(content)) if seal == self._seal(content) else None
+
+    def _seal(self, content: bytes) -> bytes:
+        return hashlib.sha256(self._key.encode() + content).digest()
+
+
+@dataclass(frozen=True)
+class Runner:
+    """`jobs` counts local processes, -1 for one per core. A `scheduler` address uses Dask instead."""
+
+    seed: int = 0
+    jobs: int = -1
+    scheduler: str = ""
+
+    def run(self, task: Task, cells: Sequence[Any], n_datasets: int, block_size: int = 10) -> dict[Any, Array]:
+        """For each cell, a structured array with a record per data set and a field per result."""
+        check_count("The number of data sets", n_datasets, 2)
+        check_count("seed", self.seed, 0)
+        code, starts = code_digest(task.__module__), range(0, n_datasets, block_size)
+        # Whole blocks only, so that a larger run reuses all of them. Cells take turns, so that the
+        # time remaining is right even when some cells are dearer than others.
+        blocks = [Block(task, cell, self.seed, start, block_size, code) for start in starts for cell in cells]
+        done = {block: results for block in blocks if (results := block.load()) is not None}
+        if missing := [block for block in dict.fromkeys(blocks) if block not in done]:
+            with progress_bar(task.__name__, total=len(missing) * block_size, unit=" data sets") as bar:
+                for block, results in self._on_cluster(missing) if self.scheduler else self._locally(missing):
+                    block.save(results)
+                    done[block] = results
+                    bar.update(block_size)
+        return {
+            cell: np.concatenate([done[block] for block in blocks[i :: len(cells)]])[:n_datasets]
+            for i, cell in enumerate(cells)
+        }
+
+    def _locally(self, blocks: list[Block]) -> Iterator[tuple[Block, Array]]:
+        yield blocks[0].run()  # here, so that kernels compile once and bad settings fail at once
+        pool = Parallel(self.jobs if len(blocks) > 2 else 1, return_as="generator_unordered", batch_size=1)
+        yield from pool(delayed(Block.run)(block) for block in blocks[1:])
+
+    def _on_cluster(self, blocks: list[Block]) -> Iterator[tuple[Block, Array]]:
+        try:
+            from distributed import Client, as_completed
+        except ImportError as error:
+            raise RuntimeError("A scheduler needs Dask: install bagnb with its `dask` extra.") from error
+        try:
+            client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
+        except OSError as error:
+            raise RuntimeError(f"No Dask scheduler answers at {self.scheduler}.") from error
+        with client:
+            try:
+                client.wait_for_workers(1, timeout=20 * _CONNECT_SECONDS)
+            except TimeoutError as error:
+                raise RuntimeError(f"The Dask scheduler at {self.scheduler} has no workers.") from error
+            for _, outcome in as_completed(client.map(Block.run, blocks, pure=False), with_results=True):
+                yield outcome
+
+
+def draw_seed(rng: np.random.Generator) -> int:
+    """A `random_state` that several estimators can share, so that they see the same resamples."""
+    return int(rng.integers(2**62))
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

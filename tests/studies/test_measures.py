@@ -1,0 +1,28 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from bagnb.studies import measures
+
+
+@pytest.mark.parametrize(
+    ("measure", "truth"),
+    [
+        (measures.bias_ratio, 1.0),
+        (lambda _, errors: measures.cv(errors), 0.2),
+        (lambda estimates, _: measures.mse(estimates, 1.0), 5.0),
+        (lambda estimates, _: measures.coverage(estimates, 2.0, 0.0), 0.95),
+    ],
+)
+@pytest.mark.parametrize("shape", [(400,), (400, 3)])
+def test_values_and_monte_carlo_errors_against_repeated_studies(measure, truth, shape, rng):
+    found = np.array([measure(rng.normal(0, 2, shape), rng.gamma(25, 2 / 25, shape)) for _ in range(800)])
+    assert found[:, 0].mean() == pytest.approx(truth, rel=0.01)
+    assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.08)
+
+
+def test_average_and_spread_between_cells(rng):
+    table = pd.DataFrame({"g": "a", "cell": np.arange(4000) // 4, "x_mcse": 0.4})
+    table["x"] = table["cell"] + rng.normal(0, 0.5, 4000)  # 0.3 between repeats, and 0.4 of noise
+    assert measures.spread_between(table, "x", ["cell"], ["g"])["a"] == pytest.approx(0.3, abs=0.03)
+    assert measures.average(table, ["g"]).at["a", "x_mcse"] == pytest.approx(0.4 / np.sqrt(4000))
