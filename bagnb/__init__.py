@@ -9,15 +9,19 @@ from bagnb.bagging import BaggedRegressor, bootstrap_standard_error
 from bagnb.ensembles import ensemble_replicates
 from bagnb.regions import ConfidenceRegion
 from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import AdaptiveLasso
+from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
+from bagnb.selectors.subsets import BestSubset, SignificanceTest
 
 __all__ = [
     "AdaptiveLasso",
     "BaggedRegressor",
+    "BestSubset",
     "ConfidenceRegion",
     "FastFSR",
+    "LassoBIC",
     "LeastSquares",
+    "SignificanceTest",
     "bootstrap_standard_error",
     "ensemble_replicates",
     "exceptions",

@@ -1,6 +1,7 @@
 """Joint confidence regions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +25,7 @@ class ConfidenceRegion:
 
     def __post_init__(self) -> None:
         check_share("level", self.level)
-        if self._axes()[1].min() < -1e-8:
+        if self._axes[1].min() < -1e-8:
             raise ValueError(
                 "The covariance is not positive semi-definite, so it defines no region. A method that subtracts "
                 "noise can give such a matrix; use more resamples, or a method such as 'vod' or 'ij'."
@@ -32,7 +33,7 @@ class ConfidenceRegion:
 
     @property
     def degrees_of_freedom(self) -> int:
-        return int(np.sum(self._axes()[1] > 1e-10))
+        return int(np.sum(self._axes[1] > 1e-10))
 
     @property
     def threshold(self) -> float:
@@ -42,7 +43,7 @@ class ConfidenceRegion:
         """The squared Mahalanobis distance from the centre; infinite for a point off a flat region."""
         if np.size(point) != np.size(self.center):
             raise ValueError(f"The point has {np.size(point)} values, but the region has {np.size(self.center)}.")
-        scale, lengths, axes = self._axes()
+        scale, lengths, axes = self._axes
         along = axes.T @ ((np.ravel(point) - np.ravel(self.center)) / scale)
         spanned = lengths > 1e-10
         if np.any(np.abs(along[~spanned]) > 1e-4):
@@ -54,6 +55,7 @@ class ConfidenceRegion:
 
     __contains__ = contains
 
+    @cached_property
     def _axes(self) -> tuple[Array, Array, Array]:
         """Standard errors, and eigenvalues and eigenvectors of the correlation matrix, which has no units."""
         scale = np.sqrt(np.abs(np.diag(self.covariance)))

@@ -14,3 +14,9 @@
 05_ncaa:
   n_resamples: 300
   n_seeds: 100
+06_cholesterol:
+  n_resamples: 4000
+  n_seeds: 30
+07_multivariate:
+  n_resamples: 4000
+  n_datasets: 40

@@ -26,3 +26,10 @@
 05_ncaa:
   n_resamples: 60
   n_seeds: 4
+06_cholesterol:
+  n_resamples: 400
+  n_seeds: 4
+07_multivariate:
+  n_resamples: 200
+  n_datasets: 10
+  jobs: 1

@@ -21,3 +21,9 @@
   n_outer: 30
   n_inner: 10
   n_seeds: 400
+06_cholesterol:
+  n_resamples: 4000
+  n_seeds: 100
+07_multivariate:
+  n_resamples: 4000
+  n_datasets: 600

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from bagnb.data.fetch import RemoteFile, Unavailable
 
@@ -14,6 +15,16 @@ NCAA = RemoteFile(
     "ncaa.data2.txt",
     f"{_HOST}/yc205/663-final-project/857b5942d6229a7882fa125fa441d125b3f3bbb0/ncaa.data2.txt",
     "3b701c85f106989a46d9113ac4a7c4eae7e791c927cc0b2ae23159587f9695ad",
+)
+CHOLESTEROL = RemoteFile(
+    "cholesterol.txt",
+    f"{_HOST}/liangzp/MATH-5472/8eb822ffefecf878a9001584b9aa179b60cb1e7c/data/cholesterol.txt",
+    "e7351e9f7deb257e53fdb20fe1e9aec27d48eb4d459c869b41cb47e8eed17b89",
+)
+CHOLOST = RemoteFile(
+    "cholost.rda",
+    f"{_HOST}/cran/bootstrap/780b8494d1f961103b971f70e80cb9ad17039ce1/data/cholost.rda",
+    "6a0483dcbe0f8e37800787cb5e31e8c13fbcf6b0bf1a2fc24b4e928f4a099bf4",
 )
 NC_STATE = 47  # its row, counted from 1
 
@@ -39,6 +50,39 @@ def ncaa() -> Dataset:
     data.frame.columns = [*published("duan_ch6_coefficients")["variable"], "graduation_rate"]
     data.frame.index = pd.RangeIndex(1, len(data.frame) + 1, name="school")
     return data
+
+
+def cholesterol() -> Dataset:
+    """164 men's compliance, as normal scores, and fall in cholesterol (Efron and Feldman 1991)."""
+
+    def simulate(rng: np.random.Generator) -> pd.DataFrame:
+        men = _simulate_men(rng)
+        return men.assign(compliance=ndtri((men["compliance"].rank() - 0.5) / len(men)))
+
+    return _load(CHOLESTEROL, lambda path: _by_compliance(pd.read_csv(path, sep=r"\s+")), simulate)
+
+
+def cholost() -> Dataset:
+    """The same men with compliance in percent, from Tibshirani and Leisch's R package `bootstrap`."""
+
+    def read(path: Path) -> pd.DataFrame:
+        import rdata  # slow to import, and needed for this one file
+
+        return _by_compliance(rdata.read_rda(path, default_encoding="ascii")["cholost"])
+
+    return _load(CHOLOST, read, _simulate_men)
+
+
+def _by_compliance(men: pd.DataFrame) -> pd.DataFrame:
+    men = men.set_axis(["compliance", "decrease"], axis=1)
+    return men.sort_values("compliance", kind="stable", ignore_index=True)
+
+
+def _simulate_men(rng: np.random.Generator) -> pd.DataFrame:
+    percent = np.r_[np.zeros(4), np.ceil(100 * rng.beta(0.9, 0.55, 160))]
+    return _by_compliance(
+        pd.DataFrame({"x": percent, "y": 0.3 * percent + 0.003 * percent**2 + 22 * rng.normal(size=164)})
+    )
 
 
 def _load(

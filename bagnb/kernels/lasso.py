@@ -37,19 +37,18 @@ class Path(NamedTuple):
 
     lam: Array
     size: Array  # active variables along the segment
-    curvature: Array  # RSS(lambda) = the level's least-squares RSS + curvature * lambda^2
+    rss: Array  # of least squares on those variables
+    curvature: Array  # RSS(lambda) = rss + curvature * lambda^2
     slope: Array  # (levels, m)
     penalty: Array  # (m,) infinite for a variable that may not enter
     sign: Array  # (m,) scratch: of the active coefficients, else 0
 
 
 @kernel
-def new_path(batch: Batch) -> tuple[Tableau, Path]:
-    levels = _KNOTS_PER_VARIABLE * batch.m + 1
-    vectors = padded(2, batch.m)
-    sizes = np.zeros(levels, np.int64)
-    path = Path(np.zeros(levels), sizes, np.zeros(levels), padded(levels, batch.m), vectors[0], vectors[1])
-    return new_tableau(batch, levels - 1), path
+def _new_path(t: Tableau) -> Path:
+    levels = len(t.swept)
+    numbers, vectors, sizes = np.zeros((3, levels)), padded(2, t.m), np.zeros(levels, np.int64)
+    return Path(numbers[0], sizes, numbers[1], numbers[2], padded(levels, t.m), vectors[0], vectors[1])
 
 
 @inner
@@ -67,13 +66,14 @@ def _next_knot(t: Tableau, path: Path, level: int, r: int) -> tuple[int, float]:
 
 
 @inner
-def trace(t: Tableau, path: Path, r: int) -> int:
+def _trace(t: Tableau, path: Path, r: int) -> int:
     """Follow response r's path from the empty model at level 0. Returns the number of segments."""
     path.sign[:] = 0.0
     lam = np.inf
     for level in range(len(path.lam)):
+        path.rss[level] = t.residual[level, r, r]
         j, knot = _next_knot(t, path, level, r)
-        if j < 0 or level + 1 == len(path.lam) or t.residual[level, r, r] <= PERFECT * t.residual[0, r, r]:
+        if j < 0 or level + 1 == len(path.lam) or path.rss[level] <= PERFECT * path.rss[0]:
             path.lam[level] = 0.0
             return level + 1
         lam = path.lam[level] = min(lam, knot)
@@ -92,17 +92,17 @@ def trace(t: Tableau, path: Path, r: int) -> int:
 
 
 @inner
-def error_variance(t: Tableau, rank: int, r: int) -> float:
+def _error_variance(t: Tableau, rank: int, r: int) -> float:
     """From the full model at level `rank`; kept above rounding error so that a perfect fit has a BIC."""
     unbiased = t.residual[rank, r, r] / max(t.n - rank - 1, 1)
     return max(unbiased, 0.1 * PERFECT * t.residual[0, r, r], 1e-300)
 
 
 @inner
-def bic(t: Tableau, path: Path, level: int, r: int, lam: float, variance: float) -> float:
+def _bic(path: Path, level: int, lam: float, variance: float, log_n: float) -> float:
     """BIC at a lambda within the segment of `level`."""
-    rss = t.residual[level, r, r] + path.curvature[level] * lam * lam
-    return rss / variance + math.log(t.n) * (path.size[level] - _drops_at(path, level, lam))
+    rss = path.rss[level] + path.curvature[level] * lam * lam
+    return rss / variance + log_n * (path.size[level] - _drops_at(path, level, lam))
 
 
 @inner
@@ -111,7 +111,7 @@ def _drops_at(path: Path, level: int, lam: float) -> bool:
 
 
 @inner
-def write_point(t: Tableau, path: Path, level: int, r: int, lam: float, coef: Array) -> None:
+def _write_point(t: Tableau, path: Path, level: int, r: int, lam: float, coef: Array) -> None:
     """Write the coefficients at a lambda within the segment of `level`."""
     mark_model(t, level + _drops_at(path, level, lam))
     subtract(t.fit[level, r], lam, path.slope[level], t.scores)
@@ -125,31 +125,71 @@ def _trace_adaptive(t: Tableau, path: Path, batch: Batch, b: int) -> tuple[int, 
     path.penalty[:] = np.inf
     for j in t.swept[:rank]:
         path.penalty[j] = 1.0 / abs(t.fit[rank, 0, j])
-    variance = error_variance(t, rank, 0)
-    return trace(t, path, 0), rank, variance
+    variance = _error_variance(t, rank, 0)
+    return _trace(t, path, 0), rank, variance
 
 
 @kernel
 def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
-    t, path = new_path(batch)
+    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m)
+    path = _new_path(t)
     for b in range(len(out.coef)):
         segments, rank, variance = _trace_adaptive(t, path, batch, b)
         best, lowest = 0, np.inf
         for level in range(segments):
-            score = bic(t, path, level, 0, path.lam[level], variance)
+            score = _bic(path, level, path.lam[level], variance, math.log(t.n))
             if score < lowest:
                 best, lowest = level, score
-        write_point(t, path, best, 0, path.lam[best], out.coef[b, 0])
+        _write_point(t, path, best, 0, path.lam[best], out.coef[b, 0])
         out.aliased[b] = rank < t.m
 
 
 @kernel
 def adaptive_path(batch: Batch) -> tuple[Array, Array, Array]:
     """Lambda, BIC and coefficients at every knot, for the first resample."""
-    t, path = new_path(batch)
+    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m)
+    path = _new_path(t)
     segments, _, variance = _trace_adaptive(t, path, batch, 0)
     scores, coef = np.empty(segments), np.empty((segments, 1 + t.m))
     for level in range(segments):
-        scores[level] = bic(t, path, level, 0, path.lam[level], variance)
-        write_point(t, path, level, 0, path.lam[level], coef[level])
+        scores[level] = _bic(path, level, path.lam[level], variance, math.log(t.n))
+        _write_point(t, path, level, 0, path.lam[level], coef[level])
     return path.lam[:segments], scores, coef
+
+
+@inner
+def _segment(path: Path, lam: float) -> int:
+    level = 0
+    while path.lam[level] > lam:
+        level += 1
+    return level
+
+
+@kernel
+def fit_lasso(batch: Batch, out: Fitted, y_scale: Array) -> None:
+    """One lambda for all responses, at the knot of any of their paths with the least total BIC."""
+    t, p, log_n = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m), len(y_scale), math.log(len(batch.y))
+    paths, variances, segments = [_new_path(t)], np.empty(p), np.empty(p, np.int64)
+    while len(paths) < p:  # no comprehension: with one, numba drops the writes to `penalty` as dead code
+        paths.append(_new_path(t))
+    for b in range(len(out.coef)):
+        rank = sweep_all(t, start(t, batch, b))
+        for r in range(p):
+            variances[r] = _error_variance(t, rank, r)
+        for r in range(p):
+            for j in range(t.m):  # as if the columns were standardised, and y kept its own units
+                paths[r].penalty[j] = math.sqrt(max(t.diagonal[0, j], 0.0)) / y_scale[r]
+            segments[r] = _trace(t, paths[r], r)
+        best, lowest = 0.0, np.inf
+        for owner in range(p):
+            for lam in paths[owner].lam[: segments[owner]]:
+                score = 0.0
+                for r in range(p):
+                    score += _bic(paths[r], _segment(paths[r], lam), lam, variances[r], log_n)
+                if score < lowest:
+                    best, lowest = lam, score
+        for r in range(p - 1, -1, -1):
+            if r < p - 1:  # the tableau holds only the path that was traced last
+                _trace(t, paths[r], r)
+            _write_point(t, paths[r], _segment(paths[r], best), r, best, out.coef[b, r])
+        out.aliased[b] = rank < t.m

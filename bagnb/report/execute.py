@@ -36,6 +36,7 @@ def execute(chapter: Chapter, parameters: Parameters) -> NotebookNode:
             return papermill.execute_notebook(
                 chapter.read(), None, parameters, kernel_name="python3", kernel_manager_class=OwnKernel,
                 progress_bar=False, request_save_on_cell_execute=False, stderr_file=sys.stderr,
+                extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # it logs its own shutdown as an error
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
             source = "\n".join(f"    {line}" for line in error.source.splitlines())

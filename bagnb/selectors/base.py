@@ -76,7 +76,7 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         return design
 
     def _fit_resamples(self, design: Design, resamples: Resamples, count: int) -> Fitted:
-        out = Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count))
+        out = empty_results(design, count)
         self._run(design, design.batch(resamples), out)
         for b in np.flatnonzero(out.inflation > _MOST_INFLATION).tolist():
             rows = slice(None) if resamples.rows is None else resamples.rows[b]
@@ -92,6 +92,10 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
     def _names(self, design: Design) -> Array:
         """The names of the columns that the kernels see."""
         return column_names(self)[design.kept]
+
+
+def empty_results(design: Design, count: int) -> Fitted:
+    return Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count))
 
 
 def column_names(estimator: Any) -> Array:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.lasso import adaptive_path, fit_adaptive_lasso
+from bagnb.kernels.lasso import adaptive_path, fit_adaptive_lasso, fit_lasso
 from bagnb.kernels.sweep import Fitted
 from bagnb.selectors.base import ORIGINAL, Selector, column_names, require_full_model
 from bagnb.selectors.design import Design
@@ -34,3 +34,19 @@ class AdaptiveLasso(Selector):
         index = pd.Index(lam * design.y_scale[0] ** 2, name="lambda")
         slopes = design.evaluate(coef[:, None], None)[:, 1:, 0]
         self.path_ = pd.DataFrame(slopes, index=index, columns=column_names(self))
+
+
+class LassoBIC(Selector):
+    """The lasso on standardised predictors, at the knot with the least BIC, without a refit.
+
+    Several responses share one lambda, in their own units, and each has its own set of variables. The
+    BIC takes its error variances from the full model, so there must be more rows than predictors.
+    """
+
+    _several_responses = True
+
+    def _check(self, design: Design) -> None:
+        require_full_model(self, design, "to estimate the error variance")
+
+    def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
+        fit_lasso(batch, out, design.y_scale / design.y_scale.max())

@@ -9,14 +9,29 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR, LeastSquares
+from bagnb import AdaptiveLasso, BaggedRegressor, BestSubset, FastFSR, LassoBIC, LeastSquares, SignificanceTest
 from bagnb.exceptions import AliasedColumnWarning
 
-SELECTORS = [FastFSR(), AdaptiveLasso(), LeastSquares()]
+SELECTORS = [
+    FastFSR(),
+    AdaptiveLasso(),
+    LeastSquares(),
+    BestSubset("bic"),
+    BestSubset(nested=True),
+    SignificanceTest(),
+    LassoBIC(),
+]
 each_selector = pytest.mark.parametrize("selector", SELECTORS, ids=repr)
 
 
-@parametrize_with_checks(SELECTORS)
+def refused_checks(selector):
+    needs_full_model = isinstance(selector, BestSubset | SignificanceTest | LassoBIC)
+    return (
+        {"check_regressor_multioutput": "11 rows and 10 predictors leave no error variance"} if needs_full_model else {}
+    )
+
+
+@parametrize_with_checks(SELECTORS, expected_failed_checks=refused_checks)
 def test_check_estimator(estimator, check):
     check(estimator)
 

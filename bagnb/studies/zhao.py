@@ -1,0 +1,115 @@
+"""The two examples of Zhao's section 2.4."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre, polynomial
+
+from bagnb import variance
+from bagnb._checks import check_choice
+from bagnb._types import Array
+from bagnb.bagging import BaggedRegressor
+from bagnb.regions import ConfidenceRegion
+from bagnb.selectors.lasso import LassoBIC
+from bagnb.selectors.subsets import BestSubset, SignificanceTest
+from bagnb.studies.runner import draw_seed
+
+N = 200
+GRID = np.linspace(-2.95, 2.95, 21)
+CUBICS = np.array([[10, 1.5, 1.0, 0.1], [20, 2.0, 1.2, 0.2]]).T
+SLOPES = np.array([[1, 0, 1, 0, 1], [1.1, 0, 1.3, 0, 0.9]]).T
+X_COVARIANCE = np.array(
+    [
+        [1.00, 0.93, 0.66, 0.90, 0.76],
+        [0.93, 1.00, 0.81, 0.99, 0.91],
+        [0.66, 0.81, 1.00, 0.88, 0.63],
+        [0.90, 0.99, 0.88, 1.00, 0.88],
+        [0.76, 0.91, 0.63, 0.88, 1.00],
+    ]
+)
+ESTIMATORS = ("bagging", "standard")
+
+
+@dataclass(frozen=True)
+class Example:
+    """bootstrap="pairs" is the polynomial example (2.4.1), "parametric" the one with five covariates (2.4.2)."""
+
+    bootstrap: str
+    n_resamples: int = 4000
+    basis: str = "orthogonal"  # or "raw" powers; it matters to the tests and the lasso only
+
+    def __post_init__(self) -> None:
+        check_choice("basis", self.basis, ("orthogonal", "raw"))
+
+    def selectors(self) -> dict[str, Any]:
+        subsets = {name: BestSubset(name, self.bootstrap == "pairs", min_size=1) for name in ("aic", "bic", "cp")}
+        return {**subsets, "pillai": SignificanceTest(), "lasso": LassoBIC()}
+
+    def sample(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        if self.bootstrap == "pairs":
+            x = rng.uniform(-3, 3, N)
+            return self._powers(x), cubics(x) + _normal(rng, 6.25 * np.array([[1, 0.5], [0.5, 1]]))
+        X = _normal(rng, X_COVARIANCE)
+        return X, X @ SLOPES + _normal(rng, 6 * np.array([[1, 0.6], [0.6, 1]]))
+
+    def targets(self) -> tuple[Array, Array]:
+        """The rows to predict at, and their true means. Zhao's tables are for the first row."""
+        if self.bootstrap == "pairs":
+            return self._powers(GRID), cubics(GRID)
+        x0 = np.full((1, 5), 2.377)
+        return x0, x0 @ SLOPES
+
+    def fit(self, selector: Any, X: Array, y: Array, seed: int) -> BaggedRegressor:
+        return BaggedRegressor(selector, self.n_resamples, self.bootstrap, random_state=seed, progress=False).fit(X, y)
+
+    def regions(self, model: BaggedRegressor) -> dict[str, list[ConfidenceRegion]]:
+        """Each estimator's region for the two responses, at each target."""
+        rows = self.targets()[0]
+        smoothed = model.confidence_region(rows, method="ij" if self.bootstrap == "pairs" else "delta")
+        joint = zip(ESTIMATORS, [smoothed, model.confidence_region(rows, kind="standard")], strict=True)
+        return {name: [_at_row(region, i) for i in range(len(rows))] for name, region in joint}
+
+    def _powers(self, x: Array) -> Array:
+        return (legendre.legvander(x / 3, 6) if self.basis == "orthogonal" else polynomial.polyvander(x, 6))[:, 1:]
+
+
+def cubics(x: Array | float) -> Array:
+    return polynomial.polyval(x, CUBICS).T
+
+
+def fresh_sample(example: Example, rng: np.random.Generator) -> dict[str, Any]:
+    """Zhao's whole analysis on a new sample: predictors and errors are both drawn afresh."""
+    (X, y), seed, (rows, truth) = example.sample(rng), draw_seed(rng), example.targets()
+    results: dict[str, Any] = {}
+    for name, selector in example.selectors().items():
+        model = example.fit(selector, X, y, seed)
+        results[f"{name} selected"] = model.replicates().any(axis=1).mean(axis=0)
+        replicates = model.replicates(rows[:1])[:, 0]
+        for estimator, regions in example.regions(model).items():
+            first = regions[0]
+            inside = np.sum(
+                (replicates - first.center) @ np.linalg.pinv(first.covariance) * (replicates - first.center), 1
+            )
+            results |= {
+                f"{name} {estimator} center": first.center,
+                f"{name} {estimator} sd": np.sqrt(np.diag(first.covariance)),
+                f"{name} {estimator} covered": [mean in region for mean, region in zip(truth, regions, strict=True)],
+                f"{name} {estimator} replicates inside": np.mean(inside <= first.threshold),
+            }
+    return results
+
+
+def smoothed_share(model: BaggedRegressor, row: Array) -> float:
+    """The largest ratio, over the responses, of the smoothed variance to that of the replicates."""
+    t = model.replicates(row)
+    smoothed = variance.ij(t, model.counts_) if model.bootstrap == "pairs" else model.standard_error(row) ** 2
+    return float(np.max(smoothed / t.var(axis=0)))
+
+
+def _at_row(region: ConfidenceRegion, i: int) -> ConfidenceRegion:
+    return ConfidenceRegion(region.center[i], region.covariance[2 * i : 2 * i + 2, 2 * i : 2 * i + 2])
+
+
+def _normal(rng: np.random.Generator, covariance: Array) -> Array:
+    return rng.normal(size=(N, len(covariance))) @ np.linalg.cholesky(covariance).T
