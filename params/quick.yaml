@@ -20,3 +20,12 @@
 07_multivariate:
   n_resamples: 4000
   n_datasets: 40
+08_smoother_bands:
+  n_resamples: 500
+  n_datasets: 400
+09_resampling_basics:
+  n_resamples: 999
+  n_datasets: 1000
+09b_tests_and_validation:
+  n_resamples: 999
+  n_datasets: 400

@@ -33,3 +33,14 @@
   n_resamples: 200
   n_datasets: 10
   jobs: 1
+08_smoother_bands:
+  n_resamples: 100
+  n_datasets: 20
+09_resampling_basics:
+  n_resamples: 99
+  n_datasets: 50
+09b_tests_and_validation:
+  n_resamples: 99
+  n_datasets: 10
+  sample_sizes: [40, 80]
+  jobs: 1

@@ -27,3 +27,13 @@
 07_multivariate:
   n_resamples: 4000
   n_datasets: 600
+08_smoother_bands:
+  n_resamples: 999
+  n_datasets: 2000
+09_resampling_basics:
+  n_resamples: 1999
+  n_datasets: 4000
+09b_tests_and_validation:
+  n_resamples: 999
+  n_datasets: 1000
+  sample_sizes: [40, 160, 640, 2560]

@@ -1,0 +1,1 @@
+"""Textbook resampling tools that chapter 09 needs and SciPy lacks. Internal."""

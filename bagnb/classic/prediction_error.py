@@ -1,0 +1,42 @@
+"""Estimates of the mean squared error of prediction that scikit-learn lacks, or computes slowly."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from bagnb._types import Array
+
+
+def press(X: Array, y: Array) -> float:
+    """The leave-one-out mean squared error of least squares, from one fit (Allen's PRESS over n)."""
+    basis = np.linalg.qr(np.column_stack([np.ones(len(y)), X]))[0]
+    leverage = np.square(basis).sum(axis=1)
+    if leverage.max() > 1 - 1e-10:
+        raise ValueError(f"Row {leverage.argmax()} alone determines a coefficient, so it cannot be left out.")
+    return float(np.mean(np.square((y - basis @ (basis.T @ y)) / (1 - leverage))))
+
+
+def held_out_error(X: Array, y: Array, training: Array) -> float:
+    """Least squares' error on the other rows, averaged over many splits at once. `training` is (splits, size)."""
+    design = np.column_stack([np.ones(len(y)), X])
+    part = design[training]
+    coef = np.linalg.solve(part.mT @ part, part.mT @ y[training][:, :, None])[:, :, 0]
+    squares = np.square(y - coef @ design.T)
+    held_out = squares.sum(axis=1) - np.take_along_axis(squares, training, axis=1).sum(axis=1)
+    return float(held_out.mean() / (len(y) - training.shape[1]))
+
+
+def point_632_plus(estimator: Any, X: Array, y: Array, resamples: Array) -> float:
+    """Efron and Tibshirani's (1997) blend of the apparent and the out-of-bag error. `resamples` holds rows."""
+    fitted = clone(estimator).fit(X, y).predict(X)
+    apparent, no_information = np.mean((y - fitted) ** 2), y.var() + fitted.var() + (y.mean() - fitted.mean()) ** 2
+    squares = np.array([(y - clone(estimator).fit(X[rows], y[rows]).predict(X)) ** 2 for rows in resamples])
+    left_out = np.array([np.bincount(rows, minlength=len(y)) == 0 for rows in resamples])
+    seen_out = left_out.any(axis=0)
+    out_of_bag = min(
+        np.mean((squares * left_out).sum(axis=0)[seen_out] / left_out.sum(axis=0)[seen_out]), no_information
+    )
+    overfitting = (out_of_bag - apparent) / (no_information - apparent) if out_of_bag > apparent else 0.0
+    weight = 0.632 / (1 - 0.368 * overfitting)
+    return float((1 - weight) * apparent + weight * out_of_bag)

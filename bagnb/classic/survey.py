@@ -1,0 +1,18 @@
+"""Estimating a population total from a sample with unequal inclusion probabilities."""
+
+import numpy as np
+
+from bagnb._types import Array
+
+
+def inclusion_probabilities(draw_probabilities: Array, n: int) -> Array:
+    """The chance that each unit appears at least once in n draws with replacement."""
+    return 1 - (1 - draw_probabilities) ** n
+
+
+def horvitz_thompson(values: Array, inclusion: Array, drawn: Array) -> float:
+    """The sum of value / inclusion probability over the distinct units in `drawn`."""
+    if np.any(inclusion <= 0):
+        raise ValueError("Every unit needs a positive inclusion probability, or the total cannot be estimated.")
+    units = np.unique(drawn)
+    return float(np.sum(values[units] / inclusion[units]))
