@@ -28,7 +28,7 @@ expected: $(READY)
 	$(BIN)/python tools/refresh_expected.py $(CHAPTERS)
 
 benchmarks: $(READY)
-	$(BIN)/python benchmarks/fit_speed.py
+	for name in fit_speed fit_grid variance_speed large_data; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 lock: $(UV)
 	$(PYTHON) tools/lock.py $(UV)

@@ -4,7 +4,9 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - charset-normalizer>=3.3
   - distributed>=2024.8
+  - forestci>=0.9
   - ipykernel>=6.29
   - ipython>=8.20
   - jinja2>=3.1
@@ -25,7 +27,7 @@ dependencies:
   - pyyaml>=6.0
   - rdata>=0.11
   - scikit-learn>=1.6
-  - scipy>=1.15
+  - scipy>=1.16
   - statsmodels>=0.14.4
   - threadpoolctl>=3.5
   - tqdm>=4.66

@@ -1,7 +1,9 @@
 """Where bagnb keeps things, and how it writes them."""
 
+import itertools
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 import platformdirs
@@ -15,6 +17,13 @@ def shipped(name: str) -> Path:
     """`notebooks` or `params`: inside an installed wheel, or beside the package in a checkout."""
     package = Path(__file__).parent
     return package / name if (package / name).is_dir() else package.parent / name
+
+
+def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[str]) -> None:
+    """Under any name: links and other spellings of a path count too."""
+    for output, source in itertools.product(outputs, filter(os.path.isfile, inputs)):
+        if output.exists() and output.samefile(source):
+            raise ValueError(f"Writing {output} would overwrite the input {source}. Choose another place.")
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -29,6 +29,7 @@ class Bag:
         self.sampler = Sampler(seed, self.n)
         self.aliased: dict[str, int] = {}
         self.covariances: dict[Any, Any] = {}  # kept by `methods`
+        self.equal_variance_p: float | None = None  # kept by `diagnostics`
         self._fits: dict[str, Array] = {}
 
     def fits(self, kind: str) -> Array:

@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
 from sklearn.utils import Tags, check_consistent_length, get_tags, indexable
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bagnb import diagnostics, methods, variance
+from bagnb import diagnostics, intervals, methods, variance
 from bagnb._checks import check_choice, check_count, check_share
 from bagnb._types import Array
 from bagnb.bag import Bag
@@ -78,7 +77,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         self.progress = progress
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        check_choice("bootstrap", self.bootstrap, methods.DEFAULTS)
+        check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
         bag = self._prepare(X, y)
         fits = bag.fits(self.bootstrap)
         self.n_aliased_ = bag.aliased[self.bootstrap]
@@ -125,16 +124,18 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
     def monte_carlo_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """By what share another seed would move each standard error. Four times the resamples halve it."""
         X = self._target(X)
-        error = methods.Question(self._bag, X).monte_carlo_error(methods.resolve(method, self._bag.bootstrap))
+        error = methods.Question(self._bag, X).monte_carlo_error(methods.resolve(method, self._bag))
         return self._shaped(error.reshape(-1, self._bag.p), X)
 
     def confidence_interval(
-        self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str = "smoothed"
+        self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str | None = None
     ) -> tuple[Array, Array]:
         """(lower, upper) for the mean response. A new observation varies more.
 
-        kind="smoothed" is the bagged estimate +- z standard errors by `method`. "standard" is the
-        unbagged estimate +- z standard deviations of the replicates; "percentile" is their quantiles.
+        kind="smoothed" is the bagged estimate +- z standard errors by `method`, and "bias_aware" widens
+        that for the bias of selection. "standard" is the unbagged estimate +- z standard deviations of
+        the replicates; "percentile" is their quantiles. None means "bias_aware" for a selector with the
+        default method, "blend", and otherwise "smoothed".
         """
         X = self._target(X)
         lower, upper = self._interval(X, level, method, kind)
@@ -159,7 +160,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         bag = self._bag
         error = self._standard_error(None, method)
-        lower, upper = self._smoothed_interval(None, level, method, error)
+        lower, upper = self._interval(None, level, method, None, error)
         columns = {"coefficient": bag.estimate(None), "standard_error": error, "lower": lower, "upper": upper}
         columns["selected"] = bag.engine.selection_frequency(bag.fits(bag.bootstrap))
         start = 0 if intercept else 1
@@ -225,44 +226,39 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         return covariance[np.ix_(order, order)]
 
     def _variance(self, X: Any, method: str | None, covariance: bool) -> Array:
-        bag, name = self._bag, methods.resolve(method, self._bag.bootstrap)
+        bag, name = self._bag, methods.resolve(method, self._bag)
         question = methods.Question(bag, X)
         estimate, negative = question.variance(name, covariance)
         question.warn_of_negatives(name, negative)
         diagnostics.warn_if_wild(bag, X)
-        if isinstance(bag.engine, GeneralEngine) and name.startswith(("vod", "dov", "bab")):
-            diagnostics.warn_if_overfitted(bag, name)
+        diagnostics.warn_about_residuals(bag, name)
         return estimate
 
     def _standard_error(self, X: Any, method: str | None) -> Array:
         return np.sqrt(np.maximum(self._variance(X, method, covariance=False), 0.0)).reshape(-1, self._bag.p)
 
-    def _interval(self, X: Any, level: float, method: str | None, kind: str) -> tuple[Array, Array]:
-        _check_kind(kind, method, ("smoothed", "standard", "percentile"))
-        if kind == "smoothed":
-            return self._smoothed_interval(X, level, method, self._standard_error(X, method))
+    def _interval(
+        self, X: Any, level: float, method: str | None, kind: str | None, error: Array | None = None
+    ) -> intervals.Interval:
+        bag = self._bag
         check_share("level", level)
-        replicates = self._bag.replicates(X)
+        if kind is None:
+            aware = isinstance(bag.engine, CompiledEngine) and methods.resolve(method, bag) == "blend"
+            kind = "bias_aware" if aware else "smoothed"
+        _check_kind(kind, method, ("bias_aware", "smoothed", "standard", "percentile"))
         if kind == "percentile":
-            lower, upper = np.quantile(replicates, [(1 - level) / 2, (1 + level) / 2], axis=0)
-            return lower, upper
-        diagnostics.warn_if_wild(self._bag, X)
-        return _around(self._bag.replicates(X, "original")[0], np.sqrt(variance.bootstrap(replicates)), level)
-
-    def _smoothed_interval(self, X: Any, level: float, method: str | None, error: Array) -> tuple[Array, Array]:
-        check_share("level", level)
-        return _around(self._bag.estimate(X), error, level)
+            return intervals.percentile(bag, X, level)
+        if kind == "standard":
+            diagnostics.warn_if_wild(bag, X)
+            return intervals.standard(bag, X, level)
+        interval = intervals.smoothed if kind == "smoothed" else intervals.bias_aware
+        return interval(bag, X, level, self._standard_error(X, method) if error is None else error)
 
 
 def _check_kind(kind: str, method: str | None, kinds: tuple[str, ...]) -> None:
     check_choice("kind", kind, kinds)
     if kind in ("standard", "percentile") and method is not None:
         raise ValueError(f"kind={kind!r} is built from the replicates alone, so it takes no method.")
-
-
-def _around(centre: Array, error: Array, level: float) -> tuple[Array, Array]:
-    margin = ndtri((1 + level) / 2) * error
-    return centre - margin, centre + margin
 
 
 def bootstrap_standard_error(

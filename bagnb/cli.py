@@ -1,17 +1,28 @@
 """The `bagnb` command. Exit status: 0 done, 1 a chapter failed, 2 bad arguments or input."""
 
 import argparse
+import io
+import os
 import sys
 from collections.abc import Sequence
+from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
+
+from bagnb._files import refuse_to_overwrite
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a column name's letters
     try:
         return int(options.run(options))
-    except (ValueError, OSError) as error:
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError, MemoryError) as error:
         print(f"bagnb: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
@@ -29,6 +40,44 @@ def _build(options: argparse.Namespace) -> int:
         print(f"bagnb: {error}", file=sys.stderr)
         return 1
     return 0
+
+
+def _analyze(options: argparse.Namespace) -> int:
+    from bagnb.analysis import output
+    from bagnb.analysis.run import Request, analyze
+
+    given = {field.name: getattr(options, field.name) for field in fields(Request)}
+    request = Request(**{name: value for name, value in given.items() if value is not None})
+    if options.report:
+        _check_report(options.report, request.file, request.predict)
+    analysis = analyze(request)
+    print(output.as_json(analysis) if options.json else output.as_text(analysis), flush=True)
+    if options.json:  # standard output holds the one object and nothing else
+        print(output.remarks(analysis), end="", file=sys.stderr)
+    if options.report:
+        from bagnb.report.build import build_one
+        from bagnb.report.execute import ChapterError
+
+        try:
+            build_one("your_data", vars(request), options.report)
+        except ChapterError as error:
+            print(f"bagnb: {error}", file=sys.stderr)
+            return 1
+        print(f"Wrote {options.report}", file=sys.stderr)
+    return 0
+
+
+def _check_report(report: Path, *inputs: str) -> None:
+    refuse_to_overwrite([report], inputs)
+    if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
+        raise ValueError(f"--report takes the name of an .html file, not {report}.")
+    if pipes := [name for name in inputs if name and Path(name).exists() and not Path(name).is_file()]:
+        raise ValueError(f"--report reads the data again, so {pipes[0]} must be an ordinary file.")
+
+
+def _name(text: str) -> str:
+    """A column name, whose UTF-8 bytes arrive undecoded under an ASCII locale."""
+    return text.encode("utf-8", "surrogateescape").decode("utf-8", "replace")
 
 
 def _jobs(text: str) -> int:
@@ -53,4 +102,25 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help="where to write (default: reports/<profile>)")
     add("--jobs", type=_jobs, metavar="N", help="workers for simulations (default: every core)")
     add("--scheduler", metavar="ADDRESS", help="send simulations to this Dask scheduler")
+
+    analyze = commands.add_parser("analyze", help="fit your own data, with honest error bars", allow_abbrev=False)
+    analyze.set_defaults(run=_analyze)
+    add = analyze.add_argument
+    columns: dict[str, Any] = {"action": "append", "type": _name, "metavar": "COLUMN"}
+    add("file", metavar="FILE", help="CSV, TSV, space-separated or .xlsx, with a header row")
+    add("--target", required=True, help="the response; repeat it for several", **columns)
+    add("--predict", metavar="FILE", help="rows to predict the mean response at")
+    add("--include", help="use only these predictors (repeat, or separate with commas)", **columns)
+    add("--exclude", help="leave these columns out", **columns)
+    add("--categorical", help="treat these columns as categories, even if they hold numbers", **columns)
+    add("--selector", help="ffsr (default for one target), alasso, lasso, cp, aic, bic, pillai or full")
+    add("--method", help="the variance method (default: blend); also vod, vod_wild, ij_corrected, bab, ...")
+    add("--resamples", dest="n_resamples", type=int, metavar="B", help="resamples to bag (default: 1000)")
+    add("--level", type=float, help="of the confidence intervals (default: 0.95)")
+    add("--seed", type=int, metavar="S", help="fixes every result (default: 0)")
+    add("--sheet", type=_name, metavar="NAME", help="the worksheet of FILE (default: the one that has the target)")
+    add("--encoding", help="of text files, such as cp1251 (default: detected)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or , for numbers like 1,234 that could have either")
+    add("--report", type=Path, metavar="FILE.html", help="also write an HTML report")
+    add("--json", action="store_true", help="print one JSON object, for scripts")
     return parser

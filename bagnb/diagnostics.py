@@ -4,15 +4,19 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
+from scipy.stats import rankdata
 
 from bagnb._checks import warn
 from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning, WildReplicatesWarning
+from bagnb.methods import METHODS
 from bagnb.resampling import blocks
 
 WILD_SHARE = 1 / 3  # under a normal law the most extreme 1% of replicates hold 8% of the variance
+UNEQUAL_LEVEL = 0.05
 
 
 def wild_share(replicates: Array) -> Array:
@@ -49,14 +53,53 @@ def warn_if_aliased(bag: Bag) -> None:
         )
 
 
-def warn_if_overfitted(bag: Bag, method: str) -> None:
-    """Methods that resample residuals need residuals about as large as the errors."""
-    fits = bag.fits("pairs")[:20]
-    squares = np.square(bag.engine.y - bag.engine.fitted(fits)).sum(axis=2)
-    seen = bag.counts[: len(fits)] > 0
-    if not seen.all() and squares[seen].mean() < 0.1 * squares[~seen].mean():
+def warn_about_residuals(bag: Bag, method: str) -> None:
+    """Methods that resample residuals need them as large as the errors; those that pool them, all alike."""
+    residuals = METHODS[method].residuals
+    if residuals and not isinstance(bag.engine, CompiledEngine) and bag.bootstrap == "pairs" and _overfits(bag):
         warn(
             f"Method {method!r} resamples residuals, but this estimator fits its own rows far better than rows "
             "it has not seen, so the standard error may be much too small. Use method='ij_corrected'.",
             AssumptionWarning,
         )
+    if residuals == "pooled" and (p := equal_variance_p_value(bag)) < UNEQUAL_LEVEL:
+        cure = "the default method" if bag.bootstrap == "pairs" else "the pairs bootstrap"
+        warn(
+            f"Method {method!r} assumes equal error variances, but the size of the residuals changes with the "
+            f"predictors (p = {p:.1g}). Its standard errors may be far too small in places. Use {cure}.",
+            AssumptionWarning,
+        )
+
+
+def equal_variance_p_value(bag: Bag) -> float:
+    """Whether the size of the residuals follows a predictor or the fit, or its distance from the middle.
+
+    Rank correlations with a Bonferroni correction, so that heavy tails alone raise no alarm.
+    """
+    if bag.equal_variance_p is None:
+        fit = bag.fits("original")
+        if isinstance(bag.engine, CompiledEngine) and bag.n > 2 * bag.engine.design.m:
+            fit = bag.engine.full_fit  # an effect that selection dropped would look like unequal variances
+        fitted = bag.engine.fitted(fit)[0]
+        some = slice(None, None, max(1, bag.n // 5000))  # plenty for a test, and quick for any n
+        sizes, drivers = np.abs(bag.engine.y - fitted)[some], fitted[some]
+        if isinstance(bag.engine, CompiledEngine):
+            drivers = np.hstack([drivers, bag.engine.predictors()[some]])
+        drivers = _rank_scores(np.hstack([drivers, np.abs(drivers - np.median(drivers, axis=0))]))
+        exact = sizes.max(axis=0) <= 1e-9 * np.ptp(bag.engine.y, axis=0)
+        z = np.sqrt(len(sizes) - 1) * np.abs(drivers.T @ _rank_scores(sizes * ~exact))
+        bag.equal_variance_p = float(min(1.0, z.size * 2 * ndtr(-z.max())))
+    return bag.equal_variance_p
+
+
+def _rank_scores(values: Array) -> Array:
+    """Ranks, centred and scaled to length 1 in each column."""
+    ranks = rankdata(values, axis=0) - (len(values) + 1) / 2
+    return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-9)
+
+
+def _overfits(bag: Bag) -> bool:
+    fits = bag.fits("pairs")[:20]
+    squares = np.square(bag.engine.y - bag.engine.fitted(fits)).sum(axis=2)
+    seen = bag.counts[: len(fits)] > 0
+    return not seen.all() and squares[seen].mean() < 0.1 * squares[~seen].mean()

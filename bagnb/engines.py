@@ -5,6 +5,7 @@ or None for the intercept and coefficients.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from sklearn.utils.parallel import Parallel, delayed
 from bagnb._progress import progress_bar
 from bagnb._types import Array
 from bagnb.resampling import Resamples, blocks
-from bagnb.selectors.base import Selector
+from bagnb.selectors.base import ORIGINAL, Selector
+from bagnb.selectors.least_squares import LeastSquares
 
 Draw = Callable[[range], Resamples]
 
@@ -69,6 +71,14 @@ class CompiledEngine:
     def predictors(self) -> Array:
         return self.design.x[:, : self.design.m]
 
+    def is_linear(self, fits: Array) -> bool:
+        return True
+
+    @cached_property
+    def full_fit(self) -> Array:
+        """Least squares on every variable and the original rows."""
+        return LeastSquares()._fit_resamples(self.design, ORIGINAL, 1).coef
+
 
 class GeneralEngine:
     """Fits are clones of any scikit-learn regressor, each with a seed of its own."""
@@ -116,11 +126,13 @@ class GeneralEngine:
 
     def sizes(self, fits: Array) -> Array:
         """As for selectors where the last step is linear; otherwise 1, which leaves residuals as they are."""
-        finals = (fit.steps[-1][1] if hasattr(fit, "steps") else fit for fit in fits)
         p = self.y.shape[1]
-        return 1 + np.array(
-            [np.count_nonzero(np.reshape(getattr(f, "coef_", np.zeros(p)), (p, -1)), axis=1) for f in finals]
-        )
+        if not self.is_linear(fits):
+            return np.ones((len(fits), p), int)
+        return 1 + np.count_nonzero([np.reshape(_last_step(fit).coef_, (p, -1)) for fit in fits], axis=2)
+
+    def is_linear(self, fits: Array) -> bool:
+        return hasattr(_last_step(fits[0]), "coef_")
 
     def selection_frequency(self, fits: Array) -> Array:
         return (self.evaluate(fits, None) != 0).mean(axis=0)
@@ -139,6 +151,10 @@ class GeneralEngine:
 
 
 Engine = CompiledEngine | GeneralEngine
+
+
+def _last_step(fit: Any) -> Any:
+    return fit.steps[-1][1] if hasattr(fit, "steps") else fit
 
 
 def _collect(results: Iterable[Any], parts: list[range], label: str, progress: bool) -> list[Any]:

@@ -13,8 +13,6 @@ from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine
 
-DEFAULTS = {"pairs": "vod", "parametric": "delta"}
-
 
 @dataclass(frozen=True)
 class Inputs:
@@ -43,33 +41,42 @@ class Method:
     cure: Callable[[Bag], str] | None = None  # the advice when a difference is negative
     floored: bool = False  # whether a negative difference gives 0, and not its first term
     nested: bool = False  # whether its independent units are the outer resamples
+    residuals: str = ""  # "pooled" or "own", if it resamples residuals
 
 
 def _more_resamples(bag: Bag) -> str:
     return formulas._noise_cure(bag.n_resamples, bag.n)
 
 
+def _dov(second_level: str) -> Method:
+    return Method(
+        lambda s: formulas._dov_terms(s.of("pairs"), s.of(second_level), s.bag.n, s.covariance),
+        cure=lambda bag: formulas._DOV_CURE,
+        floored=True,
+        residuals="pooled",
+    )
+
+
 METHODS = {
-    "vod": Method(lambda s: formulas.vod(s.of("pairs"), s.of("vod"), covariance=s.covariance)),
-    "vod_wild": Method(lambda s: formulas.vod(s.of("pairs"), s.of("wild"), covariance=s.covariance)),
+    "blend": Method(
+        lambda s: formulas._blend_terms(s.of("pairs"), s.of("wild"), s.counts, s.covariance),
+        cure=_more_resamples,
+        residuals="own",
+    ),
+    "vod": Method(lambda s: formulas.vod(s.of("pairs"), s.of("vod"), covariance=s.covariance), residuals="pooled"),
+    "vod_wild": Method(lambda s: formulas.vod(s.of("pairs"), s.of("wild"), covariance=s.covariance), residuals="own"),
     "vod_adjusted": Method(
-        lambda s: formulas.vod_adjusted(s.of("pairs"), s.of("vod"), s.bag.n, covariance=s.covariance)
+        lambda s: formulas.vod_adjusted(s.of("pairs"), s.of("vod"), s.bag.n, covariance=s.covariance),
+        residuals="pooled",
     ),
-    "dov": Method(
-        lambda s: formulas._dov_terms(s.of("pairs"), s.of("dov"), s.bag.n, s.covariance),
-        cure=lambda bag: formulas._DOV_CURE,
-        floored=True,
-    ),
-    "dov_adjusted": Method(
-        lambda s: formulas._dov_terms(s.of("pairs"), s.of("vod"), s.bag.n, s.covariance),
-        cure=lambda bag: formulas._DOV_CURE,
-        floored=True,
-    ),
-    "bab": Method(lambda s: formulas.bab(s.of("bab"), covariance=s.covariance), nested=True),
+    "dov": _dov("dov"),
+    "dov_adjusted": _dov("vod"),
+    "bab": Method(lambda s: formulas.bab(s.of("bab"), covariance=s.covariance), nested=True, residuals="pooled"),
     "bab_corrected": Method(
         lambda s: formulas._bab_terms(s.of("bab"), s.bag.n_resamples, s.covariance),
         cure=lambda bag: formulas._bab_cure(bag.n_outer, bag.n_inner),
         nested=True,
+        residuals="pooled",
     ),
     "jab": Method(lambda s: formulas.jab(s.of("pairs"), s.counts, covariance=s.covariance)),
     "jab_corrected": Method(lambda s: formulas._jab_terms(s.of("pairs"), s.counts, s.covariance), cure=_more_resamples),
@@ -78,6 +85,7 @@ METHODS = {
     "delta": Method(
         lambda s: formulas.delta(s.of("parametric"), s.bag.sufficient[s.kept], covariance=s.covariance),
         bootstrap="parametric",
+        residuals="pooled",
     ),
 }
 
@@ -87,9 +95,13 @@ _UNSUITED = {
 }
 
 
-def resolve(name: str | None, bootstrap: str) -> str:
-    """The method that a name, or None, stands for under this bootstrap."""
-    name = DEFAULTS[bootstrap] if name is None else name
+def resolve(name: str | None, bag: Bag) -> str:
+    """The method that a name, or None, stands for."""
+    bootstrap = bag.bootstrap
+    if name is None and bootstrap == "parametric":
+        return "delta"
+    if name is None:  # the residuals of a tree or a forest say little about its errors
+        return "blend" if bag.engine.is_linear(bag.fits("pairs")) else "ij_corrected"
     check_choice("method", name, METHODS)
     if METHODS[name].bootstrap != bootstrap:
         suited = ", ".join(other for other, method in METHODS.items() if method.bootstrap == bootstrap)

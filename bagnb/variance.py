@@ -22,6 +22,7 @@ from bagnb.resampling import blocks
 __all__ = [
     "bab",
     "bab_corrected",
+    "blend",
     "bootstrap",
     "delta",
     "dov",
@@ -106,12 +107,22 @@ def jab_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool 
 def ij(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """The infinitesimal jackknife (Efron 2014): the sum over rows of cov(count, replicate) squared."""
     t, counts = _counted(replicates, counts)
-    return _over_rows(t, counts.shape[1], lambda rows: counts[:, rows] / len(t), covariance)[1]
+    return _over_rows(t, counts.shape[1], lambda rows: counts[:, rows].astype(float), covariance)[1] / len(t) ** 2
 
 
 def ij_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """`ij` less its Monte Carlo noise, n v / B (Wager, Hastie and Efron 2014)."""
     return _difference(_ij_terms(replicates, counts, covariance), covariance, _noise_cure(*np.shape(counts)))
+
+
+def blend(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
+    """This project's own estimator: a weighted mean of wild `vod`, which runs high, and `ij_corrected`, which runs low.
+
+    `wild[b]` comes from resample b with a random sign on each residual. The weight on `ij_corrected` is
+    0.6 / (1 + 50 n / B^2): its Monte Carlo variance grows like n / B^2, so it fades where it would be noise.
+    """
+    terms = _blend_terms(replicates, wild, counts, covariance)
+    return _difference(terms, covariance, _noise_cure(*np.shape(counts)))
 
 
 def delta(replicates: ArrayLike, sufficient: ArrayLike, *, covariance: bool = False) -> Array:
@@ -174,6 +185,12 @@ def _jab_terms(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> _T
     return jab(replicates, counts, covariance=covariance), (math.e - 1) * _noise(replicates, counts, covariance)
 
 
+def _blend_terms(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, covariance: bool) -> _Terms:
+    (jackknife, noise), (resamples, n) = _ij_terms(replicates, counts, covariance), np.shape(counts)
+    weight = 0.6 / (1 + 50 * n / resamples**2)
+    return (1 - weight) * vod(replicates, wild, covariance=covariance) + weight * jackknife, weight * noise
+
+
 def _noise(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> Array:
     t, counts = _counted(replicates, counts)
     resamples, n = counts.shape
@@ -190,7 +207,7 @@ def _over_rows(t: Array, n: int, weights: Callable[[slice], Array], covariance: 
     """Sum, and sum of squares, over rows i of sum_b weights[b, i] (t_b - mean), a block of rows at a time."""
     centred = _centred(t)
     total, squares = np.zeros(t.shape[1:]), _squares(centred[:0], covariance)
-    for rows in blocks(n, max(len(t), t[0].size), budget=2**20):
+    for rows in blocks(n, max(len(t), t[0].size), budget=2**17):
         influence = np.tensordot(weights(slice(rows.start, rows.stop)).T, centred, 1)
         total, squares = total + influence.sum(axis=0), squares + _squares(influence, covariance)
     return total, squares

@@ -125,6 +125,14 @@ printed = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", 1 + 1 / 10 - 
 show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units of σ²/n.", 4)
 
 # %%
+follow_up = ""
+if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apart, and the failed check still counts
+    again = measures.mean(runner.run(brute.bagged_mean, [Sizes(150)], 4 * n_datasets, block_size=200)[Sizes(150)]["bab"][n_datasets:])
+    repeat = Check("", bab_expectation(150, 10), *again)
+    follow_up = f" The simulation of the corrected form missed; on {3 * n_datasets} further data sets it gives {repeat.evidence}, so the miss " + ("looks like chance." if repeat.holds else "persists.")
+    show.text(follow_up)
+
+# %%
 true_variance = 1 + (149 / 150) / 300
 show.text(
     f"So at the thesis's sizes BaB's variance is {bab_expectation(150, 10) / true_variance - 1:.1%} too high for a mean. The adjustment that "
@@ -252,5 +260,5 @@ show.save("duan_theorem_checks", tabulate(checks))
 show.answer(
     f"**{sum(check.holds for check in checks)} of {len(checks)}** checks hold, {sum(check.holds and not check.error for check in checks)} of them exactly, and Theorem 2 holds in "
     f"{follows.iloc[:3].sum()} of 3 cases that meet its assumptions. Equation (2.9) {'is within noise of' if printed.holds else 'does not match'} the simulation: "
-    f"it gives {printed.formula:.3f}, the corrected form {bab_expectation(150, 10):.3f}, and the simulation {simulated.value:.3f} ± {simulated.error:.3f}."
+    f"it gives {printed.formula:.3f}, the corrected form {bab_expectation(150, 10):.3f}, and the simulation {simulated.value:.3f} ± {simulated.error:.3f}.{follow_up}"
 )

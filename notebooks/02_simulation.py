@@ -104,9 +104,9 @@ show.figure(fig, "Every entry of Tables 4.3 to 4.11, ours against the published.
 
 # %%
 by = ["method", "selector"]
-averages = measures.average(both, by).join(both.groupby(by)[["bias_ratio_published", "cv_published"]].mean()).loc[METHODS]
-show.save("duan_ch4_averages", averages)
-show.table(show.with_errors(averages, 3)[["bias_ratio", "bias_ratio_published", "cv", "cv_published"]], f"Averages over the {len(cells)} cells.")
+averages = measures.average(both, by).join(published("duan_ch4_averages").set_index(by).add_suffix("_published")).loc[METHODS]
+show.save("duan_ch4_averages", averages[["bias_ratio", "cv", "bias_ratio_mcse", "cv_mcse"]])
+show.table(show.with_errors(averages, 3)[["bias_ratio", "bias_ratio_published", "cv", "cv_published"]], f"Averages over our {len(cells)} cells and the 36 published ones.")
 overall = averages.groupby("method", sort=False).mean()
 
 # %% [markdown]

@@ -58,7 +58,8 @@ from bagnb.studies.runner import Runner
 # %%
 settings = {"design_seed": seed, "n_resamples": n_resamples}
 cells = list(dict.fromkeys(duan.cells(models, **settings) + duan.cells(["M8"], n=large_n, **settings)))
-ours = duan_tables.unbagged_ratios(Runner(seed, jobs, scheduler).run(duan.unbagged_bootstraps, cells, n_datasets))
+results = Runner(seed, jobs, scheduler).run(duan.unbagged_bootstraps, cells, n_datasets)
+ours = duan_tables.unbagged_ratios(results)
 show.save("duan_ch5_unbagged", ours)
 labels = ["model", "n", "rho", "r2", "selector", "bootstrap"]
 both = ours.merge(published("duan_ch5_unbagged"), "left", labels, suffixes=("", "_published"))
@@ -80,8 +81,32 @@ show.figure(fig, "Table 5.2. Solid lines are ours and dotted lines are published
 # %%
 by = ["n", "selector", "bootstrap"]
 averages = measures.average(both, by).join(both.groupby(by)["bias_ratio_published"].mean())
-scatter = (both["bias_ratio"] - both["bias_ratio_published"]).groupby([both[name] for name in by]).sem()
-show.table(show.with_errors(averages, 3).assign(**{"se of the gap": scatter}), "Averages over the cells. The last column is the standard error of ours less published, estimated from the scatter between cells; it takes in the effect of different matrices.")
+show.table(show.with_errors(averages, 3), "Averages over the cells.")
+
+# %% [markdown]
+# ## How much is due to the target row?
+#
+# These averages rest on few target rows: one for each pattern, $\rho$ and $n$, so only two at the larger $n$. A row with large values in
+# useless columns makes the pairs bootstrap look worse. Duan's rows are unknown, but the 30 rows of our $X$ nearest the lower quartile
+# could each have been the target. Drawing the targets among them shows the range in which another study's averages should fall.
+
+# %%
+by_row = np.column_stack([duan_tables.unbagged_ratios(results, row)["bias_ratio"] for row in range(30)])
+matrix = ours.groupby(["model", "n", "rho"]).ngroup().to_numpy()
+targets = np.random.default_rng(seed).integers(30, size=(matrix.max() + 1, 4000))[matrix]
+possible = pd.DataFrame(np.take_along_axis(by_row, targets, axis=1)).groupby([ours[name] for name in by]).mean().loc[averages.index]
+ranges = possible.quantile([0.025, 0.5, 0.975], axis=1).T.set_axis(["2.5%", "median", "97.5%"], axis=1).join(averages[["bias_ratio", "bias_ratio_published"]])
+show.save("unbagged_over_target_rows", ranges)
+fig, ax = panels(height=3.2)
+names = [f"n = {n}, {NAMES[selector]}, {scheme}" for n, selector, scheme in ranges.index]
+ax.hlines(names, ranges["2.5%"], ranges["97.5%"], colors=[COLOURS[scheme] for *_, scheme in ranges.index], linewidth=6, alpha=0.45, label="middle 95% over targets")
+ax.plot(ranges["bias_ratio"].to_numpy(), names, "o", color="black", label="our targets")
+ax.plot(ranges["bias_ratio_published"].to_numpy(), names, "o", color="black", markerfacecolor="white", label="published")
+ax.set(xlabel="mean bias ratio")
+ax.invert_yaxis()
+reference(ax, x=1)
+legend_above(fig, ax)
+show.figure(fig, "The averages of Table 5.2 when other rows are the targets.", ranges)
 
 # %% [markdown]
 # ## The thesis's conclusions
@@ -117,8 +142,9 @@ show.table(summary.rename_axis("conclusion"), "“Always” must hold in every c
 unless = other_settings(models=(sorted(models), ["M1", "M4", "M8"]), large_n=(large_n, 600), n_resamples=(n_resamples, 300))
 card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000) or unless)
 for (n, selector, scheme), row in averages.dropna().iterrows():
-    gap = abs(row["bias_ratio"] - row["bias_ratio_published"]) / scatter[n, selector, scheme]
-    why = f"The gap is {gap:.1f} times what the scatter between cells, which have their own matrices X, leads one to expect."
+    low, middle, high = ranges.loc[(n, selector, scheme), ["2.5%", "median", "97.5%"]]
+    explained = "which takes in the published value" if low <= row["bias_ratio_published"] <= high else "which does not reach the published value"
+    why = f"Other target rows give {low:.2f} to {high:.2f} (median {middle:.2f}), {explained}."
     card.figure(f"Table 5.2: mean bias ratio, n = {n}, {NAMES[selector]}, {scheme}", row["bias_ratio_published"], row["bias_ratio"], error=row["bias_ratio_mcse"], within=0.08, why=why)
 for claim, (evidence, holds) in verdicts["ours"].items():
     card.claim(f"5.2: {claim}", verdicts["published table"][claim][0], evidence, holds, why="The outcome in a cell depends on its matrix X and target row, which differ from Duan's.")

@@ -35,11 +35,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from bagnb import BaggedRegressor, BestSubset, LeastSquares, variance
+from bagnb import BaggedRegressor, BestSubset, LeastSquares, bootstrap_standard_error, variance
 from bagnb._progress import progress_bar
 from bagnb.data import datasets
-from bagnb.diagnostics import WILD_SHARE, wild_share
-from bagnb.exceptions import WildReplicatesWarning
+from bagnb.diagnostics import WILD_SHARE, equal_variance_p_value, wild_share
+from bagnb.exceptions import AssumptionWarning, WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
 from bagnb.report.scorecard import Scorecard, other_settings, too_few
@@ -274,6 +274,18 @@ legend_above(fig, axes[0])
 show.figure(fig, "Each man's smoothed standard deviation against the two others.")
 show.table(mean.xs("all", level=1)[["to naive", "to unsmoothed"]].rename(TITLES), "Median ratios over the men, averaged over the seeds.")
 
+# %%
+smoothed, cubic_only = models["efron"].standard_error(X["efron"], "ij"), X["efron"][:, chosen["efron"].support_]
+readings = {
+    "as a ratio of variances": np.median(smoothed / naive["efron"]) ** 2,
+    "against the pairs bootstrap of the chosen degree": np.median(smoothed / bootstrap_standard_error(LeastSquares(), cubic_only, y["efron"], cubic_only, n_resamples=n_resamples, random_state=seed)),
+    "against the naive error of a straight line": np.median(smoothed / naive_standard_error(X["efron"], y["efron"], DEGREES == 1, X["efron"])),
+    "with the unsmoothed sd on top": np.median(models["efron"].replicates(X["efron"]).std(axis=0) / naive["efron"]),
+}
+other_readings = show.listing(f"{value:.2f} {reading}" for reading, value in readings.items())
+if compared:
+    show.text(f"The slides give 0.91 for the median ratio to the unsmoothed sd, and 1.52 for that to the naive one. In case the second means something else, we tried other readings: {other_readings}.")
+
 # %% [markdown]
 # ## The ratio is a cosine
 #
@@ -313,12 +325,13 @@ show.table(pd.DataFrame(enough).T.rename_axis(["analysis", "B"]), "With J = 20 g
 # the resamples, and $C$ their covariance with the replicates.
 
 # %%
+warnings.simplefilter("ignore", AssumptionWarning)  # reported in the caption
 parametric = {name: bag(name, seed, bootstrap="parametric") for name in sets}
 schemes = pd.DataFrame({
     (TITLES[name], scheme): {"bagged estimate": model.predict(row[name])[0], "sd": model.replicates(row[name]).std(ddof=1), "smoothed sd": model.standard_error(row[name], method)[0], "naive": naive[name][subject - 1]}
     for name in sets for scheme, model, method in [("pairs", models[name], "ij"), ("parametric", parametric[name], "delta")]
 }).T.rename_axis(["analysis", "bootstrap"])  # fmt: skip
-show.table(schemes, f"Subject {subject} at seed {seed}.")
+show.table(schemes, f"Subject {subject} at seed {seed}. The parametric bootstrap assumes equal error variances; a test of that on Efron's data gives p = {equal_variance_p_value(parametric['efron']._bag):.3f}.")
 show.save("cholesterol_bootstraps", schemes)
 
 # %% [markdown]
@@ -331,10 +344,10 @@ show.save("cholesterol_bootstraps", schemes)
 card = Scorecard("Efron and Kwon", other_settings(subject=(subject, 1), sigma=(sigma, 22.0), n_resamples=(n_resamples, 4000)) or too_few("n_seeds", n_seeds, 30), real)
 
 
-def judge(item: str, name: str, key: str, value: float, digits: int) -> None:
+def judge(item: str, name: str, key: str, value: float, digits: int, also: str = "") -> None:
     other = mean.at[(name, "anchored"), key]
     explained = abs(other - value) <= 3 * spread.at[(name, "anchored"), key] + 0.5 * 10.0**-digits
-    why = f"The anchored resamples give {other:.{digits + 1}f}, which " + ("agrees." if explained else "differs too.")
+    why = f"The anchored resamples give {other:.{digits + 1}f}, which " + ("agrees." if explained else f"differs too. {also} No cause is established.")
     card.figure(f"{TITLES[name]}: {item}", value, mean.at[(name, "all"), key], error=spread.at[(name, "all"), key] / n_seeds**0.5, spread=spread.at[(name, "all"), key], digits=digits, why=why)
 
 
@@ -358,9 +371,9 @@ for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
     judge("percentile interval, lower end", name, "2.5%", stated.at["percentile", "lower"], 1)
     judge("percentile interval, upper end", name, "97.5%", stated.at["percentile", "upper"], 1)
     judge("smoothed interval, centre", name, "mean", stated.at["smoothed", "center"], 2)
-    judge("smoothed sd, as in that interval", name, "smoothed sd", half["smoothed"], 2)
+    judge("smoothed sd, as in that interval", name, "smoothed sd", half["smoothed"], 2, f"Without Monte Carlo noise it is {models[name].standard_error(row[name], 'ij_corrected')[0]:.2f}, and the parametric version is {parametric[name].standard_error(row[name])[0]:.2f}.")
 judge("median of smoothed / unsmoothed", "efron", "to unsmoothed", 0.91, 2)
-judge("median of smoothed / naive", "efron", "to naive", 1.52, 2)
+judge("median of smoothed / naive", "efron", "to naive", 1.52, 2, f"Other readings give {show.listing(np.round(list(readings.values()), 2))}.")
 judge("jackknife CV at B = 4000", "efron", "cv", 0.02, 2)
 
 # %%

@@ -40,7 +40,7 @@ import pandas as pd
 from bagnb import LeastSquares, variance
 from bagnb._checks import check_choice
 from bagnb.data.datasets import published
-from bagnb.exceptions import WildReplicatesWarning
+from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, INK, NAMES, legend_above, panels, reference
 from bagnb.report.scorecard import Scorecard, other_settings, too_few
@@ -50,7 +50,7 @@ from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.runner import Runner
 from bagnb.studies.zhao import ESTIMATORS, GRID, Example
 
-warnings.simplefilter("ignore", WildReplicatesWarning)  # expected at the edge of a polynomial; coverage shows the effect
+warnings.simplefilter("ignore", BagnbWarning)  # the truth is known here, and coverage shows what matters
 examples = {"pairs": Example("pairs", n_resamples, basis), "parametric": Example("parametric", n_resamples)}
 SELECTORS, PAINT = list(examples["pairs"].selectors()), {"bagging": COLOURS["smoothed"], "standard": COLOURS["standard"]}
 check_choice("selector", shown, SELECTORS)

@@ -29,3 +29,10 @@
 09b_tests_and_validation:
   n_resamples: 999
   n_datasets: 400
+10_choosing_a_method:
+  n_datasets: 40
+  n_datasets_development: 30
+  n_datasets_calibration: 0
+  per_family: 2
+your_data:
+  n_resamples: 1000

@@ -44,3 +44,13 @@
   n_datasets: 10
   sample_sizes: [40, 80]
   jobs: 1
+10_choosing_a_method:
+  n_datasets: 10
+  n_datasets_development: 10
+  n_datasets_calibration: 0
+  n_resamples: 60
+  more_resamples: 80
+  per_family: 1
+  jobs: 1
+your_data:
+  n_resamples: 100

@@ -23,7 +23,7 @@
   n_seeds: 400
 06_cholesterol:
   n_resamples: 4000
-  n_seeds: 100
+  n_seeds: 40
 07_multivariate:
   n_resamples: 4000
   n_datasets: 600
@@ -37,3 +37,12 @@
   n_resamples: 999
   n_datasets: 1000
   sample_sizes: [40, 160, 640, 2560]
+10_choosing_a_method:
+  n_datasets: 200
+  n_datasets_development: 100
+  n_datasets_calibration: 40
+  n_resamples: 300
+  more_resamples: 1000
+  per_family: 0
+your_data:
+  n_resamples: 1000

@@ -113,7 +113,7 @@ def test_second_level_fits_are_made_on_first_need_and_kept(data):
     model.standard_error(X, "ij")
     assert Counting.fits == 20
     model.standard_error(X, "vod"), model.covariance(X[:2], "vod")
-    assert Counting.fits == 40
+    assert Counting.fits == 41  # with the one unbagged fit whose residuals are checked
 
 
 @pytest.mark.parametrize("estimator", [FastFSR(), Ridge()], ids=repr)

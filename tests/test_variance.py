@@ -28,9 +28,11 @@ def calls(rng):
     vod, bab = np.var(a2 - a, ddof=1), g.mean(axis=1).var(ddof=1)
     dov = N / (N - 1) * a2.var(ddof=1) - (1 - 1 / B) * a.var(ddof=1)
     joint = np.cov(np.column_stack([a, s]).T, ddof=0)
+    weight = 0.6 / (1 + 50 * N / B**2)
     return {
         "bootstrap": ([t], [], a.var(ddof=1)),
         "vod": ([t, t2], [], vod),
+        "blend": ([t, t2], [counts], (1 - weight) * vod + weight * (ij - N * a.var() / B)),
         "vod_adjusted": ([t, t2], [N], (1 + (N - 1) / (N * B)) * (N / (N - 1)) ** 2 * vod),
         "dov": ([t, t2], [N], dov),
         "dov_adjusted": ([t, t2], [N], dov),

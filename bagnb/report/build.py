@@ -4,7 +4,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from bagnb.report.chapters import plan
+from bagnb._files import refuse_to_overwrite, write_atomically
+from bagnb.report.chapters import Parameters, all_chapters, plan
 from bagnb.report.execute import execute
 from bagnb.report.page import Page
 from bagnb.report.site import add_chapter
@@ -21,6 +22,8 @@ def build(
     """Returns the front page. A chapter that fails leaves its earlier report as it was."""
     chapters, label = plan(names, profile, overrides), Path(profile).stem
     out = out or Path("reports") / label
+    inputs = [value for parameters in chapters.values() for value in parameters.values() if isinstance(value, str)]
+    refuse_to_overwrite([*out.glob("*.html"), out / "scorecard.csv", *out.glob("tables/*.csv")], inputs)
     out.mkdir(parents=True, exist_ok=True)
     for position, (chapter, parameters) in enumerate(chapters.items(), start=1):
         print(f"[{position}/{len(chapters)}] {chapter.name}", file=sys.stderr, flush=True)
@@ -31,3 +34,11 @@ def build(
         add_chapter(out, page)
         print(f"      {out / chapter.name}.html ({page.seconds:.0f} s)", file=sys.stderr, flush=True)
     return out / "index.html"
+
+
+def build_one(name: str, parameters: Parameters, path: Path) -> None:
+    """A report that stands alone, as for `bagnb analyze --report`."""
+    chapter = all_chapters()[name]
+    parameters = {key: chapter.checked(key, value) for key, value in parameters.items()}
+    page = Page.read(execute(chapter, parameters), name, "", chapter.defaults | parameters)
+    write_atomically(path, page.html(linked=False))

@@ -11,6 +11,10 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E0
 INK, GREY, PALE = "#222222", "#777777", "#C8C8C8"
 
 _METHODS = {
+    "blend": ("blend", INK),
+    "vod_leverage": ("leverage-adjusted wild VoD", SKY),
+    "forestci": ("forestci", "#117733"),
+    "robust": ("full model, HC3", GREY),
     "vod": ("VoD", BLUE),
     "vod_wild": ("wild VoD", SKY),
     "dov": ("DoV", RED),

@@ -137,11 +137,12 @@ def growing_resamples(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
 
 
 def unbagged_bootstraps(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
-    """Section 5.2."""
-    bags, target, _ = _bags(cell, rng, SELECTORS)
-    results = {}
+    """Section 5.2: at the target, then at the 29 rows whose true means are nearest to the target's."""
+    bags, _, truth = _bags(cell, rng, SELECTORS)
+    X, means, _ = cell.design()
+    rows, results = X[np.argsort(np.abs(means - truth))[:30]], {}
     for name, bag in bags.items():
-        results[f"{name} unbagged"] = bag.replicates(target, "original").item()
+        results[f"{name} unbagged"] = bag.replicates(rows, "original").ravel()
         for scheme in "pairs", "residual":
-            results[f"{name} {scheme}"] = variance.bootstrap(bag.replicates(target, scheme)).item() ** 0.5
+            results[f"{name} {scheme}"] = variance.bootstrap(bag.replicates(rows, scheme)).ravel() ** 0.5
     return results

@@ -77,11 +77,11 @@ def ratios_by_resamples(results: Results) -> pd.DataFrame:
     )
 
 
-def unbagged_ratios(results: Results) -> pd.DataFrame:
-    """Table 5.2."""
+def unbagged_ratios(results: Results, row: int = 0) -> pd.DataFrame:
+    """Table 5.2. Row 0 is Duan's target, and the others are its neighbours in true mean."""
     return pd.DataFrame(
         {"model": cell.model, "n": cell.n, **cell.labels, "selector": name, "bootstrap": scheme}
-        | _ratio(data[f"{name} unbagged"], data[f"{name} {scheme}"])
+        | _ratio(data[f"{name} unbagged"][:, row], data[f"{name} {scheme}"][:, row])
         for cell, data in results.items()
         for name in SELECTORS
         for scheme in ("pairs", "residual")

@@ -32,7 +32,13 @@ def coverage(estimates: Array, errors: Array, truth: Array | float) -> Measure:
 
 
 def bias_ratio(estimates: Array, errors: Array) -> Measure:
-    """The mean standard error over the true standard deviation of the estimates (Duan 4.2)."""
+    """The mean standard error over the true standard deviation of the estimates (Duan 4.2).
+
+    A target whose estimate never varies has no ratio, and is left out of the average.
+    """
+    estimates, errors = (np.reshape(values, (len(values), -1)) for values in (estimates, errors))
+    varies = np.ptp(estimates, axis=0) > 0
+    estimates, errors = estimates[:, varies], errors[:, varies]
     sd, relative = _sd(estimates)
     ratio = errors.mean(axis=0) / sd
     return _measure(ratio, errors / sd - ratio * relative)

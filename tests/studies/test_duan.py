@@ -34,4 +34,4 @@ def test_the_tasks_give_what_a_user_of_the_library_gets(name):
     for method in "vod", "dov", "bab", "jab":
         assert found[f"{name} {method}"] == pytest.approx(model.standard_error(X[[target]], method)[0])
     residual = bootstrap_standard_error(model.estimator, X, y, X[[target]], bootstrap="residual", random_state=seed)
-    assert found[f"{name} residual"] == pytest.approx(residual[0])
+    assert found[f"{name} residual"][0] == pytest.approx(residual[0])

@@ -1,0 +1,135 @@
+"""Every variance method on the same data sets: the task and the table of chapter 10."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bagnb import intervals, variance
+from bagnb._types import Array
+from bagnb.bag import Bag
+from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
+from bagnb.engines import CompiledEngine
+from bagnb.methods import METHODS, Question
+from bagnb.resampling import Resamples, Stream
+from bagnb.studies import duan, measures
+from bagnb.studies.classical import naive_standard_error, robust_standard_error
+from bagnb.studies.forest_ci import forestci_error
+from bagnb.studies.runner import draw_seed
+from bagnb.studies.scenarios import N_TARGETS, Scenario
+
+LIBRARY = [name for name, method in METHODS.items() if method.bootstrap == "pairs"]
+RERUN = ["vod_wild", "jab_corrected", "ij_corrected", "blend"]  # also tried with more resamples
+Z = stats.norm.ppf(0.975)
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: Scenario
+    n_resamples: int
+    more_resamples: int
+
+
+class _LeverageBag(Bag):
+    def _draw_leverage(self, which: range) -> Resamples:
+        """Wild VoD with each residual divided by 1 - leverage, as in HC3.
+
+        The leverage is the full model's, scaled down to the size of the selected model.
+        """
+        rows, fitted, residuals = self._inside_pairs(which)
+        sizes, basis = self.engine.sizes(self.fits("pairs")[which.start : which.stop]), self._full_model[0]
+        leverage = np.minimum(np.square(basis).mean(axis=1)[rows] * sizes, 0.9)
+        factors = self.sampler.signs(Stream.WILD, which) * np.sqrt(1 - sizes / self.n) / (1 - leverage)
+        return Resamples(rows, fitted + residuals * factors[:, :, None])
+
+
+def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
+    """For each selector and method, a (3, targets + coefficients) array: estimate, error, half the interval."""
+    (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
+    results: dict[str, Any] = {}
+    for name, selector in duan.SELECTORS.items():
+        engine = CompiledEngine(selector, X, y)
+        bag, larger = _LeverageBag(engine, seed, trial.n_resamples), Bag(engine, seed, trial.more_resamples)
+        found = dict(_library(bag, rows, LIBRARY, "")) | dict(_library(larger, rows, RERUN, " more"))
+        t, estimate = _both(bag.replicates(rows), bag.replicates(None)), found["vod"][0]
+        wild = _both(bag.replicates(rows, "leverage"), bag.replicates(None, "leverage"))
+        found["vod_leverage"] = _plain(estimate, np.sqrt(variance.vod(t, wild)))
+        found["forestci"] = _plain(estimate, forestci_error(t, bag.counts, calibrate=False))
+        unbagged = _both(bag.replicates(rows, "original")[0], bag.replicates(None, "original")[0])
+        naive = [naive_standard_error(X, y, unbagged[N_TARGETS:] != 0, target) for target in (rows, None)]
+        found["naive"] = _plain(unbagged, np.concatenate(naive))
+        results |= {f"{name}: {method}": values for method, values in found.items()}
+        results[f"{name} warns"] = equal_variance_p_value(bag) < UNEQUAL_LEVEL
+    full = _both(engine.evaluate(engine.full_fit, rows)[0], engine.evaluate(engine.full_fit, None)[0])
+    robust = np.concatenate([robust_standard_error(X, y, target) for target in (rows, None)])
+    return results | {"full: robust": [full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1) * robust]}
+
+
+def calibrate_forestci(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
+    """forestci with and without its calibration, which is too slow for the main study. Fast FSR only."""
+    (X, y), seed = trial.scenario.sample(rng), draw_seed(rng)
+    bag = Bag(CompiledEngine(duan.SELECTORS["ffsr"], X, y), seed, trial.n_resamples)
+    t = bag.replicates(trial.scenario.targets()[0])[:, :, 0]
+    errors = {"as it is": forestci_error(t, bag.counts, False), "calibrated": forestci_error(t, bag.counts, True, seed)}
+    return {"estimate": t.mean(axis=0), **errors}
+
+
+def performance(results: Mapping[Trial, Array]) -> pd.DataFrame:
+    """A row per scenario, method and kind of target, averaged over the two selectors and over the targets.
+
+    Lengths are relative to the full model's robust interval.
+    """
+    records = []
+    for trial, data in results.items():
+        _, means, beta = trial.scenario.targets()
+        truth, place = np.r_[means, beta], np.arange(N_TARGETS + len(beta))
+        kinds = {"predictions": place < N_TARGETS, "first row": place == 0}
+        kinds |= {
+            "real effects": (place >= N_TARGETS) & (truth != 0),
+            "zero effects": (place >= N_TARGETS) & (truth == 0),
+        }
+        fields = [name for name in data.dtype.names or () if ": " in name]
+        for method in dict.fromkeys(name.split(": ")[1] for name in fields):
+            stacked = np.stack([data[name] for name in fields if name.endswith(f": {method}")], axis=2)
+            for kind, kept in kinds.items():
+                estimate, error, margin = stacked[..., kept].swapaxes(0, 1)
+                found = measures.columns(
+                    bias_ratio=measures.bias_ratio(estimate, error),
+                    cv=measures.cv(error),
+                    coverage=measures.mean(np.abs(estimate - truth[kept]) <= margin),
+                    length=measures.mean(margin / data["full: robust"][:, 2, kept].mean(axis=0)),
+                )
+                records.append({**scenario_labels(trial.scenario), "method": method, "target": kind, **found})
+    return pd.DataFrame(records)
+
+
+def scenario_labels(scenario: Scenario) -> dict[str, Any]:
+    labels = {name: getattr(scenario, name) for name in ("family", "variant", "model", "rho", "r2", "n")}
+    return labels | {"m": len(scenario.targets()[2])}
+
+
+def _library(bag: Bag, rows: Array, names: list[str], suffix: str) -> Iterator[tuple[str, list[Array]]]:
+    questions, estimate = (
+        [Question(bag, target) for target in (rows, None)],
+        _both(bag.estimate(rows), bag.estimate(None)),
+    )
+    for name in names:
+        errors = [question.standard_error(name)[:, None] for question in questions]
+        yield name + suffix, _plain(estimate, _both(*errors))
+        if name == "blend":
+            upper = [
+                intervals.bias_aware(bag, X, 0.95, error)[1] for X, error in zip((rows, None), errors, strict=True)
+            ]
+            yield f"default{suffix}", [estimate, _both(*errors), _both(*upper) - estimate]
+
+
+def _both(predictions: Array, coefficients: Array) -> Array:
+    """Predictions and then slopes, along the last axis."""
+    return np.concatenate([predictions[..., 0], coefficients[..., 1:, 0]], axis=-1)
+
+
+def _plain(estimate: Array, error: Array) -> list[Array]:
+    return [estimate, error, Z * error]

@@ -1,0 +1,45 @@
+"""The data and the fits that the benchmarks time."""
+
+from collections.abc import Callable
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+from sklearn.ensemble import BaggingRegressor
+from sklearn.linear_model import LassoLarsIC, lars_path
+
+from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR
+
+Array = NDArray[np.float64]
+
+
+def regression(n: int, m: int) -> tuple[Array, Array]:
+    """Like Duan's: neighbouring predictors have correlation 0.6, and eight of them matter."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n, m)) @ np.linalg.cholesky(0.6 ** np.abs(np.subtract.outer(range(m), range(m)))).T
+    return X, 1 + 0.5 * X[:, :8].sum(axis=1) + 3 * rng.normal(size=n)
+
+
+def adaptive_lasso_by_lars(X: Array, y: Array) -> Array:
+    """The same estimator as `AdaptiveLasso`, written plainly with scikit-learn."""
+    (n, m), X, y = X.shape, X - X.mean(axis=0), y - y.mean()
+    full = np.linalg.lstsq(X, y)[0]
+    weights, variance = np.abs(full), np.sum((y - X @ full) ** 2) / (n - m - 1)
+    path = lars_path(X * weights, y, Gram="auto", method="lasso", max_iter=8 * m)[2].T * weights
+    bic = np.sum((y - path @ X.T) ** 2, axis=1) / variance + np.log(n) * np.sum(np.abs(path) > 1e-12, axis=1)
+    return path[bic.argmin()]
+
+
+def fits(X: Array, y: Array, ours: int, theirs: int, jobs: int) -> dict[str, Callable[[], object]]:
+    """bagnb's two fits with `ours` resamples, and the two peers with `theirs`."""
+    rows = np.random.default_rng(0).integers(len(y), size=(theirs, len(y)))
+
+    def bagged(selector: object) -> object:
+        return BaggedRegressor(selector, ours, n_jobs=jobs, random_state=0, progress=False).fit(X, y)
+
+    return {
+        "FastFSR": lambda: bagged(FastFSR()),
+        "AdaptiveLasso": lambda: bagged(AdaptiveLasso()),
+        "LassoLarsIC": lambda: BaggingRegressor(LassoLarsIC("bic"), theirs, n_jobs=jobs, random_state=0).fit(X, y),
+        "lars_path": lambda: Parallel(jobs)(delayed(adaptive_lasso_by_lars)(X[drawn], y[drawn]) for drawn in rows),
+    }
