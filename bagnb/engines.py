@@ -35,7 +35,8 @@ class CompiledEngine:
 
     def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
         """The fits, and how many of them had an aliased column."""
-        parts = blocks(count, self.y.size)
+        # Small data: a block fits in the cache. Large data: 16 resamples share each pass over X.
+        parts = blocks(count, self.y.size, budget=int(np.clip(16 * self.y.size, 2**16, 2**21)))
 
         def fit_block(which: range) -> Any:
             return self.selector._fit_resamples(self.design, draw(which), len(which))

@@ -18,6 +18,10 @@
 #
 # Do the facts and theorems behind the parallel bootstrap hold when every case is counted?
 #
+# A bagged estimate is the mean of an estimate over bootstrap resamples. To find its variance, the **parallel bootstrap** draws one
+# second-level resample from each of those. It then takes the variance of the differences between the levels (**VoD**), or the difference
+# of their variances (**DoV**). Its rival, the bootstrap after bootstrap (**BaB**), bags each of $B_1$ resamples with $B_2$ of its own.
+#
 # Chapters 1 to 3 of Duan's thesis prove results for settings simple enough to solve. With three observations there are
 # only 27 resamples, so most of them can be checked **exactly**, by listing every sample and every resample. The rest
 # are simulated, and hold if they are within three standard errors ($|z| \le 3$).
@@ -97,7 +101,7 @@ card.claim("1.2.2: which bootstrap is closer", "residual", f"largest gap {distan
 
 # %%
 facts = brute.selection_matrix_facts(tiny_n)
-show.table(tabulate(facts), f"Every resample of every sample of {tiny_n} values from a skewed law with μ = {MU:g} and σ² = {SIGMA2:g}. For a matrix the first entry is shown, and all are compared.", 4)
+show.table(tabulate(facts), f"Every resample of every sample of {tiny_n} values from a skewed law with μ = {MU:g} and σ² = {SIGMA2:g}. For a matrix the largest entry is shown, and all are compared.", 4)
 card.checks("2.3.2: facts F1 to F15", facts)
 
 # %% [markdown]

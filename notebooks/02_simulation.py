@@ -173,7 +173,7 @@ for selector in SELECTORS:
     fig.supxlabel("ρ (upper) and R² (lower)", fontsize=9.5)
     fig.supylabel("bias ratio", fontsize=9.5)
     legend_above(fig, axes[0, 0])
-    show.figure(fig, f"Bias ratios with the **{NAMES[selector]}**. Solid lines are ours, ± one Monte Carlo error; dotted lines are published.")
+    show.figure(fig, f"Bias ratios for **{NAMES[selector]}**. Solid lines are ours, ± one Monte Carlo error; dotted lines are published.")
 
 # %%
 for (number, model), group in both.groupby(["table", "model"], sort=False):

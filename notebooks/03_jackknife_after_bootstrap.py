@@ -125,6 +125,7 @@ parts = at_size.loc[list(duan.SELECTORS)].assign(
 )[["excess", "noise", "jackknife", "selection"]]
 typical = curves["bias_ratio_mcse"].xs(size, level="resamples").mean()
 show.table(parts, f"The excess bias ratio of JaB at B = {size}. Each ratio has a Monte Carlo error near {typical:.2f}; the differences are more precise, as they share data sets.")
+show.text(f"Selection can also act through the noise, by making the replicates vary more. The noise adds {at_size.at['full', 'jab'] - at_size.at['full', 'jab_corrected']:.2f} for the full model, against {parts['noise'].mean():.2f} with selection.")
 share = parts.mean() / parts["excess"].mean()
 show.finding(f"Monte Carlo noise makes up {share['noise']:.0%} of the jackknife's excess. With no selection at all, its bias ratio is {at_size.at['full', 'jab']:.2f}.")
 
@@ -145,6 +146,6 @@ selected = at_size.loc[list(duan.SELECTORS)].mean()
 show.answer(
     f"Mostly **{ {'noise': 'too few resamples', 'jackknife': 'the jackknife itself', 'selection': 'selection'}[share.drop('excess').idxmax()] }**. "
     f"At B = {n_resamples} the bias ratio is {averages['bias_ratio'].mean():.2f} (published: {averages['bias_ratio_published'].mean():.2f}). "
-    f"Monte Carlo noise explains {share['noise']:.0%} of the excess and selection {share['selection']:.0%}. With the noise subtracted, JaB's ratio is "
+    f"Monte Carlo noise explains {share['noise']:.0%} of the excess, and {at_size.at['full', 'jab'] - 1:.2f} of the {parts['excess'].mean():.2f} is there with no selection at all. With the noise subtracted, JaB's ratio is "
     f"{selected['jab_corrected']:.2f} and the infinitesimal jackknife's {selected['ij_corrected']:.2f}."
 )

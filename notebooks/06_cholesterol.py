@@ -192,7 +192,7 @@ paths = pd.DataFrame({
 fig, ax = panels()
 for _, piece in paths.groupby((paths["degree"].diff() != 0).cumsum()):
     (line,) = ax.plot(piece["selected"], color=COLOURS["standard"])
-    ax.annotate(f"degree {piece['degree'].iloc[0]}", (piece.index.to_numpy().mean(), piece["selected"].mean()), (8, 6), textcoords="offset points", color=COLOURS["standard"])
+    ax.annotate(f"degree {piece['degree'].iloc[0]}", (piece.index.to_numpy().mean(), piece["selected"].mean()), (-38, -14), textcoords="offset points", color=COLOURS["standard"])
 line.set_label("selected by Cp")
 ax.plot(paths["bagged"], color=COLOURS["smoothed"], label="bagged")
 ax.axvline(cubic @ y["efron"] / sigma, color=GREY, linestyle=":", label="the data as observed")
@@ -258,8 +258,8 @@ show.finding(f"The bootstrap sd for subject {subject} ranges from {plain.min():.
 # %% [markdown]
 # ## All 164 men
 #
-# The **naive** standard error treats the chosen degree as known. The smoothed one allows for the choice, and should lie between
-# the naive one and the plain bootstrap's.
+# The **naive** standard error treats the chosen degree as known. The smoothed one allows for the choice, which tends to make it
+# larger. But the naive one also takes every man's error to be equally variable, and so overstates it wherever the responses scatter little.
 
 # %%
 fig, axes = panels(2, sharey=True)
@@ -273,6 +273,8 @@ axes[0].set(ylabel="ratio of standard deviations")
 legend_above(fig, axes[0])
 show.figure(fig, "Each man's smoothed standard deviation against the two others.")
 show.table(mean.xs("all", level=1)[["to naive", "to unsmoothed"]].rename(TITLES), "Median ratios over the men, averaged over the seeds.")
+scatter = pd.Series(y["efron"] - chosen["efron"].predict(X["efron"])).groupby(np.arange(164) // 41).std()
+show.text(f"In Efron's analysis the residuals have sd {scatter[0]:.0f} in the least compliant quarter of the men, and {scatter[3]:.0f} in the most compliant.")
 
 # %%
 smoothed, cubic_only = models["efron"].standard_error(X["efron"], "ij"), X["efron"][:, chosen["efron"].support_]
@@ -315,7 +317,7 @@ for name in sets:
         errors = np.ravel([fit.standard_error(row[name], "ij") for fit in fits])
         jackknife = np.sqrt(np.mean([fit.monte_carlo_error(row[name], "ij") ** 2 for fit in fits]))
         enough[TITLES[name], size] = {"smoothed sd": errors.mean(), "CV over seeds": errors.std(ddof=1) / errors.mean(), "jackknife CV": jackknife, "as misprinted": jackknife * 20 / 19}
-show.table(pd.DataFrame(enough).T.rename_axis(["analysis", "B"]), "With J = 20 groups the misprint is too small to show against the noise. The smoothed sd also falls as B grows, because its Monte Carlo noise adds to it.", 3)
+show.table(pd.DataFrame(enough).T.rename_axis(["analysis", "B"]), "With J = 20 groups, the misprint multiplies the estimate by 20/19. Monte Carlo noise also adds to the smoothed sd itself, less so as B grows.", 3)
 
 # %% [markdown]
 # ## The parametric version
@@ -351,10 +353,10 @@ def judge(item: str, name: str, key: str, value: float, digits: int, also: str =
     card.figure(f"{TITLES[name]}: {item}", value, mean.at[(name, "all"), key], error=spread.at[(name, "all"), key] / n_seeds**0.5, spread=spread.at[(name, "all"), key], digits=digits, why=why)
 
 
-def far_degrees(name: str, which: str, column: str) -> list[int]:
+def far_degrees(name: str, which: str, column: str) -> list[str]:
     keys, rounding = [f"{column} {d}" for d in DEGREES], (0.5 if name == "efron" else 0.05) if column == "selected_percent" else 0.005
     gap = np.abs(mean.loc[(name, which), keys].to_numpy() - theirs.loc[theirs["analysis"] == name, column].to_numpy())
-    return list(DEGREES[~(gap <= rounding + 3 * spread.loc[(name, which), keys].to_numpy())])
+    return [f"degree {d}" for d in DEGREES[~(gap <= rounding + 3 * spread.loc[(name, which), keys].to_numpy())]]
 
 
 for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
@@ -363,7 +365,7 @@ for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
     card.figure(f"{TITLES[name]}: estimate and curve", value, estimate[name], always=compared)
     for column, title in ("selected_percent", "selection percentages"), ("replicate_mean", "means by degree"), ("replicate_sd", "sds by degree"):
         far = far_degrees(name, "all", column)
-        card.claim(f"{TITLES[name]}: {title}", "6 values", f"degrees beyond 3 sd: {show.listing(far)}", not far, why=f"On the anchored resamples: {show.listing(far_degrees(name, 'anchored', column))}.")
+        card.claim(f"{TITLES[name]}: {title}", "6 values", f"beyond 3 sd: {show.listing(far)}", not far, why=f"Beyond 3 sd on the anchored resamples: {show.listing(far_degrees(name, 'anchored', column))}.")
     judge("histogram, % below the estimate", name, "below", *below)
     stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
     half = (stated["upper"] - stated["lower"]) / 3.92
@@ -390,7 +392,7 @@ card.show()
 # %%
 efron = mean.loc[("efron", "all")]
 show.answer(
-    f"For subject {subject}, Cp picks degree {chosen['efron'].support_.sum()} and estimates {estimate['efron']:.2f}, with a naive standard error of {naive['efron'][subject - 1]:.1f}. "
+    f"For subject {subject}, Cp picks degree {chosen['efron'].support_.sum()} and estimates {estimate['efron']:.2f}. "
     f"Bagging moves the estimate to **{efron['mean']:.1f}**, with a smoothed standard deviation of **{efron['smoothed sd']:.1f}** against {efron['sd']:.1f} unsmoothed. "
-    f"Over all the men, the smoothed figure is {efron['to naive']:.2f} times the naive one at the median."
+    f"Over all the men, the smoothed figure is {efron['to naive']:.2f} times, at the median, the naive one that ignores the choice."
 )

@@ -37,7 +37,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from bagnb import LeastSquares, variance
+from bagnb import LeastSquares, SignificanceTest, variance
 from bagnb._checks import check_choice
 from bagnb.data.datasets import published
 from bagnb.exceptions import BagnbWarning
@@ -63,10 +63,10 @@ rng = np.random.default_rng(seed)
 # estimator is the mean of those replicates, with the smoothed covariance of Zhao's Theorem 2.1 or 2.3. Each gives a 95% region:
 # all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$. Both examples have 200 rows and correlated errors.
 #
-# | | Truth | Candidates | Bootstrap | Target |
+# | Example | Truth | Candidates | Bootstrap | Target |
 # |---|---|---|---|---|
-# | Example 1 | Two cubics in $x$, on (−3, 3) | Polynomials up to degree 6 | pairs | $x = -2.95$, and 20 further points |
-# | Example 2 | Linear in covariates 1, 3 and 5 | Five highly correlated covariates | parametric | every covariate 2.377 |
+# | 1 | Two cubics in $x$, on (−3, 3) | Polynomials up to degree 6 | pairs | $x = -2.95$, and 20 further points |
+# | 2 | Linear in covariates 1, 3 and 5 | Five highly correlated covariates | parametric | every covariate 2.377 |
 #
 # Variables are selected by AIC, BIC, $C_p$, a 5% Pillai test of each, or the lasso tuned by BIC. Zhao's lasso is glmnet's grid, and in
 # example 1 he takes its best-fitting end; ours is the exact path, with BIC in both examples.
@@ -178,8 +178,11 @@ def gain(scheme: str, names: list[str]) -> measures.Measure:
 
 gains = pd.DataFrame({name: measures.columns(**{f"example {k + 1}": gain(scheme, [name]) for k, scheme in enumerate(examples)}) for name in SELECTORS}).T
 show.table(show.with_errors(100 * gains, 1).rename_axis("selector"), "Coverage of the bagging region less that of the standard region, in percentage points.")
-level = {(scheme, estimator): np.mean([fresh[scheme][f"{name} {estimator} covered"] for name in SELECTORS]) for scheme in examples for estimator in ESTIMATORS}
-show.finding(f"Over fresh samples, Zhao's smoothed 95% regions cover {level['pairs', 'bagging']:.1%} and {level['parametric', 'bagging']:.1%} in his two examples; the standard ones cover {level['pairs', 'standard']:.1%} and {level['parametric', 'standard']:.1%}.")
+second = ours[(ours["table"] == "2.2") & (ours["estimator"] == "bagging")]
+offset = np.abs(over_samples("center").mean(axis=0) - examples["parametric"].targets()[1]) / over_samples("center").std(axis=0)
+worst = show.listing(f"{offset[i].max():.1f} for {NAMES[name]}" for i, name in second["selector"].items())
+show.text(f"A region also misses if its centre is biased. Example 2's target is far from typical rows, so dropping a covariate, or picking a correlated stand-in, moves the estimate there. The bias of the bagged centre, in its own standard deviations, is {worst}.")
+show.finding(f"Over fresh samples, Zhao's smoothed 95% regions cover {ours['coverage'][ours.index[:10:2]].mean():.0%} at the target of his first example, and {second['coverage'].min():.0%} to {second['coverage'].max():.0%}, by selector, in his second.")
 
 # %% [markdown]
 # ## Table 2.3: which covariates are picked
@@ -198,6 +201,20 @@ for ax, name in zip(axes, SELECTORS, strict=True):
 axes[0].set(ylabel="resamples that pick it (%)")
 legend_above(fig, axes[0])
 show.figure(fig, f"Selection percentages in example 2. The boxes span all {n_datasets} fresh samples. Covariates 1, 3 and 5 matter, but the correlation matrix is nearly singular (least eigenvalue {np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]:.4f}), so the others can stand in for them.", shares, 0)
+
+# %%
+def in_order(X: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Selection shares when each covariate is tested given only those before it, as R's `summary.manova` does."""
+    orthogonal = np.linalg.qr(X - X.mean(axis=0))[0]
+    return 100 * examples["parametric"].fit(SignificanceTest(), orthogonal, y, seed).selection_frequency_[0]
+
+
+other = np.random.default_rng([seed, 1])
+sequential = np.median([in_order(*examples["parametric"].sample(other)) for _ in range(min(n_datasets, 100))], axis=0)
+as_percent = [show.listing(f"{value:.0f}" for value in values) for values in (their_shares.loc["pillai"], np.median(possible["pillai"], axis=0), sequential)]
+nearer = np.abs(sequential - their_shares.loc["pillai"]).sum() < np.abs(np.median(possible["pillai"], axis=0) - their_shares.loc["pillai"]).sum()
+test_cause = f"Tests in column order give {as_percent[2]}, " + ("so his were probably sequential." if nearer else "which is no nearer.")
+show.text(f"Zhao's tests pick the five covariates {as_percent[0]} percent of the time. Ours test each covariate given *all* the others, which leaves little power here: the medians are {as_percent[1]}. {test_cause}")
 
 # %% [markdown]
 # ## The theorems
@@ -258,7 +275,7 @@ def judge_entries(item: str, values: np.ndarray, sampled: np.ndarray, labels: np
     low, high = np.percentile(sampled, [0.5, 99.5], axis=0)
     outside = (values < low - rounding) | (values > high + rounding)
     which = show.listing(NAMES[name] for name in dict.fromkeys(labels[outside.any(axis=1)]))
-    card.claim(item, f"{values.size} values", f"{outside.sum()} outside the middle 99%", outside.mean() <= 0.1, why=f"Those are for {which}. Zhao's sample and code are unpublished, so the cause is not established.")
+    card.claim(item, f"{values.size} values", f"{outside.sum()} outside the middle 99%", outside.mean() <= 0.1, why=f"Those are for {which}. For the tests, see the note on Table 2.3; otherwise no cause is established, as Zhao's sample and code are unpublished.")
 
 
 for (number, part), scheme in zip(theirs.groupby("table"), examples, strict=True):
@@ -277,7 +294,7 @@ sds = over_samples("sd")
 smaller = np.mean(sds[:, theirs["estimator"] == "bagging"] <= sds[:, theirs["estimator"] == "standard"])
 card.claim("2.4: bagging's sd is the smaller", "always", f"in {smaller:.1%} of cases", smaller == 1, why="Monte Carlo noise in the smoothed variance can outweigh a small gain.")
 typical = {name: fresh["parametric"][f"{name} bagging sd"].mean() for name in SELECTORS}
-card.claim("2.4.2: which selector has the largest sd", "AIC", f"{NAMES[max(typical, key=typical.get)]} ({max(typical.values()):.2f}; AIC {typical['aic']:.2f})", max(typical, key=typical.get) == "aic", why="This is the mean over fresh samples; Zhao had one.")
+card.claim("2.4.2: which selector has the largest sd", "AIC", f"{NAMES[max(typical, key=typical.get)]} ({max(typical.values()):.2f}; AIC {typical['aic']:.2f})", max(typical, key=typical.get) == "aic", why=f"Our tests are in the full model. {test_cause}")
 for number, group in checks.items():
     card.checks(f"Theorem {number}", group)
 card.claim("Theorem 2.2, ideal bootstrap", "ratio at most 1", f"{ideal_ratio:.2f}", ideal_ratio <= 1, always=True)

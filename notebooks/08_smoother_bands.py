@@ -116,7 +116,7 @@ show.text(f"The same resamples give an error bar for anything computed from the 
 target = theirs["value"].to_numpy()[3:]
 tried = {(s, degree): matrices.loess(x, s, degree, points) @ y for degree in (1, 2) for s in np.round(np.arange(0.2, 1.01, 0.05), 2)}
 nearest = min(tried, key=lambda key: np.abs(tried[key] - target).max())
-cause = f"Span {nearest[0]} with degree {nearest[1]} comes nearest: {show.listing(tried[nearest].round(1))}. The stated span is probably not the one used."
+cause = f"Span {nearest[0]} with degree {nearest[1]} comes nearest: {show.listing(tried[nearest].round(1))}. " + ("That matches." if np.abs(tried[nearest] - target).max() <= 0.5 else "So no span reproduces the row, and the cause is not established.")
 if men.real:
     show.text(f"The notes state a span of 2/3 for their loess row ({show.listing(target)}). At that span, local lines give {show.listing((matrices.loess(x, 2 / 3, 1, points) @ y).round(1))}, and local quadratics {show.listing((matrices.loess(x, 2 / 3, 2, points) @ y).round(1))}. We tried spans from 0.2 to 1. {cause}")
 for name, part in theirs.groupby("fit"):

@@ -200,7 +200,7 @@ one_sided = 100 * np.mean((one_sided[0] <= 0.5) & (one_sided[1] >= 0.5))
 of = cover.loc["mean", "coverage"]
 show.text(
     f"**Misprints.** The notes' normal interval uses the quantile at 1 − α for that at 1 − α/2; for the mean it then covers {one_sided:.1f}% in place of {of['normal']:.1f}%. Their BCa formula has the wrong "
-    f"sign for the acceleration, and the lower end's denominator at both ends. As printed it covers {bca_coverage(True):.1f}%; corrected, {bca_coverage(False):.1f}%, and SciPy's version {of['BCa']:.1f}%."
+    f"sign for the acceleration, and the lower end's denominator at both ends. As printed it is another interval, which covers {bca_coverage(True):.1f}%; corrected, {bca_coverage(False):.1f}%, and SciPy's version {of['BCa']:.1f}%."
 )
 card.claim("The normal interval as printed", "the usual interval", f"covers {one_sided:.1f}%, against {of['normal']:.1f}%", np.isclose(one_sided, of["normal"], atol=0.2), why="Misprint: the quantile is at 1 − α/2.")
 card.claim("The BCa formula as printed", "Efron's interval", f"covers {bca_coverage(True):.1f}%, against SciPy's {of['BCa']:.1f}%", np.isclose(bca_coverage(True), of["BCa"], atol=0.2), why="Misprints in the acceleration and in the upper denominator.")

@@ -22,7 +22,8 @@ def find_table(sheet: Sheet, wanted: set[str]) -> tuple[list[str], list[Row]]:
     if not body:
         raise InputError(f"There are no rows of data below the header in row {line}.")
     numeric = _numeric_places(body)
-    if len(numeric) > 1 and (top := _filled(body[0][1], numeric)) and all(map(_is_word, top)):
+    top = [cell for cell in _filled(body[0][1], numeric) if tidy(cell) not in "-–—"]  # a dash: no unit
+    if len(numeric) > 1 and top and all(map(_is_word, top)):
         sheet.notices.append(f"Row {body.pop(0)[0]} has words in place of numbers, and was skipped as a row of units.")
     while len(body) > 3 and numeric and _ends_with_summary(body, numeric, len(_filled(header))):
         sheet.notices.append(f"Row {body.pop()[0]} was skipped as a total or a note.")

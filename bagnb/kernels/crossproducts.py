@@ -51,11 +51,22 @@ def gather(batch: Batch, b: int, moments: Moments) -> int:
     """Fill `moments` for resample b and return its number of distinct rows. Call with b = 0 first."""
     n, p = batch.y.shape
     distinct = _tally(batch, b, moments)
-    rows = moments.present[:distinct]
-    if b == 0 or len(batch.rows) > 0:  # a residual resample keeps X'X
-        _design_products(batch.x, batch.m, rows, moments)
+    new_design = b == 0 or len(batch.rows) > 0  # a residual resample keeps X'X
+    if new_design:
+        _clear_design(moments, batch.m)
+    moments.xy[:] = 0.0
+    for start in range(0, distinct, _CHUNK):
+        rows = moments.present[start : min(start + _CHUNK, distinct)]
+        for r in range(p):
+            _add_rows(batch.x, rows, moments.totals[r], moments.xy[r])
+        if new_design:
+            _add_rows(batch.x, rows, moments.counts, moments.x_mean)
+            for top in range(0, batch.m, WIDTH):
+                for left in range(top, batch.m, WIDTH):
+                    _add_tile(batch.x, rows, moments.counts, top, left, moments.xx)
+    if new_design:
+        _centre_design(moments, batch.m, n)
     for r in range(p):
-        _sum_rows(batch.x, rows, moments.totals[r], moments.xy[r])
         subtract(moments.xy[r], n * moments.y_mean[r], moments.x_mean, moments.xy[r])
         for s in range(p):
             moments.yy[r, s] -= n * moments.y_mean[r] * moments.y_mean[s]
@@ -96,9 +107,8 @@ def _tally(batch: Batch, b: int, moments: Moments) -> int:
 
 
 @inner
-def _sum_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
-    """`out = weights[rows] @ x[rows]`, four rows a pass so that no sum waits for the one before."""
-    out[:] = 0.0
+def _add_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
+    """`out += weights[rows] @ x[rows]`, four rows a pass so that no sum waits for the one before."""
     for k in range(len(rows) // 4):
         a, b, c, d = rows[4 * k], rows[4 * k + 1], rows[4 * k + 2], rows[4 * k + 3]
         wa, wb, wc, wd = weights[a], weights[b], weights[c], weights[d]
@@ -110,25 +120,30 @@ def _sum_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
 
 
 @inner
-def _design_products(x: Array, m: int, rows: Array, moments: Moments) -> None:
-    n, xx, mean = len(x), moments.xx, moments.x_mean
-    _sum_rows(x, rows, moments.counts, mean)
-    for j in range(0, m, WIDTH):
-        store(mean, j, load(mean, j) / float(n))
-    for top in range(0, m, WIDTH):  # the upper tiles start from the term that centres them
+def _clear_design(moments: Moments, m: int) -> None:
+    for top in range(0, m, WIDTH):
+        store(moments.x_mean, top, spread(0.0))
         for left in range(top, m, WIDTH):
-            sums = float(-n) * load(mean, left)
             for k in range(WIDTH):
-                store(xx[top + k], left, mean[top + k] * sums)
-    for start in range(0, len(rows), _CHUNK):
-        for top in range(0, m, WIDTH):
-            for left in range(top, m, WIDTH):
-                _add_tile(x, rows[start : start + _CHUNK], moments.counts, top, left, xx)
+                store(moments.xx[top + k], left, spread(0.0))
+
+
+@inner
+def _centre_design(moments: Moments, m: int, n: int) -> None:
+    """From the column sums and the upper tiles of X'WX to the means and the whole centred matrix."""
+    xx, mean = moments.xx, moments.x_mean
+    for j in range(m):
+        moments.floor[j] = ALIASED * xx[j, j]
+    for top in range(0, m, WIDTH):
+        store(mean, top, load(mean, top) / float(n))
+    for top in range(0, m, WIDTH):
+        for left in range(top, m, WIDTH):
+            sums = float(n) * load(mean, left)
+            for k in range(WIDTH):
+                store(xx[top + k], left, load(xx[top + k], left) - mean[top + k] * sums)
     for top in range(0, m, WIDTH):
         for left in range(top + WIDTH, m, WIDTH):
             _mirror_tile(xx[top:, left:], xx[left:, top:])
-    for j in range(m):
-        moments.floor[j] = ALIASED * (xx[j, j] + n * mean[j] ** 2)
 
 
 @inner

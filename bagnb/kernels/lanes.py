@@ -87,16 +87,22 @@ def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     return _instruction(LANES, lambda b, *operands: b.select(*operands), mask, yes, no)
 
 
+def _reduce(builder: Any, name: str, flag: str, *operands: Any) -> Any:
+    kind = ir.FunctionType(ir.DoubleType(), [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.{name}.v{WIDTH}f64")
+    return builder.call(function, operands, fastmath=(flag,))
+
+
 @intrinsic
 def largest(_: Any, value: Any) -> Any:
     """The largest lane. No lane may be NaN."""
+    return _instruction(types.float64, lambda b, v: _reduce(b, "fmax", "nnan", v), value)
 
-    def emit(builder: Any, lanes: Any) -> Any:
-        kind = ir.FunctionType(ir.DoubleType(), [_DOUBLES])
-        reduce = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fmax.v{WIDTH}f64")
-        return builder.call(reduce, [lanes], fastmath=("nnan",))
 
-    return _instruction(types.float64, emit, value)
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    return _instruction(types.float64, lambda b, v: _reduce(b, "fadd", "reassoc", ir.DoubleType()(0), v), value)
 
 
 def _define(symbol: Any, result: Vector, emit: Callable[..., Any]) -> None:

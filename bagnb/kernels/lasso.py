@@ -23,9 +23,9 @@ from bagnb.kernels.sweep import (
     best_score,
     mark_model,
     new_tableau,
+    solve_full,
     start,
     sweep,
-    sweep_all,
     write_coefficients,
 )
 
@@ -121,10 +121,9 @@ def _write_point(t: Tableau, path: Path, level: int, r: int, lam: float, coef: A
 @inner
 def _trace_adaptive(t: Tableau, path: Path, batch: Batch, b: int) -> tuple[int, int, float]:
     """Trace the path with penalties 1 / |full-model coefficient|. Returns segments, rank and variance."""
-    rank = sweep_all(t, start(t, batch, b))
-    path.penalty[:] = np.inf
-    for j in t.swept[:rank]:
-        path.penalty[j] = 1.0 / abs(t.fit[rank, 0, j])
+    rank = solve_full(t, start(t, batch, b), path.penalty)
+    for j in range(t.m):
+        path.penalty[j] = 1.0 / abs(path.penalty[j])
     variance = _error_variance(t, rank, 0)
     return _trace(t, path, 0), rank, variance
 
@@ -173,7 +172,7 @@ def fit_lasso(batch: Batch, out: Fitted, y_scale: Array) -> None:
     while len(paths) < p:  # no comprehension: with one, numba drops the writes to `penalty` as dead code
         paths.append(_new_path(t))
     for b in range(len(out.coef)):
-        rank = sweep_all(t, start(t, batch, b))
+        rank = solve_full(t, start(t, batch, b), t.scores)
         for r in range(p):
             variances[r] = _error_variance(t, rank, r)
         for r in range(p):

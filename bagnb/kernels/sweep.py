@@ -18,7 +18,7 @@ import numpy as np
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import ALIASED, Batch, Moments, gather, new_moments, subtract
 from bagnb.kernels.jit import inner, kernel
-from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, where
+from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, total, where
 
 TIE = 1e-10  # scores this close, relatively, are tied, and the first column wins on every processor
 PERFECT = 1e-13  # a residual sum of squares below this share of the total is rounding error
@@ -35,6 +35,7 @@ class Tableau(NamedTuple):
     change: Array  # (levels, m) the vector u of that sweep, which subtracts uu' / pivot
     inverse_pivot: Array  # (levels,)
     scores: Array  # (m,) scratch
+    countdown: Array  # m, m - 1, ..., 1 (m padded): highest for the first column
     chosen: Array  # (m,) scratch
 
 
@@ -53,7 +54,7 @@ def new_tableau(batch: Batch, steps: int) -> Tableau:
         new_moments(batch), batch.m, n, padded(levels, width),
         padded(levels * p, width).reshape(levels, p, width), np.zeros((levels, p, p)),
         np.zeros(levels, np.int64), padded(levels, width), np.zeros(levels),
-        padded(1, width)[0], np.zeros(width, np.bool_),
+        padded(1, width)[0], np.arange(width, 0.0, -1.0), np.zeros(width, np.bool_),
     )  # fmt: skip
 
 
@@ -77,12 +78,12 @@ def can_enter(t: Tableau, level: int, j: int) -> bool:
 
 
 @inner
-def _column(t: Tableau, level: int, j: int, out: Array) -> None:
-    """Column j of the tableau at a level: that of X'X, less every change so far.
+def _column(t: Tableau, level: int, j: int, first: int, out: Array) -> None:
+    """Column j of the tableau at a level, from entry `first` on: that of X'X, less every change so far.
 
     It takes 32 entries at a time where it can, so that four independent sums are in flight.
     """
-    xx, c = t.moments.xx[j], 0
+    xx, c = t.moments.xx[j], first
     while c + 4 * WIDTH <= len(out):
         s0, s1, s2, s3 = load(xx, c), load(xx, c + 8), load(xx, c + 16), load(xx, c + 24)
         for k in range(level):
@@ -90,8 +91,8 @@ def _column(t: Tableau, level: int, j: int, out: Array) -> None:
             factor = u[np.uint64(j)] * t.inverse_pivot[k]
             s0, s1 = s0 - factor * load(u, c), s1 - factor * load(u, c + 8)
             s2, s3 = s2 - factor * load(u, c + 16), s3 - factor * load(u, c + 24)
-        for k, total in enumerate((s0, s1, s2, s3)):
-            store(out, c + k * WIDTH, total)
+        for k, part in enumerate((s0, s1, s2, s3)):
+            store(out, c + k * WIDTH, part)
         c += 4 * WIDTH
     while c < len(out):
         last = min(c + WIDTH, len(out) - WIDTH)
@@ -108,17 +109,22 @@ def _column(t: Tableau, level: int, j: int, out: Array) -> None:
 @inner
 def sweep(t: Tableau, level: int, j: int) -> None:
     """Write level + 1: the model of `level` with variable j put in, or taken out if it was in."""
+    _sweep_from(t, level, j, 0)
+
+
+@inner
+def _sweep_from(t: Tableau, level: int, j: int, first: int) -> None:
     pivot, u = t.diagonal[level, j], t.change[level]
     inverse = 1.0 / pivot
-    _column(t, level, j, u)
-    for c in range(0, len(u), WIDTH):
+    _column(t, level, j, first, u)
+    for c in range(first, len(u), WIDTH):
         store(t.diagonal[level + 1], c, load(t.diagonal[level], c) - load(u, c) * load(u, c) * inverse)
     u[j] = pivot - 1.0 if pivot > 0 else pivot + 1.0
     t.diagonal[level + 1, j] = -inverse
     t.swept[level], t.inverse_pivot[level] = j, inverse
     for r in range(t.fit.shape[1]):
         factor = t.fit[level, r, j] * inverse
-        subtract(t.fit[level, r], factor, u, t.fit[level + 1, r])
+        subtract(t.fit[level, r, first:], factor, u[first:], t.fit[level + 1, r, first:])
         for s in range(t.fit.shape[1]):
             t.residual[level + 1, r, s] = t.residual[level, r, s] - factor * t.fit[level, s, j]
 
@@ -142,17 +148,38 @@ def sweep_all(t: Tableau, most: int) -> int:
 
 
 @inner
+def solve_full(t: Tableau, most: int, coef: Array) -> int:
+    """`sweep_all` at a third of the cost, for callers that need only the residuals and the first response's `coef`.
+
+    It skips the entries of variables that are already in, which makes it a Cholesky factorisation.
+    """
+    rank = 0
+    for j in range(t.m):
+        if rank < most and can_enter(t, rank, j):
+            _sweep_from(t, rank, j, j - j % WIDTH)
+            rank += 1
+    coef[:] = 0.0
+    for level in range(rank - 1, -1, -1):  # back substitution
+        j, products = t.swept[level], spread(0.0)
+        for c in range(j - j % WIDTH, len(coef), WIDTH):
+            products = products + load(t.change[level], c) * load(coef, c)
+        coef[j] = (t.fit[level, 0, j] - total(products)) * t.inverse_pivot[level]
+    return rank
+
+
+@inner
 def best_score(t: Tableau) -> tuple[int, float]:
     """The first column with the highest of `scores`, and that score; -1 if none is positive."""
     highest = spread(0.0)
     for c in range(0, len(t.scores), WIDTH):
         highest = where(load(t.scores, c) > highest, load(t.scores, c), highest)
-    top = largest(highest)
-    if top > 0:
-        for j in range(t.m):
-            if t.scores[j] >= top * (1 - TIE):
-                return j, top
-    return -1, 0.0
+    top, earliest = largest(highest), spread(0.0)
+    if not top > 1e-300:
+        return -1, 0.0
+    tied = min(top * (1 - TIE), 1e300)  # so that the top itself passes, even if it is infinite
+    for c in range(len(t.scores) - WIDTH, -1, -WIDTH):  # without a branch, which would be mispredicted
+        earliest = where(load(t.scores, c) > tied, load(t.countdown, c), earliest)
+    return len(t.scores) - int(largest(earliest)), top
 
 
 @inner

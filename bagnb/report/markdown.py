@@ -8,12 +8,19 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 
+def _mathml(latex: str, display: str) -> str:
+    """With the marks that browsers draw too faintly or space too widely set by hand."""
+    markup = convert(latex.replace(r"\bar", r"\overline").replace("'", r"\text{′}"), display=display)
+    markup = re.sub(r"<mo[^>]*>(&#x0002F;|&#x0007C;)</mo>", r"<mtext>\1</mtext>", markup)
+    return markup.replace("<mover>", '<mover accent="true">')
+
+
 class _Renderer(mistune.HTMLRenderer):
     def block_math(self, text: str) -> str:
-        return f'<div class="math">{convert(text, display="block")}</div>'
+        return f'<div class="math">{_mathml(text, "block")}</div>'
 
     def inline_math(self, text: str) -> str:
-        return convert(text)
+        return _mathml(text, "inline")
 
     def heading(self, text: str, level: int, **attributes: object) -> str:
         return f'<h{level} id="{anchor(plain(text))}">{text}</h{level}>\n'

@@ -7,6 +7,7 @@ travels in the metadata of an output, under the key "bagnb".
 import base64
 import html
 import io
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -42,6 +43,7 @@ def emit(content: dict[str, str], **details: Any) -> None:
 
 def text(markdown: str, role: str = "text") -> None:
     """Prose that holds computed results."""
+    markdown = re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)  # a true minus sign
     emit({"text/markdown": markdown}, role=role)
 
 

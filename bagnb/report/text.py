@@ -13,7 +13,7 @@ def number(value: float, digits: int = 2) -> str:
 
 def literal(text: object) -> str:
     """Text that Markdown shows as it is, with no markup or maths."""
-    return re.sub(r"([\\`*_{}\[\]<>#|$&!~])", r"\\\1", " ".join(str(text).split()))
+    return re.sub(r"([\\`*_{}\[\]<>#|$&!~-])", r"\\\1", " ".join(str(text).split()))
 
 
 def plot_label(text: object, longest: int = 32) -> str:

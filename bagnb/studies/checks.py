@@ -37,12 +37,12 @@ class Check:
 
 
 def tabulate(checks: Iterable[Check]) -> pd.DataFrame:
-    """A row per check. A matrix is represented by its first entry, but all entries are compared."""
+    """A row per check. A matrix is represented by its largest entry, but all entries are compared."""
     return pd.DataFrame(
         {
             "statement": check.statement,
-            "formula": float(np.ravel(check.formula)[0]),
-            "observed": float(np.ravel(check.observed)[0]),
+            "formula": float(np.max(check.formula)),
+            "observed": float(np.max(check.observed)),
             "how": f"simulated, z = {(check.observed - check.formula) / check.error:.1f}" if check.error else "exact",
             "holds": check.holds,
         }

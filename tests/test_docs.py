@@ -1,0 +1,56 @@
+"""The examples in the docs run, their links lead somewhere, and what users have stored still opens."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import bagnb
+from bagnb.cli import main
+from bagnb.methods import METHODS
+from bagnb.report.chapters import plan
+from bagnb.report.site import read_summaries
+
+ROOT = Path(__file__).parent.parent
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+EVERYTHING = "\n".join(PAGES.values())
+SHELL = "".join(re.findall(r"```sh\n(.*?)```", EVERYTHING, re.DOTALL))
+
+
+@pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", EVERYTHING, re.DOTALL), ids=lambda code: code[-30:])
+def test_python_examples(code, capsys):
+    exec(code, {})
+    printed = capsys.readouterr().out
+    assert re.search(r"\d\.\d", printed) and "nan" not in printed.lower()
+
+
+@pytest.mark.parametrize("command", re.findall(r"^bagnb (.*)", SHELL, re.MULTILINE))
+def test_command_examples(command, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "tests/data/samples", tmp_path / "tests/data/samples")
+    monkeypatch.chdir(tmp_path)
+    assert main(shlex.split(command, comments=True)) == 0
+
+
+def test_links():
+    for path, text in PAGES.items():
+        for link in re.findall(r"\]\(([^)#]+)", text):
+            assert (path.parent / link).exists(), f"{path.name}: {link}"
+
+
+def test_every_public_name_is_documented():
+    for name in [*bagnb.__all__, *bagnb.variance.__all__, *bagnb.exceptions.__all__, *METHODS]:
+        assert re.search(rf"`(bagnb\.)?{name}\b", EVERYTHING), name
+
+
+def test_a_stored_parameter_file_and_chapter_record_still_open(tmp_path):
+    stored = ROOT / "tests" / "stored"
+    assert sum(map(len, plan([], str(stored / "every_parameter.yaml")).values())) == len(
+        re.findall(r"^  \w+:", (stored / "every_parameter.yaml").read_text(), re.MULTILINE)
+    )
+    (tmp_path / "chapters").mkdir()
+    shutil.copy(stored / "chapter_format_1.json", tmp_path / "chapters" / "05_ncaa.json")
+    (tmp_path / "05_ncaa.html").touch()
+    (summary,) = read_summaries(tmp_path)
+    assert summary.title == "Predicting a graduation rate" and summary.scorecard[0]["verdict"] == "not judged"
