@@ -5,7 +5,7 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reports setup test lint lab expected benchmarks lock
+.PHONY: figure reports setup test lint lab expected benchmarks lock
 
 reports: $(READY)
 	$(BIN)/bagnb build --profile $(PROFILE)
@@ -29,6 +29,9 @@ expected: $(READY)
 
 benchmarks: $(READY)
 	for name in fit_speed fit_grid variance_speed large_data; do $(BIN)/python benchmarks/$$name.py || exit; done
+
+figure: $(READY)
+	$(BIN)/python tools/readme_figure.py
 
 lock: $(UV)
 	$(PYTHON) tools/lock.py $(UV)

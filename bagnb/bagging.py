@@ -284,4 +284,7 @@ def bootstrap_standard_error(
     error = np.sqrt(variance.bootstrap(bag.replicates(X_new)))
     diagnostics.warn_if_aliased(bag)
     diagnostics.warn_if_wild(bag, X_new)
+    if bootstrap == "residual" and isinstance(bag.engine, GeneralEngine):
+        few_pairs = Bag(bag.engine, bag.sampler.seed, 5)
+        diagnostics.warn_if_overfitted(few_pairs, "This bootstrap", "bootstrap='pairs'")
     return model._shaped(error, X_new)

@@ -56,12 +56,9 @@ def warn_if_aliased(bag: Bag) -> None:
 def warn_about_residuals(bag: Bag, method: str) -> None:
     """Methods that resample residuals need them as large as the errors; those that pool them, all alike."""
     residuals = METHODS[method].residuals
-    if residuals and not isinstance(bag.engine, CompiledEngine) and bag.bootstrap == "pairs" and _overfits(bag):
-        warn(
-            f"Method {method!r} resamples residuals, but this estimator fits its own rows far better than rows "
-            "it has not seen, so the standard error may be much too small. Use method='ij_corrected'.",
-            AssumptionWarning,
-        )
+    roomy = isinstance(bag.engine, CompiledEngine) and (method == "blend" or bag.n > 3 * bag.engine.design.m)
+    if residuals and not roomy and bag.bootstrap == "pairs":
+        warn_if_overfitted(bag, f"Method {method!r}", "method='ij_corrected'")
     if residuals == "pooled" and (p := equal_variance_p_value(bag)) < UNEQUAL_LEVEL:
         cure = "the default method" if bag.bootstrap == "pairs" else "the pairs bootstrap"
         warn(
@@ -98,8 +95,13 @@ def _rank_scores(values: Array) -> Array:
     return ranks / np.maximum(np.linalg.norm(ranks, axis=0), 1e-9)
 
 
-def _overfits(bag: Bag) -> bool:
+def warn_if_overfitted(bag: Bag, subject: str, cure: str) -> None:
     fits = bag.fits("pairs")[:20]
     squares = np.square(bag.engine.y - bag.engine.fitted(fits)).sum(axis=2)
     seen = bag.counts[: len(fits)] > 0
-    return not seen.all() and squares[seen].mean() < 0.1 * squares[~seen].mean()
+    if not seen.all() and squares[seen].mean() < 0.1 * squares[~seen].mean() > 1e-20 * bag.engine.y.var():
+        warn(
+            f"{subject} resamples residuals, but this estimator fits its own rows far better than rows it has "
+            f"not seen, so the standard error may be much too small. Use {cure}.",
+            AssumptionWarning,
+        )

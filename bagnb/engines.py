@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import clone
-from sklearn.utils import _safe_indexing
+from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from bagnb._progress import progress_bar
@@ -133,7 +133,8 @@ class GeneralEngine:
         return 1 + np.count_nonzero([np.reshape(_last_step(fit).coef_, (p, -1)) for fit in fits], axis=2)
 
     def is_linear(self, fits: Array) -> bool:
-        return hasattr(_last_step(fits[0]), "coef_")
+        last = _last_step(fits[0])  # a Poisson or gamma model has coefficients too, but its errors do not add
+        return hasattr(last, "coef_") and not get_tags(last).target_tags.positive_only
 
     def selection_frequency(self, fits: Array) -> Array:
         return (self.evaluate(fits, None) != 0).mean(axis=0)

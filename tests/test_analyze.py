@@ -50,6 +50,12 @@ def test_several_targets(table, capsys):
     assert_allclose(result["intercept"], model.intercept_)
 
 
+def test_a_repeated_column_is_pointed_out(table, capsys):
+    for name in "data.csv", "new.csv":
+        table.assign(inches=table["a"] / 2.54).to_csv(name, index=False)
+    assert "'inches' repeats an earlier column" in as_json(capsys, "--target", "y")["notices"][0]
+
+
 def test_text_says_what_the_intervals_are_for_and_warns(table, capsys):
     table[:1].assign(b=50).to_csv("new.csv", index=False)
     assert main(["analyze", "data.csv", "--target", "Y", "--predict", "new.csv", "--resamples", "20"]) == 0

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import PoissonRegressor, Ridge
 from sklearn.tree import DecisionTreeRegressor
 
-from bagnb import BaggedRegressor, FastFSR, LeastSquares
+from bagnb import BaggedRegressor, FastFSR, LeastSquares, bootstrap_standard_error
 from bagnb.exceptions import AssumptionWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
@@ -66,3 +66,17 @@ def test_only_methods_that_pool_residuals_warn_of_unequal_variances(rng):
     assert [warns(X, y, method) for method in ("vod", "bab", "dov", None, "vod_wild", "ij")] == [True] * 3 + [False] * 3
     false_alarms = np.mean([warns(X, X[:, 1] + rng.standard_t(3, 150), "vod") for _ in range(200)])
     assert false_alarms < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
+
+
+def test_a_poisson_model_gets_a_default_that_keeps_its_responses_valid(data, rng):
+    model = BaggedRegressor(PoissonRegressor(), 20, random_state=0).fit(data[0], rng.poisson(1, 60))
+    assert_allclose(model.standard_error(), model.standard_error(method="ij_corrected"))
+
+
+def test_residuals_that_vanish_by_overfitting_are_never_silent(data, rng):
+    with pytest.warns(AssumptionWarning, match="bootstrap='pairs'"):
+        bootstrap_standard_error(DecisionTreeRegressor(), *data, data[0][:2], bootstrap="residual", n_resamples=10)
+    with pytest.warns(AssumptionWarning, match="much too small"):
+        BaggedRegressor(LeastSquares(), random_state=0).fit(rng.normal(size=(30, 24)), data[1][:30]).standard_error(
+            method="vod"
+        )

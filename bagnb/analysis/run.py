@@ -14,6 +14,7 @@ from bagnb.bagging import BaggedRegressor
 from bagnb.data.cells import InputError
 from bagnb.data.table import Column, Table, read_table
 from bagnb.data.variables import Regression, regression
+from bagnb.engines import CompiledEngine
 from bagnb.exceptions import BagnbWarning
 from bagnb.methods import METHODS
 from bagnb.selectors.base import Selector
@@ -107,6 +108,7 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
         model.fit(data.X, data.y if data.y.shape[1] > 1 else data.y.iloc[:, 0])
         coefficients, predictions = _coefficients(model, request, data), _predictions(model, request, data, X_new)
         noise = _monte_carlo_error(model, request)
+    notices = notices + _repeats(model, data)
     cautions = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, BagnbWarning)))
     cautions += _extrapolation(data.X, X_new)
     if noise > ENOUGH:
@@ -134,6 +136,12 @@ def _with_notices(table: Table) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError("\n  ".join([str(error), *(f"Note: {notice}" for notice in table.notices)])) from None
+
+
+def _repeats(model: BaggedRegressor, data: Regression) -> list[str]:
+    engine = model._bag.engine
+    repeats = data.X.columns.delete(engine.design.kept) if isinstance(engine, CompiledEngine) else []
+    return [f"{name!r} repeats an earlier column, which takes its whole effect; it gets 0." for name in repeats]
 
 
 def _coefficients(model: BaggedRegressor, request: Request, data: Regression) -> pd.DataFrame:

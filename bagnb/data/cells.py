@@ -154,7 +154,7 @@ def _separator(text: str, wanted: set[str]) -> str:
         width, times = Counter(map(len, rows)).most_common(1)[0] if rows else (1, 0)
         if separator == _ONE_COLUMN:
             return bool(rows) and folded(rows[0][0]) in wanted and len(wanted) == 1, 0.3
-        named = any(len(row) > 1 and wanted & set(map(folded, row)) for row in rows[:50])
+        named = any(len(row) > 1 and wanted & {folded(c).removeprefix("# ") for c in row} for row in rows[:50])
         return named, 0.0 if width < 2 else times / len(rows) * (0.6 if separator == " " else 1)
 
     return max(["\t", ";", ",", "|", " ", _ONE_COLUMN], key=merit)
@@ -183,7 +183,7 @@ def _workbook(content: bytes, wanted: set[str], name: str) -> Sheet:
             if name:
                 check_choice("sheet", name, book.sheetnames)
             sheet = book[name] if name else max(book.worksheets, key=merit)
-            notices = [f"Read sheet {sheet.title!r} of {len(book.worksheets)}; --sheet picks another."]
+            notices = [f"Read sheet {sheet.title!r} of {len(book.worksheets)}."]
             return Sheet(_counted(rows(sheet)), "", notices if len(book.worksheets) > 1 and not name else [])
     except InputError:
         raise

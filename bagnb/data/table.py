@@ -46,7 +46,16 @@ class Column:
             n.unit for n in numbers if isinstance(n, Written) and n.unit not in "%" and not is_money(n.unit)
         )
         labels = len(words) > 1 and words.most_common(1)[0][1] < 0.9 * words.total() > len(filled) / 2  # 1st, 2nd, 3b
-        return "number" if 2 * len(numbers) >= len(filled) and not labels else "text"
+        measured = len(set(numbers)) >= 8 and len({c for c in filled if self.readings[c] is None}) <= 3  # and "<0.5"
+        return "number" if (2 * len(numbers) >= len(filled) or measured) and not labels else "text"
+
+    @cached_property
+    def unit(self) -> str:
+        """What most of the numbers carry, or the currency that some do."""
+        if self.plain is not None:
+            return ""
+        units = Counter(n.unit for cell in self.cells if isinstance(n := self.readings[cell], Written))
+        return (units.most_common(1)[0][0] if units else "") or next(filter(is_money, units), "")
 
     @cached_property
     def marks(self) -> str:
@@ -58,7 +67,9 @@ class Column:
         return "".join(mark for mark in read if written and read[mark] == max(read.values()))
 
     def texts(self) -> list[str | None]:
-        return [None if folded(cell) in MISSING_TEXT else tidy(cell) for cell in self.cells]
+        """As categories, for which 1.0 and 1 are the same."""
+        texts = {cell: re.sub(r"^(-?\d+)\.0$", r"\1", tidy(cell)) for cell in set(self.cells)}
+        return [None if texts[cell].casefold() in MISSING_TEXT else texts[cell] for cell in self.cells]
 
     def where(self, cell: Any) -> str:
         return f"Column {self.name!r}, row {self.rows[self.cells.index(cell)]}: {tidy(cell)[:60]!r}"
@@ -70,6 +81,12 @@ class Table:
     separator: str = ""
     decimal: str = ""  # the user's choice, if any
     notices: list[str] = field(default_factory=list)
+    expected_marks: frozenset[str] = frozenset()  # for rows to predict: those of the fitted file
+
+    @cached_property
+    def marks(self) -> frozenset[str]:
+        """The decimal marks that some column can only be read with."""
+        return frozenset(column.marks for column in self.columns if column.kind == "number") & {".", ","}
 
     @property
     def rows(self) -> Sequence[int]:
@@ -96,10 +113,7 @@ class Table:
         return values
 
     def _written_numbers(self, column: Column) -> Array:
-        mark, values = self._mark(column), {}
-        units = Counter(n.unit for cell in column.cells if isinstance(n := column.readings[cell], Written))
-        unit = units.most_common(1)[0][0] if units else ""
-        unit = unit or next(filter(is_money, units), "")
+        mark, unit, values = self._mark(column), column.unit, {}
         for cell, number in column.readings.items():
             values[cell] = number.value(mark) if isinstance(number, Written) else number
             if values[cell] is None:
@@ -128,7 +142,9 @@ class Table:
         if len(column.marks) < 2:
             return column.marks or "."
         cell = next(c for c, n in column.readings.items() if isinstance(n, Written) and n.value(".") != n.value(","))
-        evidence = {other.marks for other in self.columns if other.kind == "number"} & {".", ","}
+        evidence = set(self.marks)
+        if not evidence and not (self.separator == "," and "." in str(cell)):
+            evidence = set(self.expected_marks)
         if not evidence and (self.separator == "," or (self.separator == ";") != ("." in str(cell))):
             evidence = {"," if self.separator == ";" else "."}
         if not self.decimal and len(evidence) != 1:

@@ -15,10 +15,11 @@ MISSING_TEXT = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
 _MISSING_NUMBER = MISSING_TEXT | {"none", "n.a.", "-", "--", "–", "—", ".", "?", "#div/0!", "#value!", "#ref!"}
 _MISSING_NUMBER |= {"#name?", "#num!", "#null!"}
 
-_MONEY = r"[A-Z]{0,2}[$£€¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD"
+_MONEY = r"[A-Z]{0,2}[$£€¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs"
+_UNIT = r'(?:[°"]|[^\W\d_])[^\s\d()-]{0,7}(?: [a-z]{1,2})?[23]?'  # kg, °C, sq ft, m2
 _WRITTEN = re.compile(
     rf"(?P<lead>[-+(]?) ?(?P<money>{_MONEY})? ?(?P<sign>[-+(]?)(?P<digits>[.,]?\d(?:[\d.,']| (?=\d))*(?:[eE][-+]?\d+)?)"
-    rf"(?P<end>[-)]?) ?(?P<unit>%|{_MONEY}|(?:°|[^\W\d_])[^\s\d()-]{{0,7}}[23]?)?(?P<last>[-)]?)"
+    rf"(?P<end>[-)]?) ?(?P<unit>%|{_MONEY}|{_UNIT})?(?P<last>[-)]?)"
 )
 _DIGITS = {
     mark: re.compile(

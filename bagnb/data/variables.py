@@ -26,6 +26,7 @@ class Variable:
 
     name: str
     categories: tuple[str, ...] = ()
+    unit: str = ""
 
     @property
     def terms(self) -> list[str]:
@@ -45,15 +46,18 @@ class Regression:
     y: pd.DataFrame
     variables: list[Variable]
     n_dropped: int
+    marks: frozenset[str]  # the file's decimal marks
 
     def new_rows(self, table: Table) -> pd.DataFrame:
         """Columns are matched by name. Every row must be complete, so that every row gets its prediction."""
-        values = []
+        values, table.expected_marks = [], self.marks
         for variable in self.variables:
             column = table.find(variable.name)
             values.append(_values(table, column, bool(variable.categories)))
             if (missing := pd.isna(values[-1])).any():
                 raise InputError(f"Column {column.name!r}, row {table.rows[missing.argmax()]}: the value is missing.")
+            if not variable.categories and not _same_unit(variable.unit, column.unit, values[-1]):
+                raise InputError(f"{column.where(column.cells[0])} is not in {variable.unit}, as the fitted rows are.")
             known = {category.casefold() for category in variable.categories}
             if known and (unseen := [c for c, v in zip(column.cells, values[-1], strict=True) if v not in known]):
                 raise InputError(
@@ -72,7 +76,7 @@ def regression(
     if clash := [column.name for key, column in responses.items() if key in wanted | unwanted | coded]:
         raise InputError(f"{clash[0]!r} is a target, so it cannot also be included, excluded or categorical.")
     columns = [c for c in table.columns if id(c) not in responses | unwanted and (not wanted or id(c) in wanted)]
-    columns = _usable(table, columns, set(wanted | coded))
+    columns = _usable(table, columns, set(wanted | coded), set(coded))
     for column in responses.values():
         if column.kind != "number":
             raise InputError(f"The target {column.name!r} must hold numbers, but it is {_HOLDS[column.kind]}.")
@@ -97,10 +101,17 @@ def regression(
     y = _frame([Variable(column.name) for column in responses.values()], [y[complete] for y in ys], rows)
     if (constant := y.columns[y.nunique() == 1]).size:
         raise InputError(f"The target {constant[0]!r} is constant, so there is nothing to predict.")
-    return Regression(_frame(variables, values, rows), y, variables, int(np.sum(~complete)))
+    return Regression(_frame(variables, values, rows), y, variables, int(np.sum(~complete)), table.marks)
 
 
 _HOLDS = {"text": "text", "date": "dates", "empty": "empty (a formula counts only once a spreadsheet has computed it)"}
+
+
+def _same_unit(fitted: str, new: str, values: Array) -> bool:
+    """A bare number is taken to be in the fitted unit, but 5 for a percentage could be 5% or 500%."""
+    if fitted == "%" and not new:
+        return bool(np.all(np.abs(values) <= 1))
+    return fitted == new or not (fitted and new)
 
 
 def _named(table: Table, names: Sequence[str]) -> dict[int, Column]:
@@ -110,10 +121,12 @@ def _named(table: Table, names: Sequence[str]) -> dict[int, Column]:
     return {id(column): column for column in map(table.find, parts)}
 
 
-def _usable(table: Table, columns: list[Column], insisted: set[int]) -> list[Column]:
+def _usable(table: Table, columns: list[Column], insisted: set[int], coded: set[int]) -> list[Column]:
     kept = []
     for column in columns:
         reason = f"it is {_HOLDS['empty']}" if column.kind == "empty" else ""
+        if column.kind == "date" and id(column) in insisted - coded:
+            raise InputError(f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical.")
         if not reason and id(column) not in insisted:
             reason = _not_a_predictor(table, column, only=len(columns) == 1)
         if reason:
@@ -131,7 +144,11 @@ def _not_a_predictor(table: Table, column: Column, only: bool) -> str:
         return "it holds dates or times"
     if column.kind == "text":
         texts = [text.casefold() for text in column.texts() if text is not None]
-        return identifier if len(set(texts)) > max(len(texts) / 2, 5) or len(set(texts)) == len(texts) > 1 else ""
+        if 2 * len(texts) < len(column.cells):
+            return "it is text and mostly empty, like a column of comments (--include overrides that)"
+        if len(set(texts)) > max(len(texts) / 2, 5) or len(set(texts)) == len(texts):
+            return f"it looks like an identifier, with {len(set(texts))} different texts such as {texts[0][:40]!r}"
+        return ""
     if _ID_NAME.fullmatch(column.name) and len(set(column.cells)) > len(column.cells) / 2 and not only:
         return identifier if all(re.fullmatch(r"[^.,]*([.,]0+)?", str(cell)) for cell in column.cells) else ""
     x = column.plain
@@ -160,7 +177,8 @@ def _complete_rows(table: Table, columns: list[Column], values: list[Array]) -> 
         where = ", ".join(f"{count} in {name!r}" for count, name in counts[:5] if count)
         first = table.rows[int(complete.argmin())]
         table.notices.append(
-            f"Dropped {np.sum(~complete)} of {len(complete)} rows with missing values ({where}; first at row {first})."
+            f"Dropped {np.sum(~complete)} of {len(complete)} rows with missing values ({where}; first at row {first}). "
+            "To keep them, --exclude the column."
         )
     if complete.sum() < FEWEST_ROWS:
         raise InputError(f"Only {complete.sum()} rows are complete, and at least {FEWEST_ROWS} are needed.")
@@ -169,10 +187,12 @@ def _complete_rows(table: Table, columns: list[Column], values: list[Array]) -> 
 
 def _variable(table: Table, column: Column, values: Array, complete: Array) -> Variable:
     if values.dtype != object:
-        return Variable(column.name)
+        return Variable(column.name, unit=column.unit)
     texts = [text for text, kept in zip(column.texts(), complete, strict=True) if kept and text]
     spelling = {text.casefold(): text for text, _ in reversed(Counter(texts).most_common())}
     categories = tuple(spelling[key] for key, _ in Counter(values[complete]).most_common())
+    if set(spelling) in ({"true", "false"}, {"yes", "no"}, {"y", "n"}):
+        categories = tuple(sorted(categories, key=str.casefold))  # so that the coefficient is that of "yes"
     merged = " Spellings that differ only in letter case count as one." if len(spelling) < len(set(texts)) else ""
     table.notices.append(
         f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}.{merged}"

@@ -108,7 +108,7 @@ def require_full_model(selector: Selector, design: Design, purpose: str) -> None
         raise ValueError(
             f"{type(selector).__name__} fits the full model {purpose}, which takes at least "
             f"{design.m + design.p + 1} rows for {design.m} predictors; there are {design.n}. "
-            "FastFSR works with more predictors than rows."
+            "FastFSR works with more predictors than rows, for one response at a time."
         )
 
 
@@ -131,8 +131,8 @@ def fit_by_qr(x: Array, y: Array, columns: Array) -> tuple[Array, bool]:
 def _name_missing_values(X: Any) -> None:
     """scikit-learn's own message says neither where the value is nor what suits this library."""
     try:
-        values = np.asarray(X)
-    except ValueError:
+        values = np.asarray(X, dtype=float if hasattr(X, "columns") else None)
+    except (TypeError, ValueError):
         return
     if values.ndim == 2 and values.dtype.kind == "f" and not np.isfinite(values).all():
         i, j = np.argwhere(~np.isfinite(values))[0]

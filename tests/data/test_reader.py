@@ -25,7 +25,7 @@ EXPECTED = np.column_stack(
         HOUSES[["area m²", "rooms"]],
         HOUSES["district"] == "Süd",
         HOUSES["district"] == "Nord",
-        HOUSES["garden"] == "no",
+        HOUSES["garden"] == "yes",
         HOUSES[["tax rate", "balance", "price"]],
     ]
 ).astype(float)
@@ -78,6 +78,19 @@ SAME = {
     "units row": CSV.replace("\n", "\n,,m²,,,,,,$\n", 1),
     "totals and a note": CSV + "Total,,1,2,,,3,4,5\nSource: simulated\n",
     "an unlabelled total": CSV + f",,,,,,,,{HOUSES['price'].sum()}\n",
+    "a block of summaries": CSV
+    + HOUSES.select_dtypes("number")
+    .drop(columns="id")
+    .agg(["mean", "std", "median"])
+    .round(3)
+    .reindex(columns=HOUSES.columns[1:])
+    .to_csv(header=False),
+    "an unlabelled total in euros": written(";", price=european) + f";;;;;;;;{european(HOUSES['price'].sum())}\n",
+    "a note with a comma": CSV + "Source: simulated, 2024\n",
+    "metadata that names the target": "Response,price,a,b,c,d,e,f,g,h\n" + CSV,
+    "a NumPy header": "# " + CSV,
+    "R write.table of a subset": HOUSES.set_axis(range(51, 91)).to_csv(sep=" ", quoting=2, index_label=False),
+    "a column of comments": HOUSES.assign(comment=["check"] * 3 + [""] * 37).to_csv(index=False),
     "R write.csv": HOUSES.set_axis(range(1, 41)).to_csv(quoting=2),
     "R write.table": HOUSES.set_axis(range(1, 41)).to_csv(sep=" ", quoting=2, index_label=False),
     "case and spaces": CSV.replace("price", " PRICE ").replace("Nord", " nord ", 2).replace(",", ", "),
@@ -211,3 +224,34 @@ def test_new_rows_are_matched_by_name(load, tmp_path):
             new_rows(frame)
     data = load(CSV, include=["area m²"])[0]
     assert_allclose(new_rows(HOUSES[["area m²"]]), HOUSES[["area m²"]])
+
+
+def test_rows_that_only_look_like_summaries_or_headers_are_data(load):
+    assert (
+        len(load(HOUSES.assign(id=[*map("house {}".format, range(39)), "Average house"]).to_csv(index=False))[0].X)
+        == 40
+    )
+    answers = HOUSES.rename(columns={"price": "y"}).assign(garden=HOUSES["garden"].str[0])
+    assert_allclose(load(answers.to_csv(), "y")[0].X, EXPECTED[:, :-1])
+
+
+def test_new_rows_follow_the_fitted_files_conventions(load, tmp_path):
+    def new_rows(data, text):
+        (tmp_path / "new").write_text(text)
+        return data.new_rows(read_table(tmp_path / "new", [variable.name for variable in data.variables])).to_numpy()
+
+    european_data = load(HOUSES.to_csv(index=False, sep="\t", decimal=","), include=["balance", "rooms"])[0]
+    assert_allclose(new_rows(european_data, "rooms\tbalance\n2\t1.500\n"), [[2, 1500]])
+    codes = load(written(rooms=float), include=["rooms"], categorical=["rooms"])[0]
+    assert_allclose(new_rows(codes, "rooms\n" + "\n".join(map(str, HOUSES["rooms"]))), codes.X)
+    for name, unit, text in ("tax_rate", "%", "tax rate\n5\n"), ("rooms", " sq ft", "rooms\n5 m2\n"):
+        data = load(written(**{name: f"{{}}{unit}".format}), include=[name.replace("_", " ")])[0]
+        with pytest.raises(InputError, match=f"is not in {unit.strip()}, as the fitted rows are"):
+            new_rows(data, text)
+
+
+def test_numbers_and_dates_never_become_categories_unasked(load):
+    with pytest.raises(InputError, match="'<0.15' is not a number"):
+        load(written(tax_rate=lambda rate: "<0.15" if rate < 0.15 else rate))
+    with pytest.raises(InputError, match="'sold on' holds dates"):
+        load(CSV, include=["sold on"])
