@@ -18,13 +18,14 @@
 #
 # Do the facts and theorems behind the parallel bootstrap hold when every case is counted?
 #
-# A bagged estimate is the mean of an estimate over bootstrap resamples. To find its variance, the **parallel bootstrap** draws one
-# second-level resample from each of those. It then takes the variance of the differences between the levels (**VoD**), or the difference
-# of their variances (**DoV**). Its rival, the bootstrap after bootstrap (**BaB**), bags each of $B_1$ resamples with $B_2$ of its own.
+# A bagged estimate is the mean of an estimate over bootstrap resamples. To find its variance, the **parallel
+# bootstrap** draws one second-level resample from each of those. It then takes the variance of the differences
+# between the levels (**VoD**), or the difference of their variances (**DoV**). Its rival, the bootstrap after
+# bootstrap (**BaB**), bags each of $B_1$ resamples with $B_2$ of its own.
 #
-# Chapters 1 to 3 of Duan's thesis prove results for settings simple enough to solve. With three observations there are
-# only 27 resamples, so most of them can be checked **exactly**, by listing every sample and every resample. The rest
-# are simulated, and hold if they are within three standard errors ($|z| \le 3$).
+# Chapters 1 to 3 of Duan's thesis prove results for settings simple enough to solve. With three observations there
+# are only 27 resamples, so most of them can be checked **exactly**, by listing every sample and every resample. The
+# rest are simulated, and hold if they are within three standard errors ($|z| \le 3$).
 
 # %% tags=["parameters"]
 n_datasets = 4000  # simulated data sets for each check that is not exact
@@ -56,14 +57,17 @@ runner, card = Runner(seed, jobs, scheduler), Scorecard("Duan", too_few("n_datas
 def simulate(task: object, sizes: Sizes) -> np.ndarray:
     return runner.run(task, [sizes], n_datasets, block_size=200)[sizes]
 
+
 # %% [markdown]
 # ## Why the second level resamples residuals
 #
 # The simplest variable selection keeps a sample mean only if it is significant:
-# $\hat\mu = \bar Y \cdot 1(\sqrt n\,|\bar Y| > 1.96)$. Let the true mean be 0, and let $Z_1$ and $Z_2$ be standard normal.
+# $\hat\mu = \bar Y \cdot 1(\sqrt n\,|\bar Y| > 1.96)$. Let the true mean be 0, and let $Z_1$ and $Z_2$ be standard
+# normal.
 #
 # - The estimate $\sqrt n\,\hat\mu$ is $Z_1$, cut to zero inside ±1.96.
-# - The pairs bootstrap centres its world on $\bar Y$, which is not 0. It cuts $Z_1 + Z_2$, which has twice the variance.
+# - The pairs bootstrap centres its world on $\bar Y$, which is not 0. It cuts $Z_1 + Z_2$, which has twice the
+#   variance.
 # - The residual bootstrap centres its world on $\hat\mu$, which is usually exactly 0, as the truth is.
 #
 # Neither bootstrap is consistent here, but the residual one should come closer.
@@ -80,14 +84,24 @@ for ax in left, right:
 left.set(xlabel="√n × estimate", ylabel="distribution function")
 right.set(xlabel="√n × estimate", ylabel="the lower tail, enlarged", xlim=(-5, -0.5), ylim=(0, 0.11))
 left.legend(fontsize=8.5, loc="upper left", handlelength=1)
-moments = pd.DataFrame({"variance": {name: laws[name].var() for name in cdf}, "largest gap from the true law": distance}).rename_axis("law")
+moments = pd.DataFrame(
+    {"variance": {name: laws[name].var() for name in cdf}, "largest gap from the true law": distance}
+).rename_axis("law")
 show.figure(fig, "The true law and the two bootstrap laws, each averaged over data sets of 400 values.", moments, 3)
 
 # %%
-zeros = [Check(f"P(estimate = 0), {name} law", limit, *measures.mean(laws[name] == 0)) for name, limit in brute.chance_of_zero().items()]
+zeros = [
+    Check(f"P(estimate = 0), {name} law", limit, *measures.mean(laws[name] == 0))
+    for name, limit in brute.chance_of_zero().items()
+]
 show.table(tabulate(zeros), "The limit laws (1.4), (1.6) and (1.9) against the simulation.", 4)
 card.checks("1.2.2: the three limit laws", zeros)
-card.claim("1.2.2: which bootstrap is closer", "residual", f"largest gap {distance['residual']:.3f}, against {distance['pairs']:.3f} for pairs", distance["residual"] < distance["pairs"])
+card.claim(
+    "1.2.2: which bootstrap is closer",
+    "residual",
+    f"largest gap {distance['residual']:.3f}, against {distance['pairs']:.3f} for pairs",
+    distance["residual"] < distance["pairs"],
+)
 
 # %% [markdown]
 # ## Selection matrices
@@ -95,26 +109,32 @@ card.claim("1.2.2: which bootstrap is closer", "residual", f"largest gap {distan
 # A resample of the vector $Y$ is $RY$, where each row of the random matrix $R$ has a single 1 in a random column. A
 # resample of a resample is $WY$ with $W = R_1R_2$. That turns questions about the bootstrap into matrix algebra.
 #
-# All fifteen facts follow from two observations. A row of $R$ has mean $1/n$ in every place; and two rows pick the same
-# observation with probability $1/n$. The rest is conditioning on $R$ or on $Y$. Below, $M$ is the mean of $RY$, $J$ is the
-# matrix with $1/n$ everywhere, and $c = (n-1)/n$.
+# All fifteen facts follow from two observations. A row of $R$ has mean $1/n$ in every place; and two rows pick the
+# same observation with probability $1/n$. The rest is conditioning on $R$ or on $Y$. Below, $M$ is the mean of $RY$,
+# $J$ is the matrix with $1/n$ everywhere, and $c = (n-1)/n$.
 
 # %%
 facts = brute.selection_matrix_facts(tiny_n)
-show.table(tabulate(facts), f"Every resample of every sample of {tiny_n} values from a skewed law with μ = {MU:g} and σ² = {SIGMA2:g}. For a matrix the largest entry is shown, and all are compared.", 4)
+show.table(
+    tabulate(facts),
+    f"Every resample of every sample of {tiny_n} values from a skewed law with μ = {MU:g} and σ² = {SIGMA2:g}. For a"
+    " matrix the largest entry is shown, and all are compared.",
+    4,
+)
 card.checks("2.3.2: facts F1 to F15", facts)
 
 # %% [markdown]
 # ## The bootstrap after bootstrap, and a misprint
 #
-# For a sample mean, the $B_1$ bagged means of BaB are independent given the data. So their sample variance is unbiased for
-# the variance of any one of them, whatever $B_1$ is. That variance has a part from the outer resample and a part from the
-# $B_2$ inner ones:
+# For a sample mean, the $B_1$ bagged means of BaB are independent given the data. So their sample variance is
+# unbiased for the variance of any one of them, whatever $B_1$ is. That variance has a part from the outer resample
+# and a part from the $B_2$ inner ones:
 #
 # $$E(V_\text{BaB}) = \frac{\sigma^2}{n}\left(c + \frac{c^2}{B_2}\right).$$
 #
-# The thesis's (2.9) has $1 + 1/B_2 - 1/B_1$ in the bracket. Its last step drops a factor $B_1/(B_1 - 1)$, which is what
-# cancels the term in $B_1$.
+# The thesis's (2.9) has $1 + 1/B_2 - 1/B_1$ in the bracket. Its last step drops a factor $B_1/(B_1 - 1)$, which is
+# what cancels the term in $B_1$.
+
 
 # %%
 def bab_expectation(n: int, inner: int) -> float:
@@ -123,7 +143,14 @@ def bab_expectation(n: int, inner: int) -> float:
 
 means = simulate(brute.bagged_mean, Sizes(150))
 simulated = measures.mean(means["bab"])
-right_form = [Check(f"corrected form, n = {n}, B₁ = {outer}, B₂ = {inner}", bab_expectation(n, inner), brute.exact_bab(n, outer, inner) * n / SIGMA2) for n, outer, inner in [(2, 2, 2), (2, 3, 2), (3, 2, 1)]]
+right_form = [
+    Check(
+        f"corrected form, n = {n}, B₁ = {outer}, B₂ = {inner}",
+        bab_expectation(n, inner),
+        brute.exact_bab(n, outer, inner) * n / SIGMA2,
+    )
+    for n, outer, inner in [(2, 2, 2), (2, 3, 2), (3, 2, 1)]
+]
 right_form.append(Check("corrected form, n = 150, B₁ = 30, B₂ = 10", bab_expectation(150, 10), *simulated))
 printed = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", 1 + 1 / 10 - 1 / 30, *simulated)
 show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units of σ²/n.", 4)
@@ -131,20 +158,40 @@ show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units o
 # %%
 follow_up = ""
 if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apart, and the failed check still counts
-    again = measures.mean(runner.run(brute.bagged_mean, [Sizes(150)], 4 * n_datasets, block_size=200)[Sizes(150)]["bab"][n_datasets:])
+    again = measures.mean(
+        runner.run(brute.bagged_mean, [Sizes(150)], 4 * n_datasets, block_size=200)[Sizes(150)]["bab"][n_datasets:]
+    )
     repeat = Check("", bab_expectation(150, 10), *again)
-    follow_up = f" The simulation of the corrected form missed; on {3 * n_datasets} further data sets it gives {repeat.evidence}, so the miss " + ("looks like chance." if repeat.holds else "persists.")
+    follow_up = (
+        f" The simulation of the corrected form missed; on {3 * n_datasets} further data sets it gives"
+        f" {repeat.evidence}, so the miss " + ("looks like chance." if repeat.holds else "persists.")
+    )
     show.text(follow_up)
 
 # %%
 true_variance = 1 + (149 / 150) / 300
 show.text(
-    f"So at the thesis's sizes BaB's variance is {bab_expectation(150, 10) / true_variance - 1:.1%} too high for a mean. The adjustment that "
-    f"the thesis builds on (2.9) leaves it {bab_expectation(150, 10) * (1 + 1 / 300) / printed.formula / true_variance - 1:.1%} too high. "
-    f"The true variance (2.3) is {true_variance:.4f} σ²/n there, which the thesis prints as 1.004."
+    f"So at the thesis's sizes BaB's variance is {bab_expectation(150, 10) / true_variance - 1:.1%} too high for a"
+    " mean. The adjustment that the thesis builds on (2.9) leaves it"
+    f" {bab_expectation(150, 10) * (1 + 1 / 300) / printed.formula / true_variance - 1:.1%} too high. The true"
+    f" variance (2.3) is {true_variance:.4f} σ²/n there, which the thesis prints as 1.004."
 )
-card.figure("Equation (2.9): E(BaB)", printed.formula, simulated.value, error=simulated.error, digits=3, why=f"Misprint: a factor B₁/(B₁ − 1) is lost. The exact value is {bab_expectation(150, 10):.3f}.")
-card.figure("Equation (2.3) at n = 150, B = 300", 1.004, true_variance, digits=3, why="A slip in rounding; the formula is right.", always=True)
+card.figure(
+    "Equation (2.9): E(BaB)",
+    printed.formula,
+    simulated.value,
+    error=simulated.error,
+    digits=3,
+    why=f"Misprint: a factor B₁/(B₁ − 1) is lost. The exact value is {bab_expectation(150, 10):.3f}.",
+)
+card.figure(
+    "Equation (2.3) at n = 150, B = 300",
+    1.004,
+    true_variance,
+    digits=3,
+    why="A slip in rounding; the formula is right.",
+    always=True,
+)
 
 # %% [markdown]
 # ## Theorem 1: unbiased for a bagged mean
@@ -152,38 +199,55 @@ card.figure("Equation (2.3) at n = 150, B = 300", 1.004, true_variance, digits=3
 # Average the means of $B$ resamples. Then **(I)** the result is unbiased for $\mu$, and **(II)** its variance is
 # $(\sigma^2/n)(1 + c/B)$. The adjusted **(III)** DoV and **(IV)** VoD are both exactly unbiased for that variance.
 #
-# *Idea of the proof.* The variance of a bagged estimate is that of one replicate, less $(1 - 1/B)$ of its variance given the
-# data. F10 and F9 give those two terms, and DoV estimates each. For VoD, the step from a resample's mean to that of its own
-# resample has mean zero and variance $c^2\sigma^2/n$, so a constant factor removes the bias.
+# *Idea of the proof.* The variance of a bagged estimate is that of one replicate, less $(1 - 1/B)$ of its variance
+# given the data. F10 and F9 give those two terms, and DoV estimates each. For VoD, the step from a resample's mean to
+# that of its own resample has mean zero and variance $c^2\sigma^2/n$, so a constant factor removes the bias.
 
 # %%
 exact, small = brute.exact_bagged_mean(3, 2), SIGMA2 / 3 * (1 + (2 / 3) / 2)
 parts = {
     "I": [Check("I: mean", MU, exact["mean"]), Check("I: mean", 0.0, *measures.mean(means["bagged"]))],
-    "II": [Check("II: variance", small, exact["variance"]), Check("II: variance", true_variance, *measures.mse(means["bagged"], 0.0))],
+    "II": [
+        Check("II: variance", small, exact["variance"]),
+        Check("II: variance", true_variance, *measures.mse(means["bagged"], 0.0)),
+    ],
 }
 for part, name, title in ("III", "dov_adjusted", "adjusted DoV"), ("IV", "vod_adjusted", "adjusted VoD"):
-    parts[part] = [Check(f"{part}: mean of {title}", small, exact[name]), Check(f"{part}: mean of {title}", true_variance, *measures.mean(means[name]))]
-show.table(tabulate(check for pair in parts.values() for check in pair), "Exact at n = 3 and B = 2; simulated at n = 150 and B = 300, with σ² = n. The estimators are the library's own functions.", 4)
+    parts[part] = [
+        Check(f"{part}: mean of {title}", small, exact[name]),
+        Check(f"{part}: mean of {title}", true_variance, *measures.mean(means[name])),
+    ]
+show.table(
+    tabulate(check for pair in parts.values() for check in pair),
+    "Exact at n = 3 and B = 2; simulated at n = 150 and B = 300, with σ² = n. The estimators are the library's own"
+    " functions.",
+    4,
+)
 for part, checks in parts.items():
     card.checks(f"Theorem 1 ({part})", checks)
-show.text(f"The adjustment matters at small n: without it, VoD has mean {exact['vod']:.3f} in the exact case, against the true {small:.3f}.")
+show.text(
+    f"The adjustment matters at small n: without it, VoD has mean {exact['vod']:.3f} in the exact case, against the"
+    f" true {small:.3f}."
+)
 
 # %% [markdown]
 # ## Theorem 2: why differences come first
 #
 # Suppose $W = V + U$, and we want the variance of $U$ from pairs that are independent given some $T$. We can take the
-# variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of the variances, $\hat\sigma_2^2 = s^2_W - s^2_V$.
+# variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of the variances,
+# $\hat\sigma_2^2 = s^2_W - s^2_V$.
 #
-# Assume **(A1)** $E(U \mid V, T) = 0$, **(A2)** $E(s_U^2\,s_{VU} \mid T) \ge 0$, and finite fourth moments. Then both are
-# unbiased, and the first has the smaller variance.
+# Assume **(A1)** $E(U \mid V, T) = 0$, **(A2)** $E(s_U^2\,s_{VU} \mid T) \ge 0$, and finite fourth moments. Then both
+# are unbiased, and the first has the smaller variance.
 #
 # *Idea of the proof.* The second is the first plus $2s_{VU}$. By A1 the extra term has mean zero, and by A2 it is not
 # negatively correlated with the first. So it only adds noise.
 #
 # - **Corollary 1:** the same holds without conditioning on $T$, since the conditional means are equal.
-# - **Lemma 1:** A2 holds, with equality, if $U$ and $V$ are independent. Given all the $U$, $s_{VU}$ then has mean zero.
-# - **Lemma 2:** it also holds if $U$ has no skew given $V$. Every term of $s_U^2\,s_{VU}$ then has an odd moment of some $U$ as a factor.
+# - **Lemma 1:** A2 holds, with equality, if $U$ and $V$ are independent. Given all the $U$, $s_{VU}$ then has mean
+#   zero.
+# - **Lemma 2:** it also holds if $U$ has no skew given $V$. Every term of $s_U^2\,s_{VU}$ then has an odd moment of
+#   some $U$ as a factor.
 
 # %%
 cases = {
@@ -193,33 +257,53 @@ cases = {
     "A1 broken: U correlated with V": ["correlated"],
     "A2 broken: U's skew depends on V": ["skewed"],
 }
-pairs = pd.DataFrame({case: brute.exact_pair_moments(laws_of_case, 4) for case, laws_of_case in cases.items()}).T.rename_axis("case")
-headings = {"var_u": "Var U", "mean_1": "E σ̂₁²", "mean_2": "E σ̂₂²", "variance_1": "Var σ̂₁²", "variance_2": "Var σ̂₂²", "a2": "A2's term"}
+pairs = pd.DataFrame(
+    {case: brute.exact_pair_moments(laws_of_case, 4) for case, laws_of_case in cases.items()}
+).T.rename_axis("case")
+headings = {
+    "var_u": "Var U",
+    "mean_1": "E σ̂₁²",
+    "mean_2": "E σ̂₂²",
+    "variance_1": "Var σ̂₁²",
+    "variance_2": "Var σ̂₂²",
+    "a2": "A2's term",
+}
 show.table(pairs.rename(columns=headings), "Exact moments for four pairs from small discrete laws.", 3)
 show.save("duan_theorem_2", pairs)
 
 # %%
-unbiased = pd.Series([Check("", row.var_u, np.array([row.mean_1, row.mean_2])).holds for row in pairs.itertuples()], pairs.index)
+unbiased = pd.Series(
+    [Check("", row.var_u, np.array([row.mean_1, row.mean_2])).holds for row in pairs.itertuples()], pairs.index
+)
 follows = unbiased & (pairs["variance_1"] <= pairs["variance_2"])
 for item, rows in ("Theorem 2", [0, 1]), ("Corollary 1", [2]):
     ratios = show.listing(f"{ratio:.2f}" for ratio in (pairs["variance_2"] / pairs["variance_1"]).iloc[rows])
-    card.claim(item, "equal means; σ̂₁² varies less", f"variance ratio {ratios}, exactly", follows.iloc[rows].all(), always=True)
+    card.claim(
+        item,
+        "equal means; σ̂₁² varies less",
+        f"variance ratio {ratios}, exactly",
+        follows.iloc[rows].all(),
+        always=True,
+    )
 for row in 0, 1:
     card.checks(f"Lemma {row + 1}", [Check("A2's term", 0.0, pairs["a2"].iloc[row])])
 broken_1, broken_2 = pairs.iloc[3], pairs.iloc[4]
 show.text(
-    f"The conclusion fails in {(~follows.iloc[3:]).sum()} of the 2 cases that break an assumption. Without A1, the difference of variances has mean "
-    f"{broken_1['mean_2']:.2f} where the truth is {broken_1['var_u']:.2f}. Without A2, its variance is {broken_2['variance_2'] / broken_2['variance_1']:.2f} times that of the variance of differences."
+    f"The conclusion fails in {(~follows.iloc[3:]).sum()} of the 2 cases that break an assumption. Without A1, the"
+    f" difference of variances has mean {broken_1['mean_2']:.2f} where the truth is {broken_1['var_u']:.2f}. Without"
+    f" A2, its variance is {broken_2['variance_2'] / broken_2['variance_1']:.2f} times that of the variance of"
+    " differences."
 )
 
 # %% [markdown]
 # ## Theorem 3: least squares
 #
-# Bag least squares with no selection, and draw each second-level resample with normal errors. Then VoD varies less than DoV.
+# Bag least squares with no selection, and draw each second-level resample with normal errors. Then VoD varies less
+# than DoV.
 #
-# *Idea of the proof.* Least squares is linear in $y$, so the second-level prediction is the first plus a normal error $\varepsilon$.
-# That error has mean zero and no skew, whatever the first prediction was. Lemma 2 and Theorem 2 apply, apart from the factor
-# $1 - 1/B$ in DoV, which shifts its mean by $s^2_t/B$.
+# *Idea of the proof.* Least squares is linear in $y$, so the second-level prediction is the first plus a normal error
+# $\varepsilon$. That error has mean zero and no skew, whatever the first prediction was. Lemma 2 and Theorem 2 apply,
+# apart from the factor $1 - 1/B$ in DoV, which shifts its mean by $s^2_t/B$.
 
 # %%
 ols = simulate(brute.normal_second_level, Sizes(60, n_resamples=100))
@@ -230,16 +314,25 @@ conditions = [
 ]
 excess = measures.mean((ols["dov"] - ols["dov"].mean()) ** 2 - (ols["vod"] - ols["vod"].mean()) ** 2)
 show.table(tabulate(conditions), "Four predictors, n = 60 and B = 100.", 4)
-show.text(f"The variance of DoV is {ols['dov'].var():.3f} and that of VoD {ols['vod'].var():.3f}: a difference of {excess.value:.3f} ± {excess.error:.3f}.")
+show.text(
+    f"The variance of DoV is {ols['dov'].var():.3f} and that of VoD {ols['vod'].var():.3f}: a difference of"
+    f" {excess.value:.3f} ± {excess.error:.3f}."
+)
 card.checks("Theorem 3: its conditions", conditions)
-card.claim("Theorem 3", "VoD varies less than DoV", f"Var(DoV) − Var(VoD) = {excess.value:.3f}", excess.value > 3 * excess.error, error=f"{excess.error:.3f}")
+card.claim(
+    "Theorem 3",
+    "VoD varies less than DoV",
+    f"Var(DoV) − Var(VoD) = {excess.value:.3f}",
+    excess.value > 3 * excess.error,
+    error=f"{excess.error:.3f}",
+)
 
 # %% [markdown]
 # ## Two notes on the review of selectors
 #
-# Section 1.3.2 says that ridge regression shrinks every coefficient by the same factor. That is so only when the predictors
-# are orthogonal and of equal length. And the fast FSR bound in 1.3.1 is garbled in our copy. It takes the *largest* admissible
-# model before the rate's peak, which is not always the model at the first crossing of $\gamma$.
+# Section 1.3.2 says that ridge regression shrinks every coefficient by the same factor. That is so only when the
+# predictors are orthogonal and of equal length. And the fast FSR bound in 1.3.1 is garbled in our copy. It takes the
+# *largest* admissible model before the rate's peak, which is not always the model at the first crossing of $\gamma$.
 
 # %%
 rng, factors, differ = np.random.default_rng(seed), {}, []
@@ -251,18 +344,35 @@ for _ in range(200):
     fsr = FastFSR().fit(X, true_means + duan.SIGMA * rng.normal(size=len(X)))
     differ.append((fsr.path_["false_selection_rate"].iloc[: fsr.support_.sum()] > 0.05).any())
 ranges = {rho: f"{values.min():.2f} to {values.max():.2f}" for rho, values in factors.items()}
-show.text(f"On pattern M4, ridge multiplies the twelve real coefficients by {ranges[0.0]} with orthogonal predictors, and by {ranges[0.6]} at ρ = 0.6. On {len(differ)} data sets at ρ = 0.6, stopping at the first crossing would give a smaller model in {np.sum(differ)}.")
-card.claim("1.3.2: ridge shrinks by one factor", "for any design", f"factors {ranges[0.6]} at ρ = 0.6", np.ptp(factors[0.6]) < 1e-6, why="True for an orthogonal design only.", always=True)
+show.text(
+    f"On pattern M4, ridge multiplies the twelve real coefficients by {ranges[0.0]} with orthogonal predictors, and"
+    f" by {ranges[0.6]} at ρ = 0.6. On {len(differ)} data sets at ρ = 0.6, stopping at the first crossing would give"
+    f" a smaller model in {np.sum(differ)}."
+)
+card.claim(
+    "1.3.2: ridge shrinks by one factor",
+    "for any design",
+    f"factors {ranges[0.6]} at ρ = 0.6",
+    np.ptp(factors[0.6]) < 1e-6,
+    why="True for an orthogonal design only.",
+    always=True,
+)
 
 # %% [markdown]
 # ## Scorecard
 
 # %%
-card.show()
+card.show(
+    f"Misprints in Duan's theory. The largest is in (2.9), which gives {printed.formula:.3f} for"
+    f" {bab_expectation(150, 10):.3f}."
+)
 checks = [*zeros, *facts, *right_form, *(check for pair in parts.values() for check in pair), *conditions]
 show.save("duan_theorem_checks", tabulate(checks))
 show.answer(
-    f"**{sum(check.holds for check in checks)} of {len(checks)}** checks hold, {sum(check.holds and not check.error for check in checks)} of them exactly, and Theorem 2 holds in "
-    f"{follows.iloc[:3].sum()} of 3 cases that meet its assumptions. Equation (2.9) {'is within noise of' if printed.holds else 'does not match'} the simulation: "
-    f"it gives {printed.formula:.3f}, the corrected form {bab_expectation(150, 10):.3f}, and the simulation {simulated.value:.3f} ± {simulated.error:.3f}.{follow_up}"
+    f"**{sum(check.holds for check in checks)} of {len(checks)}** checks hold,"
+    f" {sum(check.holds and not check.error for check in checks)} of them exactly, and Theorem 2 holds in"
+    f" {follows.iloc[:3].sum()} of 3 cases that meet its assumptions. Equation (2.9)"
+    f" {'is within noise of' if printed.holds else 'does not match'} the simulation: it gives {printed.formula:.3f},"
+    f" the corrected form {bab_expectation(150, 10):.3f}, and the simulation {simulated.value:.3f} ±"
+    f" {simulated.error:.3f}.{follow_up}"
 )

@@ -35,6 +35,7 @@ class Summary:
     question: str = ""
     answer: str = ""
     banner: str = ""
+    differences: str = ""
     findings: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
     scorecard: list[dict[str, str]] = field(default_factory=list)
@@ -92,6 +93,7 @@ class Page:
             self.summary.tables.append(details["name"])
         elif role == "scorecard":
             self.summary.scorecard += details["rows"]
+            self.summary.differences = details["differences"]
             self.blocks.append({"kind": "scorecard", "rows": details["rows"]})
         elif "image/png" in data:
             self.blocks.append(

@@ -69,10 +69,13 @@ class Scorecard:
         """List a part of the source that has no result to check."""
         self.rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
 
-    def show(self) -> None:
+    def show(self, differences: str = "") -> None:
+        """`differences` puts the main disagreement in plain words. The front page quotes it if any row differs."""
         frame = pd.DataFrame(self.rows).drop(columns="source").rename(columns={"monte_carlo_error": "MC error"})
         markup = frame.to_html(index=False, border=0, justify="left")
-        show.emit({"text/html": markup}, role="scorecard", rows=[asdict(row) for row in self.rows])
+        show.emit(
+            {"text/html": markup}, role="scorecard", rows=[asdict(row) for row in self.rows], differences=differences
+        )
 
     def _add(self, item: str, published: str, ours: str, error: str, agrees: bool, note: str, always: bool) -> None:
         if not self.real_data:

@@ -97,7 +97,7 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
     cells = pd.DataFrame({j: _formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])})
     names = [HEADINGS.get(name, str(name)) for name in frame.columns]
-    numeric = [pd.api.types.is_numeric_dtype(kind) and not pd.api.types.is_bool_dtype(kind) for kind in frame.dtypes]
+    numeric = [all(re.fullmatch(r"[-−+±\d.e% ]*", cell) for cell in cells[j]) for j in cells]
 
     def row(tag: str, values: Iterable[str]) -> str:
         opening = (f'<{tag} class="n">' if right else f"<{tag}>" for right in numeric)

@@ -38,6 +38,8 @@ def bias_ratio(estimates: Array, errors: Array) -> Measure:
     """
     estimates, errors = (np.reshape(values, (len(values), -1)) for values in (estimates, errors))
     varies = np.ptp(estimates, axis=0) > 0
+    if not varies.any():
+        return Measure(np.nan, np.nan)
     estimates, errors = estimates[:, varies], errors[:, varies]
     sd, relative = _sd(estimates)
     ratio = errors.mean(axis=0) / sd

@@ -28,6 +28,7 @@ def test_the_nbval_copy_is_the_current_code_executed(chapter):
     current = [cell.source for cell in chapter.read().cells if cell.cell_type == "code"]
     assert [cell.source for cell in cells] == current, "run `make expected`"
     assert injected == plan([chapter.name], "smoke")[chapter], "run `make expected`"
+    assert "Warning" not in str([output.get("text") for cell in cells for output in cell.outputs])
     assert any("<td" in output.get("data", {}).get("text/html", "") for cell in cells for output in cell.outputs)
 
 
