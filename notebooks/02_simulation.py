@@ -24,13 +24,13 @@
 
 # %% tags=["parameters"]
 models = ["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9"]  # coefficient patterns, four cells each
-n_datasets = 30  # simulated data sets in each cell; the thesis has 1000
+n_datasets = 20  # simulated data sets in each cell; the thesis has 1000
 n_resamples = 300  # B
 n_outer = 30  # B1 of the bootstrap after bootstrap
 n_inner = 10  # B2
 redrawn_models = ["M1", "M4", "M8"]  # those that are rerun on fresh predictor matrices
 n_redraws = 2  # fresh matrices for each of them
-n_datasets_redrawn = 20  # data sets for each fresh matrix
+n_datasets_redrawn = 10  # data sets for each fresh matrix
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0

@@ -24,10 +24,10 @@
 
 # %% tags=["parameters"]
 models = ["M1", "M4", "M8"]  # coefficient patterns, four cells each
-n_datasets = 60  # data sets in each cell of Table 5.1; the thesis has 1000
+n_datasets = 40  # data sets in each cell of Table 5.1; the thesis has 1000
 n_resamples = 600  # B for Table 5.1
 most_resamples = 1200  # the largest B in the study of bias against B
-n_datasets_growing = 30  # data sets in each cell of that study
+n_datasets_growing = 20  # data sets in each cell of that study
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0

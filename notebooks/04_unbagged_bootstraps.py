@@ -23,7 +23,7 @@
 # %% tags=["parameters"]
 models = ["M1", "M4", "M8"]  # coefficient patterns at n = 150, four cells each
 large_n = 600  # the larger sample size, for pattern M8
-n_datasets = 60  # data sets in each cell; the thesis has 1000
+n_datasets = 40  # data sets in each cell; the thesis has 1000
 n_resamples = 300  # B
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead

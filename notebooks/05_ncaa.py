@@ -28,7 +28,7 @@ n_resamples = 300  # B, the resamples in one bagged fit
 n_outer = 30  # B1 of the bootstrap after bootstrap
 n_inner = 10  # B2 of the bootstrap after bootstrap
 gamma = 0.05  # the false selection rate that fast FSR aims for
-n_seeds = 100  # repeats of the whole analysis, to see how much one run varies
+n_seeds = 50  # repeats of the whole analysis, to see how much one run varies
 seed = 0
 
 # %%

@@ -25,7 +25,7 @@
 
 # %% tags=["parameters"]
 n_resamples = 4000  # B
-n_datasets = 40  # fresh samples of each example
+n_datasets = 20  # fresh samples of each example
 basis = "orthogonal"  # of the polynomials: "orthogonal" or "raw"
 shown = "bic"  # the selector in Figures 2.1 and 2.2: aic, bic, cp, pillai or lasso
 jobs = -1  # worker processes; -1 is one per core

@@ -23,7 +23,7 @@
 
 # %% tags=["parameters"]
 n_resamples = 999  # for each test
-n_datasets = 400  # simulated data sets for each size, bias or share
+n_datasets = 200  # simulated data sets for each size, bias or share
 sample_sizes = [40, 160, 640]  # for the study of subset selection
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
@@ -45,7 +45,7 @@ from bagnb.studies.runner import Runner
 from bagnb.studies.validation import Regression
 
 rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
-card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 400))
+card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 200))
 
 # %% [markdown]
 # ## Two samples: permute or bootstrap

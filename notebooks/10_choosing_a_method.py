@@ -24,8 +24,8 @@
 # part in its design.
 
 # %% tags=["parameters"]
-n_datasets = 40  # data sets in each confirmation scenario
-n_datasets_development = 30  # and in each development scenario
+n_datasets = 20  # data sets in each confirmation scenario
+n_datasets_development = 20  # and in each development scenario
 n_datasets_calibration = 0  # for forestci's calibration step, which is slow; 0 leaves it out
 per_family = 2  # scenarios to take from each family; 0 takes all
 n_resamples = 300  # B

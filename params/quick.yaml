@@ -2,24 +2,24 @@
 01_theorems:
   n_datasets: 4000
 02_simulation:
-  n_datasets: 30
+  n_datasets: 20
   n_redraws: 2
-  n_datasets_redrawn: 20
+  n_datasets_redrawn: 10
 03_jackknife_after_bootstrap:
-  n_datasets: 60
+  n_datasets: 40
   most_resamples: 1200
-  n_datasets_growing: 30
+  n_datasets_growing: 20
 04_unbagged_bootstraps:
-  n_datasets: 60
+  n_datasets: 40
 05_ncaa:
   n_resamples: 300
-  n_seeds: 100
+  n_seeds: 50
 06_cholesterol:
   n_resamples: 4000
   n_seeds: 30
 07_multivariate:
   n_resamples: 4000
-  n_datasets: 40
+  n_datasets: 20
 08_smoother_bands:
   n_resamples: 500
   n_datasets: 400
@@ -28,10 +28,10 @@
   n_datasets: 1000
 09b_tests_and_validation:
   n_resamples: 999
-  n_datasets: 400
+  n_datasets: 200
 10_choosing_a_method:
-  n_datasets: 40
-  n_datasets_development: 30
+  n_datasets: 20
+  n_datasets_development: 20
   n_datasets_calibration: 0
   per_family: 2
 your_data:

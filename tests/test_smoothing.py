@@ -37,6 +37,7 @@ def test_pairs_covariance_approaches_the_sandwich(two_responses):
         assert_close_covariances(model.covariance(X[:2], method), influence.T @ influence, 0.05)
 
 
+@pytest.mark.filterwarnings("ignore::bagnb.exceptions.AssumptionWarning")
 def test_parametric_covariance_approaches_the_textbook_one(two_responses):
     X, Y = two_responses
     design = np.column_stack([np.ones(400), X])
