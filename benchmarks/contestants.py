@@ -13,10 +13,10 @@ from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR
 Array = NDArray[np.float64]
 
 
-def regression(n: int, m: int) -> tuple[Array, Array]:
-    """Like Duan's: neighbouring predictors have correlation 0.6, and eight of them matter."""
+def regression(n: int, m: int, rho: float = 0.6) -> tuple[Array, Array]:
+    """Like Duan's: neighbouring predictors have correlation rho, and eight of them matter."""
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(n, m)) @ np.linalg.cholesky(0.6 ** np.abs(np.subtract.outer(range(m), range(m)))).T
+    X = rng.normal(size=(n, m)) @ np.linalg.cholesky(rho ** np.abs(np.subtract.outer(range(m), range(m)))).T
     return X, 1 + 0.5 * X[:, :8].sum(axis=1) + 3 * rng.normal(size=n)
 
 

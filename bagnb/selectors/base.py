@@ -65,6 +65,8 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
                 f"{type(self).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
                 "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
             )
+        if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
+            return validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
         _name_missing_values(X)
         options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2}
         X, y = validate_data(owner, X, y, multi_output=self._several_responses, **options)
@@ -126,6 +128,11 @@ def fit_by_qr(x: Array, y: Array, columns: Array) -> tuple[Array, bool]:
     slopes = np.zeros((x.shape[1], y.shape[1]))
     slopes[tried] = np.linalg.solve(r, q.T @ (y - y_mean))
     return np.vstack([y_mean - x_mean @ slopes, slopes]).T, len(tried) < len(columns)
+
+
+def _is_clean(values: Any) -> bool:
+    plain = type(values) is np.ndarray and values.dtype == np.float64 and values.size > 0
+    return plain and bool(np.isfinite(values).all())
 
 
 def _name_missing_values(X: Any) -> None:
