@@ -14,6 +14,10 @@ from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine
 
 
+# Standardised coefficients this large nearly cancel, and their covariance would lose a prediction's digits.
+_LARGEST_COEFFICIENT = 1e3
+
+
 @dataclass(frozen=True)
 class Inputs:
     """What a formula reads: a statistic (B, d) on each kind of resample, for the `kept` resamples."""
@@ -118,15 +122,14 @@ class Question:
 
     def __init__(self, bag: Bag, X: Any) -> None:
         self.bag = bag
-        engine = bag.engine
-        self.contrasts = engine.design.contrasts(X) if isinstance(engine, CompiledEngine) else None
+        engine, design = bag.engine, None
+        if isinstance(engine, CompiledEngine) and np.abs(bag.fits(bag.bootstrap)).max() < _LARGEST_COEFFICIENT:
+            design = engine.design
+        self.contrasts = None if design is None else design.contrasts(X)
 
         @cache
         def statistic(kind: str) -> Array:
-            if isinstance(engine, CompiledEngine):
-                values = bag.fits(kind) * engine.design.y_scale[:, None]
-            else:
-                values = bag.replicates(X, kind)
+            values = bag.replicates(X, kind) if design is None else bag.fits(kind) * design.y_scale[:, None]
             return values.reshape(len(values), -1)
 
         self.statistic = statistic

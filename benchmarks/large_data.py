@@ -43,4 +43,4 @@ if __name__ == "__main__":
             results = {n: pool.submit(measure, selector, n).result() for n in (10_000, 100_000)}
             for n, (seconds, peak, peer) in results.items():
                 growth = seconds / results[10_000][0]
-                print(f"| `{selector}` | {n:,} | {seconds:.1f} | {peak:.0f} | {growth:.1f} | {peer / seconds:.0f} |")
+                print(f"| `{selector}` | {n:,} | {seconds:.2f} | {peak:.0f} | {growth:.1f} | {peer / seconds:.0f} |")

@@ -1,6 +1,7 @@
 """The corrected infinitesimal jackknife of one random forest: bagnb beside forestci, on one thread."""
 
 import tracemalloc
+import warnings
 from collections.abc import Callable
 
 import forestci
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from timing import best_seconds
 
 from bagnb import ensemble_replicates, variance
+from bagnb.exceptions import NegativeVarianceWarning
 
 
 def peak_bytes(run: Callable[[], object]) -> int:
@@ -32,6 +34,7 @@ def compare(n: int) -> str:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", NegativeVarianceWarning)  # 300 trees are too few here, for both
     print("| rows | forestci's time over ours | forestci's peak memory over ours |\n|---|---|---|")
     with threadpool_limits(1):
         for n in 150, 10_000, 100_000:

@@ -75,6 +75,12 @@ def test_compiled_and_general_paths_agree_on_every_method(compiled, general, res
         assert_allclose(np.diag(fast.covariance(X[:2], method)), fast.standard_error(X[:2], method).ravel() ** 2)
 
 
+def test_errors_on_raw_powers_match_those_on_an_orthogonal_basis(rng):
+    x, y = rng.uniform(0, 100, 300), rng.normal(size=300)
+    bases = np.vander(x, 12)[:, :-1], np.polynomial.legendre.legvander(x / 50 - 1, 11)[:, 1:]
+    assert_allclose(*(bagged(LeastSquares()).fit(X, y).standard_error(X) for X in bases), rtol=1e-5)
+
+
 def test_public_formulas_give_the_estimators_answers(data):
     X, y = data
     model = bagged(n_resamples=2000).fit(X, y)

@@ -12,7 +12,7 @@ def _mathml(latex: str, display: str) -> str:
     """With the marks that browsers draw too faintly or space too widely set by hand."""
     markup = convert(latex.replace(r"\bar", r"\overline").replace("'", r"\text{′}"), display=display)
     markup = re.sub(r"<mo[^>]*>(&#x0002F;|&#x0007C;)</mo>", r"<mtext>\1</mtext>", markup)
-    return markup.replace("<mover>", '<mover accent="true">')
+    return re.sub(r"<mover>(<mi>\w</mi>)<mo[^>]*>&#x02015;</mo></mover>", r'<mrow class="bar">\1</mrow>', markup)
 
 
 class _Renderer(mistune.HTMLRenderer):
