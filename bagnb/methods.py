@@ -13,7 +13,6 @@ from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine
 
-
 # Standardised coefficients this large nearly cancel, and their covariance would lose a prediction's digits.
 _LARGEST_COEFFICIENT = 1e3
 
