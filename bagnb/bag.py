@@ -1,14 +1,17 @@
 """The fits to every kind of resample of one data set, made on first need and then kept."""
 
+from collections.abc import Callable, Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import scipy.linalg
 
 from bagnb._types import Array
 from bagnb.engines import Engine
-from bagnb.resampling import Resamples, Sampler, Stream, adjusted_residuals, blocks, count_rows, pick
+from bagnb.full_model import LinearFit
+from bagnb.resampling import Resamples, Sampler, Stream, Units, blocks, count_rows, pick
+
+Result = TypeVar("Result")
 
 
 class Bag:
@@ -25,45 +28,72 @@ class Bag:
     ) -> None:
         self.engine, self.bootstrap = engine, bootstrap
         self.n_resamples, self.n_outer, self.n_inner = n_resamples, n_outer, n_inner
-        self.n, self.p = engine.y.shape
-        self.sampler = Sampler(seed, self.n)
-        self.aliased: dict[str, int] = {}
-        self.covariances: dict[Any, Any] = {}  # kept by `methods`
-        self.equal_variance_p: float | None = None  # kept by `diagnostics`
-        self._fits: dict[str, Array] = {}
+        self.n_rows, self.p = engine.y.shape
+        self.units = Units(self.n_rows)
+        self.sampler = Sampler(seed, self.units.count)
+        self._kept: dict[Hashable, Any] = {}
 
-    def fits(self, kind: str) -> Array:
-        if kind not in self._fits:
-            count = {"original": 1, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
-            self._fits[kind], self.aliased[kind] = self.engine.fit(getattr(self, f"_draw_{kind}"), count, kind)
-        return self._fits[kind]
+    def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Compute something that depends on this bag alone, at most once."""
+        if key not in self._kept:
+            self._kept[key] = compute()
+        return self._kept[key]
+
+    def fits(self, kind: str | None = None) -> Array:
+        """By default, those of the bagging resamples."""
+        return self._fit(kind or self.bootstrap)[0]
+
+    @property
+    def n_aliased(self) -> int:
+        return self._fit(self.bootstrap)[1]
 
     def estimate(self, X: Any) -> Array:
         """The bagged estimate, (q, p)."""
-        return self.engine.average(self.fits(self.bootstrap), X)
+        return self.engine.average(self.fits(), X)
 
     def replicates(self, X: Any, kind: str | None = None) -> Array:
         """The estimate from every resample of a kind, (B, q, p); by default from the bagging resamples."""
-        return self.engine.evaluate(self.fits(kind or self.bootstrap), X)
+        return self.engine.evaluate(self.fits(kind), X)
 
     @cached_property
     def counts(self) -> Array:
-        counts = np.empty((self.n_resamples, self.n), np.uint8)  # a count of 256 has probability 1/256!
-        for which in blocks(self.n_resamples, self.n):
-            counts[which.start : which.stop] = count_rows(self.sampler.rows(Stream.BAGGING, which), self.n)
+        """(B, units): how often each unit is in each pairs resample."""
+        n = self.units.count
+        counts = np.empty((self.n_resamples, n), np.uint8)  # a count of 256 has probability 1/256!
+        for which in blocks(self.n_resamples, n):
+            counts[which.start : which.stop] = count_rows(self.sampler.rows(Stream.BAGGING, which), n)
         return counts
+
+    @cached_property
+    def full_model(self) -> LinearFit | None:
+        """In the units of the engine's design, if it has one."""
+        design = self.engine.design
+        return None if design is None else LinearFit(design.predictors, design.y, range(design.m))
 
     @cached_property
     def sufficient(self) -> Array:
         """The full model's coefficients on each parametric resample, in an orthonormal basis."""
-        parts = blocks(self.n_resamples, self.n * self.p)
-        return np.concatenate([self._full_model[0].T @ self._normal_responses(which) for which in parts])
+        parts = blocks(self.n_resamples, self.n_rows * self.p)
+        return np.concatenate([self._normal_law[0].T @ self._normal_responses(which) for which in parts])
+
+    def inside_pairs(self, which: range) -> tuple[Array, Array, Array]:
+        """The rows of bagging resamples, with each one's own fitted values and adjusted residuals."""
+        rows, fits = self._pairs(which), self.fits("pairs")[which.start : which.stop]
+        fitted = self.engine.fitted(fits, rows)
+        return rows, fitted, self._residuals(self.engine.y.take(rows, axis=0), fitted, fits)
+
+    def _fit(self, kind: str) -> tuple[Array, int]:
+        count = {"original": 1, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
+        return self.remember(("fits", kind), lambda: self.engine.fit(getattr(self, f"_draw_{kind}"), count, kind))
+
+    def _pairs(self, which: range) -> Array:
+        return self.units.rows(self.sampler.rows(Stream.BAGGING, which))
 
     def _draw_original(self, which: range) -> Resamples:
         return Resamples(None)
 
     def _draw_pairs(self, which: range) -> Resamples:
-        return Resamples(self.sampler.rows(Stream.BAGGING, which))
+        return Resamples(self._pairs(which))
 
     def _draw_parametric(self, which: range) -> Resamples:
         return Resamples(None, self._normal_responses(which))
@@ -72,12 +102,13 @@ class Bag:
         return Resamples(None, self._around_original(Stream.RESIDUAL, which))
 
     def _draw_vod(self, which: range) -> Resamples:
-        rows, fitted, residuals = self._inside_pairs(which)
+        rows, fitted, residuals = self.inside_pairs(which)
         return Resamples(rows, fitted + pick(residuals, self.sampler.rows(Stream.VOD, which)))
 
     def _draw_wild(self, which: range) -> Resamples:
-        rows, fitted, residuals = self._inside_pairs(which)
-        return Resamples(rows, fitted + residuals * self.sampler.signs(Stream.WILD, which)[:, :, None])
+        rows, fitted, residuals = self.inside_pairs(which)
+        signs = self.units.spread(self.sampler.signs(Stream.WILD, which), self.sampler.rows(Stream.BAGGING, which))
+        return Resamples(rows, fitted + residuals * signs[:, :, None])
 
     def _draw_dov(self, which: range) -> Resamples:
         rows = self.sampler.rows(Stream.DOV_PAIRS, which)
@@ -89,11 +120,9 @@ class Bag:
         rows = self.sampler.rows(Stream.BAB_PAIRS, which)
         return Resamples(rows, pick(responses[outer - outer[0]], rows))
 
-    def _inside_pairs(self, which: range) -> tuple[Array, Array, Array]:
-        """The rows of bagging resamples, with each one's own fitted values and adjusted residuals."""
-        rows, fits = self.sampler.rows(Stream.BAGGING, which), self.fits("pairs")[which.start : which.stop]
-        fitted = pick(self.engine.fitted(fits), rows)
-        return rows, fitted, adjusted_residuals(self.engine.y.take(rows, axis=0), fitted, self.engine.sizes(fits))
+    def _residuals(self, y: Array, fitted: Array, fits: Array) -> Array:
+        share_fitted = np.minimum(self.engine.sizes(fits), self.n_rows - 1) / self.n_rows
+        return self.engine.family.residuals(y, fitted, share_fitted)
 
     def _around_original(self, stream: Stream, which: range) -> Array:
         fitted, residuals = self._original
@@ -103,20 +132,20 @@ class Bag:
     def _original(self) -> tuple[Array, Array]:
         fit = self.fits("original")
         fitted = self.engine.fitted(fit)
-        return fitted[0], adjusted_residuals(self.engine.y, fitted, self.engine.sizes(fit))[0]
+        return fitted[0], self._residuals(self.engine.y, fitted, fit)[0]
 
     def _normal_responses(self, which: range) -> Array:
-        _, fitted, error_root = self._full_model
+        _, fitted, error_root = self._normal_law
         return fitted + self.sampler.normals(Stream.BAGGING, which, self.p) @ error_root
 
     @cached_property
-    def _full_model(self) -> tuple[Array, Array, Array]:
+    def _normal_law(self) -> tuple[Array, Array, Array]:
         """An orthonormal basis of the full model, its fitted values, and a root of its error covariance."""
-        x = self.engine.predictors()
-        x = (x - x.mean(axis=0))[:, np.ptp(x, axis=0) > 0]
-        basis = scipy.linalg.orth(np.column_stack([np.ones(self.n), x / x.std(axis=0)]), rcond=1e-9)
-        if self.n < basis.shape[1] + self.p:
+        full, y = self.full_model, self.engine.y
+        if full is None:
+            raise ValueError("The parametric bootstrap fits a linear model, so X must be numeric and complete.")
+        if full.df < self.p:
             raise ValueError("The parametric bootstrap needs more rows than predictors to estimate the error variance.")
-        fitted = basis @ (basis.T @ self.engine.y)
-        root = np.linalg.qr(self.engine.y - fitted, mode="r") / np.sqrt(self.n - basis.shape[1])
-        return basis, fitted, root * np.copysign(1.0, np.diag(root))[:, None]
+        fitted = full.basis @ (full.basis.T @ y)
+        root = np.linalg.qr(y - fitted, mode="r") / np.sqrt(full.df)
+        return full.basis, fitted, root * np.copysign(1.0, np.diag(root))[:, None]

@@ -15,9 +15,10 @@ from bagnb._checks import check_choice, check_count, check_share
 from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine, Engine, GeneralEngine
+from bagnb.estimate import Estimate
 from bagnb.regions import ConfidenceRegion
 from bagnb.resampling import resolve_seed
-from bagnb.selectors.base import Selector, column_names
+from bagnb.selectors.base import column_names, runs_compiled, validate
 from bagnb.selectors.fast_fsr import FastFSR
 
 
@@ -79,12 +80,12 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
         bag = self._prepare(X, y)
-        fits = bag.fits(self.bootstrap)
-        self.n_aliased_ = bag.aliased[self.bootstrap]
+        fits = bag.fits()
+        self.n_aliased_ = bag.n_aliased
         for stale in ("intercept_", "coef_", "selection_frequency_"):
             if hasattr(self, stale):
                 delattr(self, stale)
-        if isinstance(bag.engine, CompiledEngine) or hasattr(fits[0], "coef_"):
+        if bag.engine.has_coefficients(fits):
             mean = bag.estimate(None)
             self.intercept_ = mean[0, 0] if self._flat else mean[0]
             self.coef_ = self._shaped(mean, None)
@@ -113,19 +114,17 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
 
     def standard_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """The standard error of the bagged estimate. `docs/methods.md` defines the methods."""
-        X = self._target(X)
-        return self._shaped(self._standard_error(X, method), X)
+        estimate = self._estimate(X)
+        return self._shaped(estimate.standard_error(_checked(estimate, method)), X)
 
     def covariance(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """The covariance matrix of `predict(X).ravel()`, or of `coef_.ravel()`."""
-        X = self._target(X)
-        return self._ordered(self._variance(X, method, covariance=True), X)
+        estimate = self._estimate(X)
+        return self._ordered(estimate.variance(_checked(estimate, method), covariance=True)[0], X)
 
     def monte_carlo_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """By what share another seed would move each standard error. Four times the resamples halve it."""
-        X = self._target(X)
-        error = methods.Question(self._bag, X).monte_carlo_error(methods.resolve(method, self._bag))
-        return self._shaped(error.reshape(-1, self._bag.p), X)
+        return self._shaped(self._estimate(X).monte_carlo_error(methods.resolve(method, self._bag)), X)
 
     def confidence_interval(
         self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str | None = None
@@ -137,32 +136,30 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         the replicates; "percentile" is their quantiles. None means "bias_aware" for a selector with the
         default method, "blend", and otherwise "smoothed".
         """
-        X = self._target(X)
-        lower, upper = self._interval(X, level, method, kind)
+        lower, upper = _interval(self._estimate(X), level, method, kind)
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
         self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str = "smoothed"
     ) -> ConfidenceRegion:
         """A joint chi-squared region for all the mean responses at X; `kind` is "smoothed" or "standard"."""
-        X = self._target(X)
+        estimate = self._estimate(X)
         _check_kind(kind, method, ("smoothed", "standard"))
         if kind == "smoothed":
-            centre, covariance = self._bag.estimate(X), self._variance(X, method, covariance=True)
+            centre, covariance = estimate.value, estimate.variance(_checked(estimate, method), covariance=True)[0]
         else:
-            diagnostics.warn_if_wild(self._bag, X)
-            centre = self._bag.replicates(X, "original")[0]
-            covariance = variance.bootstrap(self._bag.replicates(X), covariance=True)
+            diagnostics.warn_of_extreme_replicates(estimate)
+            centre = self._bag.replicates(estimate.X, "original")[0]
+            covariance = variance.bootstrap(estimate.replicates(), covariance=True)
         return ConfidenceRegion(self._shaped(centre, X), self._ordered(covariance, X), level)
 
     def summary(self, method: str | None = None, level: float = 0.95, *, intercept: bool = False) -> pd.DataFrame:
         """By variable, and by response if there are several: coefficient, error, interval, share selected."""
-        check_is_fitted(self)
-        bag = self._bag
-        error = self._standard_error(None, method)
-        lower, upper = self._interval(None, level, method, None, error)
+        estimate, bag = self._estimate(None), self._bag
+        error = estimate.standard_error(methods.resolve(method, bag))
+        lower, upper = _interval(estimate, level, method, None)
         columns = {"coefficient": bag.estimate(None), "standard_error": error, "lower": lower, "upper": upper}
-        columns["selected"] = bag.engine.selection_frequency(bag.fits(bag.bootstrap))
+        columns["selected"] = bag.engine.selection_frequency(bag.fits())
         start = 0 if intercept else 1
         index = pd.Index(["(intercept)", *column_names(self)][start:], name="variable")
         if not self._flat:
@@ -190,9 +187,8 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         if not hasattr(base, "predict") or is_classifier(base):
             raise ValueError(f"estimator must be a regressor, and {type(base).__name__} is not.")
         engine: Engine
-        # A subclass with a fit or predict of its own must not be bypassed by the compiled path.
-        if isinstance(base, Selector) and (type(base).fit, type(base).predict) == (Selector.fit, Selector.predict):
-            X, y = base._validate(self, X, y)
+        if runs_compiled(base):
+            X, y = validate(base, self, X, y)
             engine = CompiledEngine(base, X, y, self.n_jobs, self.progress)
         else:  # X stays as it is: a pipeline may take text columns or missing values
             y = np.array(validate_data(self, y=y, y_numeric=True, multi_output=True), dtype=float)
@@ -210,9 +206,13 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         if X is None:
             return None
-        if isinstance(self._bag.engine, CompiledEngine):
+        if self._bag.engine.selects:
             return validate_data(self, X, reset=False, dtype=np.float64)
         return X  # the fitted estimators check it
+
+    def _estimate(self, X: Any) -> Estimate:
+        X = self._target(X)
+        return Estimate(self._bag, X)
 
     def _shaped(self, values: Array, X: Any) -> Array:
         """From (..., q, p) to the shape of `predict(X)`, or without the intercept to that of `coef_`."""
@@ -225,34 +225,33 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         order = self._shaped(np.arange(len(covariance)).reshape(-1, self._bag.p), X).ravel()
         return covariance[np.ix_(order, order)]
 
-    def _variance(self, X: Any, method: str | None, covariance: bool) -> Array:
-        bag, name = self._bag, methods.resolve(method, self._bag)
-        question = methods.Question(bag, X)
-        estimate, negative = question.variance(name, covariance)
-        question.warn_of_negatives(name, negative)
-        diagnostics.warn_if_wild(bag, X)
-        diagnostics.warn_about_residuals(bag, name)
-        return estimate
 
-    def _standard_error(self, X: Any, method: str | None) -> Array:
-        return np.sqrt(np.maximum(self._variance(X, method, covariance=False), 0.0)).reshape(-1, self._bag.p)
+def bag_of(model: BaggedRegressor) -> Bag:
+    """The layer below a fitted model, for the rest of bagnb."""
+    return model._bag
 
-    def _interval(
-        self, X: Any, level: float, method: str | None, kind: str | None, error: Array | None = None
-    ) -> intervals.Interval:
-        bag = self._bag
-        check_share("level", level)
-        if kind is None:
-            aware = isinstance(bag.engine, CompiledEngine) and methods.resolve(method, bag) == "blend"
-            kind = "bias_aware" if aware else "smoothed"
-        _check_kind(kind, method, ("bias_aware", "smoothed", "standard", "percentile"))
-        if kind == "percentile":
-            return intervals.percentile(bag, X, level)
-        if kind == "standard":
-            diagnostics.warn_if_wild(bag, X)
-            return intervals.standard(bag, X, level)
-        interval = intervals.smoothed if kind == "smoothed" else intervals.bias_aware
-        return interval(bag, X, level, self._standard_error(X, method) if error is None else error)
+
+def _checked(estimate: Estimate, method: str | None) -> str:
+    """The name of the variance method, after any warnings about its result."""
+    name = methods.resolve(method, estimate.bag)
+    diagnostics.warn_about_variance(estimate, name)
+    return name
+
+
+def _interval(estimate: Estimate, level: float, method: str | None, kind: str | None) -> intervals.Interval:
+    bag = estimate.bag
+    check_share("level", level)
+    if kind is None:
+        aware = bag.engine.selects and methods.METHODS[methods.resolve(method, bag)].recommended
+        kind = "bias_aware" if aware else "smoothed"
+    _check_kind(kind, method, ("bias_aware", "smoothed", "standard", "percentile"))
+    if kind == "percentile":
+        return intervals.percentile(estimate, level)
+    if kind == "standard":
+        diagnostics.warn_of_extreme_replicates(estimate)
+        return intervals.standard(estimate, level)
+    interval = intervals.smoothed if kind == "smoothed" else intervals.bias_aware
+    return interval(estimate, level, _checked(estimate, method))
 
 
 def _check_kind(kind: str, method: str | None, kinds: tuple[str, ...]) -> None:
@@ -280,11 +279,11 @@ def bootstrap_standard_error(
     check_choice("bootstrap", bootstrap, ("pairs", "residual", "parametric"))
     model = BaggedRegressor(estimator, n_resamples, bootstrap, n_jobs, random_state)
     bag = model._prepare(X, y)
-    X_new = model._target(X_new)
-    error = np.sqrt(variance.bootstrap(bag.replicates(X_new)))
+    estimate = model._estimate(X_new)
+    error = np.sqrt(variance.bootstrap(estimate.replicates()))
     diagnostics.warn_if_aliased(bag)
-    diagnostics.warn_if_wild(bag, X_new)
-    if bootstrap == "residual" and isinstance(bag.engine, GeneralEngine):
+    diagnostics.warn_of_extreme_replicates(estimate)
+    if bootstrap == "residual" and not bag.engine.selects:
         few_pairs = Bag(bag.engine, bag.sampler.seed, 5)
         diagnostics.warn_if_overfitted(few_pairs, "This bootstrap", "bootstrap='pairs'")
     return model._shaped(error, X_new)

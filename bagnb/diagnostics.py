@@ -1,22 +1,32 @@
 """Checks that a standard error can be trusted, and the warnings when it cannot."""
 
 import math
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 from scipy.stats import rankdata
 
+from bagnb import formulas
 from bagnb._checks import warn
 from bagnb._types import Array
 from bagnb.bag import Bag
-from bagnb.engines import CompiledEngine
+from bagnb.estimate import Estimate
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning, WildReplicatesWarning
 from bagnb.methods import METHODS
-from bagnb.resampling import blocks
 
 WILD_SHARE = 1 / 3  # under a normal law the most extreme 1% of replicates hold 8% of the variance
 UNEQUAL_LEVEL = 0.05
+
+
+def warn_about_variance(estimate: Estimate, name: str) -> None:
+    """Everything that may be wrong with the variance of an estimate by a named method."""
+    method = METHODS[name]
+    if method.cure is not None:
+        used = "0" if method.floored else "the uncorrected variance, which is too large,"
+        advice = f"For those, {name!r} gives {used} instead. {method.cure(estimate.bag)}"
+        formulas.warn_of_negatives(estimate.variance(name)[1], advice)
+    warn_of_extreme_replicates(estimate)
+    warn_about_residuals(estimate.bag, name)
 
 
 def wild_share(replicates: Array) -> Array:
@@ -27,16 +37,14 @@ def wild_share(replicates: Array) -> Array:
     return np.partition(squares, -top, axis=0)[-top:].sum(axis=0) / np.where(total > 0, total, np.inf)
 
 
-def warn_if_wild(bag: Bag, X: Any) -> None:
-    """For predictions only: a coefficient that is seldom selected looks wild, and that is normal."""
-    if X is None or bag.n_resamples < 100:
+def warn_of_extreme_replicates(estimate: Estimate) -> None:
+    """For predictions only: a coefficient that is seldom selected has a few extreme replicates, and that is normal."""
+    if estimate.X is None or estimate.bag.n_resamples < 100:
         return
-    compiled = isinstance(bag.engine, CompiledEngine)
-    parts = (X[r.start : r.stop] for r in blocks(len(X), bag.n_resamples, 2**20)) if compiled else [X]
-    share = np.concatenate([wild_share(bag.replicates(part)).max(axis=1) for part in parts])
+    share = np.concatenate([wild_share(part).max(axis=1) for part in estimate.replicates_in_parts()])
     if (share > WILD_SHARE).any():
         warn(
-            f"At {(share > WILD_SHARE).sum()} of {len(share)} rows a few wild resamples dominate the spread of the "
+            f"At {(share > WILD_SHARE).sum()} of {len(share)} rows a few extreme resamples dominate the spread of the "
             f"replicates: at row {share.argmax()} (from 0), 1% of them make up {share.max():.0%} of it. They "
             "usually extrapolate, having missed the nearest data. The standard error will vary much with the "
             "seed; look at replicates(X), and compare the percentile interval.",
@@ -45,7 +53,7 @@ def warn_if_wild(bag: Bag, X: Any) -> None:
 
 
 def warn_if_aliased(bag: Bag) -> None:
-    if count := bag.aliased[bag.bootstrap]:
+    if count := bag.n_aliased:
         warn(
             f"In {count} of {bag.n_resamples} resamples a column was constant or collinear with others (a rare "
             "category, a redundant column, or too few distinct rows). It got the coefficient 0 there.",
@@ -56,8 +64,9 @@ def warn_if_aliased(bag: Bag) -> None:
 def warn_about_residuals(bag: Bag, method: str) -> None:
     """Methods that resample residuals need them as large as the errors; those that pool them, all alike."""
     residuals = METHODS[method].residuals
-    roomy = isinstance(bag.engine, CompiledEngine) and (method == "blend" or bag.n > 3 * bag.engine.design.m)
-    if residuals and not roomy and bag.bootstrap == "pairs":
+    design = bag.engine.design if bag.engine.selects else None
+    safe = design is not None and (METHODS[method].recommended or bag.n_rows > 3 * design.m)
+    if residuals and not safe and bag.bootstrap == "pairs":
         warn_if_overfitted(bag, f"Method {method!r}", "method='ij_corrected'")
     if residuals == "pooled" and (p := equal_variance_p_value(bag)) < UNEQUAL_LEVEL:
         cure = "the default method" if bag.bootstrap == "pairs" else "the pairs bootstrap"
@@ -73,20 +82,23 @@ def equal_variance_p_value(bag: Bag) -> float:
 
     Rank correlations with a Bonferroni correction, so that heavy tails alone raise no alarm.
     """
-    if bag.equal_variance_p is None:
-        fit = bag.fits("original")
-        if isinstance(bag.engine, CompiledEngine) and bag.n > 2 * bag.engine.design.m:
-            fit = bag.engine.full_fit  # an effect that selection dropped would look like unequal variances
-        fitted = bag.engine.fitted(fit)[0]
-        some = slice(None, None, max(1, bag.n // 5000))  # plenty for a test, and quick for any n
-        sizes, drivers = np.abs(bag.engine.y - fitted)[some], fitted[some]
-        if isinstance(bag.engine, CompiledEngine):
-            drivers = np.hstack([drivers, bag.engine.predictors()[some]])
-        drivers = _rank_scores(np.hstack([drivers, np.abs(drivers - np.median(drivers, axis=0))]))
-        exact = sizes.max(axis=0) <= 1e-9 * np.ptp(bag.engine.y, axis=0)
-        z = np.sqrt(len(sizes) - 1) * np.abs(drivers.T @ _rank_scores(sizes * ~exact))
-        bag.equal_variance_p = float(min(1.0, z.size * 2 * ndtr(-z.max())))
-    return bag.equal_variance_p
+    return bag.remember("equal variances", lambda: _test_equal_variances(bag))
+
+
+def _test_equal_variances(bag: Bag) -> float:
+    engine = bag.engine
+    design, fitted = engine.design if engine.selects else None, engine.fitted(bag.fits("original"))[0]
+    if design is not None and bag.n_rows > 2 * design.m and bag.full_model is not None:
+        # An effect that selection dropped would look like unequal variances.
+        fitted = engine.y - bag.full_model.residuals
+    some = slice(None, None, max(1, bag.n_rows // 5000))  # plenty for a test, and quick for any n
+    sizes, drivers = np.abs(engine.y - fitted)[some], fitted[some]
+    if design is not None:
+        drivers = np.hstack([drivers, design.predictors[some]])
+    drivers = _rank_scores(np.hstack([drivers, np.abs(drivers - np.median(drivers, axis=0))]))
+    exact = sizes.max(axis=0) <= 1e-9 * np.ptp(engine.y, axis=0)
+    z = np.sqrt(len(sizes) - 1) * np.abs(drivers.T @ _rank_scores(sizes * ~exact))
+    return float(min(1.0, z.size * 2 * ndtr(-z.max())))
 
 
 def _rank_scores(values: Array) -> Array:
@@ -96,12 +108,19 @@ def _rank_scores(values: Array) -> Array:
 
 
 def warn_if_overfitted(bag: Bag, subject: str, cure: str) -> None:
-    fits = bag.fits("pairs")[:20]
-    squares = np.square(bag.engine.y - bag.engine.fitted(fits)).sum(axis=2)
-    seen = bag.counts[: len(fits)] > 0
-    if not seen.all() and squares[seen].mean() < 0.1 * squares[~seen].mean() > 1e-20 * bag.engine.y.var():
+    if bag.remember("overfits", lambda: _overfits(bag)):
         warn(
             f"{subject} resamples residuals, but this estimator fits its own rows far better than rows it has "
             f"not seen, so the standard error may be much too small. Use {cure}.",
             AssumptionWarning,
         )
+
+
+def _overfits(bag: Bag) -> bool:
+    fits = bag.fits("pairs")[:20]
+    squares = np.square(bag.engine.y - bag.engine.fitted(fits)).sum(axis=2)
+    seen = bag.counts[: len(fits)] > 0
+    if seen.all():
+        return False
+    own, unseen = squares[seen].mean(), squares[~seen].mean()
+    return bool(own < 0.1 * unseen and unseen > 1e-19 * bag.engine.y.var())

@@ -23,6 +23,21 @@ class Resamples(NamedTuple):
     responses: Array | None = None  # (B, n, p); None keeps each row's own
 
 
+class Units:
+    """What is resampled. The variance formulas count units, not rows."""
+
+    def __init__(self, n_rows: int) -> None:
+        self.count = n_rows
+
+    def rows(self, drawn: Array) -> Array:
+        """The rows of the units drawn, for each resample."""
+        return drawn
+
+    def spread(self, values: Array, drawn: Array) -> Array:
+        """From a value for each unit drawn to one for each of `rows`."""
+        return values
+
+
 class Stream(IntEnum):
     """Independent sources of randomness under one seed. Renumbering them changes every result."""
 
@@ -38,7 +53,7 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Sampler:
-    """Draws for data of n rows. `which` is a range of replicates."""
+    """Draws for data of n units. `which` is a range of replicates."""
 
     seed: int
     n: int
@@ -49,7 +64,7 @@ class Sampler:
         return np.random.Generator(bits).random((len(which), width))
 
     def rows(self, stream: Stream, which: range) -> Array:
-        """n row numbers drawn with replacement, for each replicate. Callers must not change them."""
+        """n unit numbers drawn with replacement, for each replicate. Callers must not change them."""
         return _rows(self, stream, which)
 
     def signs(self, stream: Stream, which: range) -> Array:
@@ -94,11 +109,3 @@ def pick(values: Array, rows: Array) -> Array:
     """values[b, rows[b, i]] for every b and i."""
     flat = rows + values.shape[1] * np.arange(len(rows))[:, None]
     return values.reshape(-1, *values.shape[2:]).take(flat, axis=0)
-
-
-def adjusted_residuals(y: Array, fitted: Array, size: Array) -> Array:
-    """Residuals (B, n, p), centred and divided by sqrt(1 - size / n) for what the fit absorbed."""
-    residuals, n = y - fitted, fitted.shape[1]
-    residuals -= residuals.mean(axis=1, keepdims=True)
-    residuals /= np.sqrt(1 - np.minimum(size, n - 1) / n)[:, None, :]
-    return residuals

@@ -1,23 +1,16 @@
 """The variance of a bagged statistic, as pure functions of replicates and counts.
 
-`replicates[b]` is the statistic on resample b: a number, or an array of any shape.
-`counts[b, i]` is the number of times that row i is in resample b.
-
-Every function returns variances in the shape of one replicate. With `covariance=True` it returns
-the (d, d) covariance matrix of the flattened statistic. Estimates that are differences can be
-negative: they are returned as they are, with a `NegativeVarianceWarning`.
+A replicate is the statistic on one resample: a number, or an array of any shape. Estimates that are
+differences can be negative: they are returned as they are, with a `NegativeVarianceWarning`.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bagnb._checks import check_count, warn
+from bagnb import formulas
 from bagnb._types import Array
-from bagnb.exceptions import NegativeVarianceWarning
-from bagnb.resampling import blocks
 
 __all__ = [
     "bab",
@@ -36,259 +29,377 @@ __all__ = [
     "vod_adjusted",
 ]
 
-_Terms = tuple[Array, Array]  # an estimate is the first minus the second
-
 
 def bootstrap(replicates: ArrayLike, *, covariance: bool = False) -> Array:
-    """The sample variance of the replicates: the bootstrap variance of the *unbagged* statistic."""
-    t = _replicates(replicates)
-    return _squares(_centred(t), covariance) / (len(t) - 1)
+    """The sample variance of the replicates: the bootstrap variance of the *unbagged* statistic.
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.bootstrap([1, 2, 6]).round(3))
+    7.0
+    """
+    return formulas.bootstrap(replicates, covariance=covariance)
 
 
 def vod(replicates: ArrayLike, second_level: ArrayLike, *, covariance: bool = False) -> Array:
-    """Duan's variance of differences (3.8). `second_level[b]` comes from one resample of resample b."""
-    t, t2 = _paired(replicates, second_level)
-    return bootstrap(t2 - t, covariance=covariance)
+    """Duan's variance of differences (3.8).
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    second_level
+        `second_level[b]` is the statistic on one resample of resample b.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.vod([1, 2, 6], [2, 2, 5]).round(3))
+    1.0
+    """
+    return formulas.vod(replicates, second_level, covariance=covariance)
 
 
 def vod_adjusted(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: bool = False) -> Array:
-    """`vod` times the factor that makes it unbiased for a bagged mean of n values (Duan 3.1)."""
-    check_count("n", n, 2)
-    t = _replicates(replicates)
-    return (1 + (n - 1) / (n * len(t))) * (n / (n - 1)) ** 2 * vod(t, second_level, covariance=covariance)
+    """`vod` times the factor that makes it unbiased for a bagged mean of n values (Duan 3.1).
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    second_level
+        `second_level[b]` is the statistic on one resample of resample b.
+    n
+        The number of rows.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.vod_adjusted([1, 2, 6], [2, 2, 5], 4).round(3))
+    2.222
+    """
+    return formulas.vod_adjusted(replicates, second_level, n, covariance=covariance)
 
 
 def dov(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: bool = False) -> Array:
-    """Duan's difference of variances (4.2): `dov_adjusted`, floored at 0."""
+    """Duan's difference of variances (4.2): `dov_adjusted`, floored at 0.
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    second_level
+        `second_level[b]` is the statistic on one resample of resample b.
+    n
+        The number of rows.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.dov([1, 2, 3], [0, 2, 4], 4).round(3))
+    4.667
+    """
     estimate = dov_adjusted(replicates, second_level, n, covariance=covariance)
-    return _replace(estimate, 0.0, _diagonal(estimate, covariance) < 0, covariance)
+    return formulas.replace(estimate, 0.0, formulas.diagonal(estimate, covariance) < 0, covariance)
 
 
 def dov_adjusted(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: bool = False) -> Array:
-    """n/(n-1) var(second_level) - (1 - 1/B) var(replicates), not floored (Duan 3.1)."""
-    return _difference(_dov_terms(replicates, second_level, n, covariance), covariance, _DOV_CURE)
+    """n/(n-1) var(second_level) - (1 - 1/B) var(replicates), not floored (Duan 3.1).
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    second_level
+        `second_level[b]` is the statistic on one resample of resample b.
+    n
+        The number of rows.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.dov_adjusted([1, 2, 3], [0, 2, 4], 4).round(3))
+    4.667
+    """
+    return _difference(formulas.dov_terms(replicates, second_level, n, covariance), covariance, formulas.DOV_CURE)
 
 
 def bab(groups: ArrayLike, *, covariance: bool = False) -> Array:
-    """Bootstrap after bootstrap. `groups[i, j]` is the statistic on inner resample j of outer resample i."""
-    return bootstrap(_groups(groups).mean(axis=1), covariance=covariance)
+    """Bootstrap after bootstrap: the variance of the outer resamples' bagged estimates.
+
+    Parameters
+    ----------
+    groups
+        `groups[i, j]` is the statistic on inner resample j of outer resample i.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.bab([[0, 2], [3, 5], [6, 8]]).round(3))
+    9.0
+    """
+    return formulas.bab(groups, covariance=covariance)
 
 
 def bab_corrected(groups: ArrayLike, n_resamples: int, *, covariance: bool = False) -> Array:
-    """`bab` less the noise of bagging only a few inner resamples in place of `n_resamples`."""
-    terms = _bab_terms(groups, n_resamples, covariance)
-    return _difference(terms, covariance, _bab_cure(*np.shape(groups)[:2]))
+    """`bab` less the noise of bagging only a few inner resamples in place of `n_resamples`.
+
+    Parameters
+    ----------
+    groups
+        `groups[i, j]` is the statistic on inner resample j of outer resample i.
+    n_resamples
+        B, the number of resamples in the bagged estimate.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.bab_corrected([[0, 2], [3, 5], [6, 8]], 100).round(3))
+    8.02
+    """
+    terms = formulas.bab_terms(groups, n_resamples, covariance)
+    return _difference(terms, covariance, formulas.bab_cure(*np.shape(groups)[:2]))
 
 
 def jab(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
-    """Jackknife after bootstrap (Efron 1992), from the mean over the resamples that lack each row."""
-    t, counts = _counted(replicates, counts)
-    resamples, n = counts.shape
-    absences = resamples - np.count_nonzero(counts, axis=0)
-    if not absences.all():
-        enough = max(2 * resamples, math.ceil(math.log(100 * n) / -math.log(1 - 1 / math.e)))
-        raise ValueError(
-            f"jab needs every row to be missing from some resample, but row {absences.argmin()} is in all "
-            f"{resamples}. Use at least {enough} resamples; an accurate result takes about {4 * n}."
-        )
+    """Jackknife after bootstrap (Efron 1992), from the mean over the resamples that lack each row.
 
-    def weights(rows: slice) -> Array:
-        return (counts[:, rows] == 0) / absences[rows]
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    counts
+        (B, n): how often each row, or each cluster, is in each resample.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
 
-    total, squares = _over_rows(t, n, weights, covariance)
-    return (n - 1) / n * (squares - _squares(total[None], covariance) / n)
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
+    >>> print(variance.jab([0, 2, 2, 4], counts).round(3))
+    4.0
+    """
+    return formulas.jab(replicates, counts, covariance=covariance)
 
 
 def jab_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
-    """`jab` less its Monte Carlo noise, (e - 1) n v / B (Wager, Hastie and Efron 2014)."""
-    return _difference(_jab_terms(replicates, counts, covariance), covariance, _noise_cure(*np.shape(counts)))
+    """`jab` less its Monte Carlo noise, (e - 1) n v / B (Wager, Hastie and Efron 2014).
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    counts
+        (B, n): how often each row, or each cluster, is in each resample.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
+    >>> print(variance.jab_corrected([0, 2, 2, 4], counts).round(3))
+    2.282
+    """
+    terms = formulas.jab_terms(replicates, counts, covariance)
+    return _difference(terms, covariance, formulas.noise_cure(*np.shape(counts)))
 
 
 def ij(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
-    """The infinitesimal jackknife (Efron 2014): the sum over rows of cov(count, replicate) squared."""
-    t, counts = _counted(replicates, counts)
-    return _over_rows(t, counts.shape[1], lambda rows: counts[:, rows].astype(float), covariance)[1] / len(t) ** 2
+    """The infinitesimal jackknife (Efron 2014): the sum over rows of cov(count, replicate) squared.
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    counts
+        (B, n): how often each row, or each cluster, is in each resample.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
+    >>> print(variance.ij([0, 2, 2, 4], counts).round(3))
+    2.0
+    """
+    return formulas.ij(replicates, counts, covariance=covariance)
 
 
 def ij_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
-    """`ij` less its Monte Carlo noise, n v / B (Wager, Hastie and Efron 2014)."""
-    return _difference(_ij_terms(replicates, counts, covariance), covariance, _noise_cure(*np.shape(counts)))
+    """`ij` less its Monte Carlo noise, n v / B (Wager, Hastie and Efron 2014).
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    counts
+        (B, n): how often each row, or each cluster, is in each resample.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
+    >>> print(variance.ij_corrected([0, 2, 2, 4], counts).round(3))
+    1.0
+    """
+    terms = formulas.ij_terms(replicates, counts, covariance)
+    return _difference(terms, covariance, formulas.noise_cure(*np.shape(counts)))
 
 
 def blend(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
-    """This project's own estimator: a weighted mean of wild `vod`, which runs high, and `ij_corrected`, which runs low.
+    """This project's own estimator: a weighted mean of wild `vod`, which runs high, and `ij_corrected`.
 
-    `wild[b]` comes from resample b with a random sign on each residual. The weight on `ij_corrected` is
-    0.6 / (1 + 50 n / B^2): its Monte Carlo variance grows like n / B^2, so it fades where it would be noise.
+    The weight on `ij_corrected` is 0.6 / (1 + 50 n / B^2), so that it fades where it would be noise.
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    wild
+        `wild[b]` is the statistic on resample b with a random sign on each residual.
+    counts
+        (B, n): how often each row, or each cluster, is in each resample.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.blend([0, 2, 2, 4], [0, 0, 4, 4], [[2, 0], [1, 1], [1, 1], [0, 2]]).round(3))
+    2.529
     """
-    terms = _blend_terms(replicates, wild, counts, covariance)
-    return _difference(terms, covariance, _noise_cure(*np.shape(counts)))
+    terms = formulas.blend_terms(replicates, wild, counts, covariance)
+    return _difference(terms, covariance, formulas.noise_cure(*np.shape(counts)))
 
 
 def delta(replicates: ArrayLike, sufficient: ArrayLike, *, covariance: bool = False) -> Array:
     """The parametric delta method, C'V^-1 C (Efron 2014; Zhao's Theorem 2.3).
 
-    `sufficient[b]` is a sufficient statistic of parametric resample b, such as the coefficients of
-    the *full* model. C is its covariance with the replicates and V its own covariance.
+    C is the covariance of `sufficient` with the replicates, and V its own covariance.
+
+    Parameters
+    ----------
+    replicates
+        The statistic on each bagging resample, along the first axis.
+    sufficient
+        A sufficient statistic of each parametric resample, such as the *full* model's coefficients.
+    covariance
+        Whether to return the covariance matrix of the flattened statistic.
+
+    Returns
+    -------
+    Variances in the shape of one replicate, or their covariance matrix.
+
+    Examples
+    --------
+    >>> from bagnb import variance
+    >>> print(variance.delta([0, 0, 2, 2], [1, 2, 3, 4]).round(3))
+    0.8
     """
-    t, s = _replicates(replicates), _replicates(sufficient, "sufficient")
-    s = _centred(s).reshape(len(s), -1)
-    if len(s) != len(t):
-        raise ValueError(f"There are {len(t)} replicates but {len(s)} sufficient statistics.")
-    if len(t) <= s.shape[1] + 1:
-        raise ValueError(
-            f"The delta method regresses the replicates on {s.shape[1]} statistics, which {len(t)} "
-            f"resamples cannot support. Use {20 * s.shape[1]} or more."
-        )
-    basis, lengths, _ = np.linalg.svd(s / np.maximum(np.abs(s).max(axis=0), 1e-300), full_matrices=False)
-    basis = basis[:, lengths > 1e-12 * lengths[0]]
-    return _squares(np.tensordot(basis.T, _centred(t), 1), covariance) / len(t)
+    return formulas.delta(replicates, sufficient, covariance=covariance)
 
 
 def monte_carlo_error(standard_error: Callable[[Array], ArrayLike], n_resamples: int, groups: int = 20) -> Array:
     """The relative Monte Carlo error of a standard error, by a jackknife over groups of resamples.
 
-    `standard_error(kept)` must recompute it from the resamples whose numbers are in `kept`.
-    A result of 0.05 means that another seed would move the standard error by about 5%.
+    Parameters
+    ----------
+    standard_error
+        `standard_error(kept)` must recompute it from the resamples whose numbers are in `kept`.
+    n_resamples
+        How many resamples there are.
+    groups
+        Into how many groups they are split.
+
+    Returns
+    -------
+    Shares: 0.05 means that another seed would move the standard error by about 5%.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bagnb import variance
+    >>> replicates = np.random.RandomState(0).normal(size=200)
+    >>> print(variance.monte_carlo_error(lambda kept: replicates[kept].std(), 200).round(2))
+    0.04
     """
-    check_count("n_resamples", n_resamples, 3)
-    check_count("groups", groups, 3)
-    every, groups = np.arange(n_resamples), min(groups, n_resamples)
-    partial = np.array([standard_error(every[every % groups != j]) for j in range(groups)])
-    spread, whole = np.sqrt((groups - 1) * partial.var(axis=0)), np.asarray(standard_error(every))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(spread == 0, 0.0, spread / whole)
+    return formulas.monte_carlo_error(standard_error, n_resamples, groups)
 
 
-def _dov_terms(replicates: ArrayLike, second_level: ArrayLike, n: int, covariance: bool) -> _Terms:
-    check_count("n", n, 2)
-    t, t2 = _paired(replicates, second_level)
-    return n / (n - 1) * bootstrap(t2, covariance=covariance), _plug_in(t, covariance)
-
-
-def _bab_terms(groups: ArrayLike, n_resamples: int, covariance: bool) -> _Terms:
-    check_count("n_resamples", n_resamples, 1)
-    t = _groups(groups)
-    outer, inner = t.shape[:2]
-    if inner < 2:
-        raise ValueError("bab_corrected needs at least 2 inner resamples to measure their noise.")
-    deviations = (t - t.mean(axis=1, keepdims=True)).reshape(outer * inner, *t.shape[2:])
-    within = _squares(deviations, covariance) / (outer * (inner - 1))
-    return bab(t, covariance=covariance), (1 / inner - 1 / n_resamples) * within
-
-
-def _ij_terms(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> _Terms:
-    return ij(replicates, counts, covariance=covariance), _noise(replicates, counts, covariance)
-
-
-def _jab_terms(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> _Terms:
-    return jab(replicates, counts, covariance=covariance), (math.e - 1) * _noise(replicates, counts, covariance)
-
-
-def _blend_terms(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, covariance: bool) -> _Terms:
-    (jackknife, noise), (resamples, n) = _ij_terms(replicates, counts, covariance), np.shape(counts)
-    weight = 0.6 / (1 + 50 * n / resamples**2)
-    return (1 - weight) * vod(replicates, wild, covariance=covariance) + weight * jackknife, weight * noise
-
-
-def _noise(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> Array:
-    t, counts = _counted(replicates, counts)
-    resamples, n = counts.shape
-    if np.any(counts.sum(axis=1) != n):
-        raise ValueError(f"The noise correction holds for bootstrap resamples only: each must draw {n} rows.")
-    return n * _plug_in(t, covariance) / resamples
-
-
-def _plug_in(t: Array, covariance: bool) -> Array:
-    return (1 - 1 / len(t)) * bootstrap(t, covariance=covariance)
-
-
-def _over_rows(t: Array, n: int, weights: Callable[[slice], Array], covariance: bool) -> tuple[Array, Array]:
-    """Sum, and sum of squares, over rows i of sum_b weights[b, i] (t_b - mean), a block of rows at a time."""
-    centred = _centred(t)
-    total, squares = np.zeros(t.shape[1:]), _squares(centred[:0], covariance)
-    for rows in blocks(n, max(len(t), t[0].size), budget=2**17):
-        influence = np.tensordot(weights(slice(rows.start, rows.stop)).T, centred, 1)
-        total, squares = total + influence.sum(axis=0), squares + _squares(influence, covariance)
-    return total, squares
-
-
-def _centred(t: Array) -> Array:
-    shifted = t - t[0]  # so that a constant statistic gives exact zeros
-    return shifted - shifted.mean(axis=0)
-
-
-def _squares(deviations: Array, covariance: bool) -> Array:
-    if not covariance:
-        return np.square(deviations).sum(axis=0)
-    flat = deviations.reshape(len(deviations), math.prod(deviations.shape[1:]))
-    return flat.T @ flat
-
-
-def _diagonal(estimate: Array, covariance: bool) -> Array:
-    return np.diag(estimate) if covariance else estimate
-
-
-def _replace(estimate: Array, fallback: Array | float, failed: Array, covariance: bool) -> Array:
-    """`fallback` in place of each failed variance, and of its row and column in a covariance matrix."""
-    return np.where(failed[:, None] | failed if covariance else failed, fallback, estimate)[()]
-
-
-def _difference(terms: _Terms, covariance: bool, cure: str) -> Array:
+def _difference(terms: formulas.Terms, covariance: bool, cure: str) -> Array:
     estimate = terms[0] - terms[1]
-    _warn_of_negatives(_diagonal(estimate, covariance) < 0, cure)
+    formulas.warn_of_negatives(formulas.diagonal(estimate, covariance) < 0, cure)
     return estimate
-
-
-def _warn_of_negatives(negative: Array, advice: str) -> None:
-    if np.any(negative):
-        count = f"{np.sum(negative)} of {np.size(negative)}"
-        warn(f"{count} variances came out negative. {advice}", NegativeVarianceWarning)
-
-
-_DOV_CURE = "DoV is a difference of two similar variances, and more resamples may not cure that; VoD is never negative."
-
-
-def _noise_cure(resamples: int, n: int) -> str:
-    return (
-        f"The Monte Carlo noise of {resamples} resamples swamps the estimate; "
-        f"about {4 * max(resamples, n)} would probably do."
-    )
-
-
-def _bab_cure(outer: int, inner: int) -> str:
-    return (
-        f"The Monte Carlo noise of {outer} x {inner} resamples swamps the estimate; "
-        f"about {2 * outer} x {4 * inner} would probably do."
-    )
-
-
-def _replicates(values: ArrayLike, name: str = "replicates") -> Array:
-    t = np.asarray(values, dtype=float)
-    if t.ndim == 0 or len(t) < 2:
-        raise ValueError(f"{name} must hold at least 2 resamples along its first axis.")
-    if not np.isfinite(t).all():
-        raise ValueError(f"{name} holds NaN or infinity, first in resample {np.argwhere(~np.isfinite(t))[0, 0]}.")
-    return t
-
-
-def _paired(replicates: ArrayLike, second_level: ArrayLike) -> tuple[Array, Array]:
-    t, t2 = _replicates(replicates), _replicates(second_level, "second_level")
-    if t.shape != t2.shape:
-        raise ValueError(f"replicates has shape {t.shape} but second_level has shape {t2.shape}.")
-    return t, t2
-
-
-def _groups(groups: ArrayLike) -> Array:
-    if np.ndim(groups) < 2:
-        raise ValueError("groups must have one axis for the outer resamples and one for the inner.")
-    return _replicates(groups, "groups")
-
-
-def _counted(replicates: ArrayLike, counts: ArrayLike) -> tuple[Array, Array]:
-    t, counts = _replicates(replicates), np.asarray(counts)
-    if counts.ndim != 2 or len(counts) != len(t):
-        raise ValueError(f"counts must have shape ({len(t)}, rows) to match the replicates, not {counts.shape}.")
-    if not counts.min() >= 0:
-        raise ValueError("counts must not be negative or NaN.")
-    return t, counts

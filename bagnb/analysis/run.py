@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import get_tags
 
 from bagnb._checks import check_choice, check_count, check_share
-from bagnb.bagging import BaggedRegressor
+from bagnb.bagging import BaggedRegressor, bag_of
 from bagnb.data.cells import InputError
 from bagnb.data.table import Column, Table, read_table
 from bagnb.data.variables import Regression, regression
-from bagnb.engines import CompiledEngine
 from bagnb.exceptions import BagnbWarning
 from bagnb.methods import METHODS
 from bagnb.selectors.base import Selector
@@ -99,7 +99,7 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
         notices = notices + [f"In the rows to predict: {notice}" for notice in new_table.notices]
 
     selector = request.selector or ("ffsr" if data.y.shape[1] == 1 else "bic" if data.X.shape[1] <= 15 else "lasso")
-    if data.y.shape[1] > 1 and not SELECTORS[selector][1]._several_responses:
+    if data.y.shape[1] > 1 and not get_tags(SELECTORS[selector][1]).target_tags.multi_output:
         raise ValueError(f"Selector {selector} takes one target. For several, use lasso, cp, aic, bic, pillai or full.")
     bootstrap = METHODS[request.method].bootstrap
     model = BaggedRegressor(SELECTORS[selector][1], request.n_resamples, bootstrap, -1, request.seed)
@@ -139,8 +139,8 @@ def _with_notices(table: Table) -> Iterator[None]:
 
 
 def _repeats(model: BaggedRegressor, data: Regression) -> list[str]:
-    engine = model._bag.engine
-    repeats = data.X.columns.delete(engine.design.kept) if isinstance(engine, CompiledEngine) else []
+    design = bag_of(model).engine.design
+    repeats = [] if design is None else data.X.columns.delete(design.used)
     return [f"{name!r} repeats an earlier column, which takes its whole effect; it gets 0." for name in repeats]
 
 

@@ -12,6 +12,7 @@ from bagnb._checks import near_matches
 from bagnb._types import Array
 from bagnb.data.cells import InputError, folded
 from bagnb.data.table import Column, Table
+from bagnb.terms import Variable
 
 MOST_PREDICTORS, FEWEST_ROWS = 1000, 8
 _ID_NAME = re.compile(
@@ -21,30 +22,13 @@ _DATE_NAME = re.compile(r"(?i).*(\b|_)(date|datum|fecha|timestamp)(\b|_).*|.*[ _
 
 
 @dataclass(frozen=True)
-class Variable:
-    """A numeric predictor, or one with categories, of which the first is the baseline."""
-
-    name: str
-    categories: tuple[str, ...] = ()
-    unit: str = ""
-
-    @property
-    def terms(self) -> list[str]:
-        return [f"{self.name}: {category}" for category in self.categories[1:]] if self.categories else [self.name]
-
-    def coded(self, values: Array) -> Array:
-        if not self.categories:
-            return values[:, None]
-        return np.column_stack([values == category.casefold() for category in self.categories[1:]])
-
-
-@dataclass(frozen=True)
 class Regression:
     """X and y are indexed by row number in the file."""
 
     X: pd.DataFrame
     y: pd.DataFrame
     variables: list[Variable]
+    units: dict[str, str]  # of measurement, by column
     n_dropped: int
     marks: frozenset[str]  # the file's decimal marks
 
@@ -56,8 +40,9 @@ class Regression:
             values.append(_values(table, column, bool(variable.categories)))
             if (missing := pd.isna(values[-1])).any():
                 raise InputError(f"Column {column.name!r}, row {table.rows[missing.argmax()]}: the value is missing.")
-            if not variable.categories and not _same_unit(variable.unit, column.unit, values[-1]):
-                raise InputError(f"{column.where(column.cells[0])} is not in {variable.unit}, as the fitted rows are.")
+            unit = self.units.get(variable.name, "")
+            if not variable.categories and not _same_unit(unit, column.unit, values[-1]):
+                raise InputError(f"{column.where(column.cells[0])} is not in {unit}, as the fitted rows are.")
             known = {category.casefold() for category in variable.categories}
             if known and (unseen := [c for c, v in zip(column.cells, values[-1], strict=True) if v not in known]):
                 raise InputError(
@@ -90,7 +75,7 @@ def regression(
         else:
             variables.append(_variable(table, column, x, complete))
             values.append(x[complete])
-    terms = Counter(term for variable in variables for term in variable.terms)
+    terms = Counter(term for variable in variables for term in variable.columns)
     if not 0 < terms.total() <= MOST_PREDICTORS:
         raise InputError(
             f"There are {terms.total()} predictors; there must be 1 to {MOST_PREDICTORS}. See --include and --exclude."
@@ -101,7 +86,8 @@ def regression(
     y = _frame([Variable(column.name) for column in responses.values()], [y[complete] for y in ys], rows)
     if (constant := y.columns[y.nunique() == 1]).size:
         raise InputError(f"The target {constant[0]!r} is constant, so there is nothing to predict.")
-    return Regression(_frame(variables, values, rows), y, variables, int(np.sum(~complete)), table.marks)
+    units = {column.name: column.unit for column in columns if column.kind == "number"}
+    return Regression(_frame(variables, values, rows), y, variables, units, int(np.sum(~complete)), table.marks)
 
 
 _HOLDS = {"text": "text", "date": "dates", "empty": "empty (a formula counts only once a spreadsheet has computed it)"}
@@ -187,7 +173,7 @@ def _complete_rows(table: Table, columns: list[Column], values: list[Array]) -> 
 
 def _variable(table: Table, column: Column, values: Array, complete: Array) -> Variable:
     if values.dtype != object:
-        return Variable(column.name, unit=column.unit)
+        return Variable(column.name)
     texts = [text for text, kept in zip(column.texts(), complete, strict=True) if kept and text]
     spelling = {text.casefold(): text for text, _ in reversed(Counter(texts).most_common())}
     categories = tuple(spelling[key] for key, _ in Counter(values[complete]).most_common())
@@ -200,8 +186,16 @@ def _variable(table: Table, column: Column, values: Array, complete: Array) -> V
     return Variable(column.name, categories)
 
 
+def _spelt(variable: Variable, values: Array) -> Array:
+    """Categories, which were read without regard to letter case, as the variable spells them."""
+    spelling = {category.casefold(): category for category in variable.categories}
+    return np.array([spelling[value] for value in values], dtype=object) if spelling else values
+
+
 def _frame(variables: list[Variable], values: list[Array], rows: Sequence[int] | Array) -> pd.DataFrame:
-    coded = np.column_stack([variable.coded(x) for variable, x in zip(variables, values, strict=True)])
+    coded = np.column_stack(
+        [variable.coded(_spelt(variable, x)) for variable, x in zip(variables, values, strict=True)]
+    )
     return pd.DataFrame(
-        coded.astype(float), pd.Index(rows, name="row"), [t for variable in variables for t in variable.terms]
+        coded.astype(float), pd.Index(rows, name="row"), [t for variable in variables for t in variable.columns]
     )

@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bagnb._types import Array
+from bagnb.full_model import LinearFit
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
 from bagnb.resampling import Resamples
@@ -17,7 +18,6 @@ from bagnb.selectors.design import Design
 
 ORIGINAL = Resamples(None)
 _MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
-_COLLINEAR = 1e-9  # for QR: the share of a column's length below which it adds nothing new
 
 
 class Selector(RegressorMixin, BaseEstimator, ABC):
@@ -27,9 +27,9 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Select and fit. Sets `coef_`, `intercept_` and `support_`, the mask of selected variables."""
-        X, y = self._validate(self, X, y)
-        design = self._design(X, y)
-        values = design.evaluate(self._fit_resamples(design, ORIGINAL, 1).coef, None)[0]
+        X, y = validate(self, self, X, y)
+        design = make_design(self, X, y)
+        values = design.evaluate(fit_resamples(self, design, ORIGINAL, 1).coef, None)[0]
         values = values[:, 0] if y.ndim == 1 else values
         self.intercept_, self.coef_ = values[0], values[1:].T
         self.support_ = np.atleast_2d(self.coef_ != 0).any(axis=0)
@@ -57,43 +57,54 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         """Set further fitted attributes, which only a fit to the original data needs."""
         return None
 
-    def _validate(self, owner: BaseEstimator, X: Any, y: Any) -> tuple[Array, Array]:
-        """X and y as arrays, with the column names recorded on `owner`."""
-        shape = () if y is None else np.asarray(y).shape
-        if not self._several_responses and len(shape) == 2 and shape[1] > 1:
-            raise ValueError(
-                f"{type(self).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
-                "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
-            )
-        if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
-            return validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
-        _name_missing_values(X)
-        options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2}
-        X, y = validate_data(owner, X, y, multi_output=self._several_responses, **options)
-        return X, np.asarray(y, dtype=float)
-
-    def _design(self, X: Array, y: Array) -> Design:
-        design = Design(X, y)
-        self._check(design)
-        return design
-
-    def _fit_resamples(self, design: Design, resamples: Resamples, count: int) -> Fitted:
-        out = empty_results(design, count)
-        self._run(design, design.batch(resamples), out)
-        for b in np.flatnonzero(out.inflation > _MOST_INFLATION).tolist():
-            rows = slice(None) if resamples.rows is None else resamples.rows[b]
-            y = design.y[rows] if resamples.responses is None else resamples.responses[b]
-            self._refit(design.x[rows, : design.m], y, out, b)
-        return out
-
-    def _refit(self, x: Array, y: Array, out: Fitted, b: int) -> None:
-        """Redo an ill-conditioned least-squares fit by QR."""
-        out.coef[b], aliased = fit_by_qr(x, y, np.flatnonzero(out.coef[b, :, 1:].any(axis=0)))
-        out.aliased[b] |= aliased
+    def _refit_columns(self, design: Design, coef: Array) -> Array:
+        """The columns on which an ill-conditioned fit is redone by QR."""
+        return np.flatnonzero(coef[:, 1:].any(axis=0))
 
     def _names(self, design: Design) -> Array:
         """The names of the columns that the kernels see."""
-        return column_names(self)[design.kept]
+        return column_names(self)[design.used]
+
+
+def runs_compiled(estimator: Any) -> bool:
+    """A subclass with a fit or predict of its own must not be bypassed by the compiled path."""
+    kind = type(estimator)
+    return isinstance(estimator, Selector) and (kind.fit, kind.predict) == (Selector.fit, Selector.predict)
+
+
+def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> tuple[Array, Array]:
+    """X and y as arrays, with the column names recorded on `owner`."""
+    shape = () if y is None else np.asarray(y).shape
+    if not selector._several_responses and len(shape) == 2 and shape[1] > 1:
+        raise ValueError(
+            f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
+            "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
+        )
+    if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
+        return validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
+    _name_missing_values(X)
+    options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2}
+    X, y = validate_data(owner, X, y, multi_output=selector._several_responses, **options)
+    return X, np.asarray(y, dtype=float)
+
+
+def make_design(selector: Selector, X: Array, y: Array) -> Design:
+    design = Design(X, y)
+    selector._check(design)
+    return design
+
+
+def fit_resamples(selector: Selector, design: Design, resamples: Resamples, count: int) -> Fitted:
+    out = empty_results(design, count)
+    selector._run(design, design.batch(resamples), out)
+    for b in np.flatnonzero(out.inflation > _MOST_INFLATION).tolist():
+        rows = slice(None) if resamples.rows is None else resamples.rows[b]
+        y = design.y[rows] if resamples.responses is None else resamples.responses[b]
+        columns = selector._refit_columns(design, out.coef[b])
+        fit = LinearFit(design.predictors[rows], y, columns)
+        lost = len(fit.places) <= len(columns)
+        out.coef[b], out.aliased[b] = fit.coef, lost or (out.aliased[b] and len(columns) < design.m)
+    return out
 
 
 def empty_results(design: Design, count: int) -> Fitted:
@@ -112,22 +123,6 @@ def require_full_model(selector: Selector, design: Design, purpose: str) -> None
             f"{design.m + design.p + 1} rows for {design.m} predictors; there are {design.n}. "
             "FastFSR works with more predictors than rows, for one response at a time."
         )
-
-
-def fit_by_qr(x: Array, y: Array, columns: Array) -> tuple[Array, bool]:
-    """Least squares on `columns`, passing over any that earlier ones explain. Also says if there were any."""
-    x_mean, y_mean = x.mean(axis=0), y.mean(axis=0)
-    centred, kept = x - x_mean, list(columns)
-    while True:
-        tried = kept[: len(x) - 1]
-        q, r = np.linalg.qr(centred[:, tried])
-        lost = np.abs(np.diag(r)) <= _COLLINEAR * np.linalg.norm(x[:, tried], axis=0)
-        if not lost.any():
-            break
-        del kept[lost.argmax()]
-    slopes = np.zeros((x.shape[1], y.shape[1]))
-    slopes[tried] = np.linalg.solve(r, q.T @ (y - y_mean))
-    return np.vstack([y_mean - x_mean @ slopes, slopes]).T, len(tried) < len(columns)
 
 
 def _is_clean(values: Any) -> bool:

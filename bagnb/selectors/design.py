@@ -18,14 +18,19 @@ class Design:
     def __init__(self, X: Array, y: Array) -> None:
         self.n, self.n_columns = X.shape
         x, centre, scale = _standardise(X)
-        self.kept = np.flatnonzero(_informative(x))
-        self.m = len(self.kept)
-        self.x_centre, self.x_scale = centre[self.kept], scale[self.kept]
+        self.used = np.flatnonzero(_informative(x))
+        self.m = len(self.used)
+        self.x_centre, self.x_scale = centre[self.used], scale[self.used]
         self.x = padded(self.n, self.m)
-        self.x[:, : self.m] = x if self.m == self.n_columns else x[:, self.kept]
+        self.x[:, : self.m] = x if self.m == self.n_columns else x[:, self.used]
         y, self.y_centre, self.y_scale = _standardise(y.reshape(self.n, -1))
         self.y = np.ascontiguousarray(y)
         self.p = self.y.shape[1]
+
+    @property
+    def predictors(self) -> Array:
+        """`x` without its padding."""
+        return self.x[:, : self.m]
 
     def batch(self, resamples: Resamples) -> Batch:
         rows = np.empty((0, self.n), np.int32) if resamples.rows is None else resamples.rows
@@ -40,10 +45,10 @@ class Design:
         For X = None they give the intercept and then every coefficient, per unit of the user's X.
         """
         if X is not None:
-            return np.column_stack([np.ones(len(X)), (X[:, self.kept] - self.x_centre) / self.x_scale])
+            return np.column_stack([np.ones(len(X)), (X[:, self.used] - self.x_centre) / self.x_scale])
         rows = np.zeros((1 + self.n_columns, 1 + self.m))
         rows[0, 0], rows[0, 1:] = 1.0, -self.x_centre / self.x_scale
-        rows[1 + self.kept, 1 + np.arange(self.m)] = 1 / self.x_scale
+        rows[1 + self.used, 1 + np.arange(self.m)] = 1 / self.x_scale
         return rows
 
     def evaluate(self, coef: Array, X: Array | None) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted, fit_least_squares
-from bagnb.selectors.base import Selector, fit_by_qr
+from bagnb.selectors.base import Selector
 from bagnb.selectors.design import Design
 
 
@@ -20,5 +20,5 @@ class LeastSquares(Selector):
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         fit_least_squares(batch, out)
 
-    def _refit(self, x: Array, y: Array, out: Fitted, b: int) -> None:
-        out.coef[b], out.aliased[b] = fit_by_qr(x, y, np.arange(x.shape[1]))
+    def _refit_columns(self, design: Design, coef: Array) -> Array:
+        return np.arange(design.m)

@@ -114,7 +114,7 @@ class SignificanceTest(Selector):
 
     def _describe(self, design: Design) -> None:
         traces, keep_none = np.zeros(design.n_columns), np.full(design.m + 1, np.inf)
-        traces[design.kept], rank = subsets.fit_by_tests(design.batch(ORIGINAL), empty_results(design, 1), keep_none)
+        traces[design.used], rank = subsets.fit_by_tests(design.batch(ORIGINAL), empty_results(design, 1), keep_none)
         self.statistics_ = _FROM_TRACE[self.test](traces)
         self.p_values_ = betainc(*_null_law(design, rank), 1 / (1 + traces))
 

@@ -13,8 +13,10 @@ from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
 from bagnb.engines import CompiledEngine
-from bagnb.methods import METHODS, Question
+from bagnb.estimate import Estimate
+from bagnb.methods import METHODS
 from bagnb.resampling import Resamples, Stream
+from bagnb.selectors.least_squares import LeastSquares
 from bagnb.studies import duan, measures
 from bagnb.studies.classical import naive_standard_error, robust_standard_error
 from bagnb.studies.forest_ci import forestci_error
@@ -39,10 +41,11 @@ class _LeverageBag(Bag):
 
         The leverage is the full model's, scaled down to the size of the selected model.
         """
-        rows, fitted, residuals = self._inside_pairs(which)
-        sizes, basis = self.engine.sizes(self.fits("pairs")[which.start : which.stop]), self._full_model[0]
+        rows, fitted, residuals = self.inside_pairs(which)
+        assert self.full_model is not None
+        sizes, basis = self.engine.sizes(self.fits("pairs")[which.start : which.stop]), self.full_model.basis
         leverage = np.minimum(np.square(basis).mean(axis=1)[rows] * sizes, 0.9)
-        factors = self.sampler.signs(Stream.WILD, which) * np.sqrt(1 - sizes / self.n) / (1 - leverage)
+        factors = self.sampler.signs(Stream.WILD, which) * np.sqrt(1 - sizes / self.n_rows) / (1 - leverage)
         return Resamples(rows, fitted + residuals * factors[:, :, None])
 
 
@@ -63,7 +66,8 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
         found["naive"] = _plain(unbagged, np.concatenate(naive))
         results |= {f"{name}: {method}": values for method, values in found.items()}
         results[f"{name} warns"] = equal_variance_p_value(bag) < UNEQUAL_LEVEL
-    full = _both(engine.evaluate(engine.full_fit, rows)[0], engine.evaluate(engine.full_fit, None)[0])
+    least_squares = LeastSquares().fit(X, y)
+    full = np.r_[least_squares.predict(rows), least_squares.coef_]
     robust = np.concatenate([robust_standard_error(X, y, target) for target in (rows, None)])
     return results | {"full: robust": [full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1) * robust]}
 
@@ -112,17 +116,13 @@ def scenario_labels(scenario: Scenario) -> dict[str, Any]:
 
 
 def _library(bag: Bag, rows: Array, names: list[str], suffix: str) -> Iterator[tuple[str, list[Array]]]:
-    questions, estimate = (
-        [Question(bag, target) for target in (rows, None)],
-        _both(bag.estimate(rows), bag.estimate(None)),
-    )
+    targets = [Estimate(bag, rows), Estimate(bag, None)]
+    estimate = _both(*(target.value for target in targets))
     for name in names:
-        errors = [question.standard_error(name)[:, None] for question in questions]
+        errors = [target.standard_error(name) for target in targets]
         yield name + suffix, _plain(estimate, _both(*errors))
         if name == "blend":
-            upper = [
-                intervals.bias_aware(bag, X, 0.95, error)[1] for X, error in zip((rows, None), errors, strict=True)
-            ]
+            upper = [intervals.bias_aware(target, 0.95, name)[1] for target in targets]
             yield f"default{suffix}", [estimate, _both(*errors), _both(*upper) - estimate]
 
 

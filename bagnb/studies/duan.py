@@ -13,7 +13,7 @@ from bagnb._checks import check_choice, check_count
 from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine
-from bagnb.methods import Question
+from bagnb.estimate import Estimate
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso
 from bagnb.selectors.least_squares import LeastSquares
@@ -101,11 +101,11 @@ def parallel_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     bags, target, truth = _bags(cell, rng, SELECTORS)
     results: dict[str, Any] = {"truth": truth}
     for name, bag in bags.items():
-        question = Question(bag, target)
+        at_target = Estimate(bag, target)
         results[f"{name} bagged"] = bag.estimate(target).item()
         results[f"{name} unbagged"] = bag.replicates(target, "original").item()
         for method in "vod", "dov", "bab":
-            estimate, negative = question.variance(method)
+            estimate, negative = at_target.variance(method)
             results[f"{name} {method}"], results[f"{name} {method} negative"] = estimate.item() ** 0.5, negative.item()
     return results
 
@@ -114,7 +114,7 @@ def jackknife_after_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str,
     """Section 5.1."""
     bags, target, _ = _bags(cell, rng, SELECTORS)
     results = {f"{name} bagged": bag.estimate(target).item() for name, bag in bags.items()}
-    return results | {f"{name} jab": Question(bag, target).standard_error("jab").item() for name, bag in bags.items()}
+    return results | {f"{name} jab": Estimate(bag, target).standard_error("jab").item() for name, bag in bags.items()}
 
 
 def halvings(largest: int) -> list[int]:

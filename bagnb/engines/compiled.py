@@ -1,0 +1,78 @@
+"""The engine for bagnb's selectors, whose kernels fit a whole block of resamples in one call."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.utils.parallel import Parallel, delayed
+
+from bagnb._progress import collect
+from bagnb._types import Array
+from bagnb.engines.protocol import Draw
+from bagnb.families import GAUSSIAN
+from bagnb.resampling import blocks, pick
+from bagnb.selectors.base import Selector, fit_resamples, make_design
+
+# Standardised coefficients this large nearly cancel, and their covariance would lose a prediction's digits.
+_LARGEST_COEFFICIENT = 1e3
+
+
+class CompiledEngine:
+    """Fits are standardised coefficients, (B, p, 1 + m). `y` and `fitted` are standardised too."""
+
+    selects = True
+
+    def __init__(
+        self, selector: Selector, X: Array, y: Array, n_jobs: int | None = None, progress: bool = False
+    ) -> None:
+        self.selector, self.n_jobs, self.progress = selector, n_jobs, progress
+        self.design = make_design(selector, X, y)
+        self.y, self.family = self.design.y, GAUSSIAN
+
+    def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
+        # Small data: a block fits in the cache. Large data: 16 resamples share each pass over X.
+        parts = blocks(count, self.y.size, budget=int(np.clip(16 * self.y.size, 2**16, 2**21)))
+
+        def fit_block(which: range) -> Any:
+            return fit_resamples(self.selector, self.design, draw(which), len(which))
+
+        results: Iterable[Any] = map(fit_block, parts)
+        if len(parts) > 1 and effective_n_jobs(self.n_jobs) > 1:  # threads: the kernels release the GIL
+            pool = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
+            results = pool(map(delayed(fit_block), parts))
+        done = collect(results, parts, label, self.progress)
+        return np.concatenate([out.coef for out in done]), sum(int(out.aliased.sum()) for out in done)
+
+    def evaluate(self, fits: Array, X: Array | None) -> Array:
+        return self.design.evaluate(fits, X)
+
+    def average(self, fits: Array, X: Array | None) -> Array:
+        return self.evaluate(fits.mean(axis=0, keepdims=True), X)[0]
+
+    def fitted(self, fits: Array, rows: Array | None = None) -> Array:
+        flat = fits.reshape(-1, fits.shape[2])
+        values = flat[:, 1:] @ self.design.predictors.T
+        values += flat[:, :1]
+        values = values.reshape(len(fits), self.design.p, -1).transpose(0, 2, 1)
+        return values if rows is None else pick(values, rows)
+
+    def sizes(self, fits: Array) -> Array:
+        return 1 + np.count_nonzero(fits[:, :, 1:], axis=2)
+
+    def contrasts(self, fits: Array, X: Array | None) -> Array | None:
+        return self.design.contrasts(X) if np.abs(fits).max() < _LARGEST_COEFFICIENT else None
+
+    def coefficients(self, fits: Array) -> Array:
+        return fits * self.design.y_scale[:, None]
+
+    def has_coefficients(self, fits: Array) -> bool:
+        return True
+
+    def has_additive_errors(self, fits: Array) -> bool:
+        return True
+
+    def selection_frequency(self, fits: Array) -> Array:
+        shares = np.zeros((1 + self.design.n_columns, self.design.p))
+        shares[0], shares[1 + self.design.used] = 1.0, (fits[:, :, 1:] != 0).mean(axis=0).T
+        return shares

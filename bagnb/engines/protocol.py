@@ -1,0 +1,57 @@
+"""What the layers above may ask of an engine."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from bagnb._types import Array
+from bagnb.families import Family
+from bagnb.resampling import Resamples
+from bagnb.selectors.design import Design
+
+Draw = Callable[[range], Resamples]
+
+
+class Engine(Protocol):
+    """Fits one estimator to resamples of one data set, and reads the fits.
+
+    `fits` is an array with an entry per resample, which only the engine looks into. A target `X` is
+    rows to predict at, or None for the intercept and coefficients. There are p responses.
+    """
+
+    y: Array  # (n, p), in the units of `fitted`
+    family: Family
+    selects: bool  # whether the estimator is one of bagnb's selectors, so that the full model is its yardstick
+
+    @property
+    def design(self) -> Design | None:
+        """X as the columns of a linear model; None if it is not a complete table of numbers."""
+
+    def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
+        """The fits to `count` resamples, and how many of them had an aliased column."""
+
+    def evaluate(self, fits: Array, X: Any) -> Array:
+        """Each fit's estimate, (B, q, p), in the user's units."""
+
+    def average(self, fits: Array, X: Any) -> Array:
+        """The mean of `evaluate`, without holding every fit's estimate."""
+
+    def fitted(self, fits: Array, rows: Array | None = None) -> Array:
+        """Each fit's mean response at its own `rows` of the data, or at all of them."""
+
+    def sizes(self, fits: Array) -> Array:
+        """(B, p): the number of coefficients that each fit spent, the intercept included."""
+
+    def contrasts(self, fits: Array, X: Any) -> Array | None:
+        """Rows that turn `coefficients` into the estimates at X; None if no such shortcut is accurate."""
+
+    def coefficients(self, fits: Array) -> Array:
+        """(B, p, k): what `contrasts` apply to."""
+
+    def has_coefficients(self, fits: Array) -> bool:
+        """Whether X = None is a target."""
+
+    def has_additive_errors(self, fits: Array) -> bool:
+        """Whether a response is the fit plus an error, so that residuals can stand in for errors."""
+
+    def selection_frequency(self, fits: Array) -> Array:
+        """(1 + m, p): the share of fits in which each coefficient is not 0."""

@@ -1,0 +1,93 @@
+"""A bagged estimate at one target, and its variance by any method."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bagnb import formulas
+from bagnb._types import Array
+from bagnb.bag import Bag
+from bagnb.methods import METHODS, Inputs
+from bagnb.resampling import blocks
+
+
+class Estimate:
+    """The target X is rows to predict at, or None for the coefficients. Results are (q, p), for p responses.
+
+    Where the estimates are linear in the coefficients, the formulas are applied once to those, and
+    every target's variance follows from that covariance. So a further target costs no pass over the resamples.
+    """
+
+    def __init__(self, bag: Bag, X: Any) -> None:
+        self.bag, self.X = bag, X
+        self._contrasts = bag.engine.contrasts(bag.fits(), X)
+        self._statistics: dict[str, Array] = {}
+        self._variances: dict[str, tuple[Array, Array]] = {}
+
+    @cached_property
+    def value(self) -> Array:
+        return self.replicates().mean(axis=0) if self._contrasts is None else self.bag.estimate(self.X)
+
+    def replicates(self) -> Array:
+        """(B, q, p)."""
+        if self._contrasts is not None:
+            return self.bag.replicates(self.X)
+        return self._statistic(self.bag.bootstrap).reshape(self.bag.n_resamples, -1, self.bag.p)
+
+    def replicates_in_parts(self) -> Iterator[Array]:
+        """`replicates` for a few rows of X at a time, unless they are all at hand."""
+        if self._contrasts is None or self.X is None:
+            yield self.replicates()
+        else:
+            for rows in blocks(len(self.X), self.bag.n_resamples, 2**20):
+                yield self.bag.replicates(self.X[rows.start : rows.stop])
+
+    def variance(self, name: str, covariance: bool = False, kept: Array | None = None) -> tuple[Array, Array]:
+        """The variances, flat or as a matrix, and a mask of those that came out negative and were replaced."""
+        if covariance or kept is not None:
+            return self._variance(name, covariance, kept)
+        if name not in self._variances:
+            self._variances[name] = self._variance(name, False, None)
+        return self._variances[name]
+
+    def _variance(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array]:
+        first, second = self._terms(name, covariance, kept)
+        negative = formulas.diagonal(first - second, covariance) < 0
+        fallback = 0.0 if METHODS[name].floored or METHODS[name].cure is None else first
+        return formulas.replace(first - second, fallback, negative, covariance), negative
+
+    def standard_error(self, name: str, kept: Array | None = None) -> Array:
+        return np.sqrt(np.maximum(self.variance(name, kept=kept)[0], 0.0)).reshape(-1, self.bag.p)
+
+    def monte_carlo_error(self, name: str) -> Array:
+        independent = self.bag.n_outer if METHODS[name].nested else self.bag.n_resamples
+        return formulas.monte_carlo_error(lambda kept: self.standard_error(name, kept), independent)
+
+    def _statistic(self, kind: str) -> Array:
+        if kind not in self._statistics:
+            bag = self.bag
+            linear = self._contrasts is not None
+            values = bag.engine.coefficients(bag.fits(kind)) if linear else bag.replicates(self.X, kind)
+            self._statistics[kind] = values.reshape(len(values), -1)
+        return self._statistics[kind]
+
+    def _terms(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array | float]:
+        linear, formula = self._contrasts is not None, METHODS[name].formula
+        inputs = Inputs(self.bag, self._statistic, slice(None) if kept is None else kept, covariance or linear)
+        shared = linear and kept is None
+        terms = self.bag.remember(("covariance", name), lambda: formula(inputs)) if shared else formula(inputs)
+        if isinstance(terms, tuple):
+            return self._project(terms[0], covariance), self._project(terms[1], covariance)
+        return self._project(terms, covariance), 0.0
+
+    def _project(self, term: Array, covariance: bool) -> Array:
+        """From the covariance of the coefficients to that of the target."""
+        if self._contrasts is None:
+            return term
+        rows, p = self._contrasts, self.bag.p
+        by_response = term.reshape(p, rows.shape[1], p, rows.shape[1]).transpose(0, 2, 1, 3)
+        if covariance:
+            return (rows @ by_response @ rows.T).transpose(2, 0, 3, 1).reshape(len(rows) * p, -1)
+        return np.column_stack([np.einsum("ij,ij->i", rows @ by_response[r, r], rows) for r in range(p)]).ravel()

@@ -1,0 +1,46 @@
+"""Least squares on every column and the original rows: the unbiased fit that selection is measured against."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.linalg
+
+from bagnb._types import Array
+
+_COLLINEAR = 1e-9  # the share of a column's length below which it adds nothing new
+
+
+class LinearFit:
+    """The fit of y (n, p) on an intercept and the `columns` of x, passing over any that earlier ones explain.
+
+    `coef` is (p, 1 + m), with 0 for the columns that are not used. `basis` is orthonormal.
+    """
+
+    def __init__(self, x: Array, y: Array, columns: Sequence[int] | Array) -> None:
+        wanted = np.column_stack([np.ones(len(x)), x[:, columns]])
+        places, self.basis, self.root = _factorise(wanted)
+        self.places = np.r_[0, 1 + np.asarray(columns, dtype=int)][places]  # in a row of `coef`
+        self.df = len(x) - len(places)
+        projection = self.basis.T @ y
+        self.residuals = y - self.basis @ projection
+        self.coef = np.zeros((y.shape[1], 1 + x.shape[1]))
+        self.coef[:, self.places] = scipy.linalg.solve_triangular(self.root, projection, check_finite=False).T
+
+
+def _factorise(x: Array) -> tuple[Array, Array, Array]:
+    """The columns that earlier ones do not explain, and their QR factors."""
+    floors = _COLLINEAR * np.linalg.norm(x, axis=0)
+    basis, root = np.linalg.qr(x)
+    if len(root) == len(floors) and np.all(np.abs(np.diag(root)) > floors):
+        return np.arange(len(floors)), basis, root
+    places: list[int] = []
+    spanned = np.zeros((len(root), 0))
+    for j, column in enumerate(root.T):  # the columns of `root` have the geometry of those of x, in fewer rows
+        for _ in range(2):  # the second pass removes the rounding error of the first
+            column = column - spanned @ (spanned.T @ column)
+        if np.linalg.norm(column) > floors[j]:
+            places.append(j)
+            spanned = np.column_stack([spanned, column / np.linalg.norm(column)])
+        if len(places) == len(root):
+            break
+    return np.array(places), *np.linalg.qr(x[:, places])
