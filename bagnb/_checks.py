@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -12,6 +12,12 @@ def near_matches(word: object, options: Collection[str]) -> str:
     by_folded = {option.casefold(): option for option in options}
     matches = [repr(by_folded[match]) for match in get_close_matches(str(word).casefold(), by_folded)]
     return f" Did you mean {' or '.join(matches)}?" if matches else ""
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    """ "a, b and c", cut short if there are many."""
+    shown = list(items) if len(items) <= most else [*items[:most], f"{len(items) - most} more"]
+    return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
 
 
 def warn(message: str, category: type[Warning]) -> None:

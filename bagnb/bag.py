@@ -9,6 +9,7 @@ import numpy as np
 from bagnb._types import Array
 from bagnb.engines import Engine
 from bagnb.full_model import LinearFit
+from bagnb.reference import Reference
 from bagnb.resampling import Resamples, Sampler, Stream, Units, blocks, count_rows, pick
 
 Result = TypeVar("Result")
@@ -71,6 +72,37 @@ class Bag:
         return None if design is None else LinearFit(design.predictors, design.y, range(design.m))
 
     @cached_property
+    def reference(self) -> Reference | None:
+        """None unless the estimator aims at the full model."""
+        if not self.engine.is_least_squares or (design := self.engine.design) is None:
+            return None
+        assert self.full_model is not None
+        slopes = self.engine.average(self.fits(), None)[1 + design.used] * design.x_scale[:, None] / design.y_scale
+        return Reference(design, self.full_model, np.abs(slopes).sum(axis=1))
+
+    def distinct_rows(self) -> Array:
+        """How many different rows each pairs resample holds."""
+        return np.count_nonzero(self.counts, axis=1)
+
+    @cached_property
+    def in_bag_ratio(self) -> float:
+        """The size of a row's residual when it is in the resample, over that when it is not; by the first fits."""
+        fits = self.fits("pairs")[:20]
+        sizes = np.abs(self.engine.y - self.engine.fitted(fits)).sum(axis=2)
+        seen = count_rows(self._pairs(range(len(fits))), self.n_rows) > 0
+        unseen = ~seen & np.isfinite(sizes)
+        both = seen.any(axis=0) & unseen.any(axis=0)
+        inside, outside = (sizes[:, both].mean(axis=0, where=mask[:, both]).sum() for mask in (seen, unseen))
+        return float(inside / outside) if outside > 1e-9 * np.ptp(self.engine.y) * both.sum() else 1.0
+
+    @property
+    def overfits(self) -> bool:
+        """Whether the residuals are too small to stand in for the errors. Those of a linear fit can be enlarged."""
+        fits = self.fits("pairs")
+        enlarged = self.engine.shrinks(fits) and self.engine.has_additive_errors(fits)
+        return self.in_bag_ratio < (0.15 if enlarged else 0.3)
+
+    @cached_property
     def sufficient(self) -> Array:
         """The full model's coefficients on each parametric resample, in an orthonormal basis."""
         parts = blocks(self.n_resamples, self.n_rows * self.p)
@@ -103,9 +135,11 @@ class Bag:
 
     def _draw_vod(self, which: range) -> Resamples:
         rows, fitted, residuals = self.inside_pairs(which)
+        residuals -= residuals.mean(axis=1, keepdims=True)
         return Resamples(rows, fitted + pick(residuals, self.sampler.rows(Stream.VOD, which)))
 
     def _draw_wild(self, which: range) -> Resamples:
+        """The residuals are not centred: under a robust fit that would spread the outliers over every row."""
         rows, fitted, residuals = self.inside_pairs(which)
         signs = self.units.spread(self.sampler.signs(Stream.WILD, which), self.sampler.rows(Stream.BAGGING, which))
         return Resamples(rows, fitted + residuals * signs[:, :, None])
@@ -122,6 +156,8 @@ class Bag:
 
     def _residuals(self, y: Array, fitted: Array, fits: Array) -> Array:
         share_fitted = np.minimum(self.engine.sizes(fits), self.n_rows - 1) / self.n_rows
+        if self.engine.shrinks(fits):  # residuals need be no larger than the errors at rows that a fit has not seen
+            share_fitted = np.minimum(share_fitted, max(1 - self.in_bag_ratio**2, 0.0))
         return self.engine.family.residuals(y, fitted, share_fitted)
 
     def _around_original(self, stream: Stream, which: range) -> Array:
@@ -132,7 +168,8 @@ class Bag:
     def _original(self) -> tuple[Array, Array]:
         fit = self.fits("original")
         fitted = self.engine.fitted(fit)
-        return fitted[0], self._residuals(self.engine.y, fitted, fit)[0]
+        residuals = self._residuals(self.engine.y, fitted, fit)[0]
+        return fitted[0], residuals - residuals.mean(axis=0)
 
     def _normal_responses(self, which: range) -> Array:
         _, fitted, error_root = self._normal_law

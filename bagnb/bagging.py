@@ -1,5 +1,6 @@
 """BaggedRegressor: the scikit-learn face of bagging and its error bars."""
 
+from collections.abc import Collection
 from copy import deepcopy
 from typing import Any, Self
 
@@ -10,12 +11,13 @@ from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
 from sklearn.utils import Tags, check_consistent_length, get_tags, indexable
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from bagnb import diagnostics, intervals, methods, variance
-from bagnb._checks import check_choice, check_count, check_share
+from bagnb import design_checks, diagnostics, intervals, methods, redundancy, variance
+from bagnb._checks import check_choice, check_count, check_share, warn
 from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine, Engine, GeneralEngine
 from bagnb.estimate import Estimate
+from bagnb.exceptions import AssumptionWarning
 from bagnb.regions import ConfidenceRegion
 from bagnb.resampling import resolve_seed
 from bagnb.selectors.base import column_names, runs_compiled, validate
@@ -77,6 +79,12 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         self.n_inner = n_inner
         self.progress = progress
 
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. `estimator__gamma` and the like also reach the default estimator."""
+        if params.get("estimator", self.estimator) is None and any(name.startswith("estimator__") for name in params):
+            params["estimator"] = FastFSR()
+        return super().set_params(**params)
+
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
         bag = self._prepare(X, y)
@@ -90,7 +98,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             self.intercept_ = mean[0, 0] if self._flat else mean[0]
             self.coef_ = self._shaped(mean, None)
             self.selection_frequency_ = self._shaped(bag.engine.selection_frequency(fits), None)
-        diagnostics.warn_if_aliased(bag)
+        design_checks.warn_about_design(bag, self._names, X)
         return self
 
     @property
@@ -105,7 +113,9 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         if X is None:
             raise ValueError("predict needs rows of X, not None.")
         X = self._target(X)
-        return self._shaped(self._bag.estimate(X), X)
+        values = self._bag.estimate(X)
+        design_checks.warn_of_unidentified_rows(self._bag, self._names, X)
+        return self._shaped(values, X)
 
     def replicates(self, X: ArrayLike | None = None) -> Array:
         """The estimate from each resample, along a new first axis."""
@@ -129,14 +139,18 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
     def confidence_interval(
         self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str | None = None
     ) -> tuple[Array, Array]:
-        """(lower, upper) for the mean response. A new observation varies more.
+        """(lower, upper) for the mean response at X, or for the coefficients. A new observation varies more.
 
-        kind="smoothed" is the bagged estimate +- z standard errors by `method`, and "bias_aware" widens
-        that for the bias of selection. "standard" is the unbagged estimate +- z standard deviations of
-        the replicates; "percentile" is their quantiles. None means "bias_aware" for a selector with the
-        default method, "blend", and otherwise "smoothed".
+        The default for coefficients is kind="uniform": the robust interval of the full model, stretched to
+        hold the bagged estimate. It holds for each quantity at any effect size. The default for predictions
+        is the shorter "bias_aware", which holds only on average over rows like the data's.
+
+        "smoothed" is the bagged estimate +- z standard errors. It is the default when `method` is named, and
+        for estimators other than least squares. "standard" is the unbagged estimate +- z standard deviations
+        of the replicates; "percentile" is their quantiles. These three make no allowance for bias.
+        Coverage was found by simulation.
         """
-        lower, upper = _interval(self._estimate(X), level, method, kind)
+        lower, upper, _ = self._interval(self._estimate(X), level, method, kind)
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
@@ -153,23 +167,31 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             covariance = variance.bootstrap(estimate.replicates(), covariance=True)
         return ConfidenceRegion(self._shaped(centre, X), self._ordered(covariance, X), level)
 
-    def summary(self, method: str | None = None, level: float = 0.95, *, intercept: bool = False) -> pd.DataFrame:
+    def summary(
+        self, method: str | None = None, level: float = 0.95, *, intercept: bool = False, kind: str | None = None
+    ) -> pd.DataFrame:
         """By variable, and by response if there are several: coefficient, error, interval, share selected."""
         estimate, bag = self._estimate(None), self._bag
-        error = estimate.standard_error(methods.resolve(method, bag))
-        lower, upper = _interval(estimate, level, method, None)
-        columns = {"coefficient": bag.estimate(None), "standard_error": error, "lower": lower, "upper": upper}
-        columns["selected"] = bag.engine.selection_frequency(bag.fits())
+        lower, upper, kind = self._interval(estimate, level, method, kind)
+        name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
+        columns = {"coefficient": estimate.value, "standard_error": estimate.standard_error(name)}
+        columns |= {"lower": lower, "upper": upper, "selected": bag.engine.selection_frequency(bag.fits())}
+        if kind == "uniform" and bag.reference is not None and bag.reference.relations:
+            unidentified = redundancy.unidentified(bag.reference.relations, len(self._names))
+            columns["identified"] = np.tile(~unidentified[:, None], bag.p)
         start = 0 if intercept else 1
-        index = pd.Index(["(intercept)", *column_names(self)][start:], name="variable")
+        index = pd.Index(["(intercept)", *self._names][start:], name="variable")
         if not self._flat:
             index = pd.MultiIndex.from_product([self._responses, index], names=["response", "variable"])
-        return pd.DataFrame({name: values[start:].T.ravel() for name, values in columns.items()}, index)
+        table = pd.DataFrame({name: values[start:].T.ravel() for name, values in columns.items()}, index)
+        table.attrs["intervals"] = f"These {kind} intervals {intervals.KINDS[kind].holds}."
+        return table
 
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self._base())
         tags.target_tags.multi_output = inner.target_tags.multi_output
         tags.input_tags.allow_nan, tags.input_tags.sparse = inner.input_tags.allow_nan, inner.input_tags.sparse
+        tags.input_tags.pairwise = inner.input_tags.pairwise
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -198,7 +220,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
                 raise ValueError("There is only 1 sample, and resampling needs at least 2.")
             engine = GeneralEngine(base, X, y, seed, self.n_jobs, self.progress)
         self._bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner)
-        self._flat = y.ndim == 1
+        self._flat, self._names = y.ndim == 1, column_names(self).tolist() if hasattr(self, "n_features_in_") else []
         self._responses = [f"y{r}" for r in range(self._bag.p)] if names is None else list(names)
         return self._bag
 
@@ -212,7 +234,34 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
 
     def _estimate(self, X: Any) -> Estimate:
         X = self._target(X)
-        return Estimate(self._bag, X)
+        estimate = Estimate(self._bag, X)
+        if X is not None and len(estimate.value):  # the estimators have checked X by now
+            design_checks.warn_of_unidentified_rows(self._bag, self._names, X)
+        return estimate
+
+    def _interval(
+        self, estimate: Estimate, level: float, method: str | None, kind: str | None
+    ) -> tuple[Array, Array, str]:
+        """The two ends, and the kind that None stood for."""
+        bag = self._bag
+        check_share("level", level)
+        name = methods.resolve(method, bag)
+        if kind is None:
+            kind = intervals.default_kind(estimate, method)
+            if kind == "smoothed" and estimate.X is None and bag.reference is not None:
+                warn(
+                    f"With method={method!r} the intervals for coefficients {intervals.KINDS[kind].holds}. Give "
+                    "kind='uniform' for ones that hold at every effect size, or kind='smoothed' to keep these.",
+                    AssumptionWarning,
+                )
+        _check_kind(kind, method, intervals.KINDS)
+        if kind in ("smoothed", "bias_aware"):
+            diagnostics.warn_about_variance(estimate, name)
+        elif kind == "standard":
+            diagnostics.warn_of_extreme_replicates(estimate)
+        if estimate.X is None:
+            design_checks.warn_of_redundancy(bag, self._names)
+        return *intervals.KINDS[kind].interval(estimate, level, name), kind
 
     def _shaped(self, values: Array, X: Any) -> Array:
         """From (..., q, p) to the shape of `predict(X)`, or without the intercept to that of `coef_`."""
@@ -238,25 +287,9 @@ def _checked(estimate: Estimate, method: str | None) -> str:
     return name
 
 
-def _interval(estimate: Estimate, level: float, method: str | None, kind: str | None) -> intervals.Interval:
-    bag = estimate.bag
-    check_share("level", level)
-    if kind is None:
-        aware = bag.engine.selects and methods.METHODS[methods.resolve(method, bag)].recommended
-        kind = "bias_aware" if aware else "smoothed"
-    _check_kind(kind, method, ("bias_aware", "smoothed", "standard", "percentile"))
-    if kind == "percentile":
-        return intervals.percentile(estimate, level)
-    if kind == "standard":
-        diagnostics.warn_of_extreme_replicates(estimate)
-        return intervals.standard(estimate, level)
-    interval = intervals.smoothed if kind == "smoothed" else intervals.bias_aware
-    return interval(estimate, level, _checked(estimate, method))
-
-
-def _check_kind(kind: str, method: str | None, kinds: tuple[str, ...]) -> None:
+def _check_kind(kind: str, method: str | None, kinds: Collection[str]) -> None:
     check_choice("kind", kind, kinds)
-    if kind in ("standard", "percentile") and method is not None:
+    if not intervals.KINDS[kind].takes_method and method is not None:
         raise ValueError(f"kind={kind!r} is built from the replicates alone, so it takes no method.")
 
 
@@ -281,7 +314,7 @@ def bootstrap_standard_error(
     bag = model._prepare(X, y)
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))
-    diagnostics.warn_if_aliased(bag)
+    design_checks.warn_about_design(bag, model._names, X)
     diagnostics.warn_of_extreme_replicates(estimate)
     if bootstrap == "residual" and not bag.engine.selects:
         few_pairs = Bag(bag.engine, bag.sampler.seed, 5)

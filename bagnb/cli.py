@@ -115,6 +115,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--categorical", help="treat these columns as categories, even if they hold numbers", **columns)
     add("--selector", help="ffsr (default for one target), alasso, lasso, cp, aic, bic, pillai or full")
     add("--method", help="the variance method (default: blend); also vod, vod_wild, ij_corrected, bab, ...")
+    add("--interval", help="for coefficients: uniform (default; holds at any effect size), bias_aware or smoothed")
     add("--resamples", dest="n_resamples", type=int, metavar="B", help="resamples to bag (default: 1000)")
     add("--level", type=float, help="of the confidence intervals (default: 0.95)")
     add("--seed", type=int, metavar="S", help="fixes every result (default: 0)")

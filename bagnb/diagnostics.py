@@ -11,11 +11,12 @@ from bagnb._checks import warn
 from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.estimate import Estimate
-from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning, WildReplicatesWarning
+from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
 from bagnb.methods import METHODS
 
 WILD_SHARE = 1 / 3  # under a normal law the most extreme 1% of replicates hold 8% of the variance
 UNEQUAL_LEVEL = 0.05
+_MOST_NOISE, _MOST_INFLATION = 0.125, 0.5  # relative errors of a standard error: random, and systematic
 
 
 def warn_about_variance(estimate: Estimate, name: str) -> None:
@@ -25,6 +26,8 @@ def warn_about_variance(estimate: Estimate, name: str) -> None:
         used = "0" if method.floored else "the uncorrected variance, which is too large,"
         advice = f"For those, {name!r} gives {used} instead. {method.cure(estimate.bag)}"
         formulas.warn_of_negatives(estimate.variance(name)[1], advice)
+    if method.noise:
+        warn_of_noise(estimate, name)
     warn_of_extreme_replicates(estimate)
     warn_about_residuals(estimate.bag, name)
 
@@ -52,12 +55,30 @@ def warn_of_extreme_replicates(estimate: Estimate) -> None:
         )
 
 
-def warn_if_aliased(bag: Bag) -> None:
-    if count := bag.n_aliased:
+def warn_of_noise(estimate: Estimate, name: str) -> None:
+    """The jackknives need B to grow with n. Their Monte Carlo bias is n v / B, and its sd is that times sqrt(2 / n)."""
+    method, bag, spread = METHODS[name], estimate.bag, estimate.bootstrap_variance()
+    n, corrected, varies = bag.units.count, method.cure is not None, spread > 0
+    if not varies.any():
+        return
+    # A bagged estimate varies no more than a replicate, whatever a noisy jackknife says.
+    shares = estimate.variance(name)[0][varies] / spread[varies] - (
+        0 if corrected else method.noise * n / bag.n_resamples
+    )
+    gain = 1 / np.clip(np.median(shares), 0.02, 1.0)
+
+    def error(resamples: int) -> float:
+        noise = method.noise * gain / resamples
+        return math.sqrt(n * noise**2 / 2 + noise) if corrected else math.sqrt(1 + n * noise) - 1
+
+    if error(bag.n_resamples) > (_MOST_NOISE if corrected else _MOST_INFLATION):
+        enough = next(size for k in range(1, 40) if error(size := bag.n_resamples * 2**k) < 0.8 * _MOST_NOISE)
+        harm = "is off by about {:.0%} either way" if corrected else "runs about {:.0%} too high"
+        other = "" if corrected else f", or method='{name}_corrected'"
         warn(
-            f"In {count} of {bag.n_resamples} resamples a column was constant or collinear with others (a rare "
-            "category, a redundant column, or too few distinct rows). It got the coefficient 0 there.",
-            AliasedColumnWarning,
+            f"{bag.n_resamples} resamples are too few for method {name!r} on {n} rows: Monte Carlo noise alone means "
+            f"that a standard error {harm.format(error(bag.n_resamples))}. Use n_resamples={enough}{other}.",
+            MonteCarloWarning,
         )
 
 
@@ -67,7 +88,10 @@ def warn_about_residuals(bag: Bag, method: str) -> None:
     design = bag.engine.design if bag.engine.selects else None
     safe = design is not None and (METHODS[method].recommended or bag.n_rows > 3 * design.m)
     if residuals and not safe and bag.bootstrap == "pairs":
-        warn_if_overfitted(bag, f"Method {method!r}", "method='ij_corrected'")
+        # The jackknives run low too when a linear fit interpolates.
+        linear = bag.engine.has_additive_errors(bag.fits())
+        cure = "a stronger penalty or fewer predictors" if linear else "method='ij_corrected'"
+        warn_if_overfitted(bag, f"Method {method!r}", cure)
     if residuals == "pooled" and (p := equal_variance_p_value(bag)) < UNEQUAL_LEVEL:
         cure = "the default method" if bag.bootstrap == "pairs" else "the pairs bootstrap"
         warn(
@@ -108,19 +132,9 @@ def _rank_scores(values: Array) -> Array:
 
 
 def warn_if_overfitted(bag: Bag, subject: str, cure: str) -> None:
-    if bag.remember("overfits", lambda: _overfits(bag)):
+    if bag.overfits:
         warn(
             f"{subject} resamples residuals, but this estimator fits its own rows far better than rows it has "
             f"not seen, so the standard error may be much too small. Use {cure}.",
             AssumptionWarning,
         )
-
-
-def _overfits(bag: Bag) -> bool:
-    fits = bag.fits("pairs")[:20]
-    squares = np.square(bag.engine.y - bag.engine.fitted(fits)).sum(axis=2)
-    seen = bag.counts[: len(fits)] > 0
-    if seen.all():
-        return False
-    own, unseen = squares[seen].mean(), squares[~seen].mean()
-    return bool(own < 0.1 * unseen and unseen > 1e-19 * bag.engine.y.var())

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import is_regressor
+from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bagnb._types import Array
@@ -12,14 +12,78 @@ from bagnb.resampling import count_rows
 
 
 def ensemble_replicates(ensemble: Any, X: ArrayLike) -> tuple[Array, Array]:
-    """(replicates, counts) of a fitted random forest or `BaggingRegressor` at X, for `bagnb.variance`."""
+    """What `bagnb.variance` needs, from a random forest or a scikit-learn bagging ensemble.
+
+    Parameters
+    ----------
+    ensemble
+        Fitted with `bootstrap=True`, on resamples as large as the data. A classifier gives probabilities.
+    X
+        Rows to predict at, in any form that the ensemble takes.
+
+    Returns
+    -------
+    replicates
+        Each member's predictions: (B, q), with a further axis for several responses or for the classes.
+    counts
+        (B, n): how often each fitted row is in each member's resample.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.ensemble import RandomForestRegressor
+    >>> from bagnb import ensemble_replicates
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> replicates, counts = ensemble_replicates(RandomForestRegressor(20).fit(X, y), X[:3])
+    >>> replicates.shape, counts.shape
+    ((20, 3), (20, 442))
+    """
     check_is_fitted(ensemble)
-    if not (is_regressor(ensemble) and getattr(ensemble, "bootstrap", False)):
-        raise ValueError("The ensemble must be a forest or BaggingRegressor that was fitted with bootstrap=True.")
-    if ensemble.max_samples is not None and not (isinstance(ensemble.max_samples, float) and ensemble.max_samples == 1):
-        raise ValueError("The formulas need resamples as large as the data, so leave max_samples at its default.")
-    values = validate_data(ensemble, X, reset=False, ensure_all_finite=False)
-    columns = getattr(ensemble, "estimators_features_", [slice(None)] * len(ensemble.estimators_))
-    replicates = [member.predict(values[:, used]) for member, used in zip(ensemble.estimators_, columns, strict=True)]
+    if not (getattr(ensemble, "bootstrap", False) and hasattr(type(ensemble), "estimators_samples_")):
+        raise ValueError("The ensemble must be a forest or a bagging ensemble that was fitted with bootstrap=True.")
+    if is_classifier(ensemble) and getattr(ensemble, "n_outputs_", 1) > 1:
+        raise ValueError("A classifier must have one response, so that its probabilities form one array.")
+    counts = _counts(ensemble)
+    values = validate_data(ensemble, X, reset=False, dtype=None, accept_sparse=["csr", "csc"], ensure_all_finite=False)
+    columns = getattr(ensemble, "estimators_features_", [None] * len(counts))
+    replicates = [
+        _predictions(ensemble, member, values if used is None else values[:, used])
+        for member, used in zip(ensemble.estimators_, columns, strict=True)
+    ]
+    return np.array(replicates), counts
+
+
+def _counts(ensemble: Any) -> Array:
+    n, members = ensemble._n_samples, ensemble.estimators_  # no public attribute has the number of fitted rows
     rows = np.array(ensemble.estimators_samples_)
-    return np.array(replicates), count_rows(rows, rows.shape[1])
+    if rows.shape[1] != n:
+        raise ValueError(
+            f"The formulas need resamples as large as the data, but these drew {rows.shape[1]} of {n} rows. Fit "
+            f"again with max_samples={n}. (With sample weights, the default size follows the weights' sum.)"
+        )
+    counts = count_rows(rows, n)
+    # The rows are rebuilt from seeds and the latest fit, so a warm start can leave them missing or wrong.
+    if len(counts) != len(members) or (
+        getattr(ensemble, "warm_start", False)
+        and not hasattr(ensemble, "estimators_features_")
+        and any(
+            tree.tree_.n_node_samples[0] != np.count_nonzero(own) for tree, own in zip(members, counts, strict=True)
+        )
+    ):
+        raise ValueError(
+            "This ensemble was grown by warm_start, and scikit-learn no longer knows the rows of its earlier members. "
+            "Fit it again in one call."
+        )
+    return counts
+
+
+def _predictions(ensemble: Any, member: Any, X: Any) -> Array:
+    if not is_classifier(ensemble):
+        return member.predict(X)
+    # Members see the classes as 0, 1, ..., and a resample may lack one.
+    probabilities = np.zeros((X.shape[0], len(ensemble.classes_)))
+    if hasattr(member, "predict_proba"):
+        probabilities[:, member.classes_.astype(int)] = member.predict_proba(X)
+    else:
+        probabilities[np.arange(X.shape[0]), member.predict(X).astype(int)] = 1.0
+    return probabilities

@@ -30,6 +30,18 @@ class Estimate:
     def value(self) -> Array:
         return self.replicates().mean(axis=0) if self._contrasts is None else self.bag.estimate(self.X)
 
+    @cached_property
+    def rests_on_few_rows(self) -> Array:
+        """A mask over the q targets: see `Reference.rests_on_few_rows`."""
+        reference = self.bag.reference
+        if reference is None or not reference.has_lonely_rows:
+            return np.zeros(len(self.value), bool)
+        return reference.rests_on_few_rows(self.X)
+
+    def bootstrap_variance(self) -> Array:
+        """That of the replicates, flat."""
+        return np.concatenate([part.var(axis=0).ravel() for part in self.replicates_in_parts()])
+
     def replicates(self) -> Array:
         """(B, q, p)."""
         if self._contrasts is not None:
@@ -56,7 +68,14 @@ class Estimate:
         first, second = self._terms(name, covariance, kept)
         negative = formulas.diagonal(first - second, covariance) < 0
         fallback = 0.0 if METHODS[name].floored or METHODS[name].cure is None else first
-        return formulas.replace(first - second, fallback, negative, covariance), negative
+        found = formulas.replace(first - second, fallback, negative, covariance)
+        if METHODS[name].recommended and self.rests_on_few_rows.any():
+            # Those rows' own residuals are nearly 0, so the residuals of all rows are asked too.
+            own, pooled = formulas.diagonal(found, covariance), self._variance("vod", False, kept)[0]
+            raised = np.repeat(self.rests_on_few_rows, self.bag.p) & (pooled > own)
+            extra = np.where(raised, pooled - own, 0.0)
+            found = found + (np.diag(extra) if covariance else extra)
+        return found, negative
 
     def standard_error(self, name: str, kept: Array | None = None) -> Array:
         return np.sqrt(np.maximum(self.variance(name, kept=kept)[0], 0.0)).reshape(-1, self.bag.p)

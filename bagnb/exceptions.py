@@ -4,6 +4,7 @@ __all__ = [
     "AliasedColumnWarning",
     "AssumptionWarning",
     "BagnbWarning",
+    "MonteCarloWarning",
     "NegativeVarianceWarning",
     "WildReplicatesWarning",
 ]
@@ -17,8 +18,12 @@ class NegativeVarianceWarning(BagnbWarning):
     """A variance that is estimated as a difference came out below zero."""
 
 
+class MonteCarloWarning(BagnbWarning):
+    """There are too few resamples for the variance method, so its result is largely noise."""
+
+
 class AliasedColumnWarning(BagnbWarning):
-    """Some resamples could not estimate every coefficient."""
+    """Some coefficients cannot be estimated, in the data or in some resamples: redundant columns, rare categories."""
 
 
 class WildReplicatesWarning(BagnbWarning):

@@ -14,7 +14,6 @@ class Family:
     def residuals(self, y: Array, fitted: Array, share_fitted: Array) -> Array:
         """Residuals (B, n, p), enlarged for the share (B, p) of the errors' variance that each fit absorbed."""
         residuals = y - fitted
-        residuals -= residuals.mean(axis=1, keepdims=True)
         residuals /= np.sqrt(1 - share_fitted)[:, None, :]
         return residuals
 

@@ -1,6 +1,7 @@
 """Least squares on every column and the original rows: the unbiased fit that selection is measured against."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -25,6 +26,18 @@ class LinearFit:
         self.residuals = y - self.basis @ projection
         self.coef = np.zeros((y.shape[1], 1 + x.shape[1]))
         self.coef[:, self.places] = scipy.linalg.solve_triangular(self.root, projection, check_finite=False).T
+
+    @cached_property
+    def leverage(self) -> Array:
+        return np.einsum("ij,ij->i", self.basis, self.basis)
+
+    def coordinates(self, contrasts: Array) -> Array:
+        """`weights` in terms of the basis, (q, rank). They have the same lengths."""
+        return scipy.linalg.solve_triangular(self.root, contrasts[:, self.places].T, "T", check_finite=False).T
+
+    def weights(self, contrasts: Array) -> Array:
+        """(q, n): each contrast's estimate is its row of these, times y."""
+        return self.coordinates(contrasts) @ self.basis.T
 
 
 def _factorise(x: Array) -> tuple[Array, Array, Array]:

@@ -1,5 +1,8 @@
 """The kinds of confidence interval. Each is (lower, upper), shaped (q, p)."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
@@ -8,39 +11,126 @@ from bagnb._checks import warn
 from bagnb._types import Array
 from bagnb.estimate import Estimate
 from bagnb.exceptions import AssumptionWarning
+from bagnb.methods import METHODS
+from bagnb.reference import Reference
 
 Interval = tuple[Array, Array]
 
 
 def smoothed(estimate: Estimate, level: float, method: str) -> Interval:
-    return _around(estimate.value, ndtri((1 + level) / 2) * estimate.standard_error(method))
+    interval = _around(estimate.value, ndtri((1 + level) / 2) * estimate.standard_error(method))
+    return _uniform_where_rows_are_few(interval, estimate, level, method)
 
 
 def bias_aware(estimate: Estimate, level: float, method: str) -> Interval:
     """Selection pulls the bagged estimate off the truth. Its distance from the unbiased full model shows how far."""
-    engine, full = estimate.bag.engine, estimate.bag.full_model
-    if not engine.selects or full is None:
-        raise ValueError("kind='bias_aware' compares with the full linear model, so it needs one of bagnb's selectors.")
-    if full.df < 1:
+    reference = _reference(estimate, "bias_aware")
+    if reference.df < 1:
+        _warn_of_no_allowance()
+        return smoothed(estimate, level, method)
+    distance = estimate.value - reference.estimate(estimate.X)
+    margin = stdtrit(reference.df, (1 + level) / 2) * np.hypot(estimate.standard_error(method), distance)
+    return _uniform_where_rows_are_few(_around(estimate.value, margin), estimate, level, method)
+
+
+def uniform(estimate: Estimate, level: float, method: str) -> Interval:
+    """The robust interval of a fit that is free of selection's bias, stretched to hold the bagged estimate."""
+    reference, bag = _reference(estimate, "uniform"), estimate.bag
+    if estimate.X is None and _needs_double_selection(estimate, reference):
         warn(
-            "There are too few rows to fit the full model, so the intervals make no allowance for the bias of "
-            "selection. They may cover much less often than their level.",
+            f"{bag.n_rows} rows are too few for the full model of {reference.design.m} columns, so the intervals "
+            "for coefficients come from double selection. They hold only if few columns matter, and cover less "
+            "often than their level even then. The intercept's makes no allowance for selection.",
             AssumptionWarning,
         )
-        return smoothed(estimate, level, method)
-    distance = estimate.value - engine.evaluate(full.coef[None], estimate.X)[0]
-    margin = stdtrit(full.df, (1 + level) / 2) * np.hypot(estimate.standard_error(method), distance)
-    return _around(estimate.value, margin)
+        lower, upper = smoothed(estimate, level, method)
+        lower[1:], upper[1:] = _around(*reference.by_double_selection(level))
+    elif reference.df < 1:
+        _warn_of_no_allowance()
+        lower, upper = smoothed(estimate, level, method)
+    else:
+        lower, upper = _around(reference.estimate(estimate.X), reference.margins(estimate.X, level))
+    if estimate.X is None:
+        left_out = [1 + relation.left_out for relation in reference.relations]
+        lower[left_out] = upper[left_out] = np.nan
+    return np.minimum(lower, estimate.value), np.maximum(upper, estimate.value)
 
 
-def standard(estimate: Estimate, level: float) -> Interval:
+def standard(estimate: Estimate, level: float, method: str) -> Interval:
     error = np.sqrt(formulas.bootstrap(estimate.replicates()))
     return _around(estimate.bag.replicates(estimate.X, "original")[0], ndtri((1 + level) / 2) * error)
 
 
-def percentile(estimate: Estimate, level: float) -> Interval:
+def percentile(estimate: Estimate, level: float, method: str) -> Interval:
     lower, upper = np.quantile(estimate.replicates(), [(1 - level) / 2, (1 + level) / 2], axis=0)
     return lower, upper
+
+
+@dataclass(frozen=True)
+class Kind:
+    interval: Callable[[Estimate, float, str], Interval]
+    holds: str  # when its level is met, in plain words
+    takes_method: bool = True
+
+
+_NO_ALLOWANCE = "make no allowance for the bias of selection or shrinkage, so they can cover weak effects too seldom"
+KINDS = {
+    "uniform": Kind(uniform, "hold for each quantity, whatever the size of the effects"),
+    "bias_aware": Kind(bias_aware, "hold on average over rows like the data's, not for each row or coefficient"),
+    "smoothed": Kind(smoothed, _NO_ALLOWANCE),
+    "standard": Kind(standard, _NO_ALLOWANCE, takes_method=False),
+    "percentile": Kind(percentile, _NO_ALLOWANCE, takes_method=False),
+}
+
+
+def default_kind(estimate: Estimate, method: str | None) -> str:
+    """A user who names one of the sources' methods gets the sources' interval."""
+    engine = estimate.bag.engine
+    if method is not None and not METHODS[method].recommended:
+        return "smoothed"
+    if estimate.X is None:
+        return "uniform" if estimate.bag.reference is not None else "smoothed"
+    return "bias_aware" if engine.selects and estimate.bag.bootstrap == "pairs" else "smoothed"
+
+
+def _needs_double_selection(estimate: Estimate, reference: Reference) -> bool:
+    """The full model assumes less, so it is used unless it is nearly saturated."""
+    return reference.df < 1 or (reference.df < min(estimate.bag.n_rows / 4, 30) and not _keeps_all(estimate))
+
+
+def _keeps_all(estimate: Estimate) -> bool:
+    """Whether the estimator itself is the full model, or a shrunk one, and so assumes no sparsity."""
+    bag = estimate.bag
+    assert bag.reference is not None
+    return bool(bag.engine.sizes(bag.fits("original")).min() >= len(bag.reference.fit.places))
+
+
+def _uniform_where_rows_are_few(interval: Interval, estimate: Estimate, level: float, method: str) -> Interval:
+    few, reference = estimate.rests_on_few_rows, estimate.bag.reference
+    if reference is None or not (METHODS[method].recommended and few.any()):
+        return interval
+    (lower, upper), value = interval, estimate.value[few]
+    X, part = (None, few) if estimate.X is None else (np.asarray(estimate.X)[few], slice(None))
+    safe = _around(reference.estimate(X)[part], reference.margins(X, level)[part])
+    lower[few], upper[few] = np.minimum(safe[0], value), np.maximum(safe[1], value)
+    return lower, upper
+
+
+def _reference(estimate: Estimate, kind: str) -> Reference:
+    if estimate.bag.reference is None:
+        raise ValueError(
+            f"kind={kind!r} compares with the full linear model, so it needs one of bagnb's selectors, or a "
+            "least-squares model of scikit-learn such as Lasso or Ridge, with an intercept and dense numeric X."
+        )
+    return estimate.bag.reference
+
+
+def _warn_of_no_allowance() -> None:
+    warn(
+        "There are too few rows to fit the full model, so the intervals make no allowance for the bias of "
+        "selection. They may cover much less often than their level.",
+        AssumptionWarning,
+    )
 
 
 def _around(centre: Array, margin: Array) -> Interval:

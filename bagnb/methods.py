@@ -1,5 +1,6 @@
 """The named variance methods: which fits each one reads, and which formula it applies to them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -38,6 +39,7 @@ class Method:
     floored: bool = False  # whether a negative difference gives 0, and not its first term
     nested: bool = False  # whether its independent units are the outer resamples
     residuals: str = ""  # "pooled" or "own", if it resamples residuals
+    noise: float = 0.0  # for a jackknife, its Monte Carlo bias in units of n v / B
     recommended: bool = False  # whether the project's own intervals were designed and tested with it
 
 
@@ -76,10 +78,14 @@ METHODS = {
         nested=True,
         residuals="pooled",
     ),
-    "jab": Method(lambda s: formulas.jab(s.of("pairs"), s.counts, covariance=s.covariance)),
-    "jab_corrected": Method(lambda s: formulas.jab_terms(s.of("pairs"), s.counts, s.covariance), cure=_more_resamples),
-    "ij": Method(lambda s: formulas.ij(s.of("pairs"), s.counts, covariance=s.covariance)),
-    "ij_corrected": Method(lambda s: formulas.ij_terms(s.of("pairs"), s.counts, s.covariance), cure=_more_resamples),
+    "jab": Method(lambda s: formulas.jab(s.of("pairs"), s.counts, covariance=s.covariance), noise=math.e - 1),
+    "jab_corrected": Method(
+        lambda s: formulas.jab_terms(s.of("pairs"), s.counts, s.covariance), cure=_more_resamples, noise=math.e - 1
+    ),
+    "ij": Method(lambda s: formulas.ij(s.of("pairs"), s.counts, covariance=s.covariance), noise=1.0),
+    "ij_corrected": Method(
+        lambda s: formulas.ij_terms(s.of("pairs"), s.counts, s.covariance), cure=_more_resamples, noise=1.0
+    ),
     "delta": Method(
         lambda s: formulas.delta(s.of("parametric"), s.bag.sufficient[s.kept], covariance=s.covariance),
         bootstrap="parametric",
@@ -99,7 +105,7 @@ def resolve(name: str | None, bag: Bag) -> str:
     if name is None and bootstrap == "parametric":
         return "delta"
     if name is None:  # the residuals of a tree or a forest say little about its errors
-        return "blend" if bag.engine.has_additive_errors(bag.fits("pairs")) else "ij_corrected"
+        return "blend" if bag.engine.has_additive_errors(bag.fits()) else "ij_corrected"
     check_choice("method", name, METHODS)
     if METHODS[name].bootstrap != bootstrap:
         suited = ", ".join(other for other, method in METHODS.items() if method.bootstrap == bootstrap)

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,-all
+#     cell_metadata_filter: tags,jupyter,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -27,6 +27,8 @@
 n_datasets = 20  # data sets in each confirmation scenario
 n_datasets_development = 20  # and in each development scenario
 n_datasets_calibration = 0  # for forestci's calibration step, which is slow; 0 leaves it out
+n_datasets_worst = 20  # in each worst case of a selector; wide designs get two fifths as many
+n_datasets_estimators = 2  # for each of the other estimators, which are slow
 per_family = 2  # scenarios to take from each family; 0 takes all
 n_resamples = 300  # B
 more_resamples = 1000  # the larger B that is also tried
@@ -39,9 +41,9 @@ import numpy as np
 import pandas as pd
 
 from bagnb.report import show
-from bagnb.report.plots import INK, NAMES, PALE, legend_above, panels, reference
+from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import Scorecard, other_settings, too_few
-from bagnb.studies import comparison, duan, measures, scenarios
+from bagnb.studies import comparison, duan, measures, scenarios, worst_cases
 from bagnb.studies.comparison import RERUN, Trial
 from bagnb.studies.runner import Runner
 from bagnb.studies.scenarios import N_TARGETS
@@ -52,8 +54,9 @@ LABELS = NAMES | {
     "vod_adjusted": "adjusted VoD",
     "dov_adjusted": "adjusted DoV",
     "default": "blend, bias-aware interval",
+    "uniform": "blend, uniform interval",
 }
-LABELS |= {f"{name} more": f"{LABELS[name]}, B = {more_resamples}" for name in [*RERUN, "default"]}
+LABELS |= {f"{name} more": f"{LABELS[name]}, B = {more_resamples}" for name in [*RERUN, "default", "uniform"]}
 
 
 def trials(listed: list) -> list[Trial]:
@@ -188,7 +191,7 @@ show.figure(
 
 # %%
 developed = aims("development")
-same_cost = developed[~developed.index.str.endswith(" more")].drop(["robust", "naive"])
+same_cost = developed[~developed.index.str.endswith(" more")].drop(["robust", "naive", "uniform"])
 winner = same_cost.index[0]
 show.table(developed.rename(LABELS), "Every method on the development scenarios.", 3, folded=True)
 show.text(
@@ -289,13 +292,17 @@ if n_datasets_calibration:
     )
 
 # %% [markdown]
-# ## Where it fails
+# ## Hard rows and real effects
 #
 # Averages over typical rows can hide the hard cases. One is a row far out along the predictor that drives the error
 # variance. Another is a real coefficient, which selection sometimes sets to zero.
+#
+# No interval can hold at every effect size and be much shorter than the full model's (Kabaila and Wijethunga 2019).
+# So the **uniform interval** is the full model's, with robust errors, stretched where need be to hold the bagged
+# estimate. It is bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
 
 # %%
-HARD = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "robust"]
+HARD = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
 both = {"bias_ratio": "bias ratio", "coverage": "coverage"}
 show.figure(
     dots("first row", HARD, both),
@@ -331,8 +338,8 @@ alarms = (
     .mean()[FAMILIES]
 )
 show.text(f"""
-- **Unequal variances.** At the hard row, VoD's bias ratio is {edge.at["vod", "unequal variances"]:.2f} and the blend's {edge.at["default", "unequal variances"]:.2f}. The default interval covers that row {final.loc["first row", "default"]["coverage"].min():.0%} of the time in the worst family.
-- **Real coefficients.** The default interval covers {real.loc["default"].mean():.0%} of them on average, and {real.loc["default"].min():.0%} in the worst family. The naive one covers {real.loc["naive"].mean():.0%}, and the full model's {real.loc["robust"].mean():.0%}.
+- **Unequal variances.** At the hard row, VoD's bias ratio is {edge.at["vod", "unequal variances"]:.2f} and the blend's {edge.at["default", "unequal variances"]:.2f}. In the worst family the bias-aware interval covers that row {final.loc["first row", "default"]["coverage"].min():.0%} of the time, and the uniform one {final.loc["first row", "uniform"]["coverage"].min():.0%}.
+- **Real coefficients.** In the worst family the naive interval covers {real.loc["naive"].min():.0%} of them, the bias-aware one {real.loc["default"].min():.0%} and the uniform one {real.loc["uniform"].min():.0%}.
 - **Precision.** The blend's CV is highest with {final.loc["predictions", "default"]["cv"].idxmax()}: {final.loc["predictions", "default"]["cv"].max():.2f}.
 - **Duan's own target rows.** There the blend's bias ratio is {edge.at["default", DUAN]:.2f}, against {default["Duan: ratio"]:.2f} over 24 rows of each cell.
 """)
@@ -344,6 +351,85 @@ show.table(
 )
 
 # %% [markdown]
+# ## The worst effect size
+#
+# An average over coefficients still hides the worst one: an effect of one to three standard errors, which selection
+# keeps only some of the time. Here one coefficient grows from 0 to 6 standard errors. With more predictors than the
+# full model can bear, the uniform interval comes from **double selection** (Belloni, Chernozhukov and Hansen 2014):
+# each predictor is fitted with those that are selected for the response or for that predictor. That needs a sparse
+# truth, in which few predictors matter.
+
+# %%
+tall = worst_cases.by_effect(runner.run(worst_cases.each_effect, worst_cases.TALL, n_datasets_worst))
+n_wide = max(2, 2 * n_datasets_worst // 5)
+wide = worst_cases.by_effect(runner.run(worst_cases.sparse_effects, worst_cases.WIDE, n_wide, block_size=4))
+tall_uniform, wide_uniform = (table.query("kind == 'uniform'") for table in (tall, wide))
+
+# %% jupyter={"source_hidden": true}
+fig, axes = panels(2, height=3.1, sharey=True)
+for ax, table, title in (axes[0], tall, "Three or more rows a predictor"), (axes[1], wide, "Two or fewer"):
+    for kind, colour in ("bias_aware", ORANGE), ("uniform", BLUE):
+        lines = table[table["kind"] == kind].pivot(index="effect", columns=["design", "selector"], values="coverage")
+        ax.plot(100 * lines, color=colour, linewidth=1)[0].set_label(kind.replace("_", "-"))
+    ax.set(title=title, xlabel="true effect, in standard errors")
+    reference(ax, y=95)
+axes[0].set(ylabel="coverage of the coefficient (%)")
+legend_above(fig, axes[0])
+by_effect = pd.concat([tall, wide])
+show.save("coverage_by_effect", by_effect)
+show.figure(
+    fig,
+    "How often a 95% interval holds the true coefficient. There is a line for each design and selector.",
+    by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage"),
+    3,
+)
+show.table(
+    by_effect.groupby(["design", "kind"], sort=False).agg(
+        **{"lowest coverage": ("coverage", "min"), "MC error": ("coverage_mcse", "max"), "length": ("length", "mean")}
+    ),
+    "The worst effect size and selector in each design (rows × predictors). Length is relative to the full model's"
+    " HC3 interval.",
+    3,
+)
+
+# %% [markdown]
+# ## Rare categories
+#
+# A resample can miss a rare category, or fit its few rows exactly, so resampling understates their noise. bagnb
+# therefore gives the uniform interval to any prediction that rests mostly on such rows. Here a dummy is set in a few
+# of 120 rows, and the error variances are equal.
+
+# %%
+dummies = [worst_cases.RareDummy(rows) for rows in (1, 2, 3, 4, 6, 8, 10)]
+found = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst)
+rare = pd.DataFrame({cell.rows: pd.DataFrame(data).mean() for cell, data in found.items()}).T
+show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", 3)
+
+# %% [markdown]
+# ## Other estimators
+#
+# `BaggedRegressor` takes any scikit-learn regressor. Ridge and partial least squares have more coefficients than
+# rows here. The two robust fits meet responses of which a tenth are 100 too high. Bagged trees make a forest.
+
+# %%
+others = [worst_cases.OtherEstimator(name, n_resamples) for name in worst_cases.ESTIMATORS]
+estimators = worst_cases.estimator_table(runner.run(worst_cases.other_estimator, others, n_datasets_estimators, 2))
+show.table(show.with_errors(estimators), "The default standard error of predictions, and how often it was flagged.")
+
+# %% [markdown]
+# ## Real populations
+#
+# Simulated data are kinder than real data. So we take a real data set as the whole population, call its own
+# least-squares fit the truth, and draw small samples from it. The three are diabetes progression (Efron and others
+# 2004), the vote in the 1996 American National Election Study, and time spent in affairs (Fair 1978), which is mostly
+# zero and very skewed. They ship with scikit-learn and statsmodels.
+
+# %%
+found = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst)
+populations = worst_cases.population_table(found)
+show.table(populations, "Bagged fast FSR, with the default 95% intervals, on samples of n rows.", 3)
+
+# %% [markdown]
 # ## Scorecard
 
 # %%
@@ -352,7 +438,7 @@ card = Scorecard(
     too_few("n_datasets", n_datasets, 200)
     or other_settings(per_family=(per_family, 0), n_resamples=(n_resamples, 300)),
 )
-why = "See “Where it fails”."
+why = "See the section above."
 card.claim(
     "The default wins on the development scenarios",
     "an aim",
@@ -388,6 +474,29 @@ card.claim(
     error=f"{noise['coverage_mcse']:.1%}",
     why=why,
 )
+card.unless = card.unless or too_few("n_datasets_worst", n_datasets_worst, 1000)
+for item, table, aim in ("three or more", tall_uniform, 0.93), ("two or fewer", wide_uniform, 0.88):
+    worst = table.loc[table["coverage"].idxmin()]
+    card.claim(
+        f"Coverage of a coefficient at every effect size, with {item} rows a predictor",
+        f"aim: at least {aim:.0%}",
+        f"{worst['coverage']:.1%} or more",
+        worst["coverage"] >= aim,
+        error=f"{worst['coverage_mcse']:.1%}",
+        why=why,
+    )
+length = tall_uniform.groupby("design")["length"].mean().max()
+card.claim("Length of that interval beside HC3's", "aim: at most 1", f"{length:.3f} or less", length <= 1, why=why)
+lowest = rare.min(axis=None)
+card.claim("Coverage at a rare category", "aim: at least 93%", f"{lowest:.1%} or more", lowest >= 0.93, why=why)
+ratios = estimators["bias_ratio"]
+card.claim(
+    "Bias ratio for other estimators",
+    "aim: 0.8 to 1.25",
+    f"{ratios.min():.2f} to {ratios.max():.2f}",
+    ratios.between(0.8, 1.25).all(),
+    why=why,
+)
 card.show()
 
 # %% [markdown]
@@ -400,7 +509,7 @@ no_refit = (
     .max(axis=1)
     .idxmin()
 )
-for_effects = (real.min(axis=1)[["default", "robust"]] - 0.95).abs().idxmin()
+for_effects = (real.min(axis=1)[["default", "uniform"]] - 0.95).abs().idxmin()
 advice = [
     (
         "predictions, in general",
@@ -439,6 +548,8 @@ show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
     f" scenarios that were not used to design it. Its bias ratio is {default['lowest ratio']:.2f} to"
     f" {default['highest ratio']:.2f} across the families. Its intervals for predictions cover at least"
-    f" {default['lowest coverage']:.1%}, at {default['length']:.0%} of the length of the full model's. For real"
-    f" coefficients they cover {real.loc['default'].mean():.0%}."
+    f" {default['lowest coverage']:.1%} on average over rows, at {default['length']:.0%} of the length of the full"
+    f" model's. Coefficients get the **uniform interval**, which covers at least {tall_uniform['coverage'].min():.0%}"
+    f" at every effect size when there are three rows a predictor, and {wide_uniform['coverage'].min():.0%} on wide"
+    " data with a sparse truth."
 )

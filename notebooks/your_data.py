@@ -37,6 +37,7 @@ seed = 0
 sheet = ""  # these three are detected when empty
 encoding = ""
 decimal = ""
+interval = "uniform"  # for coefficients; or bias_aware, smoothed
 
 # %%
 import warnings
@@ -49,7 +50,7 @@ from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis.output import readable
-from bagnb.analysis.run import ENOUGH, MEAN_RESPONSE, SELECTORS, Request, analyze, table_from
+from bagnb.analysis.run import ENOUGH, MEAN_RESPONSE, SELECTORS, Request, analyze, interval_notes, table_from
 from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
@@ -72,6 +73,7 @@ request = Request(
     sheet,
     encoding,
     decimal,
+    interval,
 )
 if file:
     analysis, source = analyze(request), literal(Path(file).name)
@@ -118,7 +120,7 @@ clear, widening = {}, []
 for r, name in enumerate(Y):
     found, single = analysis.coefficients.loc[name].iloc[1:], np.atleast_2d(once.coef_)[r]
     naive = naive_standard_error(X.to_numpy(), Y[name].to_numpy(), single != 0, None)
-    clear[name] = found.index[(found["lower"] > 0) | (found["upper"] < 0)]
+    clear[name] = found.index[((found["lower"] > 0) | (found["upper"] < 0)) & found["identified"]]
     widening += list(found["standard_error"].to_numpy()[naive > 0] / naive[naive > 0])
     order = np.lexsort((-(found["estimate"].abs() * X.std()).round(9).to_numpy(), -found["selected"].to_numpy()))[:25]
     top, sd, place = found.iloc[order], X.std().to_numpy()[order], np.arange(len(order))
@@ -126,7 +128,7 @@ for r, name in enumerate(Y):
     left.errorbar(
         top["estimate"] * sd,
         place - 0.13,
-        xerr=(top["upper"] - top["estimate"]) * sd,
+        xerr=[(top["estimate"] - top["lower"]) * sd, (top["upper"] - top["estimate"]) * sd],
         fmt="o",
         color=BLUE,
         label=f"bagged, {level:.0%} interval",
@@ -272,10 +274,7 @@ if len(X) < 5 * X.shape[1]:
         "There are fewer than five rows for each predictor, so any selection is fragile. Leave out predictors that"
         " you have no reason to include."
     )
-advice.append(
-    "Selection pulls weak effects towards zero, so intervals for such coefficients cover less often than their level."
-    " To test one particular coefficient, use `--selector full`."
-)
+advice.append(" ".join(interval_notes(analysis)))
 advice.append(
     "Rows are taken to be independent. For time series, or several rows for each person or place, these errors are"
     " too small."

@@ -33,6 +33,8 @@
   n_datasets: 20
   n_datasets_development: 20
   n_datasets_calibration: 0
+  n_datasets_worst: 20
+  n_datasets_estimators: 2
   per_family: 2
 your_data:
   n_resamples: 1000

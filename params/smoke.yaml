@@ -50,6 +50,8 @@
   n_datasets_calibration: 0
   n_resamples: 60
   more_resamples: 80
+  n_datasets_worst: 2
+  n_datasets_estimators: 2
   per_family: 1
   jobs: 1
 your_data:

@@ -43,6 +43,8 @@
   n_datasets_calibration: 40
   n_resamples: 300
   more_resamples: 1000
+  n_datasets_worst: 1000
+  n_datasets_estimators: 30
   per_family: 0
 your_data:
   n_resamples: 1000

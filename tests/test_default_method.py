@@ -41,7 +41,7 @@ def test_the_bias_aware_interval_against_statsmodels(data):
     margin = t * np.hypot(model.standard_error(X), model.predict(X) - full.fittedvalues)
     assert_allclose(model.confidence_interval(X, 0.9), [model.predict(X) - margin, model.predict(X) + margin])
     assert_allclose(
-        model.summary(level=0.9)["upper"],
+        model.summary(level=0.9, kind="bias_aware")["upper"],
         model.coef_ + t * np.hypot(model.standard_error(), model.coef_ - full.params[1:]),
     )
 

@@ -7,7 +7,7 @@ import unicodedata
 
 import pandas as pd
 
-from bagnb.analysis.run import MEAN_RESPONSE, SELECTORS, Analysis
+from bagnb.analysis.run import MEAN_RESPONSE, SELECTORS, Analysis, interval_notes
 
 
 def as_json(analysis: Analysis) -> str:
@@ -25,14 +25,20 @@ def as_json(analysis: Analysis) -> str:
         "seed": request.seed,
         "level": request.level,
         "intercept": intercepts[0] if len(targets) == 1 else intercepts,
-        "coefficients": terms[~is_intercept].to_dict("records"),
+        "coefficients": _records(terms[~is_intercept]),
         "predictions": analysis.predictions.reset_index().to_dict("records"),
         "intervals_are_for": "the mean response, not a new observation",
+        "interval": request.interval,
         "monte_carlo_error": analysis.monte_carlo_error,
         "notices": analysis.notices,
         "warnings": analysis.warnings,
     }
     return json.dumps(result, indent=1, allow_nan=False)
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, object]]:
+    """A number that does not exist is null."""
+    return table.astype(object).where(table.notna() & ~table.isin([math.inf, -math.inf]), None).to_dict("records")
 
 
 def as_text(analysis: Analysis) -> str:
@@ -54,7 +60,8 @@ def as_text(analysis: Analysis) -> str:
                 f"Predictions of {target}",
                 _aligned(readable(analysis.predictions.loc[target], request.level)),
             ]
-    return "\n".join([*lines, "", MEAN_RESPONSE, remarks(analysis)]).rstrip()
+    notes = textwrap.fill(" ".join([*interval_notes(analysis), MEAN_RESPONSE]), 110)
+    return "\n".join([*lines, "", notes, remarks(analysis)]).rstrip()
 
 
 def remarks(analysis: Analysis) -> str:
@@ -70,10 +77,14 @@ def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
     table = pd.DataFrame(cells, results.index, list(columns.values()))
     if "selected" in results:
         table["selected"] = [f"{share:.0%}" for share in results["selected"]]
+    if "identified" in results and not results["identified"].all():
+        table["note"] = ["" if identified else "not identified" for identified in results["identified"]]
     return table.reset_index()
 
 
 def _rounded(value: float, error: float) -> str:
+    if math.isnan(value):
+        return ""
     if not 1e-6 < error < 1e12:
         return f"{value:z.3g}" if error > 1e-6 * abs(value) else f"{value:z.6g}"
     return f"{value:z.{max(0, 2 - math.floor(math.log10(error)))}f}"

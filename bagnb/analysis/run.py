@@ -16,6 +16,7 @@ from bagnb.data.cells import InputError
 from bagnb.data.table import Column, Table, read_table
 from bagnb.data.variables import Regression, regression
 from bagnb.exceptions import BagnbWarning
+from bagnb.intervals import KINDS
 from bagnb.methods import METHODS
 from bagnb.selectors.base import Selector
 from bagnb.selectors.fast_fsr import FastFSR
@@ -56,10 +57,12 @@ class Request:
     sheet: str = ""
     encoding: str = ""
     decimal: str = ""
+    interval: str = "uniform"
 
     def __post_init__(self) -> None:
         check_choice("selector", self.selector or "ffsr", SELECTORS)
         check_choice("method", self.method, METHODS)
+        check_choice("interval", self.interval, ["uniform", "bias_aware", "smoothed"])
         check_choice("decimal mark", self.decimal or ".", [".", ","])
         check_count("The number of resamples", self.n_resamples, 20)
         check_count("seed", self.seed, 0)
@@ -116,6 +119,16 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
     return Analysis(request, data, selector, model, coefficients, predictions, noise, notices, cautions)
 
 
+def interval_notes(analysis: Analysis) -> list[str]:
+    """What the intervals are for, and when they hold."""
+    request = analysis.request
+    notes = [f"The intervals for coefficients {KINDS[request.interval].holds}."]
+    if len(analysis.predictions):
+        kind = "bias_aware" if METHODS[request.method].recommended else "smoothed"
+        notes.append(f"Those for predictions {KINDS[kind].holds}.")
+    return [*notes, "Their coverage was found by simulation."]
+
+
 def table_from(frame: pd.DataFrame) -> Table:
     rows = list(frame.index)
     return Table([Column(str(name), frame[name].tolist(), rows) for name in frame])
@@ -145,7 +158,8 @@ def _repeats(model: BaggedRegressor, data: Regression) -> list[str]:
 
 
 def _coefficients(model: BaggedRegressor, request: Request, data: Regression) -> pd.DataFrame:
-    table = model.summary(request.method, request.level, intercept=True).rename(columns={"coefficient": "estimate"})
+    table = model.summary(request.method, request.level, intercept=True, kind=request.interval)
+    table = table.rename(columns={"coefficient": "estimate"}).assign(identified=table.get("identified", True))
     return table.set_axis(pd.MultiIndex.from_product([data.y, ["(intercept)", *data.X]], names=["target", "name"]))
 
 

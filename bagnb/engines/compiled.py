@@ -21,12 +21,12 @@ _LARGEST_COEFFICIENT = 1e3
 class CompiledEngine:
     """Fits are standardised coefficients, (B, p, 1 + m). `y` and `fitted` are standardised too."""
 
-    selects = True
+    selects = is_least_squares = True
 
     def __init__(
         self, selector: Selector, X: Array, y: Array, n_jobs: int | None = None, progress: bool = False
     ) -> None:
-        self.selector, self.n_jobs, self.progress = selector, n_jobs, progress
+        self.estimator, self.n_jobs, self.progress = selector, n_jobs, progress
         self.design = make_design(selector, X, y)
         self.y, self.family = self.design.y, GAUSSIAN
 
@@ -35,7 +35,7 @@ class CompiledEngine:
         parts = blocks(count, self.y.size, budget=int(np.clip(16 * self.y.size, 2**16, 2**21)))
 
         def fit_block(which: range) -> Any:
-            return fit_resamples(self.selector, self.design, draw(which), len(which))
+            return fit_resamples(self.estimator, self.design, draw(which), len(which))
 
         results: Iterable[Any] = map(fit_block, parts)
         if len(parts) > 1 and effective_n_jobs(self.n_jobs) > 1:  # threads: the kernels release the GIL
@@ -59,6 +59,9 @@ class CompiledEngine:
 
     def sizes(self, fits: Array) -> Array:
         return 1 + np.count_nonzero(fits[:, :, 1:], axis=2)
+
+    def shrinks(self, fits: Array) -> bool:
+        return False
 
     def contrasts(self, fits: Array, X: Array | None) -> Array | None:
         return self.design.contrasts(X) if np.abs(fits).max() < _LARGEST_COEFFICIENT else None

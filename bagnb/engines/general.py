@@ -1,19 +1,46 @@
 """The engine for any scikit-learn regressor, which fits one resample at a time."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn import linear_model as linear
 from sklearn.base import clone
+from sklearn.cross_decomposition import PLSRegression
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.parallel import Parallel, delayed
 
 from bagnb._progress import collect
 from bagnb._types import Array
+from bagnb.engines.folds import Folds
 from bagnb.engines.protocol import Draw
 from bagnb.families import GAUSSIAN
-from bagnb.resampling import Resamples, blocks, pick
+from bagnb.resampling import Resamples, blocks
+from bagnb.selectors.base import Selector
 from bagnb.selectors.design import Design
+
+# Whatever their penalties, these estimate the coefficients of the full least-squares model.
+_LEAST_SQUARES = (
+    Selector, linear.LinearRegression, linear.Ridge, linear.RidgeCV, linear.ElasticNet, linear.ElasticNetCV,
+    linear.LassoCV, linear.MultiTaskLassoCV, linear.MultiTaskElasticNetCV, linear.Lars, linear.BayesianRidge,
+    linear.ARDRegression, linear.OrthogonalMatchingPursuit, linear.OrthogonalMatchingPursuitCV, PLSRegression,
+)  # fmt: skip
+
+
+class Member(NamedTuple):
+    """One fit. For a precomputed kernel or distance, `columns` are the rows of the data that it was fitted to."""
+
+    estimator: Any
+    columns: Array | None
+
+    def predict(self, X: Any) -> Array:
+        return self.estimator.predict(X if self.columns is None else _safe_indexing(X, self.columns, axis=1))
+
+    @property
+    def last_step(self) -> Any:
+        return self.estimator.steps[-1][1] if hasattr(self.estimator, "steps") else self.estimator
 
 
 class GeneralEngine:
@@ -22,16 +49,25 @@ class GeneralEngine:
     selects = False
 
     def __init__(self, estimator: Any, X: Any, y: Array, seed: int, n_jobs: int | None, progress: bool) -> None:
-        self.estimator, self.X, self.seed, self.n_jobs, self.progress = estimator, X, seed, n_jobs, progress
+        self.estimator, self.seed, self.n_jobs, self.progress = estimator, seed, n_jobs, progress
         self.y, self.flat, self.family = y.reshape(len(y), -1), y.ndim == 1, GAUSSIAN
+        self.pairwise = get_tags(estimator).input_tags.pairwise
+        self.X = self._unlabelled(X, len(y))
+        self.folds = Folds(estimator, X, y, seed)
 
     @cached_property
     def design(self) -> Design | None:
+        if self.pairwise or sparse.issparse(self.X):
+            return None
         try:
             values = np.asarray(self.X, dtype=float)
         except (TypeError, ValueError):
             return None
         return Design(values, self.y) if values.ndim == 2 and np.isfinite(values).all() else None
+
+    @property
+    def is_least_squares(self) -> bool:
+        return isinstance(self.estimator, _LEAST_SQUARES) and getattr(self.estimator, "fit_intercept", True)
 
     def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
         parts = blocks(count, 1, budget=1)
@@ -39,43 +75,48 @@ class GeneralEngine:
         results = Parallel(self.n_jobs, return_as="generator")(tasks)
         fits = np.empty(count, dtype=object)
         for b, fit in enumerate(collect(results, parts, label, self.progress)):
-            fits[b] = fit  # one by one, because NumPy would unpack a pipeline as a sequence
+            fits[b] = fit  # one by one, because NumPy would unpack a tuple
         return fits, 0
 
-    def _fit_one(self, resample: Resamples, b: int, label: str) -> Any:
-        X, y = self.X, self.y
-        if resample.rows is not None:
-            X, y = _safe_indexing(X, resample.rows[0]), y[resample.rows[0]]
+    def _fit_one(self, resample: Resamples, b: int, label: str) -> Member:
+        X, y, rows = self.X, self.y, None if resample.rows is None else resample.rows[0]
+        if rows is not None:
+            X, y = _safe_indexing(X, rows), y[rows]
+            X = _safe_indexing(X, rows, axis=1) if self.pairwise else X
         if resample.responses is not None:
             y = resample.responses[0]
         estimator = clone(self.estimator)
         names = sorted(name for name in estimator.get_params() if name.split("__")[-1] == "random_state")
         seeds = np.random.SeedSequence([self.seed, b, *label.encode()]).generate_state(len(names)) >> 1
-        estimator.set_params(**dict(zip(names, seeds.tolist(), strict=True)))
+        estimator.set_params(**dict(zip(names, seeds.tolist(), strict=True)), **self.folds.parameters(rows))
         try:
-            return estimator.fit(X, y[:, 0] if self.flat else y)
+            return Member(estimator.fit(X, y[:, 0] if self.flat else y), rows if self.pairwise else None)
         except Exception as error:
             error.add_note(f"bagnb: raised while fitting resample {b} ({label}).")
             raise
 
     def evaluate(self, fits: Array, X: Any) -> Array:
         if X is None:
-            return np.array([self._intercept_and_slopes(fit) for fit in fits])
-        return np.array([np.reshape(fit.predict(X), (-1, self.y.shape[1])) for fit in fits], dtype=float)
+            return np.array([self._intercept_and_slopes(fit.estimator) for fit in fits])
+        X = self._unlabelled(X, len(self.y))
+        return np.array([self._predict(fit, X) for fit in fits])
 
     def average(self, fits: Array, X: Any) -> Array:
         return np.divide(sum(self.evaluate(fits[b : b + 1], X)[0] for b in range(len(fits))), len(fits))
 
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
-        values = self.evaluate(fits, self.X)
-        return values if rows is None else pick(values, rows)
+        if rows is None:
+            return np.array([self._where_possible(fit, np.arange(len(self.y))) for fit in fits])
+        return np.array([self._predict(fit, _safe_indexing(self.X, own)) for fit, own in zip(fits, rows, strict=True)])
 
     def sizes(self, fits: Array) -> Array:
         """As for selectors where the last step is linear; otherwise 1, which leaves residuals as they are."""
-        p = self.y.shape[1]
-        if not self.has_additive_errors(fits):
-            return np.ones((len(fits), p), int)
-        return 1 + np.count_nonzero([np.reshape(_last_step(fit).coef_, (p, -1)) for fit in fits], axis=2)
+        if not hasattr(fits[0].last_step, "coef_"):
+            return np.ones((len(fits), self.y.shape[1]), int)
+        return 1 + np.array([np.count_nonzero(self._slopes(fit.last_step), axis=1) for fit in fits])
+
+    def shrinks(self, fits: Array) -> bool:
+        return not isinstance(fits[0].last_step, Selector | linear.LinearRegression)
 
     def contrasts(self, fits: Array, X: Any) -> None:
         return None
@@ -84,21 +125,58 @@ class GeneralEngine:
         return self.evaluate(fits, None).transpose(0, 2, 1)
 
     def has_coefficients(self, fits: Array) -> bool:
-        return hasattr(fits[0], "coef_")
+        return hasattr(fits[0].estimator, "coef_") and not self.pairwise
 
     def has_additive_errors(self, fits: Array) -> bool:
-        last = _last_step(fits[0])  # a Poisson or gamma model has coefficients too, but its errors do not add
-        return hasattr(last, "coef_") and not get_tags(last).target_tags.positive_only
+        """Not so for a Poisson or gamma model. Nor for a quantile, which random signs would move to the middle."""
+        last = fits[0].last_step
+        central = getattr(last, "quantile", 0.5) == 0.5 and getattr(last, "link", None) != "log"
+        return hasattr(last, "coef_") and central and not get_tags(last).target_tags.positive_only
 
     def selection_frequency(self, fits: Array) -> Array:
         return (self.evaluate(fits, None) != 0).mean(axis=0)
 
-    def _intercept_and_slopes(self, fit: Any) -> Array:
-        if not hasattr(fit, "coef_"):
-            raise ValueError(f"{type(fit).__name__} has no coefficients. Pass rows of X to ask about predictions.")
-        p = self.y.shape[1]
-        return np.vstack([np.broadcast_to(getattr(fit, "intercept_", 0.0), p), np.reshape(fit.coef_, (p, -1)).T])
+    def _unlabelled(self, X: Any, n: int) -> Any:
+        """A precomputed matrix, whose columns are picked by position. Anything else stays as it is."""
+        if not self.pairwise:
+            return X
+        X = X.tocsr() if sparse.issparse(X) else np.asarray(X)
+        if X.ndim != 2 or X.shape[1] != n:
+            raise ValueError(f"A precomputed X needs a column for each of the {n} fitted rows, not shape {X.shape}.")
+        return X
 
+    def _predict(self, fit: Member, X: Any) -> Array:
+        try:
+            return np.reshape(fit.predict(X), (-1, self.y.shape[1])).astype(float)
+        except ValueError as error:
+            if "unknown categor" in str(error):
+                error.add_note(
+                    "bagnb: a resample can miss a rare category, and then cannot predict at it. Merge it with "
+                    "another, or give the encoder handle_unknown='ignore' or the list of all `categories`."
+                )
+            raise
 
-def _last_step(fit: Any) -> Any:
-    return fit.steps[-1][1] if hasattr(fit, "steps") else fit
+    def _where_possible(self, fit: Member, rows: Array) -> Array:
+        """Predictions at rows of the data, with NaN for any that the fit refuses, such as a category it missed."""
+        try:
+            return self._predict(fit, _safe_indexing(self.X, rows))
+        except ValueError:
+            if len(rows) == 1:
+                return np.full((1, self.y.shape[1]), np.nan)
+            return np.concatenate([self._where_possible(fit, half) for half in np.array_split(rows, 2)])
+
+    def _slopes(self, estimator: Any) -> Array:
+        coef = estimator.coef_
+        return np.reshape(coef.toarray() if sparse.issparse(coef) else coef, (self.y.shape[1], -1))
+
+    def _intercept_and_slopes(self, estimator: Any) -> Array:
+        if self.pairwise or not hasattr(estimator, "coef_"):
+            raise ValueError(
+                f"{type(estimator).__name__} has no coefficients. Pass rows of X to ask about predictions."
+            )
+        slopes, intercept = self._slopes(estimator), getattr(estimator, "intercept_", 0.0)
+        if isinstance(estimator, PLSRegression):  # its intercept_ is for centred X
+            names = getattr(estimator, "feature_names_in_", None)
+            origin = np.zeros((1, slopes.shape[1]))
+            intercept = estimator.predict(origin if names is None else pd.DataFrame(origin, columns=names)).ravel()
+        return np.vstack([np.broadcast_to(intercept, len(slopes)), slopes.T])

@@ -18,13 +18,18 @@ class Engine(Protocol):
     rows to predict at, or None for the intercept and coefficients. There are p responses.
     """
 
+    estimator: Any
     y: Array  # (n, p), in the units of `fitted`
     family: Family
-    selects: bool  # whether the estimator is one of bagnb's selectors, so that the full model is its yardstick
+    selects: bool  # whether the estimator is one of bagnb's selectors
 
     @property
     def design(self) -> Design | None:
         """X as the columns of a linear model; None if it is not a complete table of numbers."""
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the estimator aims at the coefficients of the full model, whatever it selects or shrinks."""
 
     def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
         """The fits to `count` resamples, and how many of them had an aliased column."""
@@ -36,10 +41,13 @@ class Engine(Protocol):
         """The mean of `evaluate`, without holding every fit's estimate."""
 
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
-        """Each fit's mean response at its own `rows` of the data, or at all of them."""
+        """Each fit's mean response at its own `rows` of the data, or at all of them (NaN where it has none)."""
 
     def sizes(self, fits: Array) -> Array:
         """(B, p): the number of coefficients that each fit spent, the intercept included."""
+
+    def shrinks(self, fits: Array) -> bool:
+        """Whether a fit may spend fewer degrees of freedom than it has coefficients."""
 
     def contrasts(self, fits: Array, X: Any) -> Array | None:
         """Rows that turn `coefficients` into the estimates at X; None if no such shortcut is accurate."""

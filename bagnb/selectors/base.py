@@ -53,6 +53,10 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         """Refuse bad settings, and data that the rule cannot handle."""
         return None
 
+    def _full_model_purpose(self) -> str:
+        """Why the rule starts by fitting the full model, if it does."""
+        return ""
+
     def _describe(self, design: Design) -> None:
         """Set further fitted attributes, which only a fit to the original data needs."""
         return None
@@ -91,6 +95,12 @@ def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> tuple[
 def make_design(selector: Selector, X: Array, y: Array) -> Design:
     design = Design(X, y)
     selector._check(design)
+    if fits_full_model(selector) and design.n < design.m + design.p + 1:
+        raise ValueError(
+            f"{type(selector).__name__} fits the full model {selector._full_model_purpose()}, which takes at least "
+            f"{design.m + design.p + 1} rows for {design.m} predictors; there are {design.n}. "
+            "FastFSR works with more predictors than rows, for one response at a time."
+        )
     return design
 
 
@@ -116,13 +126,8 @@ def column_names(estimator: Any) -> Array:
     return np.asarray(getattr(estimator, "feature_names_in_", default), dtype=object)
 
 
-def require_full_model(selector: Selector, design: Design, purpose: str) -> None:
-    if design.n < design.m + design.p + 1:
-        raise ValueError(
-            f"{type(selector).__name__} fits the full model {purpose}, which takes at least "
-            f"{design.m + design.p + 1} rows for {design.m} predictors; there are {design.n}. "
-            "FastFSR works with more predictors than rows, for one response at a time."
-        )
+def fits_full_model(estimator: Any) -> bool:
+    return isinstance(estimator, Selector) and bool(estimator._full_model_purpose())
 
 
 def _is_clean(values: Any) -> bool:

@@ -1,11 +1,22 @@
 """A data set in the units that the kernels work in, and the way back to the user's units."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lanes import padded
 from bagnb.resampling import Resamples
+
+
+class Unused(NamedTuple):
+    """A column that equals `constant + slope * X[:, twin]`. A constant column has no twin."""
+
+    twin: int | None
+    slope: float
+    constant: float
+    reach: float  # the scale of its values
 
 
 class Design:
@@ -18,7 +29,9 @@ class Design:
     def __init__(self, X: Array, y: Array) -> None:
         self.n, self.n_columns = X.shape
         x, centre, scale = _standardise(X)
-        self.used = np.flatnonzero(_informative(x))
+        twins = _twins(x)
+        self.used = np.flatnonzero(twins == np.arange(self.n_columns))
+        self.unused = {j: _unused(X, j, k) for j, k in enumerate(twins.tolist()) if j != k}
         self.m = len(self.used)
         self.x_centre, self.x_scale = centre[self.used], scale[self.used]
         self.x = padded(self.n, self.m)
@@ -73,10 +86,31 @@ def _standardise(values: Array) -> tuple[Array, Array, Array]:
     return shifted, centre, np.where(constant, 1.0, reach * length)
 
 
-def _informative(x: Array) -> Array:
-    sums = x.sum(axis=0)
-    products = x.T @ x - np.outer(sums, sums / len(x))
-    squares = np.diag(products)
-    varies = squares > 0
-    repeats = (products**2 >= (1 - 1e-14) * np.outer(squares, squares)) & varies[:, None]
-    return varies & (repeats.argmax(axis=0) == np.arange(len(squares)))
+def _twins(x: Array) -> Array:
+    """For each column, the first one that it equals up to units, which may be itself. -1 for a constant.
+
+    Twins have the same projection on any direction, so only neighbours in that order are compared.
+    """
+    (n, m), sums = x.shape, x.sum(axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->j", x, x) - sums * sums / n)
+    twins, varies = np.where(lengths > 0, np.arange(m), -1), np.flatnonzero(lengths > 0)
+    direction = np.sin(np.arange(n) ** 2.0)
+    keys = np.abs((direction - direction.mean()) @ x)[varies] / lengths[varies]
+    order = np.argsort(keys)
+    gaps = np.flatnonzero(np.diff(keys[order]) > 2e-7 * np.sqrt(n))
+    if len(gaps) < len(varies) - 1:
+        for run in (np.sort(run) for run in np.split(varies[order], gaps + 1) if len(run) > 1):
+            unit = (x[:, run] - sums[run] / n) / lengths[run]
+            for k, j in enumerate(run):
+                if twins[j] == j:
+                    twins[run[k:][np.square(unit[:, k] @ unit[:, k:]) >= 1 - 1e-13]] = j
+    return twins
+
+
+def _unused(X: Array, column: int, twin: int) -> Unused:
+    values = X[:, column]
+    if twin < 0:
+        return Unused(None, 0.0, values[0], 0.0)
+    low, high = X[:, twin].argmin(), X[:, twin].argmax()
+    slope = (values[high] - values[low]) / (X[high, twin] - X[low, twin])
+    return Unused(twin, slope, values[low] - slope * X[low, twin], np.ptp(values))

@@ -5,7 +5,7 @@ import pandas as pd
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lasso import adaptive_path, fit_adaptive_lasso, fit_lasso
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector, column_names, require_full_model
+from bagnb.selectors.base import ORIGINAL, Selector, column_names
 from bagnb.selectors.design import Design
 
 
@@ -23,8 +23,8 @@ class AdaptiveLasso(Selector):
         The BIC at those knots.
     """
 
-    def _check(self, design: Design) -> None:
-        require_full_model(self, design, "for its weights and error variance")
+    def _full_model_purpose(self) -> str:
+        return "for its weights and error variance"
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         fit_adaptive_lasso(batch, out)
@@ -45,8 +45,8 @@ class LassoBIC(Selector):
 
     _several_responses = True
 
-    def _check(self, design: Design) -> None:
-        require_full_model(self, design, "to estimate the error variance")
+    def _full_model_purpose(self) -> str:
+        return "to estimate the error variance"
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         fit_lasso(batch, out, design.y_scale / design.y_scale.max())

@@ -11,7 +11,7 @@ from bagnb._types import Array
 from bagnb.kernels import subsets
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector, empty_results, require_full_model
+from bagnb.selectors.base import ORIGINAL, Selector, empty_results
 from bagnb.selectors.design import Design
 
 MOST_PREDICTORS = 20
@@ -56,11 +56,14 @@ class BestSubset(Selector):
                 "Use nested=True, FastFSR or LassoBIC."
             )
         if self.sigma is None:
-            require_full_model(self, design, "to estimate the error variance")
-        elif not (isinstance(self.sigma, Real) and 0 < self.sigma < math.inf):
+            return
+        if not (isinstance(self.sigma, Real) and 0 < self.sigma < math.inf):
             raise ValueError(f"sigma must be a positive number or None, not {self.sigma!r}.")
-        elif design.p > 1:
+        if design.p > 1:
             raise ValueError(f"sigma describes one response, but y has {design.p}. Leave it as None.")
+
+    def _full_model_purpose(self) -> str:
+        return "to estimate the error variance" if self.sigma is None else ""
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         kind, variance = subsets.FULL_MODEL_TRACE if self.criterion == "cp" else subsets.LOG_DETERMINANT, 1.0
@@ -106,7 +109,9 @@ class SignificanceTest(Selector):
     def _check(self, design: Design) -> None:
         check_choice("test", self.test, _FROM_TRACE)
         check_share("alpha", self.alpha)
-        require_full_model(self, design, "to test its variables")
+
+    def _full_model_purpose(self) -> str:
+        return "to test its variables"
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         wilks = betaincinv(*_null_law(design, np.arange(design.m + 1)), self.alpha)

@@ -50,7 +50,7 @@ class _LeverageBag(Bag):
 
 
 def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
-    """For each selector and method, a (3, targets + coefficients) array: estimate, error, half the interval."""
+    """For each selector and method, a (4, targets + coefficients) array: estimate, error, lower, upper."""
     (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
     results: dict[str, Any] = {}
     for name, selector in duan.SELECTORS.items():
@@ -69,7 +69,7 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     least_squares = LeastSquares().fit(X, y)
     full = np.r_[least_squares.predict(rows), least_squares.coef_]
     robust = np.concatenate([robust_standard_error(X, y, target) for target in (rows, None)])
-    return results | {"full: robust": [full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1) * robust]}
+    return results | {"full: robust": _plain(full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1))}
 
 
 def calibrate_forestci(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
@@ -95,16 +95,17 @@ def performance(results: Mapping[Trial, Array]) -> pd.DataFrame:
             "real effects": (place >= N_TARGETS) & (truth != 0),
             "zero effects": (place >= N_TARGETS) & (truth == 0),
         }
+        full_length = np.mean(data["full: robust"][:, 3] - data["full: robust"][:, 2], axis=0)
         fields = [name for name in data.dtype.names or () if ": " in name]
         for method in dict.fromkeys(name.split(": ")[1] for name in fields):
             stacked = np.stack([data[name] for name in fields if name.endswith(f": {method}")], axis=2)
             for kind, kept in kinds.items():
-                estimate, error, margin = stacked[..., kept].swapaxes(0, 1)
+                estimate, error, lower, upper = stacked[..., kept].swapaxes(0, 1)
                 found = measures.columns(
                     bias_ratio=measures.bias_ratio(estimate, error),
                     cv=measures.cv(error),
-                    coverage=measures.mean(np.abs(estimate - truth[kept]) <= margin),
-                    length=measures.mean(margin / data["full: robust"][:, 2, kept].mean(axis=0)),
+                    coverage=measures.mean((lower <= truth[kept]) & (truth[kept] <= upper)),
+                    length=measures.mean((upper - lower) / full_length[kept]),
                 )
                 records.append({**scenario_labels(trial.scenario), "method": method, "target": kind, **found})
     return pd.DataFrame(records)
@@ -122,8 +123,9 @@ def _library(bag: Bag, rows: Array, names: list[str], suffix: str) -> Iterator[t
         errors = [target.standard_error(name) for target in targets]
         yield name + suffix, _plain(estimate, _both(*errors))
         if name == "blend":
-            upper = [intervals.bias_aware(target, 0.95, name)[1] for target in targets]
-            yield f"default{suffix}", [estimate, _both(*errors), _both(*upper) - estimate]
+            for label, interval in {"default": intervals.bias_aware, "uniform": intervals.uniform}.items():
+                ends = zip(*(interval(target, 0.95, name) for target in targets), strict=True)
+                yield label + suffix, [estimate, _both(*errors), *(_both(*end) for end in ends)]
 
 
 def _both(predictions: Array, coefficients: Array) -> Array:
@@ -131,5 +133,5 @@ def _both(predictions: Array, coefficients: Array) -> Array:
     return np.concatenate([predictions[..., 0], coefficients[..., 1:, 0]], axis=-1)
 
 
-def _plain(estimate: Array, error: Array) -> list[Array]:
-    return [estimate, error, Z * error]
+def _plain(estimate: Array, error: Array, quantile: float = Z) -> list[Array]:
+    return [estimate, error, estimate - quantile * error, estimate + quantile * error]

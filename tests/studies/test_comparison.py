@@ -31,9 +31,10 @@ def test_the_studys_default_is_the_librarys():
     found = comparison.compare(comparison.Trial(scenario, 300, 400), np.random.default_rng(1))
     (X, y), rows = scenario.sample(rng), scenario.targets()[0]
     model = BaggedRegressor(random_state=draw_seed(rng)).fit(X, y)
-    estimate, error, margin = found["ffsr: default"]
+    _, error, _, upper = found["ffsr: default"]
     assert_allclose(error, np.r_[model.standard_error(rows), model.standard_error()])
-    assert_allclose(estimate + margin, np.r_[model.confidence_interval(rows)[1], model.summary()["upper"]])
+    assert_allclose(upper[: len(rows)], model.confidence_interval(rows)[1])
+    assert_allclose(found["ffsr: uniform"][3][len(rows) :], model.summary()["upper"])
 
 
 def test_forestci_sees_our_replicates(rng):

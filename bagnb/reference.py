@@ -1,0 +1,80 @@
+"""The unbiased estimate, free of selection, that a bagged estimate's intervals are built on."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bagnb import double_selection, redundancy, robust
+from bagnb._types import Array
+from bagnb.full_model import LinearFit
+from bagnb.selectors.design import Design
+
+RARE = 10  # rows; a category with more is estimated like any other effect
+
+
+class Reference:
+    """The full model of a design. A target X is rows in the user's units, or None for the coefficients.
+
+    Of columns that explain one another, the one with the lowest `preference` is left out. That should
+    be the one that the bagged fit does without, or the two would differ for no reason.
+    """
+
+    def __init__(self, design: Design, full: LinearFit, preference: Array) -> None:
+        self.design, self.fit = design, full
+        if full.df > 0 and len(full.places) <= design.m:
+            self.fit = LinearFit(design.predictors, design.y, np.argsort(-preference, kind="stable"))
+
+    @property
+    def df(self) -> int:
+        return self.fit.df
+
+    @cached_property
+    def relations(self) -> list[redundancy.Relation]:
+        return redundancy.relations(self.design, self.fit)
+
+    def estimate(self, X: Any) -> Array:
+        return self.design.evaluate(self.fit.coef[None], _numbers(X))[0]
+
+    def margins(self, X: Any, level: float) -> Array:
+        return robust.margins(self.fit, self.design.contrasts(_numbers(X)), level) * self.design.y_scale
+
+    def by_double_selection(self, level: float) -> tuple[Array, Array]:
+        """Estimates and margins of the coefficients, without the intercept, for when rows are few."""
+        design, x = self.design, self.design.predictors
+        found = np.zeros((2, design.n_columns, design.p))
+        for r in range(design.p):
+            for j, others in enumerate(double_selection.controls(x, design.y[:, r])):
+                fit = LinearFit(x[:, [j, *others]], design.y[:, [r]], range(1 + len(others)))
+                margin = robust.margins(fit, np.eye(1, 2 + len(others), 1), level).item() if fit.df else np.inf
+                found[:, design.used[j], r] = np.array([fit.coef[0, 1], margin]) * design.y_scale[r] / design.x_scale[j]
+        return found[0], found[1]
+
+    def rests_on_few_rows(self, X: Any) -> Array:
+        """Which targets owe most of their variance to rows that have few others like them, such as a rare category.
+
+        A resample misses such rows, or fits them exactly, so resampling understates that variance.
+        """
+        coordinates = self.fit.coordinates(self.design.contrasts(_numbers(X)))
+        return np.square(coordinates @ self._lonely_root.T).sum(axis=1) > 0.5 * np.square(coordinates).sum(axis=1)
+
+    @cached_property
+    def has_lonely_rows(self) -> bool:
+        return self.df > 0 and len(self._lonely_root) > 0
+
+    @cached_property
+    def _lonely_root(self) -> Array:
+        """A root of the cross-products of the basis over the lonely rows."""
+        leverage = self.fit.leverage
+        lonely = leverage > min(max(3 * leverage.mean(), 0.9 / RARE), 0.99)
+        lonely |= self.design.predictors[:, rare_columns(self.design)].any(axis=1)
+        return np.asarray(np.linalg.qr(self.fit.basis[lonely], mode="r")) if lonely.any() else self.fit.basis[:0]
+
+
+def rare_columns(design: Design) -> Array:
+    """A mask of the columns in which only a few rows differ from the usual value, which standardising made 0."""
+    return np.count_nonzero(design.predictors, axis=0) <= min(RARE, design.n // 5)
+
+
+def _numbers(X: Any) -> Array | None:
+    return None if X is None else np.asarray(X, dtype=float)
