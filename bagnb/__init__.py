@@ -11,7 +11,12 @@ from bagnb.regions import ConfidenceRegion
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
-from bagnb.selectors.subsets import BestSubset, SignificanceTest
+from bagnb.selectors.significance import SignificanceTest
+from bagnb.selectors.stepwise import Stepwise
+from bagnb.selectors.subsets import BestSubset
+from bagnb.stability import Stability
+
+__version__ = "0.2.0"
 
 __all__ = [
     "AdaptiveLasso",
@@ -22,6 +27,8 @@ __all__ = [
     "LassoBIC",
     "LeastSquares",
     "SignificanceTest",
+    "Stability",
+    "Stepwise",
     "bootstrap_standard_error",
     "ensemble_replicates",
     "exceptions",

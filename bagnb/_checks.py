@@ -6,6 +6,8 @@ from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from numbers import Integral, Real
 
+import numpy as np
+
 
 def near_matches(word: object, options: Collection[str]) -> str:
     """A sentence, with a leading space, that suggests what a misspelt word was meant to be."""
@@ -36,6 +38,11 @@ def check_choice(name: str, value: object, options: Collection[str]) -> None:
 def check_count(name: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
 
 
 def check_share(name: str, value: object) -> None:

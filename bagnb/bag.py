@@ -26,11 +26,12 @@ class Bag:
         bootstrap: str = "pairs",
         n_outer: int = 30,
         n_inner: int = 10,
+        clusters: Array | None = None,
     ) -> None:
         self.engine, self.bootstrap = engine, bootstrap
         self.n_resamples, self.n_outer, self.n_inner = n_resamples, n_outer, n_inner
         self.n_rows, self.p = engine.y.shape
-        self.units = Units(self.n_rows)
+        self.units = Units(self.n_rows, clusters)
         self.sampler = Sampler(seed, self.units.count)
         self._kept: dict[Hashable, Any] = {}
 
@@ -69,7 +70,7 @@ class Bag:
     def full_model(self) -> LinearFit | None:
         """In the units of the engine's design, if it has one."""
         design = self.engine.design
-        return None if design is None else LinearFit(design.predictors, design.y, range(design.m))
+        return None if design is None else LinearFit(design.predictors, design.y, range(design.m), design.weights)
 
     @cached_property
     def reference(self) -> Reference | None:
@@ -78,18 +79,35 @@ class Bag:
             return None
         assert self.full_model is not None
         slopes = self.engine.average(self.fits(), None)[1 + design.used] * design.x_scale[:, None] / design.y_scale
-        return Reference(design, self.full_model, np.abs(slopes).sum(axis=1))
+        return Reference(design, self.units, self.full_model, np.abs(slopes).sum(axis=1))
+
+    def seen(self, which: range) -> Array:
+        """(len(which), rows): whether each row is in each of these pairs resamples."""
+        return self.units.for_rows(count_rows(self.sampler.rows(Stream.BAGGING, which), self.units.count) > 0)
 
     def distinct_rows(self) -> Array:
         """How many different rows each pairs resample holds."""
-        return np.count_nonzero(self.counts, axis=1)
+        return np.concatenate([self.seen(which).sum(axis=1) for which in blocks(self.n_resamples, self.n_rows)])
+
+    @cached_property
+    def apparent_and_out_of_bag(self) -> tuple[Array, Array]:
+        """At each row, the mean prediction of all pairs resamples, and of those that lack it (NaN if none does)."""
+        sums, counts = np.zeros((2, 2, self.n_rows, self.p))
+        for which in blocks(self.n_resamples, self.n_rows * self.p, 2**20):
+            fitted = self.engine.fitted(self.fits("pairs")[which.start : which.stop])
+            known = np.isfinite(fitted)
+            for k, mask in enumerate([known, known & ~self.seen(which)[:, :, None]]):
+                sums[k] += fitted.sum(axis=0, where=mask)
+                counts[k] += mask.sum(axis=0)
+        apparent, out_of_bag = self.engine.in_user_units(sums / np.where(counts > 0, counts, np.nan))
+        return apparent, out_of_bag
 
     @cached_property
     def in_bag_ratio(self) -> float:
         """The size of a row's residual when it is in the resample, over that when it is not; by the first fits."""
         fits = self.fits("pairs")[:20]
         sizes = np.abs(self.engine.y - self.engine.fitted(fits)).sum(axis=2)
-        seen = count_rows(self._pairs(range(len(fits))), self.n_rows) > 0
+        seen = self.seen(range(len(fits)))
         unseen = ~seen & np.isfinite(sizes)
         both = seen.any(axis=0) & unseen.any(axis=0)
         inside, outside = (sizes[:, both].mean(axis=0, where=mask[:, both]).sum() for mask in (seen, unseen))
@@ -106,7 +124,9 @@ class Bag:
     def sufficient(self) -> Array:
         """The full model's coefficients on each parametric resample, in an orthonormal basis."""
         parts = blocks(self.n_resamples, self.n_rows * self.p)
-        return np.concatenate([self._normal_law[0].T @ self._normal_responses(which) for which in parts])
+        return np.concatenate(
+            [self._normal_law[0].T @ (self._normal_responses(which) * self._scale) for which in parts]
+        )
 
     def inside_pairs(self, which: range) -> tuple[Array, Array, Array]:
         """The rows of bagging resamples, with each one's own fitted values and adjusted residuals."""
@@ -127,6 +147,9 @@ class Bag:
     def _draw_pairs(self, which: range) -> Resamples:
         return Resamples(self._pairs(which))
 
+    def _draw_halves(self, which: range) -> Resamples:
+        return Resamples(self.units.rows(self.sampler.halves(which)))
+
     def _draw_parametric(self, which: range) -> Resamples:
         return Resamples(None, self._normal_responses(which))
 
@@ -135,8 +158,10 @@ class Bag:
 
     def _draw_vod(self, which: range) -> Resamples:
         rows, fitted, residuals = self.inside_pairs(which)
+        scale = self._scale.take(rows, axis=0)
+        residuals *= scale
         residuals -= residuals.mean(axis=1, keepdims=True)
-        return Resamples(rows, fitted + pick(residuals, self.sampler.rows(Stream.VOD, which)))
+        return Resamples(rows, fitted + pick(residuals, self.sampler.rows(Stream.VOD, which)) / scale)
 
     def _draw_wild(self, which: range) -> Resamples:
         """The residuals are not centred: under a robust fit that would spread the outliers over every row."""
@@ -155,34 +180,47 @@ class Bag:
         return Resamples(rows, pick(responses[outer - outer[0]], rows))
 
     def _residuals(self, y: Array, fitted: Array, fits: Array) -> Array:
-        share_fitted = np.minimum(self.engine.sizes(fits), self.n_rows - 1) / self.n_rows
+        share_fitted = np.minimum(self.engine.sizes(fits), self._room - 1) / self._room
         if self.engine.shrinks(fits):  # residuals need be no larger than the errors at rows that a fit has not seen
             share_fitted = np.minimum(share_fitted, max(1 - self.in_bag_ratio**2, 0.0))
         return self.engine.family.residuals(y, fitted, share_fitted)
 
+    @cached_property
+    def _room(self) -> float:
+        """A coefficient absorbs 1 / room of the errors' variance. What rows of a cluster share is absorbed faster."""
+        if not self.units.clustered or (full := self.full_model) is None:
+            return self.n_rows
+        leverage = np.square(self.units.totals(full.basis.T)).sum() / self.n_rows  # of a cluster's mean, on average
+        return float(np.clip(len(full.places) / leverage, 2, self.n_rows))
+
+    @cached_property
+    def _scale(self) -> Array:
+        """(n, 1). Methods that pool residuals take a row's error variance to be inverse to its weight."""
+        return np.sqrt(self.engine.weights)[:, None]
+
     def _around_original(self, stream: Stream, which: range) -> Array:
         fitted, residuals = self._original
-        return fitted + residuals.take(self.sampler.rows(stream, which), axis=0)
+        return fitted + residuals.take(self.sampler.rows(stream, which), axis=0) / self._scale
 
     @cached_property
     def _original(self) -> tuple[Array, Array]:
         fit = self.fits("original")
         fitted = self.engine.fitted(fit)
-        residuals = self._residuals(self.engine.y, fitted, fit)[0]
+        residuals = self._residuals(self.engine.y, fitted, fit)[0] * self._scale
         return fitted[0], residuals - residuals.mean(axis=0)
 
     def _normal_responses(self, which: range) -> Array:
         _, fitted, error_root = self._normal_law
-        return fitted + self.sampler.normals(Stream.BAGGING, which, self.p) @ error_root
+        return fitted + self.sampler.normals(Stream.BAGGING, which, self.p) @ error_root / self._scale
 
     @cached_property
     def _normal_law(self) -> tuple[Array, Array, Array]:
         """An orthonormal basis of the full model, its fitted values, and a root of its error covariance."""
-        full, y = self.full_model, self.engine.y
+        full, y = self.full_model, self.engine.y * self._scale
         if full is None:
             raise ValueError("The parametric bootstrap fits a linear model, so X must be numeric and complete.")
         if full.df < self.p:
             raise ValueError("The parametric bootstrap needs more rows than predictors to estimate the error variance.")
         fitted = full.basis @ (full.basis.T @ y)
         root = np.linalg.qr(y - fitted, mode="r") / np.sqrt(full.df)
-        return full.basis, fitted, root * np.copysign(1.0, np.diag(root))[:, None]
+        return full.basis, fitted / self._scale, root * np.copysign(1.0, np.diag(root))[:, None]

@@ -1,17 +1,27 @@
 """BaggedRegressor: the scikit-learn face of bagging and its error bars."""
 
 from collections.abc import Collection
-from copy import deepcopy
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
-from sklearn.utils import Tags, check_consistent_length, get_tags, indexable
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted
 
-from bagnb import design_checks, diagnostics, intervals, methods, redundancy, variance
+from bagnb import (
+    design_checks,
+    diagnostics,
+    inputs,
+    intervals,
+    methods,
+    new_observations,
+    performance,
+    redundancy,
+    variance,
+)
 from bagnb._checks import check_choice, check_count, check_share, warn
 from bagnb._types import Array
 from bagnb.bag import Bag
@@ -20,8 +30,9 @@ from bagnb.estimate import Estimate
 from bagnb.exceptions import AssumptionWarning
 from bagnb.regions import ConfidenceRegion
 from bagnb.resampling import resolve_seed
-from bagnb.selectors.base import column_names, runs_compiled, validate
+from bagnb.selectors.base import runs_compiled, validate
 from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.stability import Stability, assess
 
 
 class BaggedRegressor(RegressorMixin, BaseEstimator):
@@ -49,13 +60,22 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
 
     Attributes
     ----------
-    coef_, intercept_, selection_frequency_
+    coef_, coef_names_, intercept_, selection_frequency_
         Means over the resamples, and the share in which each coefficient is not 0. Only for
         estimators that have `coef_`.
     n_aliased_
         The number of resamples in which a selector found a column constant or collinear.
     counts_
-        (B, n): how often each row is in each pairs resample.
+        (B, n): how often each row, or each cluster in order of appearance, is in each pairs resample.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import BaggedRegressor
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = BaggedRegressor(random_state=0).fit(X, y)
+    >>> print(model.coef_names_[model.selection_frequency_ > 0.99])
+    ['bmi' 'bp' 's5']
     """
 
     def __init__(
@@ -85,20 +105,49 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             params["estimator"] = FastFSR()
         return super().set_params(**params)
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
+        """Fit the estimator to every resample.
+
+        Parameters
+        ----------
+        X
+            Numbers, or a pandas or polars data frame. For a selector, each text or category column is a factor.
+        y
+            The response, or a column for each of several.
+        sample_weight
+            A weight for each row, which stays with the row. It is not a number of repeats. Weight 0 drops a row.
+        groups
+            A label for each row. Rows that share one, such as a patient's visits, are resampled as a whole cluster.
+
+        Returns
+        -------
+        The fitted model.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import grunfeld
+        >>> from bagnb import BaggedRegressor, Stepwise
+        >>> firms = grunfeld.load_pandas().data
+        >>> model = BaggedRegressor(Stepwise(keep=["capital"]), random_state=0)
+        >>> model = model.fit(firms[["value", "capital"]], firms["invest"], groups=firms["year"])
+        >>> print(model.coef_.round(2))
+        [0.12 0.21]
+        """
         check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
-        bag = self._prepare(X, y)
+        bag = self._prepare(X, y, sample_weight, groups)
         fits = bag.fits()
         self.n_aliased_ = bag.n_aliased
-        for stale in ("intercept_", "coef_", "selection_frequency_"):
+        for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_"):
             if hasattr(self, stale):
                 delattr(self, stale)
         if bag.engine.has_coefficients(fits):
             mean = bag.estimate(None)
             self.intercept_ = mean[0, 0] if self._flat else mean[0]
-            self.coef_ = self._shaped(mean, None)
+            self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._names, dtype=object)
             self.selection_frequency_ = self._shaped(bag.engine.selection_frequency(fits), None)
-        design_checks.warn_about_design(bag, self._names, X)
+        performance.warn_if_selection_stalls(bag, quick=True)
         return self
 
     @property
@@ -109,7 +158,26 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         return self._bag.counts.astype(int)
 
     def predict(self, X: ArrayLike) -> Array:
-        """The mean prediction over the resamples: (q,), or (q, p) for p responses."""
+        """The mean response, averaged over the resamples.
+
+        Parameters
+        ----------
+        X
+            Rows with the columns that `fit` had.
+
+        Returns
+        -------
+        (q,) for q rows, or (q, p) for p responses.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(model.predict(X[:2]).round())
+        [206.  70.]
+        """
         if X is None:
             raise ValueError("predict needs rows of X, not None.")
         X = self._target(X)
@@ -118,45 +186,211 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         return self._shaped(values, X)
 
     def replicates(self, X: ArrayLike | None = None) -> Array:
-        """The estimate from each resample, along a new first axis."""
+        """The estimate from each resample.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at, or None for the coefficients.
+
+        Returns
+        -------
+        The shape of `predict(X)` or of `coef_`, after a first axis of resamples.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> model.replicates(X[:2]).shape
+        (300, 2)
+        """
         X = self._target(X)
         return self._shaped(self._bag.replicates(X), X)
 
     def standard_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
-        """The standard error of the bagged estimate. `docs/methods.md` defines the methods."""
+        """The standard error of the bagged estimate. It counts the selection, but not selection's bias.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at, or None for the coefficients.
+        method
+            A variance method. None is "blend" for a linear estimator, else "ij_corrected". Others include "vod", "bab",
+            "jab" and "ij"; `docs/methods.md` defines them all.
+
+        Returns
+        -------
+        The shape of `predict(X)` or of `coef_`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(model.standard_error(X[:2]).round(1))
+        [7.8 5.6]
+        """
         estimate = self._estimate(X)
         return self._shaped(estimate.standard_error(_checked(estimate, method)), X)
 
     def covariance(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
-        """The covariance matrix of `predict(X).ravel()`, or of `coef_.ravel()`."""
+        """The covariance matrix of the bagged estimates.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at, or None for the coefficients.
+        method
+            As in `standard_error`.
+
+        Returns
+        -------
+        The matrix for `predict(X).ravel()`, or for `coef_.ravel()`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> model.covariance().shape
+        (10, 10)
+        """
         estimate = self._estimate(X)
         return self._ordered(estimate.variance(_checked(estimate, method), covariance=True)[0], X)
 
     def monte_carlo_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
-        """By what share another seed would move each standard error. Four times the resamples halve it."""
+        """By what share another seed would move each standard error. Four times the resamples halve it.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at, or None for the coefficients.
+        method
+            As in `standard_error`.
+
+        Returns
+        -------
+        The shape of `predict(X)` or of `coef_`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(model.monte_carlo_error(X[:2]).round(2))
+        [0.06 0.06]
+        """
         return self._shaped(self._estimate(X).monte_carlo_error(methods.resolve(method, self._bag)), X)
 
     def confidence_interval(
         self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str | None = None
     ) -> tuple[Array, Array]:
-        """(lower, upper) for the mean response at X, or for the coefficients. A new observation varies more.
+        """An interval for the mean response at X, or for the coefficients. Its coverage was found by simulation.
 
-        The default for coefficients is kind="uniform": the robust interval of the full model, stretched to
-        hold the bagged estimate. It holds for each quantity at any effect size. The default for predictions
-        is the shorter "bias_aware", which holds only on average over rows like the data's.
+        Parameters
+        ----------
+        X
+            Rows to predict at, or None for the coefficients.
+        level
+            Between 0 and 1.
+        method
+            As in `standard_error`.
+        kind
+            "uniform" holds for each quantity at any effect size, and is the default for coefficients. It is the
+            full model's robust interval, stretched to hold the bagged estimate.
+            "bias_aware" is shorter and holds only on average over rows. It is the default for predictions.
+            "smoothed" is the bagged estimate +- z standard errors. It is the default when `method` is named, and
+            for estimators other than least squares. "standard" is the unbagged estimate +- z standard deviations of
+            the replicates, and "percentile" is their quantiles. These three make no allowance for bias.
 
-        "smoothed" is the bagged estimate +- z standard errors. It is the default when `method` is named, and
-        for estimators other than least squares. "standard" is the unbagged estimate +- z standard deviations
-        of the replicates; "percentile" is their quantiles. These three make no allowance for bias.
-        Coverage was found by simulation.
+        Returns
+        -------
+        (lower, upper). A redundant column that the full model leaves out has NaN for both.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(*(end.round() for end in model.confidence_interval(X[:1])))
+        [191.] [222.]
         """
         lower, upper, _ = self._interval(self._estimate(X), level, method, kind)
+        return self._shaped(lower, X), self._shaped(upper, X)
+
+    def prediction_interval(
+        self, X: ArrayLike, level: float = 0.95, *, sample_weight: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """An interval for a new observation, by the jackknife+ after bootstrap.
+
+        It holds on average over rows like the data's, not for each row. With `groups`, it is for a new cluster.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at.
+        level
+            Between 0 and 1.
+        sample_weight
+            The new observations' weights, if a higher weight means a smaller variance.
+
+        Returns
+        -------
+        (lower, upper), each in the shape of `predict(X)`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(*(end.round() for end in model.prediction_interval(X[:1], 0.9)))
+        [114.] [298.]
+        """
+        check_share("level", level)
+        rows, X = len(self.predict(X)), self._target(X)
+        weights = inputs.check_weights(sample_weight, rows)
+        if weights is not None and (self._mean_weight is None or not weights.all()):
+            raise ValueError("sample_weight must be above zero here, and needs a model that was fitted with weights.")
+        relative = None if weights is None else weights / self._mean_weight
+        lower, upper = new_observations.interval(self._bag, X, level, relative)
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
         self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str = "smoothed"
     ) -> ConfidenceRegion:
-        """A joint chi-squared region for all the mean responses at X; `kind` is "smoothed" or "standard"."""
+        """A joint chi-squared region for all the estimates at X. It makes no allowance for bias.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at, or None for the coefficients.
+        level
+            Between 0 and 1.
+        method
+            As in `standard_error`.
+        kind
+            "smoothed" or "standard", as in `confidence_interval`.
+
+        Returns
+        -------
+        A `ConfidenceRegion`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> [205, 70] in model.confidence_region(X[:2])
+        True
+        """
         estimate = self._estimate(X)
         _check_kind(kind, method, ("smoothed", "standard"))
         if kind == "smoothed":
@@ -170,7 +404,33 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
     def summary(
         self, method: str | None = None, level: float = 0.95, *, intercept: bool = False, kind: str | None = None
     ) -> pd.DataFrame:
-        """By variable, and by response if there are several: coefficient, error, interval, share selected."""
+        """A table of the coefficients. By default its intervals hold for each one, at any effect size.
+
+        Parameters
+        ----------
+        method
+            As in `standard_error`.
+        level
+            Between 0 and 1.
+        intercept
+            Whether to list the intercept first.
+        kind
+            As in `confidence_interval`.
+
+        Returns
+        -------
+        By variable, and by response if there are several: `coefficient`, `standard_error`, `lower`, `upper`, and the
+        share of resamples that `selected` it. Redundant columns add `identified`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(model.summary().loc["bmi"].round().to_dict())
+        {'coefficient': 527.0, 'standard_error': 68.0, 'lower': 386.0, 'upper': 654.0, 'selected': 1.0}
+        """
         estimate, bag = self._estimate(None), self._bag
         lower, upper, kind = self._interval(estimate, level, method, kind)
         name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
@@ -187,6 +447,46 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         table.attrs["intervals"] = f"These {kind} intervals {intervals.KINDS[kind].holds}."
         return table
 
+    def stability(self) -> Stability:
+        """How often each term, each model and each pair of terms is selected, in half-samples of the data.
+
+        Returns
+        -------
+        A `Stability`, with the tables `variables`, `models` and `pairs`.
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(model.stability().variables.loc[["age", "bmi"], "selected"].round(1).tolist())
+        [0.0, 1.0]
+        """
+        check_is_fitted(self)
+        return assess(self._bag)
+
+    def performance(self) -> pd.DataFrame:
+        """How well the model predicts. It warns if selection does far worse than the full model.
+
+        Returns
+        -------
+        By measure (`r2`, `rmse`): `apparent`, on the fitted rows; `out_of_bag`, from the resamples that lack each row
+        or its cluster; and `full_apparent` and `full_out_of_bag` for the bagged full model (NaN if there is none).
+
+        Examples
+        --------
+        >>> from sklearn.datasets import load_diabetes
+        >>> from bagnb import BaggedRegressor
+        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        >>> print(model.performance().loc["r2"].round(2).tolist())
+        [0.52, 0.49, 0.52, 0.49]
+        """
+        check_is_fitted(self)
+        performance.warn_if_selection_stalls(self._bag, quick=False)
+        return performance.table(self._bag, None if self._flat else self._responses)
+
     def __sklearn_tags__(self) -> Tags:
         tags, inner = super().__sklearn_tags__(), get_tags(self._base())
         tags.target_tags.multi_output = inner.target_tags.multi_output
@@ -200,36 +500,38 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
     def _base(self) -> Any:
         return FastFSR() if self.estimator is None else self.estimator
 
-    def _prepare(self, X: Any, y: Any) -> Bag:
-        """Check the settings and the data, and set up the resamples without fitting any."""
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Bag:
+        """Check the settings and the data, fit the bagging resamples, and warn about the design."""
         check_count("n_resamples", self.n_resamples, 2)
         check_count("n_outer", self.n_outer, 2)
         check_count("n_inner", self.n_inner, 1)
-        base, seed, names = clone(self._base()), resolve_seed(self.random_state), getattr(y, "columns", None)
+        base, seed, names = self._base(), resolve_seed(self.random_state), getattr(y, "columns", None)
         if not hasattr(base, "predict") or is_classifier(base):
             raise ValueError(f"estimator must be a regressor, and {type(base).__name__} is not.")
+        if groups is not None and self.bootstrap != "pairs":
+            raise ValueError(f"The {self.bootstrap} bootstrap ignores the clusters in groups. Use bootstrap='pairs'.")
+        compiled = runs_compiled(base)
+        base = copy(base) if compiled else clone(base)  # a selector is only read, and cloning costs as much as 15 fits
+        data = validate(base, self, X, y) if compiled else inputs.for_estimator(self, X, y)
+        data = inputs.with_design(self, data, sample_weight, groups)
         engine: Engine
-        if runs_compiled(base):
-            X, y = validate(base, self, X, y)
-            engine = CompiledEngine(base, X, y, self.n_jobs, self.progress)
-        else:  # X stays as it is: a pipeline may take text columns or missing values
-            y = np.array(validate_data(self, y=y, y_numeric=True, multi_output=True), dtype=float)
-            X = deepcopy(indexable(validate_data(self, X, "no_validation", skip_check_array=True))[0])
-            check_consistent_length(X, y)
-            if len(y) < 2:
-                raise ValueError("There is only 1 sample, and resampling needs at least 2.")
-            engine = GeneralEngine(base, X, y, seed, self.n_jobs, self.progress)
-        self._bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner)
-        self._flat, self._names = y.ndim == 1, column_names(self).tolist() if hasattr(self, "n_features_in_") else []
-        self._responses = [f"y{r}" for r in range(self._bag.p)] if names is None else list(names)
-        return self._bag
+        if compiled:
+            engine = CompiledEngine(base, data, self.n_jobs, self.progress)
+        else:
+            engine = GeneralEngine(base, data, seed, self.n_jobs, self.progress)
+        bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
+        design_checks.warn_about_design(bag, data.coding.columns, data.categories)
+        self._bag, self._coding, self._names = bag, data.coding, data.coding.columns
+        self._flat, self._mean_weight = data.y.ndim == 1, None if data.weights is None else data.weights.mean()
+        self._responses = [f"y{r}" for r in range(bag.p)] if names is None else list(names)
+        return bag
 
     def _target(self, X: Any) -> Any:
         check_is_fitted(self)
         if X is None:
             return None
         if self._bag.engine.selects:
-            return validate_data(self, X, reset=False, dtype=np.float64)
+            return inputs.new_rows(self, self._coding, X)
         return X  # the fitted estimators check it
 
     def _estimate(self, X: Any) -> Estimate:
@@ -303,18 +605,39 @@ def bootstrap_standard_error(
     n_resamples: int = 300,
     n_jobs: int | None = None,
     random_state: Any = None,
+    sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
 ) -> Array:
-    """The bootstrap standard error of an *unbagged* estimator's predictions at X_new, or of its `coef_`.
+    """The bootstrap standard error of an *unbagged* estimator. Selection is repeated in each resample.
 
-    Selection is repeated in each resample. `bootstrap` is "pairs", "residual" (around the selected
-    fit) or "parametric" (from the normal fit of the full model).
+    Parameters
+    ----------
+    estimator, n_resamples, n_jobs, random_state
+        As in `BaggedRegressor`.
+    X, y, sample_weight, groups
+        As in its `fit`.
+    X_new
+        Rows to predict at, or None for the coefficients.
+    bootstrap
+        "pairs", "residual" (around the selected fit) or "parametric" (from the normal fit of the full model).
+
+    Returns
+    -------
+    The shape of the predictions or of `coef_`.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import FastFSR, bootstrap_standard_error
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> print(bootstrap_standard_error(FastFSR(), X, y, X[:2], random_state=0).round(1))
+    [8.3 6.4]
     """
     check_choice("bootstrap", bootstrap, ("pairs", "residual", "parametric"))
     model = BaggedRegressor(estimator, n_resamples, bootstrap, n_jobs, random_state)
-    bag = model._prepare(X, y)
+    bag = model._prepare(X, y, sample_weight, groups)
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))
-    design_checks.warn_about_design(bag, model._names, X)
     diagnostics.warn_of_extreme_replicates(estimate)
     if bootstrap == "residual" and not bag.engine.selects:
         few_pairs = Bag(bag.engine, bag.sampler.seed, 5)

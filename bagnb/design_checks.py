@@ -9,16 +9,18 @@ import pandas as pd
 from bagnb._checks import listed, warn
 from bagnb.bag import Bag
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning
-from bagnb.reference import rare_columns
+from bagnb.reference import RARE, rare_columns
 from bagnb.selectors.base import fits_full_model
 
 TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and can tell its own variance
+ENOUGH_CLUSTERS = 30
 _SPARE_ROWS = 3  # with fewer, the error of a least-squares fit has no finite variance
 
 
-def warn_about_design(bag: Bag, names: Sequence[str], X: Any) -> None:
-    """After the bagging fits. `names` are those of the columns, and X is as the user gave it."""
-    counts = _rare_counts(bag, names, X)
+def warn_about_design(bag: Bag, names: Sequence[str], categories: pd.DataFrame | None) -> None:
+    """After the bagging fits. `names` are those of the columns, and `categories` has the factors as they were given."""
+    _warn_of_few_clusters(bag)
+    counts = _rare_counts(bag, names, categories)
     explained = _warn_of_rare_categories(bag, {name: count for name, count in counts.items() if count <= TOO_RARE})
     explained |= _warn_of_cramped_resamples(bag)
     if not bag.n_aliased or warn_of_redundancy(bag, names) or explained:
@@ -63,32 +65,46 @@ def warn_of_unidentified_rows(bag: Bag, names: Sequence[str], X: Any) -> None:
 
 def _warn_of_rare_categories(bag: Bag, counts: dict[str, int]) -> bool:
     if counts:
-        described = [f"{name!r} ({count} row{'s' * (count > 1)})" for name, count in counts.items()]
+        described = [
+            f"{name!r} ({count} {bag.units.name[: None if count > 1 else -1]})" for name, count in counts.items()
+        ]
         remedy = (
-            "Intervals that depend on it come from the full model, and assume that these rows vary no more than others."
+            "Intervals that depend on it come from the full model, and assume that these vary no more than others."
             if bag.reference is not None
             else "Error bars that depend on it are too short."
         )
         warn(
-            f"Very few rows have the rare category or value {listed(described)}. Resamples that miss it pull its "
-            f"effect towards 0. {remedy} Merge it with a similar category, or drop those rows.",
+            f"Very few {bag.units.name} have the rare category or value {listed(described)}. Resamples that "
+            f"miss it pull its effect towards 0. {remedy} Merge it with a similar category, or drop those rows.",
             AliasedColumnWarning,
         )
     return bool(counts)
 
 
-def _rare_counts(bag: Bag, names: Sequence[str], X: Any) -> dict[str, int]:
-    if (design := bag.engine.design) is not None:
-        rare = np.flatnonzero(rare_columns(design))
-        return {names[design.used[j]]: int(np.count_nonzero(design.predictors[:, j])) for j in rare}
-    labels = X.select_dtypes(["object", "string", "category"]) if isinstance(X, pd.DataFrame) else {}
-    tallies = {name: labels[name].astype(str).value_counts() for name in labels}
-    return {
-        f"{name}: {category}": int(count)
-        for name, tally in tallies.items()
-        if len(tally) <= bag.n_rows / 2  # else it is free text, not categories
-        for category, count in tally[tally <= min(TOO_RARE, bag.n_rows // 5)].items()
-    }
+def _rare_counts(bag: Bag, names: Sequence[str], categories: pd.DataFrame | None) -> dict[str, int]:
+    """By column; but by category for a factor, whose baseline has no column."""
+    design, units, counts = bag.engine.design, bag.units, {}
+    if design is not None and (rare := rare_columns(design, units)).any():
+        counts = {names[design.used[j]]: int(rare[j]) for j in np.flatnonzero(rare)}
+    for name, labels in () if categories is None else categories.items():
+        counts = {column: count for column, count in counts.items() if not column.startswith(f"{name}: ")}
+        pairs = pd.DataFrame({"label": labels.astype(str).to_numpy(), "unit": units.for_rows(np.arange(units.count))})
+        tally = pairs.drop_duplicates()["label"].value_counts()
+        if design is not None or len(tally) <= bag.n_rows / 2:  # else it is free text for a pipeline
+            counts |= {f"{name}: {label}": n for label, n in tally[tally <= min(RARE, units.count // 5)].items()}
+    return counts
+
+
+def _warn_of_few_clusters(bag: Bag) -> None:
+    units = bag.units
+    if units.clustered and (units.count < ENOUGH_CLUSTERS or units.effective_count < ENOUGH_CLUSTERS / 3):
+        unequal = f", and their unequal sizes make them worth about {units.effective_count:.0f}"
+        warn(
+            f"There are only {units.count} clusters in groups{unequal * (units.effective_count < 0.7 * units.count)}. "
+            f"With fewer than about {ENOUGH_CLUSTERS}, standard errors are noisy and tend to be too small. Rely on "
+            "the uniform intervals, which allow for that best, or get more clusters.",
+            AssumptionWarning,
+        )
 
 
 def _warn_of_cramped_resamples(bag: Bag) -> bool:

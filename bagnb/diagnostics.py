@@ -76,8 +76,9 @@ def warn_of_noise(estimate: Estimate, name: str) -> None:
         harm = "is off by about {:.0%} either way" if corrected else "runs about {:.0%} too high"
         other = "" if corrected else f", or method='{name}_corrected'"
         warn(
-            f"{bag.n_resamples} resamples are too few for method {name!r} on {n} rows: Monte Carlo noise alone means "
-            f"that a standard error {harm.format(error(bag.n_resamples))}. Use n_resamples={enough}{other}.",
+            f"{bag.n_resamples} resamples are too few for method {name!r} on {n} {bag.units.name}: through Monte "
+            f"Carlo noise alone, a standard error {harm.format(error(bag.n_resamples))}. "
+            f"Use n_resamples={enough}{other}.",
             MonteCarloWarning,
         )
 
@@ -114,9 +115,11 @@ def _test_equal_variances(bag: Bag) -> float:
     design, fitted = engine.design if engine.selects else None, engine.fitted(bag.fits("original"))[0]
     if design is not None and bag.n_rows > 2 * design.m and bag.full_model is not None:
         # An effect that selection dropped would look like unequal variances.
-        fitted = engine.y - bag.full_model.residuals
+        fitted = engine.y - bag.full_model.residuals / bag.full_model.scale
     some = slice(None, None, max(1, bag.n_rows // 5000))  # plenty for a test, and quick for any n
-    sizes, drivers = np.abs(engine.y - fitted)[some], fitted[some]
+    sizes, drivers = (np.abs(engine.y - fitted) * np.sqrt(engine.weights)[:, None])[some], fitted[some]
+    if np.ptp(engine.weights) > 0:
+        drivers = np.hstack([drivers, engine.weights[some, None]])
     if design is not None:
         drivers = np.hstack([drivers, design.predictors[some]])
     drivers = _rank_scores(np.hstack([drivers, np.abs(drivers - np.median(drivers, axis=0))]))

@@ -15,14 +15,15 @@ from bagnb.resampling import blocks
 _FALSE_ENTRIES = 0.3  # expected at each step; generous, since a needless column costs less than a missing one
 
 
-def controls(x: Array, y: Array) -> Iterator[Array]:
+def controls(x: Array, y: Array, weights: Array) -> Iterator[Array]:
     """For each column of x, the other columns to fit it with. y is one response."""
-    centred = x - x.mean(axis=0)
+    centred = (x - np.average(x, 0, weights)) * np.sqrt(weights)[:, None]
+    y = (y - np.average(y, 0, weights)) * np.sqrt(weights)
     centred /= np.linalg.norm(centred, axis=0)
     for some in blocks(x.shape[1], x.shape[1], 2**19):
         own = np.array(some)
         # With column j in from the start, what is selected for y does not depend on j's effect.
-        for_y = _forward(centred, np.tile(y - y.mean(), (len(own), 1)), own, own_first=True)
+        for_y = _forward(centred, np.tile(y, (len(own), 1)), own, own_first=True)
         for_column = _forward(centred, centred.T[own], own, own_first=False)
         for chosen in np.hstack([for_y, for_column]):
             yield np.unique(chosen[chosen >= 0])

@@ -69,7 +69,7 @@ class Estimate:
         negative = formulas.diagonal(first - second, covariance) < 0
         fallback = 0.0 if METHODS[name].floored or METHODS[name].cure is None else first
         found = formulas.replace(first - second, fallback, negative, covariance)
-        if METHODS[name].recommended and self.rests_on_few_rows.any():
+        if METHODS[name].recommended and not self.bag.units.clustered and self.rests_on_few_rows.any():
             # Those rows' own residuals are nearly 0, so the residuals of all rows are asked too.
             own, pooled = formulas.diagonal(found, covariance), self._variance("vod", False, kept)[0]
             raised = np.repeat(self.rests_on_few_rows, self.bag.p) & (pooled > own)

@@ -6,6 +6,8 @@ import numpy as np
 
 from bagnb._types import Array
 
+MEASURES = {"r2": "R²", "rmse": "RMSE"}  # as people write them
+
 
 @dataclass(frozen=True)
 class Family:
@@ -16,6 +18,15 @@ class Family:
         residuals = y - fitted
         residuals /= np.sqrt(1 - share_fitted)[:, None, :]
         return residuals
+
+    def deviances(self, y: Array, means: Array) -> Array:
+        return np.square(y - means)
+
+    def scores(self, y: Array, predicted: Array, weights: Array) -> dict[str, Array]:
+        """Measures of prediction, each with a value per response."""
+        error = np.average(np.square(y - predicted), 0, weights)
+        total = np.average(np.square(y - np.average(y, 0, weights)), 0, weights)
+        return {"r2": 1 - error / np.where(total > 0, total, np.nan), "rmse": np.sqrt(error)}
 
 
 GAUSSIAN = Family("gaussian")

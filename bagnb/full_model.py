@@ -14,11 +14,13 @@ _COLLINEAR = 1e-9  # the share of a column's length below which it adds nothing 
 class LinearFit:
     """The fit of y (n, p) on an intercept and the `columns` of x, passing over any that earlier ones explain.
 
-    `coef` is (p, 1 + m), with 0 for the columns that are not used. `basis` is orthonormal.
+    `coef` is (p, 1 + m), with 0 for the columns that are not used. `basis` is orthonormal. It and the
+    `residuals` are those of the rows times `scale`, the roots of the weights.
     """
 
-    def __init__(self, x: Array, y: Array, columns: Sequence[int] | Array) -> None:
-        wanted = np.column_stack([np.ones(len(x)), x[:, columns]])
+    def __init__(self, x: Array, y: Array, columns: Sequence[int] | Array, weights: Array | None = None) -> None:
+        self.scale = np.ones((len(x), 1)) if weights is None else np.sqrt(weights)[:, None]
+        wanted, y = np.hstack([self.scale, self.scale * x[:, columns]]), self.scale * y
         places, self.basis, self.root = _factorise(wanted)
         self.places = np.r_[0, 1 + np.asarray(columns, dtype=int)][places]  # in a row of `coef`
         self.df = len(x) - len(places)
@@ -36,7 +38,7 @@ class LinearFit:
         return scipy.linalg.solve_triangular(self.root, contrasts[:, self.places].T, "T", check_finite=False).T
 
     def weights(self, contrasts: Array) -> Array:
-        """(q, n): each contrast's estimate is its row of these, times y."""
+        """(q, n): each contrast's estimate is its row of these, times the scaled y."""
         return self.coordinates(contrasts) @ self.basis.T
 
 

@@ -18,7 +18,7 @@ Interval = tuple[Array, Array]
 
 
 def smoothed(estimate: Estimate, level: float, method: str) -> Interval:
-    interval = _around(estimate.value, ndtri((1 + level) / 2) * estimate.standard_error(method))
+    interval = _around(estimate.value, _quantile(estimate, level) * estimate.standard_error(method))
     return _uniform_where_rows_are_few(interval, estimate, level, method)
 
 
@@ -29,7 +29,7 @@ def bias_aware(estimate: Estimate, level: float, method: str) -> Interval:
         _warn_of_no_allowance()
         return smoothed(estimate, level, method)
     distance = estimate.value - reference.estimate(estimate.X)
-    margin = stdtrit(reference.df, (1 + level) / 2) * np.hypot(estimate.standard_error(method), distance)
+    margin = _quantile(estimate, level, reference.df) * np.hypot(estimate.standard_error(method), distance)
     return _uniform_where_rows_are_few(_around(estimate.value, margin), estimate, level, method)
 
 
@@ -58,7 +58,7 @@ def uniform(estimate: Estimate, level: float, method: str) -> Interval:
 
 def standard(estimate: Estimate, level: float, method: str) -> Interval:
     error = np.sqrt(formulas.bootstrap(estimate.replicates()))
-    return _around(estimate.bag.replicates(estimate.X, "original")[0], ndtri((1 + level) / 2) * error)
+    return _around(estimate.bag.replicates(estimate.X, "original")[0], _quantile(estimate, level) * error)
 
 
 def percentile(estimate: Estimate, level: float, method: str) -> Interval:
@@ -131,6 +131,12 @@ def _warn_of_no_allowance() -> None:
         "selection. They may cover much less often than their level.",
         AssumptionWarning,
     )
+
+
+def _quantile(estimate: Estimate, level: float, df: float = np.inf) -> float:
+    units = estimate.bag.units
+    df = min(df, units.effective_count - 1) if units.clustered else df
+    return float(ndtri((1 + level) / 2) if df == np.inf else stdtrit(max(df, 1), (1 + level) / 2))
 
 
 def _around(centre: Array, margin: Array) -> Interval:

@@ -110,4 +110,10 @@ def resolve(name: str | None, bag: Bag) -> str:
     if METHODS[name].bootstrap != bootstrap:
         suited = ", ".join(other for other, method in METHODS.items() if method.bootstrap == bootstrap)
         raise ValueError(f"Method {name!r} {_UNSUITED[bootstrap]}. With bootstrap={bootstrap!r} use: {suited}.")
+    if bag.units.clustered and METHODS[name].residuals == "pooled":
+        suited = ", ".join(other for other, method in METHODS.items() if method.residuals != "pooled")
+        raise ValueError(
+            f"Method {name!r} moves residuals from row to row, which would break up the clusters in groups. "
+            f"Use: {suited}."
+        )
     return name

@@ -8,6 +8,7 @@ import numpy as np
 from bagnb import double_selection, redundancy, robust
 from bagnb._types import Array
 from bagnb.full_model import LinearFit
+from bagnb.resampling import Units
 from bagnb.selectors.design import Design
 
 RARE = 10  # rows; a category with more is estimated like any other effect
@@ -20,10 +21,10 @@ class Reference:
     be the one that the bagged fit does without, or the two would differ for no reason.
     """
 
-    def __init__(self, design: Design, full: LinearFit, preference: Array) -> None:
-        self.design, self.fit = design, full
+    def __init__(self, design: Design, units: Units, full: LinearFit, preference: Array) -> None:
+        self.design, self.units, self.fit = design, units, full
         if full.df > 0 and len(full.places) <= design.m:
-            self.fit = LinearFit(design.predictors, design.y, np.argsort(-preference, kind="stable"))
+            self.fit = LinearFit(design.predictors, design.y, np.argsort(-preference, kind="stable"), design.weights)
 
     @property
     def df(self) -> int:
@@ -37,16 +38,18 @@ class Reference:
         return self.design.evaluate(self.fit.coef[None], _numbers(X))[0]
 
     def margins(self, X: Any, level: float) -> Array:
-        return robust.margins(self.fit, self.design.contrasts(_numbers(X)), level) * self.design.y_scale
+        return robust.margins(self.fit, self.units, self.design.contrasts(_numbers(X)), level) * self.design.y_scale
 
     def by_double_selection(self, level: float) -> tuple[Array, Array]:
         """Estimates and margins of the coefficients, without the intercept, for when rows are few."""
         design, x = self.design, self.design.predictors
         found = np.zeros((2, design.n_columns, design.p))
         for r in range(design.p):
-            for j, others in enumerate(double_selection.controls(x, design.y[:, r])):
-                fit = LinearFit(x[:, [j, *others]], design.y[:, [r]], range(1 + len(others)))
-                margin = robust.margins(fit, np.eye(1, 2 + len(others), 1), level).item() if fit.df else np.inf
+            for j, others in enumerate(double_selection.controls(x, design.y[:, r], design.weights)):
+                fit = LinearFit(x[:, [j, *others]], design.y[:, [r]], range(1 + len(others)), design.weights)
+                margin = (
+                    robust.margins(fit, self.units, np.eye(1, 2 + len(others), 1), level).item() if fit.df else np.inf
+                )
                 found[:, design.used[j], r] = np.array([fit.coef[0, 1], margin]) * design.y_scale[r] / design.x_scale[j]
         return found[0], found[1]
 
@@ -67,13 +70,15 @@ class Reference:
         """A root of the cross-products of the basis over the lonely rows."""
         leverage = self.fit.leverage
         lonely = leverage > min(max(3 * leverage.mean(), 0.9 / RARE), 0.99)
-        lonely |= self.design.predictors[:, rare_columns(self.design)].any(axis=1)
+        lonely |= self.design.predictors[:, rare_columns(self.design, self.units) > 0].any(axis=1)
         return np.asarray(np.linalg.qr(self.fit.basis[lonely], mode="r")) if lonely.any() else self.fit.basis[:0]
 
 
-def rare_columns(design: Design) -> Array:
-    """A mask of the columns in which only a few rows differ from the usual value, which standardising made 0."""
-    return np.count_nonzero(design.predictors, axis=0) <= min(RARE, design.n // 5)
+def rare_columns(design: Design, units: Units) -> Array:
+    """For each column, the number of units that differ from its usual value if they are only a few; else 0."""
+    unusual = design.predictors.T != 0  # standardising made the usual value 0
+    counts = np.count_nonzero(units.totals(unusual), axis=1)
+    return np.where(counts <= min(RARE, units.count // 5), counts, 0)
 
 
 def _numbers(X: Any) -> Array | None:

@@ -15,8 +15,24 @@ from bagnb._types import Array
 class ConfidenceRegion:
     """The ellipsoid of points whose squared Mahalanobis distance is within a chi-squared quantile.
 
-    `point in region` tests membership. `covariance` is that of `center.ravel()`. If it is singular,
-    the ellipsoid is flat and the degrees of freedom are its rank.
+    `point in region` tests membership.
+
+    Parameters
+    ----------
+    center
+        The estimate, in any shape.
+    covariance
+        That of `center.ravel()`. If it is singular, the ellipsoid is flat and the degrees of freedom are its rank.
+    level
+        Between 0 and 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from bagnb import ConfidenceRegion
+    >>> region = ConfidenceRegion(np.zeros(2), np.eye(2))
+    >>> [1, 1] in region, region.distance([3, 4]), round(region.threshold, 2)
+    (True, 25.0, 5.99)
     """
 
     center: Array

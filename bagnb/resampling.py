@@ -19,23 +19,61 @@ from bagnb._types import Array
 class Resamples(NamedTuple):
     """A block of resamples: the rows of X that each uses, and the responses that go with them."""
 
-    rows: Array | None  # (B, n); None keeps every row
-    responses: Array | None = None  # (B, n, p); None keeps each row's own
+    rows: Array | None  # (B, longest), padded with -1 if clusters make the lengths differ; None keeps every row
+    responses: Array | None = None  # (B, longest, p); None keeps each row's own
+
+    def one(self, b: int, y: Array) -> tuple[Array, Array]:
+        """The rows and responses of resample b, without padding."""
+        rows = np.arange(len(y)) if self.rows is None else self.rows[b][self.rows[b] >= 0]
+        return rows, y[rows] if self.responses is None else self.responses[b, : len(rows)]
 
 
 class Units:
-    """What is resampled. The variance formulas count units, not rows."""
+    """What is resampled: single rows, or clusters of rows that stay together. The variance formulas count units."""
 
-    def __init__(self, n_rows: int) -> None:
-        self.count = n_rows
+    def __init__(self, n_rows: int, clusters: Array | None = None) -> None:
+        self.clustered, self.name = clusters is not None, "rows" if clusters is None else "clusters"
+        self.count = n_rows if clusters is None else int(clusters.max()) + 1
+        if clusters is not None:
+            self.of_row, self.sizes = clusters, np.bincount(clusters)
+            self._order, self._starts = np.argsort(clusters, kind="stable"), np.cumsum(self.sizes) - self.sizes
+
+    @property
+    def effective_count(self) -> float:
+        """The number of equal clusters that would say as much (Kish)."""
+        return float(self.sizes.sum() ** 2 / np.square(self.sizes).sum()) if self.clustered else self.count
 
     def rows(self, drawn: Array) -> Array:
-        """The rows of the units drawn, for each resample."""
-        return drawn
+        """The rows of the units drawn, for each resample, as in `Resamples`."""
+        if not self.clustered:
+            return drawn
+        sizes = self.sizes[drawn]
+        shifts = self.spread(self._starts[drawn] - (np.cumsum(sizes, axis=1) - sizes), drawn)
+        places = np.arange(shifts.shape[1])
+        filled = places < sizes.sum(axis=1, keepdims=True)
+        return np.where(filled, self._order.take(shifts + places, mode="clip"), -1).astype(np.int32)
 
     def spread(self, values: Array, drawn: Array) -> Array:
         """From a value for each unit drawn to one for each of `rows`."""
-        return values
+        if not self.clustered:
+            return values
+        sizes = self.sizes[drawn]
+        lengths = sizes.sum(axis=1, keepdims=True)
+        result = np.zeros((len(drawn), lengths.max()), values.dtype)
+        result[np.arange(lengths.max()) < lengths] = np.repeat(values.ravel(), sizes.ravel())
+        return result
+
+    def for_rows(self, values: Array) -> Array:
+        """From (..., units) to (..., rows)."""
+        return values[..., self.of_row] if self.clustered else values
+
+    def totals(self, values: Array) -> Array:
+        """From (..., rows) to their sums, (..., units)."""
+        return np.add.reduceat(values[..., self._order], self._starts, axis=-1) if self.clustered else values
+
+    def members(self) -> list[Array]:
+        """The rows of each cluster."""
+        return np.split(self._order, self._starts[1:])
 
 
 class Stream(IntEnum):
@@ -49,6 +87,7 @@ class Stream(IntEnum):
     BAB_RESIDUALS = 5
     BAB_PAIRS = 6
     RESIDUAL = 7
+    HALVES = 8
 
 
 @dataclass(frozen=True)
@@ -66,6 +105,11 @@ class Sampler:
     def rows(self, stream: Stream, which: range) -> Array:
         """n unit numbers drawn with replacement, for each replicate. Callers must not change them."""
         return _rows(self, stream, which)
+
+    def halves(self, which: range) -> Array:
+        """Half of the units, drawn without replacement, for each replicate."""
+        order = np.argpartition(self.uniforms(Stream.HALVES, which, self.n), self.n // 2, axis=1)
+        return np.sort(order[:, : self.n // 2], axis=1).astype(np.int32)
 
     def signs(self, stream: Stream, which: range) -> Array:
         return np.copysign(1.0, self.uniforms(stream, which, self.n) - 0.5)
@@ -106,6 +150,6 @@ def count_rows(rows: Array, n: int) -> Array:
 
 
 def pick(values: Array, rows: Array) -> Array:
-    """values[b, rows[b, i]] for every b and i."""
+    """values[b, rows[b, i]] for every b and i. Padding gets an arbitrary one of the values."""
     flat = rows + values.shape[1] * np.arange(len(rows))[:, None]
     return values.reshape(-1, *values.shape[2:]).take(flat, axis=0)

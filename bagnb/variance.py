@@ -394,7 +394,7 @@ def monte_carlo_error(standard_error: Callable[[Array], ArrayLike], n_resamples:
     >>> from bagnb import variance
     >>> replicates = np.random.RandomState(0).normal(size=200)
     >>> print(variance.monte_carlo_error(lambda kept: replicates[kept].std(), 200).round(2))
-    0.04
+    0.06
     """
     return formulas.monte_carlo_error(standard_error, n_resamples, groups)
 

@@ -40,7 +40,7 @@ from bagnb import BaggedRegressor, BestSubset, LeastSquares, bootstrap_standard_
 from bagnb._progress import progress_bar
 from bagnb.data import datasets
 from bagnb.diagnostics import WILD_SHARE, equal_variance_p_value, wild_share
-from bagnb.exceptions import AssumptionWarning, WildReplicatesWarning
+from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
 from bagnb.report.scorecard import Scorecard, other_settings, too_few
@@ -49,6 +49,7 @@ from bagnb.studies.checks import Check
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # they get a section of their own
+warnings.simplefilter("ignore", MonteCarloWarning)  # and so does the number of resamples
 if not 1 <= subject <= 164 or n_seeds < 2 or n_resamples < 100:
     raise ValueError("subject must be from 1 to 164, n_seeds at least 2, and n_resamples at least 100.")
 

@@ -27,7 +27,7 @@
 n_datasets = 20  # data sets in each confirmation scenario
 n_datasets_development = 20  # and in each development scenario
 n_datasets_calibration = 0  # for forestci's calibration step, which is slow; 0 leaves it out
-n_datasets_worst = 20  # in each worst case of a selector; wide designs get two fifths as many
+n_datasets_worst = 20  # in each worst case of a selector; wide and clustered designs get two fifths as many
 n_datasets_estimators = 2  # for each of the other estimators, which are slow
 per_family = 2  # scenarios to take from each family; 0 takes all
 n_resamples = 300  # B
@@ -43,7 +43,7 @@ import pandas as pd
 from bagnb.report import show
 from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import Scorecard, other_settings, too_few
-from bagnb.studies import comparison, duan, measures, scenarios, worst_cases
+from bagnb.studies import clusters, comparison, duan, measures, scenarios, worst_cases
 from bagnb.studies.comparison import RERUN, Trial
 from bagnb.studies.runner import Runner
 from bagnb.studies.scenarios import N_TARGETS
@@ -406,6 +406,17 @@ rare = pd.DataFrame({cell.rows: pd.DataFrame(data).mean() for cell, data in foun
 show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", 3)
 
 # %% [markdown]
+# ## Clusters
+#
+# In this seventh family, rows come in clusters of unequal size that share part of their error. With `groups`, whole
+# clusters are resampled. [Chapter 11](11_stability.html) has the scenarios on which that was developed; these are new.
+
+# %%
+clustered = clusters.table(runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION, n_wide))
+allowed = clustered[clustered["clusters"] == "allowed for"]
+show.table(show.with_errors(clustered, 3), "Predictions over both selectors, and the least covered coefficient.", 3)
+
+# %% [markdown]
 # ## Other estimators
 #
 # `BaggedRegressor` takes any scikit-learn regressor. Ridge and partial least squares have more coefficients than
@@ -489,6 +500,13 @@ length = tall_uniform.groupby("design")["length"].mean().max()
 card.claim("Length of that interval beside HC3's", "aim: at most 1", f"{length:.3f} or less", length <= 1, why=why)
 lowest = rare.min(axis=None)
 card.claim("Coverage at a rare category", "aim: at least 93%", f"{lowest:.1%} or more", lowest >= 0.93, why=why)
+card.claim(
+    "Bias ratio and coverage of predictions, with 30 or more clusters",
+    "aim: 0.85 to 1.15, and at least 93%",
+    f"{allowed['bias_ratio'].min():.2f} to {allowed['bias_ratio'].max():.2f}, and {allowed['coverage'].min():.1%} or more",
+    allowed["bias_ratio"].between(0.85, 1.15).all() and allowed["coverage"].min() >= 0.93,
+    why=why,
+)
 ratios = estimators["bias_ratio"]
 card.claim(
     "Bias ratio for other estimators",

@@ -36,5 +36,8 @@
   n_datasets_worst: 20
   n_datasets_estimators: 2
   per_family: 2
+11_stability:
+  n_resamples: 2000
+  n_datasets: 20
 your_data:
   n_resamples: 1000

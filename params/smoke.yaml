@@ -54,5 +54,9 @@
   n_datasets_estimators: 2
   per_family: 1
   jobs: 1
+11_stability:
+  n_resamples: 100
+  n_datasets: 4
+  jobs: 1
 your_data:
   n_resamples: 100

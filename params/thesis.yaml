@@ -46,5 +46,8 @@
   n_datasets_worst: 1000
   n_datasets_estimators: 30
   per_family: 0
+11_stability:
+  n_resamples: 2000
+  n_datasets: 300
 your_data:
   n_resamples: 1000

@@ -29,7 +29,14 @@ def bagged(estimator=None, n_resamples=60, **options):
     return BaggedRegressor(estimator, n_resamples, random_state=0, **options)
 
 
-@parametrize_with_checks([bagged(None, 10), bagged(LeastSquares(), 10), bagged(Ridge(), 4)])
+def weights_are_not_repeats(estimator):
+    reason = "a weight stays with its row, while repeated rows are resampled one by one"
+    return {f"check_sample_weight_equivalence_on_{kind}_data": reason for kind in ("dense", "sparse")}
+
+
+@parametrize_with_checks(
+    [bagged(None, 10), bagged(LeastSquares(), 10), bagged(Ridge(), 4)], expected_failed_checks=weights_are_not_repeats
+)
 def test_check_estimator(estimator, check):
     check(estimator)
 

@@ -1,5 +1,7 @@
 """The examples in the docs run, their links lead somewhere, and what users have stored still opens."""
 
+import doctest
+import inspect
 import re
 import shlex
 import shutil
@@ -42,6 +44,23 @@ def test_links():
 def test_every_public_name_is_documented():
     for name in [*bagnb.__all__, *bagnb.variance.__all__, *bagnb.exceptions.__all__, *METHODS]:
         assert re.search(rf"`(bagnb\.)?{name}\b", EVERYTHING), name
+
+
+def public_callables():
+    found = [getattr(module, name) for module in (bagnb, bagnb.variance) for name in module.__all__]
+    found += [method for name, method in vars(bagnb.BaggedRegressor).items() if not name.startswith(("_", "set_"))]
+    return [item for item in [*found, bagnb.FastFSR.fit, bagnb.FastFSR.predict] if callable(item)]
+
+
+@pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
+@pytest.mark.parametrize("item", public_callables(), ids=lambda item: item.__qualname__)
+def test_help_is_enough_and_its_example_runs(item):
+    text = inspect.getdoc(item)
+    for name in set(inspect.signature(item).parameters) - {"self"}:
+        assert re.search(rf"^(\w+, )*{name}(, \w+)*$", text, re.MULTILINE), f"{name} is not under Parameters"
+    assert inspect.isclass(item) or "Returns\n" in text
+    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(text, {}, item.__name__, None, 0))
+    assert result.attempted and not result.failed
 
 
 def test_a_stored_parameter_file_and_chapter_record_still_open(tmp_path):

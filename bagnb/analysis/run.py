@@ -22,7 +22,8 @@ from bagnb.selectors.base import Selector
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
-from bagnb.selectors.subsets import BestSubset, SignificanceTest
+from bagnb.selectors.significance import SignificanceTest
+from bagnb.selectors.subsets import BestSubset
 
 SELECTORS: dict[str, tuple[str, Selector]] = {
     "ffsr": ("fast FSR", FastFSR()),

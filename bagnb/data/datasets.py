@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
+from scipy.special import expit, ndtri
 
 from bagnb.data.fetch import RemoteFile, Unavailable
 
@@ -26,6 +26,32 @@ CHOLOST = RemoteFile(
     f"{_HOST}/cran/bootstrap/780b8494d1f961103b971f70e80cb9ad17039ce1/data/cholost.rda",
     "6a0483dcbe0f8e37800787cb5e31e8c13fbcf6b0bf1a2fc24b4e928f4a099bf4",
 )
+BODY_FAT = RemoteFile(
+    "fat.rda",
+    f"{_HOST}/cran/faraway/5c64099c3de32aedb00c27c9686ab6fda84805cf/data/fat.rda",
+    "782431f3a520337b1053cec4d3705483af3e053cbef1f5bb6635dd7a1c4a8946",
+)
+HEART_DISEASE = RemoteFile(
+    "SAheart.RData",
+    f"{_HOST}/cran/ElemStatLearn/253e54016d004ac67879b594311651be3debbed4/data/SAheart.RData",
+    "5fdc08ced9980b80290ad15ef1d0694e0b7f3df702238b3cb4ae05de3af168fe",
+)
+_MEASURES = [
+    "age",
+    "weight",
+    "height",
+    "neck",
+    "chest",
+    "abdom",
+    "hip",
+    "thigh",
+    "knee",
+    "ankle",
+    "biceps",
+    "forearm",
+    "wrist",
+]
+_RISK_FACTORS = ["sbp", "tobacco", "ldl", "famhist", "obesity", "alcohol", "age"]
 NC_STATE = 47  # its row, counted from 1
 
 
@@ -64,13 +90,53 @@ def cholesterol() -> Dataset:
 
 def cholost() -> Dataset:
     """The same men with compliance in percent, from Tibshirani and Leisch's R package `bootstrap`."""
+    return _load(CHOLOST, lambda path: _by_compliance(_read_r(path)), _simulate_men)
+
+
+def body_fat() -> Dataset:
+    """251 men's body fat in percent, `siri`, with their age and twelve measurements (Johnson 1996).
+
+    As in Heinze, Wallisch and Dunkler (2018): without case 39, with case 42's height corrected, in kg and cm.
+    """
 
     def read(path: Path) -> pd.DataFrame:
-        import rdata  # slow to import, and needed for this one file
+        men = _read_r(path).set_axis(range(1, 253)).drop(39)
+        men.loc[42, "height"] = 69.5
+        men = men.assign(weight=(men["weight"] / 2.2).round(1), height=(2.54 * men["height"]).round())
+        return men[[*_MEASURES, "siri"]].reset_index(drop=True)
 
-        return _by_compliance(rdata.read_rda(path, default_encoding="ascii")["cholost"])
+    def simulate(rng: np.random.Generator) -> pd.DataFrame:
+        x = 50 + 4 * rng.normal(size=(251, 1)) + 3 * rng.normal(size=(251, 13))
+        y = 19 + (x - 50) @ [0.2, 0, -0.3, -0.2, -0.1, 1.4, 0, 0.1, 0, 0, 0.1, 0.1, -0.4] + 4 * rng.normal(size=251)
+        return pd.DataFrame(x, columns=_MEASURES).assign(siri=y)
 
-    return _load(CHOLOST, read, _simulate_men)
+    return _load(BODY_FAT, read, simulate)
+
+
+def heart_disease() -> Dataset:
+    """462 South African men's heart disease, `chd`, and seven risk factors (Rossouw and others 1983)."""
+
+    def read(path: Path) -> pd.DataFrame:
+        men = _read_r(path)[[*_RISK_FACTORS, "chd"]].reset_index(drop=True)
+        return men.assign(famhist=men["famhist"] == "Present")
+
+    def simulate(rng: np.random.Generator) -> pd.DataFrame:
+        z = 0.5 * rng.normal(size=(462, 1)) + 0.85 * rng.normal(size=(462, 7))
+        men = pd.DataFrame(z * [20, 3, 2, 1, 4, 10, 14] + [138, 8, 5, 0, 26, 30, 43], columns=_RISK_FACTORS)
+        risk = expit(z @ [0.1, 0.3, 0.3, 0.4, 0, 0, 0.6] - 0.8)
+        return men.assign(famhist=men["famhist"] > 0.2, chd=rng.random(462) < risk)
+
+    data = _load(HEART_DISEASE, read, simulate)
+    data.frame["famhist"] = pd.Categorical.from_codes(data.frame["famhist"].astype(int), ["Absent", "Present"])
+    return data
+
+
+def _read_r(path: Path) -> pd.DataFrame:
+    """The one data frame in an R data file."""
+    import rdata  # slow to import
+
+    (frame,) = rdata.read_rda(path, default_encoding="ascii").values()
+    return frame.rename(columns=str)
 
 
 def _by_compliance(men: pd.DataFrame) -> pd.DataFrame:

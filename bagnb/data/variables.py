@@ -10,9 +10,9 @@ import pandas as pd
 
 from bagnb._checks import near_matches
 from bagnb._types import Array
+from bagnb.coding import Variable, by_frequency
 from bagnb.data.cells import InputError, folded
 from bagnb.data.table import Column, Table
-from bagnb.terms import Variable
 
 MOST_PREDICTORS, FEWEST_ROWS = 1000, 8
 _ID_NAME = re.compile(
@@ -176,9 +176,7 @@ def _variable(table: Table, column: Column, values: Array, complete: Array) -> V
         return Variable(column.name)
     texts = [text for text, kept in zip(column.texts(), complete, strict=True) if kept and text]
     spelling = {text.casefold(): text for text, _ in reversed(Counter(texts).most_common())}
-    categories = tuple(spelling[key] for key, _ in Counter(values[complete]).most_common())
-    if set(spelling) in ({"true", "false"}, {"yes", "no"}, {"y", "n"}):
-        categories = tuple(sorted(categories, key=str.casefold))  # so that the coefficient is that of "yes"
+    categories = by_frequency(spelling[key] for key in values[complete])
     merged = " Spellings that differ only in letter case count as one." if len(spelling) < len(set(texts)) else ""
     table.notices.append(
         f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}.{merged}"

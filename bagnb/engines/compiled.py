@@ -9,8 +9,10 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from bagnb._progress import collect
 from bagnb._types import Array
+from bagnb.coding import Coding
 from bagnb.engines.protocol import Draw
 from bagnb.families import GAUSSIAN
+from bagnb.inputs import Data
 from bagnb.resampling import blocks, pick
 from bagnb.selectors.base import Selector, fit_resamples, make_design
 
@@ -23,12 +25,18 @@ class CompiledEngine:
 
     selects = is_least_squares = True
 
-    def __init__(
-        self, selector: Selector, X: Array, y: Array, n_jobs: int | None = None, progress: bool = False
-    ) -> None:
+    def __init__(self, selector: Selector, data: Data, n_jobs: int | None = None, progress: bool = False) -> None:
         self.estimator, self.n_jobs, self.progress = selector, n_jobs, progress
-        self.design = make_design(selector, X, y)
-        self.y, self.family = self.design.y, GAUSSIAN
+        self.design = make_design(selector, data)
+        self.y, self.weights, self.terms, self.family = self.design.y, self.design.weights, self.design.terms, GAUSSIAN
+
+    @classmethod
+    def on_arrays(cls, selector: Selector, X: Array, y: Array) -> "CompiledEngine":
+        """For simulations, whose data need no checks."""
+        return cls(selector, Data(X, y, Coding.of(None, [f"x{j}" for j in range(X.shape[1])])))
+
+    def in_user_units(self, values: Array) -> Array:
+        return values * self.design.y_scale + self.design.y_centre
 
     def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
         # Small data: a block fits in the cache. Large data: 16 resamples share each pass over X.

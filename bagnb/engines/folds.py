@@ -5,16 +5,18 @@ folds are made once, on the original rows, and each copy takes its row's place.
 """
 
 from copy import copy
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.linear_model import RidgeCV
-from sklearn.model_selection import check_cv
+from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.preprocessing import TargetEncoder
 
 from bagnb._checks import warn
 from bagnb._types import Array
 from bagnb.exceptions import AssumptionWarning
+from bagnb.inputs import Data
 
 Splits = list[tuple[Array, Array]]
 
@@ -22,8 +24,8 @@ Splits = list[tuple[Array, Array]]
 class Folds:
     """The folds of every `cv` parameter of an estimator, by the parameter's name."""
 
-    def __init__(self, estimator: Any, X: Any, y: Array, seed: int) -> None:
-        self.n, parameters = len(y), estimator.get_params()
+    def __init__(self, estimator: Any, data: Data, seed: int) -> None:
+        self.n, parameters = len(data.y), estimator.get_params()
         self.splits: dict[str, Splits] = {}
         self.fixed: dict[str, Any] = {}  # further parameters that the folds call for
         prefixes = [name.removesuffix("cv") for name, cv in parameters.items() if _is_cv(name, cv)]
@@ -37,7 +39,7 @@ class Folds:
             cv = owner.cv
             if isinstance(owner, RidgeCV) and cv is None:  # its shortcut leaves out one copy at a time
                 cv, self.fixed[prefix + "scoring"] = min(10, self.n), owner.scoring or "neg_mean_squared_error"
-            self.splits[prefix + "cv"] = _split(cv, X, y, seed)
+            self.splits[prefix + "cv"] = _split(cv, data, seed)
         if leaking:
             warn(
                 f"The estimator holds rows out by itself ({', '.join(leaking)}), and bagnb cannot keep the copies of "
@@ -78,10 +80,12 @@ def _holds_out_rows(name: str, parameters: dict[str, Any], n: int) -> bool:
     return last == "n_iter_no_change" and parameters[name] is not None and siblings + "early_stopping" not in parameters
 
 
-def _split(cv: Any, X: Any, y: Array, seed: int) -> Splits:
+def _split(cv: Any, data: Data, seed: int) -> Splits:
     splitter = check_cv(cv)
+    if data.clusters is not None and (cv is None or isinstance(cv, Integral)):
+        splitter = GroupKFold(min(splitter.n_splits, data.clusters.max() + 1))
     if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
         splitter = copy(splitter)
         splitter.random_state = seed % 2**32
-    every = np.arange(len(y))
-    return [(every[train], every[test]) for train, test in splitter.split(X, y)]
+    every = np.arange(len(data.y))
+    return [(every[train], every[test]) for train, test in splitter.split(data.X, data.y, data.clusters)]

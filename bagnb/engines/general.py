@@ -1,25 +1,31 @@
 """The engine for any scikit-learn regressor, which fits one resample at a time."""
 
+import inspect
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from sklearn import get_config
 from sklearn import linear_model as linear
 from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.utils import _safe_indexing, get_tags
 from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import has_fit_parameter
 
 from bagnb._progress import collect
 from bagnb._types import Array
+from bagnb.coding import has_labels
 from bagnb.engines.folds import Folds
 from bagnb.engines.protocol import Draw
 from bagnb.families import GAUSSIAN
+from bagnb.inputs import Data
 from bagnb.resampling import Resamples, blocks
 from bagnb.selectors.base import Selector
 from bagnb.selectors.design import Design
+from bagnb.terms import Terms
 
 # Whatever their penalties, these estimate the coefficients of the full least-squares model.
 _LEAST_SQUARES = (
@@ -48,22 +54,28 @@ class GeneralEngine:
 
     selects = False
 
-    def __init__(self, estimator: Any, X: Any, y: Array, seed: int, n_jobs: int | None, progress: bool) -> None:
+    def __init__(self, estimator: Any, data: Data, seed: int, n_jobs: int | None, progress: bool) -> None:
         self.estimator, self.seed, self.n_jobs, self.progress = estimator, seed, n_jobs, progress
-        self.y, self.flat, self.family = y.reshape(len(y), -1), y.ndim == 1, GAUSSIAN
-        self.pairwise = get_tags(estimator).input_tags.pairwise
-        self.X = self._unlabelled(X, len(y))
-        self.folds = Folds(estimator, X, y, seed)
+        self.y, self.flat, self.family = data.y.reshape(len(data.y), -1), data.y.ndim == 1, GAUSSIAN
+        self.pairwise, self.terms = get_tags(estimator).input_tags.pairwise, Terms.of(data.coding)
+        self.X = self._unlabelled(data.X, len(data.y))
+        self.folds = Folds(estimator, data, seed)
+        self._given_weights = {} if data.weights is None else {_weight_argument(estimator): data.weights}
+        self.weights = np.ones(len(data.y)) if data.weights is None else data.weights / data.weights.mean()
+
+    def in_user_units(self, values: Array) -> Array:
+        return values
 
     @cached_property
     def design(self) -> Design | None:
-        if self.pairwise or sparse.issparse(self.X):
+        if self.pairwise or sparse.issparse(self.X) or has_labels(self.X):
             return None
         try:
             values = np.asarray(self.X, dtype=float)
         except (TypeError, ValueError):
             return None
-        return Design(values, self.y) if values.ndim == 2 and np.isfinite(values).all() else None
+        complete = values.shape[1:] == (len(self.terms.names),) and np.isfinite(values).all()
+        return Design(values, self.y, self.terms, self.weights) if complete else None
 
     @property
     def is_least_squares(self) -> bool:
@@ -79,18 +91,17 @@ class GeneralEngine:
         return fits, 0
 
     def _fit_one(self, resample: Resamples, b: int, label: str) -> Member:
-        X, y, rows = self.X, self.y, None if resample.rows is None else resample.rows[0]
-        if rows is not None:
-            X, y = _safe_indexing(X, rows), y[rows]
+        (drawn, y), X = resample.one(0, self.y), self.X
+        if (rows := None if resample.rows is None else drawn) is not None:
+            X = _safe_indexing(X, rows)
             X = _safe_indexing(X, rows, axis=1) if self.pairwise else X
-        if resample.responses is not None:
-            y = resample.responses[0]
+        weights = {name: values[drawn] for name, values in self._given_weights.items()}
         estimator = clone(self.estimator)
         names = sorted(name for name in estimator.get_params() if name.split("__")[-1] == "random_state")
         seeds = np.random.SeedSequence([self.seed, b, *label.encode()]).generate_state(len(names)) >> 1
         estimator.set_params(**dict(zip(names, seeds.tolist(), strict=True)), **self.folds.parameters(rows))
         try:
-            return Member(estimator.fit(X, y[:, 0] if self.flat else y), rows if self.pairwise else None)
+            return Member(estimator.fit(X, y[:, 0] if self.flat else y, **weights), rows if self.pairwise else None)
         except Exception as error:
             error.add_note(f"bagnb: raised while fitting resample {b} ({label}).")
             raise
@@ -107,13 +118,18 @@ class GeneralEngine:
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
         if rows is None:
             return np.array([self._where_possible(fit, np.arange(len(self.y))) for fit in fits])
-        return np.array([self._predict(fit, _safe_indexing(self.X, own)) for fit, own in zip(fits, rows, strict=True)])
+        return np.array(
+            [
+                self._predict(fit, _safe_indexing(self.X, np.where(own < 0, own[0], own)))
+                for fit, own in zip(fits, rows, strict=True)
+            ]
+        )
 
     def sizes(self, fits: Array) -> Array:
-        """As for selectors where the last step is linear; otherwise 1, which leaves residuals as they are."""
-        if not hasattr(fits[0].last_step, "coef_"):
-            return np.ones((len(fits), self.y.shape[1]), int)
-        return 1 + np.array([np.count_nonzero(self._slopes(fit.last_step), axis=1) for fit in fits])
+        """A kernel machine has a coefficient for each row. Other models get 1, which leaves residuals as they are."""
+        if hasattr(fits[0].last_step, "coef_"):
+            return 1 + np.array([np.count_nonzero(self._slopes(fit.last_step), axis=1) for fit in fits])
+        return np.full((len(fits), self.y.shape[1]), len(self.y) if hasattr(fits[0].last_step, "dual_coef_") else 1)
 
     def shrinks(self, fits: Array) -> bool:
         return not isinstance(fits[0].last_step, Selector | linear.LinearRegression)
@@ -131,7 +147,8 @@ class GeneralEngine:
         """Not so for a Poisson or gamma model. Nor for a quantile, which random signs would move to the middle."""
         last = fits[0].last_step
         central = getattr(last, "quantile", 0.5) == 0.5 and getattr(last, "link", None) != "log"
-        return hasattr(last, "coef_") and central and not get_tags(last).target_tags.positive_only
+        linear = hasattr(last, "coef_") or hasattr(last, "dual_coef_")
+        return linear and central and not get_tags(last).target_tags.positive_only
 
     def selection_frequency(self, fits: Array) -> Array:
         return (self.evaluate(fits, None) != 0).mean(axis=0)
@@ -180,3 +197,19 @@ class GeneralEngine:
             origin = np.zeros((1, slopes.shape[1]))
             intercept = estimator.predict(origin if names is None else pd.DataFrame(origin, columns=names)).ravel()
         return np.vstack([np.broadcast_to(intercept, len(slopes)), slopes.T])
+
+
+def _weight_argument(estimator: Any) -> str:
+    """The name under which `fit` takes weights."""
+    if has_fit_parameter(estimator, "sample_weight"):
+        return "sample_weight"
+    routed = get_config()["enable_metadata_routing"]
+    if hasattr(estimator, "steps") and not routed:
+        name, last = estimator.steps[-1]
+        return f"{name}__{_weight_argument(last)}"
+    if any(argument.kind == argument.VAR_KEYWORD for argument in inspect.signature(estimator.fit).parameters.values()):
+        inner = getattr(estimator, "estimator", None)  # a search passes its arguments on
+        return "sample_weight" if routed or inner is None else _weight_argument(inner)
+    raise ValueError(
+        f"{type(estimator).__name__}.fit takes no sample_weight. Leave the weights out, or use one that does."
+    )

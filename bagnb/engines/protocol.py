@@ -7,6 +7,7 @@ from bagnb._types import Array
 from bagnb.families import Family
 from bagnb.resampling import Resamples
 from bagnb.selectors.design import Design
+from bagnb.terms import Terms
 
 Draw = Callable[[range], Resamples]
 
@@ -20,6 +21,8 @@ class Engine(Protocol):
 
     estimator: Any
     y: Array  # (n, p), in the units of `fitted`
+    weights: Array  # (n,), in the units of the design
+    terms: Terms
     family: Family
     selects: bool  # whether the estimator is one of bagnb's selectors
 
@@ -42,6 +45,9 @@ class Engine(Protocol):
 
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
         """Each fit's mean response at its own `rows` of the data, or at all of them (NaN where it has none)."""
+
+    def in_user_units(self, values: Array) -> Array:
+        """Of `y`, or of what `fitted` gives."""
 
     def sizes(self, fits: Array) -> Array:
         """(B, p): the number of coefficients that each fit spent, the intercept included."""

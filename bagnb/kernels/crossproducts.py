@@ -1,15 +1,20 @@
-"""Centred cross-products of one resample, computed from counts without copying its rows."""
+"""Centred cross-products of one resample, computed from counts without copying its rows.
+
+X'X is computed whole, or a few rows at a time as a selector asks for them. Forward selection needs only
+the rows of the columns that enter, which turns n m^2 into n m steps.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.kernels.jit import inner, kernel
+from bagnb.kernels.jit import called, inner, kernel
 from bagnb.kernels.lanes import WIDTH, load, padded, spread, store
 
 ALIASED = 1e-10  # a column that keeps less than this share of its sum of squares adds nothing new
 _CHUNK = 192  # rows worked on together, so that they stay in the first-level cache
+_STREAMS = 24  # rows that the processor can read ahead in at once
 
 
 class Batch(NamedTuple):
@@ -18,59 +23,101 @@ class Batch(NamedTuple):
     x: Array  # (n, m padded)
     y: Array  # (n, p)
     m: int
-    rows: Array  # (B, n) rows drawn; empty when every resample keeps all rows
-    responses: Array  # (B, n, p) new responses; empty when the rows keep their own
+    weights: Array  # (n,)
+    starts: Array  # (terms + 1,) each candidate term's first column; those before the first are always in
+    parents: Array  # (terms, most parents) terms that must be in before each, padded with -1
+    rows: Array  # (B, longest) rows drawn, padded with -1; empty when every resample keeps all rows
+    responses: Array  # (B, longest, p) new responses; empty when the rows keep their own
 
 
 class Moments(NamedTuple):
     """What a linear fit needs to know about one resample."""
 
-    xx: Array  # (m, m)
+    x: Array  # as in the batch
+    at_once: int  # rows of X'X that are computed on demand together: 1 or 8; or 0 for all at the start
+    xx: Array  # (places, m)
+    place: Array  # (m,) each column's row in `xx`, or -1 if it has none yet
+    squares: Array  # (m,) the diagonal of X'X
     xy: Array  # (p, m)
     yy: Array  # (p, p)
     x_mean: Array
     y_mean: Array
     floor: Array  # (m,) sums of squares at or below this mean "aliased"
-    counts: Array  # (n,) scratch: times each row was drawn
-    totals: Array  # (p, n) scratch: sum of the responses drawn at each row
+    sizes: Array  # (3,) rows drawn, repeats included; distinct rows; places in use
+    counts: Array  # (n,) scratch: times each row was drawn, times its weight
+    totals: Array  # (p, n) scratch: weighted sum of the responses drawn at each row
     present: Array  # (n + 1,) scratch: the rows drawn at least once
+    picked: Array  # (n, 8) scratch: the columns whose rows of X'X are being computed
 
 
 @kernel
-def new_moments(batch: Batch) -> Moments:
+def new_moments(batch: Batch, at_once: int, places: int) -> Moments:
+    """`places` matters only on demand: it bounds the number of columns that will be asked for."""
     (n, p), width = batch.y.shape, batch.x.shape[1]
-    vectors = padded(2, width)
+    vectors, places = padded(3, width), places if at_once == 1 else width + at_once
     return Moments(
-        padded(width, width), padded(p, width), np.zeros((p, p)), vectors[0], np.zeros(p), vectors[1],
-        np.zeros(n), np.zeros((p, n)), np.zeros(n + 1, np.uint32),
+        batch.x, at_once, padded(places, width), np.arange(batch.m), vectors[2], padded(p, width), np.zeros((p, p)),
+        vectors[0], np.zeros(p), vectors[1], np.zeros(3, np.int64), np.zeros(n), np.zeros((p, n)),
+        np.zeros(n + 1, np.uint32), padded(n if at_once else 0, WIDTH),
     )  # fmt: skip
 
 
 @inner
 def gather(batch: Batch, b: int, moments: Moments) -> int:
     """Fill `moments` for resample b and return its number of distinct rows. Call with b = 0 first."""
-    n, p = batch.y.shape
-    distinct = _tally(batch, b, moments)
-    new_design = b == 0 or len(batch.rows) > 0  # a residual resample keeps X'X
+    p, weight = batch.y.shape[1], tally(batch, b, moments)
+    distinct, whole = moments.sizes[1], moments.at_once == 0
+    new_design = b == 0 or len(batch.rows) > 0 or not whole  # a residual resample keeps X'X
     if new_design:
         _clear_design(moments, batch.m)
     moments.xy[:] = 0.0
     for start in range(0, distinct, _CHUNK):
         rows = moments.present[start : min(start + _CHUNK, distinct)]
         for r in range(p):
-            _add_rows(batch.x, rows, moments.totals[r], moments.xy[r])
+            add_rows(batch.x, rows, moments.totals[r], moments.xy[r])
         if new_design:
-            _add_rows(batch.x, rows, moments.counts, moments.x_mean)
+            add_rows(batch.x, rows, moments.counts, moments.x_mean)
+        if not whole:
+            _add_squares(batch.x, rows, moments.counts, moments.squares)
+        elif new_design:
             for top in range(0, batch.m, WIDTH):
                 for left in range(top, batch.m, WIDTH):
-                    _add_tile(batch.x, rows, moments.counts, top, left, moments.xx)
+                    _add_tile(batch.x, top, batch.x, left, rows, moments.counts, moments.xx[top:])
     if new_design:
-        _centre_design(moments, batch.m, n)
+        _centre_design(moments, batch.m, weight)
     for r in range(p):
-        subtract(moments.xy[r], n * moments.y_mean[r], moments.x_mean, moments.xy[r])
+        subtract(moments.xy[r], weight * moments.y_mean[r], moments.x_mean, moments.xy[r])
         for s in range(p):
-            moments.yy[r, s] -= n * moments.y_mean[r] * moments.y_mean[s]
+            moments.yy[r, s] -= weight * moments.y_mean[r] * moments.y_mean[s]
     return distinct
+
+
+@called
+def fetch(moments: Moments, j: int, scores: Array) -> None:
+    """Compute row j of X'X. A pass over a large X is dear, so the rows with the highest `scores` may ride along."""
+    x, first, present = moments.x, moments.sizes[2], moments.present[: moments.sizes[1]]
+    count, mean = 0, moments.x_mean
+    while j >= 0:
+        moments.place[j] = first + count
+        for i in present:  # centred, so that the products are too
+            moments.picked[i, count] = x[i, j] - mean[j]
+        count, j = count + 1, -1
+        for other in range(len(moments.place) if count < moments.at_once else 0):
+            if moments.place[other] < 0 and (j < 0 or scores[other] > scores[j]):
+                j = other
+    moments.sizes[2] += count
+    out = moments.xx[first : first + moments.at_once]
+    for row in out:
+        for c in range(0, len(row), WIDTH):
+            store(row, c, spread(0.0))
+    if moments.at_once == 1:
+        for i in present:
+            moments.totals[0, i] = moments.counts[i] * moments.picked[i, 0]
+        add_rows(x, present, moments.totals[0], out[0])
+        return
+    for start in range(0, len(present), _STREAMS):
+        for left in range(0, x.shape[1], WIDTH):
+            _add_tile(moments.picked, 0, x, left, present[start : start + _STREAMS], moments.counts, out)
 
 
 @inner
@@ -81,33 +128,39 @@ def subtract(row: Array, factor: float, other: Array, out: Array) -> None:
 
 
 @inner
-def _tally(batch: Batch, b: int, moments: Moments) -> int:
-    n, p = batch.y.shape
+def tally(batch: Batch, b: int, moments: Moments) -> float:
+    """Everything that does not need X. Returns the total weight."""
+    (n, p), weight = batch.y.shape, 0.0
+    length = batch.rows.shape[1] if len(batch.rows) else n
+    while len(batch.rows) and batch.rows[b, length - 1] < 0:
+        length -= 1
     moments.counts[:] = 0.0
     moments.totals[:] = 0.0
     for r in range(p):
         for s in range(r + 1):
-            total = product = 0.0
-            for i in range(n):
+            weight = total = product = 0.0
+            for i in range(length):
                 row = np.uint32(batch.rows[b, i] if len(batch.rows) else i)
-                y = batch.responses[b, i] if len(batch.responses) else batch.y[row]
-                total += y[r]
-                product += y[r] * y[s]
+                y, w = batch.responses[b, i] if len(batch.responses) else batch.y[row], batch.weights[row]
+                weight += w
+                total += w * y[r]
+                product += w * y[r] * y[s]
                 if s == 0:
-                    moments.totals[r, row] += y[r]
+                    moments.totals[r, row] += w * y[r]
                 if r == 0:
-                    moments.counts[row] += 1.0
-            moments.y_mean[r] = total / n
+                    moments.counts[row] += w
+            moments.y_mean[r] = total / weight
             moments.yy[r, s] = moments.yy[s, r] = product
     distinct = 0
     for i in range(n):
         moments.present[distinct] = i
         distinct += moments.counts[i] > 0
-    return distinct
+    moments.sizes[0], moments.sizes[1] = length, distinct
+    return weight
 
 
 @inner
-def _add_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
+def add_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
     """`out += weights[rows] @ x[rows]`, four rows a pass so that no sum waits for the one before."""
     for k in range(len(rows) // 4):
         a, b, c, d = rows[4 * k], rows[4 * k + 1], rows[4 * k + 2], rows[4 * k + 3]
@@ -120,25 +173,41 @@ def _add_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
 
 
 @inner
-def _clear_design(moments: Moments, m: int) -> None:
-    for top in range(0, m, WIDTH):
-        store(moments.x_mean, top, spread(0.0))
-        for left in range(top, m, WIDTH):
-            for k in range(WIDTH):
-                store(moments.xx[top + k], left, spread(0.0))
+def _add_squares(x: Array, rows: Array, weights: Array, out: Array) -> None:
+    for i in rows:
+        for j in range(0, len(out), WIDTH):
+            store(out, j, load(out, j) + weights[i] * load(x[i], j) * load(x[i], j))
 
 
 @inner
-def _centre_design(moments: Moments, m: int, n: int) -> None:
-    """From the column sums and the upper tiles of X'WX to the means and the whole centred matrix."""
-    xx, mean = moments.xx, moments.x_mean
-    for j in range(m):
-        moments.floor[j] = ALIASED * xx[j, j]
+def _clear_design(moments: Moments, m: int) -> None:
     for top in range(0, m, WIDTH):
-        store(mean, top, load(mean, top) / float(n))
+        store(moments.x_mean, top, spread(0.0))
+        store(moments.squares, top, spread(0.0))
+        for left in range(top, 0 if moments.at_once else m, WIDTH):
+            for k in range(WIDTH):
+                store(moments.xx[top + k], left, spread(0.0))
+    if moments.at_once:
+        moments.sizes[2] = 0
+        for j in range(m):
+            moments.place[j] = -1
+
+
+@inner
+def _centre_design(moments: Moments, m: int, weight: float) -> None:
+    """From the column sums and the upper tiles of X'WX to the means and the whole centred matrix."""
+    xx, mean, squares = moments.xx, moments.x_mean, moments.squares
+    for j in range(0 if moments.at_once else m):
+        squares[j] = xx[j, j]
+    for top in range(0, m, WIDTH):
+        store(mean, top, load(mean, top) / weight)
+        store(moments.floor, top, ALIASED * load(squares, top))
+        store(squares, top, load(squares, top) - load(mean, top) * (weight * load(mean, top)))
+    if moments.at_once:
+        return
     for top in range(0, m, WIDTH):
         for left in range(top, m, WIDTH):
-            sums = float(n) * load(mean, left)
+            sums = weight * load(mean, left)
             for k in range(WIDTH):
                 store(xx[top + k], left, load(xx[top + k], left) - mean[top + k] * sums)
     for top in range(0, m, WIDTH):
@@ -147,15 +216,15 @@ def _centre_design(moments: Moments, m: int, n: int) -> None:
 
 
 @inner
-def _add_tile(x: Array, rows: Array, counts: Array, top: int, left: int, xx: Array) -> None:
-    """Add to an 8 x 8 tile of X'WX. Its eight rows are spelt out so that they stay in registers."""
+def _add_tile(first: Array, top: int, x: Array, left: int, rows: Array, counts: Array, out: Array) -> None:
+    """Add to an 8 x 8 tile of first'WX. Its eight rows are spelt out so that they stay in registers."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
     for i in rows:
-        a, v = x[i, top:], counts[i] * load(x[i], left)
+        a, v = first[i, top:], counts[i] * load(x[i], left)
         s0, s1, s2, s3 = s0 + a[0] * v, s1 + a[1] * v, s2 + a[2] * v, s3 + a[3] * v
         s4, s5, s6, s7 = s4 + a[4] * v, s5 + a[5] * v, s6 + a[6] * v, s7 + a[7] * v
     for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
-        store(xx[top + k], left, load(xx[top + k], left) + total)
+        store(out[k], left, load(out[k], left) + total)
 
 
 @inner

@@ -1,10 +1,14 @@
-"""Forward selection, with the model size chosen by the fast false selection rate rule."""
+"""Forward selection by least squares, with the model size chosen by the fast false selection rate rule."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.jit import inner, kernel
+from bagnb.kernels.fsr_rule import walk
+from bagnb.kernels.jit import called, inner, kernel
 from bagnb.kernels.lanes import WIDTH, load, store, where
 from bagnb.kernels.sweep import (
     PERFECT,
@@ -12,82 +16,118 @@ from bagnb.kernels.sweep import (
     Tableau,
     any_aliased,
     best_score,
+    n_rows,
     new_tableau,
     start,
     sweep,
+    sweep_kept,
     write_model,
 )
-from bagnb.kernels.tails import f_tail, tail_constants
+from bagnb.kernels.tails import f_tail, log_f_tail, tail_constant, tail_constants
+from bagnb.kernels.terms import BETTER, are_single_columns, enter, may_enter
+
+
+class Path(NamedTuple):
+    """The last resample's path. Each array has an entry per step; `levels` has the start as well."""
+
+    terms: Array
+    p_values: Array
+    levels: Array
+    rss: Array
+    alphas: Array  # alpha and alpha_max
+
+
+class Forward(NamedTuple):
+    t: Tableau
+    path: Path
+    most: Array  # (1,) columns that this resample can support
+    constants: Array  # of `f_tail`, by level, for resamples as long as the data
+    n: int
+
+
+@kernel
+def new_path(steps: int) -> Path:
+    numbers, whole = np.zeros((2, steps)), np.zeros((2, steps + 1), np.int64)
+    return Path(whole[0], numbers[0], whole[1], numbers[1], np.zeros(2))
 
 
 @inner
-def _most_steps(n: int, m: int) -> int:
+def most_columns(n: int, m: int) -> int:
     return max(0, n - 5 if m >= n else min(m, n - 2))
 
 
 @inner
-def _step(t: Tableau, level: int, constants: Array) -> float:
-    """Enter the variable that lowers the RSS most. Returns its p-value, or -1 if none can enter."""
-    rss, negligible = t.residual[level, 0, 0], PERFECT * t.residual[0, 0, 0]
+def score_columns(t: Tableau, level: int) -> None:
+    """By how much each column would lower the RSS."""
     for c in range(0, len(t.scores), WIDTH):
         product, squares = load(t.fit[level, 0], c), load(t.diagonal[level], c)
         store(t.scores, c, where(squares > load(t.moments.floor, c), product * product / squares, 0.0))
-    j, gain = best_score(t)
-    if j < 0 or rss <= negligible:
-        return -1.0
-    sweep(t, level, j)
-    return 0.0 if rss - gain <= negligible else f_tail(gain / rss, t.n - level - 2, constants[level])
 
 
 @inner
-def _select(
-    t: Tableau, steps: int, gamma: float, constants: Array, p_values: Array, whole_path: bool
-) -> tuple[int, int, float, float]:
-    """Walk the path, filling in the monotone `p_values`. Returns steps taken, size, alpha and alpha_max."""
-    p = peak = alpha_max = 0.0
-    latest = accepted = 0  # the largest size with a rate within gamma: so far, and below alpha_max
-    level = 0
-    while level < steps:
-        entering = _step(t, level, constants)
-        if entering < 0:
-            break
-        if entering > p:  # S(alpha) equals `level` from p up to just below `entering`
-            odds = (t.m - level) / (1 + level)
-            if odds * p <= gamma:
-                latest = level
-            if odds * entering > peak:
-                peak, alpha_max, accepted = odds * entering, entering, latest
-            p = entering
-        p_values[level] = p
-        level += 1
-        # A later size passes only if its odds are at most gamma / p, and then no rate after it
-        # exceeds gamma / p. Once the peak is higher than that, the rest of the path changes nothing.
-        settled = latest == accepted and peak * p > gamma and p * (t.m - accepted) > gamma * (1 + accepted)
-        if settled and not whole_path:
-            break
-    alpha = gamma * (1 + accepted) / (t.m - accepted)
-    size = 0
-    while size < level and p_values[size] <= alpha:
-        size += 1
-    return level, size, alpha, alpha_max
+def _step(forward: Forward, steps: int) -> float:
+    t, level = forward.t, forward.path.levels[steps]
+    rss, negligible = t.residual[level, 0, 0], PERFECT * t.residual[0, 0, 0]
+    if level >= forward.most[0] or rss <= negligible:
+        return -1.0
+    score_columns(t, level)
+    if not are_single_columns(t.starts, t.parents):
+        return _step_by_terms(forward, steps)
+    j, gain = best_score(t)
+    if j < 0:
+        return -1.0
+    sweep(t, level, j)
+    forward.path.terms[steps], forward.path.levels[steps + 1] = j - t.starts[0], level + 1
+    df = n_rows(t) - level - 2
+    constant = forward.constants[level] if n_rows(t) == forward.n else tail_constant(df)
+    return 0.0 if rss - gain <= negligible else f_tail(gain / rss, df, constant)
+
+
+@called
+def _step_by_terms(forward: Forward, steps: int) -> float:
+    """Enter the term whose F test has the least p-value."""
+    t, level = forward.t, forward.path.levels[steps]
+    rss, room = t.residual[level, 0, 0], forward.most[0] - level
+    best, lowest, most_per_column = -1, np.inf, 0.0
+    for k in range(len(t.included)):
+        if not may_enter(t.parents, t.included, k):
+            continue
+        df, gain = 1, t.scores[t.starts[k]]
+        if t.starts[k + 1] - t.starts[k] > 1:
+            df = enter(t, level, k, room + 1) - level
+            gain = rss - t.residual[level + df, 0, 0]
+        elif gain <= most_per_column:  # a single column cannot beat an earlier one that gained more
+            continue
+        else:
+            most_per_column = gain
+        if 0 < df <= room:
+            perfect = rss - gain <= PERFECT * t.residual[0, 0, 0]
+            log_p = log_f_tail(1.0 if perfect else gain / rss, df, n_rows(t) - level - df - 1)
+            if log_p < lowest - BETTER:
+                best, lowest = k, log_p
+    if best < 0:
+        return -1.0
+    t.included[best] = True
+    forward.path.terms[steps], forward.path.levels[steps + 1] = best, enter(t, level, best, room)
+    return math.exp(lowest)
 
 
 @kernel
-def fit_fast_fsr(batch: Batch, out: Fitted, gamma: float) -> None:
-    steps = _most_steps(len(batch.y), batch.m)
-    t, constants, p_values = new_tableau(batch, steps), tail_constants(len(batch.y), steps), np.empty(steps)
+def fit_fast_fsr(batch: Batch, out: Fitted, gamma: float, whole_path: bool) -> tuple[Path, int]:
+    """Returns the last resample's path and its number of steps. Without `whole_path` that may be cut short."""
+    n, longest = len(batch.y), batch.rows.shape[1]
+    capacity = max(min(batch.m, longest, n), batch.starts[0])
+    t, path = new_tableau(batch, capacity + 1, True), new_path(min(len(batch.parents), capacity))
+    forward, steps = Forward(t, path, np.zeros(1, np.int64), tail_constants(longest, capacity), longest), 0
     for b in range(len(out.coef)):
-        most = min(steps, start(t, batch, b))
-        level, size, _, _ = _select(t, most, gamma, constants, p_values, False)
-        out.aliased[b] = any_aliased(t, level)
-        write_model(t, size, out, b)
-
-
-@kernel
-def forward_path(batch: Batch, gamma: float) -> tuple[Array, Array, Array, float, float]:
-    """Order of entry, monotone p-values, RSS after each step, alpha and alpha_max of the first resample."""
-    steps = _most_steps(len(batch.y), batch.m)
-    t, constants, p_values = new_tableau(batch, steps), tail_constants(len(batch.y), steps), np.empty(steps)
-    most = min(steps, start(t, batch, 0))
-    level, _, alpha, alpha_max = _select(t, most, gamma, constants, p_values, True)
-    return t.swept[:level], p_values[:level], t.residual[1 : level + 1, 0, 0], alpha, alpha_max
+        rank = start(t, batch, b)
+        forward.most[0], path.levels[0] = min(rank, most_columns(n_rows(t), t.m)), sweep_kept(t, rank)
+        t.included[:] = False
+        steps, size, path.alphas[0], path.alphas[1] = walk(
+            _step, forward, len(t.included), gamma, path.p_values, whole_path
+        )
+        out.aliased[b] = any_aliased(t, path.levels[steps])
+        write_model(t, path.levels[size], out, b)
+    for k in range(steps):
+        path.rss[k] = t.residual[path.levels[k + 1], 0, 0]
+    return path, steps

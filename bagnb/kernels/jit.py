@@ -1,27 +1,78 @@
-"""The two ways in which kernels are compiled."""
+"""The ways in which kernels are compiled."""
 
 import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+from llvmlite.binding import Linkage
 from numba import njit
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """An entry point: cached on disk, free of the GIL, allowed to allocate."""
     # numba notices edits to the function's own file only. Its cache is filed under the qualified
-    # name, so a digest there makes an edit to any kernel file recompile the callers too.
-    function.__qualname__ += f"_{_DIGEST}"
+    # name, so a digest there makes an edit to any file that it imports recompile it too.
+    function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2])}"
     return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 def inner(function: Function) -> Function:
     """A piece of a hot loop: inlined, with no allocation and so no reference counting."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, njit(error_model="numpy", forceinline=True, **options)(function))
+    return cast(Function, njit(forceinline=True, **_PIECE)(function))
+
+
+def called(function: Function) -> Function:
+    """Like `inner`, but not inlined by force, for a piece that is large or used in many places."""
+    return cast(Function, njit(**_PIECE)(function))
+
+
+def template(function: Function) -> Function:
+    """An algorithm that takes other compiled functions as arguments. It is pasted into its caller."""
+    return cast(Function, njit(inline="always")(function))
+
+
+@cache
+def _digest(module: str) -> str:
+    source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
+    imported = re.findall(r"^from bagnb\.kernels\.(\w+) import", source, re.MULTILINE)
+    return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:8]
+
+
+class _PieceLibrary(JITCodeLibrary):
+    """A piece only ever runs as a copy inside a kernel, so it needs no optimised machine code of its own.
+
+    Skipping that halves the time to compile. If numba renames these two hooks, it only gets slower again.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        whole = self._final_module  # type: ignore[has-type]
+        self._final_module = whole.clone()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = Linkage.available_externally
+        super()._finalize_final_module()
+        self._final_module = whole
+
+
+class _PieceCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
+        super().__init__(typing, target, _PieceLibrary(target.codegen(), "piece"), *arguments)
+
+
+_PIECE: dict[str, Any] = {
+    "error_model": "numpy",
+    "pipeline_class": _PieceCompiler,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}

@@ -22,10 +22,12 @@ from bagnb.kernels.sweep import (
     Tableau,
     best_score,
     mark_model,
+    n_rows,
     new_tableau,
     solve_full,
     start,
     sweep,
+    sweep_kept,
     write_coefficients,
 )
 
@@ -66,14 +68,15 @@ def _next_knot(t: Tableau, path: Path, level: int, r: int) -> tuple[int, float]:
 
 
 @inner
-def _trace(t: Tableau, path: Path, r: int) -> int:
-    """Follow response r's path from the empty model at level 0. Returns the number of segments."""
+def _trace(t: Tableau, path: Path, r: int, base: int) -> int:
+    """Follow response r's path from the kept columns, which are in at level `base`. Returns its last level + 1."""
     path.sign[:] = 0.0
-    lam = np.inf
-    for level in range(len(path.lam)):
+    path.slope[base, :] = 0.0
+    path.size[base], path.curvature[base], lam = 0, 0.0, np.inf
+    for level in range(base, len(path.lam)):
         path.rss[level] = t.residual[level, r, r]
         j, knot = _next_knot(t, path, level, r)
-        if j < 0 or level + 1 == len(path.lam) or path.rss[level] <= PERFECT * path.rss[0]:
+        if j < 0 or level + 1 == len(path.lam) or path.rss[level] <= PERFECT * t.residual[0, r, r]:
             path.lam[level] = 0.0
             return level + 1
         lam = path.lam[level] = min(lam, knot)
@@ -94,7 +97,7 @@ def _trace(t: Tableau, path: Path, r: int) -> int:
 @inner
 def _error_variance(t: Tableau, rank: int, r: int) -> float:
     """From the full model at level `rank`; kept above rounding error so that a perfect fit has a BIC."""
-    unbiased = t.residual[rank, r, r] / max(t.n - rank - 1, 1)
+    unbiased = t.residual[rank, r, r] / max(n_rows(t) - rank - 1, 1)
     return max(unbiased, 0.1 * PERFECT * t.residual[0, r, r], 1e-300)
 
 
@@ -119,24 +122,24 @@ def _write_point(t: Tableau, path: Path, level: int, r: int, lam: float, coef: A
 
 
 @inner
-def _trace_adaptive(t: Tableau, path: Path, batch: Batch, b: int) -> tuple[int, int, float]:
-    """Trace the path with penalties 1 / |full-model coefficient|. Returns segments, rank and variance."""
+def _trace_adaptive(t: Tableau, path: Path, batch: Batch, b: int) -> tuple[int, int, int, float]:
+    """Trace the path with penalties 1 / |full-model coefficient|. Returns its range of levels, rank and variance."""
     rank = solve_full(t, start(t, batch, b), path.penalty)
     for j in range(t.m):
         path.penalty[j] = 1.0 / abs(path.penalty[j])
-    variance = _error_variance(t, rank, 0)
-    return _trace(t, path, 0), rank, variance
+    variance, base = _error_variance(t, rank, 0), sweep_kept(t, rank)
+    return base, _trace(t, path, 0, base), rank, variance
 
 
 @kernel
 def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
-    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m)
+    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m, False)
     path = _new_path(t)
     for b in range(len(out.coef)):
-        segments, rank, variance = _trace_adaptive(t, path, batch, b)
-        best, lowest = 0, np.inf
-        for level in range(segments):
-            score = _bic(path, level, path.lam[level], variance, math.log(t.n))
+        base, end, rank, variance = _trace_adaptive(t, path, batch, b)
+        best, lowest = base, np.inf
+        for level in range(base, end):
+            score = _bic(path, level, path.lam[level], variance, math.log(n_rows(t)))
             if score < lowest:
                 best, lowest = level, score
         _write_point(t, path, best, 0, path.lam[best], out.coef[b, 0])
@@ -146,19 +149,19 @@ def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
 @kernel
 def adaptive_path(batch: Batch) -> tuple[Array, Array, Array]:
     """Lambda, BIC and coefficients at every knot, for the first resample."""
-    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m)
+    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m, False)
     path = _new_path(t)
-    segments, _, variance = _trace_adaptive(t, path, batch, 0)
-    scores, coef = np.empty(segments), np.empty((segments, 1 + t.m))
-    for level in range(segments):
-        scores[level] = _bic(path, level, path.lam[level], variance, math.log(t.n))
+    base, end, _, variance = _trace_adaptive(t, path, batch, 0)
+    scores, coef = np.empty(end), np.empty((end, 1 + t.m))
+    for level in range(base, end):
+        scores[level] = _bic(path, level, path.lam[level], variance, math.log(n_rows(t)))
         _write_point(t, path, level, 0, path.lam[level], coef[level])
-    return path.lam[:segments], scores, coef
+    return path.lam[base:end], scores[base:], coef[base:]
 
 
 @inner
-def _segment(path: Path, lam: float) -> int:
-    level = 0
+def _segment(path: Path, lam: float, base: int) -> int:
+    level = base
     while path.lam[level] > lam:
         level += 1
     return level
@@ -167,7 +170,7 @@ def _segment(path: Path, lam: float) -> int:
 @kernel
 def fit_lasso(batch: Batch, out: Fitted, y_scale: Array) -> None:
     """One lambda for all responses, at the knot of any of their paths with the least total BIC."""
-    t, p, log_n = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m), len(y_scale), math.log(len(batch.y))
+    t, p = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m, False), len(y_scale)
     paths, variances, segments = [_new_path(t)], np.empty(p), np.empty(p, np.int64)
     while len(paths) < p:  # no comprehension: with one, numba drops the writes to `penalty` as dead code
         paths.append(_new_path(t))
@@ -175,20 +178,21 @@ def fit_lasso(batch: Batch, out: Fitted, y_scale: Array) -> None:
         rank = solve_full(t, start(t, batch, b), t.scores)
         for r in range(p):
             variances[r] = _error_variance(t, rank, r)
+        base, log_n = sweep_kept(t, rank), math.log(n_rows(t))
         for r in range(p):
             for j in range(t.m):  # as if the columns were standardised, and y kept its own units
                 paths[r].penalty[j] = math.sqrt(max(t.diagonal[0, j], 0.0)) / y_scale[r]
-            segments[r] = _trace(t, paths[r], r)
+            segments[r] = _trace(t, paths[r], r, base)
         best, lowest = 0.0, np.inf
         for owner in range(p):
-            for lam in paths[owner].lam[: segments[owner]]:
+            for lam in paths[owner].lam[base : segments[owner]]:
                 score = 0.0
                 for r in range(p):
-                    score += _bic(paths[r], _segment(paths[r], lam), lam, variances[r], log_n)
+                    score += _bic(paths[r], _segment(paths[r], lam, base), lam, variances[r], log_n)
                 if score < lowest:
                     best, lowest = lam, score
         for r in range(p - 1, -1, -1):
             if r < p - 1:  # the tableau holds only the path that was traced last
-                _trace(t, paths[r], r)
-            _write_point(t, paths[r], _segment(paths[r], best), r, best, out.coef[b, r])
+                _trace(t, paths[r], r, base)
+            _write_point(t, paths[r], _segment(paths[r], best, base), r, best, out.coef[b, r])
         out.aliased[b] = rank < t.m

@@ -16,18 +16,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.kernels.crossproducts import ALIASED, Batch, Moments, gather, new_moments, subtract
-from bagnb.kernels.jit import inner, kernel
+from bagnb.kernels.crossproducts import ALIASED, Batch, Moments, fetch, gather, new_moments, subtract
+from bagnb.kernels.jit import called, inner, kernel
 from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, total, where
 
 TIE = 1e-10  # scores this close, relatively, are tied, and the first column wins on every processor
+_FEW_COLUMNS, _MANY_COLUMNS = 96, 320  # up to here, on wide and on tall data, all of X'X is cheaper than its rows
 PERFECT = 1e-13  # a residual sum of squares below this share of the total is rounding error
 
 
 class Tableau(NamedTuple):
     moments: Moments
     m: int
-    n: int
+    starts: Array  # as in the batch
+    parents: Array
     diagonal: Array  # (levels, m)
     fit: Array  # (levels, p, m)
     residual: Array  # (levels, p, p) residual sums of squares and products
@@ -37,6 +39,7 @@ class Tableau(NamedTuple):
     scores: Array  # (m,) scratch
     countdown: Array  # m, m - 1, ..., 1 (m padded): highest for the first column
     chosen: Array  # (m,) scratch
+    included: Array  # (terms,) scratch
 
 
 class Fitted(NamedTuple):
@@ -48,13 +51,22 @@ class Fitted(NamedTuple):
 
 
 @kernel
-def new_tableau(batch: Batch, steps: int) -> Tableau:
-    (n, p), width, levels = batch.y.shape, batch.x.shape[1], steps + 1
+def new_tableau(batch: Batch, steps: int, only_enters: bool) -> Tableau:
+    """For `steps` sweeps. If the selector `only_enters` columns, and there are many, X'X is computed on demand."""
+    p, width, levels = batch.y.shape[1], batch.x.shape[1], steps + 1
+    at_once = 0
+    if only_enters and batch.m > max(len(batch.y), _FEW_COLUMNS):
+        at_once = 1
+    elif only_enters and batch.m > _MANY_COLUMNS and len(batch.rows):
+        at_once = WIDTH
+    tried = 2 * (batch.m - len(batch.parents))  # columns of larger terms, which are swept just to score them
     return Tableau(
-        new_moments(batch), batch.m, n, padded(levels, width),
+        new_moments(batch, at_once, min(width, levels + tried)), batch.m, batch.starts, batch.parents,
+        padded(levels, width),
         padded(levels * p, width).reshape(levels, p, width), np.zeros((levels, p, p)),
         np.zeros(levels, np.int64), padded(levels, width), np.zeros(levels),
         padded(1, width)[0], np.arange(width, 0.0, -1.0), np.zeros(width, np.bool_),
+        np.zeros(len(batch.parents), np.bool_),
     )  # fmt: skip
 
 
@@ -63,13 +75,25 @@ def start(t: Tableau, batch: Batch, b: int) -> int:
     """Put resample b's intercept-only model at level 0. Returns the most variables it can support."""
     distinct = gather(batch, b, t.moments)
     for j in range(t.m):
-        t.diagonal[0, j] = t.moments.xx[j, j]
+        t.diagonal[0, j] = t.moments.squares[j]
     for r in range(len(t.moments.yy)):
         for j in range(t.m):
             t.fit[0, r, j] = t.moments.xy[r, j]
         for s in range(len(t.moments.yy)):
             t.residual[0, r, s] = t.moments.yy[r, s]
     return min(t.m, distinct - 1)
+
+
+@inner
+def n_rows(t: Tableau) -> int:
+    """Of the current resample, repeats included."""
+    return t.moments.sizes[0]
+
+
+@inner
+def is_in(t: Tableau, level: int, j: int) -> bool:
+    """Its diagonal is then at most -1 / X'X[j, j], which tells it from a column that is aliased."""
+    return t.diagonal[level, j] * t.diagonal[0, j] < -0.5
 
 
 @inner
@@ -83,7 +107,7 @@ def _column(t: Tableau, level: int, j: int, first: int, out: Array) -> None:
 
     It takes 32 entries at a time where it can, so that four independent sums are in flight.
     """
-    xx, c = t.moments.xx[j], first
+    xx, c = t.moments.xx[t.moments.place[j]], first
     while c + 4 * WIDTH <= len(out):
         s0, s1, s2, s3 = load(xx, c), load(xx, c + 8), load(xx, c + 16), load(xx, c + 24)
         for k in range(level):
@@ -116,6 +140,8 @@ def sweep(t: Tableau, level: int, j: int) -> None:
 def _sweep_from(t: Tableau, level: int, j: int, first: int) -> None:
     pivot, u = t.diagonal[level, j], t.change[level]
     inverse = 1.0 / pivot
+    if t.moments.place[j] < 0:
+        fetch(t.moments, j, t.scores)
     _column(t, level, j, first, u)
     for c in range(first, len(u), WIDTH):
         store(t.diagonal[level + 1], c, load(t.diagonal[level], c) - load(u, c) * load(u, c) * inverse)
@@ -129,22 +155,37 @@ def _sweep_from(t: Tableau, level: int, j: int, first: int) -> None:
             t.residual[level + 1, r, s] = t.residual[level, r, s] - factor * t.fit[level, s, j]
 
 
-@inner
-def sweep_chosen(t: Tableau, most: int) -> int:
-    """From level 0, put in the columns marked in `chosen` that are not aliased. Returns the level."""
-    level = 0
-    for j in range(t.m):
-        if t.chosen[j] and level < most and can_enter(t, level, j):
+@called
+def sweep_in(t: Tableau, level: int, first: int, end: int, room: int) -> int:
+    """Put in the columns from `first` up to `end` that are not aliased, at most `room` of them. Returns the level."""
+    top = level + room
+    for j in range(first, end):
+        if level < top and can_enter(t, level, j):
             sweep(t, level, j)
             level += 1
     return level
 
 
 @inner
+def sweep_kept(t: Tableau, most: int) -> int:
+    """From level 0, put in the columns that every model has. Returns the level."""
+    return sweep_in(t, 0, 0, t.starts[0], most)
+
+
+@inner
+def sweep_chosen(t: Tableau, most: int) -> int:
+    """From level 0, put in the columns marked in `chosen` that are not aliased. Returns the level."""
+    level = 0
+    for j in range(t.m):
+        if t.chosen[j]:
+            level = sweep_in(t, level, j, j + 1, most - level)
+    return level
+
+
+@inner
 def sweep_all(t: Tableau, most: int) -> int:
     """Fit the full model and return its level, which is its rank."""
-    t.chosen[:] = True
-    return sweep_chosen(t, most)
+    return sweep_in(t, 0, 0, t.m, most)
 
 
 @inner
@@ -222,7 +263,7 @@ def write_model(t: Tableau, level: int, out: Fitted, b: int) -> None:
 
 @kernel
 def fit_least_squares(batch: Batch, out: Fitted) -> None:
-    t = new_tableau(batch, batch.m)
+    t = new_tableau(batch, batch.m, False)
     for b in range(len(out.coef)):
         rank = sweep_all(t, start(t, batch, b))
         write_model(t, rank, out, b)

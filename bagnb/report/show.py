@@ -9,7 +9,9 @@ import html
 import io
 import re
 import sys
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -19,6 +21,8 @@ from IPython.display import display
 from matplotlib.figure import Figure
 
 from bagnb.data.datasets import Dataset
+from bagnb.exceptions import BagnbWarning
+from bagnb.families import MEASURES
 from bagnb.report.plots import NAMES
 from bagnb.report.text import literal, number, spreadsheet_safe
 
@@ -33,6 +37,12 @@ HEADINGS = {
     "cv_published": "published",
     "standard_error": "standard error",
     "p_value": "p-value",
+}
+STABILITY_HEADINGS = {
+    "selected": "half-samples",
+    "bootstrap_selected": "bootstrap",
+    "rmsd_ratio": "RMSD ratio",
+    "conditional_bias": "conditional bias",
 }
 _simulated = False  # set by `data_source`, so that every caption after it carries the label
 
@@ -90,8 +100,28 @@ def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
     return frame.assign(**joined).drop(columns=[f"{name}_mcse" for name in joined])
 
 
-def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = False) -> None:
-    """Print a table whole, at a fixed precision, so that nbval compares every cell."""
+def performance(frame: pd.DataFrame) -> pd.DataFrame:
+    """The table of `BaggedRegressor.performance`, with headings for people."""
+    headings = ["apparent", "out of bag", "full model: apparent", "full model: out of bag"]
+    return frame.set_axis(headings, axis=1).rename(index=MEASURES)
+
+
+@contextmanager
+def warnings_as_text() -> Iterator[None]:
+    """Put bagnb's warnings on the page, where the reader sees them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BagnbWarning)
+        yield
+    for message in dict.fromkeys(str(each.message) for each in caught if issubclass(each.category, BagnbWarning)):
+        text(f"*bagnb warns:* {literal(message)}")
+
+
+def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = False, uses_data: bool = True) -> None:
+    """Print a table whole, at a fixed precision, so that nbval compares every cell.
+
+    A table that does not rest on the chapter's data file says so with `uses_data`, and gets no stand-in label.
+    """
+    caption = _labelled(caption) if uses_data else caption
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
     frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
@@ -107,9 +137,9 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     markup = f"<table><thead>{row('th', names)}</thead><tbody>\n{rows}</tbody></table>"
     markup = f'<div class="table tex2jax_ignore mathjax_ignore">{markup}</div>'
     if folded:
-        markup = f"<details><summary>{html.escape(_labelled(caption))}</summary>{markup}</details>"
+        markup = f"<details><summary>{html.escape(caption)}</summary>{markup}</details>"
     else:
-        text(_labelled(caption), "table-caption")
+        text(caption, "table-caption")
     emit({"text/html": markup})
 
 

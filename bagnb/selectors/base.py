@@ -7,38 +7,83 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
+from bagnb import inputs
 from bagnb._types import Array
 from bagnb.full_model import LinearFit
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
 from bagnb.resampling import Resamples
 from bagnb.selectors.design import Design
+from bagnb.terms import Terms
 
 ORIGINAL = Resamples(None)
 _MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
 
 
 class Selector(RegressorMixin, BaseEstimator, ABC):
-    """A linear regression with an intercept, on the variables that some rule selects."""
+    """A regression with an intercept, on the terms that some rule selects."""
 
     _several_responses: ClassVar[bool] = False
+    keep: Any = None
+    terms: Any = None
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Select and fit. Sets `coef_`, `intercept_` and `support_`, the mask of selected variables."""
-        X, y = validate(self, self, X, y)
-        design = make_design(self, X, y)
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Select, and fit the selected terms.
+
+        Parameters
+        ----------
+        X
+            Numbers, or a pandas or polars data frame. Each text or category column is one term.
+        y
+            The response.
+        sample_weight
+            A weight for each row, as in weighted least squares. It is not a number of repeats.
+
+        Returns
+        -------
+        The selector, with `intercept_`, `coef_`, their names `coef_names_`, and the mask `support_`.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from bagnb import LeastSquares
+        >>> X = pd.DataFrame({"zone": ["south", "south", "south", "north"]})
+        >>> model = LeastSquares().fit(X, [1, 2, 3, 7])
+        >>> print(model.coef_names_, model.coef_.round(1))
+        ['zone: north'] [5.]
+        """
+        data = inputs.with_design(self, validate(self, self, X, y), sample_weight)
+        design = make_design(self, data)
         values = design.evaluate(fit_resamples(self, design, ORIGINAL, 1).coef, None)[0]
-        values = values[:, 0] if y.ndim == 1 else values
+        values = values[:, 0] if data.y.ndim == 1 else values
+        self._coding, self.coef_names_ = data.coding, np.array(data.coding.columns, dtype=object)
         self.intercept_, self.coef_ = values[0], values[1:].T
         self.support_ = np.atleast_2d(self.coef_ != 0).any(axis=0)
         self._describe(design)
         return self
 
     def predict(self, X: ArrayLike) -> Array:
+        """The mean response.
+
+        Parameters
+        ----------
+        X
+            Rows with the columns that `fit` had. A category that `fit` did not see is an error.
+
+        Returns
+        -------
+        A value for each row, or a row of them for several responses.
+
+        Examples
+        --------
+        >>> from bagnb import LeastSquares
+        >>> print(LeastSquares().fit([[0], [1], [2]], [1, 3, 5]).predict([[10]]).round(1))
+        [21.]
+        """
         check_is_fitted(self)
-        return validate_data(self, X, reset=False, dtype=np.float64) @ self.coef_.T + self.intercept_
+        return inputs.new_rows(self, self._coding, X) @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -65,10 +110,6 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         """The columns on which an ill-conditioned fit is redone by QR."""
         return np.flatnonzero(coef[:, 1:].any(axis=0))
 
-    def _names(self, design: Design) -> Array:
-        """The names of the columns that the kernels see."""
-        return column_names(self)[design.used]
-
 
 def runs_compiled(estimator: Any) -> bool:
     """A subclass with a fit or predict of its own must not be bypassed by the compiled path."""
@@ -76,42 +117,46 @@ def runs_compiled(estimator: Any) -> bool:
     return isinstance(estimator, Selector) and (kind.fit, kind.predict) == (Selector.fit, Selector.predict)
 
 
-def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> tuple[Array, Array]:
-    """X and y as arrays, with the column names recorded on `owner`."""
+def fits_full_model(estimator: Any) -> bool:
+    return isinstance(estimator, Selector) and bool(estimator._full_model_purpose())
+
+
+def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> inputs.Data:
     shape = () if y is None else np.asarray(y).shape
     if not selector._several_responses and len(shape) == 2 and shape[1] > 1:
         raise ValueError(
             f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
             "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
         )
-    if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
-        return validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
-    _name_missing_values(X)
-    options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2}
-    X, y = validate_data(owner, X, y, multi_output=selector._several_responses, **options)
-    return X, np.asarray(y, dtype=float)
+    return inputs.for_selector(owner, X, y, selector._several_responses)
 
 
-def make_design(selector: Selector, X: Array, y: Array) -> Design:
-    design = Design(X, y)
+def make_design(selector: Selector, data: inputs.Data) -> Design:
+    design = Design(data.X, data.y, Terms.of(data.coding, selector.terms, selector.keep), data.weights)
     selector._check(design)
-    if fits_full_model(selector) and design.n < design.m + design.p + 1:
+    require_rows(selector, design, design.n)
+    return design
+
+
+def require_rows(selector: Selector, design: Design, n: int, where: str = "there are") -> None:
+    name = type(selector).__name__
+    if fits_full_model(selector) and n < design.m + design.p + 1:
         raise ValueError(
-            f"{type(selector).__name__} fits the full model {selector._full_model_purpose()}, which takes at least "
-            f"{design.m + design.p + 1} rows for {design.m} predictors; there are {design.n}. "
+            f"{name} fits the full model {selector._full_model_purpose()}, which takes at least "
+            f"{design.m + design.p + 1} rows for {design.m} predictors; {where} {n}. "
             "FastFSR works with more predictors than rows, for one response at a time."
         )
-    return design
+    if design.starts[0] >= n:
+        raise ValueError(f"{name} must keep {design.starts[0]} columns, which takes more rows; {where} {n}.")
 
 
 def fit_resamples(selector: Selector, design: Design, resamples: Resamples, count: int) -> Fitted:
     out = empty_results(design, count)
     selector._run(design, design.batch(resamples), out)
     for b in np.flatnonzero(out.inflation > _MOST_INFLATION).tolist():
-        rows = slice(None) if resamples.rows is None else resamples.rows[b]
-        y = design.y[rows] if resamples.responses is None else resamples.responses[b]
+        rows, y = resamples.one(b, design.y)
         columns = selector._refit_columns(design, out.coef[b])
-        fit = LinearFit(design.predictors[rows], y, columns)
+        fit = LinearFit(design.predictors[rows], y, columns, design.weights[rows])
         lost = len(fit.places) <= len(columns)
         out.coef[b], out.aliased[b] = fit.coef, lost or (out.aliased[b] and len(columns) < design.m)
     return out
@@ -119,30 +164,3 @@ def fit_resamples(selector: Selector, design: Design, resamples: Resamples, coun
 
 def empty_results(design: Design, count: int) -> Fitted:
     return Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count))
-
-
-def column_names(estimator: Any) -> Array:
-    default = [f"x{j}" for j in range(estimator.n_features_in_)]
-    return np.asarray(getattr(estimator, "feature_names_in_", default), dtype=object)
-
-
-def fits_full_model(estimator: Any) -> bool:
-    return isinstance(estimator, Selector) and bool(estimator._full_model_purpose())
-
-
-def _is_clean(values: Any) -> bool:
-    plain = type(values) is np.ndarray and values.dtype == np.float64 and values.size > 0
-    return plain and bool(np.isfinite(values).all())
-
-
-def _name_missing_values(X: Any) -> None:
-    """scikit-learn's own message says neither where the value is nor what suits this library."""
-    try:
-        values = np.asarray(X, dtype=float if hasattr(X, "columns") else None)
-    except (TypeError, ValueError):
-        return
-    if values.ndim == 2 and values.dtype.kind == "f" and not np.isfinite(values).all():
-        i, j = np.argwhere(~np.isfinite(values))[0]
-        column = repr(X.columns[j]) if hasattr(X, "columns") else j
-        kind = "NaN" if np.isnan(values[i, j]) else "infinity"
-        raise ValueError(f"X contains {kind} in column {column}, row {i} (from 0). Drop or fill in such rows.")

@@ -8,6 +8,7 @@ from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lanes import padded
 from bagnb.resampling import Resamples
+from bagnb.terms import Terms
 
 
 class Unused(NamedTuple):
@@ -23,22 +24,37 @@ class Design:
     """X and y, each column centred and scaled to length 1, without the columns that carry nothing.
 
     A constant column, or one that repeats an earlier column in other units, is left out. It gets
-    the coefficient 0 and does not count as a candidate.
+    the coefficient 0 and does not count as a candidate. The rest are ordered by term, kept terms first.
     """
 
-    def __init__(self, X: Array, y: Array) -> None:
+    def __init__(self, X: Array, y: Array, terms: Terms, weights: Array | None = None) -> None:
         self.n, self.n_columns = X.shape
+        self.terms, self.weight_scale = terms, 1.0 if weights is None else weights.mean()
+        self.weights = np.ones(self.n) if weights is None else weights / self.weight_scale
         x, centre, scale = _standardise(X)
-        twins = _twins(x)
-        self.used = np.flatnonzero(twins == np.arange(self.n_columns))
+        twins = _twins(x, terms)
         self.unused = {j: _unused(X, j, k) for j, k in enumerate(twins.tolist()) if j != k}
+        self._arrange(np.flatnonzero(twins == np.arange(self.n_columns)))
         self.m = len(self.used)
         self.x_centre, self.x_scale = centre[self.used], scale[self.used]
         self.x = padded(self.n, self.m)
-        self.x[:, : self.m] = x if self.m == self.n_columns else x[:, self.used]
+        self.x[:, : self.m] = x if np.array_equal(self.used, np.arange(self.n_columns)) else x[:, self.used]
         y, self.y_centre, self.y_scale = _standardise(y.reshape(self.n, -1))
         self.y = np.ascontiguousarray(y)
         self.p = self.y.shape[1]
+
+    def _arrange(self, columns: Array) -> None:
+        """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
+        terms = self.terms
+        ranks = np.where(terms.kept, -1, np.arange(len(terms.names)))[terms.of_column[columns]]
+        order = np.argsort(ranks, kind="stable")
+        self.used, ranks = columns[order], ranks[order]
+        self.starts = np.append(np.flatnonzero(np.diff(ranks, prepend=-1)), len(ranks))
+        self.candidates = ranks[self.starts[:-1]]
+        self.parents = np.full((len(self.candidates), max(map(len, terms.parents.values()), default=0)), -1)
+        for k in np.flatnonzero(np.isin(self.candidates, list(terms.parents))) if terms.parents else []:
+            needed = np.flatnonzero(np.isin(self.candidates, terms.parents[self.candidates[k]]))
+            self.parents[k, : len(needed)] = needed
 
     @property
     def predictors(self) -> Array:
@@ -49,8 +65,9 @@ class Design:
         rows = np.empty((0, self.n), np.int32) if resamples.rows is None else resamples.rows
         responses = np.empty((0, self.n, self.p)) if resamples.responses is None else resamples.responses
         # Writable C arrays, because a read-only one (a memory map, say) would compile new kernels.
-        x, y, responses = (np.require(a, float, ["C", "W"]) for a in (self.x, self.y, responses))
-        return Batch(x, y, self.m, np.require(rows, np.int32, ["C", "W"]), responses)
+        x, y, weights, responses = (np.require(a, float, ["C", "W"]) for a in (self.x, self.y, self.weights, responses))
+        starts, parents = (np.require(a, np.int64, ["C", "W"]) for a in (self.starts, self.parents))
+        return Batch(x, y, self.m, weights, starts, parents, np.require(rows, np.int32, ["C", "W"]), responses)
 
     def contrasts(self, X: Array | None) -> Array:
         """Rows that turn standardised coefficients into predictions at X.
@@ -86,20 +103,24 @@ def _standardise(values: Array) -> tuple[Array, Array, Array]:
     return shifted, centre, np.where(constant, 1.0, reach * length)
 
 
-def _twins(x: Array) -> Array:
+def _twins(x: Array, terms: Terms) -> Array:
     """For each column, the first one that it equals up to units, which may be itself. -1 for a constant.
 
-    Twins have the same projection on any direction, so only neighbours in that order are compared.
+    Twins have the same projection on any direction, so only neighbours in that order are compared. The columns
+    of a larger term or of an interaction have no twins: which of them repeat depends on the baseline.
     """
     (n, m), sums = x.shape, x.sum(axis=0)
     lengths = np.sqrt(np.einsum("ij,ij->j", x, x) - sums * sums / n)
-    twins, varies = np.where(lengths > 0, np.arange(m), -1), np.flatnonzero(lengths > 0)
+    single = np.bincount(terms.of_column, minlength=len(terms.names)) == 1
+    single[[k for child, parents in terms.parents.items() for k in (child, *parents)]] = False
+    twins, varies = np.where(lengths > 0, np.arange(m), -1), np.flatnonzero((lengths > 0) & single[terms.of_column])
     direction = np.sin(np.arange(n) ** 2.0)
     keys = np.abs((direction - direction.mean()) @ x)[varies] / lengths[varies]
     order = np.argsort(keys)
     gaps = np.flatnonzero(np.diff(keys[order]) > 2e-7 * np.sqrt(n))
     if len(gaps) < len(varies) - 1:
         for run in (np.sort(run) for run in np.split(varies[order], gaps + 1) if len(run) > 1):
+            run = run[np.argsort(~terms.kept[terms.of_column[run]], kind="stable")]
             unit = (x[:, run] - sums[run] / n) / lengths[run]
             for k, j in enumerate(run):
                 if twins[j] == j:

@@ -1,23 +1,30 @@
 """Forward selection, stopped by the fast false selection rate rule."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from bagnb._checks import check_share
 from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.forward import fit_fast_fsr, forward_path
+from bagnb.kernels.forward import fit_fast_fsr
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector
+from bagnb.selectors.base import ORIGINAL, Selector, empty_results
 from bagnb.selectors.design import Design
 
 
 class FastFSR(Selector):
-    """Fast FSR (Boos, Stefanski and Wu 2009). Works with more predictors than rows.
+    """Forward selection with the fast FSR rule (Boos, Stefanski and Wu 2009). Works with more predictors than rows.
 
     Parameters
     ----------
     gamma
-        The share of selected variables that may, on average, be uninformative.
+        The false selection rate: the share of selected terms that may, on average, be uninformative.
+    keep
+        Names of terms, or numbers of columns, that are in every model and are not candidates.
+    terms
+        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
+        marks their interaction, which is only ever in with them.
 
     Attributes
     ----------
@@ -26,24 +33,36 @@ class FastFSR(Selector):
         estimated `false_selection_rate` if selection stopped there.
     alpha_, alpha_max_
         The p-value to enter that the rule chose, and the one at which the estimated rate peaks.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import FastFSR
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = FastFSR(keep=["age"]).fit(X, y)
+    >>> print(model.coef_names_[model.support_])
+    ['age' 'sex' 'bmi' 'bp' 's1' 's2' 's5']
     """
 
-    def __init__(self, gamma: float = 0.05) -> None:
+    def __init__(self, gamma: float = 0.05, *, keep: Any = None, terms: Any = None) -> None:
         self.gamma = gamma
+        self.keep = keep
+        self.terms = terms
 
     def _check(self, design: Design) -> None:
         check_share("gamma", self.gamma)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
-        fit_fast_fsr(batch, out, float(self.gamma))
+        fit_fast_fsr(batch, out, float(self.gamma), False)
 
     def _describe(self, design: Design) -> None:
-        order, p, rss, self.alpha_, self.alpha_max_ = forward_path(design.batch(ORIGINAL), float(self.gamma))
+        path, steps = fit_fast_fsr(design.batch(ORIGINAL), empty_results(design, 1), float(self.gamma), True)
+        p, (self.alpha_, self.alpha_max_) = path.p_values[:steps], path.alphas.tolist()
         size = np.searchsorted(p, p, side="right")
         columns = {
-            "variable": self._names(design)[order],
-            "rss": rss * design.y_scale[0] ** 2,
+            "variable": [design.terms.names[k] for k in design.candidates[path.terms[:steps]]],
+            "rss": path.rss[:steps] * design.y_scale[0] ** 2 * design.weight_scale,
             "p_value": p,
-            "false_selection_rate": (design.m - size) * p / (1 + size),
+            "false_selection_rate": (len(design.candidates) - size) * p / (1 + size),
         }
         self.path_ = pd.DataFrame(columns, index=pd.RangeIndex(1, len(p) + 1, name="step"))

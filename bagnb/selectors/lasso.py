@@ -1,11 +1,13 @@
 """Lasso selectors, tuned by BIC on the exact path."""
 
+from typing import Any
+
 import pandas as pd
 
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lasso import adaptive_path, fit_adaptive_lasso, fit_lasso
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector, column_names
+from bagnb.selectors.base import ORIGINAL, Selector
 from bagnb.selectors.design import Design
 
 
@@ -14,6 +16,12 @@ class AdaptiveLasso(Selector):
 
     Each coefficient is penalised in inverse proportion to its size in the full model, so there must
     be more rows than predictors.
+    It chooses columns, so a factor's categories are chosen one by one, and its baseline matters.
+
+    Parameters
+    ----------
+    keep
+        Names or numbers of columns of X that are in every model, without a penalty.
 
     Attributes
     ----------
@@ -21,7 +29,19 @@ class AdaptiveLasso(Selector):
         A DataFrame of the coefficients at every knot, indexed by lambda.
     bic_
         The BIC at those knots.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import AdaptiveLasso
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = AdaptiveLasso().fit(X, y)
+    >>> print(model.coef_names_[model.support_])
+    ['sex' 'bmi' 'bp' 's1' 's2' 's4' 's5']
     """
+
+    def __init__(self, *, keep: Any = None) -> None:
+        self.keep = keep
 
     def _full_model_purpose(self) -> str:
         return "for its weights and error variance"
@@ -31,9 +51,9 @@ class AdaptiveLasso(Selector):
 
     def _describe(self, design: Design) -> None:
         lam, self.bic_, coef = adaptive_path(design.batch(ORIGINAL))
-        index = pd.Index(lam * design.y_scale[0] ** 2, name="lambda")
+        index = pd.Index(lam * design.y_scale[0] ** 2 * design.weight_scale, name="lambda")
         slopes = design.evaluate(coef[:, None], None)[:, 1:, 0]
-        self.path_ = pd.DataFrame(slopes, index=index, columns=column_names(self))
+        self.path_ = pd.DataFrame(slopes, index=index, columns=self.coef_names_)
 
 
 class LassoBIC(Selector):
@@ -41,9 +61,27 @@ class LassoBIC(Selector):
 
     Several responses share one lambda, in their own units, and each has its own set of variables. The
     BIC takes its error variances from the full model, so there must be more rows than predictors.
+    It chooses columns, so a factor's categories are chosen one by one, and its baseline matters.
+
+    Parameters
+    ----------
+    keep
+        Names or numbers of columns of X that are in every model, without a penalty.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import LassoBIC
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = LassoBIC().fit(X, y)
+    >>> print(model.coef_names_[model.support_])
+    ['sex' 'bmi' 'bp' 's1' 's3' 's5' 's6']
     """
 
     _several_responses = True
+
+    def __init__(self, *, keep: Any = None) -> None:
+        self.keep = keep
 
     def _full_model_purpose(self) -> str:
         return "to estimate the error variance"

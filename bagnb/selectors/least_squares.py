@@ -1,5 +1,7 @@
 """The full model."""
 
+from typing import Any
+
 import numpy as np
 
 from bagnb._types import Array
@@ -13,9 +15,26 @@ class LeastSquares(Selector):
     """Ordinary least squares on every variable, for one response or several.
 
     A column that earlier columns explain gets the coefficient 0.
+
+    Parameters
+    ----------
+    keep
+        Accepted so that selectors can be swapped. Of columns that explain one another, these are the last to go.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import LeastSquares
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = LeastSquares().fit(X, y)
+    >>> print(model.coef_names_[model.support_])
+    ['age' 'sex' 'bmi' 'bp' 's1' 's2' 's3' 's4' 's5' 's6']
     """
 
     _several_responses = True
+
+    def __init__(self, *, keep: Any = None) -> None:
+        self.keep = keep
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         fit_least_squares(batch, out)

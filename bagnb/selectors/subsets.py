@@ -1,20 +1,17 @@
-"""Least squares on a subset that is chosen by a criterion or by significance tests."""
+"""Least squares on the best subset of the terms."""
 
 import math
 from numbers import Real
+from typing import Any
 
-import numpy as np
-from scipy.special import betainc, betaincinv
-
-from bagnb._checks import check_choice, check_count, check_share
-from bagnb._types import Array
+from bagnb._checks import check_choice, check_count, check_flag
 from bagnb.kernels import subsets
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector, empty_results
+from bagnb.selectors.base import Selector
 from bagnb.selectors.design import Design
 
-MOST_PREDICTORS = 20
+MOST_TERMS = 40
 
 
 class BestSubset(Selector):
@@ -25,35 +22,57 @@ class BestSubset(Selector):
     criterion
         "cp", "aic" or "bic".
     nested
-        Whether the candidates are the first column, the first two, and so on. Otherwise they are all
-        subsets, which is refused for more than 20 predictors.
+        Whether the candidates are the first term, the first two, and so on. Otherwise they are all
+        subsets, which is refused for more than 40 terms.
     sigma
         The known error standard deviation of a single response. None estimates it.
     min_size
-        The fewest variables that a candidate may have.
+        The fewest terms that a candidate may have, besides the kept ones.
+    keep
+        Names of terms, or numbers of columns, that are in every model and are not candidates.
+    terms
+        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
+        marks their interaction, which is only ever in with them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import BestSubset
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = BestSubset("bic").fit(X, y)
+    >>> print(model.coef_names_[model.support_])
+    ['sex' 'bmi' 'bp' 's3' 's5']
     """
 
     _several_responses = True
 
     def __init__(
-        self, criterion: str = "cp", nested: bool = False, sigma: float | None = None, min_size: int = 0
+        self,
+        criterion: str = "cp",
+        nested: bool = False,
+        sigma: float | None = None,
+        min_size: int = 0,
+        *,
+        keep: Any = None,
+        terms: Any = None,
     ) -> None:
         self.criterion = criterion
         self.nested = nested
         self.sigma = sigma
         self.min_size = min_size
+        self.keep = keep
+        self.terms = terms
 
     def _check(self, design: Design) -> None:
         check_choice("criterion", self.criterion, ("cp", "aic", "bic"))
         check_count("min_size", self.min_size, 0)
-        if not isinstance(self.nested, bool | np.bool_):
-            raise ValueError(f"nested must be True or False, not {self.nested!r}.")
-        if self.min_size > design.n_columns:
-            raise ValueError(f"min_size is {self.min_size}, but X has only {design.n_columns} columns.")
-        if design.m > MOST_PREDICTORS and not self.nested:
+        check_flag("nested", self.nested)
+        if self.min_size > len(design.terms.names):
+            raise ValueError(f"min_size is {self.min_size}, but X has only {len(design.terms.names)} columns or terms.")
+        if len(design.candidates) > MOST_TERMS and not self.nested:
             raise ValueError(
-                f"BestSubset searches all subsets of at most {MOST_PREDICTORS} predictors, and X has {design.m}. "
-                "Use nested=True, FastFSR or LassoBIC."
+                f"BestSubset searches all subsets of at most {MOST_TERMS} terms, and X has {len(design.candidates)}. "
+                "Use nested=True, Stepwise, FastFSR or LassoBIC."
             )
         if self.sigma is None:
             return
@@ -68,62 +87,6 @@ class BestSubset(Selector):
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         kind, variance = subsets.FULL_MODEL_TRACE if self.criterion == "cp" else subsets.LOG_DETERMINANT, 1.0
         if self.sigma is not None:
-            kind, variance = subsets.KNOWN_VARIANCE, float(self.sigma / design.y_scale[0]) ** 2
-        penalty = design.p * (math.log(design.n) if self.criterion == "bic" else 2.0)
-        criterion = subsets.Criterion(kind, penalty, variance, int(self.min_size), bool(self.nested))
+            kind, variance = subsets.KNOWN_VARIANCE, float(self.sigma / design.y_scale[0]) ** 2 / design.weight_scale
+        criterion = subsets.Criterion(kind, self.criterion == "bic", variance, int(self.min_size), bool(self.nested))
         subsets.fit_best_subset(batch, out, criterion)
-
-
-_FROM_TRACE = {
-    "pillai": lambda trace: trace / (1 + trace),
-    "wilks": lambda trace: 1 / (1 + trace),
-    "hotelling-lawley": lambda trace: trace,
-}
-
-
-class SignificanceTest(Selector):
-    """Keep each variable that is significant in the full model, then refit. For one response or several.
-
-    Each test is of one variable, so all three statistics give the same exact F test and select the
-    same variables. With one response it is the usual t test.
-
-    Parameters
-    ----------
-    test
-        "pillai", "wilks" or "hotelling-lawley": the statistic reported in `statistics_`.
-    alpha
-        The significance level.
-
-    Attributes
-    ----------
-    statistics_, p_values_
-        One for each column of X.
-    """
-
-    _several_responses = True
-
-    def __init__(self, test: str = "pillai", alpha: float = 0.05) -> None:
-        self.test = test
-        self.alpha = alpha
-
-    def _check(self, design: Design) -> None:
-        check_choice("test", self.test, _FROM_TRACE)
-        check_share("alpha", self.alpha)
-
-    def _full_model_purpose(self) -> str:
-        return "to test its variables"
-
-    def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
-        wilks = betaincinv(*_null_law(design, np.arange(design.m + 1)), self.alpha)
-        subsets.fit_by_tests(batch, out, 1 / wilks - 1)
-
-    def _describe(self, design: Design) -> None:
-        traces, keep_none = np.zeros(design.n_columns), np.full(design.m + 1, np.inf)
-        traces[design.used], rank = subsets.fit_by_tests(design.batch(ORIGINAL), empty_results(design, 1), keep_none)
-        self.statistics_ = _FROM_TRACE[self.test](traces)
-        self.p_values_ = betainc(*_null_law(design, rank), 1 / (1 + traces))
-
-
-def _null_law(design: Design, rank: Array | int) -> tuple[Array | float, float]:
-    """The parameters of the beta law that Wilks' lambda has for a variable with no effect."""
-    return (design.n - rank - design.p) / 2, design.p / 2

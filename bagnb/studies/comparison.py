@@ -54,7 +54,7 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
     results: dict[str, Any] = {}
     for name, selector in duan.SELECTORS.items():
-        engine = CompiledEngine(selector, X, y)
+        engine = CompiledEngine.on_arrays(selector, X, y)
         bag, larger = _LeverageBag(engine, seed, trial.n_resamples), Bag(engine, seed, trial.more_resamples)
         found = dict(_library(bag, rows, LIBRARY, "")) | dict(_library(larger, rows, RERUN, " more"))
         t, estimate = _both(bag.replicates(rows), bag.replicates(None)), found["vod"][0]
@@ -75,7 +75,7 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
 def calibrate_forestci(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     """forestci with and without its calibration, which is too slow for the main study. Fast FSR only."""
     (X, y), seed = trial.scenario.sample(rng), draw_seed(rng)
-    bag = Bag(CompiledEngine(duan.SELECTORS["ffsr"], X, y), seed, trial.n_resamples)
+    bag = Bag(CompiledEngine.on_arrays(duan.SELECTORS["ffsr"], X, y), seed, trial.n_resamples)
     t = bag.replicates(trial.scenario.targets()[0])[:, :, 0]
     errors = {"as it is": forestci_error(t, bag.counts, False), "calibrated": forestci_error(t, bag.counts, True, seed)}
     return {"estimate": t.mean(axis=0), **errors}

@@ -92,7 +92,7 @@ def _bags(cell: Cell, rng: np.random.Generator, selectors: dict[str, Any]) -> tu
     X, means, target = cell.design()
     y, seed = means + SIGMA * rng.normal(size=cell.n), draw_seed(rng)
     settings = (seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner)
-    bags = {name: Bag(CompiledEngine(selector, X, y), *settings) for name, selector in selectors.items()}
+    bags = {name: Bag(CompiledEngine.on_arrays(selector, X, y), *settings) for name, selector in selectors.items()}
     return bags, X[[target]], means[target]
 
 

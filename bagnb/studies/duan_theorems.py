@@ -168,7 +168,7 @@ def exact_pair_moments(laws: list[str], size: int) -> dict[str, float]:
 def normal_second_level(cell: Sizes, rng: np.random.Generator) -> dict[str, Any]:
     """Theorem 3: least squares on four predictors, with normal level-2 resamples."""
     n, count, X = cell.n, cell.n_resamples, rng.normal(size=(cell.n, 4))
-    engine = CompiledEngine(LeastSquares(), X, X.sum(axis=1) + rng.normal(size=n))
+    engine = CompiledEngine.on_arrays(LeastSquares(), X, X.sum(axis=1) + rng.normal(size=n))
     rows = rng.integers(n, size=(count, n))
     fits = engine.fit(lambda which: Resamples(rows[which]), count, "level 1")[0]
     fitted = pick(engine.fitted(fits), rows)

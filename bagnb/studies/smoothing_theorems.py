@@ -18,7 +18,7 @@ from bagnb.studies.checks import Check, every_sequence
 def ideal_bootstrap(rng: np.random.Generator, n: int = 5) -> tuple[Array, Array]:
     """Replicates and counts over all n ** n resamples, of two predictions after selection by Cp."""
     x, rows = np.linspace(-1, 1, n), every_sequence(n, n)
-    engine = CompiledEngine(
+    engine = CompiledEngine.on_arrays(
         BestSubset(nested=True, sigma=0.5), np.column_stack([x, x**2]), x + 0.5 * rng.normal(size=n)
     )
     fits = engine.fit(lambda which: Resamples(rows[which]), len(rows), "all")[0]

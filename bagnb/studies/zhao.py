@@ -12,7 +12,8 @@ from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
 from bagnb.regions import ConfidenceRegion
 from bagnb.selectors.lasso import LassoBIC
-from bagnb.selectors.subsets import BestSubset, SignificanceTest
+from bagnb.selectors.significance import SignificanceTest
+from bagnb.selectors.subsets import BestSubset
 from bagnb.studies.runner import draw_seed
 
 N = 200

@@ -9,7 +9,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from bagnb import AdaptiveLasso, BaggedRegressor, BestSubset, FastFSR, LassoBIC, LeastSquares, SignificanceTest
+from bagnb import (
+    AdaptiveLasso,
+    BaggedRegressor,
+    BestSubset,
+    FastFSR,
+    LassoBIC,
+    LeastSquares,
+    SignificanceTest,
+    Stepwise,
+)
 from bagnb.exceptions import AliasedColumnWarning
 
 SELECTORS = [
@@ -20,15 +29,16 @@ SELECTORS = [
     BestSubset(nested=True),
     SignificanceTest(),
     LassoBIC(),
+    Stepwise(direction="both"),
 ]
 each_selector = pytest.mark.parametrize("selector", SELECTORS, ids=repr)
 
 
 def refused_checks(selector):
-    needs_full_model = isinstance(selector, BestSubset | SignificanceTest | LassoBIC)
-    return (
-        {"check_regressor_multioutput": "11 rows and 10 predictors leave no error variance"} if needs_full_model else {}
-    )
+    refused = {"check_sample_weight_equivalence_on_dense_data": "a weight is not a number of repeats: n counts rows"}
+    if isinstance(selector, BestSubset | SignificanceTest | LassoBIC):
+        refused["check_regressor_multioutput"] = "11 rows and 10 predictors leave no error variance"
+    return refused
 
 
 @parametrize_with_checks(SELECTORS, expected_failed_checks=refused_checks)

@@ -134,7 +134,7 @@ def test_cholesterol_estimates_and_selection_shares(loader, analysis, estimate, 
     [
         (FastFSR(), (3, 2), "FastFSR takes one response, but y has 2"),
         (BaggedRegressor(AdaptiveLasso()), (3, 2), "AdaptiveLasso takes one response"),
-        (BestSubset(), (21, 1), "at most 20 predictors, and X has 21"),
+        (BestSubset(), (41, 1), "at most 40 terms, and X has 41"),
         (BestSubset("aicc"), (3, 1), "Did you mean 'aic'"),
         (BestSubset(sigma=1.0), (3, 2), "sigma describes one response"),
         (BestSubset(sigma=-1), (3, 1), "positive"),

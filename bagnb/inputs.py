@@ -1,0 +1,141 @@
+"""Checks on the data, made once at the door."""
+
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import _safe_indexing, check_array, check_consistent_length, check_X_y, get_tags, indexable
+from sklearn.utils.validation import validate_data
+
+from bagnb._types import Array
+from bagnb.coding import Coding, as_pandas
+
+
+@dataclass(frozen=True)
+class Data:
+    """The rows that count: those of weight 0 are gone."""
+
+    X: Any
+    y: Array
+    coding: Coding
+    weights: Array | None = None
+    clusters: Array | None = None  # each row's, numbered from 0
+    categories: pd.DataFrame | None = None  # the text and category columns, as they were given
+
+
+def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
+    """X coded as numbers. The column names are recorded on `owner`."""
+    if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
+        validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
+        return Data(X, y, Coding.of(X, column_names(owner)))
+    options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2, "multi_output": several_responses}
+    if (frame := as_pandas(X)) is None:
+        _name_missing_values(X, getattr(X, "columns", None))
+        X, y = validate_data(owner, X, y, **options)
+        return Data(X, np.asarray(y, dtype=float), Coding.of(X, column_names(owner)))
+    validate_data(owner, X, y, skip_check_array=True)
+    coding = Coding.of(frame, column_names(owner))
+    X = coding.apply(frame)
+    _name_missing_values(X, coding.columns)
+    X, y = check_X_y(X, y, ensure_min_features=0, **options)
+    factors = {v.name: frame.iloc[:, j].to_numpy() for j, v in enumerate(coding.variables) if v.categories}
+    return Data(X, np.asarray(y, dtype=float), coding, categories=pd.DataFrame(factors))
+
+
+def new_rows(owner: BaseEstimator, coding: Coding, X: Any) -> Array:
+    """Rows to predict at, coded as the fitted ones were."""
+    if not coding.has_factors:
+        return validate_data(owner, X, reset=False, dtype=np.float64)
+    coded = coding.apply(validate_data(owner, X, reset=False, skip_check_array=True))
+    _name_missing_values(coded, coding.columns)
+    return check_array(coded, ensure_min_features=0)
+
+
+def for_estimator(owner: BaseEstimator, X: Any, y: Any) -> Data:
+    """X stays as it is: a pipeline may take text columns or missing values."""
+    y = np.array(validate_data(owner, y=y, y_numeric=True, multi_output=True), dtype=float)
+    X = deepcopy(indexable(validate_data(owner, X, "no_validation", skip_check_array=True))[0])
+    check_consistent_length(X, y)
+    if len(y) < 2:
+        raise ValueError("There is only 1 sample, and resampling needs at least 2.")
+    frame = as_pandas(X)
+    categories = None if frame is None else frame.select_dtypes(["object", "string", "category"])
+    return Data(X, y, Coding.of(None, column_names(owner)), categories=categories)
+
+
+def with_design(owner: BaseEstimator, data: Data, sample_weight: Any, groups: Any = None) -> Data:
+    """Add the weights and the clusters."""
+    weights = check_weights(sample_weight, len(data.y))
+    clusters = None if groups is None else _check_groups(groups, len(data.y))
+    if weights is not None and not weights.all():
+        if get_tags(owner).input_tags.pairwise:
+            raise ValueError("With a precomputed X, drop the rows of zero weight and their columns first.")
+        rows = np.flatnonzero(weights)
+        if len(rows) < 2:
+            raise ValueError("Only 1 sample has a weight above zero, and at least 2 are needed.")
+        categories = None if data.categories is None or data.categories.empty else data.categories.iloc[rows]
+        data = replace(data, X=_safe_indexing(data.X, rows), y=data.y[rows], categories=categories)
+        weights = weights[rows]
+        clusters = None if clusters is None else pd.factorize(clusters[rows])[0]
+    if clusters is not None and clusters.max() == 0:
+        raise ValueError("groups has only one cluster, and resampling needs at least 2.")
+    return replace(data, weights=weights, clusters=clusters)
+
+
+def check_weights(sample_weight: Any, n: int) -> Array | None:
+    if sample_weight is None:
+        return None
+    try:
+        weights = np.array(np.asarray(sample_weight), dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold numbers, with none missing: {error}") from None
+    weights = np.full(n, weights) if weights.ndim == 0 else weights
+    if weights.shape != (n,):
+        raise ValueError(f"sample_weight must have one value for each of the {n} rows, not shape {weights.shape}.")
+    for fault, wrong in (
+        ("missing (NaN)", np.isnan(weights)),
+        ("negative", weights < 0),
+        ("infinite", weights == np.inf),
+    ):
+        if wrong.any():
+            raise ValueError(f"sample_weight is {fault} in row {wrong.argmax()} (from 0). Correct it, or drop the row.")
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row, so there is nothing to fit.")
+    return weights
+
+
+def column_names(estimator: Any) -> list[str]:
+    if hasattr(estimator, "feature_names_in_"):
+        return list(map(str, estimator.feature_names_in_))
+    return [f"x{j}" for j in range(getattr(estimator, "n_features_in_", 0))]
+
+
+def _check_groups(groups: Any, n: int) -> Array:
+    labels = np.asarray(groups, dtype=object)
+    if labels.shape != (n,):
+        raise ValueError(f"groups must have one label for each of the {n} rows, not shape {labels.shape}.")
+    clusters = pd.factorize(labels)[0]
+    if clusters.min() < 0:
+        raise ValueError(f"groups is missing (NaN) in row {clusters.argmin()} (from 0). Label it, or drop the row.")
+    return clusters
+
+
+def _is_clean(values: Any) -> bool:
+    plain = type(values) is np.ndarray and values.dtype == np.float64 and values.size > 0
+    return plain and bool(np.isfinite(values).all())
+
+
+def _name_missing_values(X: Any, names: Any) -> None:
+    """scikit-learn's own message says neither where the value is nor what suits this library."""
+    try:
+        values = np.asarray(X, dtype=None if names is None else float)
+    except (TypeError, ValueError):
+        return
+    if values.ndim == 2 and values.dtype.kind == "f" and not np.isfinite(values).all():
+        i, j = np.argwhere(~np.isfinite(values))[0].tolist()
+        kind = "NaN" if np.isnan(values[i, j]) else "infinity"
+        column = j if names is None else repr(names[j])
+        raise ValueError(f"X contains {kind} in column {column}, row {i} (from 0). Drop or fill in such rows.")

@@ -1,0 +1,40 @@
+"""Figures that several chapters draw."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bagnb.report.plots import BLUE, COLOURS, INK, PALE, legend_above, panels, reference
+from bagnb.report.text import plot_label
+
+
+def effects(bagged: pd.DataFrame, naive: pd.DataFrame, scales: pd.Series, label: str, level: float = 0.95) -> Figure:
+    """Bagged and naive intervals, times `scales`. Each table has the estimate first, and `lower` and `upper`."""
+    figure, axes = panels(height=1.2 + 0.3 * len(bagged))
+    place = np.arange(len(bagged))
+    for table, shift, colour, name in [
+        (bagged, -0.14, BLUE, f"bagged, with its {100 * level:g}% interval"),
+        (naive, 0.2, COLOURS["naive"], "one selection, with its naive interval"),
+    ]:
+        scaled = table.reindex(bagged.index)[[table.columns[0], "lower", "upper"]].mul(scales[bagged.index], axis=0)
+        axes.hlines(place + shift, scaled["lower"], scaled["upper"], color=colour)
+        axes.plot(scaled.iloc[:, 0].to_numpy(), place + shift, "o", color=colour, label=name)
+    axes.set(xlabel=label, yticks=place, yticklabels=list(map(plot_label, bagged.index)), ylim=(len(place) - 0.4, -0.6))
+    reference(axes, x=0)
+    legend_above(figure, axes)
+    return figure
+
+
+def stability(variables: pd.DataFrame) -> Figure:
+    """The table `variables` of a `Stability`, the most often selected first."""
+    table = variables.sort_values(["selected", "bootstrap_selected"], ascending=False, kind="stable")
+    figure, axes = panels(height=1.2 + 0.24 * len(table))
+    place = np.arange(len(table))
+    for chosen, colour, name in (True, BLUE, "chosen by one selection"), (False, PALE, "not chosen"):
+        if (rows := (table["chosen"] == chosen).to_numpy()).any():
+            axes.barh(place[rows], 100 * table["selected"][rows], color=colour, label=f"half-samples: {name}")
+    axes.plot(100 * table["bootstrap_selected"].to_numpy(), place, "d", color=INK, label="bootstrap", clip_on=False)
+    axes.set(xlabel="selected (%)", xlim=(0, 100), ylim=(len(place) - 0.4, -0.6))
+    axes.set(yticks=place, yticklabels=list(map(plot_label, table.index)))
+    legend_above(figure, axes)
+    return figure

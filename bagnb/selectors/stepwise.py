@@ -1,0 +1,57 @@
+"""Stepwise selection by AIC or BIC."""
+
+from typing import Any
+
+from bagnb._checks import check_choice
+from bagnb.kernels.crossproducts import Batch
+from bagnb.kernels.stepwise import Rule, fit_stepwise
+from bagnb.kernels.sweep import Fitted
+from bagnb.selectors.base import Selector
+from bagnb.selectors.design import Design
+
+
+class Stepwise(Selector):
+    """Drop or add the term that lowers the criterion most, until none does. It agrees with R's `step`.
+
+    Parameters
+    ----------
+    criterion
+        "aic" or "bic".
+    direction
+        "backward" and "both" start from the full model. "forward" starts from the kept terms, and works
+        with more predictors than rows.
+    keep
+        Names of terms, or numbers of columns, that are in every model and are not candidates.
+    terms
+        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
+        marks their interaction, which is only ever in with them.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from bagnb import Stepwise
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> model = Stepwise("bic").fit(X, y)
+    >>> print(model.coef_names_[model.support_])
+    ['sex' 'bmi' 'bp' 's1' 's2' 's5']
+    """
+
+    def __init__(
+        self, criterion: str = "aic", direction: str = "backward", *, keep: Any = None, terms: Any = None
+    ) -> None:
+        self.criterion = criterion
+        self.direction = direction
+        self.keep = keep
+        self.terms = terms
+
+    def _check(self, design: Design) -> None:
+        check_choice("criterion", self.criterion, ("aic", "bic"))
+        check_choice("direction", self.direction, ("backward", "forward", "both"))
+
+    def _full_model_purpose(self) -> str:
+        return "" if self.direction == "forward" else "to start from (direction='forward' does not)"
+
+    def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
+        fit_stepwise(
+            batch, out, Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")
+        )
