@@ -10,7 +10,7 @@ from bagnb.ensembles import ensemble_replicates
 from bagnb.regions import ConfidenceRegion
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
-from bagnb.selectors.least_squares import LeastSquares
+from bagnb.selectors.least_squares import FullModel, LeastSquares
 from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.stepwise import Stepwise
 from bagnb.selectors.subsets import BestSubset
@@ -24,6 +24,7 @@ __all__ = [
     "BestSubset",
     "ConfidenceRegion",
     "FastFSR",
+    "FullModel",
     "LassoBIC",
     "LeastSquares",
     "SignificanceTest",

@@ -8,7 +8,9 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.engines import Engine
-from bagnb.full_model import LinearFit
+from bagnb.engines.protocol import Results
+from bagnb.families import Generalised
+from bagnb.full_model import LinearFit, fit_in_family
 from bagnb.reference import Reference
 from bagnb.resampling import Resamples, Sampler, Stream, Units, blocks, count_rows, pick
 
@@ -43,11 +45,15 @@ class Bag:
 
     def fits(self, kind: str | None = None) -> Array:
         """By default, those of the bagging resamples."""
-        return self._fit(kind or self.bootstrap)[0]
+        return self._fit(kind or self.bootstrap).fits
 
     @property
     def n_aliased(self) -> int:
-        return self._fit(self.bootstrap)[1]
+        return self._fit(self.bootstrap).n_aliased
+
+    @property
+    def separated(self) -> Array:
+        return self._fit(self.bootstrap).separated
 
     def estimate(self, X: Any) -> Array:
         """The bagged estimate, (q, p)."""
@@ -70,12 +76,16 @@ class Bag:
     def full_model(self) -> LinearFit | None:
         """In the units of the engine's design, if it has one."""
         design = self.engine.design
-        return None if design is None else LinearFit(design.predictors, design.y, range(design.m), design.weights)
+        return (
+            None
+            if design is None
+            else fit_in_family(design.family, design.predictors, design.y, range(design.m), design.weights)
+        )
 
     @cached_property
     def reference(self) -> Reference | None:
         """None unless the estimator aims at the full model."""
-        if not self.engine.is_least_squares or (design := self.engine.design) is None:
+        if not self.engine.aims_at_full_model or (design := self.engine.design) is None:
             return None
         assert self.full_model is not None
         slopes = self.engine.average(self.fits(), None)[1 + design.used] * design.x_scale[:, None] / design.y_scale
@@ -117,7 +127,7 @@ class Bag:
     def overfits(self) -> bool:
         """Whether the residuals are too small to stand in for the errors. Those of a linear fit can be enlarged."""
         fits = self.fits("pairs")
-        enlarged = self.engine.shrinks(fits) and self.engine.has_additive_errors(fits)
+        enlarged = self.engine.shrinks(fits) and self.engine.suits_residuals(fits)
         return self.in_bag_ratio < (0.15 if enlarged else 0.3)
 
     @cached_property
@@ -134,7 +144,7 @@ class Bag:
         fitted = self.engine.fitted(fits, rows)
         return rows, fitted, self._residuals(self.engine.y.take(rows, axis=0), fitted, fits)
 
-    def _fit(self, kind: str) -> tuple[Array, int]:
+    def _fit(self, kind: str) -> Results:
         count = {"original": 1, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
         return self.remember(("fits", kind), lambda: self.engine.fit(getattr(self, f"_draw_{kind}"), count, kind))
 
@@ -158,6 +168,11 @@ class Bag:
 
     def _draw_vod(self, which: range) -> Resamples:
         rows, fitted, residuals = self.inside_pairs(which)
+        if isinstance(family := self.engine.family, Generalised):
+            y, weights = self.engine.y[rows], self.engine.weights[rows, None]
+            df = np.maximum(self.n_rows - self.engine.sizes(self.fits("pairs")[which.start : which.stop])[:, 0], 1)
+            generators = self.sampler.generators(Stream.VOD, which)
+            return Resamples(rows, np.array(list(map(family.draw, y, fitted, weights, df, generators))))
         scale = self._scale.take(rows, axis=0)
         residuals *= scale
         residuals -= residuals.mean(axis=1, keepdims=True)
@@ -183,7 +198,7 @@ class Bag:
         share_fitted = np.minimum(self.engine.sizes(fits), self._room - 1) / self._room
         if self.engine.shrinks(fits):  # residuals need be no larger than the errors at rows that a fit has not seen
             share_fitted = np.minimum(share_fitted, max(1 - self.in_bag_ratio**2, 0.0))
-        return self.engine.family.residuals(y, fitted, share_fitted)
+        return (y - fitted) / np.sqrt(1 - share_fitted)[:, None, :]
 
     @cached_property
     def _room(self) -> float:

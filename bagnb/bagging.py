@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin, clone, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -35,7 +35,7 @@ from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.stability import Stability, assess
 
 
-class BaggedRegressor(RegressorMixin, BaseEstimator):
+class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     """A regressor averaged over bootstrap resamples, with standard errors that allow for selection.
 
     Every question takes rows X to predict at, or no X to ask about `coef_`. Answers have the shape
@@ -65,6 +65,12 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         estimators that have `coef_`.
     n_aliased_
         The number of resamples in which a selector found a column constant or collinear.
+    n_separated_
+        The number in which a logistic or Poisson fit had no finite estimate, and was given a weak prior.
+    event_
+        For a binary response, the label whose probability is predicted: the later of the two in order.
+    oob_prediction_
+        At each fitted row, the mean prediction of the resamples that lack it.
     counts_
         (B, n): how often each row, or each cluster in order of appearance, is in each pairs resample.
 
@@ -138,7 +144,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
         bag = self._prepare(X, y, sample_weight, groups)
         fits = bag.fits()
-        self.n_aliased_ = bag.n_aliased
+        self.n_aliased_, self.n_separated_ = bag.n_aliased, int(bag.separated[:, 0].sum())
         for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_"):
             if hasattr(self, stale):
                 delattr(self, stale)
@@ -157,8 +163,14 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             raise AttributeError("Only the pairs bootstrap has counts_; the parametric one keeps every row.")
         return self._bag.counts.astype(int)
 
+    @property
+    def oob_prediction_(self) -> Array:
+        check_is_fitted(self)
+        predicted = self._bag.apparent_and_out_of_bag[1].copy()
+        return predicted[:, 0] if self._flat else predicted
+
     def predict(self, X: ArrayLike) -> Array:
-        """The mean response, averaged over the resamples.
+        """The mean response, averaged over the resamples: a probability or a rate, in those families.
 
         Parameters
         ----------
@@ -338,7 +350,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         level
             Between 0 and 1.
         sample_weight
-            The new observations' weights, if a higher weight means a smaller variance.
+            The new observations' weights, if a higher weight means a smaller variance. For rates, their exposures.
 
         Returns
         -------
@@ -356,9 +368,9 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         check_share("level", level)
         rows, X = len(self.predict(X)), self._target(X)
         weights = inputs.check_weights(sample_weight, rows)
-        if weights is not None and (self._mean_weight is None or not weights.all()):
+        if weights is not None and (self._weight_unit is None or not weights.all()):
             raise ValueError("sample_weight must be above zero here, and needs a model that was fitted with weights.")
-        relative = None if weights is None else weights / self._mean_weight
+        relative = None if weights is None else weights / self._weight_unit
         lower, upper = new_observations.interval(self._bag, X, level, relative)
         return self._shaped(lower, X), self._shaped(upper, X)
 
@@ -420,7 +432,8 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         Returns
         -------
         By variable, and by response if there are several: `coefficient`, `standard_error`, `lower`, `upper`, and the
-        share of resamples that `selected` it. Redundant columns add `identified`.
+        share of resamples that `selected` it. Redundant columns add `identified`. For a binary or count response
+        these are on the log scale, and `odds_ratio` or `rate_ratio` follows, with its `_lower` and `_upper`.
 
         Examples
         --------
@@ -436,6 +449,9 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
         columns = {"coefficient": estimate.value, "standard_error": estimate.standard_error(name)}
         columns |= {"lower": lower, "upper": upper, "selected": bag.engine.selection_frequency(bag.fits())}
+        if ratio := bag.engine.family.ratio_name:
+            ends = {ratio: estimate.value, f"{ratio}_lower": lower, f"{ratio}_upper": upper}
+            columns |= {name: np.exp(np.minimum(values, 700)) for name, values in ends.items()}
         if kind == "uniform" and bag.reference is not None and bag.reference.relations:
             unidentified = redundancy.unidentified(bag.reference.relations, len(self._names))
             columns["identified"] = np.tile(~unidentified[:, None], bag.p)
@@ -445,6 +461,8 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             index = pd.MultiIndex.from_product([self._responses, index], names=["response", "variable"])
         table = pd.DataFrame({name: values[start:].T.ravel() for name, values in columns.items()}, index)
         table.attrs["intervals"] = f"These {kind} intervals {intervals.KINDS[kind].holds}."
+        if hasattr(self, "event_"):
+            table.attrs["event"] = self.event_
         return table
 
     def stability(self) -> Stability:
@@ -471,7 +489,8 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
 
         Returns
         -------
-        By measure (`r2`, `rmse`): `apparent`, on the fitted rows; `out_of_bag`, from the resamples that lack each row
+        By measure (`r2` and `rmse`; `auc`, `brier` and `calibration_slope`; or `deviance_explained` and `rmse`):
+        `apparent`, on the fitted rows; `out_of_bag`, from the resamples that lack each row
         or its cluster; and `full_apparent` and `full_out_of_bag` for the bagged full model (NaN if there is none).
 
         Examples
@@ -491,6 +510,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
         tags, inner = super().__sklearn_tags__(), get_tags(self._base())
         tags.target_tags.multi_output = inner.target_tags.multi_output
         tags.input_tags.allow_nan, tags.input_tags.sparse = inner.input_tags.allow_nan, inner.input_tags.sparse
+        tags.target_tags.positive_only = inner.target_tags.positive_only
         tags.input_tags.pairwise = inner.input_tags.pairwise
         return tags
 
@@ -519,10 +539,16 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             engine = CompiledEngine(base, data, self.n_jobs, self.progress)
         else:
             engine = GeneralEngine(base, data, seed, self.n_jobs, self.progress)
+        if not engine.family.is_linear and self.bootstrap != "pairs":
+            raise ValueError(f"The {self.bootstrap} bootstrap adds errors to a linear fit. Use bootstrap='pairs'.")
         bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
         design_checks.warn_about_design(bag, data.coding.columns, data.categories)
         self._bag, self._coding, self._names = bag, data.coding, data.coding.columns
-        self._flat, self._mean_weight = data.y.ndim == 1, None if data.weights is None else data.weights.mean()
+        self._flat, self._weight_unit = (
+            data.y.ndim == 1,
+            None if data.weights is None else data.weights[0] / engine.weights[0],
+        )
+        inputs.record_classes(self, data)
         self._responses = [f"y{r}" for r in range(bag.p)] if names is None else list(names)
         return bag
 
@@ -563,7 +589,7 @@ class BaggedRegressor(RegressorMixin, BaseEstimator):
             diagnostics.warn_of_extreme_replicates(estimate)
         if estimate.X is None:
             design_checks.warn_of_redundancy(bag, self._names)
-        return *intervals.KINDS[kind].interval(estimate, level, name), kind
+        return *intervals.KINDS[kind](estimate, level, name), kind
 
     def _shaped(self, values: Array, X: Any) -> Array:
         """From (..., q, p) to the shape of `predict(X)`, or without the intercept to that of `coef_`."""

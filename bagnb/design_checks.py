@@ -10,16 +10,19 @@ from bagnb._checks import listed, warn
 from bagnb.bag import Bag
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning
 from bagnb.reference import RARE, rare_columns
-from bagnb.selectors.base import fits_full_model
+from bagnb.selectors.base import fits_full_model, warn_of_separation
 
 TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and can tell its own variance
-ENOUGH_CLUSTERS = 30
+ENOUGH_CLUSTERS, FEW_EVENTS = 30, 10
 _SPARE_ROWS = 3  # with fewer, the error of a least-squares fit has no finite variance
 
 
 def warn_about_design(bag: Bag, names: Sequence[str], categories: pd.DataFrame | None) -> None:
     """After the bagging fits. `names` are those of the columns, and `categories` has the factors as they were given."""
     _warn_of_few_clusters(bag)
+    if bag.engine.selects and bag.engine.design is not None:
+        warn_of_separation(bag.engine.design, bag.separated, names)
+        _warn_of_few_events(bag)
     counts = _rare_counts(bag, names, categories)
     explained = _warn_of_rare_categories(bag, {name: count for name, count in counts.items() if count <= TOO_RARE})
     explained |= _warn_of_cramped_resamples(bag)
@@ -95,6 +98,20 @@ def _rare_counts(bag: Bag, names: Sequence[str], categories: pd.DataFrame | None
     return counts
 
 
+def _warn_of_few_events(bag: Bag) -> None:
+    engine = bag.engine
+    if engine.family.is_linear:
+        return
+    events = np.count_nonzero(engine.y)
+    events = min(events, bag.n_rows - events) if engine.family.name == "binomial" else events
+    if events < FEW_EVENTS:
+        warn(
+            f"Only {events} of the {bag.n_rows} rows have the rarer outcome. So few can support hardly any predictor, "
+            "and standard errors are unreliable. Rely on the uniform intervals, and name the predictors in advance.",
+            AssumptionWarning,
+        )
+
+
 def _warn_of_few_clusters(bag: Bag) -> None:
     units = bag.units
     if units.clustered and (units.count < ENOUGH_CLUSTERS or units.effective_count < ENOUGH_CLUSTERS / 3):
@@ -110,7 +127,7 @@ def _warn_of_few_clusters(bag: Bag) -> None:
 def _warn_of_cramped_resamples(bag: Bag) -> bool:
     """A least-squares fit with nearly as many coefficients as distinct rows has next to no bound on its error."""
     engine, fits = bag.engine, bag.fits()
-    if bag.bootstrap != "pairs" or not engine.has_additive_errors(fits):
+    if bag.bootstrap != "pairs" or not engine.suits_residuals(fits):
         return False
     sizes = engine.sizes(fits).max(axis=1)
     tuned_on_full = fits_full_model(engine.estimator) and engine.design is not None

@@ -90,10 +90,10 @@ def warn_about_residuals(bag: Bag, method: str) -> None:
     safe = design is not None and (METHODS[method].recommended or bag.n_rows > 3 * design.m)
     if residuals and not safe and bag.bootstrap == "pairs":
         # The jackknives run low too when a linear fit interpolates.
-        linear = bag.engine.has_additive_errors(bag.fits())
+        linear = bag.engine.suits_residuals(bag.fits())
         cure = "a stronger penalty or fewer predictors" if linear else "method='ij_corrected'"
         warn_if_overfitted(bag, f"Method {method!r}", cure)
-    if residuals == "pooled" and (p := equal_variance_p_value(bag)) < UNEQUAL_LEVEL:
+    if residuals == "pooled" and bag.engine.family.is_linear and (p := equal_variance_p_value(bag)) < UNEQUAL_LEVEL:
         cure = "the default method" if bag.bootstrap == "pairs" else "the pairs bootstrap"
         warn(
             f"Method {method!r} assumes equal error variances, but the size of the residuals changes with the "
@@ -113,11 +113,14 @@ def equal_variance_p_value(bag: Bag) -> float:
 def _test_equal_variances(bag: Bag) -> float:
     engine = bag.engine
     design, fitted = engine.design if engine.selects else None, engine.fitted(bag.fits("original"))[0]
-    if design is not None and bag.n_rows > 2 * design.m and bag.full_model is not None:
+    if design is not None and design.family.is_linear and bag.n_rows > 2 * design.m and bag.full_model is not None:
         # An effect that selection dropped would look like unequal variances.
         fitted = engine.y - bag.full_model.residuals / bag.full_model.scale
     some = slice(None, None, max(1, bag.n_rows // 5000))  # plenty for a test, and quick for any n
-    sizes, drivers = (np.abs(engine.y - fitted) * np.sqrt(engine.weights)[:, None])[some], fitted[some]
+    sizes, drivers = (
+        (np.abs(engine.y - fitted) * np.sqrt(engine.weights[:, None] / engine.family.variance(fitted)))[some],
+        fitted[some],
+    )
     if np.ptp(engine.weights) > 0:
         drivers = np.hstack([drivers, engine.weights[some, None]])
     if design is not None:

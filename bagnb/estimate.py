@@ -9,6 +9,7 @@ import numpy as np
 from bagnb import formulas
 from bagnb._types import Array
 from bagnb.bag import Bag
+from bagnb.families import GAUSSIAN
 from bagnb.methods import METHODS, Inputs
 from bagnb.resampling import blocks
 
@@ -22,6 +23,7 @@ class Estimate:
 
     def __init__(self, bag: Bag, X: Any) -> None:
         self.bag, self.X = bag, X
+        self.family = GAUSSIAN if X is None else bag.engine.family  # coefficients are on the scale of the link
         self._contrasts = bag.engine.contrasts(bag.fits(), X)
         self._statistics: dict[str, Array] = {}
         self._variances: dict[str, tuple[Array, Array]] = {}
@@ -29,6 +31,10 @@ class Estimate:
     @cached_property
     def value(self) -> Array:
         return self.replicates().mean(axis=0) if self._contrasts is None else self.bag.estimate(self.X)
+
+    @property
+    def linked(self) -> Array:
+        return self.family.link(self.value)
 
     @cached_property
     def rests_on_few_rows(self) -> Array:

@@ -6,6 +6,7 @@ __all__ = [
     "BagnbWarning",
     "MonteCarloWarning",
     "NegativeVarianceWarning",
+    "SeparationWarning",
     "WildReplicatesWarning",
 ]
 
@@ -24,6 +25,10 @@ class MonteCarloWarning(BagnbWarning):
 
 class AliasedColumnWarning(BagnbWarning):
     """Some coefficients cannot be estimated, in the data or in some resamples: redundant columns, rare categories."""
+
+
+class SeparationWarning(BagnbWarning):
+    """A logistic or Poisson fit had no finite estimate, or did not converge, and was given a weak prior."""
 
 
 class WildReplicatesWarning(BagnbWarning):

@@ -1,4 +1,4 @@
-"""Least squares on every column and the original rows: the unbiased fit that selection is measured against."""
+"""A fit to the original rows, with all that intervals need of it. The kernels give only coefficients."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,7 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from bagnb._types import Array
+from bagnb.families import Family, Generalised
 
+_MOST_ITERATIONS = 50
 _COLLINEAR = 1e-9  # the share of a column's length below which it adds nothing new
 
 
@@ -40,6 +42,43 @@ class LinearFit:
     def weights(self, contrasts: Array) -> Array:
         """(q, n): each contrast's estimate is its row of these, times the scaled y."""
         return self.coordinates(contrasts) @ self.basis.T
+
+
+def fit_in_family(family: Family, x: Array, y: Array, columns: Sequence[int] | Array, weights: Array) -> LinearFit:
+    """Least squares; or Firth's (1993) estimate, as the weighted least squares of its working response.
+
+    Unlike maximum likelihood, that is always finite, and is not biased away from 0 when events are few.
+    """
+    if not isinstance(family, Generalised):
+        return LinearFit(x, y, columns, weights)
+    eta = family.link((y + np.average(y, 0, weights)) / 2)
+    fit = linearised(family, x, y, columns, weights, eta)
+    columns = fit.places[1:] - 1
+    for _ in range(_MOST_ITERATIONS if fit.df else 0):
+        adjusted, heavier = family.with_jeffreys_prior(y, weights[:, None], fit.leverage[:, None])
+        coef = linearised(family, x, adjusted, columns, heavier[:, 0], eta).coef
+        step = coef[:, 0] + x @ coef[:, 1:].T - eta
+        furthest = np.abs(step[fit.scale > 1e-4 * fit.scale.max()]).max()  # far-out rows may move freely
+        eta = eta + step / max(1.0, furthest / 3)
+        fit = linearised(family, x, y, columns, weights, eta)
+        fit.coef = coef
+        if furthest < 1e-4:
+            break
+    return fit
+
+
+def linearised(
+    family: Family, x: Array, y: Array, columns: Sequence[int] | Array, weights: Array, eta: Array
+) -> LinearFit:
+    """One step of reweighted least squares from the linear predictor eta."""
+    response, weights = working(family, y, weights, eta)
+    return LinearFit(x, response, columns, weights)
+
+
+def working(family: Family, y: Array, weights: Array, eta: Array) -> tuple[Array, Array]:
+    """The response and the weights of the linear model that a fit is like, near eta."""
+    variance = family.variance(mean := family.mean(eta))
+    return eta + (y - mean) / variance, weights * variance[:, 0]
 
 
 def _factorise(x: Array) -> tuple[Array, Array, Array]:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import _safe_indexing, check_array, check_consistent_length, check_X_y, get_tags, indexable
 from sklearn.utils.validation import validate_data
 
 from bagnb._types import Array
 from bagnb.coding import Coding, as_pandas
+from bagnb.families import Family
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,48 @@ class Data:
     weights: Array | None = None
     clusters: Array | None = None  # each row's, numbered from 0
     categories: pd.DataFrame | None = None  # the text and category columns, as they were given
+    classes: tuple[Any, ...] = ()  # of a binary response, the event last
+
+    @classmethod
+    def of_arrays(cls, X: Array, y: Array, weights: Array | None = None) -> "Data":
+        """For data that need no checks."""
+        return cls(X, y, Coding.of(None, [f"x{j}" for j in range(X.shape[1])]), weights)
 
 
-def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
-    """X coded as numbers. The column names are recorded on `owner`."""
+class ScoresLabels(RegressorMixin):
+    """Lets `score` take the labels that a binary response was fitted with."""
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² of `predict(X)`. A binary response counts as 1 for the event and 0 otherwise."""
+        if classes := getattr(self, "_classes", ()):
+            y = np.asarray(y, dtype=object)
+            if not ((y == classes[0]) | (y == classes[1])).all():
+                raise ValueError(f"y must hold only the fitted classes, {classes[0]!r} and {classes[1]!r}.")
+            y = (y == classes[1]).astype(float)
+        return float(super().score(X, y, sample_weight))
+
+
+def record_classes(owner: Any, data: Data) -> None:
+    owner._classes = data.classes
+    vars(owner).pop("event_", None)
+    if data.classes:
+        owner.event_ = data.classes[1]
+
+
+def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, family: Family) -> Data:
+    """X and y coded as numbers. The column names are recorded on `owner`."""
+    y, classes = (y, ()) if y is None else family.encode(y)
+    try:
+        return replace(_coded(owner, X, y, several_responses), classes=classes)
+    except ValueError as error:
+        if "convert string" in str(error) and isinstance(np.ravel(y)[0], str) and len(set(np.ravel(y))) == 2:
+            raise ValueError(
+                "y holds two labels. For a yes/no response, give the selector family='binomial'."
+            ) from None
+        raise
+
+
+def _coded(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
     if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
         validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
         return Data(X, y, Coding.of(X, column_names(owner)))

@@ -1,4 +1,7 @@
-"""The kinds of confidence interval. Each is (lower, upper), shaped (q, p)."""
+"""The kinds of confidence interval. Each is (lower, upper), shaped (q, p).
+
+They are built on the scale of the link and mapped back, which keeps probabilities and rates in their range.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +21,7 @@ Interval = tuple[Array, Array]
 
 
 def smoothed(estimate: Estimate, level: float, method: str) -> Interval:
-    interval = _around(estimate.value, _quantile(estimate, level) * estimate.standard_error(method))
+    interval = _around(estimate.linked, _quantile(estimate, level) * _linked_error(estimate, method))
     return _uniform_where_rows_are_few(interval, estimate, level, method)
 
 
@@ -28,9 +31,9 @@ def bias_aware(estimate: Estimate, level: float, method: str) -> Interval:
     if reference.df < 1:
         _warn_of_no_allowance()
         return smoothed(estimate, level, method)
-    distance = estimate.value - reference.estimate(estimate.X)
-    margin = _quantile(estimate, level, reference.df) * np.hypot(estimate.standard_error(method), distance)
-    return _uniform_where_rows_are_few(_around(estimate.value, margin), estimate, level, method)
+    distance = estimate.linked - reference.estimate(estimate.X)
+    margin = _quantile(estimate, level, reference.df) * np.hypot(_linked_error(estimate, method), distance)
+    return _uniform_where_rows_are_few(_around(estimate.linked, margin), estimate, level, method)
 
 
 def uniform(estimate: Estimate, level: float, method: str) -> Interval:
@@ -44,7 +47,9 @@ def uniform(estimate: Estimate, level: float, method: str) -> Interval:
             AssumptionWarning,
         )
         lower, upper = smoothed(estimate, level, method)
-        lower[1:], upper[1:] = _around(*reference.by_double_selection(level))
+        lower[1:], upper[1:] = _around(
+            *reference.by_double_selection(level, bag.engine.fitted(bag.fits("original"))[0])
+        )
     elif reference.df < 1:
         _warn_of_no_allowance()
         lower, upper = smoothed(estimate, level, method)
@@ -53,24 +58,29 @@ def uniform(estimate: Estimate, level: float, method: str) -> Interval:
     if estimate.X is None:
         left_out = [1 + relation.left_out for relation in reference.relations]
         lower[left_out] = upper[left_out] = np.nan
-    return np.minimum(lower, estimate.value), np.maximum(upper, estimate.value)
+    return np.minimum(lower, estimate.linked), np.maximum(upper, estimate.linked)
 
 
 def standard(estimate: Estimate, level: float, method: str) -> Interval:
-    error = np.sqrt(formulas.bootstrap(estimate.replicates()))
-    return _around(estimate.bag.replicates(estimate.X, "original")[0], _quantile(estimate, level) * error)
+    error = np.sqrt(formulas.bootstrap(estimate.family.link(estimate.replicates())))
+    unbagged = estimate.bag.replicates(estimate.X, "original")[0]
+    return _around(estimate.family.link(unbagged), _quantile(estimate, level) * error)
 
 
 def percentile(estimate: Estimate, level: float, method: str) -> Interval:
-    lower, upper = np.quantile(estimate.replicates(), [(1 - level) / 2, (1 + level) / 2], axis=0)
+    lower, upper = np.quantile(estimate.family.link(estimate.replicates()), [(1 - level) / 2, (1 + level) / 2], axis=0)
     return lower, upper
 
 
 @dataclass(frozen=True)
 class Kind:
-    interval: Callable[[Estimate, float, str], Interval]
+    on_link_scale: Callable[[Estimate, float, str], Interval]
     holds: str  # when its level is met, in plain words
     takes_method: bool = True
+
+    def __call__(self, estimate: Estimate, level: float, method: str) -> Interval:
+        lower, upper = map(estimate.family.mean, self.on_link_scale(estimate, level, method))
+        return lower, upper
 
 
 _NO_ALLOWANCE = "make no allowance for the bias of selection or shrinkage, so they can cover weak effects too seldom"
@@ -109,7 +119,7 @@ def _uniform_where_rows_are_few(interval: Interval, estimate: Estimate, level: f
     few, reference = estimate.rests_on_few_rows, estimate.bag.reference
     if reference is None or not (METHODS[method].recommended and few.any()):
         return interval
-    (lower, upper), value = interval, estimate.value[few]
+    (lower, upper), value = interval, estimate.linked[few]
     X, part = (None, few) if estimate.X is None else (np.asarray(estimate.X)[few], slice(None))
     safe = _around(reference.estimate(X)[part], reference.margins(X, level)[part])
     lower[few], upper[few] = np.minimum(safe[0], value), np.maximum(safe[1], value)
@@ -133,9 +143,14 @@ def _warn_of_no_allowance() -> None:
     )
 
 
+def _linked_error(estimate: Estimate, method: str) -> Array:
+    return estimate.standard_error(method) / estimate.family.variance(estimate.value)
+
+
 def _quantile(estimate: Estimate, level: float, df: float = np.inf) -> float:
-    units = estimate.bag.units
-    df = min(df, units.effective_count - 1) if units.clustered else df
+    units, reference = estimate.bag.units, estimate.bag.reference
+    if units.clustered:
+        df = reference.cluster_df if reference is not None and reference.df > 0 else units.effective_count - 1
     return float(ndtri((1 + level) / 2) if df == np.inf else stdtrit(max(df, 1), (1 + level) / 2))
 
 

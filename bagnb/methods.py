@@ -105,15 +105,20 @@ def resolve(name: str | None, bag: Bag) -> str:
     if name is None and bootstrap == "parametric":
         return "delta"
     if name is None:  # the residuals of a tree or a forest say little about its errors
-        return "blend" if bag.engine.has_additive_errors(bag.fits()) else "ij_corrected"
+        return "blend" if bag.engine.suits_residuals(bag.fits()) else "ij_corrected"
     check_choice("method", name, METHODS)
+    if (family := bag.engine.family).methods is not None and name not in family.methods:
+        raise ValueError(
+            f"Method {name!r} rests on errors that add to the mean, which family={family.name!r} does not have. "
+            f"Use: {', '.join(family.methods)}."
+        )
     if METHODS[name].bootstrap != bootstrap:
         suited = ", ".join(other for other, method in METHODS.items() if method.bootstrap == bootstrap)
         raise ValueError(f"Method {name!r} {_UNSUITED[bootstrap]}. With bootstrap={bootstrap!r} use: {suited}.")
     if bag.units.clustered and METHODS[name].residuals == "pooled":
         suited = ", ".join(other for other, method in METHODS.items() if method.residuals != "pooled")
         raise ValueError(
-            f"Method {name!r} moves residuals from row to row, which would break up the clusters in groups. "
+            f"Method {name!r} draws each row's error separately, which would break up the clusters in groups. "
             f"Use: {suited}."
         )
     return name

@@ -1,7 +1,8 @@
 """Intervals for new observations: the jackknife+ after bootstrap (Kim, Xu and Barber 2020).
 
 The resamples that lack row i make a bagged fit that has not seen it. Each row's error under that fit,
-put around that fit's prediction for the new row, says where a new observation might fall.
+put around that fit's prediction for the new row, says where a new observation might fall. Errors of
+counts are measured in their own standard deviations.
 """
 
 import math
@@ -17,9 +18,14 @@ _MOST_ROWS = 5000  # more would not sharpen a quantile enough to be worth the ti
 
 
 def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Array, Array]:
-    """(q, p) each. `weights` are those of the new observations, relative to the engine's."""
-    engine = bag.engine
-    errors = np.abs(engine.in_user_units(engine.y) - bag.apparent_and_out_of_bag[1])
+    """(q, p) each. `weights` are those of the new observations, in the units of the engine's."""
+    engine, family, held_out = bag.engine, bag.engine.family, bag.apparent_and_out_of_bag[1]
+    if family.name == "binomial":
+        raise ValueError(
+            "A new binary observation is one class or the other, so it has no interval. `predict` gives its "
+            "probability, and `confidence_interval` an interval for that."
+        )
+    errors = np.abs(engine.in_user_units(engine.y) - held_out) / np.sqrt(family.variance(held_out))
     rows = np.flatnonzero(np.isfinite(errors).all(axis=1))
     if len(rows) > _MOST_ROWS:
         rows = np.random.default_rng(bag.sampler.seed).choice(rows, _MOST_ROWS, replace=False)
@@ -38,6 +44,7 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
         some = slice(block.start, block.stop)
         centres = np.tensordot(shares, replicates[:, some], 1)
         margins = errors[:, None] if weights is None else errors[:, None] / np.sqrt(weights[some, None])
+        margins = margins * np.sqrt(family.variance(centres))
         upper[some] = np.partition(centres + margins, rank - 1, axis=0)[rank - 1]
         lower[some] = np.partition(centres - margins, -rank, axis=0)[-rank]
-    return lower, upper
+    return (lower if family.is_linear else np.maximum(lower, 0.0)), upper

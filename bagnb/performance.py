@@ -9,11 +9,11 @@ from scipy.linalg import blas, lapack
 from bagnb._checks import warn
 from bagnb._types import Array
 from bagnb.bag import Bag
-from bagnb.coding import Coding
 from bagnb.engines import CompiledEngine
 from bagnb.exceptions import AssumptionWarning
 from bagnb.inputs import Data
-from bagnb.selectors.least_squares import LeastSquares
+from bagnb.scores import SCORES
+from bagnb.selectors.least_squares import FullModel
 
 _FAR_WORSE, _NOTICEABLE = 1.5, 0.1  # a ratio of the unexplained shares, and their difference
 
@@ -67,7 +67,7 @@ def _is_far_worse(ours: Array, theirs: Array) -> Array:
 
 
 def _seems_to_stall(bag: Bag) -> bool:
-    """The bagged fit on its own rows beside the full model's generalised cross-validation, with a margin."""
+    """The bagged fit on its own rows beside a linear full model's generalised cross-validation, with a margin."""
     design = bag.engine.design
     assert design is not None
     if not 0 < design.m < design.n / 2:
@@ -78,7 +78,7 @@ def _seems_to_stall(bag: Bag) -> bool:
     squares = np.square(lapack.dpotrf(products)[0][1:, -design.p :])
     total, rss = squares.sum(axis=0), squares[design.m :].sum(axis=0)
     mean = bag.fits().mean(axis=0)
-    residuals = design.y - mean[:, 0] - design.predictors @ mean[:, 1:].T
+    residuals = design.y - design.family.mean(mean[:, 0] + design.predictors @ mean[:, 1:].T)
     ours, theirs = design.weights @ np.square(residuals), rss / (1 - (design.m + 1) / design.n) ** 2
     return bool(np.any(ours > theirs + 0.3 * _NOTICEABLE * total + 1e-9))
 
@@ -90,10 +90,11 @@ def _full_model(bag: Bag) -> Bag | None:
         engine, design = bag.engine, bag.engine.design
         if design is None or design.m + 3 > np.quantile(bag.distinct_rows(), 0.1):
             return None
-        coding = Coding.of(None, map(str, range(design.m)))
-        data = Data(design.predictors, engine.in_user_units(engine.y), coding, design.weights)
+        data = Data.of_arrays(design.predictors, engine.in_user_units(engine.y), design.weights)
         clusters = bag.units.of_row if bag.units.clustered else None
-        return Bag(CompiledEngine(LeastSquares(), data), bag.sampler.seed, bag.n_resamples, clusters=clusters)
+        return Bag(
+            CompiledEngine(FullModel(engine.family.name), data), bag.sampler.seed, bag.n_resamples, clusters=clusters
+        )
 
     return bag.remember("bagged full model", make)
 
@@ -104,5 +105,5 @@ def _scores(bag: Bag) -> dict[str, dict[str, Array]]:
         rows = np.isfinite(predicted).all(axis=1)
         if rows.sum() < 2:
             raise ValueError(f"With {bag.n_resamples} resamples hardly any row is out of bag. Use 50 or more.")
-        found[name] = bag.engine.family.scores(y[rows], predicted[rows], bag.engine.weights[rows])
+        found[name] = SCORES[bag.engine.family.name](y[rows], predicted[rows], bag.engine.weights[rows])
     return found

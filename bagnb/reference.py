@@ -7,7 +7,7 @@ import numpy as np
 
 from bagnb import double_selection, redundancy, robust
 from bagnb._types import Array
-from bagnb.full_model import LinearFit
+from bagnb.full_model import LinearFit, fit_in_family, working
 from bagnb.resampling import Units
 from bagnb.selectors.design import Design
 
@@ -16,6 +16,7 @@ RARE = 10  # rows; a category with more is estimated like any other effect
 
 class Reference:
     """The full model of a design. A target X is rows in the user's units, or None for the coefficients.
+    Results are on the scale of the link.
 
     Of columns that explain one another, the one with the lowest `preference` is left out. That should
     be the one that the bagged fit does without, or the two would differ for no reason.
@@ -24,7 +25,9 @@ class Reference:
     def __init__(self, design: Design, units: Units, full: LinearFit, preference: Array) -> None:
         self.design, self.units, self.fit = design, units, full
         if full.df > 0 and len(full.places) <= design.m:
-            self.fit = LinearFit(design.predictors, design.y, np.argsort(-preference, kind="stable"), design.weights)
+            self.fit = fit_in_family(
+                design.family, design.predictors, design.y, np.argsort(-preference, kind="stable"), design.weights
+            )
 
     @property
     def df(self) -> int:
@@ -38,15 +41,26 @@ class Reference:
         return self.design.evaluate(self.fit.coef[None], _numbers(X))[0]
 
     def margins(self, X: Any, level: float) -> Array:
-        return robust.margins(self.fit, self.units, self.design.contrasts(_numbers(X)), level) * self.design.y_scale
+        contrasts, design = self.design.contrasts(_numbers(X)), self.design
+        margins = robust.margins(self.fit, self.units, contrasts, level)
+        if not design.family.is_linear:  # where events are rare, residuals are mostly small by chance
+            margins = np.maximum(margins, robust.classical_margins(self.fit, contrasts, level))
+        return margins * design.y_scale
 
-    def by_double_selection(self, level: float) -> tuple[Array, Array]:
-        """Estimates and margins of the coefficients, without the intercept, for when rows are few."""
+    @cached_property
+    def cluster_df(self) -> float:
+        """The degrees of freedom that the clusters give to the prediction at a typical row."""
+        x = self.design.predictors[:: max(1, self.design.n // 50)]
+        return float(np.median(robust.by_cluster(self.fit, self.units, np.column_stack([np.ones(len(x)), x]))[1]))
+
+    def by_double_selection(self, level: float, fitted: Array) -> tuple[Array, Array]:
+        """Estimates and margins of the slopes, for when rows are few. A link is linearised at `fitted`."""
         design, x = self.design, self.design.predictors
+        y, weights = working(design.family, design.y, design.weights, design.family.link(fitted))
         found = np.zeros((2, design.n_columns, design.p))
         for r in range(design.p):
-            for j, others in enumerate(double_selection.controls(x, design.y[:, r], design.weights)):
-                fit = LinearFit(x[:, [j, *others]], design.y[:, [r]], range(1 + len(others)), design.weights)
+            for j, others in enumerate(double_selection.controls(x, y[:, r], weights)):
+                fit = LinearFit(x[:, [j, *others]], y[:, [r]], range(1 + len(others)), weights)
                 margin = (
                     robust.margins(fit, self.units, np.eye(1, 2 + len(others), 1), level).item() if fit.df else np.inf
                 )

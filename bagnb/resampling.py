@@ -111,6 +111,10 @@ class Sampler:
         order = np.argpartition(self.uniforms(Stream.HALVES, which, self.n), self.n // 2, axis=1)
         return np.sort(order[:, : self.n // 2], axis=1).astype(np.int32)
 
+    def generators(self, stream: Stream, which: range) -> list[np.random.Generator]:
+        """One for each replicate, for draws that use up a varying amount of randomness."""
+        return [np.random.default_rng([int(stream), self.seed, b]) for b in which]
+
     def signs(self, stream: Stream, which: range) -> Array:
         return np.copysign(1.0, self.uniforms(stream, which, self.n) - 0.5)
 

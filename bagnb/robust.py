@@ -22,6 +22,12 @@ def margins(fit: LinearFit, units: Units, contrasts: Array, level: float) -> Arr
     return stdtrit(df, (1 + level) / 2) * np.sqrt(variance)
 
 
+def classical_margins(fit: LinearFit, contrasts: Array, level: float) -> Array:
+    """The textbook's, for equal variances."""
+    lengths = np.square(fit.coordinates(contrasts)).sum(axis=1, keepdims=True)
+    return stdtrit(fit.df, (1 + level) / 2) * np.sqrt(lengths * np.square(fit.residuals).sum(axis=0) / fit.df)
+
+
 def by_cluster(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, Array]:
     """The CR2 variance (q, p), and its degrees of freedom (q, 1) if rows of a cluster are equally correlated.
 

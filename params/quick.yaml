@@ -39,5 +39,8 @@
 11_stability:
   n_resamples: 2000
   n_datasets: 20
+12_binary_and_counts:
+  n_resamples: 500
+  n_datasets: 4
 your_data:
   n_resamples: 1000

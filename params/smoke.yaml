@@ -58,5 +58,9 @@
   n_resamples: 100
   n_datasets: 4
   jobs: 1
+12_binary_and_counts:
+  n_resamples: 60
+  n_datasets: 2
+  jobs: 1
 your_data:
   n_resamples: 100

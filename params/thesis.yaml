@@ -49,5 +49,8 @@
 11_stability:
   n_resamples: 2000
   n_datasets: 300
+12_binary_and_counts:
+  n_resamples: 2000
+  n_datasets: 200
 your_data:
   n_resamples: 1000

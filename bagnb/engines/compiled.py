@@ -9,36 +9,40 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from bagnb._progress import collect
 from bagnb._types import Array
-from bagnb.coding import Coding
-from bagnb.engines.protocol import Draw
-from bagnb.families import GAUSSIAN
+from bagnb.engines.protocol import Draw, Results
 from bagnb.inputs import Data
 from bagnb.resampling import blocks, pick
 from bagnb.selectors.base import Selector, fit_resamples, make_design
 
 # Standardised coefficients this large nearly cancel, and their covariance would lose a prediction's digits.
 _LARGEST_COEFFICIENT = 1e3
+_FEW_COLUMNS = 200  # with more than this and than B, the replicates are smaller than their covariance
 
 
 class CompiledEngine:
-    """Fits are standardised coefficients, (B, p, 1 + m). `y` and `fitted` are standardised too."""
+    """Fits are standardised coefficients, (B, p, 1 + m). In a linear model `y` and `fitted` are standardised too."""
 
-    selects = is_least_squares = True
+    selects = aims_at_full_model = True
 
     def __init__(self, selector: Selector, data: Data, n_jobs: int | None = None, progress: bool = False) -> None:
         self.estimator, self.n_jobs, self.progress = selector, n_jobs, progress
         self.design = make_design(selector, data)
-        self.y, self.weights, self.terms, self.family = self.design.y, self.design.weights, self.design.terms, GAUSSIAN
+        self.y, self.weights, self.terms, self.family = (
+            self.design.y,
+            self.design.weights,
+            self.design.terms,
+            self.design.family,
+        )
 
     @classmethod
     def on_arrays(cls, selector: Selector, X: Array, y: Array) -> "CompiledEngine":
         """For simulations, whose data need no checks."""
-        return cls(selector, Data(X, y, Coding.of(None, [f"x{j}" for j in range(X.shape[1])])))
+        return cls(selector, Data.of_arrays(X, y))
 
     def in_user_units(self, values: Array) -> Array:
         return values * self.design.y_scale + self.design.y_centre
 
-    def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
+    def fit(self, draw: Draw, count: int, label: str) -> Results:
         # Small data: a block fits in the cache. Large data: 16 resamples share each pass over X.
         parts = blocks(count, self.y.size, budget=int(np.clip(16 * self.y.size, 2**16, 2**21)))
 
@@ -50,20 +54,25 @@ class CompiledEngine:
             pool = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
             results = pool(map(delayed(fit_block), parts))
         done = collect(results, parts, label, self.progress)
-        return np.concatenate([out.coef for out in done]), sum(int(out.aliased.sum()) for out in done)
+        coef, aliased, _, separated = map(np.concatenate, zip(*done, strict=True))
+        return Results(coef, int(aliased.sum()), separated)
 
     def evaluate(self, fits: Array, X: Array | None) -> Array:
-        return self.design.evaluate(fits, X)
+        values = self.design.evaluate(fits, X)
+        return values if X is None else self.family.mean(values)
 
     def average(self, fits: Array, X: Array | None) -> Array:
-        return self.evaluate(fits.mean(axis=0, keepdims=True), X)[0]
+        if X is None or self.family.is_linear:
+            return self.evaluate(fits.mean(axis=0, keepdims=True), X)[0]
+        parts = blocks(len(X), len(fits), 2**20)
+        return np.concatenate([self.evaluate(fits, X[rows.start : rows.stop]).mean(axis=0) for rows in parts])
 
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
         flat = fits.reshape(-1, fits.shape[2])
         values = flat[:, 1:] @ self.design.predictors.T
         values += flat[:, :1]
         values = values.reshape(len(fits), self.design.p, -1).transpose(0, 2, 1)
-        return values if rows is None else pick(values, rows)
+        return self.family.mean(values if rows is None else pick(values, rows))
 
     def sizes(self, fits: Array) -> Array:
         return 1 + np.count_nonzero(fits[:, :, 1:], axis=2)
@@ -72,7 +81,8 @@ class CompiledEngine:
         return False
 
     def contrasts(self, fits: Array, X: Array | None) -> Array | None:
-        return self.design.contrasts(X) if np.abs(fits).max() < _LARGEST_COEFFICIENT else None
+        linear, few = X is None or self.family.is_linear, self.design.m <= max(len(fits), _FEW_COLUMNS)
+        return self.design.contrasts(X) if linear and few and np.abs(fits).max() < _LARGEST_COEFFICIENT else None
 
     def coefficients(self, fits: Array) -> Array:
         return fits * self.design.y_scale[:, None]
@@ -80,7 +90,7 @@ class CompiledEngine:
     def has_coefficients(self, fits: Array) -> bool:
         return True
 
-    def has_additive_errors(self, fits: Array) -> bool:
+    def suits_residuals(self, fits: Array) -> bool:
         return True
 
     def selection_frequency(self, fits: Array) -> Array:

@@ -19,7 +19,7 @@ from bagnb._progress import collect
 from bagnb._types import Array
 from bagnb.coding import has_labels
 from bagnb.engines.folds import Folds
-from bagnb.engines.protocol import Draw
+from bagnb.engines.protocol import Draw, Results
 from bagnb.families import GAUSSIAN
 from bagnb.inputs import Data
 from bagnb.resampling import Resamples, blocks
@@ -78,17 +78,18 @@ class GeneralEngine:
         return Design(values, self.y, self.terms, self.weights) if complete else None
 
     @property
-    def is_least_squares(self) -> bool:
-        return isinstance(self.estimator, _LEAST_SQUARES) and getattr(self.estimator, "fit_intercept", True)
+    def aims_at_full_model(self) -> bool:
+        linear = getattr(self.estimator, "family", "gaussian") == "gaussian"
+        return linear and isinstance(self.estimator, _LEAST_SQUARES) and getattr(self.estimator, "fit_intercept", True)
 
-    def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
+    def fit(self, draw: Draw, count: int, label: str) -> Results:
         parts = blocks(count, 1, budget=1)
         tasks = (delayed(self._fit_one)(draw(which), which.start, label) for which in parts)
         results = Parallel(self.n_jobs, return_as="generator")(tasks)
         fits = np.empty(count, dtype=object)
         for b, fit in enumerate(collect(results, parts, label, self.progress)):
             fits[b] = fit  # one by one, because NumPy would unpack a tuple
-        return fits, 0
+        return Results(fits, 0, np.zeros((count, 1), bool))
 
     def _fit_one(self, resample: Resamples, b: int, label: str) -> Member:
         (drawn, y), X = resample.one(0, self.y), self.X
@@ -143,10 +144,11 @@ class GeneralEngine:
     def has_coefficients(self, fits: Array) -> bool:
         return hasattr(fits[0].estimator, "coef_") and not self.pairwise
 
-    def has_additive_errors(self, fits: Array) -> bool:
+    def suits_residuals(self, fits: Array) -> bool:
         """Not so for a Poisson or gamma model. Nor for a quantile, which random signs would move to the middle."""
         last = fits[0].last_step
         central = getattr(last, "quantile", 0.5) == 0.5 and getattr(last, "link", None) != "log"
+        central &= getattr(last, "family", "gaussian") == "gaussian"
         linear = hasattr(last, "coef_") or hasattr(last, "dual_coef_")
         return linear and central and not get_tags(last).target_tags.positive_only
 

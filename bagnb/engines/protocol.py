@@ -1,7 +1,7 @@
 """What the layers above may ask of an engine."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from bagnb._types import Array
 from bagnb.families import Family
@@ -10,6 +10,12 @@ from bagnb.selectors.design import Design
 from bagnb.terms import Terms
 
 Draw = Callable[[range], Resamples]
+
+
+class Results(NamedTuple):
+    fits: Array
+    n_aliased: int  # fits that had an aliased column
+    separated: Array  # as the kernels give it: (count, 1 + m), or only the first column
 
 
 class Engine(Protocol):
@@ -31,11 +37,11 @@ class Engine(Protocol):
         """X as the columns of a linear model; None if it is not a complete table of numbers."""
 
     @property
-    def is_least_squares(self) -> bool:
+    def aims_at_full_model(self) -> bool:
         """Whether the estimator aims at the coefficients of the full model, whatever it selects or shrinks."""
 
-    def fit(self, draw: Draw, count: int, label: str) -> tuple[Array, int]:
-        """The fits to `count` resamples, and how many of them had an aliased column."""
+    def fit(self, draw: Draw, count: int, label: str) -> Results:
+        """Fit `count` resamples."""
 
     def evaluate(self, fits: Array, X: Any) -> Array:
         """Each fit's estimate, (B, q, p), in the user's units."""
@@ -64,8 +70,8 @@ class Engine(Protocol):
     def has_coefficients(self, fits: Array) -> bool:
         """Whether X = None is a target."""
 
-    def has_additive_errors(self, fits: Array) -> bool:
-        """Whether a response is the fit plus an error, so that residuals can stand in for errors."""
+    def suits_residuals(self, fits: Array) -> bool:
+        """Whether new responses can be made around a fit from its residuals."""
 
     def selection_frequency(self, fits: Array) -> Array:
         """(1 + m, p): the share of fits in which each coefficient is not 0."""

@@ -48,6 +48,7 @@ class Fitted(NamedTuple):
     coef: Array  # (B, p, 1 + m), the intercept first
     aliased: Array  # (B,) whether some column could not be used
     inflation: Array  # (B,) the largest variance inflation factor in the model
+    separated: Array  # (B, 1 + m) if the estimate does not exist, the intercept and the columns at fault
 
 
 @kernel

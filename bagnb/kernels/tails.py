@@ -48,6 +48,22 @@ def log_f_tail(explained: float, df_model: float, df_error: float) -> float:
     return math.log1p(-math.exp(front) * _series(explained, b, a) / b)
 
 
+@called
+def log_chi2_tail(statistic: float, df: int) -> float:
+    """By the recurrence Q(a + 1, x) = Q(a, x) + x^a exp(-x) / Gamma(a + 1), from a = 1/2 or 1 (DLMF 8.8.6)."""
+    x, a = max(statistic / 2, 1e-300), 1.0 - 0.5 * (df % 2)
+    if a == 1.0:
+        value = -x
+    elif x < 500:
+        value = math.log(math.erfc(math.sqrt(x)))
+    else:  # where erfc would underflow
+        value = -x - 0.5 * math.log(math.pi * x) + math.log1p(-0.5 / x + 0.75 / x**2)
+    while a < df / 2:
+        term = a * math.log(x) - x - math.lgamma(a + 1)
+        value, a = max(value, term) + math.log1p(math.exp(-abs(value - term))), a + 1
+    return min(value, 0.0)
+
+
 @inner
 def _series(x: float, a: float, b: float) -> float:
     """The hypergeometric function 2F1(a + b, 1; a + 1; x), by its power series (DLMF 8.17.8)."""

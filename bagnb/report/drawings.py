@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from statsmodels.stats.proportion import proportion_confint
 
+from bagnb._types import Array
 from bagnb.report.plots import BLUE, COLOURS, INK, PALE, legend_above, panels, reference
 from bagnb.report.text import plot_label
 
@@ -38,3 +40,18 @@ def stability(variables: pd.DataFrame) -> Figure:
     axes.set(yticks=place, yticklabels=list(map(plot_label, table.index)))
     legend_above(figure, axes)
     return figure
+
+
+def calibration(events: Array, predicted: Array, label: str, bins: int = 10) -> tuple[Figure, pd.DataFrame]:
+    """The observed share of events against the predicted one, in equal groups of rows; and the groups' numbers."""
+    rows = pd.DataFrame({"predicted": predicted, "observed": events}).dropna()
+    groups = rows.groupby(pd.qcut(rows["predicted"].round(9).rank(method="first"), bins, labels=False).to_numpy())
+    table = groups.mean().assign(rows=groups.size())
+    ends = proportion_confint(table["observed"] * table["rows"], table["rows"], method="wilson")
+    figure, axes = panels(height=3.4)
+    axes.axline((0, 0), (1, 1), color=PALE, zorder=0, label="perfect calibration")
+    axes.vlines(table["predicted"], *ends, color=BLUE)
+    axes.plot(table["predicted"], table["observed"], "o", color=BLUE, label="a group of rows, with its 95% interval")
+    axes.set(xlabel=f"predicted probability of {plot_label(label)}", ylabel="observed share", xlim=(0, 1), ylim=(0, 1))
+    legend_above(figure, axes)
+    return figure, table

@@ -20,9 +20,9 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 
+from bagnb import scores
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
-from bagnb.families import MEASURES
 from bagnb.report.plots import NAMES
 from bagnb.report.text import literal, number, spreadsheet_safe
 
@@ -103,7 +103,7 @@ def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
 def performance(frame: pd.DataFrame) -> pd.DataFrame:
     """The table of `BaggedRegressor.performance`, with headings for people."""
     headings = ["apparent", "out of bag", "full model: apparent", "full model: out of bag"]
-    return frame.set_axis(headings, axis=1).rename(index=MEASURES)
+    return frame.set_axis(headings, axis=1).rename(index=scores.NAMES)
 
 
 @contextmanager

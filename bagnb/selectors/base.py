@@ -1,16 +1,20 @@
 """What all selectors share: the scikit-learn face, and fitting a batch of resamples."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from bagnb import inputs
+from bagnb._checks import listed, warn
 from bagnb._types import Array
+from bagnb.exceptions import SeparationWarning
+from bagnb.families import family_named
 from bagnb.full_model import LinearFit
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
@@ -22,12 +26,13 @@ ORIGINAL = Resamples(None)
 _MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
 
 
-class Selector(RegressorMixin, BaseEstimator, ABC):
+class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
     """A regression with an intercept, on the terms that some rule selects."""
 
     _several_responses: ClassVar[bool] = False
     keep: Any = None
     terms: Any = None
+    family: str = "gaussian"
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Select, and fit the selected terms.
@@ -37,9 +42,10 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         X
             Numbers, or a pandas or polars data frame. Each text or category column is one term.
         y
-            The response.
+            The response. For family="binomial", any two labels: the later in order is the event, `event_`.
         sample_weight
             A weight for each row, as in weighted least squares. It is not a number of repeats.
+            For family="poisson" it is the exposure, with the rate as y.
 
         Returns
         -------
@@ -56,7 +62,10 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         """
         data = inputs.with_design(self, validate(self, self, X, y), sample_weight)
         design = make_design(self, data)
-        values = design.evaluate(fit_resamples(self, design, ORIGINAL, 1).coef, None)[0]
+        out = fit_resamples(self, design, ORIGINAL, 1)
+        warn_of_separation(design, out.separated, data.coding.columns)
+        values = design.evaluate(out.coef, None)[0]
+        inputs.record_classes(self, data)
         values = values[:, 0] if data.y.ndim == 1 else values
         self._coding, self.coef_names_ = data.coding, np.array(data.coding.columns, dtype=object)
         self.intercept_, self.coef_ = values[0], values[1:].T
@@ -65,7 +74,7 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """The mean response.
+        """The mean response: the probability of the event, or the rate, in those families.
 
         Parameters
         ----------
@@ -83,12 +92,16 @@ class Selector(RegressorMixin, BaseEstimator, ABC):
         [21.]
         """
         check_is_fitted(self)
-        return inputs.new_rows(self, self._coding, X) @ self.coef_.T + self.intercept_
+        return family_named(self.family).mean(inputs.new_rows(self, self._coding, X) @ self.coef_.T + self.intercept_)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = self._several_responses
+        tags.target_tags.multi_output = self._takes_several()
+        tags.target_tags.positive_only = self.family == "poisson"
         return tags
+
+    def _takes_several(self) -> bool:
+        return self._several_responses and self.family == "gaussian"
 
     @abstractmethod
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
@@ -123,16 +136,18 @@ def fits_full_model(estimator: Any) -> bool:
 
 def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> inputs.Data:
     shape = () if y is None else np.asarray(y).shape
-    if not selector._several_responses and len(shape) == 2 and shape[1] > 1:
+    if not selector._takes_several() and len(shape) == 2 and shape[1] > 1:
         raise ValueError(
             f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
             "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
         )
-    return inputs.for_selector(owner, X, y, selector._several_responses)
+    return inputs.for_selector(owner, X, y, selector._takes_several(), family_named(selector.family))
 
 
 def make_design(selector: Selector, data: inputs.Data) -> Design:
-    design = Design(data.X, data.y, Terms.of(data.coding, selector.terms, selector.keep), data.weights)
+    family = family_named(selector.family)
+    family.check(data.y)
+    design = Design(data.X, data.y, Terms.of(data.coding, selector.terms, selector.keep), data.weights, family)
     selector._check(design)
     require_rows(selector, design, design.n)
     return design
@@ -162,5 +177,30 @@ def fit_resamples(selector: Selector, design: Design, resamples: Resamples, coun
     return out
 
 
+def fit_arrays(selector: Selector, X: Array, y: Array, weights: Array | None) -> Array:
+    """The intercept and coefficients (1 + m, p), without checks or warnings."""
+    design = make_design(selector, inputs.Data.of_arrays(X, y, weights))
+    return design.evaluate(fit_resamples(selector, design, ORIGINAL, 1).coef, None)[0]
+
+
 def empty_results(design: Design, count: int) -> Fitted:
-    return Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count))
+    separated = np.zeros((count, 1 if design.family.is_linear else 1 + design.m), bool)
+    return Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count), separated)
+
+
+def warn_of_separation(design: Design, separated: Array, names: Sequence[str]) -> None:
+    """`separated` is that of `Fitted`, for one fit or for the bagging resamples."""
+    if not (count := separated[:, 0].sum()):
+        return
+    times = separated[:, 1:].sum(axis=0)
+    culprits = [repr(names[design.used[j]]) for j in np.argsort(-times, kind="stable") if times[j] > 0.25 * times.max()]
+    causes = [f"{listed(culprits, 5)} predicted some rows (almost) perfectly"] * bool(culprits)
+    if one_class := np.sum(separated[:, 0] & ~separated[:, 1:].any(axis=1)):
+        causes.append(f"{one_class} resamples had no events, or nothing else")
+    where = f"In {count} of {len(separated)} resamples the" if len(separated) > 1 else "The"
+    warn(
+        f"{where} likelihood had no finite maximum (separation): {' and '.join(causes)}. A weak prior keeps those "
+        "coefficients finite, so their size reflects the prior as much as the data. Merge rare categories, drop a "
+        "column that gives the response away, or use fewer predictors.",
+        SeparationWarning,
+    )

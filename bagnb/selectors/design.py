@@ -1,12 +1,15 @@
 """A data set in the units that the kernels work in, and the way back to the user's units."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
+from bagnb.families import GAUSSIAN, Family
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lanes import padded
+from bagnb.kernels.newton import Likelihood
 from bagnb.resampling import Resamples
 from bagnb.terms import Terms
 
@@ -21,15 +24,18 @@ class Unused(NamedTuple):
 
 
 class Design:
-    """X and y, each column centred and scaled to length 1, without the columns that carry nothing.
+    """X, and y in a linear model, each column centred and scaled to length 1, without the columns that carry nothing.
 
     A constant column, or one that repeats an earlier column in other units, is left out. It gets
     the coefficient 0 and does not count as a candidate. The rest are ordered by term, kept terms first.
     """
 
-    def __init__(self, X: Array, y: Array, terms: Terms, weights: Array | None = None) -> None:
+    def __init__(
+        self, X: Array, y: Array, terms: Terms, weights: Array | None = None, family: Family = GAUSSIAN
+    ) -> None:
         self.n, self.n_columns = X.shape
-        self.terms, self.weight_scale = terms, 1.0 if weights is None else weights.mean()
+        self.terms, self.family = terms, family
+        self.weight_scale = 1.0 if weights is None or family.weights_have_units else weights.mean()
         self.weights = np.ones(self.n) if weights is None else weights / self.weight_scale
         x, centre, scale = _standardise(X)
         twins = _twins(x, terms)
@@ -39,7 +45,9 @@ class Design:
         self.x_centre, self.x_scale = centre[self.used], scale[self.used]
         self.x = padded(self.n, self.m)
         self.x[:, : self.m] = x if np.array_equal(self.used, np.arange(self.n_columns)) else x[:, self.used]
-        y, self.y_centre, self.y_scale = _standardise(y.reshape(self.n, -1))
+        y = y.reshape(self.n, -1)
+        unchanged: tuple[Array, Array, Array] = y.copy(), np.zeros(1), np.ones(1)
+        y, self.y_centre, self.y_scale = _standardise(y) if family.is_linear else unchanged
         self.y = np.ascontiguousarray(y)
         self.p = self.y.shape[1]
 
@@ -69,6 +77,16 @@ class Design:
         starts, parents = (np.require(a, np.int64, ["C", "W"]) for a in (self.starts, self.parents))
         return Batch(x, y, self.m, weights, starts, parents, np.require(rows, np.int32, ["C", "W"]), responses)
 
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """With the weak prior of Gelman and others (2008): sd 2.5 over two sds of a column, or a dummy's range."""
+        x = self.predictors
+        spans = np.where(
+            np.all((x == x.min(axis=0)) | (x == x.max(axis=0)), axis=0), np.ptp(x, axis=0), 2 * x.std(axis=0)
+        )
+        centre = self.family.link(np.average(self.y, 0, self.weights)).item()
+        return Likelihood(self.family.name == "poisson", centre, np.square(np.r_[1 / 10, spans / 2.5]))
+
     def contrasts(self, X: Array | None) -> Array:
         """Rows that turn standardised coefficients into predictions at X.
 
@@ -82,9 +100,14 @@ class Design:
         return rows
 
     def evaluate(self, coef: Array, X: Array | None) -> Array:
-        """Coefficients (B, p, 1 + m) to predictions (B, q, p), or for None to the user's coefficients."""
-        flat = coef.reshape(-1, 1 + self.m) @ self.contrasts(X).T
-        values = flat.reshape(len(coef), self.p, -1).transpose(0, 2, 1) * self.y_scale
+        """Coefficients (B, p, 1 + m) to linear predictors (B, q, p), or for None to the user's coefficients."""
+        flat = coef.reshape(-1, 1 + self.m)
+        if X is None:  # as `contrasts` would, without their m x m matrix
+            slopes, values = flat[:, 1:] / self.x_scale, np.zeros((len(flat), 1 + self.n_columns))
+            values[:, 0], values[:, 1 + self.used] = flat[:, 0] - slopes @ self.x_centre, slopes
+        else:
+            values = flat @ self.contrasts(X).T
+        values = values.reshape(len(coef), self.p, -1).transpose(0, 2, 1) * self.y_scale
         values[:, slice(1 if X is None else None)] += self.y_centre
         return values
 

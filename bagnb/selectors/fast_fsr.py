@@ -7,7 +7,8 @@ import pandas as pd
 
 from bagnb._checks import check_share
 from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.forward import fit_fast_fsr
+from bagnb.kernels.forward import Path, fit_fast_fsr
+from bagnb.kernels.glm import fit_fast_fsr_glm
 from bagnb.kernels.sweep import Fitted
 from bagnb.selectors.base import ORIGINAL, Selector, empty_results
 from bagnb.selectors.design import Design
@@ -25,11 +26,13 @@ class FastFSR(Selector):
     terms
         Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
         marks their interaction, which is only ever in with them.
+    family
+        "gaussian"; "binomial" for a yes/no response; or "poisson" for counts.
 
     Attributes
     ----------
     path_
-        A DataFrame with a row per forward step: `variable`, `rss`, the monotone `p_value`, and the
+        A DataFrame with a row per forward step: `variable`, `rss` (or `deviance`), the monotone `p_value`, and the
         estimated `false_selection_rate` if selection stopped there.
     alpha_, alpha_max_
         The p-value to enter that the rule chose, and the one at which the estimated rate peaks.
@@ -44,24 +47,34 @@ class FastFSR(Selector):
     ['age' 'sex' 'bmi' 'bp' 's1' 's2' 's5']
     """
 
-    def __init__(self, gamma: float = 0.05, *, keep: Any = None, terms: Any = None) -> None:
+    def __init__(self, gamma: float = 0.05, *, keep: Any = None, terms: Any = None, family: str = "gaussian") -> None:
         self.gamma = gamma
         self.keep = keep
         self.terms = terms
+        self.family = family
 
     def _check(self, design: Design) -> None:
         check_share("gamma", self.gamma)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
-        fit_fast_fsr(batch, out, float(self.gamma), False)
+        self._walk(design, batch, out, False)
+
+    def _walk(self, design: Design, batch: Batch, out: Fitted, whole_path: bool) -> tuple[Path, int]:
+        if design.family.is_linear:
+            return fit_fast_fsr(batch, out, float(self.gamma), whole_path)
+        return fit_fast_fsr_glm(batch, out, design.likelihood, float(self.gamma), whole_path)
 
     def _describe(self, design: Design) -> None:
-        path, steps = fit_fast_fsr(design.batch(ORIGINAL), empty_results(design, 1), float(self.gamma), True)
+        path, steps = self._walk(design, design.batch(ORIGINAL), empty_results(design, 1), True)
+        if design.family.is_linear:
+            lack_of_fit = {"rss": path.rss[:steps] * design.y_scale[0] ** 2 * design.weight_scale}
+        else:
+            lack_of_fit = {"deviance": path.rss[:steps] + 2 * design.weights @ design.family.saturated(design.y[:, 0])}
         p, (self.alpha_, self.alpha_max_) = path.p_values[:steps], path.alphas.tolist()
         size = np.searchsorted(p, p, side="right")
         columns = {
             "variable": [design.terms.names[k] for k in design.candidates[path.terms[:steps]]],
-            "rss": path.rss[:steps] * design.y_scale[0] ** 2 * design.weight_scale,
+            **lack_of_fit,
             "p_value": p,
             "false_selection_rate": (len(design.candidates) - size) * p / (1 + size),
         }

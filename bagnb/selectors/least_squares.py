@@ -1,4 +1,4 @@
-"""The full model."""
+"""The full model: every variable, and no selection."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
+from bagnb.kernels.glm import fit_full_glm
 from bagnb.kernels.sweep import Fitted, fit_least_squares
 from bagnb.selectors.base import Selector
 from bagnb.selectors.design import Design
@@ -37,7 +38,33 @@ class LeastSquares(Selector):
         self.keep = keep
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
-        fit_least_squares(batch, out)
+        if design.family.is_linear:
+            fit_least_squares(batch, out)
+        else:
+            fit_full_glm(batch, out, design.likelihood)
 
     def _refit_columns(self, design: Design, coef: Array) -> Array:
         return np.arange(design.m)
+
+
+class FullModel(LeastSquares):
+    """Every variable, in any family: least squares, logistic regression or Poisson regression.
+
+    Parameters
+    ----------
+    family
+        "gaussian"; "binomial" for a yes/no response; or "poisson" for counts.
+    keep
+        As in `LeastSquares`.
+
+    Examples
+    --------
+    >>> from bagnb import FullModel
+    >>> model = FullModel("binomial").fit([[0], [0], [0], [1], [1]], ["no", "no", "yes", "no", "yes"])
+    >>> print(model.event_, model.predict([[0], [1]]).round(2))
+    yes [0.33 0.5 ]
+    """
+
+    def __init__(self, family: str = "gaussian", *, keep: Any = None) -> None:
+        self.family = family
+        self.keep = keep

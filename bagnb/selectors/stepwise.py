@@ -4,6 +4,7 @@ from typing import Any
 
 from bagnb._checks import check_choice
 from bagnb.kernels.crossproducts import Batch
+from bagnb.kernels.glm import fit_stepwise_glm
 from bagnb.kernels.stepwise import Rule, fit_stepwise
 from bagnb.kernels.sweep import Fitted
 from bagnb.selectors.base import Selector
@@ -25,6 +26,8 @@ class Stepwise(Selector):
     terms
         Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
         marks their interaction, which is only ever in with them.
+    family
+        "gaussian"; "binomial" for a yes/no response; or "poisson" for counts.
 
     Examples
     --------
@@ -37,12 +40,19 @@ class Stepwise(Selector):
     """
 
     def __init__(
-        self, criterion: str = "aic", direction: str = "backward", *, keep: Any = None, terms: Any = None
+        self,
+        criterion: str = "aic",
+        direction: str = "backward",
+        *,
+        keep: Any = None,
+        terms: Any = None,
+        family: str = "gaussian",
     ) -> None:
         self.criterion = criterion
         self.direction = direction
         self.keep = keep
         self.terms = terms
+        self.family = family
 
     def _check(self, design: Design) -> None:
         check_choice("criterion", self.criterion, ("aic", "bic"))
@@ -52,6 +62,8 @@ class Stepwise(Selector):
         return "" if self.direction == "forward" else "to start from (direction='forward' does not)"
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
-        fit_stepwise(
-            batch, out, Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")
-        )
+        rule = Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")
+        if design.family.is_linear:
+            fit_stepwise(batch, out, rule)
+        else:
+            fit_stepwise_glm(batch, out, design.likelihood, rule)

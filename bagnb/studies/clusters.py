@@ -46,17 +46,24 @@ class Clustered:
         return X, X @ self.beta + 1.5 * mixed(np.array([self.correlation]))[:, 0], groups
 
 
-DEVELOPMENT = [Clustered(30, 6, 0.5), Clustered(40, 10, 0.3, 12, True), Clustered(80, 3, 0.7)]
-CONFIRMATION = [
+DEVELOPMENT = [
+    Clustered(30, 6, 0.5),
     Clustered(30, 8, 0.4, 6, True),
     Clustered(32, 15, 0.6),
-    Clustered(60, 5, 0.5, 15),
-    Clustered(120, 4, 0.3),
+    Clustered(40, 10, 0.3, 12, True),
+    Clustered(80, 3, 0.7),
+]
+CONFIRMATION = [
+    Clustered(30, 10, 0.7, 7),
+    Clustered(35, 5, 0.5, 8, True),
+    Clustered(50, 12, 0.2, 14),
+    Clustered(100, 4, 0.4, 10, True),
 ]
 
 
 def allow_or_ignore(cell: Clustered, rng: np.random.Generator) -> dict[str, Any]:
-    (X, y, groups), seed, results = cell.sample(rng), draw_seed(rng), {}
+    (X, y, groups), seed = cell.sample(rng), draw_seed(rng)
+    results: dict[str, Any] = {}
     rows = np.random.default_rng(0).normal(size=(24, cell.m))
     for name, selector in duan.SELECTORS.items():
         for handling, labels in ("allowed for", groups), ("ignored", None):

@@ -1,0 +1,266 @@
+"""Logistic and Poisson regression on one resample, by Newton's method over its distinct rows.
+
+One operation does the algebra. `append` adds a column to the Cholesky factor of X'WX and solves for its
+share of the gradient. Over the model's columns that makes a Newton step; for a column outside the model it
+gives the score statistic; and with the counts as weights it finds aliased columns.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.kernels.crossproducts import ALIASED, Batch
+from bagnb.kernels.jit import called, inner, kernel
+from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, total
+from bagnb.kernels.sweep import Fitted
+
+_MOST_ITERATIONS = 60
+_SETTLED = 1e-5  # a step that moves no linear predictor further is the last: the next would be its square
+_SATURATED = 0.05  # a logistic fit that leaves less than this share of the variance all but separates the classes
+
+
+class Likelihood(NamedTuple):
+    """The family, and the normal prior for fits that would otherwise run off to infinity."""
+
+    poisson: bool
+    centre: float  # of the intercept's prior; the slopes' is 0
+    precisions: Array  # (1 + m,)
+
+
+class Model(NamedTuple):
+    """Column 0 is the intercept. Arrays over rows hold the distinct rows, padded with zeros."""
+
+    likelihood: Likelihood
+    starts: Array
+    parents: Array
+    included: Array  # (terms,)
+    x: Array  # (1 + m, rows)
+    by_row: Array  # (7, rows)
+    coef: Array  # (1 + m,)
+    columns: Array  # (most,) those in the model, in order
+    factor: Array  # (most, most)
+    solved: Array  # (2, most) the gradient through the factor, and the step
+    sizes: Array  # (4,)
+    null: Array  # (3,) of the fit with only an intercept
+
+
+COUNT, TOTAL, ETA, WEIGHT, RESIDUAL, CHANGE, SCRATCH = range(7)  # rows of `by_row`
+DRAWN, DISTINCT, RANK, ONE_CLASS = range(4)  # places in `sizes`
+INTERCEPT, LOG_LIKELIHOOD, CURVATURE = range(3)  # places in `null`
+
+
+@kernel
+def new_model(batch: Batch, likelihood: Likelihood) -> Model:
+    n, most = len(batch.y), min(batch.m, len(batch.y)) + 2
+    return Model(
+        likelihood, batch.starts, batch.parents, np.zeros(len(batch.parents), np.bool_), padded(1 + batch.m, n),
+        padded(7, n), np.zeros(1 + batch.m), np.zeros(most, np.int64), np.zeros((most, most)), np.zeros((2, most)),
+        np.zeros(4, np.int64), np.zeros(3),
+    )  # fmt: skip
+
+
+@called
+def start(model: Model, batch: Batch, b: int) -> None:
+    """Load resample b. Copies of a row become one row, with their total weight and weighted response."""
+    counts, totals, drawn, distinct = model.by_row[COUNT], model.by_row[TOTAL], 0, 0
+    for i in range(len(counts)):
+        counts[i] = totals[i] = 0.0
+    for k in range(batch.rows.shape[1]):
+        i = batch.rows[b, k] if len(batch.rows) else k
+        if i >= 0:
+            drawn += 1
+            counts[i] += batch.weights[i]
+            totals[i] += batch.weights[i] * (batch.responses[b, k, 0] if len(batch.responses) else batch.y[i, 0])
+    weight = events = 0.0
+    for i in range(len(batch.y)):
+        if counts[i] > 0:
+            counts[distinct], totals[distinct], model.x[0, distinct] = counts[i], totals[i], 1.0
+            for j in range(batch.m):
+                model.x[1 + j, distinct] = batch.x[i, j]
+            weight, events, distinct = weight + counts[distinct], events + totals[distinct], distinct + 1
+    for row in model.by_row:
+        for i in range(distinct, len(row)):
+            row[i] = 0.0
+    mean, poisson = events / weight, model.likelihood.poisson
+    one_class = not (mean > 0 and (poisson or mean < 1 - 1e-12))
+    eta = model.likelihood.centre if one_class else math.log(mean if poisson else mean / (1 - mean))
+    model.sizes[DRAWN], model.sizes[DISTINCT], model.sizes[ONE_CLASS] = drawn, distinct, one_class
+    model.null[INTERCEPT], model.null[LOG_LIKELIHOOD] = eta, events * eta - weight * _cumulant(poisson, eta)
+    model.null[CURVATURE] = events if poisson else events * (1 - mean)
+    restart(model)
+
+
+@inner
+def restart(model: Model) -> None:
+    for j in range(len(model.coef)):
+        model.coef[j] = 0.0
+    model.coef[0] = model.null[INTERCEPT]
+
+
+@inner
+def _cumulant(poisson: bool, eta: float) -> float:
+    return math.exp(eta) if poisson else max(eta, 0.0) + math.log1p(math.exp(-abs(eta)))
+
+
+@inner
+def _dot(left: Array, right: Array, length: int) -> float:
+    sums = spread(0.0)
+    for i in range(0, length, WIDTH):
+        sums = sums + load(left, i) * load(right, i)
+    return total(sums)
+
+
+@called
+def append(model: Model, k: int, j: int, weights: Array, ridge: float, pull: float) -> bool:
+    """Make column j the k-th of the factor, unless those before explain it. `ridge` and `pull` are the prior's."""
+    n, x, scratch, row = model.sizes[DISTINCT], model.x[j], model.by_row[SCRATCH], model.factor[k]
+    for i in range(0, n, WIDTH):
+        store(scratch, i, load(weights, i) * load(x, i))
+    squares = _dot(scratch, x, n) + ridge
+    pivot, gradient = squares, _dot(model.by_row[RESIDUAL], x, n) - pull
+    for a in range(k):
+        product = _dot(scratch, model.x[model.columns[a]], n)
+        for c in range(a):
+            product -= row[c] * model.factor[a, c]
+        row[a] = product / model.factor[a, a]
+        pivot, gradient = pivot - row[a] * row[a], gradient - row[a] * model.solved[0, a]
+    usable = pivot > ALIASED * squares
+    # An infinite pivot leaves the column's coefficient where it is, and takes no part in later columns.
+    model.columns[k], row[k] = j, math.sqrt(pivot) if usable else math.inf
+    model.solved[0, k] = gradient / row[k]
+    return usable
+
+
+@called
+def choose_columns(model: Model) -> bool:
+    """List the kept and included columns that are not aliased, and zero the rest. Says whether any was aliased."""
+    rank, aliased, term = 0, False, -1
+    for j in range(len(model.coef)):
+        while j > model.starts[term + 1]:
+            term += 1
+        wanted = term < 0 or model.included[term]
+        if wanted and rank < model.sizes[DISTINCT] and append(model, rank, j, model.by_row[COUNT], 0.0, 0.0):
+            rank += 1
+        else:
+            aliased, model.coef[j] = aliased or wanted, 0.0
+    model.sizes[RANK] = rank
+    return aliased
+
+
+@inner
+def _combine(model: Model, multiples: Array, out: Array) -> None:
+    """The model's columns times `multiples`, summed."""
+    for i in range(0, model.sizes[DISTINCT], WIDTH):
+        sums = spread(0.0)
+        for a in range(model.sizes[RANK]):
+            sums = sums + multiples[a] * load(model.x[model.columns[a]], i)
+        store(out, i, sums)
+
+
+@inner
+def _deviation(model: Model, j: int) -> float:
+    return model.coef[j] - (model.likelihood.centre if j == 0 else 0.0)
+
+
+@called
+def log_likelihood(model: Model, share: float, guarded: bool) -> float:
+    """Up to a constant, after this share of the step. If `guarded`, the prior counts too."""
+    rows, value = model.by_row, 0.0
+    for i in range(model.sizes[DISTINCT]):
+        eta = rows[ETA, i] + share * rows[CHANGE, i]
+        value += rows[TOTAL, i] * eta - rows[COUNT, i] * _cumulant(model.likelihood.poisson, eta)
+    for a in range(model.sizes[RANK] if guarded else 0):
+        j = model.columns[a]
+        value -= 0.5 * model.likelihood.precisions[j] * (_deviation(model, j) + share * model.solved[1, a]) ** 2
+    return value
+
+
+@inner
+def _linearise(model: Model) -> float:
+    """Set the weights and residuals of the current fit. Returns the sum of the weights."""
+    rows, curvature = model.by_row, 0.0
+    for i in range(model.sizes[DISTINCT]):
+        if model.likelihood.poisson:
+            mean = variance = math.exp(rows[ETA, i])
+        else:
+            odds = math.exp(-abs(rows[ETA, i]))
+            larger = 1 / (1 + odds)
+            mean, variance = larger if rows[ETA, i] > 0 else odds * larger, odds * larger * larger
+        rows[WEIGHT, i], rows[RESIDUAL, i] = rows[COUNT, i] * variance, rows[TOTAL, i] - rows[COUNT, i] * mean
+        curvature += rows[WEIGHT, i]
+    return curvature
+
+
+@inner
+def _newton_step(model: Model, guarded: bool) -> tuple[float, float, bool]:
+    """Find the step. Returns the gain that it promises, its largest change in a row, and whether X'WX was regular."""
+    rank, step, gain, regular = model.sizes[RANK], model.solved[1], 0.0, True
+    for a in range(rank):
+        j = model.columns[a]
+        ridge = model.likelihood.precisions[j] if guarded else 0.0
+        regular &= append(model, a, j, model.by_row[WEIGHT], ridge, ridge * _deviation(model, j))
+        gain += model.solved[0, a] ** 2
+    for a in range(rank - 1, -1, -1):
+        value = model.solved[0, a]
+        for c in range(a + 1, rank):
+            value -= model.factor[c, a] * step[c]
+        step[a] = value / model.factor[a, a]
+    _combine(model, step, model.by_row[CHANGE])
+    furthest = 0.0
+    for i in range(model.sizes[DISTINCT]):
+        furthest = max(furthest, abs(model.by_row[CHANGE, i]))
+    return gain, furthest, regular
+
+
+@called
+def set_linear_predictor(model: Model) -> None:
+    for a in range(model.sizes[RANK]):
+        model.solved[1, a] = model.coef[model.columns[a]]
+    _combine(model, model.solved[1], model.by_row[ETA])
+
+
+@called
+def maximise(model: Model, guarded: bool) -> bool:
+    """From the current coefficients. Says whether it found a finite maximum.
+
+    Under separation the gain dies away while the steps stay long, which ends the search near the likelihood's bound.
+    """
+    set_linear_predictor(model)
+    rows, negligible = model.by_row, 1e-10 * min(model.null[CURVATURE], 1.0)
+    for _ in range(_MOST_ITERATIONS):
+        curvature = _linearise(model)
+        gain, furthest, regular = _newton_step(model, guarded)
+        if not furthest < math.inf or (gain < negligible and furthest > 0.1):
+            return False
+        share = 1.0
+        if furthest > 1:  # a shorter step always gains, in both families
+            before = log_likelihood(model, 0.0, guarded)
+            while share * furthest > 1 and not log_likelihood(model, share, guarded) > before:
+                share /= 2
+        for a in range(model.sizes[RANK]):
+            model.coef[model.columns[a]] += share * model.solved[1, a]
+        for i in range(0, model.sizes[DISTINCT], WIDTH):
+            store(rows[ETA], i, load(rows[ETA], i) + share * load(rows[CHANGE], i))
+        if furthest < _SETTLED:
+            return regular and curvature > _SATURATED * model.null[CURVATURE]
+    return False
+
+
+@called
+def write_fit(model: Model, out: Fitted, b: int) -> None:
+    """Fit the included terms as result b. If no estimate exists, mark the columns at fault and use the prior."""
+    out.aliased[b] |= choose_columns(model)
+    restart(model)
+    if model.sizes[ONE_CLASS] or not maximise(model, False):
+        largest, precisions = 0.0, model.likelihood.precisions
+        for j in range(1, len(model.coef)):
+            largest = max(largest, model.coef[j] ** 2 * precisions[j])
+        for j in range(1, len(model.coef)):
+            out.separated[b, j] = model.coef[j] ** 2 * precisions[j] > 0.1 * largest
+        out.separated[b, 0] = True
+        restart(model)
+        maximise(model, True)
+    for j in range(len(model.coef)):
+        out.coef[b, 0, j] = model.coef[j]
