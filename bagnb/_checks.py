@@ -1,5 +1,7 @@
 """Checks on arguments, with messages that name the argument and what it may be."""
 
+import re
+import shlex
 import sys
 import warnings
 from collections.abc import Collection, Sequence
@@ -20,6 +22,11 @@ def listed(items: Sequence[str], most: int = 8) -> str:
     """ "a, b and c", cut short if there are many."""
     shown = list(items) if len(items) <= most else [*items[:most], f"{len(items) - most} more"]
     return " and ".join([", ".join(shown[:-1]), shown[-1]]) if len(shown) > 1 else "".join(shown)
+
+
+def quoted(text: str) -> str:
+    """As it would be typed on a command line."""
+    return text if re.fullmatch(r"[\w.=:+-]+", text) else shlex.quote(text)
 
 
 def warn(message: str, category: type[Warning]) -> None:

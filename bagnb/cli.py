@@ -6,10 +6,10 @@ import os
 import sys
 from collections.abc import Sequence
 from dataclasses import fields
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from bagnb import __version__
 from bagnb._files import refuse_to_overwrite
 
 
@@ -51,7 +51,7 @@ def _analyze(options: argparse.Namespace) -> int:
     if options.report:
         _check_report(options.report, request.file, request.predict)
     analysis = analyze(request)
-    print(output.as_json(analysis) if options.json else output.as_text(analysis), flush=True)
+    print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), flush=True)
     if options.json:  # standard output holds the one object and nothing else
         print(output.remarks(analysis), end="", file=sys.stderr)
     if options.report:
@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "bagnb", description="Honest error bars for bagged regression after variable selection.", allow_abbrev=False
     )
-    parser.add_argument("--version", action="version", version=f"bagnb {version('bagnb')}")
+    parser.add_argument("--version", action="version", version=f"bagnb {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     build = commands.add_parser("build", help="run the chapters and write HTML reports", allow_abbrev=False)
@@ -107,21 +107,37 @@ def _parser() -> argparse.ArgumentParser:
     analyze.set_defaults(run=_analyze)
     add = analyze.add_argument
     columns: dict[str, Any] = {"action": "append", "type": _name, "metavar": "COLUMN"}
-    add("file", metavar="FILE", help="CSV, TSV, space-separated or .xlsx, with a header row")
-    add("--target", required=True, help="the response; repeat it for several", **columns)
-    add("--predict", metavar="FILE", help="rows to predict the mean response at")
+    column: dict[str, Any] = {"type": _name, "metavar": "COLUMN"}
+    add("file", metavar="FILE", help="text, a workbook, Parquet, Stata, SPSS or SAS; it may be packed")
+    add("--target", help="the response; repeat it for several", **columns)
+    add("--formula", type=_name, help='in place of --target, such as "log(price) ~ area * zone + bs(age, df=4)"')
+    add("--family", help="gaussian, binomial (the default for a yes/no target) or poisson")
+    add("--predict", metavar="FILE", help="rows to predict at")
     add("--include", help="use only these predictors (repeat, or separate with commas)", **columns)
     add("--exclude", help="leave these columns out", **columns)
+    add("--add", help="use these too, although they look like identifiers or the like", **columns)
+    add("--keep", help="put these in every model", **columns)
     add("--categorical", help="treat these columns as categories, even if they hold numbers", **columns)
-    add("--selector", help="ffsr (default for one target), alasso, lasso, cp, aic, bic, pillai or full")
+    add("--missing-category", help="in these columns, 'missing' is a category and drops no row", **columns)
+    add("--baseline", action="append", type=_name, metavar="COLUMN=CATEGORY", help="(default: the commonest)")
+    add("--cluster", help="rows that share its value belong together, as a patient's visits do", **column)
+    add("--weights", help="a weight for each row", **column)
+    add("--exposure", help="the time or population behind each count; implies --family poisson", **column)
+    add(
+        "--selector",
+        help="ffsr (default for one target), step, step-bic, step-both, step-both-bic, step-forward, "
+        "step-forward-bic, alasso, lasso, cp, aic, bic, pillai or full",
+    )
     add("--method", help="the variance method (default: blend); also vod, vod_wild, ij_corrected, bab, ...")
     add("--interval", help="for coefficients: uniform (default; holds at any effect size), bias_aware or smoothed")
     add("--resamples", dest="n_resamples", type=int, metavar="B", help="resamples to bag (default: 1000)")
     add("--level", type=float, help="of the confidence intervals (default: 0.95)")
     add("--seed", type=int, metavar="S", help="fixes every result (default: 0)")
     add("--sheet", type=_name, metavar="NAME", help="the worksheet of FILE (default: the one that has the target)")
+    add("--predict-sheet", type=_name, metavar="NAME", help="the worksheet of the --predict file")
     add("--encoding", help="of text files, such as cp1251 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , for numbers like 1,234 that could have either")
     add("--report", type=Path, metavar="FILE.html", help="also write an HTML report")
+    add("--all", action="store_true", help="print every coefficient, however many there are")
     add("--json", action="store_true", help="print one JSON object, for scripts")
     return parser

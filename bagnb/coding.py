@@ -30,6 +30,8 @@ class Variable:
     def coded(self, values: Any) -> Array:
         """A column for each of `columns`."""
         if not self.categories:
+            if type(values) is np.ndarray and values.dtype == float:
+                return values[:, None]
             try:
                 return pd.Series(values).to_numpy(float, na_value=np.nan)[:, None]
             except (TypeError, ValueError) as error:

@@ -25,7 +25,10 @@ def warn_about_variance(estimate: Estimate, name: str) -> None:
     if method.cure is not None:
         used = "0" if method.floored else "the uncorrected variance, which is too large,"
         advice = f"For those, {name!r} gives {used} instead. {method.cure(estimate.bag)}"
-        formulas.warn_of_negatives(estimate.variance(name)[1], advice)
+        negative = estimate.variance(name)[1]
+        if method.recommended and estimate.X is None:  # a term that is hardly ever selected has next to no variance
+            negative = negative & (estimate.bag.engine.selection_frequency(estimate.bag.fits()).ravel() > 0.05)
+        formulas.warn_of_negatives(negative, advice)
     if method.noise:
         warn_of_noise(estimate, name)
     warn_of_extreme_replicates(estimate)
@@ -44,7 +47,9 @@ def warn_of_extreme_replicates(estimate: Estimate) -> None:
     """For predictions only: a coefficient that is seldom selected has a few extreme replicates, and that is normal."""
     if estimate.X is None or estimate.bag.n_resamples < 100:
         return
-    share = np.concatenate([wild_share(part).max(axis=1) for part in estimate.replicates_in_parts()])
+    share = np.concatenate(
+        [wild_share(estimate.family.link(part)).max(axis=1) for part in estimate.replicates_in_parts()]
+    )
     if (share > WILD_SHARE).any():
         warn(
             f"At {(share > WILD_SHARE).sum()} of {len(share)} rows a few extreme resamples dominate the spread of the "

@@ -18,6 +18,11 @@ NAMES = {  # as people write them
     "calibration_slope": "calibration slope",
     "deviance_explained": "deviance explained",
 }
+HEADINGS = {
+    "out_of_bag": "out of bag",
+    "full_apparent": "full model: apparent",
+    "full_out_of_bag": "full model: out of bag",
+}
 
 
 def _explained(family: Family, y: Array, predicted: Array, weights: Array) -> Array:

@@ -65,7 +65,7 @@ def logistic() -> None:
     from glmnet import LogitNet
 
     X, y = regression(300, 20)
-    events, selector = 1.0 * (y > np.median(y)), FastFSR(family="binomial")
+    events, selector = (y > np.median(y)).astype(float), FastFSR(family="binomial")
     rows = [np.repeat(np.arange(300), w.astype(int)) for w in counts(300)]
     seconds = best_seconds(
         {

@@ -66,8 +66,8 @@ model = BaggedRegressor(selector, n_resamples, random_state=seed).fit(X, y)
 summary = model.summary()
 
 # %% jupyter={"source_hidden": true}
-beside = summary[["coefficient", "standard_error"]].join(naive[["estimate", "standard_error"]], rsuffix=" naive")
-widening = (beside["standard_error"] / beside["standard_error naive"]).dropna()
+beside = summary[["coefficient", "standard_error"]].assign(once=naive["estimate"], naive=naive["standard_error"])
+widening = (beside["standard_error"] / beside["naive"]).dropna()
 show.table(
     beside.set_axis(["bagged", "its error", "one selection", "its naive error"], axis=1),
     "Effects on the log odds of heart disease, per unit of each predictor.",
@@ -133,7 +133,7 @@ dispersion = np.mean((visits - counts.predict(X_count)) ** 2 / counts.predict(X_
 understated = (rates["standard_error"] / textbook["standard_error"]).median()
 show.table(
     rates[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper", "standard_error"]]
-    .join(textbook["standard_error"], rsuffix=" naive")
+    .assign(naive=textbook["standard_error"])
     .set_axis(["rate ratio", "lower", "upper", "error of its log", "naive error"], axis=1),
     "By what factor each predictor multiplies the visits, with 95% intervals.",
     3,
@@ -152,7 +152,7 @@ show.text(
 # There are four candidates, all explained in [chapter 10](10_choosing_a_method.html). The **variance of differences**
 # (VoD) refits each resample to new responses drawn from its own fit; counts are drawn with the dispersion that the fit
 # shows. **Wild VoD** gives each residual a random sign instead. Those responses may leave the range of the data, but
-# the likelihood equations still have a solution, and no law is assumed. The **corrected infinitesimal jackknife** (IJ)
+# the likelihood equations can still be solved, and no law is assumed. The **corrected infinitesimal jackknife** (IJ)
 # needs no further fits. The **blend** averages the last two.
 #
 # Each cell below is a **bias ratio** for bagged fast FSR's predicted means: the average standard error over the true
@@ -225,7 +225,7 @@ show.answer(
     f"For heart disease the honest errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
     f" counts typically {understated:.1f} times. In {len(confirmation)} simulated scenarios, the default standard error"
     f" of a predicted risk or rate averages **{ratios.min():.2f} to {ratios.max():.2f}** times the truth. 95% intervals"
-    f" hold the true mean at least {covered.min():.0%} of the time, and each coefficient at least {worst.min():.0%}."
+    f" hold the true mean at least {covered.min():.1%} of the time, and each coefficient at least {worst.min():.1%}."
 )
 
 # %% [markdown]

@@ -7,7 +7,12 @@ import unicodedata
 
 import pandas as pd
 
-from bagnb.analysis.run import MEAN_RESPONSE, SELECTORS, Analysis, interval_notes
+from bagnb import scores
+from bagnb._checks import listed
+from bagnb.analysis.run import SELECTORS, Analysis, interval_notes
+
+MANY, MOST_SHOWN = 60, 25  # a table of more coefficients shows only the most selected
+MODELS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
 
 
 def as_json(analysis: Analysis) -> str:
@@ -20,13 +25,18 @@ def as_json(analysis: Analysis) -> str:
         "n_dropped": analysis.data.n_dropped,
         "targets": targets,
         "selector": analysis.selector,
+        "family": analysis.family,
+        "event": _event(analysis),
+        "n_clusters": analysis.data.design["cluster"].nunique() if request.cluster else None,
         "method": request.method,
         "resamples": request.n_resamples,
         "seed": request.seed,
         "level": request.level,
         "intercept": intercepts[0] if len(targets) == 1 else intercepts,
         "coefficients": _records(terms[~is_intercept]),
-        "predictions": analysis.predictions.reset_index().to_dict("records"),
+        "predictions": _records(labelled(analysis, analysis.predictions.reset_index(), "label")),
+        "chosen": analysis.chosen,
+        "performance": _records(analysis.performance.reset_index()),
         "intervals_are_for": "the mean response, not a new observation",
         "interval": request.interval,
         "monte_carlo_error": analysis.monte_carlo_error,
@@ -41,27 +51,67 @@ def _records(table: pd.DataFrame) -> list[dict[str, object]]:
     return table.astype(object).where(table.notna() & ~table.isin([math.inf, -math.inf]), None).to_dict("records")
 
 
-def as_text(analysis: Analysis) -> str:
-    request, (n, m) = analysis.request, analysis.data.X.shape
+def _event(analysis: Analysis) -> object:
+    if analysis.family != "binomial":
+        return None
+    return next((labels[-1] for labels in analysis.data.classes.values()), analysis.model.event_)
+
+
+def labelled(analysis: Analysis, table: pd.DataFrame, heading: str = "") -> pd.DataFrame:
+    """A table with a column `row`, with the identifiers of those rows after it."""
+    if (labels := analysis.labels) is not None:
+        heading = heading or (f"{labels.name} " if labels.name in table else str(labels.name))
+        table.insert(table.columns.get_loc("row") + 1, heading, table["row"].map(labels))
+    return table
+
+
+def describe(analysis: Analysis) -> str:
+    data, request = analysis.data, analysis.request
+    (n, m), clusters = data.X.shape, f" in {data.design['cluster'].nunique()} clusters" if request.cluster else ""
+    return (
+        f"{n} rows{clusters}, {m} predictor{'s' * (m != 1)}. {MODELS[analysis.family].capitalize()} model: bagged "
+        f"{SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
+    )
+
+
+def most_selected(coefficients: pd.DataFrame) -> pd.DataFrame:
+    """All of a short table. Of a long one, the intercept and the most often selected."""
+    if len(coefficients) <= MANY:
+        return coefficients
+    return coefficients.sort_values("selected", ascending=False, kind="stable")[: 1 + MOST_SHOWN]
+
+
+def as_text(analysis: Analysis, everything: bool = False) -> str:
+    request = analysis.request
     lines = [
-        f"{n} rows, {m} predictor{'s' * (m != 1)}. Bagged {SELECTORS[analysis.selector][0]}, "
-        f"{request.n_resamples} resamples, seed {request.seed}.",
+        describe(analysis),
         f"Standard errors by method {request.method}, with a Monte Carlo error near {analysis.monte_carlo_error:.0%}.",
     ]
+    scale = {"binomial": " (log odds)", "poisson": " (log rate)"}.get(analysis.family, "")
     for target in analysis.data.y:
-        lines += [
-            "",
-            f"Coefficients for {target}",
-            _aligned(readable(analysis.coefficients.loc[target], request.level)),
-        ]
+        every = analysis.coefficients.loc[target]
+        shown = every if everything else most_selected(every)
+        lines += ["", f"Coefficients for {target}{scale}", _aligned(readable(shown, request.level))]
+        if len(shown) < len(every):
+            lines.append(
+                f"  These are the {MOST_SHOWN} most selected of {len(every) - 1}. --all or --json gives the rest."
+            )
         if len(analysis.predictions):
+            table = labelled(analysis, readable(analysis.predictions.loc[target], request.level))
             lines += [
                 "",
-                f"Predictions of {target}",
-                _aligned(readable(analysis.predictions.loc[target], request.level)),
+                f"Predictions of {target}" + " (probability)" * (analysis.family == "binomial"),
+                _aligned(table),
             ]
-    notes = textwrap.fill(" ".join([*interval_notes(analysis), MEAN_RESPONSE]), 110)
-    return "\n".join([*lines, "", notes, remarks(analysis)]).rstrip()
+        lines += ["", f"How well {target} is predicted", _aligned(_performance(analysis.performance.loc[target]))]
+    picks = f"One selection on all rows picks {listed(analysis.chosen, 30) or 'no predictor'}."
+    paragraphs = [picks] * (analysis.selector != "full") + [" ".join(interval_notes(analysis))]
+    return "\n".join([*lines, "", *(textwrap.fill(text, 110) for text in paragraphs), remarks(analysis)]).rstrip()
+
+
+def _performance(table: pd.DataFrame) -> pd.DataFrame:
+    cells = table.dropna(axis=1, how="all").map(lambda value: "" if math.isnan(value) else f"{value:z.3g}")
+    return cells.rename(index=scores.NAMES, columns=scores.HEADINGS).reset_index()
 
 
 def remarks(analysis: Analysis) -> str:
@@ -73,8 +123,14 @@ def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
     """Text cells, each row with as many digits as its standard error supports."""
     columns = {"estimate": "estimate", "standard_error": "std. error"}
     columns |= {end: f"{100 * level:g}% {end}" for end in ("lower", "upper")}
+    columns |= {end: end.replace("_", " ") for end in ("new_lower", "new_upper") if end in results}
     cells = [[_rounded(row[name], row["standard_error"]) for name in columns] for row in results.to_dict("records")]
     table = pd.DataFrame(cells, results.index, list(columns.values()))
+    for ratio in (name for name in ("odds_ratio", "rate_ratio") if name in results):
+        values = results[[ratio, f"{ratio}_lower", f"{ratio}_upper"]].to_numpy()
+        table[ratio.replace("_", " ")] = [
+            "" if math.isnan(v[1]) else "{:.3g} ({:.3g} to {:.3g})".format(*v) for v in values
+        ]
     if "selected" in results:
         table["selected"] = [f"{share:.0%}" for share in results["selected"]]
     if "identified" in results and not results["identified"].all():
@@ -82,9 +138,22 @@ def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
     return table.reset_index()
 
 
+def with_naive(table: pd.DataFrame, naive: pd.DataFrame, level: float) -> pd.DataFrame:
+    """A `readable` table of coefficients, with the naive figures of those that one selection picks."""
+    cells = readable(naive, level).set_index("name").set_axis(["estimate", "error", "lower", "upper"], axis=1)
+    columns = {
+        "naive estimate": cells["estimate"],
+        "naive error": cells["error"],
+        "naive interval": cells["lower"] + " to " + cells["upper"],
+    }
+    return table.assign(**{heading: table["name"].map(column).fillna("") for heading, column in columns.items()})
+
+
 def _rounded(value: float, error: float) -> str:
     if math.isnan(value):
         return ""
+    if abs(value) > 1e12:
+        return f"{value:.3g}"
     if not 1e-6 < error < 1e12:
         return f"{value:z.3g}" if error > 1e-6 * abs(value) else f"{value:z.6g}"
     return f"{value:z.{max(0, 2 - math.floor(math.log10(error)))}f}"
@@ -99,6 +168,8 @@ def _aligned(table: pd.DataFrame) -> str:
 
     def line(row: list[str]) -> str:
         gaps = [" " * (room - width(cell)) for cell, room in zip(row, widths, strict=True)]
-        return "  ".join(["", row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))])
+        return "  ".join(
+            ["", row[0] + gaps[0], *(gap + cell for gap, cell in zip(gaps[1:], row[1:], strict=True))]
+        ).rstrip()
 
     return "\n".join(map(line, rows))

@@ -3,75 +3,30 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import get_tags
 
-from bagnb._checks import check_choice, check_count, check_share
+from bagnb._types import Array
+from bagnb.analysis import cautions
+from bagnb.analysis.cautions import ENOUGH
+from bagnb.analysis.naive import naive_table
+from bagnb.analysis.request import SELECTORS, Request, family_for, selector_for, term_name
 from bagnb.bagging import BaggedRegressor, bag_of
-from bagnb.data.cells import InputError
-from bagnb.data.table import Column, Table, read_table
+from bagnb.data.cells import InputError, tidy
+from bagnb.data.formula import names_in
+from bagnb.data.screening import is_identifier
+from bagnb.data.table import Table, read_table, table_from
 from bagnb.data.variables import Regression, regression
 from bagnb.exceptions import BagnbWarning
 from bagnb.intervals import KINDS
 from bagnb.methods import METHODS
-from bagnb.selectors.base import Selector
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
-from bagnb.selectors.least_squares import LeastSquares
-from bagnb.selectors.significance import SignificanceTest
-from bagnb.selectors.subsets import BestSubset
 
-SELECTORS: dict[str, tuple[str, Selector]] = {
-    "ffsr": ("fast FSR", FastFSR()),
-    "alasso": ("adaptive lasso", AdaptiveLasso()),
-    "lasso": ("lasso tuned by BIC", LassoBIC()),
-    "cp": ("best subset by Cp", BestSubset("cp")),
-    "aic": ("best subset by AIC", BestSubset("aic")),
-    "bic": ("best subset by BIC", BestSubset("bic")),
-    "pillai": ("selection by 5% tests", SignificanceTest()),
-    "full": ("least squares on all predictors", LeastSquares()),
-}
-MOST_RESAMPLES = 100_000
-ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
+__all__ = ["ENOUGH", "MEAN_RESPONSE", "SELECTORS", "Analysis", "Request", "analyze", "interval_notes", "table_from"]
+
 MEAN_RESPONSE = "Intervals are for the mean response of such rows. A single new observation varies much more."
-
-
-@dataclass(frozen=True)
-class Request:
-    """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook."""
-
-    file: str
-    target: list[str]
-    predict: str = ""
-    include: list[str] = field(default_factory=list)
-    exclude: list[str] = field(default_factory=list)
-    categorical: list[str] = field(default_factory=list)
-    selector: str = ""
-    method: str = "blend"
-    n_resamples: int = 1000
-    level: float = 0.95
-    seed: int = 0
-    sheet: str = ""
-    encoding: str = ""
-    decimal: str = ""
-    interval: str = "uniform"
-
-    def __post_init__(self) -> None:
-        check_choice("selector", self.selector or "ffsr", SELECTORS)
-        check_choice("method", self.method, METHODS)
-        check_choice("interval", self.interval, ["uniform", "bias_aware", "smoothed"])
-        check_choice("decimal mark", self.decimal or ".", [".", ","])
-        check_count("The number of resamples", self.n_resamples, 20)
-        check_count("seed", self.seed, 0)
-        check_share("level", self.level)
-        if self.n_resamples > MOST_RESAMPLES:
-            raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
-        if not self.target:
-            raise ValueError("Name at least one target column.")
 
 
 @dataclass(frozen=True)
@@ -79,9 +34,14 @@ class Analysis:
     request: Request
     data: Regression
     selector: str
+    family: str
     model: BaggedRegressor
     coefficients: pd.DataFrame  # by target and variable, each target's intercept first
+    naive: pd.DataFrame  # the same for the model that one selection picks, as ordinary regression prints it
+    chosen: list[str]  # that model's terms
+    performance: pd.DataFrame  # by target and measure
     predictions: pd.DataFrame  # by target and row of the file
+    labels: pd.Series | None  # of the rows to predict, from their identifier column
     monte_carlo_error: float  # relative; the median over the standard errors that matter
     notices: list[str]  # what was done with the data
     warnings: list[str]  # why a result may mislead
@@ -89,50 +49,89 @@ class Analysis:
 
 def analyze(request: Request, table: Table | None = None, new_table: Table | None = None) -> Analysis:
     """The tables, if given, stand in for the request's files."""
-    with _about(request.file):
-        names = [part for name in request.target for part in {name, *name.split(",")}]
-        table = table or read_table(Path(request.file), names, request.encoding, request.sheet, request.decimal)
-        with _with_notices(table):
-            data = regression(table, request.target, request.include, request.exclude, request.categorical)
-    X_new, notices = data.X.iloc[:0], table.notices
-    if request.predict or new_table:
-        with _about(request.predict):
-            names = [variable.name for variable in data.variables]
-            new_table = new_table or read_table(Path(request.predict), names, request.encoding, "", request.decimal)
-            X_new = data.new_rows(new_table)
-        notices = notices + [f"In the rows to predict: {notice}" for notice in new_table.notices]
-
-    selector = request.selector or ("ffsr" if data.y.shape[1] == 1 else "bic" if data.X.shape[1] <= 15 else "lasso")
-    if data.y.shape[1] > 1 and not get_tags(SELECTORS[selector][1]).target_tags.multi_output:
-        raise ValueError(f"Selector {selector} takes one target. For several, use lasso, cp, aic, bic, pillai or full.")
-    bootstrap = METHODS[request.method].bootstrap
-    model = BaggedRegressor(SELECTORS[selector][1], request.n_resamples, bootstrap, -1, request.seed)
-    with warnings.catch_warnings(record=True) as caught:
+    data, notices, remarks = _read(request, table)
+    X_new, new_weights, labels, new_notices = _read_new_rows(request, data, new_table)
+    family = family_for(request, data)
+    name, selector = selector_for(request, data, family)
+    y, weights = _response_and_weights(data)
+    model = BaggedRegressor(selector, request.n_resamples, METHODS[request.method].bootstrap, -1, request.seed)
+    with warnings.catch_warnings(record=True) as caught, _in_the_files_terms():
         warnings.simplefilter("always", BagnbWarning)
-        model.fit(data.X, data.y if data.y.shape[1] > 1 else data.y.iloc[:, 0])
-        coefficients, predictions = _coefficients(model, request, data), _predictions(model, request, data, X_new)
+        model.fit(data.X, y if y.shape[1] > 1 else y.iloc[:, 0], weights, data.design.get("cluster"))
+        coefficients, performance = _coefficients(model, request, data), model.performance()
+        predictions = _predictions(model, request, data, X_new, new_weights, new_notices)
         noise = _monte_carlo_error(model, request)
-    notices = notices + _repeats(model, data)
-    cautions = list(dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, BagnbWarning)))
-    cautions += _extrapolation(data.X, X_new)
-    if noise > ENOUGH:
-        cautions.append(f"Another seed would move the standard errors by about {noise:.0%}. {_cure(request, noise)}")
-    return Analysis(request, data, selector, model, coefficients, predictions, noise, notices, cautions)
+    naive, chosen = _one_selection(model, request, data, family)
+    about_target, target_warnings = cautions.about_the_target(request, data, family)
+    library = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, BagnbWarning))
+    remarks += [*cautions.exact_fits(model, data), *target_warnings, *cautions.rare_baselines(data)]
+    remarks += [
+        cautions.for_command_line(message, X_new.index) for message in library if not cautions.is_minor(message)
+    ]
+    remarks += [*cautions.extrapolation(data.X, X_new), *cautions.noise(request, noise)]
+    notices += [
+        *new_notices,
+        *_about_the_selector(model, data, name),
+        *about_target,
+        *filter(cautions.is_minor, library),
+    ]
+    if y.shape[1] == 1:
+        performance = pd.concat({y.columns[0]: performance})
+    return Analysis(
+        request, data, name, family, model, coefficients, naive, chosen, performance.rename_axis(["target", "measure"]),
+        predictions, labels, noise, notices, remarks,
+    )  # fmt: skip
 
 
 def interval_notes(analysis: Analysis) -> list[str]:
     """What the intervals are for, and when they hold."""
-    request = analysis.request
-    notes = [f"The intervals for coefficients {KINDS[request.interval].holds}."]
+    request, notes = analysis.request, []
+    if request.interval != "uniform" or not any("double selection" in warning for warning in analysis.warnings):
+        notes.append(f"The intervals for coefficients {KINDS[request.interval].holds}.")
     if len(analysis.predictions):
         kind = "bias_aware" if METHODS[request.method].recommended else "smoothed"
-        notes.append(f"Those for predictions {KINDS[kind].holds}.")
-    return [*notes, "Their coverage was found by simulation."]
+        notes.append(f"The intervals for the mean response {KINDS[kind].holds}.")
+    if "new_lower" in analysis.predictions:
+        notes.append("Those marked 'new' are for a single new observation, and hold on average over rows.")
+    return [*notes, "Coverage was found by simulation."]
 
 
-def table_from(frame: pd.DataFrame) -> Table:
-    rows = list(frame.index)
-    return Table([Column(str(name), frame[name].tolist(), rows) for name in frame])
+def _read(request: Request, table: Table | None) -> tuple[Regression, list[str], list[str]]:
+    """The data, and the notices and warnings about them. The table itself, which is large, is let go."""
+    with _about(request.file):
+        names = [part for name in request.target for part in {name, *name.split(",")}] or names_in(request.formula)[:1]
+        table = table or read_table(Path(request.file), names, request.encoding, request.sheet, request.decimal)
+        try:
+            return (
+                regression(table, request.target, **request.roles),
+                list(dict.fromkeys(table.notices)),
+                table.warnings,
+            )
+        except InputError as error:  # what was set aside or dropped is often the cause
+            remarks = [f"Note: {remark}" for remark in table.notices + table.warnings]
+            raise InputError("\n  ".join([str(error), *remarks])) from None
+
+
+def _read_new_rows(
+    request: Request, data: Regression, table: Table | None
+) -> tuple[pd.DataFrame, Array | None, pd.Series | None, list[str]]:
+    """X, the weights or exposures if the file has them, the labels, and notices."""
+    if not request.predict and table is None:
+        return data.X.iloc[:0], None, None, []
+    with _about(request.predict):
+        names = [variable.name for variable in data.variables]
+        table = table or read_table(
+            Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal
+        )
+        X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
+        weights = None
+        if given and all(map(table.has, given)):
+            weights = np.prod([table.numbers(table.find(name)) for name in given], axis=0)
+            weights = weights if np.all(weights > 0) else None
+    used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
+    column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
+    labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
+    return X, weights, labels, [f"In the rows to predict: {notice}" for notice in table.notices]
 
 
 @contextmanager
@@ -144,18 +143,21 @@ def _about(file: str) -> Iterator[None]:
 
 
 @contextmanager
-def _with_notices(table: Table) -> Iterator[None]:
-    """What was set aside or dropped is often the cause of an error."""
+def _in_the_files_terms() -> Iterator[None]:
     try:
         yield
-    except InputError as error:
-        raise InputError("\n  ".join([str(error), *(f"Note: {notice}" for notice in table.notices)])) from None
+    except (ValueError, MemoryError) as error:
+        kind = MemoryError if isinstance(error, MemoryError) else ValueError
+        raise kind(cautions.for_command_line(str(error), pd.Index([]))) from error
 
 
-def _repeats(model: BaggedRegressor, data: Regression) -> list[str]:
-    design = bag_of(model).engine.design
-    repeats = [] if design is None else data.X.columns.delete(design.used)
-    return [f"{name!r} repeats an earlier column, which takes its whole effect; it gets 0." for name in repeats]
+def _response_and_weights(data: Regression) -> tuple[pd.DataFrame, Array | None]:
+    """An exposure is a weight, with the rate as the response. Other weights are only relative."""
+    weights = data.design["weights"].to_numpy() / data.design["weights"].mean() if "weights" in data.design else None
+    if "exposure" not in data.design:
+        return data.y, weights
+    exposure = data.design["exposure"].to_numpy()
+    return data.y.div(exposure, axis=0), exposure if weights is None else exposure * weights
 
 
 def _coefficients(model: BaggedRegressor, request: Request, data: Regression) -> pd.DataFrame:
@@ -164,12 +166,38 @@ def _coefficients(model: BaggedRegressor, request: Request, data: Regression) ->
     return table.set_axis(pd.MultiIndex.from_product([data.y, ["(intercept)", *data.X]], names=["target", "name"]))
 
 
-def _predictions(model: BaggedRegressor, request: Request, data: Regression, X: pd.DataFrame) -> pd.DataFrame:
-    index, values = pd.MultiIndex.from_product([data.y, X.index], names=["target", "row"]), [np.empty(0)] * 4
+def _one_selection(
+    model: BaggedRegressor, request: Request, data: Regression, family: str
+) -> tuple[pd.DataFrame, list[str]]:
+    (y, weights), support = _response_and_weights(data), bag_of(model).replicates(None, "original")[0, 1:] != 0
+    tables = {
+        name: naive_table(data.X, y[name], support[:, r], weights, request.level, family) for r, name in enumerate(y)
+    }
+    selected = set(data.X.columns[support.any(axis=1)])
+    chosen = [term_name(term) for term, columns in data.terms.items() if selected.intersection(columns)]
+    return pd.concat(tables, names=["target", "name"]), chosen
+
+
+def _predictions(
+    model: BaggedRegressor,
+    request: Request,
+    data: Regression,
+    X: pd.DataFrame,
+    weights: Array | None,
+    notices: list[str],
+) -> pd.DataFrame:
+    names, values = ["estimate", "standard_error", "lower", "upper"], [np.empty(0)] * 4
     if len(X):
         values = [model.predict(X), model.standard_error(X, request.method)]
         values += model.confidence_interval(X, request.level, request.method)
-    names = ["estimate", "standard_error", "lower", "upper"]
+    if len(X) and not hasattr(model, "event_"):
+        if len(data.X) * (1 - request.level) >= request.level + 0.05:
+            relative = None if weights is None else weights / data.design.get("weights", np.ones(1)).mean()
+            values += model.prediction_interval(X, request.level, sample_weight=relative)
+            names += ["new_lower", "new_upper"]
+        else:
+            notices.append(f"{len(data.X)} rows are too few for {request.level:.0%} intervals for new observations.")
+    index = pd.MultiIndex.from_product([data.y, X.index], names=["target", "row"])
     return pd.DataFrame({name: column.T.ravel() for name, column in zip(names, values, strict=True)}, index)
 
 
@@ -180,19 +208,10 @@ def _monte_carlo_error(model: BaggedRegressor, request: Request) -> float:
     return float(np.median(np.minimum(errors, 1.0)))
 
 
-def _cure(request: Request, noise: float) -> str:
-    if METHODS[request.method].nested:
-        return "This method uses 30 outer resamples; the default method is steadier."
-    enough = int(np.ceil(request.n_resamples * (noise / ENOUGH) ** 2 / 100) * 100)
-    return f"About {enough} resamples would bring that to {ENOUGH:.0%}."
-
-
-def _extrapolation(X: pd.DataFrame, X_new: pd.DataFrame) -> list[str]:
-    outside = X_new.lt(X.min()) | X_new.gt(X.max())
-    if not outside.to_numpy().any():
-        return []
-    row = outside.any(axis=1).idxmax()
-    return [
-        f"{outside.any(axis=1).sum()} of the rows to predict lie outside the range of the data (first: row {row}, in "
-        f"{outside.loc[row].idxmax()!r}). The intervals assume that the linear fit still holds there."
-    ]
+def _about_the_selector(model: BaggedRegressor, data: Regression, selector: str) -> list[str]:
+    design = bag_of(model).engine.design
+    repeats = [] if design is None else [data.X.columns[j] for j, why in design.unused.items() if why.twin is not None]
+    notices = [f"{name!r} repeats an earlier column, which takes its whole effect; it gets 0." for name in repeats[:10]]
+    if selector in ("lasso", "alasso") and any(len(columns) > 1 for columns in data.terms.values()):
+        notices.append("A lasso chooses categories one by one, so its result depends on the baselines.")
+    return notices

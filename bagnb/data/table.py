@@ -1,27 +1,32 @@
 """A user's table, and the reading of its columns as numbers or text."""
 
+import datetime
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bagnb._checks import near_matches
 from bagnb._types import Array
-from bagnb.data.cells import HEAD, InputError, folded, read_sheet, tidy
+from bagnb.data.cells import HEAD, InputError, folded, tidy
+from bagnb.data.formats import read_file
 from bagnb.data.layout import find_table
+from bagnb.data.statistical_files import Frame
 from bagnb.data.values import MISSING_TEXT, Written, is_date, is_money, plain_numbers, read_number
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     name: str
     cells: Sequence[Any]
     rows: Sequence[int]  # each cell's row in the file
+    coded: bool = False  # whether the file marks it as categories, even if they look like numbers
 
     @cached_property
     def plain(self) -> Array | None:
@@ -33,7 +38,16 @@ class Column:
 
     @cached_property
     def kind(self) -> str:
-        """ "number", "date", "text" or "empty", by what most of the cells are."""
+        """ "number", "date", "text" or "empty"."""
+        return "text" if self.coded and self._content != "empty" else self._content
+
+    @property
+    def holds_numbers(self) -> bool:
+        return self._content == "number"
+
+    @cached_property
+    def _content(self) -> str:
+        """What most of the cells are."""
         if self.plain is not None:
             return "empty" if np.isnan(self.plain).all() else "number"
         filled = [cell for cell in self.cells if self.readings[cell] == self.readings[cell]]  # NaN is missing
@@ -46,6 +60,10 @@ class Column:
             n.unit for n in numbers if isinstance(n, Written) and n.unit not in "%" and not is_money(n.unit)
         )
         labels = len(words) > 1 and words.most_common(1)[0][1] < 0.9 * words.total() > len(filled) / 2  # 1st, 2nd, 3b
+        # A few different values that do not share a unit are labels, too: 1Fam and Duplex, or "1. Single".
+        distinct = set(filled)
+        alike = Counter(n.unit for cell in distinct if isinstance(n := self.readings[cell], Written))
+        labels |= bool(words) and len(distinct) <= 20 and alike.most_common(1)[0][1] <= 0.75 * len(distinct)
         measured = len(set(numbers)) >= 8 and len({c for c in filled if self.readings[c] is None}) <= 3  # and "<0.5"
         return "number" if (2 * len(numbers) >= len(filled) or measured) and not labels else "text"
 
@@ -81,6 +99,7 @@ class Table:
     separator: str = ""
     decimal: str = ""  # the user's choice, if any
     notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     expected_marks: frozenset[str] = frozenset()  # for rows to predict: those of the fitted file
 
     @cached_property
@@ -92,10 +111,21 @@ class Table:
     def rows(self) -> Sequence[int]:
         return self.columns[0].rows
 
+    @cached_property
+    def _by_name(self) -> dict[str, list[Column]]:
+        found: dict[str, list[Column]] = {}
+        for column in self.columns:
+            found.setdefault(folded(column.name), []).append(column)
+        return found
+
+    def has(self, name: str) -> bool:
+        return folded(name) in self._by_name
+
     def find(self, name: str) -> Column:
         """By exact name, else whatever the letter case and stray spaces."""
-        for same in tidy, folded:
-            if len(found := [column for column in self.columns if same(column.name) == same(name)]) > 1:
+        alike = self._by_name.get(folded(name), [])
+        for found in [column for column in alike if tidy(column.name) == tidy(name)], alike:
+            if len(found) > 1:
                 raise InputError(f"{len(found)} columns are named {name!r}. Rename all but one.")
             if found:
                 return found[0]
@@ -162,9 +192,43 @@ class Table:
 
 def read_table(path: Path, names: Collection[str], encoding: str = "", sheet: str = "", decimal: str = "") -> Table:
     """`names` are columns that the file should have, which help to find its header."""
-    found = read_sheet(path, names, encoding, sheet)
+    found = read_file(path, names, encoding, sheet)
+    if isinstance(found, Frame):
+        table = table_from(found.data.set_axis(range(1, len(found.data) + 1)))
+        return replace(table, decimal=decimal, warnings=found.warnings)
     labels, body = find_table(found, {folded(name) for name in names})
     numbers = [number for number, _ in body]
     by_column = zip(*(row + [""] * (len(labels) - len(row)) for _, row in body), strict=False)
     columns = [Column(name, cells, numbers) for name, cells in zip(labels, by_column, strict=False)]
+    _mark_codes(columns, found.quoted)
     return Table([c for c in columns if c.name or c.kind != "empty"], found.separator, decimal, found.notices)
+
+
+def table_from(frame: pd.DataFrame) -> Table:
+    """Its index numbers the rows."""
+    if frame.empty:
+        raise InputError("There are no rows of data.")
+    rows, columns = list(frame.index), []
+    for name, values in frame.items():
+        numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
+        if numeric:
+            cells = values.to_numpy(float, na_value=np.nan).tolist()
+        else:  # booleans as words, since True equals 1; and lists and the like, since cells are keys
+            kept = (str, datetime.date, datetime.time, datetime.timedelta)
+            cells = [cell if isinstance(cell, kept) else str(cell) for cell in values.astype(object).fillna("")]
+        columns.append(Column(tidy(name), cells, rows, isinstance(values.dtype, pd.CategoricalDtype)))
+    return Table(columns)
+
+
+def _mark_codes(columns: list[Column], quoted: dict[int, set[int]]) -> None:
+    """Whole numbers that are quoted, in a file where other numbers are not, are the codes of categories."""
+    if not any(quoted.values()):
+        return
+    shares = []
+    for j, column in enumerate(columns):
+        head = zip(column.rows[:HEAD], column.cells, strict=False)
+        marks = [j in quoted[row] for row, cell in head if row in quoted and folded(cell) not in MISSING_TEXT]
+        shares.append(np.mean(marks) if marks else np.nan)
+    if any(share == 0 and column.holds_numbers for column, share in zip(columns, shares, strict=True)):
+        for column, share in zip(columns, shares, strict=True):
+            column.coded = share == 1 and all(re.fullmatch(r"-?\d+|\D*", tidy(cell)) for cell in set(column.cells))

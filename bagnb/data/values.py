@@ -11,8 +11,8 @@ import numpy as np
 from bagnb._types import Array
 from bagnb.data.cells import folded, tidy
 
-MISSING_TEXT = {"", "na", "n/a", "nan", "null", "#n/a", "<na>"}
-_MISSING_NUMBER = MISSING_TEXT | {"none", "n.a.", "-", "--", "–", "—", ".", "?", "#div/0!", "#value!", "#ref!"}
+MISSING_TEXT = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "?", "."}
+_MISSING_NUMBER = MISSING_TEXT | {"none", "n.a.", "-", "--", "–", "—", "#div/0!", "#value!", "#ref!"}
 _MISSING_NUMBER |= {"#name?", "#num!", "#null!"}
 
 _MONEY = r"[A-Z]{0,2}[$£€¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs"
@@ -27,6 +27,7 @@ _DIGITS = {
     )
     for mark, group in (".,", ",.")
 }
+_PLAIN = re.compile(r"-?[0-9]+(\.[0-9]+)?")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m)? ?(?:z|utc|[-+]\d\d:?\d\d)?"
 _DAY_FORMS = [
@@ -65,6 +66,8 @@ def read_number(cell: Any) -> float | Written | None:
     """A float (NaN if missing) for a cell that needs no more reading; None for one that is no number."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return float(cell)
+    if type(cell) is str and _PLAIN.fullmatch(cell):
+        return Written(cell.lstrip("-"), cell[0] == "-", "")
     text = re.sub("[−–’]", lambda found: "'" if found[0] == "’" else "-", unicodedata.normalize("NFKC", tidy(cell)))
     if text.casefold() in _MISSING_NUMBER:
         return np.nan

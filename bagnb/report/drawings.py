@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from statsmodels.stats.proportion import proportion_confint
+from scipy import stats
 
 from bagnb._types import Array
-from bagnb.report.plots import BLUE, COLOURS, INK, PALE, legend_above, panels, reference
+from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, legend_above, panels, reference
 from bagnb.report.text import plot_label
 
 
@@ -47,7 +47,9 @@ def calibration(events: Array, predicted: Array, label: str, bins: int = 10) -> 
     rows = pd.DataFrame({"predicted": predicted, "observed": events}).dropna()
     groups = rows.groupby(pd.qcut(rows["predicted"].round(9).rank(method="first"), bins, labels=False).to_numpy())
     table = groups.mean().assign(rows=groups.size())
-    ends = proportion_confint(table["observed"] * table["rows"], table["rows"], method="wilson")
+    share, pad = table["observed"], 1.96**2 / table["rows"]  # Wilson's interval
+    half = np.sqrt(pad * share * (1 - share) + pad**2 / 4)
+    ends = [(share + pad / 2 + sign * half) / (1 + pad) for sign in (-1, 1)]
     figure, axes = panels(height=3.4)
     axes.axline((0, 0), (1, 1), color=PALE, zorder=0, label="perfect calibration")
     axes.vlines(table["predicted"], *ends, color=BLUE)
@@ -55,3 +57,16 @@ def calibration(events: Array, predicted: Array, label: str, bins: int = 10) -> 
     axes.set(xlabel=f"predicted probability of {plot_label(label)}", ylabel="observed share", xlim=(0, 1), ylim=(0, 1))
     legend_above(figure, axes)
     return figure, table
+
+
+def residuals(fitted: Array, errors: Array, label: str) -> Figure:
+    """Against the fit, and against a normal law."""
+    figure, (left, right) = panels(2, height=2.8)
+    some, dots = slice(None, None, 1 + len(errors) // 3000), {"s": 8, "color": GREY, "alpha": 0.6}
+    left.scatter(fitted[some], errors[some], **dots)
+    right.scatter(*(values[some] for values in stats.probplot(errors, fit=False)), **dots)
+    right.plot([-3, 3], errors.mean() + errors.std() * np.array([-3, 3]), color=INK, linewidth=0.8)
+    left.set(xlabel=f"fitted {plot_label(label)}", ylabel="residual")
+    right.set(xlabel="normal quantile", ylabel="residual")
+    reference(left, y=0)
+    return figure

@@ -1,5 +1,6 @@
 """An executed notebook as one self-contained HTML page, and what the front page needs to know of it."""
 
+import base64
 import platform
 import re
 from dataclasses import dataclass, field
@@ -95,10 +96,12 @@ class Page:
             self.summary.scorecard += details["rows"]
             self.summary.differences = details["differences"]
             self.blocks.append({"kind": "scorecard", "rows": details["rows"]})
-        elif "image/png" in data:
-            self.blocks.append(
-                {"kind": "image", "png": data["image/png"], "alt": plain(render(details.get("alt", "Figure")))}
-            )
+        elif role == "title":
+            self.summary.title = data["text/plain"]
+        elif kind := next((kind for kind in ("image/png", "image/svg+xml") if kind in data), None):
+            content = data[kind].strip() if kind == "image/png" else base64.b64encode(data[kind].encode()).decode()
+            alt = plain(render(details.get("alt", "Figure")))
+            self.blocks.append({"kind": "image", "source": f"data:{kind};base64,{content}", "alt": alt})
         elif "text/markdown" in data:
             self.summary.findings += [data["text/markdown"]] if role == "finding" else []
             self.blocks.append({"kind": role, "html": render(data["text/markdown"])})

@@ -62,6 +62,11 @@ def answer(markdown: str) -> None:
     text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer")
 
 
+def title(words: str) -> None:
+    """Replaces the notebook's title on the page."""
+    emit({"text/plain": words}, role="title")
+
+
 def finding(markdown: str) -> None:
     """A result that the source does not have. The front page lists it under "What is new"."""
     text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "finding")
@@ -102,8 +107,7 @@ def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
 
 def performance(frame: pd.DataFrame) -> pd.DataFrame:
     """The table of `BaggedRegressor.performance`, with headings for people."""
-    headings = ["apparent", "out of bag", "full model: apparent", "full model: out of bag"]
-    return frame.set_axis(headings, axis=1).rename(index=scores.NAMES)
+    return frame.rename(index=scores.NAMES, columns=scores.HEADINGS)
 
 
 @contextmanager
@@ -127,7 +131,7 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
     cells = pd.DataFrame({j: _formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])})
     names = [HEADINGS.get(name, str(name)) for name in frame.columns]
-    numeric = [all(re.fullmatch(r"[-−+±\d.e% ]*", cell) for cell in cells[j]) for j in cells]
+    numeric = [all(re.fullmatch(r"([-−+±\d.e% ()]|to )*", cell) for cell in cells[j]) for j in cells]
 
     def row(tag: str, values: Iterable[str]) -> str:
         opening = (f'<{tag} class="n">' if right else f"<{tag}>" for right in numeric)
@@ -156,13 +160,25 @@ def figure(drawing: Figure, caption: str, numbers: pd.DataFrame | None = None, d
     """Show a figure. `numbers` holds what it plots, unless a table nearby does: nbval never sees pixels."""
     if _simulated:
         drawing.suptitle(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
-    image = io.BytesIO()
-    drawing.savefig(image, format="png", dpi=150, metadata={"Software": None})
+    content = _rendered(drawing)
     plt.close(drawing)
-    emit({"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": "Figure"}, alt=caption)
+    emit({**content, "text/plain": "Figure"}, alt=caption)
     text(_labelled(caption), "figure-caption")
     if numbers is not None:
         table(numbers, "The numbers behind this figure.", digits, folded=True)
+
+
+def _rendered(drawing: Figure) -> dict[str, str]:
+    """A PNG. But if Matplotlib's font lacks some letters, an SVG, whose text the browser draws in its own fonts."""
+    image, markup = io.BytesIO(), io.StringIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        drawing.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        if not any("missing from" in str(each.message) for each in caught):
+            return {"image/png": base64.b64encode(image.getvalue()).decode()}
+        with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bagnb"}):
+            drawing.savefig(markup, format="svg", metadata={"Creator": None, "Date": None})
+    return {"image/svg+xml": markup.getvalue()}
 
 
 def _labelled(caption: str) -> str:

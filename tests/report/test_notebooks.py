@@ -7,8 +7,10 @@ import nbformat
 import pytest
 from refresh_expected import EXPECTED
 
-from bagnb.report.chapters import all_chapters, plan
+from bagnb.report.chapters import Chapter, all_chapters, plan
+from bagnb.report.execute import execute
 from bagnb.report.markdown import plain, render
+from bagnb.report.page import Page
 
 each_chapter = pytest.mark.parametrize("chapter", all_chapters().values(), ids=all_chapters())
 
@@ -49,3 +51,9 @@ def test_the_quick_profile_is_the_notebooks_defaults():
     for chapter, parameters in plan([], "quick").items():
         assert chapter.defaults | parameters == chapter.defaults
     assert plan([], "thesis").keys() == plan([], "smoke").keys()
+
+
+@pytest.mark.parametrize(("name", "parameters"), [("05_ncaa", {"n_seeds": 2}), ("your_data", {"n_resamples": 50})])
+def test_users_copies_of_released_notebooks_still_run(name, parameters):
+    chapter = Chapter(EXPECTED.parent / "stored" / "notebooks" / f"{name}.py")
+    assert Page.read(execute(chapter, parameters), name, "", parameters).summary.answer

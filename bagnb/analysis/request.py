@@ -1,0 +1,159 @@
+"""What the user asks for, and the selector that it names."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.utils import get_tags
+
+from bagnb._checks import check_choice, check_count, check_share, listed, near_matches
+from bagnb.data.cells import folded
+from bagnb.data.variables import Regression, Roles
+from bagnb.families import FAMILIES
+from bagnb.methods import METHODS
+from bagnb.selectors.base import Selector, fits_full_model
+from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
+from bagnb.selectors.least_squares import FullModel
+from bagnb.selectors.significance import SignificanceTest
+from bagnb.selectors.stepwise import Stepwise
+from bagnb.selectors.subsets import MOST_TERMS, BestSubset
+
+SELECTORS: dict[str, tuple[str, Selector]] = {
+    "ffsr": ("fast FSR", FastFSR()),
+    "step": ("backward selection by AIC", Stepwise()),
+    "step-bic": ("backward selection by BIC", Stepwise("bic")),
+    "step-both": ("stepwise selection by AIC", Stepwise("aic", "both")),
+    "step-both-bic": ("stepwise selection by BIC", Stepwise("bic", "both")),
+    "step-forward": ("forward selection by AIC", Stepwise("aic", "forward")),
+    "step-forward-bic": ("forward selection by BIC", Stepwise("bic", "forward")),
+    "alasso": ("adaptive lasso", AdaptiveLasso()),
+    "lasso": ("lasso tuned by BIC", LassoBIC()),
+    "cp": ("best subset by Cp", BestSubset("cp")),
+    "aic": ("best subset by AIC", BestSubset("aic")),
+    "bic": ("best subset by BIC", BestSubset("bic")),
+    "pillai": ("selection by 5% tests", SignificanceTest()),
+    "full": ("fits of all predictors", FullModel()),
+}
+MOST_RESAMPLES = 100_000
+_MOST_WITHOUT_SELECTION = 1000  # predictors, for a selector that fits them all
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook.
+
+    Users' notebooks pass them by position, so new ones go at the end.
+    """
+
+    file: str
+    target: list[str] = field(default_factory=list)
+    predict: str = ""
+    include: list[str] = field(default_factory=list)
+    exclude: list[str] = field(default_factory=list)
+    categorical: list[str] = field(default_factory=list)
+    selector: str = ""
+    method: str = "blend"
+    n_resamples: int = 1000
+    level: float = 0.95
+    seed: int = 0
+    sheet: str = ""
+    encoding: str = ""
+    decimal: str = ""
+    interval: str = "uniform"
+    formula: str = ""
+    family: str = ""
+    keep: list[str] = field(default_factory=list)
+    cluster: str = ""
+    weights: str = ""
+    exposure: str = ""
+    baseline: list[str] = field(default_factory=list)
+    add: list[str] = field(default_factory=list)
+    missing_category: list[str] = field(default_factory=list)
+    predict_sheet: str = ""
+
+    def __post_init__(self) -> None:
+        check_choice("selector", self.selector or "ffsr", SELECTORS)
+        check_choice("method", self.method, METHODS)
+        check_choice("family", self.family or "gaussian", FAMILIES)
+        check_choice("interval", self.interval, ["uniform", "bias_aware", "smoothed"])
+        check_choice("decimal mark", self.decimal or ".", [".", ","])
+        check_count("The number of resamples", self.n_resamples, 20)
+        check_count("seed", self.seed, 0)
+        check_share("level", self.level)
+        if self.n_resamples > MOST_RESAMPLES:
+            raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
+        if not self.target and not self.formula:
+            raise ValueError("Name at least one target column with --target, or give --formula.")
+        if self.exposure and self.family not in ("", "poisson"):
+            raise ValueError("--exposure is for counts, so it goes with --family poisson.")
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        return {role.name: getattr(self, role.name) for role in fields(Roles) if role.name != "targets"}
+
+
+def family_for(request: Request, data: Regression) -> str:
+    """Only the user, an exposure or a target of two words makes the model other than linear."""
+    family = request.family or ("poisson" if request.exposure else "binomial" if data.classes else "gaussian")
+    if family != "gaussian" and data.y.shape[1] > 1:
+        raise ValueError(f"The {family} family takes one target. Analyse them one at a time.")
+    if family == "poisson" and (data.y < 0).any(axis=None):
+        raise ValueError(
+            f"A count cannot be negative, but {data.y.columns[0]!r} is in row {data.y.iloc[:, 0].idxmin()}."
+        )
+    return family
+
+
+def selector_for(request: Request, data: Regression, family: str) -> tuple[str, Selector]:
+    """Its name, and the selector with the data's terms."""
+    (n, m), several = data.X.shape, data.y.shape[1] > 1
+    name = request.selector or ("ffsr" if not several else "bic" if m <= 15 or _has_interactions(data) else "lasso")
+    selector, kept = clone(SELECTORS[name][1]), _kept(request, data)
+    takes = selector.get_params()
+    if several and not get_tags(selector).target_tags.multi_output:
+        raise ValueError(f"Selector {name} takes one target. For several, use lasso, cp, aic, bic, pillai or full.")
+    if family != "gaussian" and "family" not in takes:
+        able = [other for other, (_, each) in SELECTORS.items() if "family" in each.get_params()]
+        raise ValueError(f"Selector {name} is for linear models. With the {family} family use {', '.join(able)}.")
+    if _has_interactions(data) and name in ("lasso", "alasso"):
+        raise ValueError("A lasso could choose an interaction without its main effects. Use --selector ffsr or step.")
+    fits_all = fits_full_model(selector) or name == "full"
+    if (fits_all and m > _MOST_WITHOUT_SELECTION) or (fits_full_model(selector) and n < m + data.y.shape[1] + 1):
+        raise ValueError(
+            f"Selector {name} fits all {m:,} predictors, which takes more rows than that, and at most "
+            f"{_MOST_WITHOUT_SELECTION:,} predictors; there are {n:,} rows. "
+            "Use --selector ffsr, for one target at a time."
+        )
+    if isinstance(selector, BestSubset) and len(data.terms) - len(kept) > MOST_TERMS:
+        raise ValueError(f"Selector {name} searches at most {MOST_TERMS} terms. Use --selector step, ffsr or lasso.")
+    options: dict[str, Any] = {
+        "family": family,
+        "keep": [column for term in kept for column in data.terms[term]] or None,
+    }
+    options["terms"] = {term: columns for term, columns in data.terms.items() if columns != [term]} or None
+    return name, selector.set_params(**{option: value for option, value in options.items() if option in takes})
+
+
+def _has_interactions(data: Regression) -> bool:
+    return any(isinstance(term, tuple) for term in data.terms)
+
+
+def term_name(term: str | tuple[str, ...]) -> str:
+    return term if isinstance(term, str) else ":".join(term)
+
+
+def _kept(request: Request, data: Regression) -> list[Any]:
+    def key(name: str) -> str:
+        return folded(name).replace(" ", "").replace("`", "")
+
+    terms = {key(term_name(term)): term for term in data.terms} if request.keep else {}
+    terms |= {f"c({name})": term for name, term in terms.items()}
+    names = [part for name in request.keep for part in ([name] if key(name) in terms else name.split(","))]
+    for name in names:
+        if key(name) not in terms:
+            known = list(map(term_name, data.terms))
+            raise ValueError(
+                f"--keep {name!r} is no term of the model.{near_matches(name, known)} The terms are {listed(known)}."
+            )
+    return list(dict.fromkeys(terms[key(name)] for name in names))

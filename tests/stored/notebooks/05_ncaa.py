@@ -1,0 +1,376 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Predicting a graduation rate
+#
+# When a regression picks its own variables, how uncertain is its prediction for a school that it has not seen?
+#
+# This is chapter 6 of Jiangtao Duan's thesis, *Bootstrap-Based Variance Estimators for a Bagging Predictor*. The
+# data, from Mangold, Bean and Adams (2003), describe 94 NCAA schools by 19 variables and give each one's six-year
+# graduation rate. Duan holds out NC State and predicts its rate from the other schools.
+
+# %% tags=["parameters"]
+held_out = 47  # the school to predict, as a row from 1 to 94; 47 is NC State
+n_resamples = 300  # B, the resamples in one bagged fit
+n_outer = 30  # B1 of the bootstrap after bootstrap
+n_inner = 10  # B2 of the bootstrap after bootstrap
+gamma = 0.05  # the false selection rate that fast FSR aims for
+n_seeds = 50  # repeats of the whole analysis, to see how much one run varies
+seed = 0
+
+# %%
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR, LeastSquares, bootstrap_standard_error
+from bagnb._progress import progress_bar
+from bagnb.data import datasets
+from bagnb.exceptions import WildReplicatesWarning
+from bagnb.report import show
+from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
+from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.studies.classical import naive_standard_error
+
+warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
+
+# %%
+data = datasets.ncaa()
+show.data_source(data)
+if held_out not in data.frame.index:
+    raise ValueError(f"held_out must be a row from 1 to {len(data.frame)}, not {held_out}.")
+if n_seeds < 2:
+    raise ValueError(f"n_seeds must be at least 2 to measure a spread, not {n_seeds}.")
+
+# %%
+X, y = data.frame.drop(columns="graduation_rate"), data.frame["graduation_rate"]
+X_new, observed = X.loc[[held_out]], y[held_out]
+X, y = X.drop(held_out), y.drop(held_out)
+as_in_thesis = data.real and held_out == datasets.NC_STATE
+school = "NC State" if as_in_thesis else f"school {held_out}"
+
+# %% [markdown]
+# ## Two ways to pick variables
+#
+# **Fast FSR** adds variables one at a time, always the one that lowers the residual sum of squares most. If
+# $S(\alpha)$ of the $m$ candidates have entered at level $\alpha$, then about $(m - S)\alpha$ of them are noise. So
+# the share of false selections is about
+#
+# $$\hat\gamma(\alpha) = \frac{(m - S(\alpha))\,\alpha}{1 + S(\alpha)},$$
+#
+# and the rule keeps as many variables as it can while that share is within $\gamma$.
+#
+# The **adaptive lasso** shrinks all coefficients, hardest those that are small in the full model. As its penalty
+# $\lambda$ falls, variables enter one by one. It stops where the Bayesian information criterion (BIC) is least.
+
+# %%
+selectors = {"ffsr": FastFSR(gamma), "alasso": AdaptiveLasso()}
+unbagged = {name: model.fit(X, y) for name, model in ({"full": LeastSquares()} | selectors).items()}
+fsr, lasso = unbagged["ffsr"], unbagged["alasso"]
+
+# %%
+fig, ax = panels()
+ax.plot(fsr.path_["variable"], fsr.path_["p_value"], "o-", color=GREY, label="p-value to enter (largest so far)")
+ax.plot(
+    fsr.path_["variable"],
+    fsr.path_["false_selection_rate"],
+    "s-",
+    color=COLOURS["ffsr"],
+    label="false selection rate",
+)
+ax.axvspan(-0.5, fsr.support_.sum() - 0.5, color=PALE, alpha=0.4, label="selected")
+reference(ax, y=gamma)
+ax.set(xlabel="variable, in order of entry", ylabel="probability")
+ax.set_xticks(range(len(fsr.path_)), fsr.path_["variable"], rotation=45, ha="right")
+ax.legend()
+show.figure(
+    fig,
+    f"The fast FSR path. The line marks γ = {gamma}. The estimated rate falls again at the end only because few"
+    " candidates are left, so the rule ignores everything past its peak.",
+    fsr.path_,
+    4,
+)
+
+# %%
+path, best = lasso.path_ * X.std(), lasso.bic_.argmin()
+fig, (left, right) = panels(2, height=3.6, width_ratios=[3, 2])
+left.plot(path.to_numpy()[:, ~lasso.support_], color=PALE, linewidth=1)
+left.plot(path.to_numpy()[:, lasso.support_], color=COLOURS["alasso"], linewidth=1.2)
+for name in path.iloc[-1].abs().nlargest(2).index.union([path.iloc[-1].idxmin()]):
+    left.annotate(f" {name}", (len(path) - 1, path[name].iloc[-1]), va="center", fontsize=8)
+right.plot(np.arange(1, len(path)), lasso.bic_[1:], "o-", color=COLOURS["alasso"])
+left.set(
+    xlabel="knot of the path (λ falls to the right)",
+    ylabel="points of graduation rate per sd",
+    xlim=(0, 1.17 * len(path)),
+)
+right.set(xlabel="knot of the path", ylabel="BIC")
+for ax in left, right:
+    reference(ax, x=best)
+    ax.locator_params(axis="x", integer=True)
+knots = pd.DataFrame({"λ": path.index, "variables": (path != 0).sum(axis=1).to_numpy(), "BIC": lasso.bic_}).rename_axis(
+    "knot"
+)
+show.figure(
+    fig,
+    "The adaptive lasso path and its BIC, from the first variable on. The line marks the chosen knot; variables in"
+    " that model are in colour.",
+    knots,
+)
+
+# %%
+show.text(
+    f"Fast FSR keeps {fsr.support_.sum()} variables: {show.listing(X.columns[fsr.support_])}. The adaptive lasso"
+    f" keeps {lasso.support_.sum()}. For {school}, whose rate was {observed:.0f}%, they predict"
+    f" {fsr.predict(X_new)[0]:.1f} and {lasso.predict(X_new)[0]:.1f}; the full model predicts"
+    f" {unbagged['full'].predict(X_new)[0]:.1f}."
+)
+
+# %% [markdown]
+# ## How stable is the choice?
+#
+# Bagging draws $B$ resamples of the schools, repeats the selection on each, and averages the fits. The resamples also
+# show how much of the selection is luck.
+
+
+# %%
+def bag(name: str, random_state: int) -> BaggedRegressor:
+    return BaggedRegressor(
+        selectors[name], n_resamples, random_state=random_state, n_outer=n_outer, n_inner=n_inner
+    ).fit(X, y)
+
+
+bagged = {name: bag(name, seed) for name in selectors}
+shares = pd.DataFrame(
+    {name: 100 * model.selection_frequency_ for name, model in bagged.items()}, X.columns.rename("variable")
+)
+shares = shares.loc[shares.sum(axis=1).round(6).sort_values(ascending=False, kind="stable").index]
+
+# %%
+fig, ax = panels()
+shares.rename(columns=NAMES).plot.bar(ax=ax, color=[COLOURS[name] for name in shares], width=0.75)
+ax.set_xticks(range(len(shares)), shares.index, rotation=45, ha="right")
+ax.set(ylabel="resamples that select it (%)")
+show.figure(fig, f"Selection frequencies over {n_resamples} resamples.", shares.rename(columns=NAMES), 0)
+undecided = shares["ffsr"].between(20, 80).sum()
+show.text(
+    f"Fast FSR picks {undecided} of the {len(shares)} variables in 20% to 80% of the resamples. A standard error that"
+    " treats the chosen model as fixed leaves that variation out."
+)
+
+# %% [markdown]
+# ## Error bars, naive and honest
+#
+# The **naive** standard error is what a regression program prints for least squares on the selected variables. The
+# others repeat the selection inside a resampling scheme:
+#
+# - The **residual** and **pairs** bootstraps measure the unbagged prediction.
+# - **VoD**, Duan's variance of differences, measures the bagged one. From each bagging resample it draws one residual
+#   resample, and takes the variance of the change in the prediction.
+# - **BaB**, the bootstrap after bootstrap, bags each of $B_1$ residual resamples with $B_2$ resamples of its own.
+#
+# All of these are random, so the whole analysis is repeated with further seeds.
+
+
+# %%
+def analyse(random_state: int) -> dict:
+    """One run of Tables 6.1 to 6.3, as {(selector, quantity): value}."""
+    run = {}
+    for name, model in unbagged.items():
+        for scheme in "residual", "pairs":
+            run[name, scheme] = bootstrap_standard_error(
+                model, X, y, X_new, bootstrap=scheme, n_resamples=n_resamples, random_state=random_state
+            )[0]
+    for name in selectors:
+        model = bag(name, random_state)
+        run[name, "prediction"] = model.predict(X_new)[0]
+        run |= {(name, method): model.standard_error(X_new, method)[0] for method in ("vod", "bab")}
+        run |= {(name, variable): value for variable, value in zip(X.columns, model.coef_, strict=True)}
+    return run
+
+
+runs = pd.DataFrame([analyse(seed + i) for i in progress_bar("seeds", range(n_seeds))])
+runs.columns = pd.MultiIndex.from_tuples(runs.columns)
+first, mean, spread = runs.iloc[0], runs.mean(), runs.std()
+naive = {
+    name: naive_standard_error(X.to_numpy(), y.to_numpy(), model.support_, X_new.to_numpy())[0]
+    for name, model in unbagged.items()
+}
+
+# %%
+bars = pd.DataFrame(
+    [
+        {
+            "selector": name,
+            "method": method,
+            "fit": "bagged" if method in ("vod", "bab") else "unbagged",
+            "prediction": mean[name, "prediction"] if method in ("vod", "bab") else unbagged[name].predict(X_new)[0],
+            "standard error": naive[name] if method == "naive" else mean[name, method],
+        }
+        for name in selectors
+        for method in ("naive", "residual", "pairs", "vod", "bab")
+    ]
+)
+fig, axes = panels(2, sharex=True, sharey=True, height=2.8)
+for ax, name in zip(axes, selectors, strict=True):
+    for _, method, fit, prediction, error in bars[bars["selector"] == name].to_numpy():
+        ax.errorbar(prediction, f"{fit}, {NAMES[method]}", xerr=1.96 * error, fmt="o", color=COLOURS[method], capsize=3)
+    ax.axvline(observed, color=INK, linestyle=":")
+    ax.set(title=NAMES[name], xlabel="graduation rate (%)")
+axes[0].invert_yaxis()
+show.figure(
+    fig,
+    f"Predictions for {school} ± 1.96 standard errors, averaged over {n_seeds} seeds. The dotted line is the observed"
+    " rate. The bars are for the mean rate of such schools; a single school varies more.",
+)
+show.table(bars.replace(NAMES), "The naive standard error beside those that repeat the selection.")
+show.save("ncaa_standard_errors", bars)
+
+# %% [markdown]
+# ## Tables 6.1 and 6.2
+#
+# Each published figure is one run with an unknown seed. The fair question is whether it could be one of our runs, so
+# each is set against our spread from seed to seed.
+
+# %%
+predictions = datasets.published("duan_ch6_predictions")
+ours = predictions.assign(
+    prediction=[
+        first[row.selector, "prediction"] if row.bagged else unbagged[row.selector].predict(X_new)[0]
+        for row in predictions.itertuples()
+    ],
+    standard_error=[first[row.selector, row.method] for row in predictions.itertuples()],
+    standard_error_sd_over_seeds=[spread[row.selector, row.method] for row in predictions.itertuples()],
+)
+show.save("duan_ch6_predictions", ours.assign(bagged=ours["bagged"].map({True: "true", False: "false"})))
+
+# %%
+random_figures = {(row.selector, "prediction"): row.prediction for row in predictions.itertuples() if row.bagged}
+random_figures |= {(row.selector, row.method): row.standard_error for row in predictions.itertuples()}
+label = {
+    key: f"{NAMES[key[0]]}, " + ("bagged prediction" if key[1] == "prediction" else f"{NAMES[key[1]]} SE")
+    for key in random_figures
+}
+beside = pd.DataFrame(
+    [
+        {
+            "figure": label[key],
+            "published": value,
+            f"seed {seed}": first[key],
+            "mean over seeds": mean[key],
+            "sd over seeds": spread[key],
+            "gap in sd": (value - mean[key]) / spread[key],
+        }
+        for key, value in random_figures.items()
+    ]
+)
+show.table(
+    beside if as_in_thesis else beside.drop(columns=["published", "gap in sd"]),
+    f"Bagged predictions and standard errors (SE), over {n_seeds} seeds.",
+)
+fixed = ours[~ours["bagged"]].assign(published=predictions["prediction"]).replace(NAMES)
+show.table(
+    fixed[["selector", "published", "prediction"] if as_in_thesis else ["selector", "prediction"]],
+    "Unbagged predictions, which involve no randomness.",
+    {"published": 1},
+)
+
+# %%
+fig, axes = panels(3, 3, height=5, sharey=True)
+for ax, (key, value) in zip(axes.flat, random_figures.items(), strict=True):
+    ax.hist(runs[key], bins=15, color=COLOURS.get(key[1], GREY), alpha=0.75, label="our runs")
+    if as_in_thesis:
+        ax.axvline(value, color=INK, label="published")
+    ax.set_title(label[key], fontsize=8.5)
+fig.supylabel("seeds", fontsize=9.5)
+fig.supxlabel("graduation rate, or its standard error (percentage points)", fontsize=9.5)
+legend_above(fig, axes[0, 0])
+show.figure(
+    fig, f"How much one run at B = {n_resamples} varies from seed to seed. The table above gives each mean and sd."
+)
+
+# %% [markdown]
+# ## Table 6.3
+#
+# A bagged coefficient is seldom exactly zero, because some resample selects almost every variable.
+
+# %%
+theirs = datasets.published("duan_ch6_coefficients").set_index("variable")
+coefficients = pd.DataFrame({name: unbagged[name].coef_ for name in selectors}, theirs.index)
+coefficients = coefficients.assign(**{f"bagged_{name}": model.coef_ for name, model in bagged.items()})
+show.save("duan_ch6_coefficients", coefficients)
+headers = {name: NAMES[name] for name in selectors} | {f"bagged_{name}": f"bagged {NAMES[name]}" for name in selectors}
+paired = pd.concat(
+    [part for name in headers for part in (coefficients[name], theirs[name].rename("published"))], axis=1
+)
+show.table(
+    (paired if as_in_thesis else coefficients).rename(columns=headers),
+    f"Coefficients at seed {seed}" + (", each followed by the published one." if as_in_thesis else "."),
+)
+
+# %% [markdown]
+# ## Scorecard
+
+# %%
+unless = other_settings(
+    held_out=(held_out, datasets.NC_STATE),
+    gamma=(gamma, 0.05),
+    n_resamples=(n_resamples, 300),
+    n_outer=(n_outer, 30),
+    n_inner=(n_inner, 10),
+)
+card = Scorecard("Duan", unless or too_few("n_seeds", n_seeds, 30), data.real)
+same_fit = as_in_thesis and gamma == 0.05
+for key, value in random_figures.items():
+    card.figure(
+        f"Table {'6.2' if key[1] == 'residual' else '6.1'}: {label[key]}",
+        value,
+        mean[key],
+        error=spread[key] / n_seeds**0.5,
+        spread=spread[key],
+        digits=1 if key[1] == "prediction" else 2,
+    )
+for row in fixed.itertuples():
+    card.figure(
+        f"Table 6.2: {row.selector}, unbagged prediction", row.published, row.prediction, digits=1, always=same_fit
+    )
+for name in selectors:
+    gap = (coefficients[name] - theirs[name]).abs().max()
+    card.claim(
+        f"Table 6.3: {NAMES[name]}",
+        f"{len(theirs)} coefficients",
+        f"largest gap {gap:.4f} (0.01 allowed)",
+        gap <= 0.01,
+        always=same_fit,
+    )
+    gaps = ((mean[name][X.columns] - theirs[f"bagged_{name}"]).abs() - 0.005).clip(lower=0) / spread[name][X.columns]
+    card.claim(
+        f"Table 6.3: bagged {NAMES[name]}",
+        f"{len(theirs)} coefficients",
+        f"largest gap beyond rounding: {gaps.max():.1f} sd over seeds (3 allowed)",
+        gaps.max() <= 3,
+    )
+card.show()
+
+# %%
+ratio = mean["ffsr", "vod"] / naive["ffsr"]
+show.answer(
+    f"Bagged fast FSR predicts **{mean['ffsr', 'prediction']:.1f}%** for {school} (observed: {observed:.0f}%), with a"
+    f" standard error of **{mean['ffsr', 'vod']:.2f}** by VoD. That is {ratio:.1f} times the naive"
+    f" {naive['ffsr']:.2f}, which ignores the selection. One run at B = {n_resamples} is itself uncertain: VoD varies"
+    f" by {spread['ffsr', 'vod']:.2f} from seed to seed, and BaB by {spread['ffsr', 'bab']:.2f}."
+)
