@@ -5,15 +5,23 @@ UV := .tools/bin/uv
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: figure reports setup test lint lab expected benchmarks lock
+.PHONY: figure reports setup test test-lowest lint lab expected benchmarks lock
 
-reports: $(READY)
+reports:
+	@echo "The finished full-size reports are in reports/thesis/index.html. Building reports/$(PROFILE)/ now."
+	@$(MAKE) --no-print-directory --silent $(READY)
 	$(BIN)/bagnb build --profile $(PROFILE)
 
 setup: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest -n 2
+
+# At the lowest versions that pyproject.toml allows. The stored notebook output is for the locked ones.
+test-lowest: $(UV)
+	$(UV) venv --quiet --clear --python .tools/bin/python .venv-lowest
+	$(UV) pip install --quiet --python .venv-lowest --resolution lowest-direct --group dev --editable ".[dask,formats]"
+	NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --ignore tests/expected
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -28,7 +36,7 @@ expected: $(READY)
 	$(BIN)/python tools/refresh_expected.py $(CHAPTERS)
 
 benchmarks: $(READY)
-	for name in fastest_peers fit_speed fit_grid variance_speed large_data prediction_intervals; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in fastest_peers fit_speed fit_grid variance_speed large_data large_files prediction_intervals; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 figure: $(READY)
 	$(BIN)/python tools/readme_figure.py
@@ -41,10 +49,9 @@ $(UV):
 	$(PYTHON) -m venv .tools
 	.tools/bin/pip install --quiet "uv>=0.13,<0.14"
 
-# uv.lock pins versions and hashes but no download addresses, so any package index serves.
-$(READY): pyproject.toml uv.lock | $(UV)
+# The lock pins versions and hashes but no download addresses, so any package index serves.
+$(READY): pyproject.toml requirements-lock.txt | $(UV)
 	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
-	$(UV) export --quiet --frozen --all-extras --no-emit-project --output-file .venv/requirements.txt
-	$(UV) pip sync --quiet --compile-bytecode --python .venv --require-hashes .venv/requirements.txt
+	$(UV) pip sync --quiet --compile-bytecode --python .venv --require-hashes requirements-lock.txt
 	$(UV) pip install --quiet --python .venv --no-deps --editable .
 	touch $@

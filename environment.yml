@@ -7,6 +7,7 @@ dependencies:
   - charset-normalizer>=3.3
   - distributed>=2024.8
   - forestci>=0.9
+  - formulaic>=1.1
   - ipykernel>=6.29
   - ipython>=8.20
   - jinja2>=3.1
@@ -22,13 +23,18 @@ dependencies:
   - pandas>=2.2
   - papermill>=2.6
   - platformdirs>=4.0
-  - pooch>=1.8
+  - psutil>=5.9
+  - pyarrow>=16.1
   - pygments>=2.18
+  - pyreadstat>=1.2.8
+  - python-calamine>=0.4
   - pyyaml>=6.0
   - rdata>=0.11
+  - requests>=2.32
   - scikit-learn>=1.6
+  - scikit-misc>=0.5.1
   - scipy>=1.16
-  - statsmodels>=0.14.4
+  - statsmodels>=0.14.5
   - threadpoolctl>=3.5
   - tqdm>=4.66
   - pip

@@ -12,9 +12,10 @@ from bagnb.engines.protocol import Results
 from bagnb.families import Generalised
 from bagnb.full_model import LinearFit, fit_in_family
 from bagnb.reference import Reference
-from bagnb.resampling import Resamples, Sampler, Stream, Units, blocks, count_rows, pick
+from bagnb.resampling import CountStream, Resamples, Sampler, Stream, Units, blocks, count_rows, pick
 
 Result = TypeVar("Result")
+_MOST_COUNTS = 2**25  # that are kept; more are drawn again when needed
 
 
 class Bag:
@@ -35,6 +36,9 @@ class Bag:
         self.n_rows, self.p = engine.y.shape
         self.units = Units(self.n_rows, clusters)
         self.sampler = Sampler(seed, self.units.count)
+        self.count_stream = CountStream(self.sampler, n_resamples)
+        # On large data, fewer resamples are plenty for a share selected or an out-of-bag prediction.
+        self.n_checks = min(n_resamples, max(100, _MOST_COUNTS // self.n_rows))
         self._kept: dict[Hashable, Any] = {}
 
     def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -66,11 +70,11 @@ class Bag:
     @cached_property
     def counts(self) -> Array:
         """(B, units): how often each unit is in each pairs resample."""
-        n = self.units.count
-        counts = np.empty((self.n_resamples, n), np.uint8)  # a count of 256 has probability 1/256!
-        for which in blocks(self.n_resamples, n):
-            counts[which.start : which.stop] = count_rows(self.sampler.rows(Stream.BAGGING, which), n)
-        return counts
+        return self.count_stream.whole()
+
+    @property
+    def holds_counts(self) -> bool:
+        return self.n_resamples * self.units.count <= _MOST_COUNTS
 
     @cached_property
     def full_model(self) -> LinearFit | None:
@@ -96,14 +100,14 @@ class Bag:
         return self.units.for_rows(count_rows(self.sampler.rows(Stream.BAGGING, which), self.units.count) > 0)
 
     def distinct_rows(self) -> Array:
-        """How many different rows each pairs resample holds."""
-        return np.concatenate([self.seen(which).sum(axis=1) for which in blocks(self.n_resamples, self.n_rows)])
+        """How many different rows each of the first `n_checks` pairs resamples holds."""
+        return np.concatenate([self.seen(which).sum(axis=1) for which in blocks(self.n_checks, self.n_rows)])
 
     @cached_property
     def apparent_and_out_of_bag(self) -> tuple[Array, Array]:
-        """At each row, the mean prediction of all pairs resamples, and of those that lack it (NaN if none does)."""
+        """At each row, the mean prediction of `n_checks` pairs resamples, and of those that lack it (or NaN)."""
         sums, counts = np.zeros((2, 2, self.n_rows, self.p))
-        for which in blocks(self.n_resamples, self.n_rows * self.p, 2**20):
+        for which in blocks(self.n_checks, self.n_rows * self.p, 2**20):
             fitted = self.engine.fitted(self.fits("pairs")[which.start : which.stop])
             known = np.isfinite(fitted)
             for k, mask in enumerate([known, known & ~self.seen(which)[:, :, None]]):
@@ -145,7 +149,7 @@ class Bag:
         return rows, fitted, self._residuals(self.engine.y.take(rows, axis=0), fitted, fits)
 
     def _fit(self, kind: str) -> Results:
-        count = {"original": 1, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
+        count = {"original": 1, "halves": self.n_checks, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
         return self.remember(("fits", kind), lambda: self.engine.fit(getattr(self, f"_draw_{kind}"), count, kind))
 
     def _pairs(self, which: range) -> Array:
@@ -181,8 +185,12 @@ class Bag:
     def _draw_wild(self, which: range) -> Resamples:
         """The residuals are not centred: under a robust fit that would spread the outliers over every row."""
         rows, fitted, residuals = self.inside_pairs(which)
-        signs = self.units.spread(self.sampler.signs(Stream.WILD, which), self.sampler.rows(Stream.BAGGING, which))
-        return Resamples(rows, fitted + residuals * signs[:, :, None])
+        signs = self.sampler.signs(Stream.WILD, which)
+        if self.units.clustered:
+            signs = self.units.spread(signs, self.sampler.rows(Stream.BAGGING, which))
+        residuals *= signs[:, :, None]
+        residuals += fitted
+        return Resamples(rows, residuals)
 
     def _draw_dov(self, which: range) -> Resamples:
         rows = self.sampler.rows(Stream.DOV_PAIRS, which)

@@ -1,5 +1,6 @@
 """BaggedRegressor: the scikit-learn face of bagging and its error bars."""
 
+import math
 from collections.abc import Collection
 from copy import copy
 from typing import Any, Self
@@ -26,8 +27,10 @@ from bagnb._checks import check_choice, check_count, check_share, warn
 from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine, Engine, GeneralEngine
+from bagnb.engines.compiled import require_room
 from bagnb.estimate import Estimate
 from bagnb.exceptions import AssumptionWarning
+from bagnb.memory import require_memory
 from bagnb.regions import ConfidenceRegion
 from bagnb.resampling import resolve_seed
 from bagnb.selectors.base import runs_compiled, validate
@@ -161,7 +164,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_is_fitted(self)
         if self._bag.bootstrap != "pairs":
             raise AttributeError("Only the pairs bootstrap has counts_; the parametric one keeps every row.")
-        return self._bag.counts.astype(int)
+        require_memory(9 * math.prod(self._bag.count_stream.shape), "counts_", "fewer rows or resamples")
+        return self._bag.count_stream.whole().astype(int)
 
     @property
     def oob_prediction_(self) -> Array:
@@ -536,6 +540,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         data = inputs.with_design(self, data, sample_weight, groups)
         engine: Engine
         if compiled:
+            require_room(data, self.n_resamples, self.n_jobs)
             engine = CompiledEngine(base, data, self.n_jobs, self.progress)
         else:
             engine = GeneralEngine(base, data, seed, self.n_jobs, self.progress)

@@ -1,4 +1,4 @@
-"""The `bagnb` command. Exit status: 0 done, 1 a chapter failed, 2 bad arguments or input."""
+"""The `bagnb` command. Exit status: 0 done, 1 a chapter failed, 2 bad arguments or input, 130 or 143 interrupted."""
 
 import argparse
 import io
@@ -25,9 +25,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, OSError, MemoryError) as error:
         print(f"bagnb: {error}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("bagnb: interrupted. Finished simulations are in the cache.", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as interrupt:
+        kept = " Finished chapters and simulations are kept." * (options.run is _build)
+        print(f"\nbagnb: interrupted.{kept}", file=sys.stderr)
+        return int(getattr(interrupt, "status", 130))
 
 
 def _build(options: argparse.Namespace) -> int:

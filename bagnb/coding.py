@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,7 @@ class Coding:
         """A factor for each text or category column of a data frame. Anything else is taken to be numbers."""
         frame = as_pandas(X)
         if frame is None:
-            return cls([Variable(name) for name in names])
+            return _all_numbers(tuple(names))
         return cls([_variable(name, frame.iloc[:, j]) for j, name in enumerate(names)])
 
     @cached_property
@@ -76,6 +76,11 @@ class Coding:
         frame = as_pandas(X)
         frame = pd.DataFrame(X) if frame is None else frame
         return np.hstack([v.coded(frame.iloc[:, j]) for j, v in enumerate(self.variables)], dtype=float)
+
+
+@lru_cache(maxsize=4)  # simulations and grid searches fit the same columns again and again
+def _all_numbers(names: tuple[str, ...]) -> Coding:
+    return Coding([Variable(name) for name in names])
 
 
 def as_pandas(X: Any) -> pd.DataFrame | None:

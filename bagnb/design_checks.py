@@ -129,13 +129,15 @@ def _warn_of_cramped_resamples(bag: Bag) -> bool:
     engine, fits = bag.engine, bag.fits()
     if bag.bootstrap != "pairs" or not engine.suits_residuals(fits):
         return False
+    if engine.selects and engine.design is not None and 1 + engine.design.m < 0.3 * bag.n_rows:
+        return False
     sizes = engine.sizes(fits).max(axis=1)
     tuned_on_full = fits_full_model(engine.estimator) and engine.design is not None
     if tuned_on_full and engine.design is not None:
         sizes = np.full(len(fits), 1 + engine.design.m)
     if sizes.max() < max(5, 0.3 * bag.n_rows):
         return False
-    distinct = bag.distinct_rows()
+    distinct, sizes = bag.distinct_rows(), sizes[: bag.n_checks]
     cramped = (distinct - sizes < _SPARE_ROWS) & (sizes < 1.5 * distinct)  # far past that, a least-norm fit is tame
     if tuned_on_full:  # its error variance comes out far too small well before then
         cramped |= sizes > 0.85 * distinct

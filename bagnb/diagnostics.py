@@ -73,8 +73,9 @@ def warn_of_noise(estimate: Estimate, name: str) -> None:
     gain = 1 / np.clip(np.median(shares), 0.02, 1.0)
 
     def error(resamples: int) -> float:
-        noise = method.noise * gain / resamples
-        return math.sqrt(n * noise**2 / 2 + noise) if corrected else math.sqrt(1 + n * noise) - 1
+        if corrected:
+            return formulas.jackknife_noise(resamples, n, method.noise * gain)
+        return math.sqrt(1 + n * method.noise * gain / resamples) - 1
 
     if error(bag.n_resamples) > (_MOST_NOISE if corrected else _MOST_INFLATION):
         enough = next(size for k in range(1, 40) if error(size := bag.n_resamples * 2**k) < 0.8 * _MOST_NOISE)

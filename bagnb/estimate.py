@@ -87,6 +87,13 @@ class Estimate:
         return np.sqrt(np.maximum(self.variance(name, kept=kept)[0], 0.0)).reshape(-1, self.bag.p)
 
     def monte_carlo_error(self, name: str) -> Array:
+        bag, method = self.bag, METHODS[name]
+        if not bag.holds_counts and (method.noise or method.recommended):  # 20 more passes would take too long
+            noise = formulas.jackknife_noise(bag.n_resamples, bag.units.count, method.noise or 1.0)
+            if not method.recommended:
+                return np.full(self.value.shape, noise)
+            weight = formulas.blend_weight(bag.n_resamples, bag.units.count)
+            return np.hypot(self.monte_carlo_error("vod_wild"), weight * noise)
         independent = self.bag.n_outer if METHODS[name].nested else self.bag.n_resamples
         return formulas.monte_carlo_error(lambda kept: self.standard_error(name, kept), independent)
 

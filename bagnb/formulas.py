@@ -4,7 +4,9 @@ A formula that is a difference returns its two terms, so that callers can decide
 """
 
 import math
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterator
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +14,9 @@ from numpy.typing import ArrayLike
 from bagnb._checks import check_count, warn
 from bagnb._types import Array
 from bagnb.exceptions import NegativeVarianceWarning
-from bagnb.resampling import blocks
+from bagnb.resampling import CountStream, blocks
 
+Counts = ArrayLike | CountStream
 Terms = tuple[Array, Array]  # an estimate is the first minus the second
 
 
@@ -41,29 +44,25 @@ def bab(groups: ArrayLike, *, covariance: bool = False) -> Array:
     return bootstrap(_groups(groups).mean(axis=1), covariance=covariance)
 
 
-def jab(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
+def jab(replicates: ArrayLike, counts: Counts, *, covariance: bool = False) -> Array:
     """Jackknife after bootstrap (Efron 1992), from the mean over the resamples that lack each row."""
     t, counts = _counted(replicates, counts)
     resamples, n = counts.shape
-    absences = resamples - np.count_nonzero(counts, axis=0)
+    absences = reduce(operator.iadd, (np.sum(block == 0, axis=0) for _, block in _by_resample(counts)))
     if not absences.all():
         enough = max(2 * resamples, math.ceil(math.log(100 * n) / -math.log(1 - 1 / math.e)))
         raise ValueError(
             f"jab needs every row to be missing from some resample, but row {absences.argmin()} is in all "
             f"{resamples}. Use at least {enough} resamples; an accurate result takes about {4 * n}."
         )
-
-    def weights(rows: slice) -> Array:
-        return (counts[:, rows] == 0) / absences[rows]
-
-    total, squares = _over_rows(t, n, weights, covariance)
+    total, squares = _over_rows(t, counts, lambda block, rows: (block == 0) / absences[rows], covariance)
     return (n - 1) / n * (squares - _squares(total[None], covariance) / n)
 
 
-def ij(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
+def ij(replicates: ArrayLike, counts: Counts, *, covariance: bool = False) -> Array:
     """The infinitesimal jackknife (Efron 2014): the sum over rows of cov(count, replicate) squared."""
     t, counts = _counted(replicates, counts)
-    return _over_rows(t, counts.shape[1], lambda rows: counts[:, rows].astype(float), covariance)[1] / len(t) ** 2
+    return _over_rows(t, counts, lambda block, rows: block.astype(float), covariance)[1] / len(t) ** 2
 
 
 def delta(replicates: ArrayLike, sufficient: ArrayLike, *, covariance: bool = False) -> Array:
@@ -118,25 +117,36 @@ def bab_terms(groups: ArrayLike, n_resamples: int, covariance: bool) -> Terms:
     return bab(t, covariance=covariance), (1 / inner - 1 / n_resamples) * within
 
 
-def ij_terms(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> Terms:
+def ij_terms(replicates: ArrayLike, counts: Counts, covariance: bool) -> Terms:
     return ij(replicates, counts, covariance=covariance), _noise(replicates, counts, covariance)
 
 
-def jab_terms(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> Terms:
+def jab_terms(replicates: ArrayLike, counts: Counts, covariance: bool) -> Terms:
     return jab(replicates, counts, covariance=covariance), (math.e - 1) * _noise(replicates, counts, covariance)
 
 
-def blend_terms(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, covariance: bool) -> Terms:
-    """The Monte Carlo variance of the corrected IJ grows like n / B^2, so its weight fades where it would be noise."""
-    (jackknife, noise), (resamples, n) = ij_terms(replicates, counts, covariance), np.shape(counts)
-    weight = 0.6 / (1 + 50 * n / resamples**2)
+def blend_terms(replicates: ArrayLike, wild: ArrayLike, counts: Counts, covariance: bool) -> Terms:
+    (jackknife, noise), weight = (
+        ij_terms(replicates, counts, covariance),
+        blend_weight(*_counted(replicates, counts)[1].shape),
+    )
     return (1 - weight) * vod(replicates, wild, covariance=covariance) + weight * jackknife, weight * noise
 
 
-def _noise(replicates: ArrayLike, counts: ArrayLike, covariance: bool) -> Array:
+def blend_weight(resamples: int, n: int) -> float:
+    """The Monte Carlo variance of the corrected IJ grows like n / B^2, so its weight fades where it would be noise."""
+    return 0.6 / (1 + 50 * n / resamples**2)
+
+
+def jackknife_noise(resamples: int, n: int, factor: float) -> float:
+    """The relative Monte Carlo error of a corrected jackknife's standard error, if its bias is factor n V / B."""
+    return math.sqrt(n * (factor / resamples) ** 2 / 2 + factor / resamples)
+
+
+def _noise(replicates: ArrayLike, counts: Counts, covariance: bool) -> Array:
     t, counts = _counted(replicates, counts)
     resamples, n = counts.shape
-    if np.any(counts.sum(axis=1) != n):
+    if not isinstance(counts, CountStream) and np.any(counts.sum(axis=1) != n):
         raise ValueError(f"The noise correction holds for bootstrap resamples only: each must draw {n} rows.")
     return n * _plug_in(t, covariance) / resamples
 
@@ -145,14 +155,26 @@ def _plug_in(t: Array, covariance: bool) -> Array:
     return (1 - 1 / len(t)) * bootstrap(t, covariance=covariance)
 
 
-def _over_rows(t: Array, n: int, weights: Callable[[slice], Array], covariance: bool) -> tuple[Array, Array]:
-    """Sum, and sum of squares, over rows i of sum_b weights[b, i] (t_b - mean), a block of rows at a time."""
-    centred = _centred(t)
+def _over_rows(
+    t: Array, counts: Array | CountStream, weights: Callable[[Array, slice], Array], covariance: bool
+) -> tuple[Array, Array]:
+    """Sum, and sum of squares, over rows i of sum_b weights[b, i] (t_b - mean). `weights` maps counts to them."""
+    centred, n = _centred(t), counts.shape[1]
     total, squares = np.zeros(t.shape[1:]), _squares(centred[:0], covariance)
-    for rows in blocks(n, max(len(t), t[0].size), budget=2**17):
-        influence = np.tensordot(weights(slice(rows.start, rows.stop)).T, centred, 1)
-        total, squares = total + influence.sum(axis=0), squares + _squares(influence, covariance)
+    # Stored counts are read a few rows at a time. A stream is drawn again for each block, so those are large.
+    width, budget = (t[0].size, 2**25) if isinstance(counts, CountStream) else (max(len(t), t[0].size), 2**17)
+    for block in blocks(n, width, budget):
+        rows = slice(block.start, block.stop)
+        parts = (
+            np.tensordot(centred[which], weights(part[:, rows], rows), (0, 0)) for which, part in _by_resample(counts)
+        )
+        by_row = np.moveaxis(reduce(operator.iadd, parts), -1, 0)
+        total, squares = total + by_row.sum(axis=0), squares + _squares(by_row, covariance)
     return total, squares
+
+
+def _by_resample(counts: Array | CountStream) -> Iterator[tuple[slice, Array]]:
+    return iter(counts) if isinstance(counts, CountStream) else iter([(slice(None), counts)])
 
 
 def _centred(t: Array) -> Array:
@@ -221,7 +243,9 @@ def _groups(groups: ArrayLike) -> Array:
     return _replicates(groups, "groups")
 
 
-def _counted(replicates: ArrayLike, counts: ArrayLike) -> tuple[Array, Array]:
+def _counted(replicates: ArrayLike, counts: Counts) -> tuple[Array, Array | CountStream]:
+    if isinstance(counts, CountStream):
+        return _replicates(replicates), counts
     t, counts = _replicates(replicates), np.asarray(counts)
     if counts.ndim != 2 or len(counts) != len(t):
         raise ValueError(f"counts must have shape ({len(t)}, rows) to match the replicates, not {counts.shape}.")

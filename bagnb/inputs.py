@@ -57,7 +57,8 @@ def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, 
     """X and y coded as numbers. The column names are recorded on `owner`."""
     y, classes = (y, ()) if y is None else family.encode(y)
     try:
-        return replace(_coded(owner, X, y, several_responses), classes=classes)
+        data = _coded(owner, X, y, several_responses)
+        return replace(data, classes=classes) if classes else data
     except ValueError as error:
         if "convert string" in str(error) and isinstance(np.ravel(y)[0], str) and len(set(np.ravel(y))) == 2:
             raise ValueError(
@@ -107,6 +108,8 @@ def for_estimator(owner: BaseEstimator, X: Any, y: Any) -> Data:
 
 def with_design(owner: BaseEstimator, data: Data, sample_weight: Any, groups: Any = None) -> Data:
     """Add the weights and the clusters."""
+    if sample_weight is None and groups is None:
+        return data
     weights = check_weights(sample_weight, len(data.y))
     clusters = None if groups is None else _check_groups(groups, len(data.y))
     if weights is not None and not weights.all():

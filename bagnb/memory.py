@@ -3,12 +3,12 @@
 from contextlib import suppress
 from pathlib import Path
 
-_WORTH_ASKING = 2**28  # bytes
+WORTH_ASKING = 2**28  # bytes
 _CONTAINER_LIMITS = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
 
 
 def require_memory(needed: float, what: str, cure: str) -> None:
-    if needed > _WORTH_ASKING and needed > (free := available()):
+    if needed > WORTH_ASKING and needed > (free := available()):
         raise MemoryError(
             f"{what} needs about {needed / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free. Use {cure}."
         )

@@ -9,6 +9,7 @@ from bagnb import formulas
 from bagnb._checks import check_choice
 from bagnb._types import Array
 from bagnb.bag import Bag
+from bagnb.resampling import CountStream
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Inputs:
         return values[self.kept]
 
     @property
-    def counts(self) -> Array:
-        return self.bag.counts[self.kept]
+    def counts(self) -> Array | CountStream:
+        return self.bag.counts[self.kept] if self.bag.holds_counts else self.bag.count_stream
 
 
 @dataclass(frozen=True)

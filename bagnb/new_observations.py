@@ -36,9 +36,12 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
             f"some resample lacks, and there are {len(rows)}. Use a level of at most {len(rows) / (len(rows) + 1):.3f}."
         )
     errors = errors[rows] if weights is None else errors[rows] * np.sqrt(engine.weights[rows, None])
-    parts = blocks(bag.n_resamples, bag.n_rows, 2**20)
+    parts = blocks(bag.n_checks, bag.n_rows, 2**20)
     unseen = np.concatenate([~bag.seen(which)[:, rows] for which in parts]).T
-    shares, replicates = unseen / unseen.sum(axis=1, keepdims=True), bag.replicates(X, "pairs")
+    shares, replicates = (
+        unseen / unseen.sum(axis=1, keepdims=True),
+        engine.evaluate(bag.fits("pairs")[: bag.n_checks], X),
+    )
     lower, upper = np.empty((2, *replicates.shape[1:]))
     for block in blocks(len(lower), errors.size, 2**21):
         some = slice(block.start, block.stop)

@@ -13,6 +13,7 @@ from bagnb.engines import CompiledEngine
 from bagnb.exceptions import AssumptionWarning
 from bagnb.inputs import Data
 from bagnb.scores import SCORES
+from bagnb.selectors.base import can_stall
 from bagnb.selectors.least_squares import FullModel
 
 _FAR_WORSE, _NOTICEABLE = 1.5, 0.1  # a ratio of the unexplained shares, and their difference
@@ -70,15 +71,14 @@ def _seems_to_stall(bag: Bag) -> bool:
     """The bagged fit on its own rows beside a linear full model's generalised cross-validation, with a margin."""
     design = bag.engine.design
     assert design is not None
-    if not 0 < design.m < design.n / 2:
+    if not can_stall(bag.engine.estimator) or not 0 < design.m < design.n / 2:
         return False
-    root = np.sqrt(design.weights)[:, None]
-    products = blas.dsyrk(1.0, np.hstack([root, root * design.predictors, root * design.y]).T)
+    columns = np.concatenate([np.ones((design.n, 1)), design.predictors, design.y], axis=1)
+    products = blas.dsyrk(1.0, columns.T * np.sqrt(design.weights))
     products.flat[:: len(products) + 1] += 1e-10  # so that redundant columns do not stop the factorisation
     squares = np.square(lapack.dpotrf(products)[0][1:, -design.p :])
     total, rss = squares.sum(axis=0), squares[design.m :].sum(axis=0)
-    mean = bag.fits().mean(axis=0)
-    residuals = design.y - design.family.mean(mean[:, 0] + design.predictors @ mean[:, 1:].T)
+    residuals = design.y - design.family.mean(columns[:, : -design.p] @ bag.fits().sum(axis=0).T / bag.n_resamples)
     ours, theirs = design.weights @ np.square(residuals), rss / (1 - (design.m + 1) / design.n) ** 2
     return bool(np.any(ours > theirs + 0.3 * _NOTICEABLE * total + 1e-9))
 
@@ -88,12 +88,14 @@ def _full_model(bag: Bag) -> Bag | None:
 
     def make() -> Bag | None:
         engine, design = bag.engine, bag.engine.design
-        if design is None or design.m + 3 > np.quantile(bag.distinct_rows(), 0.1):
+        if design is None or (
+            design.m + 3 > bag.units.count / 3 and design.m + 3 > np.quantile(bag.distinct_rows(), 0.1)
+        ):
             return None
         data = Data.of_arrays(design.predictors, engine.in_user_units(engine.y), design.weights)
         clusters = bag.units.of_row if bag.units.clustered else None
         return Bag(
-            CompiledEngine(FullModel(engine.family.name), data), bag.sampler.seed, bag.n_resamples, clusters=clusters
+            CompiledEngine(FullModel(engine.family.name), data), bag.sampler.seed, bag.n_checks, clusters=clusters
         )
 
     return bag.remember("bagged full model", make)

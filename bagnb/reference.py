@@ -41,11 +41,17 @@ class Reference:
         return self.design.evaluate(self.fit.coef[None], _numbers(X))[0]
 
     def margins(self, X: Any, level: float) -> Array:
-        contrasts, design = self.design.contrasts(_numbers(X)), self.design
-        margins = robust.margins(self.fit, self.units, contrasts, level)
-        if not design.family.is_linear:  # where events are rare, residuals are mostly small by chance
-            margins = np.maximum(margins, robust.classical_margins(self.fit, contrasts, level))
-        return margins * design.y_scale
+        least_dispersion = float(self.design.family.name == "binomial")  # counts may truly vary less than Poisson's
+        return (
+            self._margins(self.fit, self.design.contrasts(_numbers(X)), level, least_dispersion) * self.design.y_scale
+        )
+
+    def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
+        margins = robust.margins(fit, self.units, contrasts, level)
+        if self.design.family.is_linear:
+            return margins
+        # Where events are rare or nearly separated, the residuals are small by chance.
+        return np.maximum(margins, robust.classical_margins(fit, contrasts, level, least_dispersion))
 
     @cached_property
     def cluster_df(self) -> float:
@@ -61,9 +67,7 @@ class Reference:
         for r in range(design.p):
             for j, others in enumerate(double_selection.controls(x, y[:, r], weights)):
                 fit = LinearFit(x[:, [j, *others]], y[:, [r]], range(1 + len(others)), weights)
-                margin = (
-                    robust.margins(fit, self.units, np.eye(1, 2 + len(others), 1), level).item() if fit.df else np.inf
-                )
+                margin = self._margins(fit, np.eye(1, 2 + len(others), 1), level, 1.0).item() if fit.df else np.inf
                 found[:, design.used[j], r] = np.array([fit.coef[0, 1], margin]) * design.y_scale[r] / design.x_scale[j]
         return found[0], found[1]
 
@@ -91,7 +95,7 @@ class Reference:
 def rare_columns(design: Design, units: Units) -> Array:
     """For each column, the number of units that differ from its usual value if they are only a few; else 0."""
     unusual = design.predictors.T != 0  # standardising made the usual value 0
-    counts = np.count_nonzero(units.totals(unusual), axis=1)
+    counts = (units.totals(unusual) > 0 if units.clustered else unusual).sum(axis=1)
     return np.where(counts <= min(RARE, units.count // 5), counts, 0)
 
 

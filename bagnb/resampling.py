@@ -4,6 +4,7 @@ Replicate b of a stream reads its own stretch of one PCG64 sequence. It is there
 whichever worker draws it, in whatever order, and however many replicates there are in all.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
@@ -104,7 +105,7 @@ class Sampler:
 
     def rows(self, stream: Stream, which: range) -> Array:
         """n unit numbers drawn with replacement, for each replicate. Callers must not change them."""
-        return _rows(self, stream, which)
+        return (_remembered_rows if len(which) * self.n <= 2**17 else _rows)(self, stream, which)
 
     def halves(self, which: range) -> Array:
         """Half of the units, drawn without replacement, for each replicate."""
@@ -123,11 +124,36 @@ class Sampler:
         return ndtri(draws).reshape(len(which), self.n, p)
 
 
-@lru_cache(maxsize=8)  # selectors that are compared on one data set, and VoD, ask for the same rows again
 def _rows(sampler: Sampler, stream: Stream, which: range) -> Array:
     draws = sampler.uniforms(stream, which, sampler.n)
     draws *= sampler.n
     return draws.astype(np.int32)
+
+
+_remembered_rows = lru_cache(maxsize=8)(_rows)  # selectors that are compared on one data set, and VoD, ask again
+
+
+@dataclass(frozen=True)
+class CountStream:
+    """The counts (B, n) of the bagging resamples, for when they are too many to hold. Each pass draws them again."""
+
+    sampler: Sampler
+    n_resamples: int
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_resamples, self.sampler.n
+
+    def __iter__(self) -> Iterator[tuple[slice, Array]]:
+        for which in blocks(*self.shape):
+            counts = count_rows(self.sampler.rows(Stream.BAGGING, which), self.sampler.n)
+            yield slice(which.start, which.stop), counts.astype(np.uint8)  # a count of 256 has probability 1/256!
+
+    def whole(self) -> Array:
+        counts = np.empty(self.shape, np.uint8)
+        for which, block in self:
+            counts[which] = block
+        return counts
 
 
 def resolve_seed(random_state: Any) -> int:
@@ -149,11 +175,11 @@ def blocks(total: int, width: int, budget: int = 2**16) -> list[range]:
 
 def count_rows(rows: Array, n: int) -> Array:
     """counts[b, i]: the number of times that row i is in resample b."""
-    flat = (rows + n * np.arange(len(rows))[:, None]).ravel()
+    flat = (rows + n * np.arange(len(rows))[:, None] if len(rows) > 1 else rows).ravel()
     return np.bincount(flat, minlength=len(rows) * n).reshape(len(rows), n)
 
 
 def pick(values: Array, rows: Array) -> Array:
     """values[b, rows[b, i]] for every b and i. Padding gets an arbitrary one of the values."""
-    flat = rows + values.shape[1] * np.arange(len(rows))[:, None]
+    flat = rows + values.shape[1] * np.arange(len(rows))[:, None] if len(rows) > 1 else rows
     return values.reshape(-1, *values.shape[2:]).take(flat, axis=0)

@@ -22,10 +22,12 @@ def margins(fit: LinearFit, units: Units, contrasts: Array, level: float) -> Arr
     return stdtrit(df, (1 + level) / 2) * np.sqrt(variance)
 
 
-def classical_margins(fit: LinearFit, contrasts: Array, level: float) -> Array:
+def classical_margins(fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
     """The textbook's, for equal variances."""
     lengths = np.square(fit.coordinates(contrasts)).sum(axis=1, keepdims=True)
-    return stdtrit(fit.df, (1 + level) / 2) * np.sqrt(lengths * np.square(fit.residuals).sum(axis=0) / fit.df)
+    return stdtrit(fit.df, (1 + level) / 2) * np.sqrt(
+        lengths * np.maximum(np.square(fit.residuals).sum(axis=0) / fit.df, least_dispersion)
+    )
 
 
 def by_cluster(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, Array]:

@@ -20,13 +20,14 @@ class Terms:
     of_column: Array  # each coded column's term
     kept: Array  # a mask of the terms that are in every model
     parents: dict[int, list[int]] = field(default_factory=dict)  # the terms that an interaction needs
+    plain: bool = False  # whether each column is a candidate of its own
 
     @classmethod
     def of(cls, coding: Coding, groups: Any = None, keep: Any = None) -> "Terms":
         """Each variable is a term, unless `groups`, a selector's `terms`, joins it with others."""
-        variables = [variable.name for variable in coding.variables]
         if not coding.has_factors and groups is None and keep is None:
-            return cls(variables, np.arange(len(variables)), np.zeros(len(variables), bool))
+            return cls(coding.columns, np.arange(len(coding.columns)), np.zeros(len(coding.columns), bool), plain=True)
+        variables = [variable.name for variable in coding.variables]
         owners = _owners(variables, groups)
         keys = list(dict.fromkeys(owners))
         place = {key: k for k, key in enumerate(keys)}

@@ -142,6 +142,7 @@ except ValueError:  # half of the rows are too few for this selector
 show.text(findings.how_stable(stability, selects))
 if stability is not None:
     top = stability.variables.sort_values("selected", ascending=False, kind="stable")[:25]
+    top = top[: max(10, (top["selected"] > 0).sum())]
     show.figure(
         drawings.stability(top),
         "How often each term is selected. The bootstrap resamples repeat rows, so they overstate it for useless terms.",
@@ -215,7 +216,7 @@ show.answer(
             f"- **How well it predicts.** {' '.join(findings.how_well(analysis, name) for name in Y)}",
             "- **Beware.** "
             + (
-                f"{first}. See [all {len(beware)} caution(s)](#what-to-beware-of)."
+                f"{first}. [Read on](#what-to-beware-of) for {'this' if len(beware) == 1 else f'all {len(beware)} cautions'}."
                 if beware
                 else "No check raised a doubt."
             ),

@@ -1,5 +1,6 @@
 """The files around the code stay in step with it."""
 
+import re
 import tomllib
 
 import lock
@@ -20,7 +21,7 @@ def test_environment_yml_has_the_same_requirements():
 def test_the_lock_meets_every_requirement_and_has_no_address():
     text = lock.LOCK.read_text()
     assert "://" not in text, "run `make lock`"
-    packages = tomllib.loads(text)["package"]
+    pins = re.findall(r"^([\w.-]+)==(\S+)", text, re.MULTILINE)
     for requirement in map(Requirement, PROJECT["dependencies"]):
-        versions = [package["version"] for package in packages if package["name"] == requirement.name]
+        versions = [version for name, version in pins if name == requirement.name]
         assert versions and all(version in requirement.specifier for version in versions), requirement

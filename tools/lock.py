@@ -1,22 +1,16 @@
-"""Update uv.lock and environment.yml from pyproject.toml: `make lock`.
+"""Update requirements-lock.txt and environment.yml from pyproject.toml: `make lock`.
 
-The lock keeps every version and hash but no download address, so it installs from whichever package
+The lock has every version and hash but no download address, so it installs from whichever package
 index a machine uses. Versions that are already locked stay, unless pyproject.toml rules them out.
 """
 
-import re
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-LOCK = ROOT / "uv.lock"
-
-
-def without_addresses(lock: str) -> str:
-    lock = re.sub(r'registry = "[^"]*"', 'registry = "index"', lock)
-    return re.sub(r'url = "[^"]*/([^"/]*)"', r'path = "\1"', lock)
+LOCK = ROOT / "requirements-lock.txt"
 
 
 def environment() -> str:
@@ -28,6 +22,7 @@ def environment() -> str:
 
 
 if __name__ == "__main__":
-    subprocess.run([sys.argv[1], "lock"], cwd=ROOT, check=True)
-    LOCK.write_text(without_addresses(LOCK.read_text()))
+    options = "--quiet --universal --python-version 3.11 --all-extras --group dev --generate-hashes --no-annotate"
+    command = [sys.argv[1], "pip", "compile", "pyproject.toml", *options.split(), "--output-file", LOCK.name]
+    subprocess.run([*command, "--custom-compile-command", "make lock"], cwd=ROOT, check=True)
     (ROOT / "environment.yml").write_text(environment())

@@ -16,6 +16,7 @@ from bagnb.methods import METHODS
 ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
 _EXACT = 1e-4  # of the variance left unexplained; rounding in the file leaves some
 _IN_OPTIONS = {
+    r"n_jobs=1 and n_resamples=100": "a sample of the rows",
     r"n_resamples=(\d+)": r"--resamples \1",
     r"method='(\w+)'": r"--method \1",
     r"Use Stepwise,": "Use --selector step,",

@@ -8,6 +8,7 @@ from scipy import stats
 
 from bagnb._checks import listed
 from bagnb._types import Array
+from bagnb.analysis.request import term_name
 from bagnb.analysis.run import Analysis
 from bagnb.bagging import bag_of
 from bagnb.report.text import literal
@@ -15,19 +16,34 @@ from bagnb.stability import Stability
 
 
 def what_matters(analysis: Analysis, target: str) -> str:
-    table = analysis.coefficients.loc[target].iloc[1:]
-    clear = table[(table["lower"] * table["upper"] > 0) & table["identified"]]
+    """The terms with a coefficient whose interval excludes zero, by the spread that they give the fit."""
+    table, X, level = analysis.coefficients.loc[target].iloc[1:], analysis.data.X, f"{100 * analysis.request.level:g}%"
+    clear = (table["lower"] * table["upper"] > 0) & table["identified"]
     if len(table) > 50:  # among so many, some intervals exclude zero by chance
-        clear = clear[clear["selected"] >= 0.5]
-    strength = (clear["estimate"] * analysis.data.X[clear.index].std()).abs().round(9)
-    clear = clear.loc[strength.sort_values(ascending=False, kind="stable").index]
-    rule = f"{100 * analysis.request.level:g}% interval excludes zero" + ", and it is usually selected" * (
-        len(table) > 50
+        clear &= table["selected"] >= 0.5
+    names, strengths = set(table.index[clear]), {}
+    for term, columns in analysis.data.terms.items():
+        if names.intersection(columns):
+            slopes = table.loc[columns, "estimate"]
+            if len(columns) > 1:
+                label = literal(term_name(term))
+            else:
+                label = f"{literal(columns[0])} ({'raises' if slopes.item() > 0 else 'lowers'} it)"
+            strengths[label] = round((X[columns] @ slopes).std(), 9)
+    if strengths:
+        ranked = sorted(strengths, key=strengths.__getitem__, reverse=True)
+        return (
+            f"For {literal(target)}, the strongest first: **{listed(ranked)}**. "
+            + f"Each has a {level} interval clear of zero."
+        )
+    score = analysis.performance.loc[target, "out_of_bag"].iloc[0]
+    if score < (0.65 if analysis.family == "binomial" else 0.1):
+        return f"No predictor has a clear effect on {literal(target)}."
+    leaders = table["selected"].nlargest(3).index
+    return (
+        f"The predictors tell much about {literal(target)} together, but they overlap, so no one of them has a clear "
+        f"effect of its own. Those selected most often are **{listed(list(map(literal, leaders)))}**."
     )
-    if clear.empty:
-        return f"No predictor stands out for {literal(target)}: there is none whose {rule}."
-    names = [f"{literal(name)} ({'higher' if value > 0 else 'lower'})" for name, value in clear["estimate"].items()]
-    return f"For {literal(target)}, the {rule.split(',')[0]} for **{listed(names)}**, the strongest first."
 
 
 def how_stable(stability: Stability | None, selects: bool) -> str:

@@ -142,9 +142,8 @@ def with_naive(table: pd.DataFrame, naive: pd.DataFrame, level: float) -> pd.Dat
     """A `readable` table of coefficients, with the naive figures of those that one selection picks."""
     cells = readable(naive, level).set_index("name").set_axis(["estimate", "error", "lower", "upper"], axis=1)
     columns = {
-        "naive estimate": cells["estimate"],
+        "naive estimate and interval": cells["estimate"] + " (" + cells["lower"] + " to " + cells["upper"] + ")",
         "naive error": cells["error"],
-        "naive interval": cells["lower"] + " to " + cells["upper"],
     }
     return table.assign(**{heading: table["name"].map(column).fillna("") for heading, column in columns.items()})
 

@@ -93,6 +93,7 @@ def interval_notes(analysis: Analysis) -> list[str]:
         notes.append(f"The intervals for the mean response {KINDS[kind].holds}.")
     if "new_lower" in analysis.predictions:
         notes.append("Those marked 'new' are for a single new observation, and hold on average over rows.")
+    notes = notes or ["The intervals for coefficients hold only if few predictors matter."]
     return [*notes, "Coverage was found by simulation."]
 
 

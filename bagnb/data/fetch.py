@@ -1,17 +1,16 @@
 """Finding a third-party data file: in BAGNB_DATA, else in the cache, else by download."""
 
+import hashlib
 import os
-import warnings
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from bagnb._files import cache_folder
+import requests
 
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "IProgress not found")  # pooch looks for a notebook widget; we use none
-    import pooch
+from bagnb._files import cache_folder, write_atomically
 
-TIMEOUT_SECONDS = 5
+TIMEOUT_SECONDS, PAUSE_SECONDS, ATTEMPTS = 5, 0.5, 3
 
 
 class Unavailable(Exception):
@@ -19,7 +18,7 @@ class Unavailable(Exception):
 
 
 class ChecksumError(Exception):
-    """A file has the right name but other contents."""
+    """A file on this machine has the right name but other contents."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +32,7 @@ class RemoteFile:
         given = [Path(folder).expanduser()] if (folder := os.environ.get("BAGNB_DATA")) else []
         for path in (place / self.name for place in [*given, downloads]):
             if path.is_file():
-                if (found := pooch.file_hash(str(path))) != self.sha256:
+                if (found := hashlib.sha256(path.read_bytes()).hexdigest()) != self.sha256:
                     raise ChecksumError(
                         f"{path} has the wrong checksum: SHA-256 {found}, expected {self.sha256}. "
                         f"Delete it, or replace it with {self.url}"
@@ -41,13 +40,25 @@ class RemoteFile:
                 return path
         if os.environ.get("BAGNB_OFFLINE", "").lower() not in ("", "0", "false", "no"):
             raise self._unavailable("BAGNB_OFFLINE forbids a download", "unset BAGNB_OFFLINE")
+        for attempt in range(ATTEMPTS):
+            time.sleep(attempt * PAUSE_SECONDS)
+            if not (fault := self._download(downloads / self.name)):
+                return downloads / self.name
+        raise self._unavailable(f"the download failed {ATTEMPTS} times ({fault})", "go online or check your proxy")
+
+    def _download(self, path: Path) -> str:
+        """Returns what went wrong, if anything did."""
         try:
-            downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
-            return Path(pooch.retrieve(self.url, self.sha256, self.name, downloads, downloader=downloader))
+            answer = requests.get(self.url, timeout=TIMEOUT_SECONDS)
+            if answer.ok and hashlib.sha256(answer.content).hexdigest() == self.sha256:
+                write_atomically(path, answer.content)
+                return ""
         except OSError as error:
-            raise self._unavailable(f"the download failed ({type(error).__name__})", "go online") from error
-        except ValueError as error:
-            raise ChecksumError(f"The download of {self.url} has the wrong checksum and was discarded.") from error
+            return type(error).__name__
+        status = f"HTTP status {answer.status_code} {answer.reason}".strip()
+        if b"<html" in answer.content[:2000].lower():
+            return f"{status}, with a web page in place of the file, as a proxy or a login would send"
+        return f"{status}, but with the wrong checksum" if answer.ok else status
 
     def _unavailable(self, cause: str, cure: str) -> Unavailable:
         return Unavailable(

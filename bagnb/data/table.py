@@ -20,6 +20,8 @@ from bagnb.data.layout import find_table
 from bagnb.data.statistical_files import Frame
 from bagnb.data.values import MISSING_TEXT, Written, is_date, is_money, plain_numbers, read_number
 
+_NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # from the full-width forms of East Asian keyboards
+
 
 @dataclass(eq=False)
 class Column:
@@ -86,7 +88,7 @@ class Column:
 
     def texts(self) -> list[str | None]:
         """As categories, for which 1.0 and 1 are the same."""
-        texts = {cell: re.sub(r"^(-?\d+)\.0$", r"\1", tidy(cell)) for cell in set(self.cells)}
+        texts = {cell: re.sub(r"^(-?\d+)\.0$", r"\1", tidy(cell).translate(_NARROW)) for cell in set(self.cells)}
         return [None if texts[cell].casefold() in MISSING_TEXT else texts[cell] for cell in self.cells]
 
     def where(self, cell: Any) -> str:

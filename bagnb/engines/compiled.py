@@ -1,6 +1,7 @@
 """The engine for bagnb's selectors, whose kernels fit a whole block of resamples in one call."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from bagnb._progress import collect
 from bagnb._types import Array
 from bagnb.engines.protocol import Draw, Results
 from bagnb.inputs import Data
+from bagnb.memory import WORTH_ASKING, available, require_memory
 from bagnb.resampling import blocks, pick
 from bagnb.selectors.base import Selector, fit_resamples, make_design
 
@@ -38,6 +40,11 @@ class CompiledEngine:
     def on_arrays(cls, selector: Selector, X: Array, y: Array) -> "CompiledEngine":
         """For simulations, whose data need no checks."""
         return cls(selector, Data.of_arrays(X, y))
+
+    @cached_property
+    def _columns(self) -> Array:
+        """The predictors, transposed. If they are few, then without the padding, which would be most of the reading."""
+        return self.design.predictors.T.copy() if self.design.m < 6 else self.design.predictors.T
 
     def in_user_units(self, values: Array) -> Array:
         return values * self.design.y_scale + self.design.y_centre
@@ -69,7 +76,7 @@ class CompiledEngine:
 
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
         flat = fits.reshape(-1, fits.shape[2])
-        values = flat[:, 1:] @ self.design.predictors.T
+        values = flat[:, 1:] @ self._columns
         values += flat[:, :1]
         values = values.reshape(len(fits), self.design.p, -1).transpose(0, 2, 1)
         return self.family.mean(values if rows is None else pick(values, rows))
@@ -97,3 +104,24 @@ class CompiledEngine:
         shares = np.zeros((1 + self.design.n_columns, self.design.p))
         shares[0], shares[1 + self.design.used] = 1.0, (fits[:, :, 1:] != 0).mean(axis=0).T
         return shares
+
+
+def require_room(data: Data, n_resamples: int, n_jobs: int | None) -> None:
+    """Refuse a fit whose error bars could not be had in the free memory. The factors are from measurement."""
+    (n, m), p = data.X.shape, data.y.size // len(data.y)
+    for_data = 8 * n * (5 * m + 20 * p + 8)  # the design, and the factorisation of the full model
+    for_resample = 8 * (1 + m) * p * 8  # the fits of each kind, and the statistics made from them
+    for_thread = 8 * (14 * n * p + 8 * m * min(m, n))
+    if for_data + for_resample * n_resamples + for_thread < WORTH_ASKING:
+        return
+    threads, free = effective_n_jobs(n_jobs), available()
+    fitting = int((free - for_data - threads * for_thread) // for_resample)
+    if fitting >= 100:
+        cure = f"n_resamples={min(fitting, n_resamples) // 100 * 100} or fewer"
+    elif for_data + for_thread + 100 * for_resample < free:
+        cure = "n_jobs=1 and n_resamples=100"
+    else:
+        rows = 0.8 * n * free / (for_data + threads * for_thread + n_resamples * for_resample)
+        cure = f"a sample of at most {rows:,.0f} rows, or fewer predictors"
+    what = f"Bagging {n:,} rows of {m:,} predictors over {n_resamples:,} resamples"
+    require_memory(for_data + for_resample * n_resamples + for_thread * threads, what, cure)

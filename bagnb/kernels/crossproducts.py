@@ -10,7 +10,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.jit import called, inner, kernel
-from bagnb.kernels.lanes import WIDTH, load, padded, spread, store
+from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, transposed
 
 ALIASED = 1e-10  # a column that keeps less than this share of its sum of squares adds nothing new
 _CHUNK = 192  # rows worked on together, so that they stay in the first-level cache
@@ -47,7 +47,8 @@ class Moments(NamedTuple):
     counts: Array  # (n,) scratch: times each row was drawn, times its weight
     totals: Array  # (p, n) scratch: weighted sum of the responses drawn at each row
     present: Array  # (n + 1,) scratch: the rows drawn at least once
-    picked: Array  # (n, 8) scratch: the columns whose rows of X'X are being computed
+    panel: Array  # (chunk, 8) scratch: eight weighted columns of the rows in hand
+    asked: Array  # (8,) scratch: the columns whose rows of X'X are being computed
 
 
 @kernel
@@ -58,7 +59,7 @@ def new_moments(batch: Batch, at_once: int, places: int) -> Moments:
     return Moments(
         batch.x, at_once, padded(places, width), np.arange(batch.m), vectors[2], padded(p, width), np.zeros((p, p)),
         vectors[0], np.zeros(p), vectors[1], np.zeros(3, np.int64), np.zeros(n), np.zeros((p, n)),
-        np.zeros(n + 1, np.uint32), padded(n if at_once else 0, WIDTH),
+        np.zeros(n + 1, np.uint32), padded(_CHUNK, WIDTH), np.zeros(WIDTH, np.int64),
     )  # fmt: skip
 
 
@@ -81,8 +82,10 @@ def gather(batch: Batch, b: int, moments: Moments) -> int:
             _add_squares(batch.x, rows, moments.counts, moments.squares)
         elif new_design:
             for top in range(0, batch.m, WIDTH):
+                for k, i in enumerate(rows):
+                    store(moments.panel[k], 0, moments.counts[i] * load(batch.x[i], top))
                 for left in range(top, batch.m, WIDTH):
-                    _add_tile(batch.x, top, batch.x, left, rows, moments.counts, moments.xx[top:])
+                    _add_tile(moments.panel, batch.x, left, rows, moments.xx[top:])
     if new_design:
         _centre_design(moments, batch.m, weight)
     for r in range(p):
@@ -98,9 +101,7 @@ def fetch(moments: Moments, j: int, scores: Array) -> None:
     x, first, present = moments.x, moments.sizes[2], moments.present[: moments.sizes[1]]
     count, mean = 0, moments.x_mean
     while j >= 0:
-        moments.place[j] = first + count
-        for i in present:  # centred, so that the products are too
-            moments.picked[i, count] = x[i, j] - mean[j]
+        moments.place[j], moments.asked[count] = first + count, j
         count, j = count + 1, -1
         for other in range(len(moments.place) if count < moments.at_once else 0):
             if moments.place[other] < 0 and (j < 0 or scores[other] > scores[j]):
@@ -110,14 +111,18 @@ def fetch(moments: Moments, j: int, scores: Array) -> None:
     for row in out:
         for c in range(0, len(row), WIDTH):
             store(row, c, spread(0.0))
-    if moments.at_once == 1:
+    if moments.at_once == 1:  # one factor is centred, so the products are too
         for i in present:
-            moments.totals[0, i] = moments.counts[i] * moments.picked[i, 0]
+            moments.totals[0, i] = moments.counts[i] * (x[i, moments.asked[0]] - mean[moments.asked[0]])
         add_rows(x, present, moments.totals[0], out[0])
         return
     for start in range(0, len(present), _STREAMS):
+        rows = present[start : start + _STREAMS]
+        for k, i in enumerate(rows):
+            for c, column in enumerate(moments.asked):
+                moments.panel[k, c] = moments.counts[i] * (x[i, column] - mean[column])
         for left in range(0, x.shape[1], WIDTH):
-            _add_tile(moments.picked, 0, x, left, present[start : start + _STREAMS], moments.counts, out)
+            _add_tile(moments.panel, x, left, rows, out)
 
 
 @inner
@@ -137,19 +142,22 @@ def tally(batch: Batch, b: int, moments: Moments) -> float:
     moments.counts[:] = 0.0
     moments.totals[:] = 0.0
     for r in range(p):
-        for s in range(r + 1):
-            weight = total = product = 0.0
+        counts, totals = moments.counts, moments.totals[r]
+        weight = total = squares = 0.0
+        for i in range(length):
+            row = np.uint32(batch.rows[b, i] if len(batch.rows) else i)
+            y, w = batch.responses[b, i, r] if len(batch.responses) else batch.y[row, r], batch.weights[row]
+            weight, total, squares = weight + w, total + w * y, squares + w * y * y
+            totals[row] += w * y
+            if r == 0:
+                counts[row] += w
+        moments.y_mean[r], moments.yy[r, r] = total / weight, squares
+        for s in range(r):
+            product = 0.0
             for i in range(length):
                 row = np.uint32(batch.rows[b, i] if len(batch.rows) else i)
-                y, w = batch.responses[b, i] if len(batch.responses) else batch.y[row], batch.weights[row]
-                weight += w
-                total += w * y[r]
-                product += w * y[r] * y[s]
-                if s == 0:
-                    moments.totals[r, row] += w * y[r]
-                if r == 0:
-                    moments.counts[row] += w
-            moments.y_mean[r] = total / weight
+                both = batch.responses[b, i] if len(batch.responses) else batch.y[row]
+                product += batch.weights[row] * both[r] * both[s]
             moments.yy[r, s] = moments.yy[s, r] = product
     distinct = 0
     for i in range(n):
@@ -216,11 +224,11 @@ def _centre_design(moments: Moments, m: int, weight: float) -> None:
 
 
 @inner
-def _add_tile(first: Array, top: int, x: Array, left: int, rows: Array, counts: Array, out: Array) -> None:
-    """Add to an 8 x 8 tile of first'WX. Its eight rows are spelt out so that they stay in registers."""
+def _add_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> None:
+    """Add to an 8 x 8 tile of X'WX. Its eight rows are spelt out so that they stay in registers."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
-    for i in rows:
-        a, v = first[i, top:], counts[i] * load(x[i], left)
+    for k in range(len(rows)):
+        a, v = panel[k], load(x[rows[k]], left)
         s0, s1, s2, s3 = s0 + a[0] * v, s1 + a[1] * v, s2 + a[2] * v, s3 + a[3] * v
         s4, s5, s6, s7 = s4 + a[4] * v, s5 + a[5] * v, s6 + a[6] * v, s7 + a[7] * v
     for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
@@ -229,6 +237,7 @@ def _add_tile(first: Array, top: int, x: Array, left: int, rows: Array, counts: 
 
 @inner
 def _mirror_tile(upper: Array, lower: Array) -> None:
-    for j in range(WIDTH):
-        for k in range(WIDTH):
-            lower[j, k] = upper[k, j]
+    rows = transposed((load(upper[0], 0), load(upper[1], 0), load(upper[2], 0), load(upper[3], 0),
+                       load(upper[4], 0), load(upper[5], 0), load(upper[6], 0), load(upper[7], 0)))  # fmt: skip
+    for k, row in enumerate(rows):
+        store(lower[k], 0, row)

@@ -81,7 +81,8 @@ def _step(forward: Forward, steps: int) -> float:
     if best < 0:
         return -1.0
     model.included[best], path.terms[steps] = True, best
-    choose_columns(model)
+    for j in range(1 + model.starts[best], 1 + model.starts[best + 1]):
+        model.sizes[RANK] += append(model, model.sizes[RANK], j, weights, 0.0, 0.0)
     maximise(model, False)
     if forward.whole_path:
         path.rss[steps] = -2 * log_likelihood(model, 0.0, False)

@@ -2,13 +2,16 @@
 
 import hashlib
 import re
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from llvmlite.binding import Linkage
 from numba import njit
+from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
@@ -20,7 +23,10 @@ def kernel(function: Function) -> Function:
     # numba notices edits to the function's own file only. Its cache is filed under the qualified
     # name, so a digest there makes an edit to any file that it imports recompile it too.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2])}"
-    return cast(Function, njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # there is nowhere to write, as in a read-only container
+        compiled.enable_caching()
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
@@ -43,6 +49,27 @@ def _digest(module: str) -> str:
     source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
     imported = re.findall(r"^from bagnb\.kernels\.(\w+) import", source, re.MULTILINE)
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:8]
+
+
+class _Notice(event.Listener):
+    """Says once why the first fit is slow. It writes past any redirection, being no part of a program's output."""
+
+    def __init__(self) -> None:
+        self.said = False
+
+    def on_start(self, started: event.Event) -> None:
+        compiled = started.data["dispatcher"]
+        if not self.said and compiled.py_func.__module__.startswith("bagnb.kernels") and sys.__stderr__ is not None:
+            self.said = True
+            kept = "It is kept for later runs." if compiled.stats.cache_path else "Set NUMBA_CACHE_DIR to keep it."
+            print(f"bagnb: compiling, which takes up to half a minute. {kept}", file=sys.__stderr__, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+NOTICE = _Notice()
+event.register("numba:compile", NOTICE)
 
 
 class _PieceLibrary(JITCodeLibrary):

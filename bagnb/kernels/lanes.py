@@ -105,6 +105,20 @@ def total(_: Any, value: Any) -> Any:
     return _instruction(types.float64, lambda b, v: _reduce(b, "fadd", "reassoc", ir.DoubleType()(0), v), value)
 
 
+@intrinsic
+def transposed(_: Any, rows: Any) -> Any:
+    """A tuple of eight `Lanes`, as the rows of a matrix, transposed by three rounds of interleaving."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vectors, indices = cgutils.unpack_tuple(builder, values[0]), ir.VectorType(ir.IntType(32), WIDTH)
+        halves = [indices([first + k // 2 + WIDTH * (k % 2) for k in range(WIDTH)]) for first in (0, WIDTH // 2)]
+        for _ in range(3):
+            vectors = [builder.shuffle_vector(vectors[k], vectors[k + 4], half) for k in range(4) for half in halves]
+        return context.make_tuple(builder, rows, vectors)
+
+    return rows(rows), generate
+
+
 def _define(symbol: Any, result: Vector, emit: Callable[..., Any]) -> None:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:

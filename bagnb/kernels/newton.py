@@ -6,14 +6,14 @@ gives the score statistic; and with the counts as weights it finds aliased colum
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import ALIASED, Batch
 from bagnb.kernels.jit import called, inner, kernel
-from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, total
+from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, total, where
 from bagnb.kernels.sweep import Fitted
 
 _MOST_ITERATIONS = 60
@@ -53,7 +53,7 @@ INTERCEPT, LOG_LIKELIHOOD, CURVATURE = range(3)  # places in `null`
 
 @kernel
 def new_model(batch: Batch, likelihood: Likelihood) -> Model:
-    n, most = len(batch.y), min(batch.m, len(batch.y)) + 2
+    n, most = len(batch.y) + WIDTH, min(batch.m, len(batch.y)) + 2
     return Model(
         likelihood, batch.starts, batch.parents, np.zeros(len(batch.parents), np.bool_), padded(1 + batch.m, n),
         padded(7, n), np.zeros(1 + batch.m), np.zeros(most, np.int64), np.zeros((most, most)), np.zeros((2, most)),
@@ -106,10 +106,11 @@ def _cumulant(poisson: bool, eta: float) -> float:
 
 @inner
 def _dot(left: Array, right: Array, length: int) -> float:
-    sums = spread(0.0)
-    for i in range(0, length, WIDTH):
-        sums = sums + load(left, i) * load(right, i)
-    return total(sums)
+    """Two sums, so that neither waits for the other."""
+    even = odd = spread(0.0)
+    for i in range(0, length, 2 * WIDTH):
+        even, odd = even + load(left, i) * load(right, i), odd + load(left, i + WIDTH) * load(right, i + WIDTH)
+    return total(even + odd)
 
 
 @called
@@ -180,17 +181,31 @@ def log_likelihood(model: Model, share: float, guarded: bool) -> float:
 @inner
 def _linearise(model: Model) -> float:
     """Set the weights and residuals of the current fit. Returns the sum of the weights."""
-    rows, curvature = model.by_row, 0.0
-    for i in range(model.sizes[DISTINCT]):
-        if model.likelihood.poisson:
-            mean = variance = math.exp(rows[ETA, i])
-        else:
-            odds = math.exp(-abs(rows[ETA, i]))
-            larger = 1 / (1 + odds)
-            mean, variance = larger if rows[ETA, i] > 0 else odds * larger, odds * larger * larger
-        rows[WEIGHT, i], rows[RESIDUAL, i] = rows[COUNT, i] * variance, rows[TOTAL, i] - rows[COUNT, i] * mean
-        curvature += rows[WEIGHT, i]
-    return curvature
+    rows, curvature = model.by_row, spread(0.0)
+    if model.likelihood.poisson:
+        for i in range(model.sizes[DISTINCT]):
+            rows[WEIGHT, i] = rows[COUNT, i] * math.exp(rows[ETA, i])
+            rows[RESIDUAL, i] = rows[TOTAL, i] - rows[WEIGHT, i]
+    for i in range(0, model.sizes[DISTINCT], WIDTH):
+        if not model.likelihood.poisson:
+            eta, counts = load(rows[ETA], i), load(rows[COUNT], i)
+            odds = _exp_of_minus(where(eta > 0.0, eta, 0.0 - eta))
+            larger = 1.0 / (1.0 + odds)
+            store(rows[WEIGHT], i, counts * odds * larger * larger)
+            store(rows[RESIDUAL], i, load(rows[TOTAL], i) - counts * where(eta > 0.0, larger, odds * larger))
+        curvature = curvature + load(rows[WEIGHT], i)
+    return total(curvature)
+
+
+@inner
+def _exp_of_minus(x: Any) -> Any:
+    """exp(-x) in every lane, for x >= 0, to 13 digits: a Taylor series at x / 256, squared eight times."""
+    small, value = where(x > 64.0, 64.0, x) * (-1 / 256), spread(1.0)
+    for k in range(12, 0, -1):
+        value = 1.0 + value * (small * (1 / k))
+    for _ in range(8):
+        value = value * value
+    return where(x > 64.0, 0.0, value)
 
 
 @inner

@@ -21,7 +21,12 @@ def effects(bagged: pd.DataFrame, naive: pd.DataFrame, scales: pd.Series, label:
         scaled = table.reindex(bagged.index)[[table.columns[0], "lower", "upper"]].mul(scales[bagged.index], axis=0)
         axes.hlines(place + shift, scaled["lower"], scaled["upper"], color=colour)
         axes.plot(scaled.iloc[:, 0].to_numpy(), place + shift, "o", color=colour, label=name)
-    axes.set(xlabel=label, yticks=place, yticklabels=list(map(plot_label, bagged.index)), ylim=(len(place) - 0.4, -0.6))
+    axes.set(
+        xlabel=label,
+        yticks=place,
+        yticklabels=[plot_label(name, 56) for name in bagged.index],
+        ylim=(len(place) - 0.4, -0.6),
+    )
     reference(axes, x=0)
     legend_above(figure, axes)
     return figure

@@ -1,8 +1,11 @@
-"""Running one notebook with papermill, in this interpreter's own kernel."""
+"""Running notebooks with papermill, in this interpreter's own kernel, and stopping them cleanly."""
 
 import logging
+import os
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +17,8 @@ from nbformat import NotebookNode
 
 from bagnb.report.chapters import Chapter, Parameters
 
+_LONGEST_FOLDER = 60  # bytes; a socket's whole path must fit in about 100
+
 
 class ChapterError(Exception):
     """A cell failed. The message names the chapter and the cell."""
@@ -21,21 +26,18 @@ class ChapterError(Exception):
 
 def execute(chapter: Chapter, parameters: Parameters) -> NotebookNode:
     """The executed notebook. What its cells write to standard error, progress included, goes to ours."""
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as sockets:
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    with _socket_options() as sockets:
 
         class OwnKernel(AsyncKernelManager):
             def __init__(self, **options: Any) -> None:
                 # With no kernel folders to search, a user's own `python3` kernel cannot win.
-                options["kernel_spec_manager"] = KernelSpecManager(kernel_dirs=[])
-                if sys.platform != "win32":
-                    options |= {"transport": "ipc", "ip": str(Path(sockets) / "kernel")}
-                super().__init__(**options)
+                super().__init__(**options | sockets, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
 
         try:
             return papermill.execute_notebook(
                 chapter.read(), None, parameters, kernel_name="python3", kernel_manager_class=OwnKernel,
-                progress_bar=False, request_save_on_cell_execute=False, stderr_file=sys.stderr,
+                progress_bar=False, request_save_on_cell_execute=False, stderr_file=sys.stderr, start_timeout=120,
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # it logs its own shutdown as an error
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:
@@ -45,3 +47,15 @@ def execute(chapter: Chapter, parameters: Parameters) -> NotebookNode:
             ) from error
         except DeadKernelError as error:
             raise ChapterError(f"{chapter.name} failed: its kernel died, perhaps for lack of memory.") from error
+
+
+@contextmanager
+def _socket_options() -> Iterator[dict[str, str]]:
+    """Local sockets in a folder with a short name. Failing that, the kernel's default, which is loopback TCP."""
+    places = [] if sys.platform == "win32" else [tempfile.gettempdir(), "/tmp", "/var/tmp"]
+    usable = [place for place in places if len(os.fsencode(place)) <= _LONGEST_FOLDER and os.access(place, os.W_OK)]
+    if not usable:
+        yield {}
+        return
+    with tempfile.TemporaryDirectory(dir=usable[0]) as folder:
+        yield {"transport": "ipc", "ip": str(Path(folder) / "kernel")}

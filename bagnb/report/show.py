@@ -133,8 +133,13 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     names = [HEADINGS.get(name, str(name)) for name in frame.columns]
     numeric = [all(re.fullmatch(r"([-−+±\d.e% ()]|to )*", cell) for cell in cells[j]) for j in cells]
 
+    kinds = [
+        ' class="n"' if right else ' class="long"' * (max(map(len, cells[j]), default=0) > 24)
+        for j, right in enumerate(numeric)
+    ]
+
     def row(tag: str, values: Iterable[str]) -> str:
-        opening = (f'<{tag} class="n">' if right else f"<{tag}>" for right in numeric)
+        opening = (f"<{tag}{kind}>" for kind in kinds)
         return "<tr>" + "".join(f"{o}{html.escape(v)}</{tag}>" for o, v in zip(opening, values, strict=True)) + "</tr>"
 
     rows = "\n".join(row("td", values) for values in cells.itertuples(index=False))

@@ -115,6 +115,10 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         """Why the rule starts by fitting the full model, if it does."""
         return ""
 
+    def _can_stall(self) -> bool:
+        """Whether it judges terms one at a time, and so can miss some that help only together."""
+        return False
+
     def _describe(self, design: Design) -> None:
         """Set further fitted attributes, which only a fit to the original data needs."""
         return None
@@ -132,6 +136,10 @@ def runs_compiled(estimator: Any) -> bool:
 
 def fits_full_model(estimator: Any) -> bool:
     return isinstance(estimator, Selector) and bool(estimator._full_model_purpose())
+
+
+def can_stall(estimator: Any) -> bool:
+    return isinstance(estimator, Selector) and estimator._can_stall()
 
 
 def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> inputs.Data:

@@ -1,6 +1,6 @@
 """A data set in the units that the kernels work in, and the way back to the user's units."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Design:
         self.m = len(self.used)
         self.x_centre, self.x_scale = centre[self.used], scale[self.used]
         self.x = padded(self.n, self.m)
-        self.x[:, : self.m] = x if np.array_equal(self.used, np.arange(self.n_columns)) else x[:, self.used]
+        self.x[:, : self.m] = x if terms.plain and not self.unused else x[:, self.used]
         y = y.reshape(self.n, -1)
         unchanged: tuple[Array, Array, Array] = y.copy(), np.zeros(1), np.ones(1)
         y, self.y_centre, self.y_scale = _standardise(y) if family.is_linear else unchanged
@@ -54,6 +54,10 @@ class Design:
     def _arrange(self, columns: Array) -> None:
         """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
         terms = self.terms
+        if terms.plain:
+            self.used = self.candidates = columns
+            self.starts, self.parents = np.arange(len(columns) + 1), np.empty((len(columns), 0), np.int64)
+            return
         ranks = np.where(terms.kept, -1, np.arange(len(terms.names)))[terms.of_column[columns]]
         order = np.argsort(ranks, kind="stable")
         self.used, ranks = columns[order], ranks[order]
@@ -72,10 +76,9 @@ class Design:
     def batch(self, resamples: Resamples) -> Batch:
         rows = np.empty((0, self.n), np.int32) if resamples.rows is None else resamples.rows
         responses = np.empty((0, self.n, self.p)) if resamples.responses is None else resamples.responses
-        # Writable C arrays, because a read-only one (a memory map, say) would compile new kernels.
-        x, y, weights, responses = (np.require(a, float, ["C", "W"]) for a in (self.x, self.y, self.weights, responses))
-        starts, parents = (np.require(a, np.int64, ["C", "W"]) for a in (self.starts, self.parents))
-        return Batch(x, y, self.m, weights, starts, parents, np.require(rows, np.int32, ["C", "W"]), responses)
+        x, y, weights, responses = (_writable(a, float) for a in (self.x, self.y, self.weights, responses))
+        starts, parents = _writable(self.starts, np.int64), _writable(self.parents, np.int64)
+        return Batch(x, y, self.m, weights, starts, parents, _writable(rows, np.int32), responses)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -112,6 +115,12 @@ class Design:
         return values
 
 
+def _writable(values: Array, kind: type) -> Array:
+    """A writable C array, because any other (a memory map, say) would compile new kernels."""
+    values = np.ascontiguousarray(values, kind)
+    return values if values.flags.writeable else values.copy()
+
+
 def _standardise(values: Array) -> tuple[Array, Array, Array]:
     # A middle value, not the mean: then a resample that misses an outlier is still well centred,
     # and a rare dummy is exactly 0 in a resample that misses its category.
@@ -134,21 +143,31 @@ def _twins(x: Array, terms: Terms) -> Array:
     """
     (n, m), sums = x.shape, x.sum(axis=0)
     lengths = np.sqrt(np.einsum("ij,ij->j", x, x) - sums * sums / n)
-    single = np.bincount(terms.of_column, minlength=len(terms.names)) == 1
-    single[[k for child, parents in terms.parents.items() for k in (child, *parents)]] = False
-    twins, varies = np.where(lengths > 0, np.arange(m), -1), np.flatnonzero((lengths > 0) & single[terms.of_column])
-    direction = np.sin(np.arange(n) ** 2.0)
-    keys = np.abs((direction - direction.mean()) @ x)[varies] / lengths[varies]
-    order = np.argsort(keys)
-    gaps = np.flatnonzero(np.diff(keys[order]) > 2e-7 * np.sqrt(n))
-    if len(gaps) < len(varies) - 1:
-        for run in (np.sort(run) for run in np.split(varies[order], gaps + 1) if len(run) > 1):
+    varies = lengths > 0
+    twins = np.where(varies, np.arange(m), -1)
+    if not terms.plain:
+        single = np.bincount(terms.of_column, minlength=len(terms.names)) == 1
+        single[[k for child, parents in terms.parents.items() for k in (child, *parents)]] = False
+        varies &= single[terms.of_column]
+    keys = np.abs(_direction(n) @ x)[varies] / lengths[varies]
+    order = keys.argsort()
+    apart = keys[order[1:]] - keys[order[:-1]] > 2e-7 * n**0.5
+    if not apart.all():
+        runs = np.split(np.flatnonzero(varies)[order], np.flatnonzero(apart) + 1)
+        for run in (np.sort(run) for run in runs if len(run) > 1):
             run = run[np.argsort(~terms.kept[terms.of_column[run]], kind="stable")]
             unit = (x[:, run] - sums[run] / n) / lengths[run]
             for k, j in enumerate(run):
                 if twins[j] == j:
                     twins[run[k:][np.square(unit[:, k] @ unit[:, k:]) >= 1 - 1e-13]] = j
     return twins
+
+
+@lru_cache(maxsize=1)
+def _direction(n: int) -> Array:
+    """Centred, and unlike any real column."""
+    direction = np.sin(np.arange(n) ** 2.0)
+    return direction - direction.mean()
 
 
 def _unused(X: Array, column: int, twin: int) -> Unused:

@@ -56,6 +56,9 @@ class FastFSR(Selector):
     def _check(self, design: Design) -> None:
         check_share("gamma", self.gamma)
 
+    def _can_stall(self) -> bool:
+        return True
+
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         self._walk(design, batch, out, False)
 

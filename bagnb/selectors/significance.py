@@ -77,6 +77,9 @@ class SignificanceTest(Selector):
     def _full_model_purpose(self) -> str:
         return "to test its variables"
 
+    def _can_stall(self) -> bool:
+        return True
+
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         significance.fit_by_tests(batch, out, self._test())
 

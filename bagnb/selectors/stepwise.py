@@ -61,6 +61,9 @@ class Stepwise(Selector):
     def _full_model_purpose(self) -> str:
         return "" if self.direction == "forward" else "to start from (direction='forward' does not)"
 
+    def _can_stall(self) -> bool:
+        return self.direction == "forward"
+
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         rule = Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")
         if design.family.is_linear:

@@ -6,6 +6,7 @@ A *cell* is a frozen dataclass that holds every setting; its repr names it in se
 
 import hashlib
 import io
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -22,10 +23,11 @@ from bagnb._files import cache_folder, write_atomically
 from bagnb._progress import progress_bar
 from bagnb._types import Array
 from bagnb.exceptions import BagnbWarning
+from bagnb.studies import on_dask
 from bagnb.studies.fingerprint import code_digest
 
 Task = Callable[[Any, np.random.Generator], Mapping[str, Any]]
-_CONNECT_SECONDS = 15
+WORTH_WORKERS_SECONDS = 20  # of work left; each worker takes a few seconds to start
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,9 @@ class Runner:
         done = {block: results for block in blocks if (results := block.load()) is not None}
         if missing := [block for block in dict.fromkeys(blocks) if block not in done]:
             with progress_bar(task.__name__, total=len(missing) * block_size, unit=" data sets") as bar:
-                for block, results in self._on_cluster(missing) if self.scheduler else self._locally(missing):
+                for block, results in (
+                    on_dask.run(self.scheduler, missing) if self.scheduler else self._locally(missing)
+                ):
                     block.save(results)
                     done[block] = results
                     bar.update(block_size)
@@ -105,26 +109,17 @@ class Runner:
         }
 
     def _locally(self, blocks: list[Block]) -> Iterator[tuple[Block, Array]]:
-        yield blocks[0].run()  # here, so that kernels compile once and bad settings fail at once
-        pool = Parallel(self.jobs if len(blocks) > 2 else 1, return_as="generator_unordered", batch_size=1)
-        yield from pool(delayed(Block.run)(block) for block in blocks[1:])
-
-    def _on_cluster(self, blocks: list[Block]) -> Iterator[tuple[Block, Array]]:
-        try:
-            from distributed import Client, as_completed
-        except ImportError as error:
-            raise RuntimeError("A scheduler needs Dask: install bagnb with its `dask` extra.") from error
-        try:
-            client = Client(self.scheduler, timeout=_CONNECT_SECONDS)
-        except OSError as error:
-            raise RuntimeError(f"No Dask scheduler answers at {self.scheduler}.") from error
-        with client:
-            try:
-                client.wait_for_workers(1, timeout=20 * _CONNECT_SECONDS)
-            except TimeoutError as error:
-                raise RuntimeError(f"The Dask scheduler at {self.scheduler} has no workers.") from error
-            for _, outcome in as_completed(client.map(Block.run, blocks, pure=False), with_results=True):
-                yield outcome
+        """The first blocks run here, so that bad settings fail at once, and a short study never waits for workers."""
+        yield blocks[0].run()  # untimed, since it may load or compile kernels
+        start, blocks, done = time.perf_counter(), blocks[1:], 0
+        for done, block in enumerate(blocks, start=1):
+            yield block.run()
+            spent = time.perf_counter() - start
+            if spent > WORTH_WORKERS_SECONDS / 20 and spent / done * (len(blocks) - done) > WORTH_WORKERS_SECONDS:
+                break
+        pool = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
+        if done < len(blocks):
+            yield from pool(delayed(Block.run)(block) for block in blocks[done:])
 
 
 def draw_seed(rng: np.random.Generator) -> int:

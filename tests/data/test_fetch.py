@@ -17,6 +17,7 @@ def server(monkeypatch, tmp_path):
     monkeypatch.setenv("BAGNB_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("BAGNB_OFFLINE")
+    monkeypatch.setattr(fetch, "PAUSE_SECONDS", 0)
     finished = threading.Event()
 
     class Handler(BaseHTTPRequestHandler):
@@ -25,9 +26,11 @@ def server(monkeypatch, tmp_path):
             if self.path == "/stalled":
                 finished.wait(10)
                 return
-            self.send_response(404 if self.path == "/missing" else 200)
+            flaky = self.path == "/flaky"
+            self.send_response(404 if self.path == "/missing" else 503 if flaky and len(http.requests) < 3 else 200)
             self.end_headers()
-            self.wfile.write(CONTENT if self.path == "/good" else b"other")
+            pages = {"/good": CONTENT, "/flaky": CONTENT, "/proxy": b"<!DOCTYPE html><HTML>Please log in"}
+            self.wfile.write(pages.get(self.path, b"other"))
 
         def log_message(self, *arguments):
             pass
@@ -58,17 +61,22 @@ def test_bagnb_data_comes_first_and_must_have_the_right_checksum(server, tmp_pat
     assert (tmp_path / "a.txt").read_bytes() == b"edited"
 
 
-def test_a_wrong_download_is_an_error_and_is_not_kept(server, tmp_path):
-    with pytest.raises(ChecksumError):
-        server.file("changed").fetch()
-    assert not list(tmp_path.rglob("a.txt"))
-
-
-@pytest.mark.parametrize("path", ["missing", "stalled"])
-def test_a_failed_download_gives_the_cure(server, path, monkeypatch):
+@pytest.mark.parametrize(
+    ("path", "cause"),
+    [("missing", "status 404"), ("stalled", "Timeout"), ("proxy", "200 OK, with a web page"), ("changed", "checksum")],
+)
+def test_a_failed_download_is_retried_names_the_cause_and_is_not_kept(server, path, cause, monkeypatch, tmp_path):
     monkeypatch.setattr(fetch, "TIMEOUT_SECONDS", 0.2)
-    with pytest.raises(Unavailable, match="download failed.*set BAGNB_DATA"):
+    with pytest.raises(Unavailable, match=f"download failed 3 times.*{cause}.*set BAGNB_DATA"):
         server.file(path).fetch()
+    assert len(server.requests) == 3 and not list(tmp_path.rglob("a.txt"))
+
+
+def test_a_passing_fault_is_outlasted_and_a_lasting_one_gives_the_stand_in(server, monkeypatch):
+    monkeypatch.setattr(datasets, "NCAA", server.file("proxy"))
+    assert "web page" in datasets.ncaa().why_simulated
+    server.requests.clear()
+    assert server.file("flaky").fetch().read_bytes() == CONTENT
 
 
 def test_offline_sends_no_request(server, monkeypatch):

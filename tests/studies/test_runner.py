@@ -11,7 +11,7 @@ import pytest
 from distributed import LocalCluster
 
 import bagnb
-from bagnb.studies import duan, duan_tables
+from bagnb.studies import duan, duan_tables, on_dask, runner
 from bagnb.studies.runner import Block, Runner
 
 CELLS = duan.cells(["M1"], n_resamples=40, n_outer=4, n_inner=3)
@@ -40,7 +40,8 @@ def table(n_datasets=60, cells=CELLS, **options):
     return duan_tables.bias_ratios({cell: results[cell] for cell in CELLS}).to_csv(float_format="%.17g")
 
 
-def test_workers_order_and_dask_give_identical_tables(cache):
+def test_workers_order_and_dask_give_identical_tables(cache, monkeypatch):
+    monkeypatch.setattr(runner, "WORTH_WORKERS_SECONDS", 0)
     expected = table()
     shutil.rmtree(cache)
     assert table(jobs=2, cells=CELLS[::-1]) == expected
@@ -90,6 +91,27 @@ def test_damaged_blocks_are_recomputed(cache, computed):
     assert table(10) == expected and len(computed) == 3
 
 
+def one_worker():
+    return LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+
+
+def test_a_dask_worker_without_bagnb_is_named_before_anything_runs():
+    with one_worker() as cluster, cluster.get_client() as client:
+        client.run(exec, "import sys; sys.modules['bagnb'] = None")
+        with pytest.raises(RuntimeError, match="worker tcp://127.0.0.1:.* cannot import bagnb"):
+            table(scheduler=cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks == 0
+
+
+def test_the_death_of_the_last_dask_worker_ends_the_run(monkeypatch, capsys):
+    monkeypatch.setattr(on_dask, "RETURN_SECONDS", 0.5)
+    with one_worker() as cluster:
+        monkeypatch.setattr(Block, "save", lambda *_: cluster.scale(0))
+        with pytest.raises(RuntimeError, match="last Dask worker.*has gone"):
+            table(5000, scheduler=cluster.scheduler_address)
+    assert "Waiting 0.5 s" in capsys.readouterr().err
+
+
 def test_a_worker_with_other_code_is_refused():
     with pytest.raises(RuntimeError, match="other bagnb code"):
         Block(duan.parallel_bootstrap, CELLS[0], 0, 0, 1, "another digest").run()
@@ -106,7 +128,7 @@ def test_the_cache_key_follows_numerical_code_and_not_prose(tmp_path):
         code = "from bagnb.studies.fingerprint import code_digest; print(code_digest('bagnb.studies.duan'))"
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ)
 
-    original = digest_after("variance.py", "Jackknife after bootstrap", "Other words")
+    original = digest_after("formulas.py", "Jackknife after bootstrap", "Other words")
     assert digest_after("kernels/sweep.py", "# scores this close", "# other words") == original
     assert digest_after("report/show.py", "dpi=", "dpi=2 * ") == original
     assert digest_after("kernels/sweep.py", "TIE = 1e-10", "TIE = 1e-9") != original

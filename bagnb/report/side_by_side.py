@@ -1,0 +1,60 @@
+"""Running jobs that start processes, a few at a time, so that none of those outlives a failure or a signal."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar
+
+import psutil
+
+Result = TypeVar("Result")
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is handled as Ctrl-C is."""
+
+    status = 128 + signal.SIGTERM
+
+
+def run_all(jobs: Sequence[Callable[[], Result]], at_once: int, finish: Callable[[Result], None]) -> None:
+    """Jobs start in order. `finish` gets each result in this thread.
+
+    They run in other threads, so that signals come here and not to the notebook client, which would print a traceback.
+    """
+    earlier = set(psutil.Process().children(recursive=True))
+    with _sigterm_as_interrupt(), ThreadPoolExecutor(at_once) as pool:
+        futures = [pool.submit(job) for job in jobs]
+        try:
+            for future in as_completed(futures):
+                finish(future.result())
+        except BaseException:
+            _stop(futures, earlier)
+            raise
+
+
+def _stop(futures: list[Future[Any]], spared: set[psutil.Process]) -> None:
+    running = [future for future in futures if not future.cancel()]
+    while True:  # a job may start its process just after one round
+        for process in set(psutil.Process().children(recursive=True)) - spared:
+            with suppress(psutil.Error):
+                process.kill()
+        with suppress(KeyboardInterrupt):  # a second Ctrl-C
+            if not wait(running, timeout=0.2).not_done:
+                return
+
+
+@contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    def terminate(number: int, frame: Any) -> None:
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

@@ -1,0 +1,100 @@
+"""Read-only installs, signals, long paths and too little memory."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from numpy.testing import assert_allclose
+
+import bagnb
+from bagnb import BaggedRegressor, LeastSquares, bag, memory
+from bagnb.cli import main
+from bagnb.engines import compiled
+
+pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
+
+
+def test_with_nowhere_to_cache_it_works_and_says_once_that_it_compiles(tmp_path):
+    shutil.copytree(Path(bagnb.__file__).parent, tmp_path / "bagnb", ignore=shutil.ignore_patterns("__pycache__"))
+    (blocked := tmp_path / "bagnb" / "kernels" / "__pycache__").touch()  # a file, which stops even root
+    code = "from bagnb.kernels.tails import tail_constants as f; f(9, 1); print(f(4.0, 1)[0].round(6))"
+    places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    done = subprocess.run(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | places, capture_output=True, text=True
+    )
+    assert done.stdout == "0.5\n", done.stderr
+    assert done.stderr.count("compiling") == 1 and "NUMBA_CACHE_DIR" in done.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_signal_ends_a_build_quietly_and_leaves_no_process(sent, status, tmp_path):
+    (long := tmp_path / ("long" * 25)).mkdir()
+    command = [
+        sys.executable,
+        "-m",
+        "bagnb",
+        "build",
+        "02",
+        "--profile",
+        "thesis",
+        "--jobs",
+        "2",
+        "--out",
+        str(tmp_path),
+    ]
+    environment = os.environ | {"TMPDIR": str(long), "BAGNB_CACHE": str(tmp_path / "cache")}
+    restore = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731 - a background job ignores it
+    with subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True, preexec_fn=restore) as build:
+        deadline = time.monotonic() + 240
+        while len(started := psutil.Process(build.pid).children(recursive=True)) < 4:  # a kernel and its workers
+            assert build.poll() is None and time.monotonic() < deadline, build.stderr.read()
+            time.sleep(0.1)
+        build.send_signal(sent)
+        errors = build.communicate(timeout=60)[1]
+    assert build.returncode == status and "interrupted" in errors and "Traceback" not in errors, errors
+    assert not [process for process in started if process.is_running() and process.status() != psutil.STATUS_ZOMBIE]
+
+
+@pytest.mark.parametrize("method", ["blend", "ij_corrected", "jab"])
+def test_counts_that_are_drawn_again_give_the_same_errors(method, rng, monkeypatch):
+    X, y = rng.normal(size=(900, 3)), rng.normal(size=900)
+    stored, streamed = (BaggedRegressor(LeastSquares(), 400, random_state=0).fit(X, y) for _ in range(2))
+    expected, noise = stored.covariance(X[:2], method), stored.monte_carlo_error(X[:50], method).mean()
+    monkeypatch.setattr(bag, "_MOST_COUNTS", 0)
+    assert_allclose(streamed.covariance(X[:2], method), expected)
+    if method != "jab":  # whose noise the closed form describes only after the correction
+        assert streamed.monte_carlo_error(X[:50], method).mean() == pytest.approx(noise, rel=0.35)
+
+
+def test_memory_does_not_grow_with_the_resamples_or_the_square_of_the_columns(rng):
+    BaggedRegressor(n_resamples=3).fit(np.eye(9, 2), np.arange(9)).summary()  # compiling is not part of the measure
+    for shape, resamples, most in ((60_000, 1), 1000, 50e6), ((20, 5000), 30, 50e6):  # either would take 60 MB or more
+        X, y = rng.normal(size=shape), rng.normal(size=shape[0])
+        tracemalloc.start()
+        model = BaggedRegressor(n_resamples=resamples, random_state=0).fit(X, y)
+        model.standard_error(), model.monte_carlo_error(), model.standard_error(X[:3])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < most
+
+
+def test_what_cannot_fit_is_refused_at_once_with_settings_that_would(rng, monkeypatch, tmp_path, capsys):
+    for module in memory, compiled:
+        monkeypatch.setattr(module, "available", lambda: 4e8)
+    X, y = rng.normal(size=(30, 2000)), rng.normal(size=30)
+    with pytest.raises(MemoryError, match=r"needs about 12.\d GB.*0.4 GB is free. Use n_resamples=3000 or fewer"):
+        BaggedRegressor(n_resamples=100_000).fit(X, y)
+    with pytest.raises(MemoryError, match="a sample of at most"):
+        BaggedRegressor().fit(np.zeros((3_000_000, 1)), np.zeros(3_000_000))
+    np.savetxt(tmp_path / "wide.txt", X, header=" ".join(f"v{j}" for j in range(2000)))
+    assert main(["analyze", str(tmp_path / "wide.txt"), "--target", "v0", "--resamples", "100000"]) == 2
+    assert "Use --resamples " in capsys.readouterr().err
