@@ -4,7 +4,7 @@ X'X is computed whole, or a few rows at a time as a selector asks for them. Forw
 the rows of the columns that enter, which turns n m^2 into n m steps.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Batch(NamedTuple):
     x: Array  # (n, m padded)
     y: Array  # (n, p)
     m: int
-    weights: Array  # (n,)
+    weights: Array  # (n,); empty when they are all 1
     starts: Array  # (terms + 1,) each candidate term's first column; those before the first are always in
     parents: Array  # (terms, most parents) terms that must be in before each, padded with -1
     rows: Array  # (B, longest) rows drawn, padded with -1; empty when every resample keeps all rows
@@ -76,16 +76,17 @@ def gather(batch: Batch, b: int, moments: Moments) -> int:
         rows = moments.present[start : min(start + _CHUNK, distinct)]
         for r in range(p):
             add_rows(batch.x, rows, moments.totals[r], moments.xy[r])
-        if new_design:
-            add_rows(batch.x, rows, moments.counts, moments.x_mean)
         if not whole:
+            add_rows(batch.x, rows, moments.counts, moments.x_mean)
             _add_squares(batch.x, rows, moments.counts, moments.squares)
         elif new_design:
             for top in range(0, batch.m, WIDTH):
-                for k, i in enumerate(rows):
-                    store(moments.panel[k], 0, moments.counts[i] * load(batch.x[i], top))
-                for left in range(top, batch.m, WIDTH):
-                    _add_tile(moments.panel, batch.x, left, rows, moments.xx[top:])
+                _fill_panel(moments, rows, top)
+                for left in range(0, top + 1, WIDTH):
+                    if batch.m - top > WIDTH // 2:
+                        _add_tile(moments.panel, batch.x, left, rows, moments.xx[top:])
+                    else:  # the lower half would be padding
+                        _add_half_tile(moments.panel, batch.x, left, rows, moments.xx[top:])
     if new_design:
         _centre_design(moments, batch.m, weight)
     for r in range(p):
@@ -133,6 +134,11 @@ def subtract(row: Array, factor: float, other: Array, out: Array) -> None:
 
 
 @inner
+def weight_of(batch: Batch, row: Any) -> float:
+    return batch.weights[row] if len(batch.weights) else 1.0
+
+
+@inner
 def tally(batch: Batch, b: int, moments: Moments) -> float:
     """Everything that does not need X. Returns the total weight."""
     (n, p), weight = batch.y.shape, 0.0
@@ -146,7 +152,7 @@ def tally(batch: Batch, b: int, moments: Moments) -> float:
         weight = total = squares = 0.0
         for i in range(length):
             row = np.uint32(batch.rows[b, i] if len(batch.rows) else i)
-            y, w = batch.responses[b, i, r] if len(batch.responses) else batch.y[row, r], batch.weights[row]
+            y, w = batch.responses[b, i, r] if len(batch.responses) else batch.y[row, r], weight_of(batch, row)
             weight, total, squares = weight + w, total + w * y, squares + w * y * y
             totals[row] += w * y
             if r == 0:
@@ -157,7 +163,7 @@ def tally(batch: Batch, b: int, moments: Moments) -> float:
             for i in range(length):
                 row = np.uint32(batch.rows[b, i] if len(batch.rows) else i)
                 both = batch.responses[b, i] if len(batch.responses) else batch.y[row]
-                product += batch.weights[row] * both[r] * both[s]
+                product += weight_of(batch, row) * both[r] * both[s]
             moments.yy[r, s] = moments.yy[s, r] = product
     distinct = 0
     for i in range(n):
@@ -181,6 +187,17 @@ def add_rows(x: Array, rows: Array, weights: Array, out: Array) -> None:
 
 
 @inner
+def _fill_panel(moments: Moments, rows: Array, top: int) -> None:
+    """With the weighted columns from `top` on, whose sums are added to `x_mean` on the way."""
+    sums = before = spread(0.0)
+    for k in range(len(rows)):
+        weighted = moments.counts[rows[k]] * load(moments.x[rows[k]], top)
+        store(moments.panel[k], 0, weighted)
+        sums, before = before + weighted, sums  # two sums take turns, so that neither waits
+    store(moments.x_mean, top, load(moments.x_mean, top) + sums + before)
+
+
+@inner
 def _add_squares(x: Array, rows: Array, weights: Array, out: Array) -> None:
     for i in rows:
         for j in range(0, len(out), WIDTH):
@@ -192,7 +209,7 @@ def _clear_design(moments: Moments, m: int) -> None:
     for top in range(0, m, WIDTH):
         store(moments.x_mean, top, spread(0.0))
         store(moments.squares, top, spread(0.0))
-        for left in range(top, 0 if moments.at_once else m, WIDTH):
+        for left in range(0, 0 if moments.at_once else top + 1, WIDTH):
             for k in range(WIDTH):
                 store(moments.xx[top + k], left, spread(0.0))
     if moments.at_once:
@@ -203,7 +220,7 @@ def _clear_design(moments: Moments, m: int) -> None:
 
 @inner
 def _centre_design(moments: Moments, m: int, weight: float) -> None:
-    """From the column sums and the upper tiles of X'WX to the means and the whole centred matrix."""
+    """From the column sums and the lower tiles of X'WX to the means and the whole centred matrix."""
     xx, mean, squares = moments.xx, moments.x_mean, moments.squares
     for j in range(0 if moments.at_once else m):
         squares[j] = xx[j, j]
@@ -214,13 +231,12 @@ def _centre_design(moments: Moments, m: int, weight: float) -> None:
     if moments.at_once:
         return
     for top in range(0, m, WIDTH):
-        for left in range(top, m, WIDTH):
+        for left in range(0, top + 1, WIDTH):
             sums = weight * load(mean, left)
             for k in range(WIDTH):
                 store(xx[top + k], left, load(xx[top + k], left) - mean[top + k] * sums)
-    for top in range(0, m, WIDTH):
-        for left in range(top + WIDTH, m, WIDTH):
-            _mirror_tile(xx[top:, left:], xx[left:, top:])
+            if left < top:
+                _mirror_tile(xx, top, left)
 
 
 @inner
@@ -236,8 +252,19 @@ def _add_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> Non
 
 
 @inner
-def _mirror_tile(upper: Array, lower: Array) -> None:
-    rows = transposed((load(upper[0], 0), load(upper[1], 0), load(upper[2], 0), load(upper[3], 0),
-                       load(upper[4], 0), load(upper[5], 0), load(upper[6], 0), load(upper[7], 0)))  # fmt: skip
-    for k, row in enumerate(rows):
-        store(lower[k], 0, row)
+def _add_half_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> None:
+    s0 = s1 = s2 = s3 = spread(0.0)
+    for k in range(len(rows)):
+        a, v = panel[k], load(x[rows[k]], left)
+        s0, s1, s2, s3 = s0 + a[0] * v, s1 + a[1] * v, s2 + a[2] * v, s3 + a[3] * v
+    for k, total in enumerate((s0, s1, s2, s3)):
+        store(out[k], left, load(out[k], left) + total)
+
+
+@inner
+def _mirror_tile(xx: Array, top: int, left: int) -> None:
+    tile = xx[top:]
+    upper = load(tile[0], left), load(tile[1], left), load(tile[2], left), load(tile[3], left)
+    lower = load(tile[4], left), load(tile[5], left), load(tile[6], left), load(tile[7], left)
+    for k, row in enumerate(transposed(upper + lower)):
+        store(xx[left + k], top, row)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.kernels.crossproducts import ALIASED, Batch
+from bagnb.kernels.crossproducts import ALIASED, Batch, weight_of
 from bagnb.kernels.jit import called, inner, kernel
 from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, total, where
 from bagnb.kernels.sweep import Fitted
@@ -71,8 +71,8 @@ def start(model: Model, batch: Batch, b: int) -> None:
         i = batch.rows[b, k] if len(batch.rows) else k
         if i >= 0:
             drawn += 1
-            counts[i] += batch.weights[i]
-            totals[i] += batch.weights[i] * (batch.responses[b, k, 0] if len(batch.responses) else batch.y[i, 0])
+            counts[i] += weight_of(batch, i)
+            totals[i] += weight_of(batch, i) * (batch.responses[b, k, 0] if len(batch.responses) else batch.y[i, 0])
     weight = events = 0.0
     for i in range(len(batch.y)):
         if counts[i] > 0:

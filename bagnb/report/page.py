@@ -37,6 +37,7 @@ class Summary:
     answer: str = ""
     banner: str = ""
     differences: str = ""
+    headline: str = ""
     findings: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
     scorecard: list[dict[str, str]] = field(default_factory=list)
@@ -87,14 +88,14 @@ class Page:
     def _add_output(self, output: NotebookNode) -> None:
         data, details = output.get("data", {}), output.get("metadata", {}).get("bagnb", {})
         role = details.get("role", "text")
-        if role in ("answer", "banner"):
+        if role in ("answer", "banner", "headline"):
             setattr(self.summary, role, data["text/markdown"])
         elif role == "csv":
             self.tables[details["name"]] = details["csv"]
             self.summary.tables.append(details["name"])
         elif role == "scorecard":
             self.summary.scorecard += details["rows"]
-            self.summary.differences = details["differences"]
+            self.summary.differences = details["differences"] or self.summary.differences
             self.blocks.append({"kind": "scorecard", "rows": details["rows"]})
         elif role == "title":
             self.summary.title = data["text/plain"]

@@ -3,15 +3,26 @@
 import math
 from dataclasses import asdict, dataclass
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from bagnb._checks import check_choice
 from bagnb.report import show
 from bagnb.report.text import number
 from bagnb.studies.checks import Check
 
 AGREES, DIFFERS, NOT_JUDGED = "agrees", "differs", "not judged"
+# Why a row differs. A slip or an ambiguity is in the source's text, and leaves its results standing.
+SLIP, AMBIGUITY, KNOWN_CAUSE, UNEXPLAINED = DIFFERENCES = (
+    "slip in the text",
+    "ambiguity",
+    "known cause",
+    "no known cause",
+)
+OWN_AIMS = "This project's aims"  # as a source, these never count as reproduced results
 STANDARD_ERRORS = 3.0  # how far apart two simulated figures may be and still agree
-_UNEXPLAINED = "No cause has been established."
+_NO_CAUSE = "No cause has been established."
 
 
 @dataclass(frozen=True)
@@ -23,10 +34,15 @@ class Row:
     monte_carlo_error: str
     verdict: str
     note: str
+    difference: str = ""  # one of DIFFERENCES, if the verdict is "differs"
 
 
 class Scorecard:
-    """A chapter's rows. `unless` gives the reason, if there is one, why this run cannot be judged."""
+    """A chapter's rows. `unless` gives the reason, if there is one, why this run cannot be judged.
+
+    Each way of judging takes `why` and `difference`, which are shown if the row differs, and `always`,
+    which judges the row even when the run is smaller than the source's.
+    """
 
     def __init__(self, source: str, unless: str = "", real_data: bool = True) -> None:
         self.source, self.real_data = source, real_data
@@ -35,35 +51,59 @@ class Scorecard:
 
     def figure(
         self, item: str, published: float, ours: float, *, error: float = 0.0, spread: float = 0.0,
-        digits: int = 2, within: float | None = None, why: str = _UNEXPLAINED, always: bool = False,
+        digits: int = 2, within: float | None = None, telling: float = math.inf, why: str = _NO_CAUSE,
+        difference: str = UNEXPLAINED, always: bool = False,
     ) -> None:  # fmt: skip
         """Judge a number. `error` is our Monte Carlo error, and `spread` that of the published number.
 
-        They agree within three combined errors plus the published rounding, or within `within`.
-        `always` judges the row even when the run is smaller than the source's.
+        They agree within three combined errors plus the published rounding, or within `within`. If that
+        allowance is above `telling`, a gap that would matter could hide in it, so a pass is not judged.
         """
         if within is None:
             within = 0.5 * 10.0**-digits + STANDARD_ERRORS * math.hypot(error, spread)
-        agrees = abs(ours - published) <= within + 1e-12
-        rule = f"Allowed gap {number(within, -2)}."
-        note = rule if agrees else f"{rule} {why}"
-        shown = number(error, digits + 1) if error else ""
-        self._add(item, number(published, digits), number(ours, digits + 1), shown, agrees, note, always)
+        agrees, rule = abs(ours - published) <= within + 1e-12, f"Allowed gap {number(within, -2)}."
+        values = number(published, digits), number(ours, digits + 1), number(error, digits + 1) if error else ""
+        if agrees and within > telling:
+            self._add(item, *values, None, f"{rule} That is too wide to tell.", "", always)
+        else:
+            self._add(item, *values, agrees, rule if agrees else f"{rule} {why}", difference, always)
+
+    def among(
+        self, item: str, published: float, runs: ArrayLike, *, digits: int = 2, over: str = "seeds",
+        telling: float = math.inf, why: str = _NO_CAUSE, difference: str = UNEXPLAINED, always: bool = False,
+    ) -> None:  # fmt: skip
+        """Judge a number that came from one random run, by the middle 99% of our `runs`. That suits any skew.
+
+        If half of that range is above `telling`, a pass is not judged. Nor is a miss among under 100 runs, unless
+        it is far out, since their range is narrower than 99%.
+        """
+        low, middle, high = np.quantile(runs, [0.005, 0.5, 0.995])
+        gap = max(low - published, published - high) - 0.5 * 10.0**-digits
+        ours = f"{number(middle, digits)} ({number(low, digits)} to {number(high, digits)})"
+        rule = f"The median and middle 99% of {np.size(runs)} {over}."
+        if gap <= 0 and (high - low) / 2 > telling:
+            outcome, note = None, f"{rule} That is too wide to tell."
+        elif 0 < gap < (high - low) / 4 and np.size(runs) < 100:
+            outcome, note = None, f"{rule} So few cannot tell a near miss."
+        else:
+            outcome, note = bool(gap <= 0), rule if gap <= 0 else f"{rule} {why}"
+        self._add(item, number(published, digits), ours, "", outcome, note, difference, always)
 
     def claim(
-        self, item: str, published: str, ours: str, holds: bool, *, error: str = "", why: str = _UNEXPLAINED,
-        always: bool = False,
+        self, item: str, published: str, ours: str, holds: bool | None, *, error: str = "", why: str = _NO_CAUSE,
+        difference: str = UNEXPLAINED, undecided: str = "The evidence cannot tell.", always: bool = False,
     ) -> None:  # fmt: skip
-        """Judge a statement. `ours` gives the evidence."""
-        self._add(item, published, ours, error, holds, "" if holds else why, always)
+        """Judge a statement. `ours` gives the evidence. If that cannot tell, `holds` is None, for the reason `undecided`."""
+        note = undecided if holds is None else "" if holds else why
+        self._add(item, published, ours, error, holds, note, difference, always)
 
-    def checks(self, item: str, checks: list[Check], why: str = _UNEXPLAINED) -> None:
+    def checks(self, item: str, checks: list[Check], why: str = _NO_CAUSE, difference: str = UNEXPLAINED) -> None:
         """Judge a theorem by its checks. Exact ones count at any profile."""
         exact, failed = not any(check.error for check in checks), [check for check in checks if not check.holds]
         ours = f"{len(checks) - len(failed)} of {len(checks)} checks hold" + (", exactly" if exact else "")
         if len(checks) == 1:
             ours = checks[0].evidence
-        self.claim(item, "stated as true", ours, not failed, why=why, always=exact)
+        self.claim(item, "stated as true", ours, not failed, why=why, difference=difference, always=exact)
 
     def skip(self, item: str, reason: str) -> None:
         """List a part of the source that has no result to check."""
@@ -77,14 +117,25 @@ class Scorecard:
             {"text/html": markup}, role="scorecard", rows=[asdict(row) for row in self.rows], differences=differences
         )
 
-    def _add(self, item: str, published: str, ours: str, error: str, agrees: bool, note: str, always: bool) -> None:
+    def _add(
+        self, item: str, published: str, ours: str, error: str, agrees: bool | None, note: str, difference: str,
+        always: bool,
+    ) -> None:  # fmt: skip
         if not self.real_data:
             row = Row(self.source, item, published, "", "", NOT_JUDGED, self.unless)
         elif self.unless and not always:
             row = Row(self.source, item, published, ours, error, NOT_JUDGED, self.unless)
+        elif agrees is None or agrees:
+            row = Row(self.source, item, published, ours, error, NOT_JUDGED if agrees is None else AGREES, note)
         else:
-            row = Row(self.source, item, published, ours, error, AGREES if agrees else DIFFERS, note)
+            check_choice("difference", difference, DIFFERENCES)
+            row = Row(self.source, item, published, ours, error, DIFFERS, note, difference)
         self.rows.append(row)
+
+
+def is_positive(value: float, error: float) -> bool | None:
+    """For a claim about a direction: None if the Monte Carlo error leaves the sign open."""
+    return None if abs(value) <= STANDARD_ERRORS * error else bool(value > 0)
 
 
 def too_few(name: str, ours: int, needed: int) -> str:

@@ -53,13 +53,17 @@ def emit(content: dict[str, str], **details: Any) -> None:
 
 def text(markdown: str, role: str = "text") -> None:
     """Prose that holds computed results."""
-    markdown = re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)  # a true minus sign
-    emit({"text/markdown": markdown}, role=role)
+    emit({"text/markdown": re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)}, role=role)  # with true minus signs
 
 
 def answer(markdown: str) -> None:
     """The chapter's conclusion. The report moves it to the top, and the front page quotes it."""
     text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer")
+
+
+def headline(markdown: str) -> None:
+    """The chapter's one finding, in plain words that need no term from it, for its card on the front page."""
+    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "headline")
 
 
 def title(words: str) -> None:

@@ -36,6 +36,7 @@ class Design:
         self.n, self.n_columns = X.shape
         self.terms, self.family = terms, family
         self.weight_scale = 1.0 if weights is None or family.weights_have_units else weights.mean()
+        self.is_weighted = weights is not None
         self.weights = np.ones(self.n) if weights is None else weights / self.weight_scale
         x, centre, scale = _standardise(X)
         twins = _twins(x, terms)
@@ -78,7 +79,16 @@ class Design:
         responses = np.empty((0, self.n, self.p)) if resamples.responses is None else resamples.responses
         x, y, weights, responses = (_writable(a, float) for a in (self.x, self.y, self.weights, responses))
         starts, parents = _writable(self.starts, np.int64), _writable(self.parents, np.int64)
-        return Batch(x, y, self.m, weights, starts, parents, _writable(rows, np.int32), responses)
+        return Batch(
+            x,
+            y,
+            self.m,
+            weights if self.is_weighted else weights[:0],
+            starts,
+            parents,
+            _writable(rows, np.int32),
+            responses,
+        )
 
     @cached_property
     def likelihood(self) -> Likelihood:
