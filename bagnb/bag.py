@@ -12,7 +12,7 @@ from bagnb.engines.protocol import Results
 from bagnb.families import Generalised
 from bagnb.full_model import LinearFit, fit_in_family
 from bagnb.reference import Reference
-from bagnb.resampling import CountStream, Resamples, Sampler, Stream, Units, blocks, count_rows, pick
+from bagnb.resampling import LARGE, CountStream, Resamples, Sampler, Stream, Units, blocks, pick
 
 Result = TypeVar("Result")
 _MOST_COUNTS = 2**25  # that are kept; more are drawn again when needed
@@ -38,7 +38,9 @@ class Bag:
         self.sampler = Sampler(seed, self.units.count)
         self.count_stream = CountStream(self.sampler, n_resamples)
         # On large data, fewer resamples are plenty for a share selected or an out-of-bag prediction.
-        self.n_checks = min(n_resamples, max(100, _MOST_COUNTS // self.n_rows))
+        self.n_checks = min(n_resamples, max(50, _MOST_COUNTS // self.n_rows))
+        # A selector does not mind the order of its rows.
+        self._sorts = engine.selects and clusters is None and self.n_rows >= LARGE
         self._kept: dict[Hashable, Any] = {}
 
     def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -97,7 +99,7 @@ class Bag:
 
     def seen(self, which: range) -> Array:
         """(len(which), rows): whether each row is in each of these pairs resamples."""
-        return self.units.for_rows(count_rows(self.sampler.rows(Stream.BAGGING, which), self.units.count) > 0)
+        return self.units.for_rows(self.sampler.counts(Stream.BAGGING, which) > 0)
 
     def distinct_rows(self) -> Array:
         """How many different rows each of the first `n_checks` pairs resamples holds."""
@@ -107,12 +109,13 @@ class Bag:
     def apparent_and_out_of_bag(self) -> tuple[Array, Array]:
         """At each row, the mean prediction of `n_checks` pairs resamples, and of those that lack it (or NaN)."""
         sums, counts = np.zeros((2, 2, self.n_rows, self.p))
-        for which in blocks(self.n_checks, self.n_rows * self.p, 2**20):
+        for which in blocks(self.n_checks, self.n_rows * self.p, 2**22):
             fitted = self.engine.fitted(self.fits("pairs")[which.start : which.stop])
             known = np.isfinite(fitted)
+            fitted[~known] = 0.0
             for k, mask in enumerate([known, known & ~self.seen(which)[:, :, None]]):
-                sums[k] += fitted.sum(axis=0, where=mask)
-                counts[k] += mask.sum(axis=0)
+                sums[k] += np.einsum("bip,bip->ip", fitted, mask)
+                counts[k] += mask.sum(axis=0, dtype=np.int32)
         apparent, out_of_bag = self.engine.in_user_units(sums / np.where(counts > 0, counts, np.nan))
         return apparent, out_of_bag
 
@@ -142,9 +145,9 @@ class Bag:
             [self._normal_law[0].T @ (self._normal_responses(which) * self._scale) for which in parts]
         )
 
-    def inside_pairs(self, which: range) -> tuple[Array, Array, Array]:
+    def inside_pairs(self, which: range, rows: Array | None = None) -> tuple[Array, Array, Array]:
         """The rows of bagging resamples, with each one's own fitted values and adjusted residuals."""
-        rows, fits = self._pairs(which), self.fits("pairs")[which.start : which.stop]
+        rows, fits = self._pairs(which) if rows is None else rows, self.fits("pairs")[which.start : which.stop]
         fitted = self.engine.fitted(fits, rows)
         return rows, fitted, self._residuals(self.engine.y.take(rows, axis=0), fitted, fits)
 
@@ -159,7 +162,7 @@ class Bag:
         return Resamples(None)
 
     def _draw_pairs(self, which: range) -> Resamples:
-        return Resamples(self._pairs(which))
+        return Resamples(self.sampler.rows_in_order(Stream.BAGGING, which) if self._sorts else self._pairs(which))
 
     def _draw_halves(self, which: range) -> Resamples:
         return Resamples(self.units.rows(self.sampler.halves(which)))
@@ -184,10 +187,12 @@ class Bag:
 
     def _draw_wild(self, which: range) -> Resamples:
         """The residuals are not centred: under a robust fit that would spread the outliers over every row."""
-        rows, fitted, residuals = self.inside_pairs(which)
-        signs = self.sampler.signs(Stream.WILD, which)
-        if self.units.clustered:
-            signs = self.units.spread(signs, self.sampler.rows(Stream.BAGGING, which))
+        if self._sorts:
+            rows, signs = self.sampler.signed_rows_in_order(Stream.BAGGING, Stream.WILD, which)
+        else:
+            drawn = self.sampler.rows(Stream.BAGGING, which)
+            rows, signs = self.units.rows(drawn), self.units.spread(self.sampler.signs(Stream.WILD, which), drawn)
+        _, fitted, residuals = self.inside_pairs(which, rows)
         residuals *= signs[:, :, None]
         residuals += fitted
         return Resamples(rows, residuals)
@@ -206,7 +211,9 @@ class Bag:
         share_fitted = np.minimum(self.engine.sizes(fits), self._room - 1) / self._room
         if self.engine.shrinks(fits):  # residuals need be no larger than the errors at rows that a fit has not seen
             share_fitted = np.minimum(share_fitted, max(1 - self.in_bag_ratio**2, 0.0))
-        return (y - fitted) / np.sqrt(1 - share_fitted)[:, None, :]
+        residuals = y - fitted
+        residuals /= np.sqrt(1 - share_fitted)[:, None, :]
+        return residuals
 
     @cached_property
     def _room(self) -> float:

@@ -1,6 +1,7 @@
 """A bagged estimate at one target, and its variance by any method."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,8 @@ from bagnb.families import GAUSSIAN
 from bagnb.methods import METHODS, Inputs
 from bagnb.resampling import blocks
 
+_ALL = slice(None)
+
 
 class Estimate:
     """The target X is rows to predict at, or None for the coefficients. Results are (q, p), for p responses.
@@ -21,16 +24,18 @@ class Estimate:
     every target's variance follows from that covariance. So a further target costs no pass over the resamples.
     """
 
-    def __init__(self, bag: Bag, X: Any) -> None:
-        self.bag, self.X = bag, X
+    def __init__(self, bag: Bag, X: Any, only: Array | slice = _ALL) -> None:
+        """`only` picks some of the targets, which saves time when there are thousands."""
+        self.bag, self.X, self._only = bag, X, only
         self.family = GAUSSIAN if X is None else bag.engine.family  # coefficients are on the scale of the link
-        self._contrasts = bag.engine.contrasts(bag.fits(), X)
+        contrasts = bag.engine.contrasts(bag.fits(), X)
+        self._contrasts = None if contrasts is None else contrasts[only]
         self._statistics: dict[str, Array] = {}
         self._variances: dict[str, tuple[Array, Array]] = {}
 
     @cached_property
     def value(self) -> Array:
-        return self.replicates().mean(axis=0) if self._contrasts is None else self.bag.estimate(self.X)
+        return self.replicates().mean(axis=0) if self._contrasts is None else self.bag.estimate(self.X)[self._only]
 
     @property
     def linked(self) -> Array:
@@ -42,7 +47,7 @@ class Estimate:
         reference = self.bag.reference
         if reference is None or not reference.has_lonely_rows:
             return np.zeros(len(self.value), bool)
-        return reference.rests_on_few_rows(self.X)
+        return reference.rests_on_few_rows(self.X)[self._only]
 
     def bootstrap_variance(self) -> Array:
         """That of the replicates, flat."""
@@ -51,7 +56,7 @@ class Estimate:
     def replicates(self) -> Array:
         """(B, q, p)."""
         if self._contrasts is not None:
-            return self.bag.replicates(self.X)
+            return self.bag.replicates(self.X)[:, self._only]
         return self._statistic(self.bag.bootstrap).reshape(self.bag.n_resamples, -1, self.bag.p)
 
     def replicates_in_parts(self) -> Iterator[Array]:
@@ -94,22 +99,28 @@ class Estimate:
                 return np.full(self.value.shape, noise)
             weight = formulas.blend_weight(bag.n_resamples, bag.units.count)
             return np.hypot(self.monte_carlo_error("vod_wild"), weight * noise)
-        independent = self.bag.n_outer if METHODS[name].nested else self.bag.n_resamples
+        independent = bag.n_outer if method.nested else bag.n_resamples
         return formulas.monte_carlo_error(lambda kept: self.standard_error(name, kept), independent)
 
     def _statistic(self, kind: str) -> Array:
         if kind not in self._statistics:
             bag = self.bag
             linear = self._contrasts is not None
-            values = bag.engine.coefficients(bag.fits(kind)) if linear else bag.replicates(self.X, kind)
+            values = bag.engine.coefficients(bag.fits(kind)) if linear else bag.replicates(self.X, kind)[:, self._only]
             self._statistics[kind] = values.reshape(len(values), -1)
         return self._statistics[kind]
 
     def _terms(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array | float]:
         linear, formula = self._contrasts is not None, METHODS[name].formula
         inputs = Inputs(self.bag, self._statistic, slice(None) if kept is None else kept, covariance or linear)
-        shared = linear and kept is None
-        terms = self.bag.remember(("covariance", name), lambda: formula(inputs)) if shared else formula(inputs)
+        if linear and kept is None:
+            terms = self.bag.remember(("covariance", name), lambda: formula(inputs))
+        elif inputs.covariance:
+            terms = formula(inputs)
+        else:  # a few targets at a time, so that the formula's own arrays stay small
+            parts = blocks(self.value.size, self.bag.n_resamples, 2**21)
+            joined = np.concatenate([formula(replace(inputs, targets=slice(r.start, r.stop))) for r in parts], axis=-1)
+            terms = tuple(joined) if joined.ndim == 2 else joined
         if isinstance(terms, tuple):
             return self._project(terms[0], covariance), self._project(terms[1], covariance)
         return self._project(terms, covariance), 0.0

@@ -20,9 +20,10 @@ class Inputs:
     statistic: Callable[[str], Array]
     kept: Array | slice
     covariance: bool
+    targets: slice | None = None  # of the d; None for all
 
     def of(self, kind: str) -> Array:
-        values = self.statistic(kind)
+        values = self.statistic(kind)[:, self.targets or slice(None)]
         if kind == "bab":
             values = values.reshape(self.bag.n_outer, self.bag.n_inner, -1)
         return values[self.kept]

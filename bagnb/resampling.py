@@ -15,6 +15,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from bagnb._types import Array
+from bagnb.kernels import draws
+
+LARGE = 2**16  # rows; past this, their floats no longer fit in the cache
 
 
 class Resamples(NamedTuple):
@@ -107,6 +110,22 @@ class Sampler:
         """n unit numbers drawn with replacement, for each replicate. Callers must not change them."""
         return (_remembered_rows if len(which) * self.n <= 2**17 else _rows)(self, stream, which)
 
+    def counts(self, stream: Stream, which: range) -> Array:
+        """How often each unit is among `rows`. A byte is enough: a count of 256 has probability 1 / 256!."""
+        if self.n < LARGE:
+            return count_rows(self.rows(stream, which), self.n).astype(np.uint8)
+        return draws.count_draws(self.uniforms(stream, which, self.n), np.empty((0, 0), bool))
+
+    def rows_in_order(self, stream: Stream, which: range) -> Array:
+        """The same draws as `rows`, sorted. On large data that makes everything after it several times as fast."""
+        return draws.list_draws(self.counts(stream, which))
+
+    def signed_rows_in_order(self, stream: Stream, sign_stream: Stream, which: range) -> tuple[Array, Array]:
+        """The same pairs as `rows` and `signs`, sorted by row."""
+        uniforms, positive = self.uniforms(stream, which, self.n), self.uniforms(sign_stream, which, self.n) >= 0.5
+        rows = draws.list_draws(draws.count_draws(uniforms, positive[:0]))
+        return rows, draws.list_signs(rows, draws.count_draws(uniforms, positive))
+
     def halves(self, which: range) -> Array:
         """Half of the units, drawn without replacement, for each replicate."""
         order = np.argpartition(self.uniforms(Stream.HALVES, which, self.n), self.n // 2, axis=1)
@@ -120,14 +139,14 @@ class Sampler:
         return np.copysign(1.0, self.uniforms(stream, which, self.n) - 0.5)
 
     def normals(self, stream: Stream, which: range, p: int) -> Array:
-        draws = np.maximum(self.uniforms(stream, which, self.n * p), 2.0**-54)  # 0 would map to -inf
-        return ndtri(draws).reshape(len(which), self.n, p)
+        uniforms = np.maximum(self.uniforms(stream, which, self.n * p), 2.0**-54)  # 0 would map to -inf
+        return ndtri(uniforms).reshape(len(which), self.n, p)
 
 
 def _rows(sampler: Sampler, stream: Stream, which: range) -> Array:
-    draws = sampler.uniforms(stream, which, sampler.n)
-    draws *= sampler.n
-    return draws.astype(np.int32)
+    uniforms = sampler.uniforms(stream, which, sampler.n)
+    uniforms *= sampler.n
+    return uniforms.astype(np.int32)
 
 
 _remembered_rows = lru_cache(maxsize=8)(_rows)  # selectors that are compared on one data set, and VoD, ask again
@@ -145,9 +164,8 @@ class CountStream:
         return self.n_resamples, self.sampler.n
 
     def __iter__(self) -> Iterator[tuple[slice, Array]]:
-        for which in blocks(*self.shape):
-            counts = count_rows(self.sampler.rows(Stream.BAGGING, which), self.sampler.n)
-            yield slice(which.start, which.stop), counts.astype(np.uint8)  # a count of 256 has probability 1/256!
+        for which in blocks(*self.shape, 2**16 if self.sampler.n < LARGE else 2**22):
+            yield slice(which.start, which.stop), self.sampler.counts(Stream.BAGGING, which)
 
     def whole(self) -> Array:
         counts = np.empty(self.shape, np.uint8)
@@ -175,7 +193,7 @@ def blocks(total: int, width: int, budget: int = 2**16) -> list[range]:
 
 def count_rows(rows: Array, n: int) -> Array:
     """counts[b, i]: the number of times that row i is in resample b."""
-    flat = (rows + n * np.arange(len(rows))[:, None] if len(rows) > 1 else rows).ravel()
+    flat = (rows + n * np.arange(len(rows))[:, None]).ravel()
     return np.bincount(flat, minlength=len(rows) * n).reshape(len(rows), n)
 
 

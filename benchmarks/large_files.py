@@ -27,6 +27,6 @@ if __name__ == "__main__":
     print("| rows × predictors | seconds | peak MB |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         measure(50, 2, Path(scratch))  # compiling is not part of the measure
-        for n, m in (100_000, 2), (1_000_000, 2), (100, 20_000):
+        for n, m in (100, 20_000), (100_000, 2), (1_000_000, 2):
             seconds, megabytes = measure(n, m, Path(scratch))
             print(f"| {n:,} × {m:,} | {seconds:.0f} | {megabytes:,.0f} |", flush=True)

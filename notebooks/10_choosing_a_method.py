@@ -24,31 +24,33 @@
 # part in its design.
 
 # %% tags=["parameters"]
-n_datasets = 20  # data sets in each confirmation scenario
-n_datasets_development = 20  # and in each development scenario
+n_datasets = 10  # data sets in each confirmation scenario
+n_datasets_development = 10  # and in each development scenario
 n_datasets_calibration = 0  # for forestci's calibration step, which is slow; 0 leaves it out
-n_datasets_worst = 20  # in each worst case of a selector; wide and clustered designs get two fifths as many
+n_datasets_worst = 10  # in each worst case of a selector; wide and clustered designs get two fifths as many
 n_datasets_estimators = 2  # for each of the other estimators, which are slow
-per_family = 2  # scenarios to take from each family; 0 takes all
+n_resamples_estimators = 20  # and their B
+per_family = 1  # scenarios to take from each family; 0 takes all
 n_resamples = 300  # B
-more_resamples = 1000  # the larger B that is also tried
+more_resamples = 600  # the larger B that is also tried
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
 
-from bagnb.report import show
+from bagnb.report import drawings, show
 from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
 from bagnb.studies import clusters, comparison, duan, measures, scenarios, worst_cases
 from bagnb.studies.comparison import RERUN, Trial
 from bagnb.studies.runner import Runner
 from bagnb.studies.scenarios import N_TARGETS
 
 runner, DUAN = Runner(seed, jobs, scheduler), "Duan's cells"
+some, block = slice(per_family or None), 2 if n_datasets_worst < 100 else 20  # of each list; data sets in a task
 FAMILIES = list(dict.fromkeys(scenario.family for scenario in scenarios.DEVELOPMENT))
 LABELS = NAMES | {
     "vod_adjusted": "adjusted VoD",
@@ -67,7 +69,24 @@ def trials(listed: list) -> list[Trial]:
 
 
 # %% [markdown]
-# ## The test
+# ## The methods and the test
+#
+# **Bagging** repeats a selection and a fit on $B$ random resamples of the rows, and averages the results. These are
+# the ways to give that average a standard error:
+#
+# | Method | Idea | Due to |
+# |---|---|---|
+# | Variance of differences (VoD) | Refit each resample once, with its residuals reshuffled, and see how far the estimate moves | Duan |
+# | Difference of variances (DoV) | Subtract the spread of the resamples from that of resamples of resamples | Duan |
+# | Bootstrap after bootstrap (BaB) | Bag again on each of several simulated data sets | Described by Duan |
+# | Jackknife after bootstrap (JaB) | Compare the resamples that lack each row | Efron |
+# | Infinitesimal jackknife (IJ) | See how the estimate follows the number of times that each row is drawn | Efron |
+# | Naive | Select once, and use the textbook formula | |
+#
+# A *corrected* method subtracts the noise that comes from using only $B$ resamples (Wager, Hastie and Efron 2014).
+# We judge each by its **bias ratio**, the average standard error over the true one; its **CV**, the sd of the
+# standard error over its mean; and **coverage**, how often its 95% interval holds the true value. There are six
+# families of simulated data. A *cell* is one of Duan's settings.
 #
 # | Family | What changes from [Duan's design](02_simulation.html) |
 # |---|---|
@@ -78,8 +97,9 @@ def trials(listed: list) -> list[Trial]:
 # | Small n | 25 to 50 rows and 5 to 14 predictors |
 # | Misspecified mean | The truth has a square or an interaction; the target is its best linear approximation |
 #
-# Each data set is fitted with bagged fast FSR and the bagged adaptive lasso, and each method gives errors for 24
-# predictions and for every coefficient. We ask four things of a default, for predictions: a bias ratio from 0.85 to
+# Each data set is bagged with two selectors, which [chapter 05](05_ncaa.html) explains: fast FSR, a forward selection
+# that limits the false selection rate, and the adaptive lasso. Each method gives errors for the mean response at 24
+# rows and for every coefficient. We ask four things of a default, for predictions: a bias ratio from 0.85 to
 # 1.15 in every family; within 0.05 of 1 on Duan's cells; a CV of at most 0.15 there; and 95% intervals that cover at
 # least 93% in every family.
 
@@ -92,6 +112,8 @@ tables = {
     stage: measures.average(comparison.performance(results), ["target", "method", "family"]).sort_index()
     for stage, results in runs.items()
 }
+
+# %% jupyter={"source_hidden": true}
 show.save("method_comparison", pd.concat(tables, names=["stage"]))
 listed = pd.DataFrame(
     {"stage": stage, **comparison.scenario_labels(trial.scenario)}
@@ -131,6 +153,21 @@ def aims(stage: str) -> pd.DataFrame:
     )
 
 
+# %% jupyter={"source_hidden": true}
+trial, example = next(iter(runs["confirmation"].items()))
+truth = trial.scenario.targets()[1][0]
+ends = {
+    "Select once, textbook interval": example["ffsr: naive"][:, 2:, 0],
+    "Bag, with bagnb's interval": example["ffsr: default"][:, 2:, 0],
+}
+held = [np.mean((each[:, 0] <= truth) & (truth <= each[:, 1])) for each in ends.values()]
+show.figure(
+    drawings.intervals_and_truth({title: each[:50] for title, each in ends.items()}, truth),
+    f"Each line is a 95% interval for the same true mean, from a new simulated sample. Over {len(example)} samples, the"
+    f" textbook interval holds it {held[0]:.0%} of the time, and bagnb's {held[1]:.0%}.",
+    front=True,
+)
+
 # %% [markdown]
 # ## Development: two opposite biases
 #
@@ -140,7 +177,7 @@ def aims(stage: str) -> pd.DataFrame:
 # noisier. A weighted mean of the two variances might beat both.
 
 
-# %%
+# %% jupyter={"source_hidden": true}
 def mixture(weight: float) -> pd.DataFrame:
     rows = []
     for trial, data in runs["development"].items():
@@ -189,7 +226,7 @@ show.figure(
 # interval**, also our own, is the bagged estimate $\pm\, t\sqrt{V_\text{blend} + d^2}$, where $t$ has the full
 # model's residual degrees of freedom.
 
-# %%
+# %% jupyter={"source_hidden": true}
 developed = aims("development")
 same_cost = developed[~developed.index.str.endswith(" more")].drop(["robust", "naive", "uniform"])
 winner = same_cost.index[0]
@@ -203,10 +240,10 @@ show.text(
 # ## Confirmation
 #
 # Everything from here on uses the other scenarios. Two outside references join in: the **forestci** package, which
-# was written for random forests, and the **full model** with HC3 robust errors, which does no selection at all.
+# was written for random forests, and the **full model** with HC3 errors (robust to unequal variances), which does no selection at all.
 # Interval lengths are relative to the latter's.
 
-# %%
+# %% jupyter={"source_hidden": true}
 confirmed, final = aims("confirmation"), tables["confirmation"]
 SHOWN = [
     "naive",
@@ -253,7 +290,7 @@ show.figure(
 )
 
 
-# %%
+# %% jupyter={"source_hidden": true}
 def fits(name: str) -> int:
     size, method = (more_resamples if name.endswith(" more") else n_resamples), name.removesuffix(" more")
     return (
@@ -272,7 +309,7 @@ show.table(
 )
 default = confirmed.loc["default"]
 
-# %%
+# %% jupyter={"source_hidden": true}
 if n_datasets_calibration:
     calibrated = runner.run(comparison.calibrate_forestci, trials(scenarios.CONFIRMATION), n_datasets_calibration)
     versions = pd.DataFrame(
@@ -301,7 +338,7 @@ if n_datasets_calibration:
 # So the **uniform interval** is the full model's, with robust errors, stretched where need be to hold the bagged
 # estimate. It is bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
 
-# %%
+# %% jupyter={"source_hidden": true}
 HARD = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
 both = {"bias_ratio": "bias ratio", "coverage": "coverage"}
 show.figure(
@@ -330,7 +367,7 @@ show.table(
     folded=True,
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 edge, real = final.loc["first row", "bias_ratio"].unstack(), final.loc["real effects", "coverage"].unstack()
 alarms = (
     pd.Series({trial: data["ffsr warns"].mean() for trial, data in runs["confirmation"].items()})
@@ -360,9 +397,9 @@ show.table(
 # truth, in which few predictors matter.
 
 # %%
-tall = worst_cases.by_effect(runner.run(worst_cases.each_effect, worst_cases.TALL, n_datasets_worst))
+tall = worst_cases.by_effect(runner.run(worst_cases.each_effect, worst_cases.TALL[some], n_datasets_worst, block))
 n_wide = max(2, 2 * n_datasets_worst // 5)
-wide = worst_cases.by_effect(runner.run(worst_cases.sparse_effects, worst_cases.WIDE, n_wide, block_size=4))
+wide = worst_cases.by_effect(runner.run(worst_cases.sparse_effects, worst_cases.WIDE[some], n_wide, block))
 tall_uniform, wide_uniform = (table.query("kind == 'uniform'") for table in (tall, wide))
 
 # %% jupyter={"source_hidden": true}
@@ -401,7 +438,7 @@ show.table(
 
 # %%
 dummies = [worst_cases.RareDummy(rows) for rows in (1, 2, 3, 4, 6, 8, 10)]
-found = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst)
+found = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst, block)
 rare = pd.DataFrame({cell.rows: pd.DataFrame(data).mean() for cell, data in found.items()}).T
 show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", 3)
 
@@ -412,7 +449,7 @@ show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95
 # clusters are resampled. [Chapter 11](11_stability.html) has the scenarios on which that was developed; these are new.
 
 # %%
-clustered = clusters.table(runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION, n_wide))
+clustered = clusters.table(runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION[some], n_wide, block))
 allowed = clustered[clustered["clusters"] == "allowed for"]
 show.table(show.with_errors(clustered, 3), "Predictions over both selectors, and the least covered coefficient.", 3)
 
@@ -423,7 +460,7 @@ show.table(show.with_errors(clustered, 3), "Predictions over both selectors, and
 # rows here. The two robust fits meet responses of which a tenth are 100 too high. Bagged trees make a forest.
 
 # %%
-others = [worst_cases.OtherEstimator(name, n_resamples) for name in worst_cases.ESTIMATORS]
+others = [worst_cases.OtherEstimator(name, n_resamples_estimators) for name in worst_cases.ESTIMATORS]
 estimators = worst_cases.estimator_table(runner.run(worst_cases.other_estimator, others, n_datasets_estimators, 2))
 show.table(show.with_errors(estimators), "The default standard error of predictions, and how often it was flagged.")
 
@@ -436,16 +473,16 @@ show.table(show.with_errors(estimators), "The default standard error of predicti
 # zero and very skewed. They ship with scikit-learn and statsmodels.
 
 # %%
-found = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst)
+found = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst, block)
 populations = worst_cases.population_table(found)
 show.table(populations, "Bagged fast FSR, with the default 95% intervals, on samples of n rows.", 3)
 
 # %% [markdown]
 # ## Scorecard
 
-# %%
+# %% jupyter={"source_hidden": true}
 card = Scorecard(
-    "This project's aims",
+    OWN_AIMS,
     too_few("n_datasets", n_datasets, 200)
     or other_settings(per_family=(per_family, 0), n_resamples=(n_resamples, 300)),
 )
@@ -520,7 +557,7 @@ card.show()
 # %% [markdown]
 # ## Advice
 
-# %%
+# %% jupyter={"source_hidden": true}
 no_refit = (
     (confirmed.loc[["jab", "jab_corrected", "ij", "ij_corrected"], ["lowest ratio", "highest ratio"]] - 1)
     .abs()
@@ -532,7 +569,7 @@ advice = [
     (
         "predictions, in general",
         LABELS[winner],
-        f"covers at least {confirmed.at[winner, 'lowest coverage']:.1%} in every family",
+        f"holds the true mean at least {confirmed.at[winner, 'lowest coverage']:.1%} in every family",
     ),
     (
         "a test of one coefficient",
@@ -557,17 +594,35 @@ advice = [
 ]
 show.table(pd.DataFrame(advice, columns=["if you want", "use", "evidence"]), "In short.")
 show.finding(
-    f"A new standard error, the **blend**, averages {default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
-    " times the truth in six families of data, with 95% intervals that cover at least"
-    f" {default['lowest coverage']:.1%}. The naive interval covers as little as"
-    f" {confirmed.at['naive', 'lowest coverage']:.0%}."
+    f"A new standard error, a blend of Duan's and Efron's, averages {default['lowest ratio']:.2f} to"
+    f" {default['highest ratio']:.2f} times the true one in six families of simulated data. Its 95% intervals hold the"
+    f" true mean response at least {default['lowest coverage']:.1%} of the time, on average over rows."
+)
+show.headline(
+    f"After selection, textbook 95% intervals hold the true mean as seldom as {confirmed.at['naive', 'lowest coverage']:.0%}"
+    f" of the time; bagnb's do at least {default['lowest coverage']:.0%}. Its intervals for coefficients hold the true"
+    f" value at least {min(tall_uniform['coverage'].min(), wide_uniform['coverage'].min()):.0%} of the time, at any"
+    " effect size."
 )
 show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
     f" scenarios that were not used to design it. Its bias ratio is {default['lowest ratio']:.2f} to"
-    f" {default['highest ratio']:.2f} across the families. Its intervals for predictions cover at least"
-    f" {default['lowest coverage']:.1%} on average over rows, at {default['length']:.0%} of the length of the full"
-    f" model's. Coefficients get the **uniform interval**, which covers at least {tall_uniform['coverage'].min():.0%}"
-    f" at every effect size when there are three rows a predictor, and {wide_uniform['coverage'].min():.0%} on wide"
+    f" {default['highest ratio']:.2f} across the families. Its 95% intervals hold the true mean response at least"
+    f" {default['lowest coverage']:.1%} of the time on average over rows, at {default['length']:.0%} of the length of the full"
+    f" model's. Coefficients get the **uniform interval**, which holds the true coefficient at least {tall_uniform['coverage'].min():.0%}"
+    f" of the time at every effect size when there are three rows a predictor, and {wide_uniform['coverage'].min():.0%} on wide"
     " data with a sparse truth."
 )
+
+# %% [markdown]
+# ## References
+#
+# - Belloni, A., Chernozhukov, V. and Hansen, C. (2014). Inference on treatment effects after selection among
+#   high-dimensional controls. *Review of Economic Studies* 81.
+# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, directed by D. Boos and L. Stefanski.
+# - Efron, B. (2014). Estimation and accuracy after model selection. *Journal of the American Statistical Association*
+#   109.
+# - Kabaila, P. and Wijethunga, C. (2019). Confidence intervals centred on bootstrap smoothed estimators. *Australian &
+#   New Zealand Journal of Statistics* 61.
+# - Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the jackknife and the
+#   infinitesimal jackknife. *Journal of Machine Learning Research* 15.

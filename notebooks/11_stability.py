@@ -27,7 +27,7 @@ criterion = "aic"  # or "bic"
 direction = "backward"  # or "forward", "both"
 keep = ["abdom", "height"]  # in every model
 n_resamples = 2000  # B, and also the number of half-samples
-n_datasets = 20  # for the two simulations
+n_datasets = 10  # for the two simulations
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
@@ -219,6 +219,10 @@ card.claim(
     z.max() <= 3,
 )
 card.show()
+show.headline(
+    f"A stepwise search on body-fat data names one model, but random halves of the same men name it only"
+    f" {own['share']:.1%} of the time."
+)
 show.answer(
     f"One search keeps {len(stability.chosen)} of {X.shape[1]} variables, but that model wins in only"
     f" **{own['share']:.1%}** of half-samples. Of the free variables, {show.listing(steady)} can be relied on;"

@@ -18,8 +18,9 @@
 #
 # Most stepwise selection is done on yes/no outcomes. Do honest error bars carry over to logistic and Poisson regression?
 #
-# Zhao names these models as the next step for bootstrap smoothing. We take that step on a well-known study of heart
-# disease and on counts of doctor's visits, and then test the error bars by simulation.
+# Zhao's thesis, which [chapter 07](07_multivariate.html) reproduces, names these models as the next step for bagging
+# with error bars. We take that step on a well-known study of heart disease and on counts of doctor's visits, and
+# then test the error bars by simulation.
 
 # %% tags=["parameters"]
 criterion = "aic"  # or "bic"
@@ -37,7 +38,7 @@ from bagnb import BaggedRegressor, FastFSR, Stepwise
 from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
 from bagnb.studies import families
 from bagnb.studies.runner import Runner
 
@@ -203,7 +204,7 @@ card.claim(
 card.show()
 
 # %% jupyter={"source_hidden": true}
-aims = Scorecard("This project's aims", too_few("n_datasets", n_datasets, 200))
+aims = Scorecard(OWN_AIMS, too_few("n_datasets", n_datasets, 200))
 ratios, covered, worst = confirmation["blend"], confirmation["predictions covered"], effects["worst"]
 aims.claim(
     "Bias ratio of predictions",
@@ -221,6 +222,10 @@ for item, shares, aim in ("predicted means", covered, 0.93), ("every coefficient
         why=f"Missed for {show.listing(shares.index[shares < aim])}.",
     )
 aims.show()
+show.headline(
+    "The error bars carry over to yes/no outcomes and counts. For counts of doctor's visits, they are typically"
+    f" {understated:.1f} times as long as the textbook's."
+)
 show.answer(
     f"For heart disease the honest errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
     f" counts typically {understated:.1f} times. In {len(confirmation)} simulated scenarios, the default standard error"

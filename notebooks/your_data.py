@@ -208,6 +208,10 @@ general = [
 ]
 show.text("\n".join(f"- {item}" for item in beware + general))
 first = beware[0].split(". ")[0].rstrip(".") if beware else ""
+show.headline(
+    "One command turns your file into a report like this one: what matters, how stable that is, how well it predicts,"
+    f" and what to beware of. In this example: {findings.how_well(analysis, Y.columns[0])}"
+)
 show.answer(
     "\n".join(
         [
@@ -223,3 +227,12 @@ show.answer(
         ]
     )
 )
+
+# %% [markdown]
+# ## References
+#
+# - Efron, B. (2014). Estimation and accuracy after model selection. *Journal of the American Statistical Association*
+#   109.
+# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, directed by D. Boos and L. Stefanski.
+#
+# The standard errors blend the methods of these two.

@@ -30,15 +30,15 @@
   n_resamples: 999
   n_datasets: 200
 10_choosing_a_method:
-  n_datasets: 20
-  n_datasets_development: 20
+  n_datasets: 10
+  n_datasets_development: 10
   n_datasets_calibration: 0
-  n_datasets_worst: 20
+  n_datasets_worst: 10
   n_datasets_estimators: 2
-  per_family: 2
+  per_family: 1
 11_stability:
   n_resamples: 2000
-  n_datasets: 20
+  n_datasets: 10
 12_binary_and_counts:
   n_resamples: 500
   n_datasets: 4

@@ -52,6 +52,7 @@
   more_resamples: 80
   n_datasets_worst: 2
   n_datasets_estimators: 2
+  n_resamples_estimators: 10
   per_family: 1
   jobs: 1
 11_stability:

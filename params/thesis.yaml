@@ -40,15 +40,16 @@
 10_choosing_a_method:
   n_datasets: 200
   n_datasets_development: 100
-  n_datasets_calibration: 40
+  n_datasets_calibration: 10
   n_resamples: 300
   more_resamples: 1000
   n_datasets_worst: 1000
   n_datasets_estimators: 30
+  n_resamples_estimators: 300
   per_family: 0
 11_stability:
   n_resamples: 2000
-  n_datasets: 300
+  n_datasets: 200
 12_binary_and_counts:
   n_resamples: 2000
   n_datasets: 200

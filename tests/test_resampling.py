@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bagnb.resampling import Sampler, Stream, count_rows
+from bagnb.resampling import LARGE, Sampler, Stream, count_rows
 
 
 @given(st.integers(0, 2**70), st.integers(2, 50), st.integers(0, 19))
@@ -19,3 +19,12 @@ def test_counts_are_multinomial_and_streams_independent():
     expected = np.kron(np.eye(2), stats.multinomial(5, np.full(5, 0.2)).cov())
     np.testing.assert_allclose(np.cov(np.hstack([first, second]).T), expected, atol=0.03)
     np.testing.assert_allclose(first.mean(axis=0), 1, atol=0.03)
+
+
+def test_sorted_draws_of_large_data_are_the_same_draws():
+    sampler, which = Sampler(3, LARGE), range(2, 4)
+    rows, signs = sampler.rows(Stream.BAGGING, which), sampler.signs(Stream.WILD, which)
+    in_order, their_signs = sampler.signed_rows_in_order(Stream.BAGGING, Stream.WILD, which)
+    assert np.array_equal(sampler.counts(Stream.BAGGING, which), count_rows(rows, LARGE))
+    assert np.array_equal(sampler.rows_in_order(Stream.BAGGING, which), np.sort(rows))
+    assert np.array_equal(np.sort((1 + in_order) * their_signs), np.sort((1 + rows) * signs))

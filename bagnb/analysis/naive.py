@@ -20,7 +20,8 @@ def naive_table(
     """The intercept and the selected columns, refitted: `estimate`, `standard_error`, `lower` and `upper`."""
     coding = Coding.of(X, X.columns)
     names = [name for name, selected in zip(coding.columns, support, strict=True) if selected]
-    selector, data = FullModel(family), Data.of_arrays(coding.apply(X)[:, support], np.asarray(y, dtype=float), weights)
+    coded = coding.apply(X) if coding.has_factors else X.to_numpy(float)
+    selector, data = FullModel(family), Data.of_arrays(coded[:, support], np.asarray(y, dtype=float), weights)
     design = make_design(selector, data)
     coef = fit_resamples(selector, design, ORIGINAL, 1).coef
     eta = coef[0, :, 0] + design.predictors @ coef[0, :, 1:].T

@@ -20,7 +20,7 @@ from bagnb.selectors.stepwise import Stepwise
 from bagnb.selectors.subsets import MOST_TERMS, BestSubset
 
 SELECTORS: dict[str, tuple[str, Selector]] = {
-    "ffsr": ("fast FSR", FastFSR()),
+    "ffsr": ("forward selection (fast FSR)", FastFSR()),
     "step": ("backward selection by AIC", Stepwise()),
     "step-bic": ("backward selection by BIC", Stepwise("bic")),
     "step-both": ("stepwise selection by AIC", Stepwise("aic", "both")),

@@ -20,6 +20,7 @@ from bagnb.data.formula import names_in
 from bagnb.data.screening import is_identifier
 from bagnb.data.table import Table, read_table, table_from
 from bagnb.data.variables import Regression, regression
+from bagnb.estimate import Estimate
 from bagnb.exceptions import BagnbWarning
 from bagnb.intervals import KINDS
 from bagnb.methods import METHODS
@@ -204,8 +205,10 @@ def _predictions(
 
 def _monte_carlo_error(model: BaggedRegressor, request: Request) -> float:
     """A coefficient that is seldom selected has a noisy standard error, but a tiny one, so it is passed over."""
-    shares = model.selection_frequency_
-    errors = model.monte_carlo_error(method=request.method)[shares >= min(0.2, shares.max())]
+    shares = np.atleast_2d(model.selection_frequency_).T
+    counted = shares >= min(0.2, shares.max())
+    slopes = np.flatnonzero(counted.any(axis=1))
+    errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(request.method)[counted[slopes]]
     return float(np.median(np.minimum(errors, 1.0)))
 
 

@@ -14,6 +14,7 @@ _SUMMARY = re.compile(
     r"|min|minimum|max|maximum|count|n)\b.*"
 )
 _TOTAL = re.compile(r"(grand )?totals?:?")
+_LETTER = re.compile("[a-zA-Z]")  # a quick test that spares numbers the slow one
 _NOTE = re.compile(r"(sources?|notes?):.*|[*#].*")
 
 
@@ -80,7 +81,7 @@ def _header_position(rows: list[Row], wanted: set[str]) -> int:
 
 
 def _numeric_places(body: list[Row]) -> list[int]:
-    sample = [row for _, row in body[1:30]]
+    sample = [row for _, row in body[1 : 30 if len(body[0][1]) < 2000 else 6]]
 
     def numbers(j: int) -> int:
         return sum(not _is_word(cell) and not is_date(cell) for row in sample for cell in _filled(row, [j]))
@@ -101,7 +102,7 @@ def _summary_rows(body: list[Row], numeric: list[int], columns: int) -> int:
         )
 
     def labels(row: list[Any]) -> list[str]:
-        return [folded(cell) for cell in row if _SUMMARY.fullmatch(folded(cell))]
+        return [folded(cell) for cell in row if _LETTER.search(str(cell)) and _SUMMARY.fullmatch(folded(cell))]
 
     tail = [row for _, row in body[max(3, len(body) - 12) :]][::-1]
     suspects = next((k for k, row in enumerate(tail) if not (is_note(row) or labels(row))), len(tail))

@@ -51,7 +51,9 @@ class CompiledEngine:
 
     def fit(self, draw: Draw, count: int, label: str) -> Results:
         # Small data: a block fits in the cache. Large data: 16 resamples share each pass over X.
-        parts = blocks(count, self.y.size, budget=int(np.clip(16 * self.y.size, 2**16, 2**21)))
+        # Wide data: there are enough blocks to keep the threads busy.
+        width = max(self.y.size, self.design.m // 10)
+        parts = blocks(count, width, budget=int(np.clip(16 * width, 2**16, 2**21)))
 
         def fit_block(which: range) -> Any:
             return fit_resamples(self.estimator, self.design, draw(which), len(which))

@@ -1,12 +1,14 @@
 """Figures that several chapters draw."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
 from bagnb._types import Array
-from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, legend_above, panels, reference
+from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
 from bagnb.report.text import plot_label
 
 
@@ -74,4 +76,18 @@ def residuals(fitted: Array, errors: Array, label: str) -> Figure:
     left.set(xlabel=f"fitted {plot_label(label)}", ylabel="residual")
     right.set(xlabel="normal quantile", ylabel="residual")
     reference(left, y=0)
+    return figure
+
+
+def intervals_and_truth(intervals: Mapping[str, Array], truth: float) -> Figure:
+    """A panel for each set of intervals (samples, 2), with those that miss the truth marked."""
+    figure, axes = panels(len(intervals), height=3.6, sharex=True, sharey=True)
+    for panel, (title, ends) in zip(axes, intervals.items(), strict=True):
+        misses = (ends[:, 0] > truth) | (ends[:, 1] < truth)
+        for rows, colour, label in (~misses, BLUE, "holds the true mean"), (misses, RED, "misses it"):
+            panel.hlines(1 + np.flatnonzero(rows), *ends[rows].T, color=colour, label=label)
+        panel.axvline(truth, color=INK, linewidth=1, label="true mean")
+        panel.set(title=title, xlabel="mean response")
+    axes[0].set(ylabel="sample")
+    legend_above(figure, axes[0])
     return figure

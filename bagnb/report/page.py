@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 import jinja2
+import nbformat
 from markupsafe import Markup
 from nbformat import NotebookNode
 from pygments import highlight
@@ -16,6 +17,7 @@ from pygments.lexers import PythonLexer
 
 from bagnb.report.chapters import Parameters
 from bagnb.report.markdown import plain, render
+from bagnb.report.scorecard import DIFFERENCES, OWN_AIMS
 
 _PACKAGES = ["bagnb", "numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "papermill"]
 
@@ -24,6 +26,7 @@ templates = jinja2.Environment(
     trim_blocks=True, lstrip_blocks=True,
 )  # fmt: skip
 templates.filters["markdown"] = render
+templates.globals |= {"own_aims": OWN_AIMS, "differences": DIFFERENCES}
 
 
 @dataclass
@@ -38,6 +41,7 @@ class Summary:
     banner: str = ""
     differences: str = ""
     headline: str = ""
+    figure: dict[str, str] = field(default_factory=dict)  # its `source` and `alt`, if it has one for the front page
     findings: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
     scorecard: list[dict[str, str]] = field(default_factory=list)
@@ -48,13 +52,14 @@ class Page:
     summary: Summary
     parameters: Parameters
     seconds: float
+    notebook: str  # as .ipynb, without its outputs
     blocks: list[dict[str, Any]] = field(default_factory=list)
     tables: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def read(cls, notebook: NotebookNode, name: str, profile: str, parameters: Parameters) -> "Page":
         """The first cell holds the title, then the question, then any further introduction."""
-        page = cls(Summary(name, profile), parameters, notebook.metadata.papermill.duration)
+        page = cls(Summary(name, profile), parameters, notebook.metadata.papermill.duration, _unexecuted(notebook))
         first, *cells = notebook.cells
         title, page.summary.question, *rest = first.source.split("\n\n")
         page.summary.title = title.lstrip("# ")
@@ -103,6 +108,8 @@ class Page:
             content = data[kind].strip() if kind == "image/png" else base64.b64encode(data[kind].encode()).decode()
             alt = plain(render(details.get("alt", "Figure")))
             self.blocks.append({"kind": "image", "source": f"data:{kind};base64,{content}", "alt": alt})
+            if details.get("front"):
+                self.summary.figure = {key: self.blocks[-1][key] for key in ("source", "alt")}
         elif "text/markdown" in data:
             self.summary.findings += [data["text/markdown"]] if role == "finding" else []
             self.blocks.append({"kind": role, "html": render(data["text/markdown"])})
@@ -110,3 +117,23 @@ class Page:
             self.blocks.append({"kind": "output", "html": Markup(data["text/html"])})
         elif output.get("name") != "stderr":  # progress and notices are for the terminal
             self.blocks.append({"kind": "printed", "text": output.get("text") or data.get("text/plain", "")})
+
+
+def _unexecuted(notebook: NotebookNode) -> str:
+    make = {
+        "code": nbformat.v4.new_code_cell,
+        "markdown": nbformat.v4.new_markdown_cell,
+        "raw": nbformat.v4.new_raw_cell,
+    }
+    cells = [
+        make[cell.cell_type](
+            cell.source,
+            id=f"cell-{k}",
+            metadata={key: cell.metadata[key] for key in ("tags", "jupyter") if cell.metadata.get(key)},
+        )
+        for k, cell in enumerate(notebook.cells)
+    ]
+    return (
+        nbformat.writes(nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": notebook.metadata.kernelspec}))
+        + "\n"
+    )

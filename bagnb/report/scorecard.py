@@ -93,7 +93,7 @@ class Scorecard:
         self, item: str, published: str, ours: str, holds: bool | None, *, error: str = "", why: str = _NO_CAUSE,
         difference: str = UNEXPLAINED, undecided: str = "The evidence cannot tell.", always: bool = False,
     ) -> None:  # fmt: skip
-        """Judge a statement. `ours` gives the evidence. If that cannot tell, `holds` is None, for the reason `undecided`."""
+        """Judge a statement. `ours` gives the evidence. If that cannot tell, `holds` is None; `undecided` says why."""
         note = undecided if holds is None else "" if holds else why
         self._add(item, published, ours, error, holds, note, difference, always)
 

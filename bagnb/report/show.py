@@ -165,13 +165,18 @@ def save(name: str, frame: pd.DataFrame) -> None:
     emit({"text/plain": f"tables/{name}.csv"}, role="csv", name=name, csv=csv)
 
 
-def figure(drawing: Figure, caption: str, numbers: pd.DataFrame | None = None, digits: Digits = 2) -> None:
-    """Show a figure. `numbers` holds what it plots, unless a table nearby does: nbval never sees pixels."""
+def figure(
+    drawing: Figure, caption: str, numbers: pd.DataFrame | None = None, digits: Digits = 2, front: bool = False
+) -> None:
+    """Show a figure. `numbers` holds what it plots, unless a table nearby does: nbval never sees pixels.
+
+    With `front`, the front page opens with it.
+    """
     if _simulated:
         drawing.suptitle(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
     content = _rendered(drawing)
     plt.close(drawing)
-    emit({**content, "text/plain": "Figure"}, alt=caption)
+    emit({**content, "text/plain": "Figure"}, alt=caption, front=front)
     text(_labelled(caption), "figure-caption")
     if numbers is not None:
         table(numbers, "The numbers behind this figure.", digits, folded=True)

@@ -116,11 +116,14 @@ class Design:
         """Coefficients (B, p, 1 + m) to linear predictors (B, q, p), or for None to the user's coefficients."""
         flat = coef.reshape(-1, 1 + self.m)
         if X is None:  # as `contrasts` would, without their m x m matrix
-            slopes, values = flat[:, 1:] / self.x_scale, np.zeros((len(flat), 1 + self.n_columns))
-            values[:, 0], values[:, 1 + self.used] = flat[:, 0] - slopes @ self.x_centre, slopes
+            values, scales = np.zeros((len(flat), 1 + self.n_columns)), np.ones(1 + self.n_columns)
+            values[:, 1 + self.used], scales[1 + self.used] = flat[:, 1:], self.x_scale
+            values /= scales
+            values[:, 0] = flat[:, 0] - flat[:, 1:] @ (self.x_centre / self.x_scale)
         else:
             values = flat @ self.contrasts(X).T
-        values = values.reshape(len(coef), self.p, -1).transpose(0, 2, 1) * self.y_scale
+        values = values.reshape(len(coef), self.p, -1).transpose(0, 2, 1)
+        values *= self.y_scale
         values[:, slice(1 if X is None else None)] += self.y_centre
         return values
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bagnb.report.markdown import plain, render
-from bagnb.report.scorecard import Scorecard, other_settings
+from bagnb.report.scorecard import SLIP, Scorecard, is_positive, other_settings
 from bagnb.report.text import literal, number
 
 
@@ -13,6 +13,7 @@ from bagnb.report.text import literal, number
         (1.15, {"error": 0.03, "spread": 0.04}, "agrees"),
         (1.16, {"error": 0.03, "spread": 0.04}, "differs"),
         (1.05, {"error": 1, "within": 0.04}, "differs"),
+        (1.2, {"error": 0.1, "telling": 0.1}, "not judged"),
         (float("nan"), {"error": 1}, "differs"),
     ],
 )
@@ -20,6 +21,33 @@ def test_verdicts(ours, options, verdict):
     card = Scorecard("Someone")
     card.figure("item", 1.0, ours, **options)
     assert card.rows[0].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("published", "count", "options", "verdict"),
+    [
+        (20, 400, {}, "agrees"),
+        (8, 400, {}, "differs"),  # within three sds of the mean, but below every run
+        (20, 400, {"telling": 2}, "not judged"),
+        (8, 20, {}, "not judged"),
+        (90, 20, {}, "differs"),
+    ],
+)
+def test_a_skewed_figure_is_judged_by_its_quantiles(published, count, options, verdict, rng):
+    card = Scorecard("Someone")
+    card.among("item", published, 9.3 + rng.exponential(4, count), **options)
+    assert card.rows[0].verdict == verdict
+
+
+def test_only_a_row_that_differs_says_why_and_weak_evidence_abstains():
+    card = Scorecard("Someone")
+    for value in 1.0, -1.0, 0.2:
+        card.claim("positive", "", "", is_positive(value, 0.1), difference=SLIP)
+    assert [(row.verdict, row.difference) for row in card.rows] == [
+        ("agrees", ""),
+        ("differs", SLIP),
+        ("not judged", ""),
+    ]
 
 
 def test_a_smaller_run_is_judged_only_where_size_does_not_matter():
