@@ -16,89 +16,119 @@
 # %% [markdown]
 # # Two responses at once
 #
-# Bootstrap smoothing gives a smaller confidence region for several responses. Does it still cover the truth as often?
+# Bootstrap smoothing gives a smaller confidence region for several responses. Does it still hold their true means as
+# often?
 #
-# Zhao Wei Yang's thesis, *On Some Aspects of Model Selection Variability* (2016), extends
-# [Efron's formulas](06_cholesterol.html) from a variance to a covariance matrix, and tries them on two simulated
-# examples. His samples are not published, so we draw many of our own. That also gives the true coverage, which one
-# sample cannot.
+# **Bootstrap smoothing**, or **bagging**, repeats a model search on many resamples of the data and averages the
+# estimates. Bradley Efron gave [formulas for the variance](06_cholesterol.html) of that average. Zhao Wei Yang, in a
+# master's thesis at York University (2016), extends them to a covariance matrix and tries them on two simulated
+# examples. He analyses one sample of each, which he does not publish, so we draw many of our own. Numbered tables,
+# figures and theorems are his.
 
 # %% tags=["parameters"]
-n_resamples = 4000  # B
-n_datasets = 20  # fresh samples of each example
+n_resamples = 1000  # B; Zhao has 4000
+n_datasets = 10  # fresh samples of each example
 basis = "orthogonal"  # of the polynomials: "orthogonal" or "raw"
 shown = "bic"  # the selector in Figures 2.1 and 2.2: aic, bic, cp, pillai or lasso
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from bagnb import LeastSquares, SignificanceTest, variance
+from bagnb import BaggedRegressor, LeastSquares, variance
 from bagnb._checks import check_choice
 from bagnb.data.datasets import published
 from bagnb.exceptions import BagnbWarning
-from bagnb.report import show
-from bagnb.report.plots import COLOURS, INK, NAMES, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report import plots, show
+from bagnb.report.plots import COLOURS, GREY, INK, legend_above, panels, reference
+from bagnb.report.scorecard import (
+    AMBIGUITY,
+    KNOWN_CAUSE,
+    SLIP,
+    UNEXPLAINED,
+    Scorecard,
+    is_positive,
+    other_settings,
+    too_few,
+)
+from bagnb.report.text import number
 from bagnb.studies import measures, zhao
 from bagnb.studies import smoothing_theorems as theorems
 from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.runner import Runner
-from bagnb.studies.zhao import ESTIMATORS, GRID, Example
+from bagnb.studies.zhao import ESTIMATORS, GRID, READINGS, Example
 
 warnings.simplefilter("ignore", BagnbWarning)  # the truth is known here, and coverage shows what matters
-examples = {"pairs": Example("pairs", n_resamples, basis), "parametric": Example("parametric", n_resamples)}
-SELECTORS, PAINT = (
-    list(examples["pairs"].selectors()),
-    {
-        "bagging": COLOURS["smoothed"],
-        "standard": COLOURS["standard"],
-    },
-)
+SELECTORS = ["aic", "bic", "cp", "pillai", "lasso"]
+INFERRED = [READINGS.get(name, name) for name in SELECTORS]
+NAMES = plots.NAMES | {
+    "doubled_cp": "Cp, twice the penalty",
+    "sequential": "Pillai tests in column order",
+    "fixed": "covariates 2, 3 and 5, fixed",
+}
+PAINT = {"bagging": COLOURS["smoothed"], "standard": COLOURS["standard"]}
 check_choice("selector", shown, SELECTORS)
-rng = np.random.default_rng(seed)
+rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 
 # %% [markdown]
-# ## Two estimators, two examples
+# ## Two examples
 #
-# The **standard** estimator selects and fits once, and takes its covariance from the bootstrap replicates. The
-# **bagging** estimator is the mean of those replicates, with the smoothed covariance of Zhao's Theorem 2.1 or 2.3.
-# Each gives a 95% region: all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$. Both
-# examples have 200 rows and correlated errors.
+# Each has $n = 200$ rows and $p = 2$ responses with correlated errors. The aim is the pair of true means, $\mu$, at a
+# **target** value of the predictors, or **covariates**.
 #
 # | Example | Truth | Candidates | Bootstrap | Target |
 # |---|---|---|---|---|
 # | 1 | Two cubics in $x$, on (−3, 3) | Polynomials up to degree 6 | pairs | $x = -2.95$, and 20 further points |
 # | 2 | Linear in covariates 1, 3 and 5 | Five highly correlated covariates | parametric | every covariate 2.377 |
 #
-# Variables are selected by AIC, BIC, $C_p$, a 5% Pillai test of each, or the lasso tuned by BIC. Zhao's lasso is
-# glmnet's grid, and in example 1 he takes its best-fitting end; ours is the exact path, with BIC in both examples.
+# The **pairs** bootstrap draws rows with replacement. The **parametric** one keeps the covariates, and draws new
+# responses from the normal fit of the **full model**, which has every candidate. Each of the $B$ resamples gives one
+# estimate of $\mu$, called a **replicate**.
+#
+# ## Five selectors
+#
+# A **selector** is a rule that chooses the covariates. For a model with $k$ of them, let $S_k$ be the covariance
+# matrix of its residuals.
+#
+# - **AIC**, Akaike's information criterion, takes the model with the least $n\,\log(\det\,S_k) + 2pk$.
+# - **BIC**, the Bayesian information criterion, charges $pk\,\log(n)$ in place of $2pk$, so it keeps fewer.
+# - Mallows's **Cp** takes the least $n\,\mathrm{tr}(S_{\text{full}}^{-1} S_k) + 2pk$.
+# - The **Pillai test** is the F test's counterpart for several responses. Let $E$ hold the full model's residual sums
+#   of squares and products, and $H$ their rise when one covariate is dropped. Pillai's trace,
+#   $\mathrm{tr}(H(H + E)^{-1})$, is large if the covariate helps either response. Those with a p-value below 0.05 are
+#   kept and refitted. Zhao says only "hypothesis testing"; for one covariate the usual statistics all give this test.
+# - The **lasso** penalises the sum of the coefficients' absolute values, which sets some to 0. In example 2, BIC
+#   chooses the penalty. In example 1, Zhao takes the largest **deviance ratio**, the share of the variation that is
+#   explained. That is always the least penalised fit. We follow the path to its end, which is the full model; his
+#   program, glmnet, stops a little short of it.
+#
+# ## Two estimators
+#
+# The **standard** estimator selects and fits once, and takes the covariance of the replicates. The **bagging**
+# estimator is the mean of the replicates, with the smoothed covariance of Theorem 2.1 or 2.3, stated below. Each gives
+# a 95% **region**, the ellipse of all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$.
 
 # %%
-samples = {scheme: example.sample(rng) for scheme, example in examples.items()}
+examples = {1: Example("pairs", n_resamples, basis), 2: Example("parametric", n_resamples)}
+samples = {k: example.sample(rng) for k, example in examples.items()}
 models = {
-    (scheme, name): example.fit(selector, *samples[scheme], seed)
-    for scheme, example in examples.items()
+    (k, name): BaggedRegressor(selector, n_resamples, example.bootstrap, random_state=seed).fit(*samples[k])
+    for k, example in examples.items()
     for name, selector in example.selectors().items()
 }
-regions = {key: examples[key[0]].regions(model) for key, model in models.items()}
-by_example = Runner(seed, jobs, scheduler).run(zhao.fresh_sample, list(examples.values()), n_datasets)
-fresh = {scheme: by_example[example] for scheme, example in examples.items()}
+regions = {(k, name): examples[k].regions(model) for (k, name), model in models.items()}
 
-# %% [markdown]
-# ## One sample: Figures 2.1 and 2.2
-
-# %%
+# %% jupyter={"source_hidden": true}
 curves = pd.DataFrame(
     {
         f"{estimator} {what} {r + 1}": [
             region.center[r] if what == "fit" else region.covariance[r, r] ** 0.5
-            for region in regions["pairs", shown][estimator]
+            for region in regions[1, shown][estimator]
         ]
         for what in ("fit", "sd")
         for estimator in ESTIMATORS
@@ -117,437 +147,499 @@ for r, (top, bottom) in enumerate(axes.T):
 legend_above(fig, axes[0, 0])
 show.figure(
     fig,
-    f"Example 1 with {NAMES[shown]}: the fitted means (Figure 2.1) and their standard deviations (Figure 2.2).",
+    f"One sample of example 1, with {NAMES[shown]}: the fitted means (after Figure 2.1) and their standard deviations,"
+    " or sd (after Figure 2.2).",
     curves,
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
+truths = {k: example.targets()[1][0] for k, example in examples.items()}
 fig, axes = panels(5, 2, height=4, sharex="row", sharey="row")
 circle = np.column_stack([f(np.linspace(0, 2 * np.pi, 100)) for f in (np.cos, np.sin)])
-for ax, ((scheme, name), pair) in zip(axes.flat, regions.items(), strict=True):
+for ax, ((k, name), pair) in zip(axes.flat, regions.items(), strict=True):
     for estimator, (region, *_) in pair.items():
-        ax.plot(
-            *(region.center + np.sqrt(region.threshold) * circle @ np.linalg.cholesky(region.covariance).T).T,
-            color=PAINT[estimator],
-            linewidth=1.2,
-            label=estimator,
-        )
-    ax.plot(*examples[scheme].targets()[1][0], "+", color=INK, markersize=8, label="true mean")
-    ax.set_title(f"{1 + (scheme == 'parametric')}: {NAMES[name]}", fontsize=9)
+        edge = region.center + np.sqrt(region.threshold) * circle @ np.linalg.cholesky(region.covariance).T
+        ax.plot(*edge.T, color=PAINT[estimator], linewidth=1.2, label=estimator)
+    ax.plot(*truths[k], "+", color=INK, markersize=8, label="true means")
+    ax.set_title(f"{k}: {NAMES[name]}", fontsize=9)
 fig.supxlabel("response 1", fontsize=9.5)
 fig.supylabel("response 2", fontsize=9.5)
 legend_above(fig, axes[0, 0])
+show.figure(fig, "95% regions for the true means, on one sample of example 1 (top) and of example 2 (bottom).")
+
+# %% [markdown]
+# ## Could Zhao's tables have come from these methods?
+#
+# A region's centre and size belong to one sample, so ours cannot match his. What can be asked is whether his look like
+# those of *some* sample. We repeat his whole analysis on **fresh samples**, with new covariates and new errors.
+
+# %%
+results = runner.run(zhao.fresh_sample, list(examples.values()), n_datasets)
+fresh = {k: results[example] for k, example in examples.items()}
+sds = {k: zhao.stacked(fresh[k], SELECTORS, "sd") for k in examples}  # by sample, selector, estimator and response
+
+# %% jupyter={"source_hidden": true}
+theirs = published("zhao_estimates")
+
+
+def his(k: int, what: str) -> np.ndarray:
+    """Zhao's figures for example k, laid out like one sample of `zhao.stacked`."""
+    return theirs[theirs["table"] == f"2.{k}"].filter(like=what).to_numpy().reshape(5, 2, -1).squeeze()
+
+
+fig, axes = panels(2, height=3.8, sharey=True)
+for ax, k in zip(axes, examples, strict=True):
+    for i, e, r in np.ndindex(5, 2, 2):
+        place = i + 0.4 * e + 0.17 * r - 0.285
+        ends, hide = np.percentile(sds[k][:, i, e, r], [0.5, 99.5]), "_" * bool(i or r)  # "_" keeps it off the legend
+        ax.plot(ends, [place] * 2, color=PAINT[ESTIMATORS[e]], linewidth=3, alpha=0.7, label=hide + ESTIMATORS[e])
+        ax.plot(his(k, "sd")[i, e, r], place, "o", color=INK, markersize=3, label=hide + "_" * (e == 0) + "published")
+    ax.set(title=f"Example {k} (Table 2.{k})", xlabel="standard deviation", ylim=(4.5, -0.5))
+    ax.set_yticks(range(5), [NAMES[name] for name in SELECTORS])
+legend_above(fig, axes[0])
+show.figure(fig, f"The middle 99% of each sd over {n_datasets} fresh samples, with a bar for each response.")
+
+# %% jupyter={"source_hidden": true}
+first = [pair[estimator][0] for pair in regions.values() for estimator in ESTIMATORS]
+ours = theirs.copy()
+ours[["center_1", "center_2", "sd_1", "sd_2"]] = [[*each.center, *np.diag(each.covariance) ** 0.5] for each in first]
+side = theirs[["selector", "estimator"]].copy()
+for what, heading in ("center", "centre"), ("sd", "sd"):
+    for whose, table in ("our", ours), ("published", theirs):
+        side[f"{whose} {heading}"] = [", ".join(map(number, pair)) for pair in table.filter(like=what).to_numpy()]
+for k, truth in truths.items():
+    caption = f"Table 2.{k}, our one sample beside Zhao's. The true means are {show.listing(map(number, truth))}."
+    show.table(side[theirs["table"] == f"2.{k}"], caption, folded=True)
+
+# %% [markdown]
+# ## Example 2: three selectors, as printed and as inferred
+#
+# Zhao's Table 2.3 gives each covariate's **share**: the percentage of resamples that select it. For three selectors,
+# his figures suggest a rule other than the one that we take from his text.
+#
+# | Selector | The clue in his tables | Inferred reading |
+# |---|---|---|
+# | Cp | Its shares are far from AIC's, though the two criteria are nearly the same | Twice the printed penalty |
+# | Pillai test | The first two covariates are always selected, though the second has no effect | Each is tested given only those before it, not given all the others |
+# | Lasso | Every share is 0 or 100, and the two estimators have the same centre | Least squares on covariates 2, 3 and 5, never reselected |
+#
+# These readings were **inferred from the tables that they are to fit**. So a fit explains a difference and confirms
+# nothing, and the scorecard judges only the selectors as printed.
+
+# %%
+their_shares = published("zhao_selection").set_index("selector")
+shares = {name: 100 * fresh[2][f"{name} selected"] for name in [*SELECTORS, *READINGS.values()]}
+
+
+def misses(name: str, reading: str) -> int:
+    """How many of Zhao's four sds and five shares for a selector are outside the middle 99% of a reading's."""
+    sd = zhao.outside(his(2, "sd")[SELECTORS.index(name)], zhao.stacked(fresh[2], [reading], "sd")[:, 0], 0.005)
+    return sd.sum() + zhao.outside(their_shares.loc[name].to_numpy(), shares[reading], 0.5).sum()
+
+
+# %% jupyter={"source_hidden": true}
+one_sample = [100 * models[2, name].replicates().any(axis=1).mean(axis=0) for name in SELECTORS]
+show.save("zhao_selection", pd.DataFrame(one_sample, their_shares.index, their_shares.columns))
+fig, axes = panels(5, height=2.8, sharey=True)
+for ax, name in zip(axes, SELECTORS, strict=True):
+    ways = [(name, -0.16, GREY, "as printed"), (READINGS.get(name), 0.16, plots.BLUE, "as inferred")]
+    for reading, shift, colour, label in ways if name in READINGS else [(name, 0, GREY, "as printed")]:
+        low, middle, high = np.percentile(shares[reading], [0.5, 50, 99.5], axis=0)
+        ax.vlines(np.arange(1, 6) + shift, low, high, color=colour, linewidth=3, alpha=0.6, label=label)
+        ax.plot(np.arange(1, 6) + shift, middle, "_", color=colour, markersize=7, markeredgewidth=2)
+    ax.plot(range(1, 6), their_shares.loc[name], "o", color=INK, markersize=3.5, label="published")
+    ax.set(title=NAMES[name], xlabel="covariate", xticks=range(1, 6))
+axes[0].set(ylabel="resamples that select it (%)")
+legend_above(fig, axes[2])
 show.figure(
     fig,
-    "95% regions on one sample of example 1 (top) and of example 2 (bottom). The next tables give their centres and"
-    " sizes.",
+    f"After Table 2.3: the median and middle 99% of each share over {n_datasets} fresh samples. Only covariates 1, 3"
+    " and 5 matter, but the others can stand in for them: the least eigenvalue of their correlation matrix is"
+    f" {np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]:.4f}.",
+)
+
+
+# %% jupyter={"source_hidden": true}
+def comparison(name: str, way: str, share: np.ndarray, sd: np.ndarray, missed: object) -> dict[str, str]:
+    return {
+        "selector": NAMES[name] if way == "published" else "",
+        "source": way,
+        "shares (%)": ", ".join(number(value, 0) for value in share),
+        "bagging's sds": ", ".join(map(number, sd)),
+        "outside": str(missed),
+    }
+
+
+rows = []
+for i, name in enumerate(SELECTORS):
+    rows.append(comparison(name, "published", their_shares.loc[name], his(2, "sd")[i, 0], ""))
+    for reading in dict.fromkeys([name, INFERRED[i]]):
+        medians = np.median(shares[reading], axis=0), np.median(fresh[2][f"{reading} bagging sd"], axis=0)
+        rows.append(
+            comparison(name, "as printed" if reading == name else "as inferred", *medians, misses(name, reading))
+        )
+show.table(
+    pd.DataFrame(rows),
+    "Our medians beside Zhao's figures. **Outside** counts how many of his five shares and four sds lie outside our"
+    " middle 99%. With few fresh samples that range is too narrow, and the counts too high.",
+)
+cp_gap = np.abs(shares["cp"] - shares["aic"]).max()
+their_cp_gap = (their_shares.loc["cp"] - their_shares.loc["aic"]).abs().max()
+show.text(
+    f"In our {n_datasets} samples, no share of Cp as printed is more than {cp_gap:.1f} points from AIC's. Zhao's are up"
+    f" to {their_cp_gap:.0f} points apart. Of his 27 figures for the three selectors,"
+    f" {sum(misses(name, name) for name in READINGS)} are outside our range as printed, and"
+    f" {sum(misses(*pair) for pair in READINGS.items())} as inferred."
 )
 
 # %% [markdown]
-# ## Tables 2.1 and 2.2
+# ## What do the regions cover?
 #
-# Centres and standard deviations belong to one sample, so ours and Zhao's cannot match. What can be asked is whether
-# his look like those of *some* sample. The figure sets each of his standard deviations against their range over our
-# fresh samples.
+# Zhao reports a "coverage probability" and does not define it. It can mean two things.
+#
+# - **True coverage** is the share of fresh samples whose region holds the true means. A 95% region promises this. With
+#   one sample he cannot have measured it, so these figures are our own.
+# - **Replicates inside** is the share of a sample's own replicates that fall in its region. One sample does give this,
+#   so it is probably what he reports, and we compare only this with his.
 
 # %%
-theirs = published("zhao_estimates")
-keys = list(theirs[["bootstrap", "selector", "estimator"]].itertuples(index=False, name=None))
+names = {1: SELECTORS, 2: [*SELECTORS, *READINGS.values()]}
+covered = {k: zhao.stacked(fresh[k], names[k], "covered") for k in examples}  # by sample, selector, estimator, target
+inside = {k: zhao.stacked(fresh[k], names[k], "replicates inside") for k in examples}
 
 
-def over_samples(what: str) -> np.ndarray:
-    """Fresh samples along the first axis, and the rows of Zhao's tables along the second."""
-    return np.stack(
-        [
-            fresh[scheme][f"{name} {estimator} {what}"].reshape(n_datasets, -1)[:, : 1 if what == "covered" else 2]
-            for scheme, name, estimator in keys
-        ],
-        axis=1,
+def gain(k: int, selectors: int | slice) -> measures.Measure:
+    """Bagging's true coverage less the standard one's, in points, on the same samples and at Zhao's target."""
+    return measures.mean(100 * (covered[k][:, selectors, 0, 0] - covered[k][:, selectors, 1, 0]))
+
+
+# %% jupyter={"source_hidden": true}
+def both(pair: np.ndarray) -> str:
+    return " / ".join(number(100 * value, 0) for value in pair)
+
+
+for k in examples:
+    rows = [
+        {
+            "selector": NAMES[name] + " (inferred)" * (name not in SELECTORS),
+            "published": both(his(k, "coverage")[(SELECTORS if name in SELECTORS else INFERRED).index(name)]),
+            "replicates inside": both(inside[k][:, i].mean(axis=0)),
+            "true coverage": both(covered[k][:, i, :, 0].mean(axis=0)),
+            **measures.columns(change=gain(k, i)),
+        }
+        for i, name in enumerate(names[k])
+    ]
+    show.table(
+        show.with_errors(pd.DataFrame(rows), 1),
+        f"Example {k}, at the target of Table 2.{k}: percentages for bagging / standard, over {n_datasets} fresh"
+        " samples. **Change** is bagging's true coverage less the standard one's, ± its Monte Carlo (simulation) error.",
     )
-
-
-first = [regions[scheme, name][estimator][0] for scheme, name, estimator in keys]
-covered = over_samples("covered")[:, :, 0]
-ours = theirs.assign(coverage=covered.mean(axis=0), coverage_mcse=[measures.mean(column).error for column in covered.T])
-ours[["center_1", "center_2", "sd_1", "sd_2"]] = [
-    [*region.center, *np.sqrt(np.diag(region.covariance))] for region in first
-]
-ours["replicates_inside"] = over_samples("replicates inside")[:, :, 0].mean(axis=0)
+at_target = np.hstack([covered[k][:, :5, :, 0].reshape(n_datasets, -1) for k in examples])
+ours[["coverage", "coverage_mcse"]] = [measures.mean(column) for column in at_target.T]
+ours["replicates_inside"] = np.concatenate([inside[k][:, :5].mean(axis=0).ravel() for k in examples])
 show.save("zhao_estimates", ours)
 
-# %%
-fig, axes = panels(2, height=3.8, sharey=True)
-for ax, (number, part) in zip(axes, theirs.groupby("table"), strict=True):
-    for place, (i, entry) in enumerate(part.iterrows()):
-        for r in 0, 1:
-            ax.plot(
-                np.percentile(over_samples("sd")[:, i, r], [2.5, 97.5]),
-                [place + 0.36 * r - 0.18] * 2,
-                color=PAINT[entry["estimator"]],
-                linewidth=3,
-                alpha=0.6,
-                label="our middle 95%" if place + r == 0 else None,
-            )
-            ax.plot(
-                entry[f"sd_{r + 1}"],
-                place + 0.36 * r - 0.18,
-                "o",
-                color=INK,
-                markersize=3,
-                label="published" if place + r == 0 else None,
-            )
-    ax.set(
-        title=f"Table {number}",
-        xlabel="standard deviation",
-        yticks=range(len(part)),
-        yticklabels=[f"{NAMES[name]}, {estimator}" for _, name, estimator in keys[: len(part)]],
-        ylim=(len(part) - 0.4, -0.6),
-    )
-legend_above(fig, axes[0])
-show.figure(fig, f"Standard deviations of the two responses over {n_datasets} fresh samples, and the published ones.")
-
-
-def pairs_of(table: pd.DataFrame, what: str) -> list[str]:
-    return [f"{a:.2f}, {b:.2f}" for a, b in zip(table[f"{what}_1"], table[f"{what}_2"], strict=True)]
-
-
-side = ours[["selector", "estimator"]].assign(
-    **{
-        "our centre": pairs_of(ours, "center"),
-        "published centre": pairs_of(theirs, "center"),
-        "our sd": pairs_of(ours, "sd"),
-        "published sd": pairs_of(theirs, "sd"),
-    }
-)
-for (number, part), example in zip(side.groupby(theirs["table"]), examples.values(), strict=True):
-    show.table(
-        part,
-        f"Table {number}, our one sample beside Zhao's. The true mean is"
-        f" {show.listing(f'{value:.2f}' for value in example.targets()[1][0])}.",
-        folded=True,
-    )
-
-# %% [markdown]
-# ## True coverage: Figure 2.3
-#
-# Zhao does not say what his "coverage probability" is. Ours is the share of fresh samples whose region holds the true
-# mean. One sample can give only something else, such as the share of its own replicates that fall inside its region;
-# we show that too.
-
-# %%
+# %% jupyter={"source_hidden": true}
+columns = [f"{NAMES[name]}, {estimator}" for name in SELECTORS for estimator in ESTIMATORS]
+along = pd.DataFrame(100 * covered[1].mean(axis=0).reshape(10, -1).T, pd.Index(GRID, name="x"), columns)
 fig, axes = panels(5, height=2.6, sharey=True)
-along = pd.DataFrame(
-    {
-        f"{NAMES[name]}, {estimator}": 100 * fresh["pairs"][f"{name} {estimator} covered"].mean(axis=0)
-        for name in SELECTORS
-        for estimator in ESTIMATORS
-    },
-    pd.Index(GRID, name="x"),
-)
 for ax, name in zip(axes, SELECTORS, strict=True):
     for estimator in ESTIMATORS:
         ax.plot(along[f"{NAMES[name]}, {estimator}"], color=PAINT[estimator], linewidth=1.2, label=estimator)
     ax.set(title=NAMES[name], xlabel="x")
     reference(ax, y=95)
-axes[0].set(ylabel="coverage (%)")
+axes[0].set(ylabel="true coverage (%)")
 legend_above(fig, axes[0])
-show.figure(fig, f"Figure 2.3: true coverage in example 1, from {n_datasets} fresh samples.", along, 1)
-table = show.with_errors(ours).assign(published=theirs["coverage"])[
-    ["table", "selector", "estimator", "coverage", "replicates_inside", "published"]
-]
-show.table(
-    table.rename(columns={"coverage": "true coverage", "replicates_inside": "replicates inside"}),
-    "Coverage at the target of Tables 2.1 and 2.2.",
-)
-
-
-# %%
-def gain(scheme: str, names: list[str]) -> measures.Measure:
-    """Bagging's coverage less the standard one's, on the same samples, over all targets."""
-    return measures.mean(
-        np.hstack(
-            [fresh[scheme][f"{name} bagging covered"] - fresh[scheme][f"{name} standard covered"] for name in names]
-        )
-    )
-
-
-gains = pd.DataFrame(
-    {
-        name: measures.columns(**{f"example {k + 1}": gain(scheme, [name]) for k, scheme in enumerate(examples)})
-        for name in SELECTORS
-    }
-).T
-show.table(
-    show.with_errors(100 * gains, 1).rename_axis("selector"),
-    "Coverage of the bagging region less that of the standard region, in percentage points.",
-)
-second = ours[(ours["table"] == "2.2") & (ours["estimator"] == "bagging")]
-offset = np.abs(over_samples("center").mean(axis=0) - examples["parametric"].targets()[1]) / over_samples("center").std(
-    axis=0
-)
-worst = show.listing(f"{offset[i].max():.1f} for {NAMES[name]}" for i, name in second["selector"].items())
-show.text(
-    "A region also misses if its centre is biased. Example 2's target is far from typical rows, so dropping a"
-    " covariate, or picking a correlated stand-in, moves the estimate there. The bias of the bagged centre, in its"
-    f" own standard deviations, is {worst}."
-)
-show.finding(
-    f"Over fresh samples, Zhao's smoothed 95% regions cover {ours['coverage'][ours.index[:10:2]].mean():.0%} at the"
-    f" target of his first example, and {second['coverage'].min():.0%} to {second['coverage'].max():.0%}, by"
-    " selector, in his second."
-)
+show.figure(fig, "How often example 1's regions hold the true means, along x. The layout follows Figure 2.3.", along, 1)
 
 # %% [markdown]
-# ## Table 2.3: which covariates are picked
+# A region can miss because it is too small, or because its centre is biased. Example 2's target is far from typical
+# rows, so dropping a covariate, or picking a correlated stand-in, moves the estimate there. The replicates move with
+# it, so counting them cannot reveal the bias.
 
 # %%
-their_shares = published("zhao_selection").set_index("selector")
-shares = pd.DataFrame(
-    [100 * models["parametric", name].replicates().any(axis=1).mean(axis=0) for name in SELECTORS],
-    their_shares.index,
-    their_shares.columns,
-)
-show.save("zhao_selection", shares)
-possible = {name: 100 * fresh["parametric"][f"{name} selected"] for name in SELECTORS}
-fig, axes = panels(5, height=2.6, sharey=True)
-for ax, name in zip(axes, SELECTORS, strict=True):
-    ax.boxplot(possible[name], whis=(0, 100), medianprops={"color": COLOURS[name]})
-    ax.plot(range(1, 6), their_shares.loc[name], "o", color=COLOURS["dov"], label="published")
-    ax.plot(range(1, 6), shares.loc[name], "x", color=INK, label="our one sample")
-    ax.set(title=NAMES[name], xlabel="covariate")
-axes[0].set(ylabel="resamples that pick it (%)")
-legend_above(fig, axes[0])
-show.figure(
-    fig,
-    f"Selection percentages in example 2. The boxes span all {n_datasets} fresh samples. Covariates 1, 3 and 5"
-    " matter, but the correlation matrix is nearly singular (least eigenvalue"
-    f" {np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]:.4f}), so the others can stand in for them.",
-    shares,
-    0,
-)
+centres = {k: zhao.stacked(fresh[k], SELECTORS, "center") for k in examples}
+bagged = centres[2][:, :, 0]
+bias = np.abs(bagged.mean(axis=0) - truths[2]) / bagged.std(axis=0)
 
-
-# %%
-def in_order(X: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Selection shares when each covariate is tested given only those before it, as R's `summary.manova` does."""
-    orthogonal = np.linalg.qr(X - X.mean(axis=0))[0]
-    return 100 * examples["parametric"].fit(SignificanceTest(), orthogonal, y, seed).selection_frequency_[0]
-
-
-other = np.random.default_rng([seed, 1])
-sequential = np.median([in_order(*examples["parametric"].sample(other)) for _ in range(min(n_datasets, 100))], axis=0)
-as_percent = [
-    show.listing(f"{value:.0f}" for value in values)
-    for values in (their_shares.loc["pillai"], np.median(possible["pillai"], axis=0), sequential)
-]
-nearer = (
-    np.abs(sequential - their_shares.loc["pillai"]).sum()
-    < np.abs(np.median(possible["pillai"], axis=0) - their_shares.loc["pillai"]).sum()
-)
-test_cause = f"Tests in column order give {as_percent[2]}, " + (
-    "so his were probably sequential." if nearer else "which is no nearer."
-)
+# %% jupyter={"source_hidden": true}
+CLEAR = slice(2)  # AIC and BIC, which need no reading in either example
+held = {k: covered[k][:, CLEAR, :, 0].mean(axis=(0, 1)) for k in examples}
+worst = show.listing(f"{row.max():.1f} for {NAMES[name]}" for name, row in zip(SELECTORS, bias, strict=True))
 show.text(
-    f"Zhao's tests pick the five covariates {as_percent[0]} percent of the time. Ours test each covariate given *all*"
-    f" the others, which leaves little power here: the medians are {as_percent[1]}. {test_cause}"
+    f"In standard deviations of the bagged centre, the larger of its two biases is {worst}. Our summaries use AIC and"
+    " BIC alone, since the other three selectors are open to more than one reading."
+)
+show.finding(
+    f"Over {n_datasets} fresh samples, Zhao's averaged 95% regions hold the two true means {held[1][0]:.0%} of the time"
+    f" in his first example and {held[2][0]:.0%} in his second. Regions around a single fit do so {held[1][1]:.0%} and"
+    f" {held[2][1]:.0%} of the time. These are averages over the two selection rules whose meaning is not in doubt."
 )
 
 # %% [markdown]
 # ## The theorems
 #
-# **1.2** An estimate that is an average is, to first order, a mean of influences, one for each row. So it is
-# asymptotically normal, with the influences' covariance, and the χ² region follows.
+# **Theorem 1.2.** Let $T(F)$ be the mean of a vector $a(Z)$, where $Z$ has the distribution $F$. The **influence** of
+# a point $z$, the rate at which $T$ changes as weight moves to $z$, is $a(z) - T(F)$. The estimate from $n$ rows is
+# asymptotically normal, and $n$ times its covariance is that of the influences. So the χ² region is valid in large
+# samples. We check its six parts on a distribution with four points.
 #
-# **2.1** The ideal bagged estimate is a polynomial in the rows' probabilities. Its derivative towards row $j$ is $n$
-# times the covariance of the replicates with that row's count, so the delta method gives the sum of the outer
-# products of those covariances. We check it by differentiating the polynomial itself, over all 3125 resamples of five
-# rows.
+# **Theorem 2.1.** For the pairs bootstrap, let $c_j$ be the covariance of the replicates with the number of times that
+# row $j$ is drawn. The delta method, a first-order approximation, gives the bagged estimate the covariance
+# $\sum_j c_j c_j'$. We check it on the **ideal bootstrap**, which uses every possible resample: all 3125, for five
+# rows. There the bagged estimate is a polynomial in the rows' probabilities, and we differentiate it directly.
 #
-# **2.3** In a normal model, moving the parameter reweights the resamples, and the same argument gives $C'V^{-1}C$. We
-# check it on two thresholded means, whose bagged values have a closed form.
-#
-# **2.2 and 2.4** A smoothed variance is the squared length of a projection of the replicates, so it cannot exceed
-# their variance.
+# **Theorem 2.3.** For the parametric bootstrap the covariance is $C'V^{-1}C$. Here $V$ is the covariance of the full
+# model's coefficients over the resamples, and $C$ their covariance with the replicates. We check it on two means that
+# are set to 0 when small, whose bagged values have a closed form.
 
 # %%
 t, counts = theorems.ideal_bootstrap(rng)
+by_derivatives = theorems.delta_method_by_differentiation(t, counts)
 checks = {
     "1.2": theorems.influence_checks(rng, 2000),
-    "2.1": [
-        Check(
-            "2.1: the covariance matrix",
-            variance.ij(t, counts, covariance=True),
-            theorems.delta_method_by_differentiation(t, counts),
-        )
-    ],
+    "2.1": [Check("2.1: the covariance matrix", variance.ij(t, counts, covariance=True), by_derivatives)],
     "2.3": theorems.parametric_checks(rng, 100),
 }
+
+# %% jupyter={"source_hidden": true}
 show.table(
     tabulate(check for group in checks.values() for check in group),
-    "Exact checks, and simulated ones that hold if |z| ≤ 3.",
+    "Exact checks, and simulated ones. Those hold if z, the gap in Monte Carlo errors, is within ±3.",
     4,
-)
-ratios = pd.DataFrame(
-    {
-        scheme: {
-            size: zhao.smoothed_share(
-                Example(scheme, size, basis).fit(example.selectors()["bic"], *samples[scheme], seed),
-                example.targets()[0][:1],
-            )
-            for size in (50, 200, 1000, 4000)
-        }
-        for scheme, example in examples.items()
-    }
-)
-ideal_ratio = np.max(variance.ij(t, counts) / t.var(axis=0))
-show.table(
-    ratios.set_axis(["pairs (2.2)", "parametric (2.4)"], axis=1).rename_axis("B"),
-    "Smoothed variance over the replicates' variance, which the theorems put at 1 or less. For the ideal bootstrap"
-    f" of five rows it is {ideal_ratio:.2f}.",
 )
 
 # %% [markdown]
-# ## Misprints
+# **Theorems 2.2 (pairs) and 2.4 (parametric).** The smoothed variance of each response is at most the variance of its
+# replicates. The reason is that it is the squared length of a projection of them.
+#
+# Zhao proves Theorem 2.2 for the ideal bootstrap. He adds that it holds for any $B$ if the variance of the counts is
+# "replaced with the sample variance". That is ambiguous. The formula of Theorem 2.1, which he tells us to use at any
+# $B$, has no such variance in it, and carries noise of about $n/B$ times the replicates' variance. But it can be
+# **rescaled** by the inverse of the counts' sample covariance, which makes it a projection again.
 
 # %%
-X, y = samples["pairs"]
-aic = [
-    len(y) * np.linalg.slogdet(np.cov((y - LeastSquares().fit(X[:, :d], y).predict(X[:, :d])).T, ddof=0))[1] + 4 * d
-    for d in range(1, 7)
-]
-X, y = samples["parametric"]
-bic = examples["parametric"].selectors()["bic"].fit(X, y)
-around_selected = examples["parametric"].fit(bic, X, y - LeastSquares().fit(X, y).predict(X) + bic.predict(X), seed)
-kept = [model.selection_frequency_[0, bic.support_].mean() for model in (around_selected, models["parametric", "bic"])]
-show.text(f"""
-- **The target of Table 2.1** is printed as −0.295, where the true means are {show.listing(np.round(zhao.cubics(-0.295), 2))}. At −2.95 they are {show.listing(np.round(zhao.cubics(-2.95), 2))}, which fits his centres (mean {show.listing(theirs[theirs["table"] == "2.1"][["center_1", "center_2"]].mean().round(2))}).
-- **"The highest score wins"** should be the lowest. On our sample the highest AIC is at degree {1 + np.argmax(aic)} and the lowest at degree {1 + np.argmin(aic)}; the truth is cubic.
-- **Theorem 2.2** is said to hold for finite B too. The formula carries Monte Carlo noise of about n/B times the replicates' variance, and at B = 50 the ratio above is {ratios.at[50, "pairs"]:.1f}.
-- **Steps 1 to 3 of section 2.3** resample from the selected model, while his example uses the full model, as we do. Around the selected model, BIC picks its own variables again {kept[0]:.0%} of the time, against {kept[1]:.0%} around the full model.
-- **The sentence before Theorem 2.4** has its inequality the wrong way round. The largest parametric ratio above is {ratios["parametric"].max():.2f}.
-""")
+ratios = pd.DataFrame(index=pd.Index([50, 200, 1000, 4000], name="B"), dtype=float)
+for size in ratios.index:
+    for k, example in examples.items():
+        model = BaggedRegressor(example.selectors()["bic"], size, example.bootstrap, random_state=seed).fit(*samples[k])
+        target = example.targets()[0][:1]
+        ratios.loc[size, example.bootstrap] = zhao.smoothed_share(model, target)
+        if example.bootstrap == "pairs":
+            ratios.loc[size, "rescaled"] = theorems.cosine(model.replicates(target)[:, 0], model.counts_).max() ** 2
+ideal_ratio = np.max(variance.ij(t, counts) / t.var(axis=0))
+
+# %% jupyter={"source_hidden": true}
+show.table(
+    ratios.set_axis(["pairs, as printed (2.2)", "pairs, rescaled (2.2)", "parametric (2.4)"], axis=1),
+    "The smoothed variance over the replicates' variance, with BIC. The theorems put it at 1 or less. For the ideal"
+    f" bootstrap of five rows it is {ideal_ratio:.2f}.",
+)
+
+# %% [markdown]
+# ## Slips in the text
+#
+# These leave Zhao's results standing.
+
+# %% jupyter={"source_hidden": true}
+X, y = samples[1]
+errors = [y - LeastSquares().fit(X[:, :degree], y).predict(X[:, :degree]) for degree in range(1, 7)]
+aic = [len(y) * np.linalg.slogdet(np.cov(e.T, ddof=0))[1] + 4 * degree for degree, e in enumerate(errors, 1)]
+X, y = samples[2]
+bic = examples[2].selectors()["bic"].fit(X, y)
+around_selected = examples[2].fit(bic, X, y - LeastSquares().fit(X, y).predict(X) + bic.predict(X), seed)
+kept = [model.selection_frequency_[0, bic.support_].mean() for model in (around_selected, models[2, "bic"])]
+their_centre = his(1, "center").mean(axis=(0, 1))
+as_printed, as_meant, as_found = (
+    show.listing(map(number, pair)) for pair in (zhao.cubics(-0.295), zhao.cubics(-2.95), their_centre)
+)
+show.text(
+    f"- **The target of Table 2.1** is printed as −0.295, where the true means are {as_printed}. At −2.95 they are"
+    f" {as_meant}. His centres average {as_found}.\n"
+    "- **The degree with the highest score** is said to win. His section 1.4 rightly has the lowest. On our sample the"
+    f" highest AIC is at degree {1 + np.argmax(aic)} and the lowest at degree {1 + np.argmin(aic)}; the truth is cubic.\n"
+    "- **Steps 1 to 3 of section 2.3** resample from the selected model, while his example uses the full model, as we"
+    f" do. Around the selected model, BIC picks its own covariates again {kept[0]:.0%} of the time, against"
+    f" {kept[1]:.0%} around the full model.\n"
+    "- **The sentence before Theorem 2.4** has its inequality the wrong way round. The largest parametric ratio above is"
+    f" {ratios['parametric'].max():.2f}."
+)
 
 # %% [markdown]
 # ## Scorecard
 #
-# A published figure from one sample agrees if it lies within the middle 99% of our fresh samples. A table agrees if
-# at most one entry in ten does not.
+# Each of Zhao's figures comes from one sample, so it is set against the middle 99% of our fresh samples. A group of
+# figures differs if more than one in ten, and at least two, lie outside. Lying inside counts as agreement only if the
+# range is narrow enough to tell. Half of it must be within one sd for a centre, a quarter of the value for an sd, 25
+# points for a share, and 5 points for a coverage.
 
-# %%
+# %% jupyter={"source_hidden": true}
 card = Scorecard("Zhao", too_few("n_datasets", n_datasets, 500) or other_settings(n_resamples=(n_resamples, 4000)))
 
 
-def judge_entries(item: str, values: np.ndarray, sampled: np.ndarray, labels: np.ndarray, rounding: float) -> None:
-    low, high = np.percentile(sampled, [0.5, 99.5], axis=0)
-    outside = (values < low - rounding) | (values > high + rounding)
-    which = show.listing(NAMES[name] for name in dict.fromkeys(labels[outside.any(axis=1)]))
+def judge(item: str, *groups: tuple, **cause: str) -> None:
+    """Each group has published figures, ours by sample, their rounding, and the widest half-range that can tell."""
+    missed = np.concatenate([zhao.outside(values, runs, rounding).ravel() for values, runs, rounding, _ in groups])
+    widths = [np.ptp(np.percentile(runs, [0.5, 99.5], axis=0), axis=0) / 2 / telling for _, runs, _, telling in groups]
+    if missed.sum() > max(1, missed.size / 10):
+        holds, reason = False, ""
+    elif missed.any():
+        holds, reason = None, "So few could be outside by chance."
+    elif max(map(np.median, widths)) > 1:
+        holds, reason = None, "They vary too much from sample to sample to tell."
+    else:
+        holds, reason = True, ""
     card.claim(
-        item,
-        f"{values.size} values",
-        f"{outside.sum()} outside the middle 99%",
-        outside.mean() <= 0.1,
-        why=(
-            f"Those are for {which}. For the tests, see the note on Table 2.3; otherwise no cause is established, as"
-            " Zhao's sample and code are unpublished."
-        ),
+        item, f"{missed.size} values", f"{missed.sum()} outside the middle 99%", holds, undecided=reason, **cause
     )
 
 
-for (number, part), scheme in zip(theirs.groupby("table"), examples, strict=True):
-    for what, title, figure in ("center", "centres", "2.1"), ("sd", "standard deviations", "2.2"):
-        judge_entries(
-            f"Table {number}{f' and Figure {figure}' * (scheme == 'pairs')}: {title}",
-            part[[f"{what}_1", f"{what}_2"]].to_numpy(),
-            over_samples(what)[:, part.index],
-            part["selector"].to_numpy(),
-            0.005,
-        )
-    for estimator, rows in part.groupby("estimator"):
-        why = (
-            "Zhao does not define his coverage. The share of replicates inside the region is"
-            f" {ours.loc[rows.index, 'replicates_inside'].mean():.3f}."
-        )
-        true = measures.mean(covered[:, rows.index])
-        card.figure(
-            f"Table {number}: mean coverage, {estimator}",
-            rows["coverage"].mean(),
-            true.value,
-            error=true.error,
-            why=why,
-        )
-    difference = gain(scheme, SELECTORS)
-    card.claim(
-        f"{'Figure 2.3' if scheme == 'pairs' else 'Example 2'}: the two regions cover equally well",
-        "equivalent",
-        f"bagging less standard: {100 * difference.value:+.1f} points",
-        abs(difference.value) <= 3 * difference.error,
-        error=f"{100 * difference.error:.1f}",
-        why=(
-            "The smoothed region is smaller, and its centre is not enough steadier to make up for it."
-            if difference.value < 0
-            else "The bagged centre is steadier."
-        ),
-    )
-judge_entries(
-    "Table 2.3: selection percentages",
-    their_shares.to_numpy(),
-    np.stack(list(possible.values()), axis=1),
-    np.array(SELECTORS),
-    0.5,
-)
+def inferred(explains: bool, evidence: str, difference: str = KNOWN_CAUSE) -> dict[str, str]:
+    """The cause of a difference, if the inferred readings remove it."""
+    ending = "That is inferred from his tables, and not confirmed." if explains else "No cause is established."
+    return {"why": f"{evidence} {ending}", "difference": difference if explains else UNEXPLAINED}
 
-# %%
-sds = over_samples("sd")
-smaller = np.mean(sds[:, theirs["estimator"] == "bagging"] <= sds[:, theirs["estimator"] == "standard"])
+
+def sd_group(k: int, which: int | slice) -> tuple:
+    return his(k, "sd")[which], sds[k][:, which], 0.005, his(k, "sd")[which] / 4
+
+
+for k in examples:
+    judge(f"Table 2.{k}: centres", (his(k, "center"), centres[k], 0.005, his(k, "sd")))
+judge("Table 2.1: standard deviations", sd_group(1, slice(5)))
+for i, (name, reading) in enumerate(zip(SELECTORS, INFERRED, strict=True)):
+    evidence = f'With the reading "{NAMES[reading]}", {misses(name, reading)} are outside.'
+    cause = inferred(misses(name, reading) <= 1, evidence, AMBIGUITY if name == "pillai" else KNOWN_CAUSE)
+    share_group = their_shares.loc[name].to_numpy(), shares[name], 0.5, 25
+    item = f"Tables 2.2 and 2.3, {NAMES[name]}: sds and shares"
+    judge(item, sd_group(2, i), share_group, **cause if name in READINGS else {})
+
+
+# %% jupyter={"source_hidden": true}
+def sd_ratio(sd: np.ndarray) -> np.ndarray:
+    """Bagging's sd over the standard one, averaged over the selectors and the responses."""
+    return np.mean(sd[..., 0, :] / sd[..., 1, :], axis=(-2, -1))
+
+
+ratio = sd_ratio(his(1, "sd"))  # a range as wide as the gain that he reports could not tell it from none
+item = "Table 2.1: bagging's sd over the standard one, mean"
+card.among(item, ratio, sd_ratio(sds[1]), over="samples", telling=1 - ratio)
+for e, estimator in enumerate(ESTIMATORS):
+    values = {k: his(k, "coverage")[:, e].mean() for k in examples}
+    runs = zhao.stacked(fresh[2], INFERRED, "replicates inside")[:, :, e].mean(axis=1)
+    low, high = np.percentile(runs, [0.5, 99.5])
+    evidence = f"With the three inferred selectors the range is {low:.2f} to {high:.2f}."
+    for k, cause in (1, {}), (2, inferred(not zhao.outside(values[2], runs, 0.005), evidence)):
+        item = f"Table 2.{k}: mean coverage, {estimator}, read as replicates inside"
+        card.among(item, values[k], inside[k][:, :5, e].mean(axis=1), over="samples", telling=0.05, **cause)
+their_change, our_change = (-100 * np.diff(values).mean() for values in (his(1, "coverage"), inside[1]))
 card.claim(
-    "2.4: bagging's sd is the smaller",
+    "Figure 2.3: the two regions cover equally well",
+    "equivalent",
+    f"replicates inside, bagging less standard: {number(our_change, 1)} points",
+    None,
+    undecided=f"He gives no margin for equivalence. In his own Table 2.1 the gap is {number(their_change, 1)} points.",
+)
+smaller = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS])
+card.claim(
+    "Figure 2.2: bagging's sd is never the larger",
     "always",
-    f"in {smaller:.1%} of cases",
-    smaller == 1,
-    why="Monte Carlo noise in the smoothed variance can outweigh a small gain.",
+    f"true at {smaller[:, :4].mean():.0%} of points; with the lasso, at {smaller[:, 4].mean():.0%}",
+    bool(smaller.min() == 1),
+    why="The formula's noise, about n/B of the variance, outweighs the gain where selection changes little.",
+    difference=KNOWN_CAUSE,
 )
-typical = {name: fresh["parametric"][f"{name} bagging sd"].mean() for name in SELECTORS}
+aic_largest, if_inferred = (
+    np.mean(zhao.stacked(fresh[2], which, "sd").mean(axis=(2, 3)).argmax(axis=1) == 0)
+    for which in (SELECTORS, INFERRED)
+)
 card.claim(
-    "2.4.2: which selector has the largest sd",
-    "AIC",
-    f"{NAMES[max(typical, key=typical.get)]} ({max(typical.values()):.2f}; AIC {typical['aic']:.2f})",
-    max(typical, key=typical.get) == "aic",
-    why=f"Our tests are in the full model. {test_cause}",
+    "Section 2.4.2: AIC has the largest sds",
+    "in his sample",
+    f"in {aic_largest:.0%} of samples",
+    None if 0.01 <= aic_largest <= 0.5 else bool(aic_largest > 0.5),
+    undecided=f"That is uncommon, but one sample could show it. With the inferred selectors it is {if_inferred:.0%}.",
+    **inferred(if_inferred > 0.5, f"With the three inferred selectors it is so in {if_inferred:.0%} of samples."),
 )
-for number, group in checks.items():
-    card.checks(f"Theorem {number}", group)
+
+# %% jupyter={"source_hidden": true}
+for theorem, group in checks.items():
+    card.checks(f"Theorem {theorem}", group)
+most = ratios.max()
 card.claim("Theorem 2.2, ideal bootstrap", "ratio at most 1", f"{ideal_ratio:.2f}", ideal_ratio <= 1, always=True)
 card.claim(
     "Theorem 2.2 at finite B",
     "ratio at most 1",
-    f"up to {ratios['pairs'].max():.1f}",
-    ratios["pairs"].max() <= 1,
-    why="It holds only in the limit: the formula carries noise of about n/B.",
+    f"up to {most['pairs']:.1f}",
+    most["pairs"] <= 1,
+    why="It fails for the formula as printed. Rescaled by the counts' sample covariance, which his closing remark may"
+    f" mean, the ratio is at most {most['rescaled']:.2f}.",
+    difference=AMBIGUITY,
     always=True,
+)
+largest = f"up to {most['parametric']:.2f}"
+card.claim("Theorem 2.4", "ratio at most 1", largest, most["parametric"] <= 1 + 1e-10, always=True)
+sd_there = np.diag(regions[1, "lasso"]["standard"][np.abs(GRID + 0.295).argmin()].covariance) ** 0.5  # the full model's
+slip = {"difference": SLIP, "always": True}
+card.claim(
+    "The sentence before Theorem 2.4",
+    "ratio at least 1",
+    largest,
+    ratios["parametric"].min() >= 1,
+    why="The theorem itself has the inequality the right way round.",
+    **slip,
 )
 card.claim(
-    "Theorem 2.4",
-    "ratio at most 1",
-    f"up to {ratios['parametric'].max():.2f}",
-    ratios["parametric"].max() <= 1 + 1e-10,
-    always=True,
+    "The target of Table 2.1",
+    "x = −0.295",
+    f"true means there: {as_printed}",
+    bool(np.all(np.abs(zhao.cubics(-0.295) - their_centre) <= 3 * sd_there)),
+    why=f"His centres average {as_found}, and the true means at −2.95 are {as_meant}.",
+    **slip,
+)
+card.claim(
+    "Section 2.4.1: which score wins",
+    "the highest",
+    f"the highest AIC picks degree {1 + np.argmax(aic)}",
+    1 + np.argmax(aic) >= 3,
+    why="The truth is cubic. His section 1.4 takes the lowest score.",
+    **slip,
 )
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
+card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
 card.show(
-    "Zhao finds that both kinds of region cover equally well. Over fresh samples the smoothed ones differ by"
-    f" {show.listing(f'{100 * gain(scheme, SELECTORS).value:+.0f}' for scheme in examples)} points in his two"
-    " examples."
+    f"In Zhao's second example, {sum(misses(name, name) for name in READINGS)} of his 27 figures for three selection"
+    " rules lie outside the range that we get from those rules as we read his text. With other rules, which we inferred"
+    f" from his tables and so cannot confirm, {sum(misses(*pair) for pair in READINGS.items())} do."
 )
 
-# %%
-differences = [gain(scheme, SELECTORS) for scheme in examples]
-narrower = 1 - sds[:, theirs["estimator"] == "bagging"].mean() / sds[:, theirs["estimator"] == "standard"].mean()
-verdict = "**Not quite.**" if any(d.value < -3 * d.error for d in differences) else "**Yes**, within Monte Carlo error."
+# %% jupyter={"source_hidden": true}
+with_aic, with_bic = covered[2][:, CLEAR, 0, 0].mean(axis=0)
+changes = {k: gain(k, CLEAR) for k in examples}
+signs = {is_positive(*change) for change in changes.values()}
+verdict = "**No.**" if False in signs else "**Yes.**" if signs == {True} else "**These samples cannot tell.**"
+size = np.mean([sd_ratio(sds[k][:, CLEAR]) for k in examples])
+resized = f"{abs(1 - size):.0%} {'smaller' if size < 1 else 'larger'}"
 show.answer(
-    f"{verdict} Smoothing makes the standard deviations {narrower:.0%} smaller. Over {n_datasets} fresh samples, it"
-    " changes coverage by "
-    + show.listing(
-        f"{100 * d.value:+.1f} ± {100 * d.error:.1f} points in example {k + 1}" for k, d in enumerate(differences)
-    )
-    + "."
+    f"{verdict} With AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over {n_datasets}"
+    " fresh samples, it changes how often the 95% region holds the true means by "
+    + show.listing(f"{value:+.1f} ± {error:.1f} points in example {k}" for k, (value, error) in changes.items())
+    + f". In example 2 the smoothed region holds them {with_aic:.0%} of the time with AIC, and {with_bic:.0%} with BIC."
+    " Zhao's one sample could not measure this."
 )
+show.headline(
+    f"With two outcomes at once, averaging over resamples makes the error bars {resized}. In two simulations, the"
+    f" resulting 95% regions hold the true means {held[1][0]:.0%} and {held[2][0]:.0%} of the time, against"
+    f" {held[1][1]:.0%} and {held[2][1]:.0%} without averaging."
+)
+
+# %% [markdown]
+# ## References
+#
+# - Efron, B. (2014). Estimation and accuracy after model selection. *Journal of the American Statistical Association*
+#   109, 991–1007.
+# - Fujikoshi, Y. and Satoh, K. (1997). Modified AIC and Cp in multivariate linear regression. *Biometrika* 84, 707–716.
+#   Zhao's source for those two criteria.
+# - Wasserman, L. (2006). *All of Nonparametric Statistics*. Springer. Zhao's source for Theorem 1.1.
+# - Zhao Wei Yang (2016). *On Some Aspects of Model Selection Variability*. Master of Arts thesis, York University,
+#   Toronto.

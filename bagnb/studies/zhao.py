@@ -1,5 +1,6 @@
 """The two examples of Zhao's section 2.4."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +11,12 @@ from bagnb import variance
 from bagnb._checks import check_choice
 from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
+from bagnb.kernels.crossproducts import Batch
+from bagnb.kernels.sweep import Fitted
 from bagnb.regions import ConfidenceRegion
+from bagnb.selectors.design import Design
 from bagnb.selectors.lasso import LassoBIC
+from bagnb.selectors.least_squares import LeastSquares
 from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.subsets import BestSubset
 from bagnb.studies.runner import draw_seed
@@ -30,6 +35,21 @@ X_COVARIANCE = np.array(
     ]
 )
 ESTIMATORS = ("bagging", "standard")
+# In example 2, these selectors as printed do not give Zhao's tables. Each has a reading that was inferred from them.
+READINGS = {"cp": "doubled_cp", "pillai": "sequential", "lasso": "fixed"}
+
+
+class DoubledPenalty(BestSubset):
+    """`BestSubset` with twice the penalty, so that Cp is n tr(inverse(S_full) S_t) + 4pt."""
+
+    def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
+        # The kernel charges for each response, and a response that is always 0 adds nothing to the lack of fit.
+        def with_zeros(values: Array, axis: int) -> Array:
+            return np.concatenate([values, np.zeros_like(values)], axis)
+
+        wide = out._replace(coef=with_zeros(out.coef, 1))
+        super()._run(design, batch._replace(y=with_zeros(batch.y, 1), responses=with_zeros(batch.responses, 2)), wide)
+        out.coef[:] = wide.coef[:, : design.p]
 
 
 @dataclass(frozen=True)
@@ -38,14 +58,26 @@ class Example:
 
     bootstrap: str
     n_resamples: int = 4000
-    basis: str = "orthogonal"  # or "raw" powers; it matters to the tests and the lasso only
+    basis: str = "orthogonal"  # or "raw" powers; it matters to the tests only
 
     def __post_init__(self) -> None:
         check_choice("basis", self.basis, ("orthogonal", "raw"))
 
     def selectors(self) -> dict[str, Any]:
+        """As Zhao prints them. Example 1's lasso has the largest deviance ratio: its path's end, least squares."""
         subsets = {name: BestSubset(name, self.bootstrap == "pairs", min_size=1) for name in ("aic", "bic", "cp")}
-        return {**subsets, "pillai": SignificanceTest(), "lasso": LassoBIC()}
+        lasso = LeastSquares() if self.bootstrap == "pairs" else LassoBIC()
+        return {**subsets, "pillai": SignificanceTest(), "lasso": lasso}
+
+    def readings(self) -> dict[str, Any]:
+        """The selectors that `READINGS` names. Example 1 has none."""
+        if self.bootstrap == "pairs":
+            return {}
+        return {
+            "doubled_cp": DoubledPenalty("cp", min_size=1),
+            "sequential": SignificanceTest(sequential=True),
+            "fixed": SignificanceTest(alpha=1e-300, keep=[1, 2, 4]),  # at this level no other covariate gets in
+        }
 
     def sample(self, rng: np.random.Generator) -> tuple[Array, Array]:
         if self.bootstrap == "pairs":
@@ -64,10 +96,17 @@ class Example:
     def fit(self, selector: Any, X: Array, y: Array, seed: int) -> BaggedRegressor:
         return BaggedRegressor(selector, self.n_resamples, self.bootstrap, random_state=seed, progress=False).fit(X, y)
 
-    def regions(self, model: BaggedRegressor) -> dict[str, list[ConfidenceRegion]]:
-        """Each estimator's region for the two responses, at each target."""
+    def regions(self, model: BaggedRegressor, sufficient: Array | None = None) -> dict[str, list[ConfidenceRegion]]:
+        """Each estimator's region for the two responses, at each target.
+
+        `sufficient` describes the full model on the model's own parametric resamples, and saves drawing them again.
+        """
         rows = self.targets()[0]
-        smoothed = model.confidence_region(rows, method="ij" if self.bootstrap == "pairs" else "delta")
+        if sufficient is None:
+            smoothed = model.confidence_region(rows, method="ij" if self.bootstrap == "pairs" else "delta")
+        else:
+            covariance = variance.delta(model.replicates(rows), sufficient, covariance=True)
+            smoothed = ConfidenceRegion(model.predict(rows), covariance)
         joint = zip(ESTIMATORS, [smoothed, model.confidence_region(rows, kind="standard")], strict=True)
         return {name: [_at_row(region, i) for i in range(len(rows))] for name, region in joint}
 
@@ -83,11 +122,17 @@ def fresh_sample(example: Example, rng: np.random.Generator) -> dict[str, Any]:
     """Zhao's whole analysis on a new sample: predictors and errors are both drawn afresh."""
     (X, y), seed, (rows, truth) = example.sample(rng), draw_seed(rng), example.targets()
     results: dict[str, Any] = {}
-    for name, selector in example.selectors().items():
+    sufficient = None
+    if example.bootstrap == "parametric":  # the fits at the unit vectors and at 0 determine every coefficient
+        sufficient = example.fit(LeastSquares(), X, y, seed).replicates(np.eye(6, 5))
+    for name, selector in (example.selectors() | example.readings()).items():
         model = example.fit(selector, X, y, seed)
         results[f"{name} selected"] = model.replicates().any(axis=1).mean(axis=0)
         replicates = model.replicates(rows[:1])[:, 0]
-        for estimator, regions in example.regions(model).items():
+        both = example.regions(model, sufficient)
+        smoothed, standard = (np.array([np.diag(region.covariance) for region in both[name]]) for name in ESTIMATORS)
+        results[f"{name} smaller"] = np.mean(smoothed <= standard)
+        for estimator, regions in both.items():
             first = regions[0]
             inside = np.sum(
                 (replicates - first.center) @ np.linalg.pinv(first.covariance) * (replicates - first.center), 1
@@ -99,6 +144,18 @@ def fresh_sample(example: Example, rng: np.random.Generator) -> dict[str, Any]:
                 f"{name} {estimator} replicates inside": np.mean(inside <= first.threshold),
             }
     return results
+
+
+def stacked(results: Array, names: Sequence[str], what: str) -> Array:
+    """One result of `fresh_sample`, with the axes sample, selector, estimator, and then the result's own."""
+    by_selector = [np.stack([results[f"{name} {kind} {what}"] for kind in ESTIMATORS], axis=1) for name in names]
+    return np.stack(by_selector, axis=1)
+
+
+def outside(published: Array, sampled: Array, rounding: float) -> Array:
+    """Whether each figure is outside the middle 99% of its values over the samples, which are along the first axis."""
+    low, high = np.quantile(sampled, [0.005, 0.995], axis=0)
+    return (published < low - rounding) | (published > high + rounding)
 
 
 def smoothed_share(model: BaggedRegressor, row: Array) -> float:
