@@ -18,23 +18,23 @@
 #
 # A fitted curve has an error bar at every point. What does it take to be 95% sure of the whole curve at once?
 #
-# This follows a chapter of course notes, "The Bootstrap" (chapter 8, after Efron and Tibshirani 1993). It needs only
-# least squares and a little matrix algebra, and is a good place to start. Try other values of `span` or `spline_df`
-# and run it again.
+# This follows "The Bootstrap", chapter 8 of a set of course notes that name no author and draw on Efron and Tibshirani
+# (1993). We call them *the notes*, and keep their numbers for sections, tables and figures. You need only least
+# squares and a little matrix algebra. Try other values of `span` or `spline_df` and run it again.
 
 # %% tags=["parameters"]
-span = 0.6667  # the share of the points in each local fit of loess
+span = 0.75  # the share of the men in each local fit of loess; this is R's default
 spline_df = 7.0  # degrees of freedom of the smoothing spline
-n_resamples = 500  # for each bootstrap
-n_datasets = 400  # simulated data sets for each coverage
+n_resamples = 300  # for each bootstrap
+n_datasets = 200  # simulated data sets for each coverage
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from bagnb import BestSubset, LeastSquares, bootstrap_standard_error
 from bagnb._progress import progress_bar
@@ -42,32 +42,44 @@ from bagnb.data import datasets
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, legend_above, panels
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import AMBIGUITY, KNOWN_CAUSE, SLIP, Scorecard, is_positive, other_settings, too_few
 from bagnb.smoothers import matrices
+from bagnb.smoothers.curves import loess_curve
 from bagnb.smoothers.inference import LinearSmoother, f_test
 from bagnb.studies import measures
 from bagnb.studies.checks import every_sequence
 
-rng, men = np.random.default_rng(seed), datasets.cholost()
+threadpool_limits(1)  # these matrices are too small to gain from threads
+rng = np.random.default_rng(seed)
+PAINT = {"line": GREY, "loess": BLUE, "regression spline": ORANGE, "smoothing spline": PURPLE}
+
+# %% [markdown]
+# The data come from a trial of a drug that lowers cholesterol (Efron and Feldman 1991). The men were meant to take it
+# daily, and many took only part. For each man, `x` is his **compliance**, the percentage of the dose that he took,
+# and `y` is his **improvement**, the fall in his cholesterol.
+
+# %%
+men = datasets.cholost()
 show.data_source(men)
 x, y = men.frame.to_numpy().T
-card = Scorecard(
-    "Smoother notes", too_few("n_datasets", n_datasets, 400) or other_settings(span=(round(span, 3), 0.667)), men.real
-)
-PAINT = {"line": GREY, "loess": BLUE, "regression spline": ORANGE, "smoothing spline": PURPLE}
 
 # %% [markdown]
 # ## The bootstrap, ideal and practical
 #
-# To learn how much a statistic would vary over new samples, treat the sample as the population and draw from it with
-# replacement. The standard deviation over *all* such resamples is the **ideal** bootstrap standard error. For the
-# mean it has a formula, $\sqrt{\sum (y_i - \bar y)^2}/n$. For almost anything else we draw $B$ resamples and take
-# their standard deviation. The mean lets us watch that approximation close in.
+# The **standard error** of a statistic is its standard deviation (sd) over new samples. The **bootstrap** estimates
+# it by treating the sample as the population. A **resample** is $n$ draws with replacement from the $n$ men, and the
+# sd over *all* resamples is the **ideal** bootstrap standard error. For the mean it has a formula,
+# $\sqrt{\sum (y_i - \bar y)^2}/n$. For almost anything else we draw $B$ resamples and take the sd over those. The
+# mean lets us watch that approximation close in.
 
 # %%
 ideal, sizes = y.std() / np.sqrt(len(y)), [10, 25, 50, 200, 1000]
-means = rng.choice(y, (30, sizes[-1], len(y))).mean(axis=2)
+means = rng.choice(y, (30, sizes[-1], len(y))).mean(axis=2)  # 30 runs of the bootstrap
 found = pd.DataFrame({size: means[:, :size].std(axis=1, ddof=1) for size in sizes})
+few = y[:5]
+enumerated = few[every_sequence(5, 5)].mean(axis=1).std()
+
+# %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.6)
 ax.plot(sizes, found.T, ".", color=BLUE, alpha=0.5)
 ax.axhline(ideal, color=INK, linewidth=0.8, label="ideal bootstrap")
@@ -75,144 +87,117 @@ ax.set(xscale="log", xlabel="resamples, B", ylabel="standard error of the mean")
 ax.legend()
 show.figure(
     fig,
-    f"Thirty runs of the bootstrap for the mean improvement of {len(y)} men in a cholesterol trial. The ideal value"
-    f" is {ideal:.2f}.",
+    f"Thirty runs of the bootstrap for the mean improvement of the {len(y)} men. The ideal value is {ideal:.2f}.",
     found.agg(["mean", "std"]).T.rename_axis("B"),
 )
-few = y[:5]
-enumerated = few[every_sequence(5, 5)].mean(axis=1).std()
+rootless = np.mean(found[1000] ** 2)
 show.text(
     f"For five of the men we can list all 3125 resamples: their means have sd {enumerated:.4f}, and the formula gives"
-    f" {few.std() / 5**0.5:.4f}. **Misprint:** step 3 of the notes' algorithm omits the square root, which would give"
-    f" {found[1000].mean() ** 2:.2f} here in place of {found[1000].mean():.2f}."
-)
-card.claim(
-    "The ideal bootstrap for the mean",
-    "a closed form",
-    f"{enumerated:.4f} by enumeration",
-    np.isclose(enumerated, few.std() / 5**0.5),
-    always=True,
-)
-card.claim(
-    "8.1: step 3 as printed",
-    "tends to the ideal standard error",
-    f"{found[1000].mean() ** 2:.2f}, against {ideal:.2f}",
-    np.isclose(found[1000].mean() ** 2, ideal, rtol=0.05),
-    why="Misprint: the square root is missing.",
-    always=True,
+    f" {few.std() / 5**0.5:.4f}. **A slip:** step 3 of the notes' algorithm omits the square root, which would give"
+    f" {rootless:.2f} here in place of {found[1000].mean():.2f}."
 )
 
 # %% [markdown]
 # ## A line and a loess curve
 #
-# The men were meant to take a drug daily, and many took only part of it (Efron and Feldman 1991). How does
-# improvement depend on compliance? **Loess** fits a separate line near each point, giving nearby men more weight. No
-# simple formula covers its errors when the men are a random sample, so we resample them and refit.
+# How does improvement depend on compliance? One answer is a straight line. **Loess** instead fits a parabola near
+# each point, giving nearby men more weight. Its **span** is the share of the men that each such fit uses. We use the
+# loess of the R language, through the package scikit-misc. To see how much either fit could vary, we resample the men
+# and refit.
 
 
 # %%
-def curves(rows: np.ndarray, at: np.ndarray) -> dict[str, np.ndarray]:
-    return {"line": matrices.line(x[rows], at) @ y[rows], "loess": matrices.loess(x[rows], span, at=at) @ y[rows]}
+def curves(rows: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """The line and the loess curve of some men, at the compliances `at`."""
+    return np.array([matrices.line(x[rows], at) @ y[rows], loess_curve(x[rows], y[rows], span, at=at)])
 
 
-grid, everyone, resamples = np.linspace(0, 100, 51), np.arange(len(y)), rng.integers(len(y), size=(50 * 40, len(y)))
+everyone, points = np.arange(len(y)), np.array([60.0, 80.0, 100.0])
+resamples = rng.integers(len(y), size=(4 * n_resamples, len(y)))
+fitted = curves(everyone, points)
+replicates = np.array([curves(rows, points) for rows in resamples])
+replicates = replicates[np.isfinite(replicates).all(axis=(1, 2))]  # loess stops at a resample's highest compliance
+
+# %% jupyter={"source_hidden": true}
+grid = np.linspace(0, 100, 51)
+redrawn = np.array([curves(rows, grid) for rows in resamples[:50]])
 fig, axes = panels(2, sharey=True)
-for ax, name in zip(axes, ["line", "loess"], strict=True):
+for k, (ax, name) in enumerate(zip(axes, ["line", "loess"], strict=True)):
     ax.scatter(x, y, s=7, color=PALE)
-    ax.plot(
-        grid, np.transpose([curves(rows, grid)[name] for rows in resamples[:50]]), color=SKY, linewidth=0.5, alpha=0.6
-    )
-    ax.plot(grid, curves(everyone, grid)[name], color=INK)
+    ax.plot(grid, redrawn[:, k].T, color=SKY, linewidth=0.5, alpha=0.6)
+    ax.plot(grid, curves(everyone, grid)[k], color=INK)
     ax.set(title=name, xlabel="compliance (%)")
 axes[0].set(ylabel="improvement")
 show.figure(fig, "Figures 8.1 and 8.2: each fit in black, and the fits to 50 resamples in blue.")
 
-# %%
-points, theirs = np.array([60.0, 80.0, 100.0]), datasets.published("smoother_curves")
-fitted = np.concatenate(list(curves(everyone, points).values()))
-replicates = np.array([np.concatenate(list(curves(rows, points).values())) for rows in resamples])
-by_fifty = replicates.reshape(40, 50, 6).std(axis=1, ddof=1)
-ours = theirs.assign(value=fitted, standard_error=by_fifty[0])
+theirs = datasets.published("smoother_curves")
+ours = theirs.assign(value=fitted.ravel(), standard_error=replicates.std(axis=0, ddof=1).ravel())
+published = {"published value": theirs["value"], "published error": theirs["standard_error"]} if men.real else {}
 show.save("smoother_curves", ours)
-beside = (
-    ours.assign(**{"published value": theirs["value"], "published error": theirs["standard_error"]})
-    if men.real
-    else ours
+show.table(
+    ours.assign(**published),
+    f"Table 8.1: the fits, with standard errors from the {len(replicates)} of {len(resamples)} resamples that reach"
+    " full compliance. The notes use 50 resamples.",
+    1,
 )
-show.table(beside, "Table 8.1: the fits, with standard errors from 50 resamples.", 1)
-
-# %%
-bend = np.array([1, -2, 1]) / 20
-change, change_error = fitted[3:] @ bend, (replicates[:, 3:] @ bend).std(ddof=1)
-show.text(
-    "The same resamples give an error bar for anything computed from the curve. The loess slope over 80–100 less"
-    f" that over 60–80 is **{change:.2f}** per point of compliance, with a bootstrap standard error of"
-    f" **{change_error:.2f}** ({len(resamples)} resamples)."
-)
-target = theirs["value"].to_numpy()[3:]
-tried = {
-    (s, degree): matrices.loess(x, s, degree, points) @ y
-    for degree in (1, 2)
-    for s in np.round(np.arange(0.2, 1.01, 0.05), 2)
-}
-nearest = min(tried, key=lambda key: np.abs(tried[key] - target).max())
-cause = f"Span {nearest[0]} with degree {nearest[1]} comes nearest: {show.listing(tried[nearest].round(1))}. " + (
-    "That matches."
-    if np.abs(tried[nearest] - target).max() <= 0.5
-    else "So no span reproduces the row, and the cause is not established."
-)
+at_default, at_stated = (loess_curve(x, y, share, at=points) for share in (0.75, 2 / 3))
 if men.real:
     show.text(
-        f"The notes state a span of 2/3 for their loess row ({show.listing(target)}). At that span, local lines give"
-        f" {show.listing((matrices.loess(x, 2 / 3, 1, points) @ y).round(1))}, and local quadratics"
-        f" {show.listing((matrices.loess(x, 2 / 3, 2, points) @ y).round(1))}. We tried spans from 0.2 to 1. {cause}"
+        f"**A slip:** the notes state a span of 2/3, which gives {show.listing(at_stated.round(1))}. Their row is that"
+        f" of R's default span, 0.75, which gives {show.listing(at_default.round(1))}."
     )
-for name, part in theirs.groupby("fit"):
-    rows = part.index
-    card.claim(
-        f"Table 8.1 and Figure 8.1: {name}",
-        show.listing(part["value"]),
-        show.listing(fitted[rows].round(1)),
-        np.all(np.abs(fitted[rows] - part["value"]) <= 0.5),
-        why=cause,
-        always=name == "line",
-    )
-    near = np.abs(by_fifty.mean(axis=0)[rows] - part["standard_error"]) <= 0.5 + 3 * by_fifty.std(axis=0)[rows]
-    card.claim(
-        f"Table 8.1 and Figure 8.2: {name}, standard errors",
-        show.listing(part["standard_error"]),
-        show.listing(by_fifty.mean(axis=0)[rows].round(1)),
-        near.all(),
-        error=f"{by_fifty.std(axis=0)[rows].max() / 40**0.5:.2f}",
-        why=cause,
-    )
+
+# %% [markdown]
+# The same resamples give an error bar for anything computed from the curve. The notes ask whether it is steeper from
+# 80% to 100% than from 60% to 80%, and leave the answer to the reader. We also try a stiffer loess, which fits lines
+# in place of parabolas.
+
+# %%
+bend = np.array([1, -2, 1]) / 20  # the slope over 80–100, less the slope over 60–80
+change, change_error = fitted[1] @ bend, np.std(replicates[:, 1] @ bend, ddof=1)
+stiff = [bend @ matrices.loess(x[rows], span, 1, points) @ y[rows] for rows in [everyone, *resamples]]
+
+# %% jupyter={"source_hidden": true}
+direction = "steepens" if change > 0 else "flattens"
+bend_verdict = f"the curve {direction}" if abs(change) > 1.96 * change_error else "the data show no clear change"
+show.text(
+    f"The slope changes by **{change:.2f}** per point of compliance, with a standard error of **{change_error:.2f}**."
+    f" That is {abs(change) / change_error:.1f} standard errors from zero, so {bend_verdict}. The stiffer loess gives"
+    f" {stiff[0]:.2f}, with a standard error of {np.std(stiff[1:], ddof=1):.2f}. A bootstrap error bar shows how a"
+    " curve varies, and leaves out whatever the curve smooths away."
+)
 
 # %% [markdown]
 # ## Smoothers are matrices
 #
-# Each fitted value above is a weighted average of the responses, so the whole fit is $\hat f = Sy$ for some matrix
-# $S$. If the errors are independent with variance $\sigma^2$, then three things follow at once:
+# Suppose that $y = f + \varepsilon$: a true curve, plus independent errors of variance $\sigma^2$. Each fitted value
+# above is a weighted sum of the responses, so the whole fit is $\hat f = Sy$ for some matrix $S$. Such a fit is a
+# **linear smoother**. Three things follow, where tr is the sum of a matrix's diagonal and a prime its transpose:
 #
-# - The fit has covariance $\sigma^2 SS'$. Its diagonal gives **pointwise standard errors**.
+# - The fit has covariance $\sigma^2 SS'$. Its diagonal gives **pointwise** standard errors, one for each point.
 # - The fit uses up $\gamma = \text{tr}(2S - SS')$ **degrees of freedom**. For a line that is 2.
-# - So $\hat\sigma^2 = \text{RSS}/(n - \gamma)$ estimates the error variance.
+# - So $\hat\sigma^2 = \text{RSS}/(n - \gamma)$ estimates $\sigma^2$, where RSS is the residual sum of squares.
 #
-# One caution: $\hat f$ aims at $Sf$, the *smoothed* truth. All intervals below are for that.
+# One caution: $\hat f$ aims at $Sf$, the **smoothed truth**, so that is what its error bars cover.
+#
+# Two more smoothers join in. A **regression spline** is least squares on cubic pieces, joined at points called
+# **knots**. A **smoothing spline** has a knot at every point, and a penalty on bending.
 
 
 # %%
-def smoothers(at: np.ndarray, knots: int, loess_span: float) -> dict[str, LinearSmoother]:
-    inner = np.quantile(at, np.arange(1, knots + 1) / (knots + 1))
-    built = [
-        matrices.line(at),
-        matrices.loess(at, loess_span),
-        matrices.regression_spline(at, inner),
-        matrices.smoothing_spline(at, spline_df),
-    ]
-    return dict(zip(PAINT, map(LinearSmoother, built), strict=True))
+def smoothers(at: np.ndarray, loess_span: float) -> dict[str, LinearSmoother]:
+    return {
+        "line": LinearSmoother(matrices.line(at)),
+        "loess": LinearSmoother(matrices.r_loess(at, loess_span)),
+        "regression spline": LinearSmoother(matrices.regression_spline(at, np.quantile(at, [0.25, 0.5, 0.75]))),
+        "smoothing spline": LinearSmoother(matrices.smoothing_spline(at, spline_df)),
+    }
 
 
-on_men, middle = smoothers(x, 3, span), np.abs(x - 50).argmin()
+on_men = smoothers(x, span)
+
+# %% jupyter={"source_hidden": true}
+middle = np.abs(x - 50).argmin()
 fig, (left, right) = panels(2)
 for name, smoother in on_men.items():
     left.plot(x, smoother.S[middle], color=PAINT[name], label=name)
@@ -225,162 +210,129 @@ show.figure(
     "One row of each matrix S, and the standard errors that follow from S. A narrower average is less biased and more"
     " variable.",
 )
-summary = pd.DataFrame(
-    {
-        name: {
-            "tr S": s.df_trace,
-            "tr SS′": s.df_variance,
-            "γ": s.df,
-            "σ̂²": s.sigma(y) ** 2,
-            "error at the middle": s.standard_errors(y)[middle],
-        }
-        for name, s in on_men.items()
-    }
-).T.rename_axis("smoother")
 show.table(
-    summary,
-    "Three ways to count degrees of freedom. They coincide for a projection, such as the line or the regression"
-    " spline.",
+    pd.DataFrame(
+        [
+            (name, s.df_trace, s.df_variance, s.df, s.sigma(y), s.standard_errors(y)[middle])
+            for name, s in on_men.items()
+        ],
+        columns=["smoother", "tr S", "tr SS′", "γ", "estimate of σ", "error at the middle"],
+    ),
+    "Three ways to count degrees of freedom. They coincide for a **projection**, which is a least-squares fit such as"
+    " the line or the regression spline.",
 )
 
 # %% [markdown]
 # ## A confidence set for the whole curve
 #
-# To ask whether a whole curve $g$ is plausible, measure its distance from the fit in the units of the fit's own
-# covariance:
+# A 95% **confidence set** is a collection of curves that holds the right one in 95% of samples. To build it, measure
+# each curve $g$ by its distance from the fit, in the units of the fit's own covariance:
 #
-# $$\nu(g) = (\hat f - g)'\,(SS')^{+}\,(\hat f - g)\,/\,\hat\sigma^2 .$$
+# $$\nu(g) = (\hat f - g)'\,(SS')^{-1}\,(\hat f - g)\,/\,\hat\sigma^2 .$$
 #
-# The confidence set is every $g$ with $\nu(g)$ below a cut-off. The notes write an ordinary inverse, but $SS'$ is
-# often singular: a spline with $p$ coefficients can move in only $p$ directions. So we use the pseudo-inverse, and
-# count a curve outside those directions as infinitely far. With $r$ the rank of $S$, there are three candidates for
-# the cut-off:
+# The set is every $g$ with $\nu(g)$ below a cut-off, so we need the **law**, or distribution, of $\nu$ at the smoothed
+# truth. There $S$ cancels, and leaves the **total distance**
 #
-# 1. **χ²** with $r$ degrees of freedom, which would be exact if $\sigma$ were known and the errors normal.
-# 2. The **F approximation** $(r - \gamma) + \gamma F_{\gamma,\,n-\gamma}$, which allows for estimating $\sigma$.
-# 3. The **residual bootstrap**: add resampled residuals to the fit, smooth again, and see how large $\nu$ gets.
+# $$D = \sum (y_i - f_i)^2 \,/\, \hat\sigma^2 .$$
 #
-# From here on the data are **simulated**, so that the truth is known: 100 points on a wave, with normal errors or
-# heavy-tailed $t_3$ errors of variance 1.
+# The notes give two ways to its law:
+#
+# 1. The **F approximation**, $(n - \gamma) + d\,F_{d,\,n-\gamma}$ with $d = \text{tr}\,SS'$, where $F$ has the F
+#    distribution. For a projection on $p$ coefficients, with normal errors, that is exactly $(n - p) + pF_{p,\,n-p}$.
+# 2. The **residual bootstrap**: add resampled residuals to the fit, smooth again, and see how large $D$ gets.
+#
+# From here on the data are **simulated**, so that the truth is known. As in the notes' figures, there are 100 points
+# on one period of a sine, and loess has a span of 0.7. We space the points evenly. The errors have variance 1, and
+# are normal or from the heavy-tailed $t$ distribution with 3 degrees of freedom, $t_3$.
 
 # %%
 u = np.linspace(0, 1, 100)
-truth = 2 * np.sin(2 * np.pi * u) + 2 * u
-on_wave = smoothers(u, 3, 0.4)
-splines = {name: on_wave[name] for name in ("regression spline", "smoothing spline")}
-ERRORS = {"normal": lambda size: rng.normal(size=size), "t₃": lambda size: rng.standard_t(3, size) / np.sqrt(3)}
-wave = {law: truth + draw((max(4000, n_datasets), len(u))) for law, draw in ERRORS.items()}
+truth, shape = np.sin(2 * np.pi * u), (max(4000, 5 * n_datasets), len(u))
+wave = {"normal": truth + rng.normal(size=shape), "t₃": truth + rng.standard_t(3, shape) / np.sqrt(3)}
+on_wave = {name: smoother for name, smoother in smoothers(u, 0.7).items() if name != "line"}
+loess = on_wave["loess"]
+true_law = {law: loess.distances(data, truth).total for law, data in wave.items()}
+bootstrap_law = {law: loess.bootstrap(data[0], 4000, rng).total for law, data in wave.items()}
 
-# %%
+# %% jupyter={"source_hidden": true}
 levels, cutoffs = np.linspace(0.02, 0.98, 49), {}
-fig, axes = panels(2, 2, height=5.2)
-for row, (name, smoother) in zip(axes, splines.items(), strict=True):
-    for ax, law in zip(row, ERRORS, strict=True):
-        true, booted = (
-            smoother.distance(wave[law], smoother.fit(truth)),
-            smoother.distance(*smoother.resample(wave[law][0], 4000, rng)),
-        )
-        laws = {
-            "χ²": smoother.chi2_quantile,
-            "F": smoother.f_quantile,
-            "bootstrap": lambda q, booted=booted: np.quantile(booted, q),
-        }
-        for (label, quantile), colour, marker in zip(laws.items(), [GREY, GREEN, COLOURS["dov"]], "..x", strict=True):
-            ax.plot(np.quantile(true, levels), quantile(levels), marker, color=colour, markersize=3.5, label=label)
-        ax.axline((np.median(true),) * 2, slope=1, color=INK, linewidth=0.6)
-        ax.set(title=f"{name} (rank {smoother.rank}), {law}", xlabel="true quantile of ν", ylabel="approximation")
-        cutoffs[name, law] = {"true": np.quantile(true, 0.95)} | {
-            label: quantile(0.95) for label, quantile in laws.items()
-        }
-legend_above(fig, axes[0, 0])
-show.figure(
-    fig,
-    "Figures 8.4 and 8.5: QQ plots against the true law of ν, on simulated data. A good approximation follows the"
-    " line.",
-)
-cutoffs = pd.DataFrame(cutoffs).T.rename_axis(["smoother", "errors"])
-show.table(cutoffs, "The 95% cut-offs. The bootstrap's comes from one data set.", 1)
+fig, axes = panels(2)
+for ax, law in zip(axes, wave, strict=True):
+    true, booted = np.quantile(true_law[law], levels), np.quantile(bootstrap_law[law], levels)
+    ax.plot(true, loess.total_quantile(levels), ".", color=GREEN, label="F approximation")
+    ax.plot(true, booted, "x", color=RED, markersize=3.5, label="bootstrap of one data set")
+    ax.axline((np.median(true),) * 2, slope=1, color=INK, linewidth=0.6)
+    ax.set(title=f"loess, {law} errors", xlabel="true quantile of D", ylabel="approximate quantile")
+    cutoffs[law] = {
+        "true": np.quantile(true_law[law], 0.95),
+        "F approximation": loess.total_quantile(0.95),
+        "bootstrap": np.quantile(bootstrap_law[law], 0.95),
+    }
+legend_above(fig, axes[0])
+show.figure(fig, "Figures 8.4 and 8.5: approximate against true quantiles. A good approximation follows the line.")
+show.table(pd.DataFrame(cutoffs).T.rename_axis("errors"), "The 95% cut-offs of D for loess.", 1, uses_data=False)
+
+# %% [markdown]
+# The notes' formula for $\nu$ needs care, because $SS'$ often has no inverse. A spline with $p$ coefficients can move
+# in only $p$ directions, a number called the **rank** of $S$. There are two readings. We can keep $D$, which needs
+# no inverse, and is what the notes' laws describe. Or we can measure $\nu$ only along the directions in which the
+# fit can move, by the **pseudo-inverse**. That $\nu$ has another law, and gives a set that we can draw.
 
 # %%
-projection, full, sample = *splines.values(), wave["normal"][0]
-printed = {
-    name: s.n - s.df + s.df_variance * stats.f.ppf(0.95, s.df_variance, s.n - s.df) for name, s in splines.items()
-}
-uncentred = np.quantile(full.distance(full.resample(sample, 4000, rng)[0], full.fit(sample)), 0.95)
-true_cut = cutoffs["true"].xs("normal", level="errors")
-show.text(f"""
-**Misprints.** For a projection the notes give ν the law (n − p) + pF, whose 95% point is {printed["regression spline"]:.1f}; the true one is {true_cut["regression spline"]:.1f}.
-Theirs is the law of the total squared error over σ̂², and with a pseudo-inverse the law is pF.
-Their general form has tr SS′ where we have γ, and gives {printed["smoothing spline"]:.1f} for the smoothing spline against the true {true_cut["smoothing spline"]:.1f}.
-And their bootstrap measures from the fit, where the smoothed truth of the bootstrap world is the fit *smoothed again*. For the smoothing spline that gives a cut-off of {uncentred:.0f}.
-""")
-for item, name, value, why in [
-    (
-        "8.4: the law of ν for a projection",
-        "regression spline",
-        printed["regression spline"],
-        "Misprint: SS′ is singular, and the law is pF.",
-    ),
-    (
-        "8.4: the F approximation as printed",
-        "smoothing spline",
-        printed["smoothing spline"],
-        "It has tr SS′ in place of γ, which makes it too low.",
-    ),
-    (
-        "8.5: the bootstrap of ν as printed",
-        "smoothing spline",
-        uncentred,
-        "Misprint: it must measure from the fit smoothed again.",
-    ),
-]:
-    share = measures.mean(splines[name].distance(wave["normal"], splines[name].fit(truth)) <= value)
-    card.claim(
-        item,
-        "covers 95%",
-        f"covers {share.value:.1%}",
-        abs(share.value - 0.95) <= 0.02,
-        error=f"{share.error:.1%}",
-        why=why,
-    )
+sample, spline = wave["normal"][0], on_wave["regression spline"]
+resampled, smoothed_again = loess.resample(sample, 4000, rng)
+from_fit = np.quantile(loess.distance(resampled, loess.fit(sample)), 0.95)
+from_smoothed = np.quantile(loess.distance(resampled, smoothed_again), 0.95)
+true_nu = loess.distances(wave["normal"], truth).nu
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"The ranks are {show.listing(f'{s.rank} for the {name}' for name, s in on_wave.items())}. For loess, the true 95%"
+    f" cut-off of this ν is {np.quantile(true_nu, 0.95):.1f}. **A slip:** the notes' bootstrap formula measures ν from"
+    f" the fit, which gives {from_fit:.1f}. Among resamples the fit plays the truth, so the smoothed truth is the fit"
+    f" *smoothed again*. Measuring from that gives {from_smoothed:.1f}."
+)
 
 # %% [markdown]
 # ## Drawing the set
 #
-# The set is an ellipsoid in 100 dimensions, so we draw its shadow. At each point it reaches $\sqrt{\text{cut-off}}$
+# The set is an ellipsoid in many dimensions, so we draw its shadow. At each point it reaches $\sqrt{\text{cut-off}}$
 # standard errors from the fit, and that is the **global band**. Every curve in the set is inside the band, but a
 # curve inside the band need not be in the set. Random curves drawn around the fit show which shapes the set allows.
 
 # %%
+sets = {}
+for name in "loess", "regression spline":
+    smoother = on_wave[name]
+    cut = np.quantile(smoother.bootstrap(sample, 4000, rng).nu, 0.95)
+    tried = smoother.fit(sample) + smoother.sigma(sample) * smoother.fit(rng.normal(size=(400, len(u))))
+    in_set, in_band = smoother.distance(sample, tried) <= cut, smoother.largest_t(sample, tried) <= cut**0.5
+    sets[name] = cut, tried, in_set, in_band
+
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=3.6, sharey=True)
 drawn = {}
-for ax, (name, smoother) in zip(axes, splines.items(), strict=True):
-    fit, error, cut = (
-        smoother.fit(sample),
-        smoother.standard_errors(sample),
-        cutoffs.at[(name, "normal"), "bootstrap"],
-    )
-    random = fit + smoother.sigma(sample) * smoother.fit(rng.normal(size=(400, len(u))))
-    inside = smoother.distance(sample, random) <= cut
+for ax, (name, (cut, tried, in_set, in_band)) in zip(axes, sets.items(), strict=True):
+    fit, error = on_wave[name].fit(sample), on_wave[name].standard_errors(sample)
     ax.scatter(u, sample, s=5, color=GREY)
     ax.fill_between(u, fit - cut**0.5 * error, fit + cut**0.5 * error, color=PALE, alpha=0.45, label="global band")
-    ax.fill_between(u, fit - 1.96 * error, fit + 1.96 * error, color=GREY, alpha=0.4, label="pointwise")
-    for chosen, colour, label in (random[inside][:6], BLUE, "in the set"), (random[~inside][:3], RED, "outside it"):
+    ax.fill_between(u, fit - 1.96 * error, fit + 1.96 * error, color=GREY, alpha=0.4, label="pointwise intervals")
+    for chosen, colour, label in (tried[in_set][:6], BLUE, "in the set"), (tried[~in_set][:3], RED, "outside it"):
         for k, curve in enumerate(chosen):
             ax.plot(u, curve, color=colour, linewidth=0.7, label=None if k else label)
     ax.plot(u, truth, "--", color=INK, linewidth=1.2, label="truth")
     ax.set(title=name, xlabel="x")
     drawn[name] = {
         "band, in standard errors": cut**0.5,
-        "in the set (%)": 100 * inside.mean(),
-        "in the band (%)": 100 * np.mean(smoother.largest_t(sample, random) <= cut**0.5),
+        "curves in the set (%)": 100 * in_set.mean(),
+        "curves in the band (%)": 100 * in_band.mean(),
     }
 axes[0].set(ylabel="y")
 legend_above(fig, axes[0])
 show.figure(
     fig,
-    "Figure 8.3 with its bands, on simulated data. The smoothing spline's set has many more dimensions, so its shadow"
-    " is far wider.",
+    "Figures 8.3 and 8.4: one simulated data set, and its 95% bootstrap sets. A set with more dimensions casts a"
+    " wider shadow.",
     pd.DataFrame(drawn).T.rename_axis("smoother"),
     1,
 )
@@ -388,68 +340,71 @@ show.figure(
 # %% [markdown]
 # ## Do they cover?
 #
-# We now count how often each kind of statement is true. One more band joins in. If all we want is a band, we can skip
-# the ellipsoid and bootstrap the *largest* gap between fit and truth, in standard errors. That **sup-t band** is as
-# narrow as a global band of this shape can be.
+# The **coverage** of a statement is the share of samples in which it is true. One more band joins in. If all we want
+# is a band, we can skip the ellipsoid and bootstrap the *largest* gap between fit and smoothed truth, in standard
+# errors. That is the **sup-t band**.
 
 
 # %%
 def statements(smoother: LinearSmoother, data: np.ndarray) -> dict[str, float]:
-    smoothed, resampled = smoother.fit(truth), smoother.resample(data, n_resamples, rng)
-    nu, t = smoother.distance(data, smoothed), np.abs(smoother.fit(data) - smoothed) / smoother.standard_errors(data)
-    cut, sup = np.quantile(smoother.distance(*resampled), 0.95), np.quantile(smoother.largest_t(*resampled), 0.95)
-    pointwise = {"pointwise, one point at a time": np.mean(t <= 1.96), "pointwise, the whole curve": t.max() <= 1.96}
-    sets = {
-        "χ² set": nu <= fixed_cuts[smoother][0],
-        "F set": nu <= fixed_cuts[smoother][1],
-        "bootstrap set": nu <= cut,
+    actual, booted = smoother.distances(data, truth), smoother.bootstrap(data, n_resamples, rng)
+    total_cut, nu_cut, largest_cut = np.quantile(booted, 0.95, axis=1)
+    gaps = np.abs(smoother.fit(data - truth)) / smoother.standard_errors(data)
+    return {
+        "pointwise, one point at a time": np.mean(gaps <= 1.96),
+        "pointwise, the whole curve": actual.largest_t <= 1.96,
+        "F set of D": actual.total <= smoother.total_quantile(0.95),
+        "bootstrap set of D": actual.total <= total_cut,
+        "bootstrap set of ν": actual.nu <= nu_cut,
+        "global band of that set": actual.largest_t <= nu_cut**0.5,
+        "sup-t band": actual.largest_t <= largest_cut,
     }
-    return pointwise | sets | {"global band of that set": t.max() <= cut**0.5, "sup-t band": t.max() <= sup}
 
 
-fixed_cuts = {smoother: (smoother.chi2_quantile(0.95), smoother.f_quantile(0.95)) for smoother in splines.values()}
-cases = [(name, law) for name in splines for law in ERRORS]
-covered = {
-    f"{name}, {law}": (
-        pd.DataFrame([statements(splines[name], data) for data in wave[law][:n_datasets]]).astype(float).mean()
-    )
-    for name, law in progress_bar("coverage", cases)
-}
-covered, noise = pd.DataFrame(covered).rename_axis("95% statement"), np.sqrt(0.95 * 0.05 / n_datasets)
+# %%
+covered = {}
+for name, law in progress_bar("coverage", [(name, law) for name in on_wave for law in wave]):
+    outcomes = pd.DataFrame([statements(on_wave[name], data) for data in wave[law][:n_datasets]])
+    covered[f"{name}, {law}"] = outcomes.astype(float).mean()
+covered = pd.DataFrame(covered).rename_axis("95% statement")
+
+# %% jupyter={"source_hidden": true}
+noise = np.sqrt(0.95 * 0.05 / n_datasets)
 show.table(
     100 * covered,
-    f"Coverage in percent over {n_datasets} simulated data sets. Near 95%, the Monte Carlo error is {100 * noise:.1f}"
-    " points.",
+    f"Coverage in percent over {n_datasets} simulated data sets. The sets of D are to hold the true curve, and all the"
+    " others the smoothed truth. The **Monte Carlo error** is the standard error that comes from simulating only so"
+    f" many. Near 95% it is {100 * noise:.1f} points.",
     1,
+    uses_data=False,
 )
 show.save("smoother_coverage", covered)
 
 # %% [markdown]
 # ## Is a line enough?
 #
-# To compare a smooth fit with a rougher one, borrow the F test of nested regressions, with $\gamma$ for the number of
-# parameters:
+# To compare a smooth fit (1) with a rougher one (2), borrow the F test of nested regressions, with $\gamma$ for the
+# number of coefficients:
 #
 # $$F = \frac{(\text{RSS}_1 - \text{RSS}_2)/(\gamma_2 - \gamma_1)}{\text{RSS}_2/(n - \gamma_2)} .$$
 #
-# It is exact for the regression spline and only approximate for the others. Its **size** is how often it rejects at
-# 5% when the truth really is a line.
+# With normal errors it is exact for the regression spline, and only approximate for the others. Its **size** is how
+# often it rejects at 5% when the truth really is a line.
 
 # %%
-null = on_men["line"].fit(y) + on_men["line"].sigma(y) * rng.normal(size=(25 * n_datasets, len(y)))
-rougher = {name: smoother for name, smoother in on_men.items() if name != "line"}
-tests = pd.DataFrame(
-    {
-        name: (
-            dict(zip(["F", "p_value"], f_test(y, on_men["line"], smoother), strict=True))
-            | measures.columns(size=measures.mean(f_test(null, on_men["line"], smoother)[1] < 0.05))
-        )
-        for name, smoother in rougher.items()
-    }
-).T.astype(float)
+line, tests = on_men["line"], {}
+straight = line.fit(y) + line.sigma(y) * rng.normal(size=(25 * n_datasets, len(y)))
+for name in on_wave:
+    statistic, p_value = f_test(y, line, on_men[name])
+    size = measures.mean(f_test(straight, line, on_men[name])[1] < 0.05)
+    tests[name] = {"F": statistic, "p_value": p_value} | measures.columns(size=size)
+tests = pd.DataFrame(tests).T.astype(float).rename_axis("line against")
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(tests, 3).rename_axis("line against"),
-    f"The test on the cholesterol data, and its size over {len(null)} simulated data sets with the same compliances.",
+    show.with_errors(tests, 3),
+    f"The test on the cholesterol data, and its size (± Monte Carlo error) over {len(straight)} simulated data sets"
+    " with the same compliances.",
     {"p_value": 3},
 )
 
@@ -457,28 +412,31 @@ show.table(
 # ## When the data choose the knots
 #
 # All of the above takes $S$ as fixed. If the data choose the knots of a spline, then $S$ depends on $y$, and the
-# formulas leave that variation out. The bootstrap does not, provided that every resample chooses afresh. Here BIC
-# picks the knots of a piecewise linear spline from nine candidates.
+# formulas leave that variation out. The bootstrap does not, provided that every resample chooses afresh. Here a
+# spline of straight pieces follows a taller, tilted wave. Its knots are picked from nine candidates by the Bayesian
+# information criterion (BIC), which weighs the fit against the number of coefficients.
 
 # %%
 hinges = np.column_stack([u, np.clip(u[:, None] - np.linspace(0.1, 0.9, 9), 0, None)])
-chooser, repeats = BestSubset("bic", min_size=1), wave["normal"][: max(10, n_datasets // 10)]
-errors = {"knots held fixed": [], "knots chosen afresh": []}
-warnings.simplefilter("ignore", BagnbWarning)  # a resample with few points past the last knot is wild there
-for k, data in enumerate(repeats):
-    kept = hinges[:, chooser.fit(hinges, data).support_]
-    errors["knots held fixed"].append(
-        bootstrap_standard_error(LeastSquares(), kept, data, kept, n_resamples=n_resamples, random_state=seed + k)
-    )
-    errors["knots chosen afresh"].append(
-        bootstrap_standard_error(chooser, hinges, data, hinges, n_resamples=n_resamples, random_state=seed + k)
-    )
-spread = pd.DataFrame({label: np.mean(values, axis=0) for label, values in errors.items()}, pd.Index(u, name="x"))
-spread["true sd"] = np.std(
-    [chooser.fit(hinges, data).predict(hinges) for data in wave["normal"][:n_datasets]], axis=0, ddof=1
-)
+chooser, taller = BestSubset("bic", min_size=1), wave["normal"][:n_datasets] + truth + 2 * u
+true_sd = np.std([chooser.fit(hinges, data).predict(hinges) for data in taller], axis=0, ddof=1)
+fixed, afresh = [], []
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", BagnbWarning)  # a resample with few points past the last knot extrapolates
+    for k, data in enumerate(taller[: max(10, n_datasets // 10)]):
+        kept, options = (
+            hinges[:, chooser.fit(hinges, data).support_],
+            {"n_resamples": n_resamples, "random_state": seed + k},
+        )
+        fixed.append(bootstrap_standard_error(LeastSquares(), kept, data, kept, **options))
+        afresh.append(bootstrap_standard_error(chooser, hinges, data, hinges, **options))
 
-# %%
+# %% jupyter={"source_hidden": true}
+spread = pd.DataFrame(
+    {"knots held fixed": np.mean(fixed, axis=0), "knots chosen afresh": np.mean(afresh, axis=0), "true sd": true_sd},
+    pd.Index(u, name="x"),
+)
+fixed_ratio, afresh_ratio = (measures.mean(np.array(errors) / true_sd) for errors in (fixed, afresh))
 fig, ax = panels(height=2.9)
 spread.plot(
     ax=ax,
@@ -487,79 +445,180 @@ spread.plot(
     ylabel="standard error of the fit",
     ylim=(0, None),
 )
-ratio = spread.div(spread["true sd"], axis=0).mean()
 show.figure(
     fig,
-    f"Pairs bootstrap standard errors, averaged over {len(repeats)} simulated data sets. With the knots held fixed"
-    f" they are {ratio.iloc[0]:.2f} times the truth; with a fresh choice, {ratio.iloc[1]:.2f} times.",
+    f"Standard errors from resampling the points, averaged over {len(fixed)} simulated data sets. With the knots held"
+    f" fixed they are {fixed_ratio.value:.2f} times the truth; with a fresh choice, {afresh_ratio.value:.2f} times.",
     spread.iloc[::11],
 )
 
 # %% [markdown]
 # ## Scorecard
 #
-# An approximation agrees if its coverage or size is within two points of the nominal one, allowing for Monte Carlo
-# error.
+# The notes do not say how near "approximately" is. We ask for a coverage or a size within 2 points of the promised
+# one, and a standard error within 10% of the truth. A result differs if it is beyond that margin by three Monte Carlo
+# errors. If it is beyond by less, or the simulation is too small to tell, it is not judged.
 
-# %%
-whole = covered.loc["pointwise, the whole curve"]
-simulated_sd = projection.fit(wave["normal"]).std(axis=0) / projection.norms
+# %% jupyter={"source_hidden": true}
+card = Scorecard("Smoother notes", other_settings(span=(span, 0.75)), men.real)
+card.claim(
+    "The ideal bootstrap for the mean",
+    "a closed form",
+    f"{enumerated:.4f} by enumeration",
+    np.isclose(enumerated, few.std() / 5**0.5),
+    always=True,
+)
+card.claim(
+    "8.1: step 3 as printed",
+    "tends to the ideal standard error",
+    f"{rootless:.2f}, against {ideal:.2f}",
+    np.isclose(rootless, ideal, rtol=0.05),
+    why="The square root is missing.",
+    difference=SLIP,
+    always=True,
+)
+table = dict(list(theirs.groupby("fit")))
+for item, name, values, cause in [
+    ("Table 8.1: the line", "line", fitted[0], {}),
+    ("Table 8.1: loess, with R's defaults", "loess", at_default, {}),
+    (
+        "8.2: loess, with the stated span of 2/3",
+        "loess",
+        at_stated,
+        {"why": "The table is that of R's default span, 0.75.", "difference": SLIP},
+    ),
+]:
+    matches = np.all(np.abs(values - table[name]["value"]) <= 0.5)
+    card.claim(item, show.listing(table[name]["value"]), show.listing(values.round(1)), matches, always=True, **cause)
+runs_of_50 = replicates[rng.integers(len(replicates), size=(2000, 50))].std(axis=1, ddof=1)
+for k, name in enumerate(["line", "loess"]):
+    (low, high), printed = np.quantile(runs_of_50[:, k], [0.005, 0.995], axis=0), table[name]["standard_error"]
+    card.claim(
+        f"Table 8.1: {name}, standard errors",
+        show.listing(printed),
+        "99% of runs of 50 resamples give " + show.listing(f"{a:.1f}–{b:.1f}" for a, b in zip(low, high, strict=True)),
+        np.all((low - 0.5 <= printed) & (printed <= high + 0.5)),
+    )
+
+
+# %% jupyter={"source_hidden": true}
+def near(value: float, error: float, aim: float, margin: float) -> bool | None:
+    gap = abs(value - aim)
+    if gap > margin + 3 * error:
+        return False
+    return True if gap <= margin and 3 * error <= margin else None
+
+
+EDGE = "The simulation cannot tell whether that is within the margin."
+
+
+def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
+    holds = near(share, error, 0.95, 0.02)
+    card.claim(item, "covers about 95%", f"covers {share:.1%}", holds, error=f"{error:.1%}", undecided=EDGE, **cause)
+
+
+def f_set(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
+    return measures.mean(
+        smoother.distances(wave["normal"] - truth + curve, curve).total <= smoother.total_quantile(0.95)
+    )
+
+
+card.unless = too_few("n_datasets", n_datasets, 200) if men.real else card.unless
+over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
 card.claim(
     "8.3: the covariance of the fit",
     "σ² SS′",
-    f"simulated over formula sd: {simulated_sd.min():.3f} to {simulated_sd.max():.3f}",
-    np.abs(simulated_sd - 1).max() < 0.05,
+    f"simulated over formula sd: {over_formula.min():.3f} to {over_formula.max():.3f}",
+    np.abs(over_formula - 1).max() < 4 / np.sqrt(2 * shape[0]),
 )
+whole = covered.loc["pointwise, the whole curve"]
 card.claim(
     "8.3: pointwise intervals",
-    "do not hold the whole curve",
-    f"they hold it {whole.min():.0%} to {whole.max():.0%} of the time",
-    whole.max() < 0.95 - 3 * noise,
+    "say little of the whole curve",
+    f"they hold all of the smoothed truth {whole.min():.0%} to {whole.max():.0%} of the time",
+    is_positive(0.95 - whole.max(), 0.5 / np.sqrt(n_datasets)),
 )
-for item, statement in (
-    ("8.4, Figures 8.3 to 8.5: the F set, corrected", "F set"),
-    (
-        "8.5, Figures 8.4 and 8.5: the bootstrap set, corrected",
-        "bootstrap set",
-    ),
-):
-    shares = covered.loc[statement]
-    card.claim(
-        item,
-        "covers about 95%",
-        f"{shares.min():.1%} to {shares.max():.1%}",
-        np.abs(shares - 0.95).max() <= 0.02 + 3 * noise,
-        error=f"{noise:.1%}",
-        why=f"The worst case is the {np.abs(shares - 0.95).idxmax()}.",
-    )
 card.claim(
-    "8.6: the band holds more than the set",
-    "always",
-    f"band {covered.loc['global band of that set'].min():.1%} or more",
-    (covered.loc["global band of that set"] >= covered.loc["bootstrap set"]).all(),
+    "8.4: the inverse of SS′",
+    "used for a projection too",
+    f"rank {spline.rank} of {spline.n}",
+    spline.rank == spline.n,
+    why="It does not exist. The notes' law is right for the total distance D, which needs no inverse.",
+    difference=AMBIGUITY,
+    always=True,
 )
+judge_coverage("8.4: the law of D for a projection", *f_set(spline, spline.fit(truth)))
+judge_coverage("8.4, Figure 8.4: the F approximation, for the notes' loess", *f_set(loess, truth))
+rough = on_wave["smoothing spline"]
+judge_coverage(
+    "8.4: the F approximation, for a smoothing spline",
+    *f_set(rough, truth),
+    why="The notes do not try this smoother. D has a mean near n, and the approximation's is"
+    " lower by γ − tr SS′, which is"
+    f" {rough.df - rough.df_variance:.1f} here and {loess.df - loess.df_variance:.1f} for loess.",
+    difference=KNOWN_CAUSE,
+)
+card.claim(
+    "8.5: the bootstrap formula as printed",
+    "estimates the cut-off",
+    f"{from_fit:.1f}, against {np.quantile(true_nu, 0.95):.1f}",
+    np.isclose(from_fit, np.quantile(true_nu, 0.95), rtol=0.2),
+    why=f"It should measure from the fit smoothed again, which gives {from_smoothed:.1f}.",
+    difference=SLIP,
+)
+for law, figure in ("normal", "8.4"), ("t₃", "8.5"):
+    item = f"8.5, Figure {figure}: the bootstrap set of D, for loess with {law} errors"
+    judge_coverage(item, covered.at["bootstrap set of D", f"loess, {law}"], noise)
+in_set, in_band = (np.concatenate([each[k] for each in sets.values()]) for k in (2, 3))
+card.claim(
+    "8.6: the set and its band",
+    "the set lies in the band, but does not fill it",
+    f"of {len(in_set)} curves, {np.sum(in_set & ~in_band)} in the set only, {np.sum(in_band & ~in_set)} in the band only",
+    not np.any(in_set & ~in_band) and np.any(in_band & ~in_set),
+)
+worst = tests.loc[(tests["size"] - 0.05).abs().idxmax()]
 card.claim(
     "8.7: the approximate F test",
     "size about 5%",
     f"{tests['size'].min():.1%} to {tests['size'].max():.1%}",
-    (np.abs(tests["size"] - 0.05) <= 0.02 + 3 * tests["size_mcse"]).all(),
-    error=f"{tests['size_mcse'].max():.1%}",
-    why="It needs the moment corrections that the notes mention.",
+    near(worst["size"], worst["size_mcse"], 0.05, 0.02),
+    error=f"{worst['size_mcse']:.1%}",
+    undecided=EDGE,
 )
+knot_error = np.hypot(afresh_ratio.error, afresh_ratio.value / np.sqrt(2 * n_datasets))
 card.claim(
     "8.8: data-chosen knots",
     "the bootstrap takes in the choice",
-    f"{ratio.iloc[1]:.2f} of the true sd, against {ratio.iloc[0]:.2f} with fixed knots",
-    abs(ratio.iloc[1] - 1) < abs(ratio.iloc[0] - 1),
+    f"{afresh_ratio.value:.2f} of the true sd, against {fixed_ratio.value:.2f} with fixed knots",
+    near(afresh_ratio.value, knot_error, 1, 0.1),
+    error=f"{knot_error:.2f}",
+    undecided=EDGE,
 )
 card.show(
-    f"The smoother notes' loess row is {show.listing(target)}; ours is"
-    f" {show.listing(fitted[3:].round().astype(int))}. Some of their formulas are misprinted."
+    "The smoother notes state one setting for their curve, and their table comes from another. Two formulas have"
+    " slips. Their shortcut for a 95% region holds the true curve"
+    f" {f_set(loess, truth).value:.0%} of the time in their example, and {f_set(rough, truth).value:.0%} with another"
+    " kind of curve."
 )
 
-# %%
-show.answer(
-    f"A wider band. In simulation, 95% pointwise intervals hold the whole curve only **{whole.mean():.0%}** of the"
-    f" time. The bootstrap confidence set holds it **{covered.loc['bootstrap set'].mean():.0%}** of the time, and a"
-    f" band made by bootstrapping the largest gap {covered.loc['sup-t band'].mean():.0%}."
+# %% jupyter={"source_hidden": true}
+by_points, by_band = whole["loess, normal"], covered.at["sup-t band", "loess, normal"]
+show.headline(
+    f"Error bars that are each right 95% of the time hold the whole of a smoothed curve in only {by_points:.0%} of"
+    f" simulated samples. A wider band, found by resampling, holds it in {by_band:.0%}."
 )
+show.answer(
+    f"A wider band. In the notes' simulation, 95% pointwise intervals hold the whole of the smoothed true curve only"
+    f" **{by_points:.0%}** of the time. A bootstrap confidence set holds it"
+    f" **{covered.at['bootstrap set of ν', 'loess, normal']:.0%}** of the time, and a band made by bootstrapping the"
+    f" largest gap {by_band:.0%}. In the cholesterol trial {bend_verdict} at high compliance: the slope of loess"
+    f" changes by {change:.2f}, with a standard error of {change_error:.2f}."
+)
+
+# %% [markdown]
+# ## References
+#
+# - "The Bootstrap". Chapter 8 of course notes, with no named author.
+# - Efron, B. (1979). Bootstrap methods: another look at the jackknife. *Annals of Statistics* 7, 1–26.
+# - Efron and Feldman (1991), for the cholesterol trial.
+# - Efron, B. and Tibshirani, R. J. (1993). *An Introduction to the Bootstrap*. Chapman and Hall.

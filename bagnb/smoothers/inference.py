@@ -4,11 +4,20 @@ They are about S f, the smoothed truth. Arguments `y` may hold many data sets al
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from bagnb._types import Array
+
+
+class Distances(NamedTuple):
+    """Three measures of how far a data set, or its fit, is from a true curve f."""
+
+    total: Array  # |y - f|^2 / sigma^2, which is nu if S has an inverse
+    nu: Array  # `LinearSmoother.distance` to S f
+    largest_t: Array  # `LinearSmoother.largest_t` to S f
 
 
 class LinearSmoother:
@@ -55,12 +64,34 @@ class LinearSmoother:
         """The largest gap between the fit and a curve, in pointwise standard errors."""
         return np.max(np.abs(self.fit(y) - curve) / self.standard_errors(y), axis=-1)
 
+    def distances(self, y: Array, truth: Array) -> Distances:
+        """All three from one fit. `truth` is f itself, before smoothing."""
+        fit = self.fit(y)
+        gap, variance = fit - self.fit(truth), np.square(y - fit).sum(axis=-1) / (self.n - self.df)
+        return Distances(
+            np.square(y - truth).sum(axis=-1) / variance,
+            np.square(gap @ self._whitener).sum(axis=-1) / variance,
+            np.max(np.abs(gap) / self.norms, axis=-1) / np.sqrt(variance),
+        )
+
+    def total_quantile(self, level: Array | float) -> Array:
+        """Of the total distance, by the F approximation of the notes' 8.4. Exact for a projection."""
+        left = self.n - self.df
+        return left + self.df_variance * stats.f.ppf(level, self.df_variance, left)
+
+    def bootstrap(self, y: Array, n_resamples: int, rng: np.random.Generator) -> Distances:
+        """The distances of residual resamples, in whose world the true curve is the fit."""
+        return self.distances(self.resample(y, n_resamples, rng)[0], self.fit(y))
+
     def chi2_quantile(self, level: Array | float) -> Array:
         """Of nu, if sigma were known."""
         return stats.chi2.ppf(level, self.rank)
 
     def f_quantile(self, level: Array | float) -> Array:
-        """Of nu, approximately: (rank - df) + df F. Exact for a projection, where it is p F."""
+        """Of nu, approximately: (rank - df) + df F. Exact for a projection, where it is p F.
+
+        It is too low for a smoother that is neither a projection nor of full rank, such as R's loess.
+        """
         return self.rank - self.df + self.df * stats.f.ppf(level, self.df, self.n - self.df)
 
     def resample(self, y: Array, n_resamples: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import interpolate, optimize
 
 from bagnb._types import Array
+from bagnb.smoothers.curves import loess_curve
 
 
 def line(x: Array, at: Array | None = None) -> Array:
@@ -45,3 +46,8 @@ def smoothing_spline(x: Array, df: float, at: Array | None = None) -> Array:
 
     log_penalty = optimize.brentq(lambda value: np.trace(splines(value)(distinct)) - df, -40, np.log(10 * len(x)))
     return splines(log_penalty)(((x if at is None else at) - low) / width)[:, group] / weights[group]
+
+
+def r_loess(x: Array, span: float = 0.75, degree: int = 2, at: Array | None = None) -> Array:
+    """R's default loess, which is linear in y. `loess` above fits afresh at every point; this one interpolates."""
+    return np.column_stack([loess_curve(x, unit, span, degree, at) for unit in np.eye(len(x))])

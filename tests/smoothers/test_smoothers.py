@@ -6,6 +6,7 @@ from scipy import interpolate, stats
 
 from bagnb.data import datasets
 from bagnb.smoothers import matrices
+from bagnb.smoothers.curves import loess_curve
 from bagnb.smoothers.inference import LinearSmoother, f_test
 
 KNOTS = np.array([3.0, 6.0])
@@ -83,3 +84,48 @@ def test_impossible_settings(curve):
         matrices.loess(curve[0], 0.05)
     with pytest.raises(ValueError, match="df must be above 2"):
         matrices.smoothing_spline(curve[0], 2)
+
+
+def test_loess_curve_matches_r():
+    """R: x <- (1:30)^1.5; y <- sin(x / 20) + cos(1:30 * 7); predict(loess(y ~ x), c(5, 50, 150, 200))"""
+    k, at = np.arange(1, 31), np.array([5, 50, 150, 200])
+    x, y, in_r = k**1.5, np.sin(k**1.5 / 20) + np.cos(7 * k), [0.23688418406, 0.52722529344, 0.65382838278, np.nan]
+    assert_allclose(loess_curve(x, y, at=at), in_r, atol=1e-9)
+    assert_allclose(matrices.r_loess(x, at=at) @ y, in_r, atol=1e-9)
+
+
+def test_table_8_1_loess(real_data):
+    x, y = real_data(datasets.cholost).to_numpy().T
+    assert_allclose(loess_curve(x, y, at=np.array([60, 80, 100])), [28.12, 35.47, 65.51], atol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("x", "options", "message"),
+    [
+        (np.ones(30), {}, "only 1 distinct"),
+        (np.r_[np.zeros(25), 1:6], {}, "only 1 distinct"),
+        (np.arange(30), {"span": 0.01}, "only 0 distinct"),
+        (np.arange(30), {"span": 1.5}, "at most 1"),
+        (np.arange(30), {"degree": 3}, "1 or 2"),
+        (np.r_[np.nan, 1:30], {}, "no missing"),
+        (np.arange(29), {}, "one length"),
+    ],
+)
+def test_loess_curve_refuses_degenerate_data(x, options, message):
+    with pytest.raises(ValueError, match=message):
+        loess_curve(x, np.arange(30), **options)
+
+
+def test_distances_match_their_definitions(curve):
+    x, y = curve
+    smoother = LinearSmoother(matrices.r_loess(x))
+    found, smoothed = smoother.distances(y, np.sin(x)), smoother.fit(np.sin(x))
+    assert found.nu == pytest.approx(smoother.distance(y, smoothed))
+    assert found.largest_t == pytest.approx(smoother.largest_t(y, smoothed))
+
+
+def test_the_notes_law_is_exact_for_the_total_distance_of_a_projection(curve, rng):
+    x = curve[0]
+    spline = LinearSmoother(matrices.regression_spline(x, KNOTS))
+    total, levels = spline.distances(x + rng.normal(size=(20_000, 50)), x).total, np.array([0.1, 0.5, 0.95])
+    assert_allclose(np.mean(total[:, None] <= spline.total_quantile(levels), axis=0), levels, atol=0.012)
