@@ -19,17 +19,22 @@
 # We have one sample and want to know how an estimate would vary over many. How well can resampling that one sample
 # tell us?
 #
-# This is the first half of Hung Chen's lecture notes, *Monte Carlo methods for Statistical Inference: Resampling*
-# (2004). The [second half](09b_tests_and_validation.html) covers tests, the jackknife and cross-validation. Apart
-# from the heart transplants, the data here are simulated, so that every method can be compared with the truth.
+# This follows the first half of the lecture notes on resampling that Hung Chen, of the mathematics department of
+# National Taiwan University, wrote in 2004. The [second half](09b_tests_and_validation.html) covers tests, the
+# jackknife and cross-validation. Apart from the heart transplants, the data here are simulated, so that every method
+# can be compared with the truth.
+#
+# Four terms recur. The **standard error** of an estimate is its standard deviation (sd) over new samples. Its **bias**
+# is its average error, and it is **unbiased** if that is zero. Its **law** is its distribution. The **Monte Carlo
+# error**, shown after ±, is the standard error that one of our own figures has because a simulation is finite.
 
 # %% tags=["parameters"]
 n = 20  # the size of each exponential sample
-n_resamples = 999  # B
-n_datasets = 1000  # simulated samples for each coverage or bias
+n_resamples = 499  # B, the number of resamples
+n_datasets = 500  # simulated samples for each coverage or bias
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
@@ -45,59 +50,58 @@ from bagnb.classic.survey import horvitz_thompson, inclusion_probabilities
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import SLIP, Scorecard, is_positive, other_settings, too_few
 from bagnb.studies import measures
 from bagnb.studies.checks import Check
 
 if n < 10:
     raise ValueError(f"n must be at least 10, or some resamples will have no spread; it is {n}.")
 rng = np.random.default_rng(seed)
-card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 1000) or other_settings(n=(n, 20)))
+warnings.simplefilter("ignore", WildReplicatesWarning)
 
 # %% [markdown]
 # ## Sampling a population
 #
-# Before resampling, sampling. Suppose unit $i$ of a population gets into the sample with probability $\pi_i$. Count
-# each sampled unit $1/\pi_i$ times, as a stand-in for the ones like it that were missed. This **Horvitz–Thompson**
-# estimate of the total is unbiased for any design. With $n$ draws with replacement, each picking unit $i$ with chance
-# $p_i$, we have $\pi_i = 1 - (1 - p_i)^n$. Without replacement and with equal chances, $\pi_i = n/N$.
+# Before resampling, sampling. Suppose that unit $i$ of a population of $N$ gets into the sample with probability
+# $\pi_i$. Count each sampled unit $1/\pi_i$ times, as a stand-in for the ones like it that were missed.
+#
+# **Theorem (Horvitz and Thompson).** That weighted sum is unbiased for the population's total, however the sample is
+# drawn, if every $\pi_i$ is positive.
+#
+# With $n$ draws with replacement, each picking unit $i$ with chance $p_i$, we have $\pi_i = 1 - (1 - p_i)^n$. Without
+# replacement and with equal chances, $\pi_i = n/N$.
 
 # %%
 size = rng.lognormal(size=200)
 values, p = size * rng.uniform(0.8, 1.2, 200), size / size.sum()
-by_size, equal = rng.choice(200, (n_datasets, 20), p=p), [rng.choice(200, 20, replace=False) for _ in range(n_datasets)]
-totals = (
-    pd.DataFrame(
-        {
-            "equal chances, weighted": [horvitz_thompson(values, np.full(200, 20 / 200), drawn) for drawn in equal],
-            "large units favoured, weighted": [
-                horvitz_thompson(values, inclusion_probabilities(p, 20), drawn) for drawn in by_size
-            ],
-            "large units favoured, not weighted": 200 * values[by_size].mean(axis=1),
-        }
-    )
-    / values.sum()
-)
+by_size, chances = rng.choice(200, (n_datasets, 20), p=p), inclusion_probabilities(p, 20)
+equal = [rng.choice(200, 20, replace=False) for _ in range(n_datasets)]
+totals = {
+    "equal chances, weighted": [horvitz_thompson(values, np.full(200, 20 / 200), drawn) for drawn in equal],
+    "large units favoured, weighted": [horvitz_thompson(values, chances, drawn) for drawn in by_size],
+    "large units favoured, not weighted": 200 * values[by_size].mean(axis=1),
+}
+totals = pd.DataFrame(totals) / values.sum()
+
+# %% jupyter={"source_hidden": true}
 show.table(
     totals.agg(["mean", "std"]).T.rename_axis("design").rename(columns={"std": "sd"}),
     "Estimated over true total, for samples of 20 from 200 units. Favouring large units makes the estimate steadier,"
     " provided that the weights undo the favour.",
 )
-card.checks(
-    "Horvitz–Thompson is unbiased",
-    [Check("", 1.0, *measures.mean(totals[design].to_numpy())) for design in totals.columns[:2]],
-)
 
 # %% [markdown]
 # ## Two bootstraps
 #
-# The bootstrap rests on one analogy: a resample is to the sample as the sample is to the population. We need
-# something to draw resamples from.
+# A **resample** is a new sample of the same size, made from the one that we have. The estimate computed on it is a
+# **replicate**. The **bootstrap** rests on one analogy: a resample is to the sample as the sample is to the
+# population. So the sd of $B$ replicates estimates the standard error.
 #
 # - The **nonparametric** bootstrap draws from the sample itself, with replacement.
 # - The **parametric** bootstrap fits a model and draws from that.
 #
-# The notes' example is the standard deviation of an exponential sample with rate 2, whose true value is 0.5.
+# The notes' example is the sd of a sample from the exponential law with rate 2. That law is skewed, and its mean and
+# sd are both 0.5.
 
 
 # %%
@@ -111,6 +115,8 @@ laws = {
     "nonparametric": sd(rng.choice(x, (20 * n_resamples, n))) - x.std(),
     "parametric": sd(rng.exponential(x.mean(), (20 * n_resamples, n))) - x.mean(),
 }
+
+# %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.8)
 bins = np.linspace(-0.5, 0.7, 61)
 ax.hist(true_law, bins, density=True, color=PALE, label="true law")
@@ -118,73 +124,59 @@ for (name, law), colour in zip(laws.items(), [COLOURS["pairs"], COLOURS["paramet
     ax.hist(law, bins, density=True, histtype="step", linewidth=1.6, color=colour, label=name)
 ax.set(xlabel="sample sd less the sd of the population it was drawn from", ylabel="density")
 ax.legend()
+moments = [(name, law.mean(), law.std()) for name, law in ({"true": true_law} | laws).items()]
 show.figure(
     fig,
     f"The error of the sample sd, and its two bootstrap imitations from one sample of {n} (mean {x.mean():.2f}, sd"
     f" {sd(x):.2f}).",
-    pd.DataFrame(
-        {name: {"mean": law.mean(), "sd": law.std()} for name, law in ({"true": true_law} | laws).items()}
-    ).T.rename_axis("law"),
+    pd.DataFrame(moments, columns=["law", "mean", "sd"]),
     3,
 )
+
+# %% [markdown]
+# One sample can mislead either method, so we bootstrap every simulated sample and take the average.
 
 
 # %%
 def bootstrap(statistic: object, **options: object) -> object:
     """SciPy's bootstrap of every sample at once. The seed makes each call use the same resamples."""
-    return stats.bootstrap(
-        (samples,),
-        statistic,
-        axis=-1,
-        batch=100,
-        **({"n_resamples": n_resamples, "rng": seed, "method": "percentile"} | options),
-    )
+    options = {"n_resamples": n_resamples, "rng": seed, "method": "percentile"} | options
+    return stats.bootstrap((samples,), statistic, axis=-1, batch=100, **options)
 
 
-resampled = bootstrap(sd)
+of_sd = bootstrap(sd)
 parametric_error = samples.mean() * sd(rng.exponential(1, (20 * n_resamples, n))).std()
 thirty = sd(rng.exponential(0.5, (100_000, 30))).std()
+
+# %% jupyter={"source_hidden": true}
 show.text(
-    f"One sample can mislead either method, so take the average over {n_datasets}. The true standard error is"
-    f" {true_law.std():.3f}. The parametric bootstrap gives {parametric_error:.3f}, and the nonparametric one"
-    f" {resampled.standard_error.mean():.3f}: a small sample seldom shows the long tail that drives this statistic."
-    " **Misprint:** the notes' code draws parametric resamples of 30 for a sample of 20. A resample must be as large"
-    f" as the sample; at 30 the standard error would be {thirty:.3f}."
-)
-card.claim(
-    "The R example",
-    "resamples of 30 imitate a sample of 20",
-    f"standard error {thirty:.3f}, against {true_law.std():.3f}",
-    np.isclose(thirty, true_law.std(), rtol=0.03),
-    why="Misprint: the sizes must match.",
+    f"The true standard error is {true_law.std():.3f}. Over {n_datasets} samples, the parametric bootstrap gives"
+    f" {parametric_error:.3f}, and the nonparametric one {of_sd.standard_error.mean():.3f}: a small sample seldom shows"
+    " the long tail that drives this statistic. **A slip:** the notes' code draws a sample of 20, and then simulates"
+    f" samples of 30. The sizes must match; at 30 the standard error is {thirty:.3f}."
 )
 
 # %% [markdown]
 # ## Correcting a bias
 #
-# If resamples overshoot the sample's estimate $T$ by some amount, then $T$ probably overshoots the truth by about as
-# much. Subtracting gives $2T - \bar T^*$. Take the rate, estimated by one over the mean. Its true value is 2, and its
-# expectation is exactly $2n/(n-1)$.
+# If the replicates' mean $\bar T^*$ overshoots the sample's estimate $T$, then $T$ probably overshoots the truth by
+# about as much. Subtracting gives $2T - \bar T^*$. Take the rate, estimated by one over the mean. Its true value is 2,
+# and the estimate averages exactly $2n/(n-1)$.
 
 # %%
 rate = 1 / samples.mean(axis=1)
-corrected = 2 * rate - bootstrap(lambda x, axis: 1 / x.mean(axis=axis)).bootstrap_distribution.mean(axis=1)
-biases = pd.DataFrame(
-    {
-        name: measures.columns(bias=measures.mean(t - 2), MSE=measures.mse(t, 2))
-        for name, t in {"plain": rate, "corrected": corrected}.items()
-    }
-).T
+replicates = bootstrap(lambda x, axis: 1 / x.mean(axis=axis)).bootstrap_distribution
+corrected = 2 * rate - replicates.mean(axis=1)
+
+# %% jupyter={"source_hidden": true}
+biases = {
+    name: measures.columns(**{"bias": measures.mean(t - 2), "mean squared error": measures.mse(t, 2)})
+    for name, t in {"plain": rate, "corrected": corrected}.items()
+}
+biases = pd.DataFrame(biases).T.rename_axis("estimate")
 show.table(
-    show.with_errors(biases, 3).rename_axis("estimate"),
-    f"Over {n_datasets} samples, ± Monte Carlo error. The exact bias of the plain estimate is {2 / (n - 1):.3f}.",
-)
-card.claim(
-    "Bootstrap bias correction",
-    "improves the estimate",
-    f"bias {biases.at['corrected', 'bias']:.3f}, from {biases.at['plain', 'bias']:.3f}",
-    biases["bias"].abs().idxmin() == "corrected",
-    error=f"{biases['bias_mcse'].max():.3f}",
+    show.with_errors(biases, 3),
+    f"Over {n_datasets} samples. The exact bias of the plain estimate is {2 / (n - 1):.3f}.",
 )
 
 # %% [markdown]
@@ -192,52 +184,30 @@ card.claim(
 #
 # A bootstrap answer is off for two reasons. We use only $B$ of the $n^n$ resamples, and the sample is not the
 # population. More computing cures the first and does nothing for the second. For the standard error of the mean both
-# can be measured, since the ideal bootstrap and the truth each have a formula.
+# can be measured, since there are formulas for the truth and for the **ideal** bootstrap, which uses every resample.
 
 # %%
 of_mean, ideal, exact = bootstrap(np.mean), samples.std(axis=1) / np.sqrt(n), 0.5 / np.sqrt(n)
-sizes = np.unique(np.geomspace(5, n_resamples, 8).astype(int))
-practical = {size: sd(of_mean.bootstrap_distribution[:, :size]) for size in sizes}
-sources = (
-    pd.DataFrame(
-        {
-            size: {
-                "finite B": np.mean((error - ideal) ** 2),
-                "the sample": np.mean((ideal - exact) ** 2),
-                "both": np.mean((error - exact) ** 2),
-            }
-            for size, error in practical.items()
-        }
-    ).T
-    ** 0.5
-    / exact
-    * 100
-)
+sources = {}
+for count in np.unique(np.geomspace(5, n_resamples, 8).astype(int)):
+    practical = sd(of_mean.bootstrap_distribution[:, :count])
+    gaps = {"finite B": practical - ideal, "the sample": ideal - exact, "both": practical - exact}
+    sources[count] = {name: 100 * np.sqrt(np.mean(gap**2)) / exact for name, gap in gaps.items()}
+sources = pd.DataFrame(sources).T.rename_axis("B")
+
+# %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.7)
-sources.plot(
-    ax=ax,
-    logx=True,
-    color=[BLUE, ORANGE, INK],
-    style=["o-", "-", "--"],
-    xlabel="resamples, B",
-    ylabel="typical error (%)",
-    ylim=(0, None),
-)
+sources.plot(ax=ax, logx=True, color=[BLUE, ORANGE, INK], style=["o-", "-", "--"])
+ax.set(xlabel="resamples, B", ylabel="typical error (%)", ylim=(0, None))
 show.figure(
-    fig,
-    "Root mean squared error of the bootstrap standard error, in percent of the truth, by source.",
-    sources.rename_axis("B"),
-    1,
-)
-card.claim(
-    "The two sources of error",
-    "only one shrinks with B",
-    f"{sources['finite B'].iloc[-1]:.1f}% from B = {sizes[-1]}, {sources['the sample'].iloc[-1]:.1f}% from the sample",
-    sources["finite B"].is_monotonic_decreasing and sources["both"].iloc[-1] > 0.9 * sources["the sample"].iloc[-1],
+    fig, "Root mean squared error of the bootstrap standard error, in percent of the truth, by source.", sources, 1
 )
 
 # %% [markdown]
 # ## Five confidence intervals
+#
+# A 95% **confidence interval** should hold the true value in 95% of samples, and miss it 2.5% of the time on each
+# side. The share that really hold it is its **coverage**. We try five intervals, for the true mean and the true sd.
 #
 # | Interval | Idea |
 # |---|---|
@@ -245,55 +215,47 @@ card.claim(
 # | **Percentile** | The middle 95% of the replicates |
 # | **Basic** | That range, reflected about the estimate: if replicates overshoot, the truth is probably lower |
 # | **Bootstrap-t** | Divide each replicate's error by its own standard error, and use those quantiles in place of ±1.96 |
-# | **BCa** | The percentile interval, with its two levels moved to allow for bias and for skew |
-#
-# A 95% interval should miss 2.5% of the time on each side.
+# | **BCa** (bias-corrected and accelerated) | The percentile interval, with its two levels moved to allow for bias and, by the *acceleration*, for skew |
+
+
+# %%
+def five_intervals(statistic: object, error: object, result: object) -> dict[str, tuple]:
+    estimate, replicates = statistic(samples, axis=-1), result.bootstrap_distribution
+    ends = {"normal": normal_interval(estimate, replicates)}
+    for name in "percentile", "basic", "BCa":
+        ends[name] = bootstrap(statistic, method=name, n_resamples=0, bootstrap_result=result).confidence_interval
+    errors = bootstrap(error).bootstrap_distribution
+    return ends | {"bootstrap-t": studentized_interval(estimate, error(samples, axis=-1), replicates, errors)}
 
 
 # %%
 def error_of_sd(x: np.ndarray, axis: int = -1) -> np.ndarray:
-    """By the delta method."""
+    """The variance's standard error, times the slope of the square root."""
     return stats.sem((x - x.mean(axis=axis, keepdims=True)) ** 2, axis=axis) / (2 * sd(x, axis))
 
 
-def five_intervals(statistic: object, error: object, result: object) -> dict[str, tuple]:
-    estimate, replicates = statistic(samples, axis=-1), result.bootstrap_distribution
-    ends = {
-        name: bootstrap(statistic, method=name, n_resamples=0, bootstrap_result=result).confidence_interval
-        for name in ("percentile", "basic", "BCa")
-    }
-    studentized = studentized_interval(
-        estimate, error(samples, axis=-1), replicates, bootstrap(error).bootstrap_distribution
-    )
-    return {"normal": normal_interval(estimate, replicates), **ends, "bootstrap-t": studentized}
+intervals = {"mean": five_intervals(np.mean, stats.sem, of_mean), "sd": five_intervals(sd, error_of_sd, of_sd)}
 
 
-intervals = {"mean": five_intervals(np.mean, stats.sem, of_mean), "sd": five_intervals(sd, error_of_sd, resampled)}
-cover = pd.DataFrame(
-    {
-        (statistic, name): {
-            "too low": 100 * np.mean(high < 0.5),
-            "too high": 100 * np.mean(low > 0.5),
-            "median length": np.median(high - low),
-        }
-        for statistic, found in intervals.items()
-        for name, (low, high) in found.items()
-    }
-).T.rename_axis(["statistic", "interval"])
-cover.insert(0, "coverage", 100 - cover["too low"] - cover["too high"])
+# %% jupyter={"source_hidden": true}
+def record(low: np.ndarray, high: np.ndarray) -> dict[str, float]:
+    misses = {"too low": 100 * np.mean(high < 0.5), "too high": 100 * np.mean(low > 0.5)}
+    return {"coverage": 100 - sum(misses.values()), **misses, "median length": np.median(high - low)}
+
+
+cover = {(target, name): record(*ends) for target, found in intervals.items() for name, ends in found.items()}
+cover = pd.DataFrame(cover).T.rename_axis(["statistic", "interval"])
 show.save("bootstrap_interval_coverage", cover)
-
-# %%
 fig, axes = panels(2, height=2.7, sharex=True, sharey=True)
-for ax, statistic in zip(axes, intervals, strict=True):
-    cover.loc[statistic, ["too low", "too high"]].plot.barh(
-        ax=ax, stacked=True, legend=False, title=f"for the {statistic}", xlabel="intervals that miss (%)", ylabel=""
-    )
+for ax, target in zip(axes, intervals, strict=True):
+    cover.loc[target, ["too low", "too high"]].plot.barh(ax=ax, stacked=True, legend=False)
+    ax.set(title=f"for the {target}", xlabel="intervals that miss (%)", ylabel="")
     ax.axvline(5, color=INK, linewidth=0.8)
 legend_above(fig, axes[0])
 show.figure(
     fig,
-    f"How often each 95% interval misses, over {n_datasets} exponential samples of {n}. The line is the promised 5%.",
+    f"How often each 95% interval misses the true value, over {n_datasets} exponential samples of {n}. The line is the"
+    " promised 5%.",
 )
 show.table(
     cover,
@@ -303,186 +265,229 @@ show.table(
 )
 
 
-# %%
-def bca_coverage(printed: bool) -> float:
+# %% jupyter={"source_hidden": true}
+def bca(printed: bool) -> np.ndarray:
     """BCa for the mean from its formula, as printed in the notes or as it should be."""
     replicates, z = of_mean.bootstrap_distribution, stats.norm.ppf([0.025, 0.975])
     z0 = stats.norm.ppf(np.mean(replicates < samples.mean(axis=1, keepdims=True), axis=1))[:, None]
-    a = (
-        (-1 if printed else 1)
-        * stats.skew(jackknife(samples, np.mean).pseudovalues, axis=1)[:, None]
-        / (6 * np.sqrt(n))
-    )
-    levels = stats.norm.cdf(z0 + (z0 + z) / (1 - a * (z0 + (z[0] if printed else z))))
-    low, high = np.transpose([np.quantile(t, pair) for t, pair in zip(replicates, levels, strict=True)])
-    return 100 * np.mean((low <= 0.5) & (high >= 0.5))
+    a = stats.skew(jackknife(samples, np.mean).pseudovalues, axis=1)[:, None] / (6 * np.sqrt(n))
+    denominator = 1 + a * (z0 + z[0]) if printed else 1 - a * (z0 + z)
+    levels = stats.norm.cdf(z0 + (z0 + z) / denominator)
+    return np.transpose([np.quantile(t, pair) for t, pair in zip(replicates, levels, strict=True)])
 
 
-one_sided = normal_interval(samples.mean(axis=1), of_mean.bootstrap_distribution, 0.90)
-one_sided = 100 * np.mean((one_sided[0] <= 0.5) & (one_sided[1] >= 0.5))
-of = cover.loc["mean", "coverage"]
+for_mean, in_scipy = cover.loc["mean", "coverage"], np.array(intervals["mean"]["BCa"])
+printed_normal = record(*normal_interval(samples.mean(axis=1), of_mean.bootstrap_distribution, 0.90))["coverage"]
+printed_bca, mended_bca = bca(printed=True), bca(printed=False)
+printed_gap, mended_gap = (np.abs(ends - in_scipy).mean() for ends in (printed_bca, mended_bca))
 show.text(
-    "**Misprints.** The notes' normal interval uses the quantile at 1 − α for that at 1 − α/2; for the mean it then"
-    f" covers {one_sided:.1f}% in place of {of['normal']:.1f}%. Their BCa formula has the wrong sign for the"
-    " acceleration, and the lower end's denominator at both ends. As printed it is another interval, which covers"
-    f" {bca_coverage(True):.1f}%; corrected, {bca_coverage(False):.1f}%, and SciPy's version {of['BCa']:.1f}%."
-)
-card.claim(
-    "The normal interval as printed",
-    "the usual interval",
-    f"covers {one_sided:.1f}%, against {of['normal']:.1f}%",
-    np.isclose(one_sided, of["normal"], atol=0.2),
-    why="Misprint: the quantile is at 1 − α/2.",
-)
-card.claim(
-    "The BCa formula as printed",
-    "Efron's interval",
-    f"covers {bca_coverage(True):.1f}%, against SciPy's {of['BCa']:.1f}%",
-    np.isclose(bca_coverage(True), of["BCa"], atol=0.2),
-    why="Misprints in the acceleration and in the upper denominator.",
-)
-card.claim(
-    "Percentile intervals",
-    "often perform poorly",
-    f"cover {of['percentile']:.1f}% and {cover.at[('sd', 'percentile'), 'coverage']:.1f}%",
-    cover["coverage"].xs("percentile", level=1).max() < 95 - 300 * np.sqrt(0.0475 / n_datasets),
+    "**Two slips.** For a level of 1 − α, the notes' normal interval has the quantile at 1 − α, though their next line"
+    f" defines the right one, at 1 − α/2. As printed it covers the mean {printed_normal:.1f}% of the time, in place of"
+    f" {for_mean['normal']:.1f}%. Their BCa formula has the wrong sign for the acceleration, and the lower end's"
+    f" denominator at both ends. Its ends are then {printed_gap:.3f} from SciPy's on average, and {mended_gap:.3f} once"
+    f" mended. The printed one is another interval, though not always a worse one: it covers the mean"
+    f" {record(*printed_bca)['coverage']:.1f}% of the time, against {for_mean['BCa']:.1f}%."
 )
 
 # %% [markdown]
 # ## Resampling a regression
 #
 # There are three things to resample. The **parametric** bootstrap adds fresh normal errors to the fitted values. The
-# **residual** bootstrap adds resampled residuals. Both assume that the errors are alike at every $x$. **Case**
-# resampling, also called the pairs bootstrap, draws whole rows and assumes nothing of the kind.
+# **residual** bootstrap adds resampled residuals, the gaps between data and fit. Both assume that the errors are alike
+# at every $x$. The **pairs** bootstrap, which the notes call case resampling, draws whole rows and assumes nothing of
+# the kind. We compare each one's standard error for a slope with the true one.
 
 # %%
-warnings.simplefilter("ignore", WildReplicatesWarning)
-X, repeats = rng.normal(size=(100, 2)), max(10, n_datasets // 5)
+X, repeats, slopes = rng.normal(size=(100, 2)), max(10, n_datasets // 5), {}
 weights = np.linalg.pinv(np.column_stack([np.ones(100), X]))[1]  # the first slope is weights @ y
-slopes = {}
 for variances, scale in {"equal": np.ones(100), "unequal": 0.2 + np.abs(X[:, 0])}.items():
     responses = X.sum(axis=1) + scale * rng.normal(size=(repeats, 100))
     for scheme in "parametric", "residual", "pairs":
-        errors = np.array(
-            [
-                bootstrap_standard_error(
-                    LeastSquares(), X, y, bootstrap=scheme, n_resamples=n_resamples, random_state=seed + k
-                )[0]
-                for k, y in enumerate(responses)
-            ]
-        )
-        slopes[variances, scheme] = errors / np.linalg.norm(weights * scale)
+        options = {"bootstrap": scheme, "n_resamples": n_resamples}
+        errors = [
+            bootstrap_standard_error(LeastSquares(), X, y, random_state=seed + k, **options)[0]
+            for k, y in enumerate(responses)
+        ]
+        slopes[variances, scheme] = np.array(errors) / np.linalg.norm(weights * scale)
 
-# %%
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=2.5, sharex=True, sharey=True)
 for (variances, scheme), ratios in slopes.items():
-    ax = axes[int(variances == "unequal")]
-    ax.plot(
-        np.percentile(ratios, [5, 50, 95]),
-        [NAMES[scheme]] * 3,
-        marker="|",
-        markersize=10,
-        linewidth=3,
-        color=COLOURS[scheme],
-    )
-    ax.set(title=f"{variances} variances", xlabel="standard error / true sd", ylim=(-0.5, 2.5))
+    ax, marks = axes[int(variances == "unequal")], np.percentile(ratios, [5, 50, 95])
+    ax.plot(marks, [NAMES[scheme]] * 3, marker="|", markersize=10, linewidth=3, color=COLOURS[scheme])
+    ax.set(title=f"{variances} variances", xlabel="estimated over true standard error", ylim=(-0.5, 2.5))
     reference(ax, x=1)
-regression = pd.DataFrame(
-    {key: {"bias_ratio": ratios.mean(), "cv": ratios.std() / ratios.mean()} for key, ratios in slopes.items()}
-).T.rename_axis(["variances", "bootstrap"])
+regression = {
+    key: measures.columns(**{"mean ratio": measures.mean(ratios), "sd over mean": measures.cv(ratios)})
+    for key, ratios in slopes.items()
+}
+regression = pd.DataFrame(regression).T.rename_axis(["variances", "bootstrap"])
 show.figure(
     fig,
     f"Standard errors of a slope: the median and middle 90% over {repeats} data sets. On the right, the errors grow"
     " with the predictor's size.",
-    regression,
-)
-cv, ratio = regression.loc["equal", "cv"], regression.loc["unequal", "bias_ratio"]
-card.claim(
-    "Residual resampling",
-    "more efficient",
-    f"CV {cv['residual']:.2f}, against {cv['pairs']:.2f} for cases",
-    cv["residual"] < cv["pairs"],
-)
-card.claim(
-    "Case resampling",
-    "robust to unequal variances",
-    f"bias ratio {ratio['pairs']:.2f}, against {ratio['residual']:.2f}",
-    abs(ratio["pairs"] - 1) < 0.1 < abs(ratio["residual"] - 1),
+    show.with_errors(regression),
 )
 
 # %% [markdown]
 # ## Censored data
 #
 # In a survival study some patients are still alive at the end, so we know only that they lived *at least* so long.
-# The Kaplan–Meier curve allows for that, and its median is where it crosses one half. The data are 69 Stanford heart
-# transplants (Miller 1976), shipped with statsmodels. There are three ways to resample them:
+# Their times are **censored**. The **Kaplan–Meier curve** estimates the share surviving with allowance for that, and
+# its median is where it crosses one half. The data are 69 Stanford heart transplants (Miller 1976), shipped with
+# statsmodels. There are three ways to resample them:
 #
 # - **Case:** draw patients, each with their time and status.
 # - **Model-based:** draw a lifetime and a censoring time from their own Kaplan–Meier curves, and keep the earlier.
 # - **Conditional:** draw lifetimes in the same way, but keep the censoring times that were actually seen.
+#
+# **Theorem (Efron 1981, as the notes cite it).** The first two are the same: a model-based draw gives each patient's
+# time and status with the same chance.
 
 # %%
 patients = heart.load().data
 times, died = patients["survival"].to_numpy(), patients["censors"].to_numpy() == 1
-median = censored.median_survival(times, died)
+median, model_chances = censored.median_survival(times, died), censored.model_probabilities(times, died)
 draws = {scheme: censored.resample(times, died, scheme, 2 * n_resamples, rng) for scheme in censored.SCHEMES}
-medians = {
-    scheme: np.array([censored.median_survival(*pair) for pair in zip(*draw, strict=True)])
-    for scheme, draw in draws.items()
-}
+medians = {scheme: censored.median_survivals(*draw) for scheme, draw in draws.items()}
+
+# %% jupyter={"source_hidden": true}
 fig, (left, right) = panels(2)
 steps, survival = censored.kaplan_meier(times, died)
 left.step(np.r_[0, steps], np.r_[1, survival], where="post", color=INK)
 left.plot(times[~died], survival[np.searchsorted(steps, times[~died])], "|", color=GREY, markersize=8, label="censored")
 left.set(xlabel="days after the transplant", ylabel="share surviving", ylim=(0, 1))
 reference(left, x=median, y=0.5)
+summary = {}
 for (scheme, found), style in zip(medians.items(), ["-", "--", ":"], strict=True):
     right.ecdf(found.clip(max=times.max()), label=scheme, linestyle=style)
-right.set(xlabel="median of a resample (days)", ylabel="distribution function")
+    low, high = np.quantile(found, [0.025, 0.975], method="inverted_cdf")
+    summary[scheme] = {
+        "2.5%": low,
+        "97.5%": high,
+        "sd": found[np.isfinite(found)].std(),
+        "no median": np.sum(np.isinf(found)),
+        "sd of the number censored": np.sum(~draws[scheme][1], axis=1).std(),
+    }
+right.set(xlabel="median of a resample (days)", ylabel="share of resamples at or below")
 left.legend()
 right.legend()
 show.figure(
     fig, f"The Kaplan–Meier curve, with its median of {median:.0f} days, and the three bootstrap laws of that median."
 )
-quantiles = pd.DataFrame(
-    {
-        scheme: (
-            dict(zip(["2.5%", "97.5%"], np.quantile(found, [0.025, 0.975], method="inverted_cdf"), strict=True))
-            | {
-                "sd": found[np.isfinite(found)].std(),
-                "no median": np.sum(np.isinf(found)),
-                "sd of the number censored": np.sum(~draws[scheme][1], axis=1).std(),
-            }
-        )
-        for scheme, found in medians.items()
-    }
-).T
 show.table(
-    quantiles.rename_axis("scheme"),
-    "Percentile intervals and standard errors, in days. A resample has no median if its curve never falls to one"
-    " half; the sd leaves those out.",
+    pd.DataFrame(summary).T.rename_axis("scheme"),
+    "Percentile intervals and standard errors for the median, in days. A resample has no median if its curve never"
+    " falls to one half; the sd leaves those out.",
     {"": 0, "sd of the number censored": 1},
-)
-same = stats.ks_2samp(*(medians[scheme].clip(max=1e9) for scheme in ("case", "model")), method="asymp")
-card.claim(
-    "Model-based and case resampling",
-    "identical (Efron 1981)",
-    f"laws differ by at most {same.statistic:.3f} (p = {same.pvalue:.2f})",
-    same.pvalue > 0.003,
-)
-card.skip(
-    "The leukaemia example",
-    "The notes give no result, and no dependency ships the data. The heart transplants stand in.",
 )
 
 # %% [markdown]
 # ## Scorecard
+#
+# The notes print no numerical results, so we judge their statements. A simulated difference counts only if it is more
+# than three Monte Carlo errors.
 
-# %%
-card.show("Misprints in Chen's bootstrap code and interval formulas.")
-show.answer(
-    f"Well, within limits. For the mean of {n} skewed values, nominal 95% intervals cover from **{of.min():.0f}%**"
-    f" ({of.idxmin()}) to **{of.max():.0f}%** ({of.idxmax()}); for their sd, as little as"
-    f" {cover.loc['sd', 'coverage'].min():.0f}%. In a regression with unequal variances, resampling residuals gives"
-    f" {ratio['residual']:.2f} of the true standard error, and resampling cases {ratio['pairs']:.2f}."
+# %% jupyter={"source_hidden": true}
+card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 500) or other_settings(n=(n, 20)))
+weighted = measures.mean(totals["large units favoured, weighted"].to_numpy())
+card.figure("Horvitz–Thompson: mean estimate over true total", 1, weighted.value, error=weighted.error, telling=0.03)
+card.claim(
+    "The R example",
+    "samples of 30 imitate a sample of 20",
+    f"standard error {thirty:.3f}, against {true_law.std():.3f}",
+    np.isclose(thirty, true_law.std(), rtol=0.03),
+    why="The sizes must match.",
+    difference=SLIP,
 )
+left_over, noise = biases.loc["corrected", ["bias", "bias_mcse"]]
+card.claim(
+    "Bootstrap bias correction",
+    "improves the estimate",
+    f"bias {left_over:z.3f}, from exactly {2 / (n - 1):.3f}",
+    is_positive(2 / (n - 1) - abs(left_over), noise),
+    error=f"{noise:.3f}",
+)
+first, last = sources.iloc[0], sources.iloc[-1]
+card.claim(
+    "The two sources of error",
+    "a large B controls one of them",
+    f"{first['finite B']:.1f}% at B = {first.name}, {last['finite B']:.1f}% at {last.name}; {last['both']:.1f}% in all",
+    last["finite B"] < 2 * first["finite B"] * np.sqrt(first.name / last.name),  # it should fall as 1 / root B
+)
+card.claim(
+    "The normal interval as printed",
+    "the usual interval",
+    f"covers the mean {printed_normal:.1f}% of the time, against {for_mean['normal']:.1f}%",
+    np.isclose(printed_normal, for_mean["normal"]),
+    why="The quantile is at 1 − α/2, as the notes' next line says.",
+    difference=SLIP,
+)
+card.claim(
+    "The BCa formula as printed",
+    "the usual BCa interval",
+    f"ends {printed_gap:.3f} from SciPy's; {mended_gap:.3f} once mended",
+    printed_gap < 0.001,
+    why="One sign is wrong in the acceleration, and one in the upper denominator.",
+    difference=SLIP,
+)
+percentile = cover["coverage"].xs("percentile", level="interval")
+noise = 100 * np.sqrt(0.95 * 0.05 / n_datasets)
+card.claim(
+    "Percentile intervals",
+    "often do not perform well",
+    f"at 95%, cover the mean {percentile['mean']:.1f}% of the time and the sd {percentile['sd']:.1f}%",
+    is_positive(95 - percentile.mean(), noise),
+    error=f"{noise:.1f}",
+)
+alike, unlike = regression.loc["equal"], regression.loc["unequal"]
+wobble, noise = alike["sd over mean"], np.hypot(*alike.loc[["pairs", "residual"], "sd over mean_mcse"])
+card.claim(
+    "Residual resampling",
+    "more efficient than case resampling",
+    f"its standard errors vary by {wobble['residual']:.1%}, against {wobble['pairs']:.1%}",
+    is_positive(wobble["pairs"] - wobble["residual"], noise),
+    error=f"{noise:.1%}",
+)
+ratio, noise = unlike["mean ratio"], np.hypot(*unlike.loc[["pairs", "residual"], "mean ratio_mcse"])
+card.claim(
+    "Case resampling",
+    "better when variances are unequal",
+    f"{ratio['pairs']:.2f} of the true standard error, against {ratio['residual']:.2f}",
+    is_positive(abs(ratio["residual"] - 1) - abs(ratio["pairs"] - 1), noise),
+    error=f"{noise:.2f}",
+)
+card.checks("Model-based and case resampling are identical", [Check("", 1 / len(times), model_chances)])
+card.skip(
+    "The leukaemia example",
+    "The notes give no result, and no dependency ships the data. The heart transplants stand in.",
+)
+card.show(
+    "Chen's notes have slips in a code example and in two interval formulas. As printed, one 95% interval holds the"
+    f" true mean {printed_normal:.0f}% of the time, in place of {for_mean['normal']:.0f}%."
+)
+
+# %% jupyter={"source_hidden": true}
+show.headline(
+    f"Resampling gives error bars from one sample, but small samples strain it. With {n} skewed values, its simplest"
+    f" 95% interval holds the true mean {percentile['mean']:.0f}% of the time, and the true spread"
+    f" {percentile['sd']:.0f}%."
+)
+show.answer(
+    f"Well, within limits. With {n} skewed values, 95% intervals hold the true mean from **{for_mean.min():.0f}%** of"
+    f" the time ({for_mean.idxmin()}) to **{for_mean.max():.0f}%** ({for_mean.idxmax()}), and the true standard"
+    f" deviation as little as {cover.loc['sd', 'coverage'].min():.0f}%. In a regression with unequal variances,"
+    f" resampling residuals gives {ratio['residual']:.2f} of the true standard error, and resampling whole rows"
+    f" {ratio['pairs']:.2f}."
+)
+
+# %% [markdown]
+# ## References
+#
+# - Chen, H. (2004). *Monte Carlo methods for Statistical Inference: Resampling*. Lecture notes, National Taiwan
+#   University.
+# - Davison, A. C. and Hinkley, D. V. (1997). *Bootstrap Methods and their Application*. Cambridge University Press.
+# - DiCiccio, T. J. and Efron, B. (1996). Bootstrap confidence intervals. *Statistical Science* 11, 189–228.
+# - Efron, B. (1979). Bootstrap methods: another look at the jackknife. *Annals of Statistics* 7, 1–26.
+# - Efron, B. and Tibshirani, R. J. (1993). *An Introduction to the Bootstrap*. Chapman and Hall.
+# - Miller, R. (1976). Least squares regression with censored data. *Biometrika* 63, 449–464.

@@ -21,6 +21,21 @@ def median_survival(times: Array, died: Array) -> float:
     return float(np.min(steps[survival <= 0.5 + 1e-12], initial=np.inf))
 
 
+def median_survivals(times: Array, died: Array) -> Array:
+    """`median_survival` of many samples at once. Patients run along the last axis."""
+    order = np.lexsort((~died, times))  # on a tie, the death comes first
+    times, died = np.take_along_axis(times, order, -1), np.take_along_axis(died, order, -1)
+    survival = np.cumprod(1 - died / np.arange(times.shape[-1], 0, -1), axis=-1)
+    return np.where(survival <= 0.5 + 1e-12, times, np.inf).min(axis=-1)
+
+
+def model_probabilities(times: Array, died: Array) -> Array:
+    """The chance that one draw of the "model" scheme gives each patient's time and status, in order of time."""
+    died, ranks = died[np.lexsort((~died, times))], np.arange(len(times))
+    alive, uncensored = kaplan_meier(ranks, died)[1], kaplan_meier(ranks, ~died)[1]
+    return np.where(died, -np.diff(alive, prepend=1) * uncensored, -np.diff(uncensored, prepend=1) * alive)
+
+
 def resample(times: Array, died: Array, scheme: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """`count` resamples of (times, died).
 

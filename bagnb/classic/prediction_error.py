@@ -27,11 +27,43 @@ def held_out_error(X: Array, y: Array, training: Array) -> float:
     return float(held_out.mean() / (len(y) - training.shape[1]))
 
 
+def held_out_errors(X: Array, y: Array, training: Array, subsets: list[list[int]]) -> Array:
+    """`held_out_error` for each subset of the columns, from cross-products that all of them share."""
+    table = np.column_stack([np.ones(len(y)), X - X.mean(axis=0), y - y.mean()])
+    part = table[training]
+    inside = part.mT @ part
+    outside, errors = table.T @ table - inside, []
+    for subset in subsets:
+        columns, weights = np.r_[0, np.add(subset, 1)].astype(int), np.zeros((len(training), table.shape[1], 1))
+        weights[:, columns] = np.linalg.solve(inside[:, columns][:, :, columns], inside[:, columns, -1:])
+        weights[:, -1] = -1  # so that table @ weights is the fit less y
+        errors.append(np.mean(weights.mT @ outside @ weights))
+    return np.array(errors) / (len(y) - training.shape[1])
+
+
+def k_fold(X: Array, y: Array, k: int) -> float:
+    """Least squares' mean squared error when each of k consecutive parts is held out in turn."""
+    rows = np.arange(len(y))
+    errors = [(y - least_squares(X, y, np.delete(rows, fold)))[fold] for fold in np.array_split(rows, k)]
+    return float(np.mean(np.square(np.concatenate(errors))))
+
+
+def least_squares(X: Array, y: Array, rows: Array) -> Array:
+    """The predictions for every row, from a fit to `rows`."""
+    centred, level = X - X[rows].mean(axis=0), y[rows].mean()
+    return level + centred @ np.linalg.lstsq(centred[rows], y[rows] - level)[0]
+
+
 def point_632_plus(estimator: Any, X: Array, y: Array, resamples: Array) -> float:
     """Efron and Tibshirani's (1997) blend of the apparent and the out-of-bag error. `resamples` holds rows."""
-    fitted = clone(estimator).fit(X, y).predict(X)
+    predictions = np.array([clone(estimator).fit(X[rows], y[rows]).predict(X) for rows in resamples])
+    return blend_632_plus(y, clone(estimator).fit(X, y).predict(X), predictions, resamples)
+
+
+def blend_632_plus(y: Array, fitted: Array, predictions: Array, resamples: Array) -> float:
+    """`point_632_plus` from the fit to all rows, and each resample's predictions for all rows."""
     apparent, no_information = np.mean((y - fitted) ** 2), y.var() + fitted.var() + (y.mean() - fitted.mean()) ** 2
-    squares = np.array([(y - clone(estimator).fit(X[rows], y[rows]).predict(X)) ** 2 for rows in resamples])
+    squares = np.square(y - predictions)
     left_out = np.array([np.bincount(rows, minlength=len(y)) == 0 for rows in resamples])
     seen_out = left_out.any(axis=0)
     out_of_bag = min(

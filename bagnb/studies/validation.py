@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.linear_model import LinearRegression
-from sklearn.model_selection import KFold, cross_val_predict
 
 from bagnb._types import Array
-from bagnb.classic.prediction_error import held_out_error, point_632_plus, press
+from bagnb.classic.prediction_error import blend_632_plus, held_out_error, held_out_errors, k_fold, least_squares, press
 
 
 @dataclass(frozen=True)
@@ -26,17 +24,20 @@ class Regression:
 
 def error_estimates(X: Array, y: Array, rng: np.random.Generator) -> dict[str, float]:
     """Every estimate of least squares' prediction error on some leading columns of a sample, and the truth."""
-    n, model = len(y), LinearRegression().fit(X, y)
-    coef = np.pad(model.coef_, (0, 2))
-    errors = {
-        "true": 1 + model.intercept_**2 + np.sum((coef - (np.arange(len(coef)) < 2)) ** 2),
-        "apparent": np.mean((y - model.predict(X)) ** 2),
-        "leave-one-out": press(X, y),
-    }
-    for k in 10, 3:
-        errors[f"{k}-fold"] = np.mean((y - cross_val_predict(model, X, y, cv=KFold(k))) ** 2)
+    n, fitted = len(y), least_squares(X, y, np.arange(len(y)))
+    errors = {"true": true_error(X, y), "apparent": float(np.mean((y - fitted) ** 2)), "leave-one-out": press(X, y)}
+    errors |= {f"{k}-fold": k_fold(X, y, k) for k in (10, 3)}
     errors["leave-5-out"] = held_out_error(X, y, _training_sets(n, n - 5, rng))
-    return errors | {".632+": point_632_plus(model, X, y, rng.integers(n, size=(30, n)))}
+    resamples = rng.integers(n, size=(30, n))
+    predictions = np.array([least_squares(X, y, rows) for rows in resamples])
+    return errors | {".632+": blend_632_plus(y, fitted, predictions, resamples)}
+
+
+def true_error(X: Array, y: Array) -> float:
+    """The mean squared error on new rows of least squares, fitted to some leading columns of a `Regression` sample."""
+    gaps = np.pad(np.linalg.lstsq(np.column_stack([np.ones(len(y)), X]), y)[0], (0, 2))
+    gaps[1:3] -= 1
+    return float(1 + gaps @ gaps)
 
 
 def estimate_error(cell: Regression, rng: np.random.Generator) -> dict[str, Any]:
@@ -49,9 +50,9 @@ def pick_subset(cell: Regression, rng: np.random.Generator) -> dict[str, Any]:
     subsets = [list(c) for size in range(1, cell.m + 1) for c in itertools.combinations(range(cell.m), size)]
     half, few = (_training_sets(cell.n, size, rng) for size in (cell.n // 2, round(cell.n**0.75)))
     scores = {
-        "leave one out": [press(X[:, columns], y) for columns in subsets],
-        "leave half out": [held_out_error(X[:, columns], y, half) for columns in subsets],
-        "leave nearly all out": [held_out_error(X[:, columns], y, few) for columns in subsets],
+        "leave one out": np.array([press(X[:, columns], y) for columns in subsets]),
+        "leave half out": held_out_errors(X, y, half, subsets),
+        "leave nearly all out": held_out_errors(X, y, few, subsets),
     }
     return {name: subsets[np.argmin(values)] == [0, 1] for name, values in scores.items()}
 
