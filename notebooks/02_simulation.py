@@ -19,130 +19,128 @@
 # Which bootstrap gives a bagged prediction the right standard error: the variance of differences, the difference of
 # variances, or the bootstrap after bootstrap?
 #
-# This is chapter 4 of Duan's thesis. We rerun all of its cells, and add interval coverage, the share of negative
-# estimates, and a measure of how far any rerun can be expected to match.
+# To **bag** a prediction is to repeat the variable selection on $B$ bootstrap resamples of the rows, and average the
+# results. Jiangtao Duan's thesis proposes two ways to find the standard error of that average, and its chapter 4 tests
+# them against an older one. We rerun the experiment, and add how often the intervals hold the true mean, how often a
+# variance comes out negative, and how far any rerun can be expected to match.
 
 # %% tags=["parameters"]
-models = ["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9"]  # coefficient patterns, four cells each
+models = ["M1", "M4"]  # coefficient patterns, four cells each; the thesis has M1 to M9
 n_datasets = 20  # simulated data sets in each cell; the thesis has 1000
-n_resamples = 300  # B
-n_outer = 30  # B1 of the bootstrap after bootstrap
+n_resamples = 100  # B; the thesis has 300
+n_outer = 15  # B1 of the bootstrap after bootstrap; the thesis has 30
 n_inner = 10  # B2
-redrawn_models = ["M1", "M4", "M8"]  # those that are rerun on fresh predictor matrices
+redrawn_models = ["M1"]  # those that are rerun on fresh predictor matrices
 n_redraws = 2  # fresh matrices for each of them
 n_datasets_redrawn = 10  # data sets for each fresh matrix
+n_datasets_doubled = 10  # data sets in each cell of the study that doubles B1 and B2
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
 
 from bagnb.data.datasets import published
-from bagnb.report import show
-from bagnb.report.plots import COLOURS, GREY, NAMES, agreement, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report import duan_drawings, show
+from bagnb.report.plots import NAMES
+from bagnb.report.scorecard import Scorecard, is_positive, other_settings, too_few
 from bagnb.studies import duan, duan_tables, measures
 from bagnb.studies.duan_tables import CELL
 from bagnb.studies.runner import Runner
 
-METHODS, SELECTORS = ["vod", "dov", "bab"], list(duan.SELECTORS)
+METHODS, MEASURES = ["vod", "dov", "bab"], {"bias_ratio": "bias ratio", "cv": "CV"}
 if not (models and redrawn_models and n_redraws >= 2):
     raise ValueError("models and redrawn_models must each name a model, and n_redraws must be at least 2.")
+runner = Runner(seed, jobs, scheduler)
 
 # %% [markdown]
 # ## The experiment
 #
-# Each data set has $n = 150$ rows and $y = 1 + X\beta + \varepsilon$, with normal errors of variance 9. The matrix
-# $X$ is fixed within a cell, and columns $i$ and $j$ have correlation $\rho^{|i-j|}$. A cell is one pattern of
-# coefficients, one $\rho$ (0.2 or 0.6) and one $R^2$ (0.3 or 0.7). We predict the row at the lower quartile of the
-# true means, by bagging either the adaptive lasso or fast FSR. Write $t_b$ for the prediction from resample $b$.
+# Each data set has $n = 150$ rows and $y = 1 + X\beta + \varepsilon$, with normal errors of variance 9. Columns $i$ and
+# $j$ of $X$ have correlation $\rho^{|i-j|}$, and $R^2$ is the share of the variance of $y$ that is signal. A **cell** is
+# one pattern of coefficients, one $\rho$ (0.2 or 0.6) and one $R^2$ (0.3 or 0.7). Within a cell $X$ is fixed. We predict
+# one **target row**, the one at the lower quartile of the true means.
+
+# %% jupyter={"source_hidden": true}
+show.figure(
+    duan_drawings.patterns(models),
+    "The coefficient patterns. Filled squares are predictors that matter; they all have the same coefficient.",
+)
+
+# %% [markdown]
+# Two **selectors** choose the variables:
+#
+# - **Fast FSR** (false selection rate) adds variables one at a time. It stops where an estimated 5% of those in the
+#   model are useless.
+# - The **adaptive lasso** shrinks the coefficients, some to exactly 0, and shrinks least those that least squares
+#   finds large.
+#
+# Write $t_b$ for the prediction from resample $b$. A **residual resample** keeps $X$, and adds resampled residuals to
+# the fitted values. The first two estimators are Duan's.
 #
 # | Estimator | What it does |
 # |---|---|
 # | **VoD**, variance of differences | Draws one residual resample from each resample $b$, gets $t_{b1}$, and takes the variance of $t_{b1} - t_b$ |
-# | **DoV**, difference of variances | Takes the variance over two-level resamples, less that of the $t_b$; 0 if that is negative |
+# | **DoV**, difference of variances | Takes the variance over resamples of residual resamples, less that of the $t_b$; 0 if that is negative |
 # | **BaB**, bootstrap after bootstrap | Bags each of $B_1$ residual resamples with $B_2$ resamples, and takes the variance of the results |
 #
-# Two measures score them. The **bias ratio** is the mean standard error over the true standard deviation of the
-# prediction; 1 is ideal. The **CV** is the standard errors' own standard deviation over their mean; less is better.
+# Two measures score them. The **bias ratio** is the mean standard error over the true standard deviation (sd) of the
+# prediction; 1 is ideal. The **CV**, or coefficient of variation, is the standard errors' own sd over their mean; less
+# is better. Every ± is a **Monte Carlo error**, the standard error that comes from simulating only so many data sets.
 
 # %%
-fig, ax = panels(height=0.7 + 0.2 * len(models))
-cells = duan.cells(models, design_seed=seed, n_resamples=n_resamples, n_outer=n_outer, n_inner=n_inner)
-for model in models:
-    pattern = np.array(duan.PATTERNS[model])
-    ax.scatter(
-        1 + np.arange(len(pattern)),
-        [model] * len(pattern),
-        marker="s",
-        edgecolors=GREY,
-        c=np.where(pattern, GREY, "white"),
-        linewidths=0.5,
-    )
-ax.set(xlabel="predictor", ylabel="pattern", ylim=(len(models) - 0.4, -0.6))
-show.figure(
-    fig, "The coefficient patterns. Filled squares are predictors that matter; they all have the same coefficient."
-)
-
-# %%
-runner = Runner(seed, jobs, scheduler)
+settings = {"design_seed": seed, "n_resamples": n_resamples, "n_outer": n_outer, "n_inner": n_inner}
+cells = duan.cells(models, **settings)
 results = runner.run(duan.parallel_bootstrap, cells, n_datasets)
 ours, errors = duan_tables.bias_ratios(results), duan_tables.squared_errors(results)
+
+# %% jupyter={"source_hidden": true}
 show.save("duan_ch4_bias_ratio", ours)
 show.save("duan_ch4_mse", errors)
-both = duan_tables.beside_published(ours, published("duan_ch4_bias_ratio"))
-fits = len(cells) * n_datasets * len(SELECTORS) * (3 * n_resamples + n_outer * n_inner)
-show.text(
-    f"This run has {len(cells)} cells of {n_datasets} data sets: {fits / 1e6:.1f} million model selections. Every ±"
-    " below is a Monte Carlo standard error."
-)
+fits = len(cells) * n_datasets * len(duan.SELECTORS) * (3 * n_resamples + n_outer * n_inner)
+show.text(f"This run has {len(cells)} cells of {n_datasets} data sets: {fits:,} model selections.")
 
 # %% [markdown]
 # ## The averages: Tables 4.1 and 4.2
+#
+# Table and figure numbers are those of the thesis.
 
 # %%
-fig, (left, right) = panels(2, height=3.7)
-for (method, selector), group in both.groupby(["method", "selector"], sort=False):
-    style = {
-        "color": COLOURS[method],
-        "marker": "o" if selector == "ffsr" else "x",
-        "s": 14,
-        "alpha": 0.75,
-        "linewidths": 1,
-    }
-    left.scatter(
-        group["bias_ratio_published"], group["bias_ratio"], label=f"{NAMES[method]}, {NAMES[selector]}", **style
-    )
-    right.scatter(group["cv_published"], group["cv"], **style)
-agreement(left, 0.5, 1, "bias ratio")
-agreement(right, 0.1, 1, "CV")
-right.set(
-    xscale="log",
-    yscale="log",
-    xticks=[0.1, 0.2, 0.5, 1],
-    yticks=[0.1, 0.2, 0.5, 1],
-    xticklabels=[0.1, 0.2, 0.5, 1],
-    yticklabels=[0.1, 0.2, 0.5, 1],
-)
-right.minorticks_off()
-legend_above(fig, left, 3)
-show.figure(
-    fig, "Every entry of Tables 4.3 to 4.11, ours against the published. Points on the line would match exactly."
-)
-
-# %%
+both = duan_tables.beside_published(ours, published("duan_ch4_bias_ratio"))
 by = ["method", "selector"]
-averages = (
-    measures.average(both, by).join(published("duan_ch4_averages").set_index(by).add_suffix("_published")).loc[METHODS]
-)
+in_thesis = published("duan_ch4_averages").set_index(by).add_suffix("_published")
+averages = measures.average(both, by).join(in_thesis).loc[METHODS]
+overall = averages.groupby("method", sort=False).mean()
+
+# %% jupyter={"source_hidden": true}
 show.save("duan_ch4_averages", averages[["bias_ratio", "cv", "bias_ratio_mcse", "cv_mcse"]])
 show.table(
     show.with_errors(averages, 3)[["bias_ratio", "bias_ratio_published", "cv", "cv_published"]],
     f"Averages over our {len(cells)} cells and the 36 published ones.",
 )
-overall = averages.groupby("method", sort=False).mean()
+show.figure(
+    duan_drawings.against_published(both, "method", MEASURES),
+    "One point for each cell and selector, from Tables 4.3 to 4.11. Points on the line would match exactly.",
+)
+
+# %% [markdown]
+# ## Cell by cell: Figures 4.1 to 4.9
+#
+# Read down a panel to see where an estimator fails. Left of the vertical line its standard errors are too small.
+
+# %% jupyter={"source_hidden": true}
+for selector, group in both.groupby("selector"):
+    show.figure(
+        duan_drawings.cell_by_cell(group, ["method"]),
+        f"Bias ratios for **{NAMES[selector]}**. Ours have Monte Carlo errors near"
+        f" {group['bias_ratio_mcse'].median():.2f}.",
+    )
+columns = ["selector", "method", "rho", "r2", "bias_ratio", "bias_ratio_published", "cv", "cv_published"]
+for (number, model), group in both.groupby(["table", "model"], sort=False):
+    caption = f"Table {number}: pattern {model}, ours beside the published."
+    show.table(show.with_errors(group)[columns], caption, {"rho": 1, "r2": 1}, folded=True)
 
 # %% [markdown]
 # ## How closely can one cell match?
@@ -152,49 +150,19 @@ overall = averages.groupby("method", sort=False).mean()
 # matrices. The spread between those reruns, less what Monte Carlo noise explains, is the spread due to $X$.
 
 # %%
-redrawn = [
-    cell
-    for draw in range(1, n_redraws + 1)
-    for cell in duan.cells(
-        redrawn_models, design_seed=seed, draw=draw, n_resamples=n_resamples, n_outer=n_outer, n_inner=n_inner
-    )
-]
+redrawn = [cell for draw in range(1, n_redraws + 1) for cell in duan.cells(redrawn_models, draw=draw, **settings)]
 reruns = runner.run(duan.parallel_bootstrap, redrawn, n_datasets_redrawn)
-rerun_ratios, rerun_errors = duan_tables.bias_ratios(reruns), duan_tables.squared_errors(reruns)
+rerun_ratios = duan_tables.bias_ratios(reruns)
+spreads = {name: duan_tables.spread_over_designs(rerun_ratios, name, ["method", "r2"]) for name in MEASURES}
+for name, spread in spreads.items():
+    both[f"{name}_gap"] = duan_tables.gaps(both, name, spread, n_datasets)
 
-
-def on_log_scale(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Larger values vary more, so spreads are pooled in relative terms."""
-    positive = table[name].where(table[name] > 0)
-    return table.assign(**{name: np.log(positive), f"{name}_mcse": table[f"{name}_mcse"] / positive})
-
-
-def gaps(table: pd.DataFrame, name: str, spread: pd.Series) -> pd.Series:
-    """Ours less published, in standard deviations of the gap between two studies with their own X and noise."""
-    logs, due_to_x = on_log_scale(table, name), table.join(spread.rename("spread"), on=spread.index.names)["spread"]
-    noise = logs[f"{name}_mcse"] ** 2 * (1 + n_datasets / 1000)
-    return (logs[name] - np.log(table[f"{name}_published"])) / np.sqrt(2 * due_to_x**2 + noise)
-
-
-spreads = {
-    name: measures.spread_between(on_log_scale(rerun_ratios, name), name, [*CELL, "selector"], ["method", "r2"])
-    for name in ("bias_ratio", "cv")
-}
-both = both.assign(**{f"{name}_gap": gaps(both, name, spread) for name, spread in spreads.items()})
-
-# %%
-noise = {name: on_log_scale(both, name).groupby(["method", "r2"])[f"{name}_mcse"].mean() for name in spreads}
-sources = (
-    100
-    * pd.DataFrame(
-        {
-            "bias ratio: X": spreads["bias_ratio"],
-            "bias ratio: noise": noise["bias_ratio"],
-            "CV: X": spreads["cv"],
-            "CV: noise": noise["cv"],
-        }
-    ).loc[METHODS]
-)
+# %% jupyter={"source_hidden": true}
+sources = {}
+for name, label in MEASURES.items():
+    sources[f"{label}: X"] = spreads[name]
+    sources[f"{label}: noise"] = duan_tables.on_log_scale(both, name).groupby(["method", "r2"])[f"{name}_mcse"].mean()
+sources = 100 * pd.DataFrame(sources).loc[METHODS]
 show.table(
     sources,
     "How much one cell varies (sd, in percent of its value), due to X and due to Monte Carlo noise in this run. From"
@@ -203,168 +171,93 @@ show.table(
     1,
 )
 show.save("duan_ch4_spread_over_designs", sources)
-
-# %%
-fig, axes = panels(2, height=2.5, sharey=True)
-grid, bins = np.linspace(-4, 4, 161), np.arange(-5, 5.1, 0.5)
-for ax, (name, title) in zip(axes, [("bias_ratio", "bias ratio"), ("cv", "CV")], strict=True):
-    ax.hist(
-        [both.loc[both["method"] == method, f"{name}_gap"].dropna().clip(-4.9, 4.9) for method in METHODS],
-        bins,
-        stacked=True,
-        density=True,
-        color=[COLOURS[method] for method in METHODS],
-        label=[NAMES[method] for method in METHODS],
-    )
-    ax.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color="black", linewidth=1, label="expected")
-    ax.set(xlabel=f"gap in {title}, in standard deviations", ylabel="density")
-legend_above(fig, axes[0])
 sizes = both.groupby("method", sort=False)[["bias_ratio_gap", "cv_gap"]].agg(lambda gap: np.sqrt(np.mean(gap**2)))
 show.figure(
-    fig,
+    duan_drawings.gaps(both, MEASURES),
     "Gaps between our cells and the published ones, in units of the variation that X and noise should cause together.",
-    sizes.set_axis(["rms gap, bias ratio", "rms gap, CV"], axis=1),
+    sizes.set_axis([f"root mean squared gap, {label}" for label in MEASURES.values()], axis=1),
 )
 
 # %% [markdown]
-# ## Cell by cell: Figures 4.1 to 4.9
+# ## Do more resamples steady BaB?
+#
+# Duan gives the three estimators the same number of fits, which leaves BaB few at each level. He says, without a
+# table, that its CV falls as $B_1$ and $B_2$ grow. We double each of them on the first pattern.
 
 # %%
-settings = both["rho"].astype(str) + "\n" + both["r2"].astype(str)
-for selector in SELECTORS:
-    columns = min(3, len(models))
-    rows = -(-len(models) // columns)
-    fig, axes = panels(columns, rows, height=1.1 + 1.5 * rows, sharex=True, sharey=True, squeeze=False)
-    for ax, model in zip(axes.flat, models, strict=False):
-        for method, group in both[(both["model"] == model) & (both["selector"] == selector)].groupby(
-            "method", sort=False
-        ):
-            ax.errorbar(
-                settings[group.index],
-                group["bias_ratio"],
-                group["bias_ratio_mcse"],
-                fmt="o-",
-                color=COLOURS[method],
-                markersize=3,
-                linewidth=1.2,
-                label=NAMES[method],
-            )
-            ax.plot(
-                settings[group.index],
-                group["bias_ratio_published"],
-                "o:",
-                color=COLOURS[method],
-                markerfacecolor="white",
-                markersize=3.5,
-                linewidth=1,
-                label=f"{NAMES[method]}, published",
-            )
-        reference(ax, y=1)
-        ax.set_title(f"{model} (Figure 4.{model[1]})")
-    fig.supxlabel("ρ (upper) and R² (lower)", fontsize=9.5)
-    fig.supylabel("bias ratio", fontsize=9.5)
-    legend_above(fig, axes[0, 0])
-    show.figure(
-        fig,
-        f"Bias ratios for **{NAMES[selector]}**. Solid lines are ours, ± one Monte Carlo error; dotted lines are"
-        " published.",
-    )
+doubled = duan.cells(models[:1], design_seed=seed, n_outer=2 * n_outer, n_inner=2 * n_inner)
+by_size = duan_tables.bab_cvs(runner.run(duan.larger_bab, doubled, n_datasets_doubled))
+steadiness = measures.average(by_size, ["B₁", "B₂"])
 
-# %%
-for (number, model), group in both.groupby(["table", "model"], sort=False):
-    columns = ["selector", "method", "rho", "r2", "bias_ratio", "bias_ratio_published", "cv", "cv_published"]
-    show.table(
-        show.with_errors(group)[columns],
-        f"Table {number}: model {model}, ours beside the published.",
-        {"rho": 1, "r2": 1},
-        folded=True,
-    )
+# %% jupyter={"source_hidden": true}
+show.table(show.with_errors(steadiness, 3), f"BaB's CV for {models[0]}, averaged over its cells and both selectors.")
+usual, more_inner, more_outer, more_of_both = steadiness["cv"]
+show.text(
+    f"Doubling B₁ takes the CV from {usual:.3f} to {more_outer:.3f}, and doubling B₂ takes it to {more_inner:.3f}."
+    f" Doubling both, at four times the cost, gives {more_of_both:.3f}."
+)
 
 # %% [markdown]
 # ## Negative estimates, and coverage
 #
 # DoV subtracts one noisy variance from another, and a negative result is set to 0. The thesis blames that for DoV's
-# low bias ratio but does not say how often it happens. Nor does it ask whether prediction ± 1.96 standard errors
-# holds the true mean 95% of the time. That takes more than the right standard error, because selection also biases
-# the prediction.
+# low bias ratio but does not say how often it happens. Nor does it give the **coverage**: how often the prediction
+# ± 1.96 standard errors holds the true mean of the target row. Reaching 95% takes more than the right standard error,
+# because selection also biases the prediction.
 
-# %%
-fig, (left, right) = panels(2, height=3.3)
-dov = ours[ours["method"] == "dov"]
-left.scatter(100 * dov["negative"], dov["bias_ratio"], color=COLOURS["dov"], s=12)
-left.set(xlabel="negative DoV estimates (%)", ylabel="bias ratio of DoV")
-with_bias = ours.merge(errors, on=[*CELL, "selector"])
-for method, group in with_bias.groupby("method", sort=False):
-    right.scatter(
-        group["bias_in_sd"].abs(),
-        100 * group["coverage"],
-        color=COLOURS[method],
-        s=12,
-        alpha=0.8,
-        label=NAMES[method],
-    )
-right.set(xlabel="bias of the prediction, in its sd", ylabel="coverage (%)")
-reference(left, y=1)
-reference(right, y=95)
-legend_above(fig, right)
-show.figure(fig, "One point for each cell and selector.")
+# %% jupyter={"source_hidden": true}
+show.figure(
+    duan_drawings.negatives_and_coverage(ours.merge(errors, on=[*CELL, "selector"])),
+    "One point for each cell and selector.",
+)
 shares = show.with_errors(100 * averages[["negative", "negative_mcse", "coverage", "coverage_mcse"]], 1)
 show.table(
     shares.assign(**{"worst cell": 100 * ours.groupby(by)["coverage"].min()}),
-    "Negative estimates and coverage of 95% intervals, in percent, averaged over the cells; and the lowest coverage"
-    " in any cell.",
+    "Negative estimates, and coverage of the true mean by 95% intervals, in percent, averaged over the cells; and the"
+    " lowest coverage in any cell.",
     1,
 )
-
-# %%
-lowest = ours.loc[ours["method"] == "vod", "coverage"].min()
 show.finding(
-    f"Duan's difference of variances is negative in {overall.at['dov', 'negative']:.0%} of data sets (up to"
-    f" {dov['negative'].max():.0%} in a cell). Intervals from his variance of differences cover"
-    f" {overall.at['vod', 'coverage']:.1%} on average, and {lowest:.0%} in the worst cell."
+    f"One of Duan's two methods, the difference of variances, gives a negative variance in"
+    f" {overall.at['dov', 'negative']:.0%} of simulated data sets. With the other, the variance of differences, 95%"
+    f" intervals hold the true mean response {overall.at['vod', 'coverage']:.1%} of the time on average, and"
+    f" {ours.loc[ours['method'] == 'vod', 'coverage'].min():.0%} in the worst setting."
 )
 
 # %% [markdown]
 # ## Does bagging help? Table 4.12
 #
 # The mean squared error (MSE) at a single row depends heavily on that row, so it varies much with $X$. The ratio of
-# bagged to unbagged MSE is steadier, and it is what the thesis draws its conclusions from.
+# bagged to unbagged MSE is steadier. Bagging **helps** if it is below 1, and that is what the thesis draws its
+# conclusions from. We call the direction **clear** where both studies put the ratio over three Monte Carlo errors
+# from 1.
 
 # %%
 mse = duan_tables.beside_published(errors, published("duan_ch4_mse"))
-mse["log_ratio_published"] = np.log(mse["mse_bagged_published"] / mse["mse_unbagged_published"])
-fig, axes = panels(2, height=3, sharey=True)
-for ax, selector in zip(axes, SELECTORS, strict=True):
-    part = mse[mse["selector"] == selector]
-    place = 2 * (part["r2"] > 0.5) + (part["rho"] > 0.5)
-    ax.scatter(place - 0.12, np.exp(part["log_ratio"]), color=COLOURS[selector], s=16, label="ours")
-    ax.scatter(
-        place + 0.12,
-        np.exp(part["log_ratio_published"]),
-        edgecolors=COLOURS[selector],
-        color="white",
-        s=16,
-        label="published",
-    )
-    ax.set(
-        title=NAMES[selector],
-        xticks=range(4),
-        xticklabels=[f"ρ = {rho}\nR² = {r2}" for r2 in (0.3, 0.7) for rho in (0.2, 0.6)],
-        xlabel="setting",
-    )
-    reference(ax, y=1)
-axes[0].set(ylabel="bagged MSE / unbagged MSE")
-legend_above(fig, axes[0])
-show.figure(fig, "One point for each pattern. Bagging helps below the line.")
-mse_columns = {
+mse["ratio"] = mse["mse_bagged"] / mse["mse_unbagged"]
+mse["ratio_published"] = mse["mse_bagged_published"] / mse["mse_unbagged_published"]
+same = (mse["ratio"] < 1) == (mse["ratio_published"] < 1)
+his_error = duan_tables.published_error(mse["log_ratio_mcse"], n_datasets)
+clear = (mse["log_ratio"].abs() > 3 * mse["log_ratio_mcse"]) & (np.log(mse["ratio_published"]).abs() > 3 * his_error)
+
+# %% jupyter={"source_hidden": true}
+show.figure(
+    duan_drawings.cell_by_cell(mse, ["selector"], "ratio", "bagged MSE / unbagged MSE"),
+    "Bagging helps left of the vertical line.",
+)
+show.text(
+    f"The two studies agree on whether bagging helps in **{same.sum()} of {len(mse)}** cases. The direction is clear"
+    f" in {clear.sum()}, and they agree in {same[clear].sum()} of those."
+)
+headings = {
     "mse_unbagged": "unbagged",
     "mse_unbagged_published": "published",
     "mse_bagged": "bagged",
     "mse_bagged_published": "published",
 }
 show.table(
-    show.with_errors(mse)[[*CELL, "selector", *mse_columns]].rename(columns=mse_columns),
-    "Table 4.12: mean squared errors, ours beside the published.",
+    show.with_errors(mse)[[*CELL, "selector", *headings]].rename(columns=headings).assign(same=same, clear=clear),
+    "Table 4.12: mean squared errors, ours beside the published, and whether they point the same way.",
     {"rho": 1, "r2": 1},
     folded=True,
 )
@@ -372,93 +265,140 @@ show.table(
 # %% [markdown]
 # ## Scorecard
 #
-# Averages must be within 0.04 of the published ones. A table of cells agrees if at most one entry in twenty is more
-# than three standard deviations away, counting the variation due to both $X$ and noise.
+# - An average must be within 0.04 of the published one, and within a tenth of its value.
+# - A table of cells differs if over one entry in twenty is more than three sd away, counting the variation due to both
+#   $X$ and noise. It agrees only if its typical (root mean squared) gap is also within 10%. Otherwise $X$ could hide a
+#   real difference, and it is not judged. DoV varies most with $X$, so its entries have a row of their own.
+# - On whether bagging helps, at most one clear case in twenty may point the other way.
+# - A direction must hold by three standard errors. "A little" high or low is a bias ratio between 0.9 and 1.15, "far
+#   too low" is below 0.9, and bagging does "not help much" if it saves under a tenth of the MSE.
 
-# %%
+# %% jupyter={"source_hidden": true}
 unless = other_settings(
     patterns=(len(set(models)), 9), n_resamples=(n_resamples, 300), n_outer=(n_outer, 30), n_inner=(n_inner, 10)
 )
 card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000) or unless)
-for number, name, title in ("4.1", "bias_ratio", "bias ratio"), ("4.2", "cv", "CV"):
-    for (method, selector), row in averages.iterrows():
-        card.figure(
-            f"Table {number}: mean {title} of {NAMES[method]}, {NAMES[selector]}",
-            row[f"{name}_published"],
-            row[name],
-            error=row[f"{name}_mcse"],
-            within=0.04,
-        )
 
 
-def judge_cells(item: str, gap: np.ndarray) -> None:
-    far = int(np.sum(~(np.abs(gap) <= 3)))
+def judge_average(item: str, theirs: float, value: float, error: float) -> None:
+    card.figure(item, theirs, value, error=error, within=min(0.04, theirs / 10))
+
+
+def judge_cells(item: str, table: pd.DataFrame, names: list[str]) -> None:
+    far = int(np.sum(~(table[[f"{name}_gap" for name in names]].abs().to_numpy() <= 3)))
+    relative = pd.concat([table[name] / table[f"{name}_published"] - 1 for name in names])
+    typical = np.sqrt(np.mean(relative**2))
     card.claim(
         item,
-        f"{gap.size} entries",
-        f"{far} beyond 3 sd; rms gap {np.sqrt(np.nanmean(gap**2)):.1f} sd",
-        far <= gap.size / 20,
-        why=(
-            "All of a model's entries share two matrices X and their target rows, which are unpublished; no other"
-            " cause has been established."
-        ),
+        f"{len(relative)} entries",
+        f"typical gap {typical:.1%}; {far} beyond 3 sd",
+        False if far > len(relative) / 20 else True if typical <= 0.1 else None,
+        why="The gaps are larger than fresh matrices X explain.",
+        undecided="Duan's unpublished X can explain gaps of this size, but they are too wide to confirm his values.",
     )
 
 
-for (number, model), group in both.groupby(["table", "model"], sort=False):
-    judge_cells(f"Table {number} and Figure 4.{model[1]}: {model}", group[["bias_ratio_gap", "cv_gap"]].to_numpy())
-mse_gaps = [
-    gaps(mse, name, measures.spread_between(on_log_scale(rerun_errors, name), name, CELL, ["selector"]))
-    for name in ("mse_unbagged", "mse_bagged")
-]
-judge_cells("Table 4.12: mean squared errors", np.array(mse_gaps))
+for number, (name, label) in zip(["4.1", "4.2"], MEASURES.items(), strict=True):
+    for (method, selector), row in averages.iterrows():
+        item = f"Table {number}: mean {label} of {NAMES[method]}, {NAMES[selector]}"
+        judge_average(item, row[f"{name}_published"], row[name], row[f"{name}_mcse"])
+for (number, model), group in both.query("method != 'dov'").groupby(["table", "model"], sort=False):
+    judge_cells(f"Table {number} and Figure 4.{model[1]}: VoD and BaB in {model}", group, list(MEASURES))
+judge_cells("Tables 4.3 to 4.11: DoV", both.query("method == 'dov'"), list(MEASURES))
 
-# %%
-ratio, cv = overall["bias_ratio"], overall["cv"]
+rerun_errors, fitted = duan_tables.squared_errors(reruns), ["mse_unbagged", "mse_bagged"]
+for name in fitted:
+    spread = duan_tables.spread_over_designs(rerun_errors, name, ["selector"])
+    mse[f"{name}_gap"] = duan_tables.gaps(mse, name, spread, n_datasets)
+judge_cells("Table 4.12: the sizes of the mean squared errors", mse, fitted)
 card.claim(
-    "4.4: bias of the three",
-    "VoD a little high, BaB a little low, DoV far too low",
-    f"{ratio['vod']:.3f}, {ratio['bab']:.3f}, {ratio['dov']:.3f}",
-    1 < ratio["vod"] < 1.15 and 0.9 < ratio["bab"] < 1 and ratio["dov"] < 0.9,
-    why="The test is VoD in (1, 1.15), BaB in (0.9, 1) and DoV below 0.9.",
+    "Table 4.12: whether bagging helps, cell by cell",
+    f"it helps in {(mse['ratio_published'] < 1).sum()} of {len(mse)}",
+    f"the same direction in {same.sum()}, and in {same[clear].sum()} of the {clear.sum()} clear cases",
+    same[clear].mean() >= 0.95 if clear.mean() >= 0.5 else None,
+    undecided="The direction is clear in under half of the cases.",
 )
-card.claim(
-    "4.4: which varies least",
+
+
+# %% jupyter={"source_hidden": true}
+def judge_direction(item: str, theirs: str, evidence: str, value: float, error: float) -> None:
+    undecided = "That is within three standard errors of the boundary."
+    card.claim(f"4.4: {item}", theirs, evidence, is_positive(value, error), error=f"{error:.3f}", undecided=undecided)
+
+
+def judge_gain(item: str, theirs: str, gain: pd.Series, words: str) -> None:
+    """`gain` is a fall in log MSE. Its error is taken over the patterns, so that it counts the variation due to X."""
+    by_pattern = gain.groupby("model").mean()
+    error = by_pattern.sem() if len(by_pattern) > 1 else np.inf
+    judge_direction(item, theirs, words.format(np.exp(-by_pattern.mean())), by_pattern.mean(), error)
+
+
+ratio, cv = overall["bias_ratio"], overall["cv"]
+for method, theirs, excess in [
+    ("vod", "a little high", min(ratio["vod"] - 1, 1.15 - ratio["vod"])),
+    ("bab", "a little low", min(1 - ratio["bab"], ratio["bab"] - 0.9)),
+    ("dov", "far too low", 0.9 - ratio["dov"]),
+]:
+    evidence = f"bias ratio {ratio[method]:.3f}"
+    judge_direction(f"the bias of {NAMES[method]}", theirs, evidence, excess, overall.at[method, "bias_ratio_mcse"])
+for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
+    item, row = f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}", measures.average(group, ["selector"]).iloc[0]
+    judge_average(item, group["bias_ratio_published"].mean(), row["bias_ratio"], row["bias_ratio_mcse"])
+judge_direction(
+    "which varies least",
     "VoD, then BaB, then DoV",
     f"CV {cv['vod']:.2f}, {cv['bab']:.2f}, {cv['dov']:.2f}",
-    cv["vod"] < cv["bab"] < cv["dov"],
+    min(cv["bab"] - cv["vod"], cv["dov"] - cv["bab"]),
+    np.linalg.norm(overall["cv_mcse"]),
 )
-weak = both.query("method == 'bab' and rho == 0.2 and r2 == 0.3")
-for selector, group in weak.groupby("selector"):
-    error = measures.average(group, ["selector"])["bias_ratio_mcse"].item()
-    card.figure(
-        f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}",
-        group["bias_ratio_published"].mean(),
-        group["bias_ratio"].mean(),
-        error=error,
-        spread=group["bias_ratio_published"].sem(),
-    )
-gain = np.exp(mse.groupby("r2")["log_ratio"].mean())
-card.claim(
-    "4.4: when bagging helps",
-    "with a weak signal; little with a strong one",
-    f"MSE ratio {gain[0.3]:.2f} at R² = 0.3, {gain[0.7]:.2f} at 0.7",
-    gain[0.3] < 0.9 < gain[0.7],
+judge_direction(
+    "larger B₁ and B₂",
+    "lower BaB's CV",
+    f"CV {usual:.3f}, and {more_of_both:.3f} with both doubled",
+    usual - more_of_both,
+    np.linalg.norm(steadiness["cv_mcse"].iloc[[0, -1]]),
 )
-helped = np.exp(mse[mse["r2"] == 0.3].groupby("selector")["log_ratio"].mean())
-card.claim(
-    "4.4: which selector gains more",
+
+gain = -mse.set_index(["r2", "rho", "selector", "model"])["log_ratio"].sort_index()
+weak, strong = gain[0.3], gain[0.7]
+judge_gain("bagging with a weak signal", "helps", weak, "MSE ratio {:.2f} at R² = 0.3")
+judge_direction(
+    "bagging with a strong signal",
+    "does not help much",
+    f"MSE ratio {np.exp(-strong.mean()):.2f} at R² = 0.7",
+    -strong.mean() - np.log(0.9),
+    strong.groupby("model").mean().sem() if len(set(models)) > 1 else np.inf,
+)
+judge_gain(
+    "bagging with a weak signal and high correlation",
+    "helps particularly",
+    weak[0.6] - weak[0.2],
+    "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
+)
+judge_gain(
+    "which selector gains more",
     "fast FSR",
-    f"MSE ratio {helped['ffsr']:.2f}, against {helped['alasso']:.2f} for the adaptive lasso, at R² = 0.3",
-    helped["ffsr"] < helped["alasso"],
+    weak.xs("ffsr", level="selector") - weak.xs("alasso", level="selector"),
+    "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
 )
 card.show()
 
-# %%
-largest = max((averages[name] - averages[f"{name}_published"]).abs().max() for name in ("bias_ratio", "cv"))
-show.answer(
-    f"On average VoD gives **{ratio['vod']:.2f}** times the true standard deviation, BaB **{ratio['bab']:.2f}** and"
-    f" DoV **{ratio['dov']:.2f}**. {NAMES[cv.idxmin()]} varies least from one data set to the next (CV"
-    f" {cv.min():.2f}). With {n_datasets} data sets a cell, our averages are within {largest:.3f} of the published"
-    " ones."
+# %% jupyter={"source_hidden": true}
+largest = max((averages[name] - averages[f"{name}_published"]).abs().max() for name in MEASURES)
+rough = f" With only {n_datasets} data sets a setting, the ratios are rough and run high." if n_datasets < 100 else ""
+show.headline(
+    f"In simulations, the error bars of Duan's preferred method average {ratio['vod']:.2f} times the right size, and"
+    f" those of his other method {ratio['dov']:.2f} times."
 )
+show.answer(
+    f"On average the variance of differences (VoD) gives **{ratio['vod']:.2f}** times the true standard deviation, the"
+    f" bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** and the difference of variances (DoV)"
+    f" **{ratio['dov']:.2f}**. {NAMES[cv.idxmin()]} varies least from one data set to the next, by {cv.min():.0%} of its"
+    f" size. Our averages are within {largest:.3f} of the published ones." + rough
+)
+
+# %% [markdown]
+# ## References
+#
+# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, directed by D. Boos and L. Stefanski.
+#   Chapter 4 has the experiment, and section 1.3 the two selectors.

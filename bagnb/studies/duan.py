@@ -20,6 +20,7 @@ from bagnb.selectors.least_squares import LeastSquares
 from bagnb.studies.runner import draw_seed
 
 INTERCEPT, SIGMA = 1.0, 3.0
+TARGET_ROWS = 30  # the target and its neighbours in true mean
 SELECTORS = {"alasso": AdaptiveLasso(), "ffsr": FastFSR()}
 PATTERNS = {
     "M1": [1] * 6 + [0] * 20,
@@ -110,6 +111,21 @@ def parallel_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     return results
 
 
+def larger_bab(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """Section 4.4: BaB's standard error at each of `bab_sizes`, from parts of the same resamples."""
+    bags, target, _ = _bags(cell, rng, SELECTORS)
+    results = {}
+    for name, bag in bags.items():
+        groups = bag.replicates(target, "bab").reshape(cell.n_outer, cell.n_inner)
+        results[name] = [variance.bab(groups[:outer, :inner]) ** 0.5 for outer, inner in bab_sizes(cell)]
+    return results
+
+
+def bab_sizes(cell: Cell) -> list[tuple[int, int]]:
+    """(B1, B2), with each at half of the cell's and at all of it."""
+    return [(cell.n_outer // i, cell.n_inner // j) for i in (2, 1) for j in (2, 1)]
+
+
 def jackknife_after_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Section 5.1."""
     bags, target, _ = _bags(cell, rng, SELECTORS)
@@ -140,7 +156,7 @@ def unbagged_bootstraps(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Section 5.2: at the target, then at the 29 rows whose true means are nearest to the target's."""
     bags, _, truth = _bags(cell, rng, SELECTORS)
     X, means, _ = cell.design()
-    rows, results = X[np.argsort(np.abs(means - truth))[:30]], {}
+    rows, results = X[np.argsort(np.abs(means - truth))[:TARGET_ROWS]], {}
     for name, bag in bags.items():
         results[f"{name} unbagged"] = bag.replicates(rows, "original").ravel()
         for scheme in "pairs", "residual":

@@ -7,10 +7,11 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.studies import measures
-from bagnb.studies.duan import SELECTORS, Cell, halvings
+from bagnb.studies.duan import SELECTORS, TARGET_ROWS, Cell, bab_sizes, halvings
 
 Results = Mapping[Cell, Array]
 CELL = ["model", "rho", "r2"]
+PUBLISHED_DATASETS = 1000  # in each cell of the thesis
 
 
 def bias_ratios(results: Results) -> pd.DataFrame:
@@ -54,6 +55,17 @@ def squared_errors(results: Results) -> pd.DataFrame:
     return _values_first(pd.DataFrame(rows))
 
 
+def bab_cvs(results: Results) -> pd.DataFrame:
+    """BaB's CV at each B1 and B2, averaged over the selectors, which share their data sets."""
+    return pd.DataFrame(
+        cell.labels
+        | {"B₁": outer, "B₂": inner}
+        | measures.columns(cv=measures.cv(np.column_stack([data[name][:, k] for name in SELECTORS])))
+        for cell, data in results.items()
+        for k, (outer, inner) in enumerate(bab_sizes(cell))
+    )
+
+
 def jackknife_ratios(results: Results) -> pd.DataFrame:
     """Table 5.1."""
     return pd.DataFrame(
@@ -92,6 +104,38 @@ def beside_published(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFram
     """Our table with a column `<name>_published` for each of its measures that the source prints."""
     labels = [name for name in published.columns if f"{name}_mcse" not in ours]
     return ours.merge(published, on=labels, suffixes=("", "_published"), validate="one_to_one")
+
+
+def on_log_scale(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A measure and its error in relative terms, in which large and small values can be pooled."""
+    positive = table[name].where(table[name] > 0)
+    return table.assign(**{name: np.log(positive), f"{name}_mcse": table[f"{name}_mcse"] / positive})
+
+
+def spread_over_designs(reruns: pd.DataFrame, name: str, by: list[str]) -> pd.Series:
+    """The relative sd of a measure over fresh matrices X, net of Monte Carlo noise, pooled within `by`."""
+    return measures.spread_between(on_log_scale(reruns, name), name, [*CELL, "selector"], by)
+
+
+def gaps(table: pd.DataFrame, name: str, spread: pd.Series, n_datasets: int) -> pd.Series:
+    """Ours less published, in standard deviations of the gap between two studies with their own X and noise."""
+    logs, due_to_x = on_log_scale(table, name), table.join(spread.rename("spread"), on=spread.index.names)["spread"]
+    noise = logs[f"{name}_mcse"] ** 2 * (1 + n_datasets / PUBLISHED_DATASETS)
+    return (logs[name] - np.log(table[f"{name}_published"])) / np.sqrt(2 * due_to_x**2 + noise)
+
+
+def published_error(error: pd.Series, n_datasets: int) -> pd.Series:
+    """The Monte Carlo error of Duan's figure, from that of ours."""
+    return error * np.sqrt(n_datasets / PUBLISHED_DATASETS)
+
+
+def over_target_rows(results: Results, by: list[str], rng: np.random.Generator, draws: int = 4000) -> pd.DataFrame:
+    """Averages of Table 5.2 within `by`. Each column draws a new target row for every matrix X."""
+    cells = unbagged_ratios(results)
+    by_row = np.column_stack([unbagged_ratios(results, row)["bias_ratio"] for row in range(TARGET_ROWS)])
+    matrix = cells.groupby(["model", "n", "rho"]).ngroup().to_numpy()
+    targets = rng.integers(TARGET_ROWS, size=(matrix.max() + 1, draws))[matrix]
+    return pd.DataFrame(np.take_along_axis(by_row, targets, axis=1)).groupby([cells[name] for name in by]).mean()
 
 
 def _ratio(estimates: Array, errors: Array) -> dict[str, float]:

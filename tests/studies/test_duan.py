@@ -1,9 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from bagnb import BaggedRegressor, bootstrap_standard_error
-from bagnb.studies import duan
+from bagnb.studies import duan, duan_tables
 from bagnb.studies.runner import draw_seed
 
 SIZES = {"M1": (26, 6), "M2": (26, 6), "M3": (26, 6), "M4": (26, 12), "M5": (26, 12), "M6": (26, 12)}
@@ -35,3 +36,20 @@ def test_the_tasks_give_what_a_user_of_the_library_gets(name):
         assert found[f"{name} {method}"] == pytest.approx(model.standard_error(X[[target]], method)[0])
     residual = bootstrap_standard_error(model.estimator, X, y, X[[target]], bootstrap="residual", random_state=seed)
     assert found[f"{name} residual"][0] == pytest.approx(residual[0])
+
+
+def test_larger_bab_ends_with_the_main_studys_estimate():
+    cell = duan.Cell("M1", 0.2, 0.3, n_resamples=20, n_outer=8, n_inner=6)
+    parts, whole = (task(cell, np.random.default_rng(1)) for task in (duan.larger_bab, duan.parallel_bootstrap))
+    assert duan.bab_sizes(cell) == [(4, 3), (4, 6), (8, 3), (8, 6)]
+    for name in duan.SELECTORS:
+        assert parts[name][-1] == pytest.approx(whole[f"{name} bab"])
+        assert len(set(map(float, parts[name]))) == 4
+
+
+def test_gaps_between_two_like_studies_are_standard_normal():
+    rng, size = np.random.default_rng(0), 20_000
+    ours, theirs = (np.exp(rng.normal(0, 0.05, size) + rng.normal(0, noise, size)) for noise in (0.08, 0.04))
+    table = pd.DataFrame({"method": "vod", "cv": ours, "cv_mcse": 0.08 * ours, "cv_published": theirs})
+    gaps = duan_tables.gaps(table, "cv", pd.Series({"vod": 0.05}).rename_axis("method"), n_datasets=250)
+    assert (gaps.mean(), gaps.std()) == pytest.approx((0, 1), abs=0.03)
