@@ -136,7 +136,7 @@ published = {"published value": theirs["value"], "published error": theirs["stan
 show.save("smoother_curves", ours)
 show.table(
     ours.assign(**published),
-    f"Table 8.1: the fits, with standard errors from the {len(replicates)} of {len(resamples)} resamples that reach"
+    f"Table 8.1: the fits, with standard errors from {len(replicates)} resamples that reach"
     " full compliance. The notes use 50 resamples.",
     1,
 )
