@@ -18,14 +18,16 @@
 #
 # Do the facts and theorems behind the parallel bootstrap hold when every case is counted?
 #
-# A bagged estimate is the mean of an estimate over bootstrap resamples. To find its variance, the **parallel
-# bootstrap** draws one second-level resample from each of those. It then takes the variance of the differences
-# between the levels (**VoD**), or the difference of their variances (**DoV**). Its rival, the bootstrap after
-# bootstrap (**BaB**), bags each of $B_1$ resamples with $B_2$ of its own.
+# A **bootstrap resample** draws $n$ rows from the $n$ in the data, with replacement. A **bagged** estimate is the mean
+# of an estimate over $B$ resamples. To find its variance, Jiangtao Duan's thesis proposes the **parallel bootstrap**,
+# which draws one second-level resample from each of those. It then takes the variance of the differences between the
+# levels (**VoD**), or the difference of their variances (**DoV**). Its rival, the bootstrap after bootstrap (**BaB**),
+# bags each of $B_1$ resamples with $B_2$ of its own.
 #
-# Chapters 1 to 3 of Duan's thesis prove results for settings simple enough to solve. With three observations there
-# are only 27 resamples, so most of them can be checked **exactly**, by listing every sample and every resample. The
-# rest are simulated, and hold if they are within three standard errors ($|z| \le 3$).
+# Chapters 1 to 3 of the thesis prove results for settings simple enough to solve. With three observations there are
+# only 27 resamples, so most results can be checked **exactly**, by listing every sample and every resample. The rest
+# are simulated, and hold if the gap $z$, counted in the simulation's standard errors, is at most 3. Numbers such as
+# (2.9) are the thesis's equations.
 
 # %% tags=["parameters"]
 n_datasets = 4000  # simulated data sets for each check that is not exact
@@ -34,7 +36,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import Ridge
@@ -42,7 +44,7 @@ from sklearn.linear_model import Ridge
 from bagnb import FastFSR
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, INK, NAMES, panels
-from bagnb.report.scorecard import Scorecard, too_few
+from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, too_few
 from bagnb.studies import duan, measures
 from bagnb.studies import duan_theorems as brute
 from bagnb.studies.checks import Check, tabulate
@@ -66,17 +68,20 @@ def simulate(task: object, sizes: Sizes) -> np.ndarray:
 # normal.
 #
 # - The estimate $\sqrt n\,\hat\mu$ is $Z_1$, cut to zero inside ±1.96.
-# - The pairs bootstrap centres its world on $\bar Y$, which is not 0. It cuts $Z_1 + Z_2$, which has twice the
-#   variance.
-# - The residual bootstrap centres its world on $\hat\mu$, which is usually exactly 0, as the truth is.
+# - The **pairs bootstrap** resamples the observations, and so centres its world on $\bar Y$, which is not 0.
+#   It cuts $Z_1 + Z_2$, which has twice the variance.
+# - The **residual bootstrap** adds resampled residuals to $\hat\mu$, and so centres its world there.
+#   That is usually exactly 0, as the truth is.
 #
-# Neither bootstrap is consistent here, but the residual one should come closer.
+# Neither bootstrap reaches the true law as $n$ grows, but the residual one should come closer.
 
 # %%
 laws = simulate(brute.truncated_mean, Sizes(400))
 grid = np.linspace(-5, 5, 401)
 cdf = pd.DataFrame({name: (laws[name][:, None] <= grid).mean(axis=0) for name in laws.dtype.names}, grid)
 distance = cdf.sub(cdf["true"], axis=0).abs().max()
+
+# %% jupyter={"source_hidden": true}
 fig, (left, right) = panels(2, height=3)
 for ax in left, right:
     for name in cdf:
@@ -95,12 +100,22 @@ zeros = [
     for name, limit in brute.chance_of_zero().items()
 ]
 show.table(tabulate(zeros), "The limit laws (1.4), (1.6) and (1.9) against the simulation.", 4)
+
+# %% jupyter={"source_hidden": true}
+# Each largest gap is a mean over the data sets, at the point where it occurs.
+signed = {}
+for name in "pairs", "residual":
+    point = (cdf[name] - cdf["true"]).abs().idxmax()
+    gaps = (laws[name] <= point).astype(float) - (laws["true"] <= point)
+    signed[name] = np.sign(gaps.mean()) * gaps
+gap_error = measures.mean(signed["pairs"] - signed["residual"]).error
 card.checks("1.2.2: the three limit laws", zeros)
 card.claim(
     "1.2.2: which bootstrap is closer",
     "residual",
     f"largest gap {distance['residual']:.3f}, against {distance['pairs']:.3f} for pairs",
-    distance["residual"] < distance["pairs"],
+    is_positive(distance["pairs"] - distance["residual"], gap_error),
+    error=f"{gap_error:.3f}",
 )
 
 # %% [markdown]
@@ -109,12 +124,16 @@ card.claim(
 # A resample of the vector $Y$ is $RY$, where each row of the random matrix $R$ has a single 1 in a random column. A
 # resample of a resample is $WY$ with $W = R_1R_2$. That turns questions about the bootstrap into matrix algebra.
 #
-# All fifteen facts follow from two observations. A row of $R$ has mean $1/n$ in every place; and two rows pick the
+# The thesis lists fifteen facts about these matrices, F1 to F15, which the table states. All follow
+# from two observations. A row of $R$ has mean $1/n$ in every place; and two rows pick the
 # same observation with probability $1/n$. The rest is conditioning on $R$ or on $Y$. Below, $M$ is the mean of $RY$,
-# $J$ is the matrix with $1/n$ everywhere, and $c = (n-1)/n$.
+# $J$ is the matrix with $1/n$ everywhere, and $c = (n-1)/n$. The data have mean $\mu$ and variance $\sigma^2$, and
+# $s^2$ is a sample variance.
 
 # %%
 facts = brute.selection_matrix_facts(tiny_n)
+
+# %% jupyter={"source_hidden": true}
 show.table(
     tabulate(facts),
     f"Every resample of every sample of {tiny_n} values from a skewed law with μ = {MU:g} and σ² = {SIGMA2:g}. For a"
@@ -141,6 +160,7 @@ def bab_expectation(n: int, inner: int) -> float:
     return (n - 1) / n + ((n - 1) / n) ** 2 / inner
 
 
+# %%
 means = simulate(brute.bagged_mean, Sizes(150))
 simulated = measures.mean(means["bab"])
 right_form = [
@@ -155,7 +175,7 @@ right_form.append(Check("corrected form, n = 150, B₁ = 30, B₂ = 10", bab_exp
 printed = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", 1 + 1 / 10 - 1 / 30, *simulated)
 show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units of σ²/n.", 4)
 
-# %%
+# %% jupyter={"source_hidden": true}
 follow_up = ""
 if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apart, and the failed check still counts
     again = measures.mean(
@@ -168,7 +188,7 @@ if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apa
     )
     show.text(follow_up)
 
-# %%
+# %% jupyter={"source_hidden": true}
 true_variance = 1 + (149 / 150) / 300
 show.text(
     f"So at the thesis's sizes BaB's variance is {bab_expectation(150, 10) / true_variance - 1:.1%} too high for a"
@@ -182,7 +202,9 @@ card.figure(
     simulated.value,
     error=simulated.error,
     digits=3,
-    why=f"Misprint: a factor B₁/(B₁ − 1) is lost. The exact value is {bab_expectation(150, 10):.3f}.",
+    telling=0.01,
+    why=f"A factor B₁/(B₁ − 1) is lost. The exact value is {bab_expectation(150, 10):.3f}.",
+    difference=SLIP,
 )
 card.figure(
     "Equation (2.3) at n = 150, B = 300",
@@ -190,14 +212,17 @@ card.figure(
     true_variance,
     digits=3,
     why="A slip in rounding; the formula is right.",
+    difference=SLIP,
     always=True,
 )
 
 # %% [markdown]
 # ## Theorem 1: unbiased for a bagged mean
 #
-# Average the means of $B$ resamples. Then **(I)** the result is unbiased for $\mu$, and **(II)** its variance is
+# **Theorem 1.** Take $n$ independent values from one law, and average the means of $B$ resamples. Then
+# **(I)** the result is unbiased for $\mu$, and **(II)** its variance is
 # $(\sigma^2/n)(1 + c/B)$. The adjusted **(III)** DoV and **(IV)** VoD are both exactly unbiased for that variance.
+# *Adjusted* means that DoV's first term is multiplied by $1/c$, and VoD by $(1 + c/B)/c^2$.
 #
 # *Idea of the proof.* The variance of a bagged estimate is that of one replicate, less $(1 - 1/B)$ of its variance
 # given the data. F10 and F9 give those two terms, and DoV estimates each. For VoD, the step from a resample's mean to
@@ -217,6 +242,8 @@ for part, name, title in ("III", "dov_adjusted", "adjusted DoV"), ("IV", "vod_ad
         Check(f"{part}: mean of {title}", small, exact[name]),
         Check(f"{part}: mean of {title}", true_variance, *measures.mean(means[name])),
     ]
+
+# %% jupyter={"source_hidden": true}
 show.table(
     tabulate(check for pair in parts.values() for check in pair),
     "Exact at n = 3 and B = 2; simulated at n = 150 and B = 300, with σ² = n. The estimators are the library's own"
@@ -237,6 +264,7 @@ show.text(
 # variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of the variances,
 # $\hat\sigma_2^2 = s^2_W - s^2_V$.
 #
+# **Theorem 2.** Write $s^2$ for a sample variance and $s_{VU}$ for a sample covariance.
 # Assume **(A1)** $E(U \mid V, T) = 0$, **(A2)** $E(s_U^2\,s_{VU} \mid T) \ge 0$, and finite fourth moments. Then both
 # are unbiased, and the first has the smaller variance.
 #
@@ -260,6 +288,8 @@ cases = {
 pairs = pd.DataFrame(
     {case: brute.exact_pair_moments(laws_of_case, 4) for case, laws_of_case in cases.items()}
 ).T.rename_axis("case")
+
+# %% jupyter={"source_hidden": true}
 headings = {
     "var_u": "Var U",
     "mean_1": "E σ̂₁²",
@@ -271,7 +301,7 @@ headings = {
 show.table(pairs.rename(columns=headings), "Exact moments for four pairs from small discrete laws.", 3)
 show.save("duan_theorem_2", pairs)
 
-# %%
+# %% jupyter={"source_hidden": true}
 unbiased = pd.Series(
     [Check("", row.var_u, np.array([row.mean_1, row.mean_2])).holds for row in pairs.itertuples()], pairs.index
 )
@@ -298,12 +328,13 @@ show.text(
 # %% [markdown]
 # ## Theorem 3: least squares
 #
-# Bag least squares with no selection, and draw each second-level resample with normal errors. Then VoD varies less
-# than DoV.
+# **Theorem 3.** Bag least squares with no selection, and draw each second-level resample with normal errors. Then VoD varies less
+# than DoV from one data set to the next.
 #
 # *Idea of the proof.* Least squares is linear in $y$, so the second-level prediction is the first plus a normal error
 # $\varepsilon$. That error has mean zero and no skew, whatever the first prediction was. Lemma 2 and Theorem 2 apply,
-# apart from the factor $1 - 1/B$ in DoV, which shifts its mean by $s^2_t/B$.
+# apart from the factor $1 - 1/B$ in DoV, which shifts its mean by $s^2/B$, where $s^2$ is the variance of
+# the first-level predictions.
 
 # %%
 ols = simulate(brute.normal_second_level, Sizes(60, n_resamples=100))
@@ -313,6 +344,8 @@ conditions = [
     Check("DoV − VoD − s²/B has mean 0", 0.0, *measures.mean(ols["dov"] - ols["vod"] - ols["first"] / 100)),
 ]
 excess = measures.mean((ols["dov"] - ols["dov"].mean()) ** 2 - (ols["vod"] - ols["vod"].mean()) ** 2)
+
+# %% jupyter={"source_hidden": true}
 show.table(tabulate(conditions), "Four predictors, n = 60 and B = 100.", 4)
 show.text(
     f"The variance of DoV is {ols['dov'].var():.3f} and that of VoD {ols['vod'].var():.3f}: a difference of"
@@ -323,16 +356,21 @@ card.claim(
     "Theorem 3",
     "VoD varies less than DoV",
     f"Var(DoV) − Var(VoD) = {excess.value:.3f}",
-    excess.value > 3 * excess.error,
+    is_positive(excess.value, excess.error),
     error=f"{excess.error:.3f}",
 )
 
 # %% [markdown]
 # ## Two notes on the review of selectors
 #
-# Section 1.3.2 says that ridge regression shrinks every coefficient by the same factor. That is so only when the
-# predictors are orthogonal and of equal length. And the fast FSR bound in 1.3.1 is garbled in our copy. It takes the
-# *largest* admissible model before the rate's peak, which is not always the model at the first crossing of $\gamma$.
+# Ridge regression is least squares with a penalty on the squared coefficients. Section 1.3.2 says that it shrinks every
+# coefficient by the same factor. That is so only when the predictors are orthogonal and of equal length.
+#
+# Fast FSR adds variables one at a time while it estimates the *false selection rate*, the share of the selected
+# variables that are noise; [the NCAA chapter](05_ncaa.html) shows it at work. Its rule in 1.3.1 is garbled in our copy.
+# It takes the *largest* model within the target rate before the rate's peak, which is not always the model at which
+# the rate first crosses the target. We try both points on the thesis's design M4: 26 predictors, of which 12 matter,
+# with correlation ρ between neighbours.
 
 # %%
 rng, factors, differ = np.random.default_rng(seed), {}, []
@@ -343,6 +381,8 @@ for rho in 0.0, 0.6:
 for _ in range(200):
     fsr = FastFSR().fit(X, true_means + duan.SIGMA * rng.normal(size=len(X)))
     differ.append((fsr.path_["false_selection_rate"].iloc[: fsr.support_.sum()] > 0.05).any())
+
+# %% jupyter={"source_hidden": true}
 ranges = {rho: f"{values.min():.2f} to {values.max():.2f}" for rho, values in factors.items()}
 show.text(
     f"On pattern M4, ridge multiplies the twelve real coefficients by {ranges[0.0]} with orthogonal predictors, and"
@@ -351,23 +391,31 @@ show.text(
 )
 card.claim(
     "1.3.2: ridge shrinks by one factor",
-    "for any design",
+    "no condition stated",
     f"factors {ranges[0.6]} at ρ = 0.6",
     np.ptp(factors[0.6]) < 1e-6,
-    why="True for an orthogonal design only.",
+    why="True for an orthogonal design, which the remark may take for granted. No result rests on it.",
+    difference=AMBIGUITY,
     always=True,
 )
 
 # %% [markdown]
 # ## Scorecard
 
-# %%
+# %% jupyter={"source_hidden": true}
+card.skip("1.3.1: the fast FSR rule", "Garbled in our copy. The NCAA chapter checks our reading against Table 6.3.")
 card.show(
-    f"Misprints in Duan's theory. The largest is in (2.9), which gives {printed.formula:.3f} for"
-    f" {bab_expectation(150, 10):.3f}."
+    f"Slips in the text of Duan's theory. The largest is a formula for a rival method's average variance, which gives"
+    f" {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
 )
 checks = [*zeros, *facts, *right_form, *(check for pair in parts.values() for check in pair), *conditions]
 show.save("duan_theorem_checks", tabulate(checks))
+exact_checks = [check for check in checks if not check.error]
+show.headline(
+    f"Listing every possible resample of a tiny data set confirms {sum(check.holds for check in exact_checks)} of"
+    f" {len(exact_checks)} checks of the theory behind Duan's error bars. One printed formula needed correcting first:"
+    f" it gives {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
+)
 show.answer(
     f"**{sum(check.holds for check in checks)} of {len(checks)}** checks hold,"
     f" {sum(check.holds and not check.error for check in checks)} of them exactly, and Theorem 2 holds in"
@@ -376,3 +424,8 @@ show.answer(
     f" the corrected form {bab_expectation(150, 10):.3f}, and the simulation {simulated.value:.3f} ±"
     f" {simulated.error:.3f}.{follow_up}"
 )
+
+# %% [markdown]
+# ## References
+#
+# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, chapters 1 to 3.
