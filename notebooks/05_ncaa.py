@@ -18,9 +18,10 @@
 #
 # When a regression picks its own variables, how uncertain is its prediction for a school that it has not seen?
 #
-# This is chapter 6 of Jiangtao Duan's thesis, *Bootstrap-Based Variance Estimators for a Bagging Predictor*. The
-# data, from Mangold, Bean and Adams (2003), describe 94 NCAA schools by 19 variables and give each one's six-year
-# graduation rate. Duan holds out NC State and predicts its rate from the other schools.
+# This is chapter 6 of Jiangtao Duan's thesis, which proposes a cheap standard error for a **bagged** prediction: the
+# average of the predictions from many bootstrap resamples. The data, from Mangold, Bean and Adams (2003), describe 94
+# universities in the top division of US college sport (NCAA Division 1A). Duan holds out North Carolina State
+# University (NC State) and predicts its graduation rate from the other schools.
 
 # %% tags=["parameters"]
 held_out = 47  # the school to predict, as a row from 1 to 94; 47 is NC State
@@ -28,10 +29,10 @@ n_resamples = 300  # B, the resamples in one bagged fit
 n_outer = 30  # B1 of the bootstrap after bootstrap
 n_inner = 10  # B2 of the bootstrap after bootstrap
 gamma = 0.05  # the false selection rate that fast FSR aims for
-n_seeds = 50  # repeats of the whole analysis, to see how much one run varies
+n_seeds = 15  # repeats of the whole analysis, to see how much one run varies
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
@@ -43,18 +44,52 @@ from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import AMBIGUITY, Scorecard, other_settings, too_few
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
 
-# %%
+# %% jupyter={"source_hidden": true}
 data = datasets.ncaa()
 show.data_source(data)
 if held_out not in data.frame.index:
     raise ValueError(f"held_out must be a row from 1 to {len(data.frame)}, not {held_out}.")
 if n_seeds < 2:
     raise ValueError(f"n_seeds must be at least 2 to measure a spread, not {n_seeds}.")
+
+# %% [markdown]
+# ## The variables
+#
+# The response is the percentage of students who graduate within six years, averaged over 1996 to 1998. There are 19
+# candidate predictors.
+
+# %% jupyter={"source_hidden": true}
+meanings = [
+    "admitted students from the top tenth of their high school (%)",
+    "25th percentile of scores on the ACT admission test",
+    "students living on campus (%)",
+    "first-time freshmen among all students (%)",
+    "enrolment (thousands)",
+    "courses taught by teaching assistants (%)",
+    "composite basketball ranking",
+    "in-state tuition (thousands of dollars)",
+    "room and board (thousands of dollars)",
+    "average attendance at home basketball games",
+    "salary of a full professor",
+    "students per member of faculty",
+    "white students (%)",
+    "salary of an assistant professor",
+    "population of the school's city",
+    "faculty with a PhD (%)",
+    "acceptance rate (%)",
+    "students with loans (%)",
+    "students from other states (%)",
+]
+show.table(
+    pd.DataFrame({"variable": data.frame.columns.drop("graduation_rate"), "meaning": meanings}),
+    "The predictors, as section 6.1 of the thesis defines them.",
+    uses_data=False,
+)
 
 # %%
 X, y = data.frame.drop(columns="graduation_rate"), data.frame["graduation_rate"]
@@ -66,23 +101,24 @@ school = "NC State" if as_in_thesis else f"school {held_out}"
 # %% [markdown]
 # ## Two ways to pick variables
 #
-# **Fast FSR** adds variables one at a time, always the one that lowers the residual sum of squares most. If
-# $S(\alpha)$ of the $m$ candidates have entered at level $\alpha$, then about $(m - S)\alpha$ of them are noise. So
-# the share of false selections is about
+# **Fast FSR** controls the *false selection rate*, the share of the selected variables that are noise. It adds
+# variables one at a time, always the one that lowers the residual sum of squares most. If $S(\alpha)$ of the $m$
+# candidates have entered with p-values below $\alpha$, then about $(m - S)\alpha$ of them are noise. So the rate is about
 #
 # $$\hat\gamma(\alpha) = \frac{(m - S(\alpha))\,\alpha}{1 + S(\alpha)},$$
 #
 # and the rule keeps as many variables as it can while that share is within $\gamma$.
 #
 # The **adaptive lasso** shrinks all coefficients, hardest those that are small in the full model. As its penalty
-# $\lambda$ falls, variables enter one by one. It stops where the Bayesian information criterion (BIC) is least.
+# $\lambda$ falls, variables enter one by one. Each change in the model is a *knot* of its path. It stops at the knot
+# where the Bayesian information criterion (BIC), a measure of misfit with a charge for each variable, is least.
 
 # %%
 selectors = {"ffsr": FastFSR(gamma), "alasso": AdaptiveLasso()}
 unbagged = {name: model.fit(X, y) for name, model in ({"full": LeastSquares()} | selectors).items()}
 fsr, lasso = unbagged["ffsr"], unbagged["alasso"]
 
-# %%
+# %% jupyter={"source_hidden": true}
 fig, ax = panels()
 ax.plot(fsr.path_["variable"], fsr.path_["p_value"], "o-", color=GREY, label="p-value to enter (largest so far)")
 ax.plot(
@@ -105,7 +141,7 @@ show.figure(
     4,
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 path, best = lasso.path_ * X.std(), lasso.bic_.argmin()
 fig, (left, right) = panels(2, height=3.6, width_ratios=[3, 2])
 left.plot(path.to_numpy()[:, ~lasso.support_], color=PALE, linewidth=1)
@@ -132,7 +168,7 @@ show.figure(
     knots,
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 show.text(
     f"Fast FSR keeps {fsr.support_.sum()} variables: {show.listing(X.columns[fsr.support_])}. The adaptive lasso"
     f" keeps {lasso.support_.sum()}. For {school}, whose rate was {observed:.0f}%, they predict"
@@ -160,7 +196,7 @@ shares = pd.DataFrame(
 )
 shares = shares.loc[shares.sum(axis=1).round(6).sort_values(ascending=False, kind="stable").index]
 
-# %%
+# %% jupyter={"source_hidden": true}
 fig, ax = panels()
 shares.rename(columns=NAMES).plot.bar(ax=ax, color=[COLOURS[name] for name in shares], width=0.75)
 ax.set_xticks(range(len(shares)), shares.index, rotation=45, ha="right")
@@ -175,15 +211,21 @@ show.text(
 # %% [markdown]
 # ## Error bars, naive and honest
 #
-# The **naive** standard error is what a regression program prints for least squares on the selected variables. The
-# others repeat the selection inside a resampling scheme:
+# A standard error (SE) belongs to one prediction, and there are two here. For the **unbagged** prediction:
 #
-# - The **residual** and **pairs** bootstraps measure the unbagged prediction.
-# - **VoD**, Duan's variance of differences, measures the bagged one. From each bagging resample it draws one residual
-#   resample, and takes the variance of the change in the prediction.
-# - **BaB**, the bootstrap after bootstrap, bags each of $B_1$ residual resamples with $B_2$ resamples of its own.
+# - The **naive** SE is what a regression program prints for least squares on the selected variables.
+# - The **residual bootstrap** adds resampled residuals to the fitted values, and selects again each time.
+# - The **pairs bootstrap** resamples whole schools, and selects again each time.
 #
-# All of these are random, so the whole analysis is repeated with further seeds.
+# For the **bagged** prediction:
+#
+# - **VoD**, Duan's variance of differences, draws one residual resample from each bagging resample, and takes the
+#   variance of the change in the prediction.
+# - **BaB**, the bootstrap after bootstrap, bags each of $B_1$ residual resamples with $B_2$ resamples of its own, and
+#   takes the variance of the $B_1$ results.
+#
+# All but the naive SE are random, so the whole analysis is repeated with further seeds. The standard deviation (sd)
+# over the seeds shows how much one run varies.
 
 
 # %%
@@ -203,6 +245,7 @@ def analyse(random_state: int) -> dict:
     return run
 
 
+# %%
 runs = pd.DataFrame([analyse(seed + i) for i in progress_bar("seeds", range(n_seeds))])
 runs.columns = pd.MultiIndex.from_tuples(runs.columns)
 first, mean, spread = runs.iloc[0], runs.mean(), runs.std()
@@ -211,7 +254,7 @@ naive = {
     for name, model in unbagged.items()
 }
 
-# %%
+# %% jupyter={"source_hidden": true}
 bars = pd.DataFrame(
     [
         {
@@ -239,6 +282,13 @@ show.figure(
 )
 show.table(bars.replace(NAMES), "The naive standard error beside those that repeat the selection.")
 show.save("ncaa_standard_errors", bars)
+low, high = sorted(mean["ffsr", scheme] for scheme in ("residual", "pairs"))
+show.text(
+    f"For the unbagged fast FSR prediction, repeating the selection gives {low / naive['ffsr']:.1f} to"
+    f" {high / naive['ffsr']:.1f} times the naive SE, depending on the bootstrap. The bagged prediction is another"
+    f" estimate, and has no naive SE. Its own are {mean['ffsr', 'vod']:.2f} by VoD and {mean['ffsr', 'bab']:.2f} by BaB."
+    " One data set cannot say which is nearer the truth; [the simulation](02_simulation.html) tests that."
+)
 
 # %% [markdown]
 # ## Tables 6.1 and 6.2
@@ -246,7 +296,7 @@ show.save("ncaa_standard_errors", bars)
 # Each published figure is one run with an unknown seed. The fair question is whether it could be one of our runs, so
 # each is set against our spread from seed to seed.
 
-# %%
+# %% jupyter={"source_hidden": true}
 predictions = datasets.published("duan_ch6_predictions")
 ours = predictions.assign(
     prediction=[
@@ -258,7 +308,7 @@ ours = predictions.assign(
 )
 show.save("duan_ch6_predictions", ours.assign(bagged=ours["bagged"].map({True: "true", False: "false"})))
 
-# %%
+# %% jupyter={"source_hidden": true}
 random_figures = {(row.selector, "prediction"): row.prediction for row in predictions.itertuples() if row.bagged}
 random_figures |= {(row.selector, row.method): row.standard_error for row in predictions.itertuples()}
 label = {
@@ -289,7 +339,7 @@ show.table(
     {"published": 1},
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(3, 3, height=5, sharey=True)
 for ax, (key, value) in zip(axes.flat, random_figures.items(), strict=True):
     ax.hist(runs[key], bins=15, color=COLOURS.get(key[1], GREY), alpha=0.75, label="our runs")
@@ -304,11 +354,31 @@ show.figure(
 )
 
 # %% [markdown]
+# Figures that pass one at a time can still fail together. So we also compare the two selectors' VoD errors within each
+# run.
+
+# %%
+vod_gap = runs["ffsr", "vod"] - runs["alasso", "vod"]
+
+# %% jupyter={"source_hidden": true}
+published_gap = random_figures["ffsr", "vod"] - random_figures["alasso", "vod"]
+order = f"Fast FSR has the larger VoD error in {(vod_gap > 0).sum()} of {n_seeds} runs."
+if as_in_thesis:
+    # Duan may have drawn separate resamples for each selector, so every pairing of two runs is a fair comparison.
+    unpaired = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
+    unpaired = unpaired[~np.eye(n_seeds, dtype=bool)]
+    order += (
+        f" Table 6.1 gives it the smaller, by {-published_gap:.2f}. If each selector has resamples of its own, a gap"
+        f" that far in that direction arises in {np.mean(unpaired <= published_gap):.1%} of the pairings of our runs."
+    )
+show.text(order)
+
+# %% [markdown]
 # ## Table 6.3
 #
 # A bagged coefficient is seldom exactly zero, because some resample selects almost every variable.
 
-# %%
+# %% jupyter={"source_hidden": true}
 theirs = datasets.published("duan_ch6_coefficients").set_index("variable")
 coefficients = pd.DataFrame({name: unbagged[name].coef_ for name in selectors}, theirs.index)
 coefficients = coefficients.assign(**{f"bagged_{name}": model.coef_ for name, model in bagged.items()})
@@ -324,8 +394,11 @@ show.table(
 
 # %% [markdown]
 # ## Scorecard
+#
+# A random figure agrees if it lies in the middle 99% of our runs. It is not judged if that range reaches further than
+# a quarter of a published SE, or one point of a predicted rate, on each side.
 
-# %%
+# %% jupyter={"source_hidden": true}
 unless = other_settings(
     held_out=(held_out, datasets.NC_STATE),
     gamma=(gamma, 0.05),
@@ -335,15 +408,21 @@ unless = other_settings(
 )
 card = Scorecard("Duan", unless or too_few("n_seeds", n_seeds, 30), data.real)
 same_fit = as_in_thesis and gamma == 0.05
-for key, value in random_figures.items():
-    card.figure(
-        f"Table {'6.2' if key[1] == 'residual' else '6.1'}: {label[key]}",
+SWAPPED = {
+    "difference": AMBIGUITY,
+    "why": f"{order} The two values may have changed places, in the thesis or in our scan of it: ours average"
+    f" {mean['ffsr', 'vod']:.2f} for fast FSR and {mean['alasso', 'vod']:.2f} for the adaptive lasso.",
+}
+for (name, quantity), value in random_figures.items():
+    card.among(
+        f"Table {'6.2' if quantity == 'residual' else '6.1'}: {label[name, quantity]}",
         value,
-        mean[key],
-        error=spread[key] / n_seeds**0.5,
-        spread=spread[key],
-        digits=1 if key[1] == "prediction" else 2,
+        runs[name, quantity],
+        digits=1 if quantity == "prediction" else 2,
+        telling=1.0 if quantity == "prediction" else 0.25 * value,  # a point of the rate, or a quarter of an SE
+        **(SWAPPED if quantity == "vod" else {}),
     )
+card.among("Table 6.1: VoD SE, fast FSR less adaptive lasso", published_gap, vod_gap, **SWAPPED)
 for row in fixed.itertuples():
     card.figure(
         f"Table 6.2: {row.selector}, unbagged prediction", row.published, row.prediction, digits=1, always=same_fit
@@ -364,13 +443,27 @@ for name in selectors:
         f"largest gap beyond rounding: {gaps.max():.1f} sd over seeds (3 allowed)",
         gaps.max() <= 3,
     )
-card.show()
-
-# %%
-ratio = mean["ffsr", "vod"] / naive["ffsr"]
-show.answer(
-    f"Bagged fast FSR predicts **{mean['ffsr', 'prediction']:.1f}%** for {school} (observed: {observed:.0f}%), with a"
-    f" standard error of **{mean['ffsr', 'vod']:.2f}** by VoD. That is {ratio:.1f} times the naive"
-    f" {naive['ffsr']:.2f}, which ignores the selection. One run at B = {n_resamples} is itself uncertain: VoD varies"
-    f" by {spread['ffsr', 'vod']:.2f} from seed to seed, and BaB by {spread['ffsr', 'bab']:.2f}."
+card.show(
+    f"Duan's two standard errors for one school ({random_figures['ffsr', 'vod']} and {random_figures['alasso', 'vod']},"
+    f" by two ways of choosing variables) come out in the opposite order in {(vod_gap > 0).sum()} of our {n_seeds} runs."
+    " They may have changed places in his table."
 )
+
+# %% jupyter={"source_hidden": true}
+show.headline(
+    f"A regression that picks its own variables reports an error of {naive['ffsr']:.1f} points for one university's"
+    f" predicted graduation rate. Counting the luck in that pick makes it {low:.1f} to {high:.1f}."
+)
+show.answer(
+    f"One selection by fast FSR predicts {fsr.predict(X_new)[0]:.1f}% for {school} (observed: {observed:.0f}%). Its naive"
+    f" standard error is {naive['ffsr']:.2f}, and bootstraps that repeat the selection give **{low:.2f} to {high:.2f}**."
+    f" The bagged prediction is **{mean['ffsr', 'prediction']:.1f}%**, with a standard error of"
+    f" **{mean['ffsr', 'vod']:.2f}** by Duan's variance of differences and {mean['ffsr', 'bab']:.2f} by the bootstrap"
+    f" after bootstrap. From seed to seed, those two vary by {spread['ffsr', 'vod']:.2f} and {spread['ffsr', 'bab']:.2f}."
+)
+
+# %% [markdown]
+# ## References
+#
+# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, chapter 6.
+# - Mangold, Bean and Adams (2003), the source of the data, as cited by Duan.

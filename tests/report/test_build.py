@@ -112,10 +112,15 @@ def test_on_stand_in_data_everything_says_so_and_nothing_is_compared(tmp_path, c
     assert not re.search(r'<script|(src|href)="(https?:)?//|url\(|@import', (tmp_path / "05_ncaa.html").read_text())
 
 
-def test_on_the_real_data_the_ncaa_chapter_agrees_with_the_thesis(tmp_path, real_data):
+def test_on_the_real_data_the_ncaa_chapter_gives_fair_verdicts(tmp_path, real_data):
     real_data(datasets.ncaa)
     assert main(["build", "ncaa", "-p", "n_seeds=40", "--out", str(tmp_path)]) == 0
-    assert set(pd.read_csv(tmp_path / "scorecard.csv")["verdict"]) == {"agrees"}
+    rows = pd.read_csv(tmp_path / "scorecard.csv", dtype=str).set_index("item")
+    order = rows.loc["Table 6.1: VoD SE, fast FSR less adaptive lasso"]
+    assert float(order["ours"].split()[0]) > 0 and float(order["published"].replace("−", "-")) < 0
+    assert order["verdict"] == "not judged" and "near miss" in order["note"]  # outside, but 40 seeds are too few
+    assert set(rows.filter(like="BaB", axis=0)["verdict"]) == {"not judged"}  # one run varies too much to tell
+    assert set(rows.filter(regex="Table 6.[23]|prediction", axis=0)["verdict"]) == {"agrees"}
     for name in "duan_ch6_predictions", "duan_ch6_coefficients":
         ours, theirs = pd.read_csv(tmp_path / "tables" / f"{name}.csv"), datasets.published(name)
         assert list(ours.columns[: theirs.shape[1]]) == list(theirs.columns) and len(ours) == len(theirs)
