@@ -18,32 +18,35 @@
 #
 # A polynomial's degree is chosen from the data. How accurate is the fitted curve, once that choice is counted?
 #
-# This is the worked example of Efron's "Estimation and accuracy after model selection" (2014), as presented in
-# Yongchan Kwon's slides. The data, from Efron and Feldman (1991), give 164 men's compliance with a drug and their
-# fall in cholesterol. The slides hold two analyses: **Efron's**, with compliance as normal scores, and **Kwon's**,
-# with compliance in percent.
+# This is the worked example of Bradley Efron's paper "Estimation and accuracy after model selection" (2014), as
+# Yongchan Kwon of Seoul National University presents it in slides of 2016. The data, from Efron and Feldman (1991),
+# give 164 men's fall in cholesterol, and their **compliance**: how faithfully each took the drug cholestyramine. The
+# slides hold two analyses. **Efron's** has compliance as normal scores (ranks put on the scale of a normal law), and
+# **Kwon's** has it in percent.
 
 # %% tags=["parameters"]
 subject = 1  # whose expected fall to estimate; 1 has the lowest compliance and 164 the highest
 sigma = 22.0  # the error standard deviation in Cp
 n_resamples = 4000  # B
-n_seeds = 30  # repeats of the whole analysis, to see how much one run varies
+n_seeds = 8  # repeats of the whole analysis, to see how much one run varies
 seed = 0
 
-# %%
+# %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
 import pandas as pd
 
-from bagnb import BaggedRegressor, BestSubset, LeastSquares, bootstrap_standard_error, variance
+from bagnb import BaggedRegressor, BestSubset, LeastSquares, variance
 from bagnb._progress import progress_bar
 from bagnb.data import datasets
 from bagnb.diagnostics import WILD_SHARE, equal_variance_p_value, wild_share
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import SLIP, Scorecard, other_settings, too_few
+from bagnb.report.text import number
+from bagnb.studies import efron
 from bagnb.studies import smoothing_theorems as theorems
 from bagnb.studies.checks import Check
 from bagnb.studies.classical import naive_standard_error
@@ -53,29 +56,21 @@ warnings.simplefilter("ignore", MonteCarloWarning)  # and so does the number of 
 if not 1 <= subject <= 164 or n_seeds < 2 or n_resamples < 100:
     raise ValueError("subject must be from 1 to 164, n_seeds at least 2, and n_resamples at least 100.")
 
-# %%
+# %% jupyter={"source_hidden": true}
 sets = {"efron": datasets.cholesterol(), "kwon": datasets.cholost()}
 show.data_source(*sets.values())
 real = all(data.real for data in sets.values())
 compared = real and subject == 1 and sigma == 22
-TITLES, UNITS, DEGREES = {"efron": "Efron", "kwon": "Kwon"}, {"efron": "normal score", "kwon": "%"}, np.arange(1, 7)
+TITLES, UNITS, DEGREES = {"efron": "Efron", "kwon": "Kwon"}, {"efron": "normal score", "kwon": "%"}, efron.DEGREES
 x, y = ({name: data.frame[column].to_numpy() for name, data in sets.items()} for column in ("compliance", "decrease"))
-
-
-def polynomials(name: str, at: np.ndarray) -> np.ndarray:
-    """Degrees 1 to 6, orthogonal over the men of one analysis."""
-    powers = [np.vander((values - x[name].mean()) / x[name].std(), 7, increasing=True) for values in (x[name], at)]
-    return (powers[1] @ np.linalg.inv(np.linalg.cholesky(powers[0].T @ powers[0])).T)[:, 1:]
-
-
-X = {name: polynomials(name, x[name]) for name in sets}
+X = {name: efron.polynomials(x[name], x[name]) for name in sets}
 row = {name: X[name][[subject - 1]] for name in sets}
 
 # %% [markdown]
 # ## The data and the chosen curve
 #
-# Among polynomials of degree 1 to 6, take the one with the least $C_p = \text{RSS} + 2t\sigma^2$, where $t$ is its
-# number of coefficients and $\sigma$ is held fixed.
+# Among polynomials of degree 1 to 6, take the one with the least $C_p = \text{RSS} + 2k\sigma^2$. RSS is its residual
+# sum of squares and $k$ its number of coefficients. The errors' standard deviation (sd), $\sigma$, is held fixed.
 
 
 # %%
@@ -85,11 +80,13 @@ def selector() -> BestSubset:
 
 chosen = {name: selector().fit(X[name], y[name]) for name in sets}
 estimate = {name: chosen[name].predict(row[name])[0] for name in sets}
+
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(2, sharey=True)
 for ax, name in zip(axes, sets, strict=True):
     grid = np.linspace(x[name].min(), x[name].max(), 200)
     ax.scatter(x[name], y[name], s=9, color=GREY)
-    ax.plot(grid, chosen[name].predict(polynomials(name, grid)), color=BLUE)
+    ax.plot(grid, chosen[name].predict(efron.polynomials(x[name], grid)), color=BLUE)
     ax.plot(x[name][subject - 1], estimate[name], "D", color=RED)
     ax.set(title=f"{TITLES[name]}: degree {chosen[name].support_.sum()}", xlabel=f"compliance ({UNITS[name]})")
 axes[0].set(ylabel="fall in cholesterol")
@@ -99,7 +96,7 @@ show.figure(
     f" {estimate['kwon']:.2f} in Kwon's.",
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 if real:
     ordered = {name: y[name][np.lexsort((y[name], x[name]))] for name in sets}
     for percent in np.unique(x["kwon"][ordered["efron"] != ordered["kwon"]]):
@@ -113,7 +110,8 @@ if real:
 # %% [markdown]
 # ## Every resample chooses for itself
 #
-# Now resample the men, and repeat both the choice of degree and the fit.
+# Now draw $B$ bootstrap resamples of the men, and repeat both the choice of degree and the fit. Resample $b$ gives a
+# **replicate** $t_b$ of the estimate. The **bagged** estimate is the mean of the replicates.
 
 
 # %%
@@ -121,54 +119,29 @@ def bag(name: str, random_state: int, size: int = n_resamples, bootstrap: str = 
     return BaggedRegressor(selector(), size, bootstrap, random_state=random_state).fit(X[name], y[name])
 
 
-def describe(name: str, model: BaggedRegressor, kept: np.ndarray) -> dict:
-    """Every published figure, from the resamples marked in `kept`."""
-    t, counts, degree = (
-        model.replicates(X[name])[kept],
-        model.counts_[kept],
-        np.count_nonzero(model.replicates(), axis=1)[kept],
-    )
-    sd, smoothed, mine = np.sqrt(variance.bootstrap(t)), np.sqrt(variance.ij(t, counts)), t[:, subject - 1]
-    found = {
-        "sd": sd[subject - 1],
-        "smoothed sd": smoothed[subject - 1],
-        "mean": mine.mean(),
-        "below": 100 * np.mean(mine < estimate[name]),
-    }
-    found |= {
-        "2.5%": np.percentile(mine, 2.5),
-        "97.5%": np.percentile(mine, 97.5),
-        "to unsmoothed": np.median(smoothed / sd),
-        "to naive": np.median(smoothed / naive[name]),
-    }
-    found["cv"] = float(
-        variance.monte_carlo_error(lambda part: np.sqrt(variance.ij(mine[part], counts[part])), len(mine))
-    )
-    groups = pd.Series(mine).groupby(pd.Categorical(degree, DEGREES), observed=False)
-    by_degree = {
-        "selected_percent": 100 * groups.size() / len(mine),
-        "replicate_mean": groups.mean(),
-        "replicate_sd": groups.std(),
-    }
-    return found | {f"{column} {d}": values[d] for column, values in by_degree.items() for d in DEGREES}
+models = {name: bag(name, seed) for name in sets}
+replicates = {name: models[name].replicates(row[name])[:, 0] for name in sets}
 
-
+# %% jupyter={"source_hidden": true}
 naive = {name: naive_standard_error(X[name], y[name], chosen[name].support_, X[name]) for name in sets}
+straight = {name: sigma * np.sqrt(1 / len(x[name]) + X[name][:, 0] ** 2) for name in sets}
 lowest = {name: x[name] == x[name].min() for name in sets}
 records = {}
 for i in progress_bar("seeds", range(n_seeds)):
     for name in sets:
         model = bag(name, seed + i)
-        anchored = model.counts_[:, lowest[name]].any(axis=1)
-        records[name, "all", i] = describe(name, model, np.ones(n_resamples, bool))
-        records[name, "anchored", i] = describe(name, model, anchored)
-runs = pd.DataFrame(records).T.rename_axis(["analysis", "resamples", "run"]).sort_index()
-mean, spread = runs.groupby(level=[0, 1]).mean(), runs.groupby(level=[0, 1]).std()
-models = {name: bag(name, seed) for name in sets}
-replicates = {name: models[name].replicates(row[name])[:, 0] for name in sets}
+        fitted, counts, degree = model.replicates(X[name]), model.counts_, np.count_nonzero(model.replicates(), axis=1)
+        t, kept = fitted[:, subject - 1], counts[:, lowest[name]].any(axis=1)
+        ratios = efron.median_ratios(fitted, counts, {"to naive": naive[name], "to straight": straight[name]})
+        records[name, "all", i] = efron.describe(t, counts, degree, estimate[name]) | ratios
+        records[name, "anchored", i] = efron.describe(t[kept], counts[kept], degree[kept], estimate[name])
+        ranked = efron.by_rank(fitted, counts, subject)
+        records[name, "by rank", i] = efron.describe(ranked, counts, degree, estimate[name])
+runs = pd.DataFrame(records).T.rename_axis(["analysis", "reading", "run"]).sort_index()
+mean = runs.groupby(level=[0, 1]).mean()
 
 
-# %%
+# %% jupyter={"source_hidden": true}
 def cp(name: str, degree: int) -> float:
     residuals = y[name] - LeastSquares().fit(X[name][:, :degree], y[name]).predict(X[name][:, :degree])
     return residuals @ residuals + 2 * (degree + 1) * sigma**2
@@ -198,7 +171,7 @@ show.table(
     1,
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(2, 2, height=5, sharex=True, sharey="row")
 centre = np.mean(list(estimate.values()))
 for (top, bottom), name in zip(axes.T, sets, strict=True):
@@ -230,7 +203,7 @@ show.table(beside({"replicate_mean": "mean", "replicate_sd": "sd"}), "The replic
 # averages over resamples that switch at different moments, and so has no jumps.
 
 # %%
-shifts, cubic = np.linspace(-4.5, 4.5, 91), X["efron"][:, 2]
+shifts, cubic = np.linspace(-4.5, 4.5, 46), X["efron"][:, 2]
 bent = [y["efron"] + (shift * sigma - cubic @ y["efron"]) * cubic for shift in shifts]
 jumpy = [selector().fit(X["efron"], response) for response in bent]
 paths = pd.DataFrame(
@@ -246,6 +219,8 @@ paths = pd.DataFrame(
     },
     pd.Index(shifts, name="cubic term"),
 )
+
+# %% jupyter={"source_hidden": true}
 fig, ax = panels()
 for _, piece in paths.groupby((paths["degree"].diff() != 0).cumsum()):
     (line,) = ax.plot(piece["selected"], color=COLOURS["standard"])
@@ -266,19 +241,22 @@ show.figure(
     fig,
     f"Efron's analysis as the data bend. The largest single step is {steps['selected']:.1f} for the selected estimate"
     f" and {steps['bagged']:.1f} for the bagged one.",
-    paths.iloc[::10],
+    paths.iloc[::5],
 )
 
 # %% [markdown]
 # ## Three intervals
 #
-# Because the bagged estimate is smooth, the delta method applies to it. With $N_{bi}$ the number of times that man
-# $i$ is in resample $b$, and $t_b$ the replicate, Efron's theorem gives its standard deviation:
+# Because the bagged estimate is smooth, the delta method, a linear approximation, applies to it.
+# With $N_{bi}$ the number of times that man
+# $i$ is in resample $b$, and $t_b$ the replicate, Efron's **theorem** gives its *smoothed sd* from their
+# covariances over the resamples:
 #
 # $$\tilde{s} = \sqrt{\sum_{i=1}^n \text{cov}(N_{bi}, t_b)^2}.$$
 #
 # The **standard** interval is the original estimate ± 1.96 sd of the replicates. The **percentile** interval holds
-# their middle 95%. The **smoothed** interval is their mean ± $1.96\,\tilde{s}$.
+# their middle 95%. The **smoothed** interval is their mean ± $1.96\,\tilde{s}$. Each aims to cover the
+# *mean* fall of men with the subject's compliance, not one man's own.
 
 # %%
 published_intervals = datasets.published("efron_intervals")
@@ -290,6 +268,8 @@ intervals = published_intervals.assign(
     lower=[low for low, _ in ends], upper=[high for _, high in ends], center=[np.mean(pair) for pair in ends]
 )
 show.save("efron_intervals", intervals)
+
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=2.3, sharex=True, sharey=True)
 for ax, name in zip(axes, sets, strict=True):
     for source, table, offset, style in [
@@ -322,9 +302,14 @@ show.figure(fig, f"95% intervals at seed {seed}.", numbers, 1)
 #
 # The slides give 8.02 for the standard deviation of subject 1's replicates. A few men share the lowest compliance,
 # and now and then a resample misses all of them. A polynomial of high degree must then extrapolate to reach
-# subject 1. Call the other resamples *anchored*.
+# subject 1, and a few wild replicates inflate the sd. Two other readings of the calculation avoid that:
+#
+# - **Anchored:** leave out the resamples that miss all of those men.
+# - **By rank:** keep every resample, and take "subject 1" to be the least compliant man *in that resample*.
+#
+# Both are **candidates** only. The slides describe neither, and we chose them because they come near his figure.
 
-# %%
+# %% jupyter={"source_hidden": true}
 missed = ~models["efron"].counts_[:, lowest["efron"]].any(axis=1)
 fig, (left, right) = panels(2, width_ratios=[3, 2])
 left.scatter(np.flatnonzero(~missed), replicates["efron"][~missed], s=3, color=PALE, label="anchored")
@@ -336,17 +321,17 @@ left.scatter(
     label=f"missing all {lowest['efron'].sum()} men",
 )
 left.set(xlabel="resample", ylabel=f"estimate for subject {subject}")
-for place, (which, colour) in enumerate([("all", RED), ("anchored", GREY)]):
+for place, (which, colour) in enumerate([("all", RED), ("anchored", GREY), ("by rank", BLUE)]):
     right.scatter(place + np.linspace(-0.2, 0.2, n_seeds), runs.loc[("efron", which), "sd"], s=8, color=colour)
 if compared:
     right.axhline(8.02, color=INK, linewidth=0.8, label="published")
     right.legend()
 right.set(
-    xticks=[0, 1],
-    xticklabels=["all", "anchored"],
-    xlabel="resamples used",
+    xticks=[0, 1, 2],
+    xticklabels=["all", "anchored", "by rank"],
+    xlabel="reading",
     ylabel="sd of the replicates",
-    xlim=(-0.5, 1.5),
+    xlim=(-0.5, 2.5),
 )
 legend_above(fig, left)
 show.figure(
@@ -360,7 +345,7 @@ show.table(
     "Standard deviations over the seeds.",
 )
 
-# %%
+# %% jupyter={"source_hidden": true}
 plain, anchored, wild = (
     runs.loc[("efron", "all"), "sd"],
     mean.at[("efron", "anchored"), "sd"],
@@ -371,9 +356,9 @@ show.text(
     f" `BaggedRegressor` {'warns' if wild > WILD_SHARE else 'does not warn'} of wild replicates here."
 )
 show.finding(
-    f"On the cholesterol data, the bootstrap sd for subject {subject} ranges from {plain.min():.1f} to"
-    f" {plain.max():.1f} over seeds. Without the {missed.mean():.1%} of resamples that miss the least compliant men"
-    f" it is {anchored:.2f}" + (" (Efron: 8.02)." if compared else ".")
+    f"On the cholesterol data, the resampled standard error of one man's estimate ranges from {plain.min():.1f} to"
+    f" {plain.max():.1f} between runs. Without the {missed.mean():.1%} of resamples that miss the men who took least of"
+    f" the drug, it is {anchored:.2f}" + (" (Efron published 8.02)." if compared else ".")
 )
 
 # %% [markdown]
@@ -383,7 +368,7 @@ show.finding(
 # to make it larger. But the naive one also takes every man's error to be equally variable, and so overstates it
 # wherever the responses scatter little.
 
-# %%
+# %% jupyter={"source_hidden": true}
 fig, axes = panels(2, sharey=True)
 for ax, name in zip(axes, sets, strict=True):
     smoothed = models[name].standard_error(X[name], "ij")
@@ -410,26 +395,14 @@ show.text(
     f" {scatter[3]:.0f} in the most compliant."
 )
 
-# %%
-smoothed, cubic_only = models["efron"].standard_error(X["efron"], "ij"), X["efron"][:, chosen["efron"].support_]
-readings = {
-    "as a ratio of variances": np.median(smoothed / naive["efron"]) ** 2,
-    "against the pairs bootstrap of the chosen degree": np.median(
-        smoothed
-        / bootstrap_standard_error(
-            LeastSquares(), cubic_only, y["efron"], cubic_only, n_resamples=n_resamples, random_state=seed
-        )
-    ),
-    "against the naive error of a straight line": np.median(
-        smoothed / naive_standard_error(X["efron"], y["efron"], DEGREES == 1, X["efron"])
-    ),
-    "with the unsmoothed sd on top": np.median(models["efron"].replicates(X["efron"]).std(axis=0) / naive["efron"]),
-}
-other_readings = show.listing(f"{value:.2f} {reading}" for reading, value in readings.items())
+# %% jupyter={"source_hidden": true}
 if compared:
+    to_straight = runs.loc[("efron", "all"), "to straight"]
     show.text(
-        "The slides give 0.91 for the median ratio to the unsmoothed sd, and 1.52 for that to the naive one. In case"
-        f" the second means something else, we tried other readings: {other_readings}."
+        "The slides give 0.91 for the median ratio to the unsmoothed sd, and 1.52 for that to the naive one. One"
+        f" **candidate** for the second is to divide by the naive error of a *straight line*, with σ = {sigma:g}. That"
+        f" gives {to_straight.min():.2f} to {to_straight.max():.2f} over the seeds. It is the pick of many readings that"
+        " were tried, and others come near, so the match proves little."
     )
 
 # %% [markdown]
@@ -459,14 +432,15 @@ show.table(
 # ## How many resamples are enough?
 #
 # Split the resamples into $J$ groups, and recompute $\tilde{s}$ without each group. The jackknife then estimates its
-# coefficient of variation from one run. The slides have $J/(J-1)$ in that formula where the jackknife has $(J-1)/J$.
+# coefficient of variation (CV), its sd over its mean, from one run.
+# The slides have $J/(J-1)$ in that formula where the jackknife has $(J-1)/J$.
 # We compare both with the real variation over seeds.
 
 # %%
 sizes, enough = [n_resamples // 4, n_resamples // 2, n_resamples], {}
 for name in sets:
     for size in sizes:
-        fits = [bag(name, seed + i, size) for i in range(n_seeds)]
+        fits = [bag(name, seed + i, size) for i in range(min(n_seeds, 30))]
         errors = np.ravel([fit.standard_error(row[name], "ij") for fit in fits])
         jackknife = np.sqrt(np.mean([fit.monte_carlo_error(row[name], "ij") ** 2 for fit in fits]))
         enough[TITLES[name], size] = {
@@ -475,6 +449,8 @@ for name in sets:
             "jackknife CV": jackknife,
             "as misprinted": jackknife * 20 / 19,
         }
+
+# %% jupyter={"source_hidden": true}
 show.table(
     pd.DataFrame(enough).T.rename_axis(["analysis", "B"]),
     "With J = 20 groups, the misprint multiplies the estimate by 20/19. Monte Carlo noise also adds to the smoothed"
@@ -486,12 +462,15 @@ show.table(
 # ## The parametric version
 #
 # Instead of resampling men, keep their compliance and draw new responses from the normal fit of the degree-6 model.
-# No resample can then miss anyone. The smoothed variance becomes $C'V^{-1}C$, where $V$ is the covariance of that
+# No resample can then miss anyone. Efron's **parametric theorem** says that
+# the smoothed variance becomes $C'V^{-1}C$, where $V$ is the covariance of that
 # model's coefficients over the resamples, and $C$ their covariance with the replicates.
 
 # %%
 warnings.simplefilter("ignore", AssumptionWarning)  # reported in the caption
 parametric = {name: bag(name, seed, bootstrap="parametric") for name in sets}
+
+# %% jupyter={"source_hidden": true}
 schemes = pd.DataFrame(
     {
         (TITLES[name], scheme): {
@@ -514,89 +493,89 @@ show.save("cholesterol_bootstraps", schemes)
 # %% [markdown]
 # ## Scorecard
 #
-# Each published figure is one run, so it is judged against our spread over seeds. Where a row differs, the note says
-# whether the anchored resamples agree.
+# Each published figure is one run, and several are very skewed over seeds. So a figure agrees if it lies in the middle
+# 99% of our runs, read as the slides describe them. The candidate readings appear in the notes, and earn no agreement.
 
-# %%
+# %% jupyter={"source_hidden": true}
 card = Scorecard(
     "Efron and Kwon",
     other_settings(subject=(subject, 1), sigma=(sigma, 22.0), n_resamples=(n_resamples, 4000))
-    or too_few("n_seeds", n_seeds, 30),
+    or too_few("n_seeds", n_seeds, 100),
     real,
 )
 
 
-def judge(item: str, name: str, key: str, value: float, digits: int, also: str = "") -> None:
-    other = mean.at[(name, "anchored"), key]
-    explained = abs(other - value) <= 3 * spread.at[(name, "anchored"), key] + 0.5 * 10.0**-digits
-    why = f"The anchored resamples give {other:.{digits + 1}f}, which " + (
-        "agrees." if explained else f"differs too. {also} No cause is established."
-    )
-    card.figure(
-        f"{TITLES[name]}: {item}",
-        value,
-        mean.at[(name, "all"), key],
-        error=spread.at[(name, "all"), key] / n_seeds**0.5,
-        spread=spread.at[(name, "all"), key],
-        digits=digits,
-        why=why,
-    )
+def middle(values: pd.Series, digits: int) -> str:
+    return " to ".join(number(end, digits) for end in values.quantile([0.005, 0.995]))
 
 
-def far_degrees(name: str, which: str, column: str) -> list[str]:
-    keys, rounding = (
-        [f"{column} {d}" for d in DEGREES],
-        ((0.5 if name == "efron" else 0.05) if column == "selected_percent" else 0.005),
-    )
-    gap = np.abs(mean.loc[(name, which), keys].to_numpy() - theirs.loc[theirs["analysis"] == name, column].to_numpy())
-    return [f"degree {d}" for d in DEGREES[~(gap <= rounding + 3 * spread.loc[(name, which), keys].to_numpy())]]
+def judge(item: str, name: str, key: str, value: float, digits: int, telling: float, why: str = "") -> None:
+    if not why:
+        others = [f"{middle(runs.loc[(name, way), key], digits)} {way}" for way in ("anchored", "by rank")]
+        why = f"The candidate readings give {show.listing(others)}."
+    item, why = f"{TITLES[name]}: {item}", f"{why} No cause is established."
+    card.among(item, value, runs.loc[(name, "all"), key], digits=digits, telling=telling, why=why)
 
 
+def misses(name: str, reading: str, column: str) -> pd.Series:
+    """By degree, how far the published value is outside the middle 99% of the seeds, as a share of that range."""
+    values = runs.loc[(name, reading), [f"{column} {d}" for d in DEGREES]]
+    low, high = values.quantile([0.005, 0.995]).to_numpy()
+    stated = theirs.loc[theirs["analysis"] == name, column].to_numpy()
+    rounding = 0.005 if column != "selected_percent" else 0.5 if name == "efron" else 0.05
+    gaps = pd.Series(np.maximum(low - stated, stated - high) - rounding, DEGREES) / pd.Series(high - low, DEGREES)
+    return gaps[gaps > 0].rename("degree {}".format)
+
+
+BY_DEGREE = {
+    "selected_percent": "selection percentages",
+    "replicate_mean": "means by degree",
+    "replicate_sd": "sds by degree",
+}
 for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
     gap = (ours["cp_minus_80000"] - theirs["cp_minus_80000"])[ours["analysis"] == name].abs().max()
     card.claim(f"{TITLES[name]}: Cp table", "6 values", f"largest gap {gap:.2f} (1 allowed)", gap <= 1, always=compared)
-    card.figure(f"{TITLES[name]}: estimate and curve", value, estimate[name], always=compared)
-    for column, title in (
-        ("selected_percent", "selection percentages"),
-        ("replicate_mean", "means by degree"),
-        ("replicate_sd", "sds by degree"),
-    ):
-        far = far_degrees(name, "all", column)
+    card.figure(f"{TITLES[name]}: estimate", value, estimate[name], always=compared)
+    for column, title in BY_DEGREE.items():
+        far = misses(name, "all", column)
         card.claim(
             f"{TITLES[name]}: {title}",
             "6 values",
-            f"beyond 3 sd: {show.listing(far)}",
-            not far,
-            why=f"Beyond 3 sd on the anchored resamples: {show.listing(far_degrees(name, 'anchored', column))}.",
+            f"outside the middle 99% of seeds: {show.listing(far.index)}",
+            True if far.empty else False if len(far) > 1 or far.max() > 0.25 else None,
+            undecided="One near miss among six values can be chance.",
+            why=f"Outside under the candidate readings: anchored, {show.listing(misses(name, 'anchored', column).index)};"
+            f" by rank, {show.listing(misses(name, 'by rank', column).index)}. No cause is established.",
         )
-    judge("histogram, % below the estimate", name, "below", *below)
+    judge("histogram, % below the estimate", name, "below", *below, telling=5)
     stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
     half = (stated["upper"] - stated["lower"]) / 3.92
-    judge("sd, as in the standard interval", name, "sd", 8.02 if name == "efron" else half["standard"], 2)
-    judge("percentile interval, lower end", name, "2.5%", stated.at["percentile", "lower"], 1)
-    judge("percentile interval, upper end", name, "97.5%", stated.at["percentile", "upper"], 1)
-    judge("smoothed interval, centre", name, "mean", stated.at["smoothed", "center"], 2)
-    judge(
-        "smoothed sd, as in that interval",
-        name,
-        "smoothed sd",
-        half["smoothed"],
-        2,
-        f"Without Monte Carlo noise it is {models[name].standard_error(row[name], 'ij_corrected')[0]:.2f}, and the"
-        f" parametric version is {parametric[name].standard_error(row[name])[0]:.2f}.",
-    )
-judge("median of smoothed / unsmoothed", "efron", "to unsmoothed", 0.91, 2)
-judge(
-    "median of smoothed / naive",
-    "efron",
-    "to naive",
-    1.52,
-    2,
-    f"Other readings give {show.listing(np.round(list(readings.values()), 2))}.",
+    sd = 8.02 if name == "efron" else half["standard"]
+    judge("sd, as in the standard interval", name, "sd", sd, 2, telling=0.15 * sd)
+    judge("percentile interval, lower end", name, "2.5%", stated.at["percentile", "lower"], 1, telling=0.25 * sd)
+    judge("percentile interval, upper end", name, "97.5%", stated.at["percentile", "upper"], 1, telling=0.25 * sd)
+    judge("smoothed interval, centre", name, "mean", stated.at["smoothed", "center"], 2, telling=0.25 * sd)
+    judge("smoothed sd, as in that interval", name, "smoothed sd", half["smoothed"], 2, telling=0.15 * half["smoothed"])
+judge("median of smoothed / unsmoothed", "efron", "to unsmoothed", 0.91, 2, 0.05, "No other reading was tried.")
+candidate = (
+    f"A candidate, dividing by a straight line's error, gives {middle(runs.loc[('efron', 'all'), 'to straight'], 2)}."
 )
-judge("jackknife CV at B = 4000", "efron", "cv", 0.02, 2)
+judge("median of smoothed / naive", "efron", "to naive", 1.52, 2, 0.1, candidate)
+judge("jackknife CV at B = 4000", "efron", "cv", 0.02, 2, telling=0.01)
+groups = np.random.default_rng(seed).normal(size=20)
+without_each = (groups.sum() - groups) / 19
+as_printed = np.sqrt(20 / 19 * np.sum((without_each - without_each.mean()) ** 2)) / (groups.std(ddof=1) / np.sqrt(20))
+card.claim(
+    "The jackknife's factor",
+    "J/(J − 1)",
+    f"for a mean of 20 groups, {as_printed:.3f} times its standard error",
+    bool(np.isclose(as_printed, 1)),
+    why="The factor is (J − 1)/J. The slip is too small to alter a published figure.",
+    difference=SLIP,
+    always=True,
+)
 
-# %%
+# %% jupyter={"source_hidden": true}
 card.checks(
     "Theorem: the smoothed sd",
     [
@@ -624,15 +603,30 @@ card.skip(
     "Sketches with no data. The figure of the jumping estimate shows their point on real responses.",
 )
 card.show(
-    f"Efron's bootstrap sd of 8.02 averages {plain.mean():.1f} in plain runs, and his ratio of 1.52 to the naive"
-    f" error comes out at {mean.at[('efron', 'all'), 'to naive']:.2f}."
+    f"Efron's standard error of 8.02 for one man is typically {plain.median():.1f} in our runs. He finds that choosing"
+    f" the model multiplies the typical error by 1.52, and we find {mean.at[('efron', 'all'), 'to naive']:.2f}. Other"
+    " readings of his calculation come near both, but none is proven. Kwon's standard error of 4.76 comes out at"
+    f" {mean.at[('kwon', 'all'), 'smoothed sd']:.2f}, for no known reason."
 )
 
-# %%
-efron = mean.loc["efron", "all"]
-show.answer(
-    f"For subject {subject}, Cp picks degree {chosen['efron'].support_.sum()} and estimates {estimate['efron']:.2f}."
-    f" Bagging moves the estimate to **{efron['mean']:.1f}**, with a smoothed standard deviation of"
-    f" **{efron['smoothed sd']:.1f}** against {efron['sd']:.1f} unsmoothed. Over all the men, the smoothed figure is"
-    f" {efron['to naive']:.2f} times, at the median, the naive one that ignores the choice."
+# %% jupyter={"source_hidden": true}
+typical = runs.loc["efron", "all"].median()
+show.headline(
+    "When the data choose the shape of a curve for a cholesterol drug's effect, an error bar that allows for that"
+    f" choice is typically {typical['to naive']:.2f} times as wide as the usual one."
 )
+show.answer(
+    f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
+    f" {estimate['efron']:.2f}. In a typical run, bagging moves the estimate to **{typical['mean']:.1f}**, with a standard"
+    f" deviation of **{typical['smoothed sd']:.1f}** against {typical['sd']:.1f} unbagged. At the median over all the"
+    f" men, the bagged figure is {typical['to naive']:.2f} times the naive one that ignores the choice."
+)
+
+# %% [markdown]
+# ## References
+#
+# - Efron, B. (2014). Estimation and accuracy after model selection. Read through Kwon's slides.
+# - Efron and Feldman (1991), the source of the data, as cited there. The file with compliance in percent is `cholost`,
+#   from the R package `bootstrap`.
+# - Kwon, Y. (2016). *Estimation and Accuracy after Model Selection*. Winter school slides, Department of Statistics,
+#   Seoul National University.
