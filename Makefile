@@ -20,8 +20,8 @@ test: $(READY)
 # At the lowest versions that pyproject.toml allows. The stored notebook output is for the locked ones.
 test-lowest: $(UV)
 	$(UV) venv --quiet --clear --python .tools/bin/python .venv-lowest
-	$(UV) pip install --quiet --python .venv-lowest --resolution lowest-direct --group dev --editable ".[dask,formats]"
-	NUMBA_CACHE_DIR=.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --ignore tests/expected
+	$(UV) pip install --quiet --compile-bytecode --python .venv-lowest --resolution lowest-direct --group dev --editable ".[dask,formats]"
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/kernels" .venv-lowest/bin/pytest -n 2 --ignore tests/expected
 
 lint: $(READY)
 	$(BIN)/ruff check .

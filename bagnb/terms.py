@@ -89,7 +89,7 @@ def _owners(variables: list[str], groups: Any) -> list[tuple[str, ...]]:
 
 def _parents(keys: list[tuple[str, ...]]) -> dict[int, list[int]]:
     interactions = {k: set(key) for k, key in enumerate(keys) if len(key) > 1}
-    for k, parts in interactions.items():
+    for k in interactions:
         if missing := [part for part in keys[k] if (part,) not in keys]:
-            raise ValueError(f"The interaction {':'.join(parts)!r} needs the term {missing[0]!r}, which is not in X.")
+            raise ValueError(f"The interaction {':'.join(keys[k])!r} needs the term {missing[0]!r}, which is not in X.")
     return {k: [other for other, key in enumerate(keys) if set(key) < parts] for k, parts in interactions.items()}

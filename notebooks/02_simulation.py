@@ -25,12 +25,12 @@
 # variance comes out negative, and how far any rerun can be expected to match.
 
 # %% tags=["parameters"]
-models = ["M1", "M4"]  # coefficient patterns, four cells each; the thesis has M1 to M9
-n_datasets = 20  # simulated data sets in each cell; the thesis has 1000
-n_resamples = 100  # B; the thesis has 300
-n_outer = 15  # B1 of the bootstrap after bootstrap; the thesis has 30
+models = ["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9"]  # coefficient patterns, four cells each; the thesis has M1 to M9
+n_datasets = 10  # simulated data sets in each cell; the thesis has 1000
+n_resamples = 300  # B; the thesis has 300
+n_outer = 30  # B1 of the bootstrap after bootstrap; the thesis has 30
 n_inner = 10  # B2
-redrawn_models = ["M1"]  # those that are rerun on fresh predictor matrices
+redrawn_models = ["M1", "M4", "M8"]  # those that are rerun on fresh predictor matrices
 n_redraws = 2  # fresh matrices for each of them
 n_datasets_redrawn = 10  # data sets for each fresh matrix
 n_datasets_doubled = 10  # data sets in each cell of the study that doubles B1 and B2

@@ -25,7 +25,7 @@
 # rows disturbs selection. We reproduce the finding on the [same designs](02_simulation.html), and test that belief.
 
 # %% tags=["parameters"]
-models = ["M1", "M4"]  # coefficient patterns, four cells each; the thesis also has M8
+models = ["M1", "M4", "M8"]  # coefficient patterns, four cells each; the thesis also has M8
 n_datasets = 10  # data sets in each cell of Table 5.1; the thesis has 1000
 n_resamples = 600  # B for Table 5.1
 most_resamples = 600  # the largest B in the study of bias against B

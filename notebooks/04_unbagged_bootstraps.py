@@ -25,7 +25,7 @@
 models = ["M1", "M4", "M8"]  # coefficient patterns at n = 150, four cells each
 large_n = 600  # the larger sample size, for pattern M8
 n_datasets = 10  # data sets in each cell; the thesis has 1000
-n_resamples = 100  # B; the thesis has 300
+n_resamples = 300  # B; the thesis has 300
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0

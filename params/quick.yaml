@@ -2,33 +2,34 @@
 01_theorems:
   n_datasets: 4000
 02_simulation:
-  n_datasets: 20
+  n_datasets: 10
   n_redraws: 2
   n_datasets_redrawn: 10
+  n_datasets_doubled: 10
 03_jackknife_after_bootstrap:
-  n_datasets: 40
-  most_resamples: 1200
-  n_datasets_growing: 20
+  n_datasets: 10
+  most_resamples: 600
+  n_datasets_growing: 10
 04_unbagged_bootstraps:
-  n_datasets: 40
+  n_datasets: 10
 05_ncaa:
   n_resamples: 300
-  n_seeds: 50
+  n_seeds: 15
 06_cholesterol:
   n_resamples: 4000
-  n_seeds: 30
+  n_seeds: 8
 07_multivariate:
-  n_resamples: 4000
-  n_datasets: 20
+  n_resamples: 1000
+  n_datasets: 10
 08_smoother_bands:
-  n_resamples: 500
-  n_datasets: 400
-09_resampling_basics:
-  n_resamples: 999
-  n_datasets: 1000
-09b_tests_and_validation:
-  n_resamples: 999
+  n_resamples: 300
   n_datasets: 200
+09_resampling_basics:
+  n_resamples: 499
+  n_datasets: 500
+09b_tests_and_validation:
+  n_resamples: 199
+  n_datasets: 100
 10_choosing_a_method:
   n_datasets: 10
   n_datasets_development: 10

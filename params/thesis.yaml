@@ -8,11 +8,15 @@
   n_inner: 10
   n_redraws: 5
   n_datasets_redrawn: 120
+  models: [M1, M2, M3, M4, M5, M6, M7, M8, M9]
+  redrawn_models: [M1, M4, M8]
+  n_datasets_doubled: 100
 03_jackknife_after_bootstrap:
   n_datasets: 1000
   n_resamples: 600
   most_resamples: 2400
   n_datasets_growing: 200
+  models: [M1, M4, M8]
 04_unbagged_bootstraps:
   n_datasets: 1000
   n_resamples: 300
@@ -23,10 +27,10 @@
   n_seeds: 400
 06_cholesterol:
   n_resamples: 4000
-  n_seeds: 40
+  n_seeds: 100
 07_multivariate:
   n_resamples: 4000
-  n_datasets: 600
+  n_datasets: 500
 08_smoother_bands:
   n_resamples: 999
   n_datasets: 2000
@@ -44,7 +48,7 @@
   n_resamples: 300
   more_resamples: 1000
   n_datasets_worst: 1000
-  n_datasets_estimators: 30
+  n_datasets_estimators: 20
   n_resamples_estimators: 300
   per_family: 0
 11_stability:

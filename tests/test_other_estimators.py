@@ -169,11 +169,11 @@ def test_a_grid_search_reaches_the_default_estimator(data):
 @pytest.mark.parametrize("ensemble", [RandomForestRegressor, BaggingRegressor])
 def test_a_weighted_ensemble_has_a_count_for_each_row_or_is_refused(ensemble, data):
     weights = np.linspace(1, 9, 60)
-    fitted = ensemble(n_estimators=5, max_samples=60, random_state=0).fit(*data, weights)
+    fitted = ensemble(n_estimators=5, max_samples=60, random_state=0).fit(*data, sample_weight=weights)
     replicates, counts = ensemble_replicates(fitted, sparse.csr_matrix(data[0]))
     assert counts.shape == (5, 60)
     assert_allclose(replicates.mean(axis=0), fitted.predict(data[0]))
-    fitted = ensemble(n_estimators=5, random_state=0).set_params(max_samples=1.0).fit(*data, weights)
+    fitted = ensemble(n_estimators=5, random_state=0).set_params(max_samples=1.0).fit(*data, sample_weight=weights)
     if len(fitted.estimators_samples_[0]) != 60:  # from scikit-learn 1.8, the size follows the weights
         with pytest.raises(ValueError, match=r"drew \d{3} of 60 rows.*max_samples=60"):
             ensemble_replicates(fitted, data[0])

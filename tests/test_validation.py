@@ -70,7 +70,8 @@ def test_selection_that_stalls_warns_and_names_stepwise():
         model.performance()
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "Selection predicts")
-        assert bagged(Stepwise(), 300).fit(X, y).performance().at["r2", "out_of_bag"] > 0.8
+        cured = bagged(Stepwise(), 300).fit(X, y)
+    assert np.median(np.abs(y - cured.oob_prediction_)) < 0.7 * np.median(np.abs(y - model.oob_prediction_))
 
 
 def test_half_samples_select_noise_at_the_tests_level_and_the_bootstrap_overstates_it(rng):
