@@ -16,7 +16,7 @@ dependencies:
   - jupytext>=1.16
   - latex2mathml>=3.77
   - matplotlib>=3.9
-  - mistune>=3.0
+  - mistune>=3.4
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1

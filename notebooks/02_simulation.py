@@ -25,7 +25,17 @@
 # variance comes out negative, and how far any rerun can be expected to match.
 
 # %% tags=["parameters"]
-models = ["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9"]  # coefficient patterns, four cells each; the thesis has M1 to M9
+models = [
+    "M1",
+    "M2",
+    "M3",
+    "M4",
+    "M5",
+    "M6",
+    "M7",
+    "M8",
+    "M9",
+]  # coefficient patterns, four cells each; the thesis has M1 to M9
 n_datasets = 10  # simulated data sets in each cell; the thesis has 1000
 n_resamples = 300  # B; the thesis has 300
 n_outer = 30  # B1 of the bootstrap after bootstrap; the thesis has 30

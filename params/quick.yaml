@@ -1,6 +1,6 @@
 # The default: a few minutes in all. These values are also the notebooks' own defaults.
 01_theorems:
-  n_datasets: 4000
+  n_datasets: 1500
 02_simulation:
   n_datasets: 10
   n_redraws: 2
@@ -17,7 +17,7 @@
   n_seeds: 15
 06_cholesterol:
   n_resamples: 4000
-  n_seeds: 8
+  n_seeds: 5
 07_multivariate:
   n_resamples: 1000
   n_datasets: 10

@@ -190,7 +190,9 @@ def test_the_options_reach_the_library(run, trial):
 def test_an_exposure_gives_rate_ratios(run, trial):
     frame, file = trial
     result = run(f"{file} --include age --exposure years --selector full", "--target falls")
-    fit = sm.GLM(frame["falls"], sm.add_constant(frame["age"]), sm.families.Poisson(), offset=np.log(frame["years"]).to_numpy()).fit()
+    fit = sm.GLM(
+        frame["falls"], sm.add_constant(frame["age"]), sm.families.Poisson(), offset=np.log(frame["years"]).to_numpy()
+    ).fit()
     assert result.table.at["age", "rate_ratio"] == pytest.approx(np.exp(fit.params["age"]), rel=1e-3)
     assert run(f"{file} --include age", "--target falls").says("notices", "--family poisson")
 
