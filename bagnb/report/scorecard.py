@@ -77,7 +77,7 @@ class Scorecard:
         If half of that range is above `telling`, a pass is not judged. Nor is a miss among under 100 runs, unless
         it is far out, since their range is narrower than 99%.
         """
-        low, middle, high = np.quantile(runs, [0.005, 0.5, 0.995])
+        low, middle, high = np.quantile(np.asarray(runs), [0.005, 0.5, 0.995])
         gap = max(low - published, published - high) - 0.5 * 10.0**-digits
         ours = f"{number(middle, digits)} ({number(low, digits)} to {number(high, digits)})"
         rule = f"The median and middle 99% of {np.size(runs)} {over}."
