@@ -30,7 +30,7 @@
 # (2.9) are the thesis's equations.
 
 # %% tags=["parameters"]
-n_datasets = 1500  # simulated data sets for each check that is not exact
+n_datasets = 1000  # simulated data sets for each check that is not exact
 tiny_n = 3  # the sample size for the selection-matrix facts: 2, 3 or 4
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead

@@ -28,7 +28,7 @@
 subject = 1  # whose expected fall to estimate; 1 has the lowest compliance and 164 the highest
 sigma = 22.0  # the error standard deviation in Cp
 n_resamples = 4000  # B
-n_seeds = 5  # repeats of the whole analysis, to see how much one run varies
+n_seeds = 3  # repeats of the whole analysis, to see how much one run varies
 seed = 0
 
 # %% jupyter={"source_hidden": true}

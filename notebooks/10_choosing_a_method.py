@@ -27,7 +27,7 @@
 n_datasets = 10  # data sets in each confirmation scenario
 n_datasets_development = 10  # and in each development scenario
 n_datasets_calibration = 0  # for forestci's calibration step, which is slow; 0 leaves it out
-n_datasets_worst = 10  # in each worst case of a selector; wide and clustered designs get two fifths as many
+n_datasets_worst = 4  # in each worst case of a selector; wide and clustered designs get two fifths as many
 n_datasets_estimators = 2  # for each of the other estimators, which are slow
 n_resamples_estimators = 20  # and their B
 per_family = 1  # scenarios to take from each family; 0 takes all

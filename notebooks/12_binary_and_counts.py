@@ -25,7 +25,7 @@
 # %% tags=["parameters"]
 criterion = "aic"  # or "bic"
 n_resamples = 500  # B
-n_datasets = 4  # in each confirmation scenario; half as many for development, ten times as many for coefficients
+n_datasets = 2  # in each confirmation scenario; half as many for development, ten times as many for coefficients
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0

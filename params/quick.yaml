@@ -1,6 +1,6 @@
 # The default: a few minutes in all. These values are also the notebooks' own defaults.
 01_theorems:
-  n_datasets: 1500
+  n_datasets: 1000
 02_simulation:
   n_datasets: 10
   n_redraws: 2
@@ -17,7 +17,7 @@
   n_seeds: 15
 06_cholesterol:
   n_resamples: 4000
-  n_seeds: 5
+  n_seeds: 3
 07_multivariate:
   n_resamples: 1000
   n_datasets: 10
@@ -34,14 +34,14 @@
   n_datasets: 10
   n_datasets_development: 10
   n_datasets_calibration: 0
-  n_datasets_worst: 10
+  n_datasets_worst: 4
   n_datasets_estimators: 2
   per_family: 1
 11_stability:
   n_resamples: 2000
-  n_datasets: 10
+  n_datasets: 4
 12_binary_and_counts:
   n_resamples: 500
-  n_datasets: 4
+  n_datasets: 2
 your_data:
   n_resamples: 1000
