@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"bagnb: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
-        kept = " Finished chapters and simulations are kept." * (options.run is _build)
+        kept = " Finished chapters and simulations are kept." if options.run is _build else ""
         print(f"\nbagnb: interrupted.{kept}", file=sys.stderr)
         return int(getattr(interrupt, "status", 130))
 

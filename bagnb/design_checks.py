@@ -115,9 +115,11 @@ def _warn_of_few_events(bag: Bag) -> None:
 def _warn_of_few_clusters(bag: Bag) -> None:
     units = bag.units
     if units.clustered and (units.count < ENOUGH_CLUSTERS or units.effective_count < ENOUGH_CLUSTERS / 3):
-        unequal = f", and their unequal sizes make them worth about {units.effective_count:.0f}"
+        unequal = ""
+        if units.effective_count < 0.7 * units.count:
+            unequal = f", and their unequal sizes make them worth about {units.effective_count:.0f}"
         warn(
-            f"There are only {units.count} clusters in groups{unequal * (units.effective_count < 0.7 * units.count)}. "
+            f"There are only {units.count} clusters in groups{unequal}. "
             f"With fewer than about {ENOUGH_CLUSTERS}, standard errors are noisy and tend to be too small. Rely on "
             "the uniform intervals, which allow for that best, or get more clusters.",
             AssumptionWarning,

@@ -99,7 +99,7 @@ zeros = [
     Check(f"P(estimate = 0), {name} law", limit, *measures.mean(laws[name] == 0))
     for name, limit in brute.chance_of_zero().items()
 ]
-show.table(tabulate(zeros), "The limit laws (1.4), (1.6) and (1.9) against the simulation.", 4)
+show.table(tabulate(zeros), "The limit laws (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.", 4)
 
 # %% jupyter={"source_hidden": true}
 # Each largest gap is a mean over the data sets, at the point where it occurs.
@@ -109,7 +109,7 @@ for name in "pairs", "residual":
     gaps = (laws[name] <= point).astype(float) - (laws["true"] <= point)
     signed[name] = np.sign(gaps.mean()) * gaps
 gap_error = measures.mean(signed["pairs"] - signed["residual"]).error
-card.checks("1.2.2: the three limit laws", zeros)
+card.checks("1.2.2: the chance of zero under the three limit laws", zeros)
 card.claim(
     "1.2.2: which bootstrap is closer",
     "residual",
@@ -143,80 +143,6 @@ show.table(
 card.checks("2.3.2: facts F1 to F15", facts)
 
 # %% [markdown]
-# ## The bootstrap after bootstrap, and a misprint
-#
-# For a sample mean, the $B_1$ bagged means of BaB are independent given the data. So their sample variance is
-# unbiased for the variance of any one of them, whatever $B_1$ is. That variance has a part from the outer resample
-# and a part from the $B_2$ inner ones:
-#
-# $$E(V_\text{BaB}) = \frac{\sigma^2}{n}\left(c + \frac{c^2}{B_2}\right).$$
-#
-# The thesis's (2.9) has $1 + 1/B_2 - 1/B_1$ in the bracket. Its last step drops a factor $B_1/(B_1 - 1)$, which is
-# what cancels the term in $B_1$.
-
-
-# %%
-def bab_expectation(n: int, inner: int) -> float:
-    return (n - 1) / n + ((n - 1) / n) ** 2 / inner
-
-
-# %%
-means = simulate(brute.bagged_mean, Sizes(150))
-simulated = measures.mean(means["bab"])
-right_form = [
-    Check(
-        f"corrected form, n = {n}, B₁ = {outer}, B₂ = {inner}",
-        bab_expectation(n, inner),
-        brute.exact_bab(n, outer, inner) * n / SIGMA2,
-    )
-    for n, outer, inner in [(2, 2, 2), (2, 3, 2), (3, 2, 1)]
-]
-right_form.append(Check("corrected form, n = 150, B₁ = 30, B₂ = 10", bab_expectation(150, 10), *simulated))
-printed = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", 1 + 1 / 10 - 1 / 30, *simulated)
-show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units of σ²/n.", 4)
-
-# %% jupyter={"source_hidden": true}
-follow_up = ""
-if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apart, and the failed check still counts
-    again = measures.mean(
-        runner.run(brute.bagged_mean, [Sizes(150)], 4 * n_datasets, block_size=200)[Sizes(150)]["bab"][n_datasets:]
-    )
-    repeat = Check("", bab_expectation(150, 10), *again)
-    follow_up = (
-        f" The simulation of the corrected form missed; on {3 * n_datasets} further data sets it gives"
-        f" {repeat.evidence}, so the miss " + ("looks like chance." if repeat.holds else "persists.")
-    )
-    show.text(follow_up)
-
-# %% jupyter={"source_hidden": true}
-true_variance = 1 + (149 / 150) / 300
-show.text(
-    f"So at the thesis's sizes BaB's variance is {bab_expectation(150, 10) / true_variance - 1:.1%} too high for a"
-    " mean. The adjustment that the thesis builds on (2.9) leaves it"
-    f" {bab_expectation(150, 10) * (1 + 1 / 300) / printed.formula / true_variance - 1:.1%} too high. The true"
-    f" variance (2.3) is {true_variance:.4f} σ²/n there, which the thesis prints as 1.004."
-)
-card.figure(
-    "Equation (2.9): E(BaB)",
-    printed.formula,
-    simulated.value,
-    error=simulated.error,
-    digits=3,
-    telling=0.01,
-    why=f"A factor B₁/(B₁ − 1) is lost. The exact value is {bab_expectation(150, 10):.3f}.",
-    difference=SLIP,
-)
-card.figure(
-    "Equation (2.3) at n = 150, B = 300",
-    1.004,
-    true_variance,
-    digits=3,
-    why="A slip in rounding; the formula is right.",
-    difference=SLIP,
-    always=True,
-)
-
-# %% [markdown]
 # ## Theorem 1: unbiased for a bagged mean
 #
 # **Theorem 1.** Take $n$ independent values from one law, and average the means of $B$ resamples. Then
@@ -229,6 +155,7 @@ card.figure(
 # that of its own resample has mean zero and variance $c^2\sigma^2/n$, so a constant factor removes the bias.
 
 # %%
+means, true_variance = simulate(brute.bagged_mean, Sizes(150)), 1 + (149 / 150) / 300
 exact, small = brute.exact_bagged_mean(3, 2), SIGMA2 / 3 * (1 + (2 / 3) / 2)
 parts = {
     "I": [Check("I: mean", MU, exact["mean"]), Check("I: mean", 0.0, *measures.mean(means["bagged"]))],
@@ -258,15 +185,97 @@ show.text(
 )
 
 # %% [markdown]
+# ## The bootstrap after bootstrap, and a slip
+#
+# For a sample mean, the $B_1$ bagged means of BaB are independent given the data. So their sample variance is
+# unbiased for the variance of any one of them, whatever $B_1$ is. That variance has a part from the outer resample
+# and a part from the $B_2$ inner ones:
+#
+# $$E(V_\text{BaB}) = \frac{\sigma^2}{n}\left(c + \frac{c^2}{B_2}\right).$$
+#
+# The thesis derives just that, and then approximates the bracket by $1 + 1/B_2 - 1/B_1$, its equation (2.9). The
+# approximation drops a factor $B_1/(B_1 - 1)$, which is what cancels the term in $B_1$. To make BaB nearly unbiased,
+# the thesis then **adjusts** it by the factor $(1 + 1/B)/(1 + 1/B_2 - 1/B_1)$.
+
+
+# %%
+def bab_expectation(n: int, inner: int) -> float:
+    return (n - 1) / n + ((n - 1) / n) ** 2 / inner
+
+
+# %%
+simulated = measures.mean(means["bab"])
+right_form = [
+    Check(
+        f"exact form, n = {n}, B₁ = {outer}, B₂ = {inner}",
+        bab_expectation(n, inner),
+        brute.exact_bab(n, outer, inner) * n / SIGMA2,
+    )
+    for n, outer, inner in [(2, 2, 2), (2, 3, 2), (3, 2, 1)]
+]
+right_form.append(Check("exact form, n = 150, B₁ = 30, B₂ = 10", bab_expectation(150, 10), *simulated))
+printed = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", 1 + 1 / 10 - 1 / 30, *simulated)
+show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units of σ²/n.", 4)
+
+# %% jupyter={"source_hidden": true}
+follow_up = ""
+if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apart; the tally still has the miss
+    again = measures.mean(
+        runner.run(brute.bagged_mean, [Sizes(150)], 4 * n_datasets, block_size=200)[Sizes(150)]["bab"][n_datasets:]
+    )
+    repeat = Check("", bab_expectation(150, 10), *again)
+    follow_up = (
+        f" The simulation of the exact form missed; on {3 * n_datasets} further data sets it gives"
+        f" {repeat.evidence}, so the miss " + ("looks like chance." if repeat.holds else "persists.")
+    )
+    show.text(follow_up)
+
+# %% jupyter={"source_hidden": true}
+bab_ratio = bab_expectation(150, 10) / true_variance
+adjusted_ratio = bab_ratio * (1 + 1 / 300) / printed.formula
+show.text(
+    f"So at the thesis's sizes BaB's variance is {bab_ratio - 1:.1%} too high for a mean, and the adjustment leaves it"
+    f" {adjusted_ratio - 1:.1%} too high. The true variance, from Theorem 1 (II) or (2.3), is {true_variance:.4f} σ²/n"
+    " there, which the thesis prints as 1.004."
+)
+card.checks("The exact E(BaB), before (2.9)", right_form[:-1])
+card.figure(
+    "Equation (2.9): the approximate E(BaB)",
+    printed.formula,
+    bab_expectation(150, 10),
+    digits=3,
+    within=0.01,
+    why="The approximation drops a factor B₁/(B₁ − 1), and so keeps a term in B₁ that should cancel.",
+    difference=SLIP,
+    always=True,
+)
+card.claim(
+    "The adjusted BaB",
+    "approximately unbiased",
+    f"{adjusted_ratio - 1:.1%} too high (5% allowed), from {bab_ratio - 1:.1%}",
+    abs(adjusted_ratio - 1) <= 0.05,
+    always=True,
+)
+card.figure(
+    "Equation (2.3) at n = 150, B = 300",
+    1.004,
+    true_variance,
+    digits=3,
+    why="A slip in rounding; the formula is right.",
+    difference=SLIP,
+    always=True,
+)
+
+# %% [markdown]
 # ## Theorem 2: why differences come first
 #
-# Suppose $W = V + U$, and we want the variance of $U$ from pairs that are independent given some $T$. We can take the
-# variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of the variances,
+# Suppose $W = V + U$, and we want the variance of $U$ from pairs $(V, W)$ that, given some $T$, are independent and
+# have one law. We can take the variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of the variances,
 # $\hat\sigma_2^2 = s^2_W - s^2_V$.
 #
 # **Theorem 2.** Write $s^2$ for a sample variance and $s_{VU}$ for a sample covariance.
-# Assume **(A1)** $E(U \mid V, T) = 0$, **(A2)** $E(s_U^2\,s_{VU} \mid T) \ge 0$, and finite fourth moments. Then both
-# are unbiased, and the first has the smaller variance.
+# Assume **(A1)** $E(U \mid V, T) = 0$, **(A2)** $E(s_U^2\,s_{VU} \mid T) \ge 0$, and finite fourth moments. Then, given
+# $T$, both are unbiased, and the first has the smaller variance.
 #
 # *Idea of the proof.* The second is the first plus $2s_{VU}$. By A1 the extra term has mean zero, and by A2 it is not
 # negatively correlated with the first. So it only adds noise.
@@ -383,7 +392,7 @@ for _ in range(200):
     differ.append((fsr.path_["false_selection_rate"].iloc[: fsr.support_.sum()] > 0.05).any())
 
 # %% jupyter={"source_hidden": true}
-ranges = {rho: f"{values.min():.2f} to {values.max():.2f}" for rho, values in factors.items()}
+ranges = {rho: " to ".join(sorted({f"{values.min():.2f}", f"{values.max():.2f}"})) for rho, values in factors.items()}
 show.text(
     f"On pattern M4, ridge multiplies the twelve real coefficients by {ranges[0.0]} with orthogonal predictors, and"
     f" by {ranges[0.6]} at ρ = 0.6. On {len(differ)} data sets at ρ = 0.6, stopping at the first crossing would give"
@@ -403,7 +412,9 @@ card.claim(
 # ## Scorecard
 
 # %% jupyter={"source_hidden": true}
-card.skip("1.3.1: the fast FSR rule", "Garbled in our copy. The NCAA chapter checks our reading against Table 6.3.")
+card.skip(
+    "1.3.1: the fast FSR rule", "Garbled in our copy. Table 6.3 fits both the largest model and the first crossing."
+)
 card.show(
     f"Slips in the text of Duan's theory. The largest is a formula for a rival method's average variance, which gives"
     f" {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
@@ -413,16 +424,16 @@ show.save("duan_theorem_checks", tabulate(checks))
 exact_checks = [check for check in checks if not check.error]
 show.headline(
     f"Listing every possible resample of a tiny data set confirms {sum(check.holds for check in exact_checks)} of"
-    f" {len(exact_checks)} checks of the theory behind Duan's error bars. One printed formula needed correcting first:"
-    f" it gives {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
+    f" {len(exact_checks)} checks of the theory behind Duan's error bars. One approximation in it"
+    f" gives {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
 )
 show.answer(
-    f"**{sum(check.holds for check in checks)} of {len(checks)}** checks hold,"
-    f" {sum(check.holds and not check.error for check in checks)} of them exactly, and Theorem 2 holds in"
-    f" {follows.iloc[:3].sum()} of 3 cases that meet its assumptions. Equation (2.9)"
-    f" {'is within noise of' if printed.holds else 'does not match'} the simulation: it gives {printed.formula:.3f},"
-    f" the corrected form {bab_expectation(150, 10):.3f}, and the simulation {simulated.value:.3f} ±"
-    f" {simulated.error:.3f}.{follow_up}"
+    f"**{sum(check.holds for check in exact_checks)} of {len(exact_checks)}** exact checks hold, and"
+    f" **{sum(check.holds for check in checks if check.error)} of {len(checks) - len(exact_checks)}** simulated ones."
+    + (f" A missed one {'holds' if repeat.holds else 'misses again'} on fresh data sets." if follow_up else "")
+    + f" The theorem that favours the variance of differences holds in {follows.iloc[:3].sum()} of 3 cases that meet its"
+    f" assumptions. One approximation, for the average result of a rival method, gives {printed.formula:.3f} where the"
+    f" exact value is {bab_expectation(150, 10):.3f}."
 )
 
 # %% [markdown]

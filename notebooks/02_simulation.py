@@ -276,12 +276,13 @@ show.table(
 # ## Scorecard
 #
 # - An average must be within 0.04 of the published one, and within a tenth of its value.
-# - A table of cells differs if over one entry in twenty is more than three sd away, counting the variation due to both
-#   $X$ and noise. It agrees only if its typical (root mean squared) gap is also within 10%. Otherwise $X$ could hide a
-#   real difference, and it is not judged. DoV varies most with $X$, so its entries have a row of their own.
+# - Single cells differ if over one entry in twenty is more than three sd away, counting the variation due to both $X$
+#   and noise. They cannot be confirmed, since $X$ moves a cell about as much as the biases under test. So we also ask
+#   whether our bias ratios rise and fall with his from cell to cell.
 # - On whether bagging helps, at most one clear case in twenty may point the other way.
 # - A direction must hold by three standard errors. "A little" high or low is a bias ratio between 0.9 and 1.15, "far
-#   too low" is below 0.9, and bagging does "not help much" if it saves under a tenth of the MSE.
+#   too low" is below 0.9, "alike" is within 0.05, and bagging does "not help much" if it saves under a tenth of the
+#   MSE. For the MSE, the standard errors come from the fresh matrices.
 
 # %% jupyter={"source_hidden": true}
 unless = other_settings(
@@ -302,9 +303,9 @@ def judge_cells(item: str, table: pd.DataFrame, names: list[str]) -> None:
         item,
         f"{len(relative)} entries",
         f"typical gap {typical:.1%}; {far} beyond 3 sd",
-        False if far > len(relative) / 20 else True if typical <= 0.1 else None,
+        False if far > len(relative) / 20 else None,
         why="The gaps are larger than fresh matrices X explain.",
-        undecided="Duan's unpublished X can explain gaps of this size, but they are too wide to confirm his values.",
+        undecided="Duan's unpublished X can explain gaps of this size, so single values cannot be confirmed.",
     )
 
 
@@ -312,9 +313,17 @@ for number, (name, label) in zip(["4.1", "4.2"], MEASURES.items(), strict=True):
     for (method, selector), row in averages.iterrows():
         item = f"Table {number}: mean {label} of {NAMES[method]}, {NAMES[selector]}"
         judge_average(item, row[f"{name}_published"], row[name], row[f"{name}_mcse"])
-for (number, model), group in both.query("method != 'dov'").groupby(["table", "model"], sort=False):
-    judge_cells(f"Table {number} and Figure 4.{model[1]}: VoD and BaB in {model}", group, list(MEASURES))
-judge_cells("Tables 4.3 to 4.11: DoV", both.query("method == 'dov'"), list(MEASURES))
+for method, group in both.groupby("method", sort=False):
+    judge_cells(f"Tables 4.3 to 4.11: single cells of {NAMES[method]}", group, list(MEASURES))
+    by_cell = group.groupby(CELL)[["bias_ratio", "bias_ratio_published"]].mean()
+    correlation = by_cell.corr().iat[0, 1]
+    card.claim(
+        f"Figures 4.1 to 4.9: the cells in which {NAMES[method]} is high or low",
+        f"{len(by_cell)} cells",
+        f"correlation {correlation:.2f} with his bias ratios",
+        is_positive(np.arctanh(correlation), (len(by_cell) - 3) ** -0.5),
+        undecided="That is within three standard errors of 0.",
+    )
 
 rerun_errors, fitted = duan_tables.squared_errors(reruns), ["mse_unbagged", "mse_bagged"]
 for name in fitted:
@@ -334,13 +343,6 @@ card.claim(
 def judge_direction(item: str, theirs: str, evidence: str, value: float, error: float) -> None:
     undecided = "That is within three standard errors of the boundary."
     card.claim(f"4.4: {item}", theirs, evidence, is_positive(value, error), error=f"{error:.3f}", undecided=undecided)
-
-
-def judge_gain(item: str, theirs: str, gain: pd.Series, words: str) -> None:
-    """`gain` is a fall in log MSE. Its error is taken over the patterns, so that it counts the variation due to X."""
-    by_pattern = gain.groupby("model").mean()
-    error = by_pattern.sem() if len(by_pattern) > 1 else np.inf
-    judge_direction(item, theirs, words.format(np.exp(-by_pattern.mean())), by_pattern.mean(), error)
 
 
 ratio, cv = overall["bias_ratio"], overall["cv"]
@@ -368,28 +370,63 @@ judge_direction(
     usual - more_of_both,
     np.linalg.norm(steadiness["cv_mcse"].iloc[[0, -1]]),
 )
-
-gain = -mse.set_index(["r2", "rho", "selector", "model"])["log_ratio"].sort_index()
-weak, strong = gain[0.3], gain[0.7]
-judge_gain("bagging with a weak signal", "helps", weak, "MSE ratio {:.2f} at R² = 0.3")
+apart = averages["bias_ratio"].unstack().diff(axis=1).abs().max(axis=None)
 judge_direction(
-    "bagging with a strong signal",
-    "does not help much",
-    f"MSE ratio {np.exp(-strong.mean()):.2f} at R² = 0.7",
-    -strong.mean() - np.log(0.9),
-    strong.groupby("model").mean().sem() if len(set(models)) > 1 else np.inf,
+    "the two selectors",
+    "the estimators perform alike",
+    f"mean bias ratios at most {apart:.3f} apart",
+    0.05 - apart,
+    np.sqrt(2) * averages["bias_ratio_mcse"].max(),
 )
-judge_gain(
-    "bagging with a weak signal and high correlation",
-    "helps particularly",
-    weak[0.6] - weak[0.2],
-    "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
+dov = ours.query("method == 'dov'")
+without_zeros = (dov["bias_ratio"] / (1 - dov["negative"])).mean()
+card.claim(
+    "4.4: why DoV is low",
+    "negative variances are set to 0",
+    f"bias ratio {ratio['dov']:.2f}, and {without_zeros:.2f} without the zeros",
+    None,
+    undecided=f"Zeros make {(without_zeros - ratio['dov']) / (1 - ratio['dov']):.0%} of the shortfall. He names no share.",
 )
-judge_gain(
-    "which selector gains more",
-    "fast FSR",
-    weak.xs("ffsr", level="selector") - weak.xs("alasso", level="selector"),
-    "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
+card.skip("BaB needs residuals at its first level", "Stated without a result. We use his form throughout.")
+
+# %% jupyter={"source_hidden": true}
+contrast = duan_tables.bagging_contrasts(mse).mean()
+his = duan_tables.bagging_contrasts(mse.assign(log_ratio=np.log(mse["ratio_published"]))).mean()
+draws = np.repeat([cell.draw for cell in reruns], len(duan.SELECTORS))
+fresh = pd.concat(duan_tables.bagging_contrasts(table) for _, table in rerun_errors.groupby(draws))
+contrast_error = np.sqrt(fresh.groupby("model").var().mean() / len(set(models)))
+for name, item, theirs, words, margin in [
+    ("weak", "bagging with a weak signal", "helps", "MSE ratio {:.2f} at R² = 0.3", -contrast["weak"]),
+    (
+        "strong",
+        "bagging with a strong signal",
+        "does not help much",
+        "MSE ratio {:.2f} at R² = 0.7",
+        contrast["strong"] - np.log(0.9),
+    ),
+    (
+        "correlation",
+        "bagging with a weak signal and high correlation",
+        "helps particularly",
+        "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
+        -contrast["correlation"],
+    ),
+    (
+        "selector",
+        "which selector gains more",
+        "fast FSR",
+        "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
+        -contrast["selector"],
+    ),
+]:
+    theirs += f" ({np.exp(his[name]):.2f} in his table)"
+    judge_direction(item, theirs, words.format(np.exp(contrast[name])), margin, contrast_error[name])
+harmed = (mse["log_ratio"] > 3 * mse["log_ratio_mcse"]).sum()
+card.claim(
+    "4.4: bagging can raise the MSE",
+    "in some situations",
+    f"in {harmed} of {len(mse)} cases, by over three Monte Carlo errors",
+    harmed > 1,  # one could be chance
 )
 card.show()
 

@@ -25,11 +25,11 @@
 # rows disturbs selection. We reproduce the finding on the [same designs](02_simulation.html), and test that belief.
 
 # %% tags=["parameters"]
-models = ["M1", "M4", "M8"]  # coefficient patterns, four cells each; the thesis also has M8
+models = ["M1", "M4", "M8"]  # coefficient patterns, four cells each; these are the thesis's
 n_datasets = 10  # data sets in each cell of Table 5.1; the thesis has 1000
 n_resamples = 600  # B for Table 5.1
 most_resamples = 600  # the largest B in the study of bias against B
-n_datasets_growing = 10  # data sets in each cell of that study
+n_datasets_growing = 10  # data sets in each cell of that study, and for JaB's two rivals
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
@@ -79,6 +79,16 @@ show.figure(
     {"rho": 1, "r2": 1},
 )
 show.table(show.with_errors(averages, 3), "Averages over the cells.")
+
+# %% [markdown]
+# The thesis finds JaB worse than two estimators that cost as many fits: its own variance of differences (VoD), and
+# the bootstrap after bootstrap (BaB). [Chapter 02](02_simulation.html) defines them. Here they are on the same cells.
+
+# %%
+others = runner.run(duan.parallel_bootstrap, duan.cells(models, design_seed=seed), n_datasets_growing)
+rivals = pd.concat([ours.assign(method="jab"), duan_tables.bias_ratios(others).query("method != 'dov'")])
+rivals = measures.average(rivals[["method", "bias_ratio", "bias_ratio_mcse"]], ["method"])
+show.table(show.with_errors(rivals, 3), "Averages over the cells and both selectors.")
 
 # %% [markdown]
 # ## Noise that does not cancel
@@ -161,6 +171,13 @@ card.claim(
     f"in {high.count(True)} of {len(ours)} cells, by over three Monte Carlo errors",
     False if False in high else None if None in high else True,
     undecided="Some cells are within three Monte Carlo errors of 1.",
+)
+miss = (rivals["bias_ratio"] - 1).abs()
+card.claim(
+    "5.1: JaB beside VoD and BaB, at equal cost",
+    "not as good",
+    "bias ratio {jab:.2f}, against {vod:.2f} and {bab:.2f}".format(**rivals["bias_ratio"]),
+    is_positive(miss["jab"] - miss.drop("jab").max(), np.linalg.norm(rivals["bias_ratio_mcse"])),
 )
 excess, without_selection = parts["excess"].mean(), full["jab"] - 1
 card.claim(

@@ -130,9 +130,7 @@ def conclusions(ratios: pd.Series, errors: pd.Series) -> dict[str, tuple[str, bo
             f"residual better in {(lead['value'] > 0).sum()} of {len(lead)}",
             True if {True, False} <= clear else None if None in clear else False,
         ),
-        "Low ρ, high R²: residuals are always better": wins_everywhere(
-            lead.query("n == 150 and rho == 0.2 and r2 == 0.7")
-        ),
+        "Low ρ, high R²: residuals are always better": wins_everywhere(lead.query("rho == 0.2 and r2 == 0.7")),
         "High ρ, apart from M8: pairs are better": wins_everywhere(
             lead.assign(value=-lead["value"]).query("n == 150 and rho == 0.6 and model != 'M8'")
         ),
@@ -188,6 +186,7 @@ for (n, selector, scheme), theirs in averages["bias_ratio_published"].dropna().i
         telling=0.1,
         why="Other target rows do not explain the gap. Duan's predictor matrices are unpublished.",
     )
+card.skip("Table 5.2: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
 for claim, (evidence, holds) in verdicts.items():
     theirs = in_thesis[claim][0] if claim in in_thesis else "stated as true"
     card.claim(f"5.2: {claim}", theirs, evidence, holds, undecided="Monte Carlo error leaves it open.")

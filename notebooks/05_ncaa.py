@@ -44,7 +44,7 @@ from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import AMBIGUITY, Scorecard, other_settings, too_few
+from bagnb.report.scorecard import Scorecard, other_settings, too_few
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
@@ -112,6 +112,8 @@ school = "NC State" if as_in_thesis else f"school {held_out}"
 # The **adaptive lasso** shrinks all coefficients, hardest those that are small in the full model. As its penalty
 # $\lambda$ falls, variables enter one by one. Each change in the model is a *knot* of its path. It stops at the knot
 # where the Bayesian information criterion (BIC), a measure of misfit with a charge for each variable, is least.
+# Duan does not say where he stops. We chose this rule because it matches his Table 6.3, so that match is no
+# independent check.
 
 # %%
 selectors = {"ffsr": FastFSR(gamma), "alasso": AdaptiveLasso()}
@@ -362,11 +364,11 @@ vod_gap = runs["ffsr", "vod"] - runs["alasso", "vod"]
 
 # %% jupyter={"source_hidden": true}
 published_gap = random_figures["ffsr", "vod"] - random_figures["alasso", "vod"]
+# Duan may have drawn separate resamples for each selector, so every pairing of two runs is a fair comparison.
+unpaired = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
+unpaired = unpaired[~np.eye(n_seeds, dtype=bool)]
 order = f"Fast FSR has the larger VoD error in {(vod_gap > 0).sum()} of {n_seeds} runs."
 if as_in_thesis:
-    # Duan may have drawn separate resamples for each selector, so every pairing of two runs is a fair comparison.
-    unpaired = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
-    unpaired = unpaired[~np.eye(n_seeds, dtype=bool)]
     order += (
         f" Table 6.1 gives it the smaller, by {-published_gap:.2f}. If each selector has resamples of its own, a gap"
         f" that far in that direction arises in {np.mean(unpaired <= published_gap):.1%} of the pairings of our runs."
@@ -408,11 +410,6 @@ unless = other_settings(
 )
 card = Scorecard("Duan", unless or too_few("n_seeds", n_seeds, 30), data.real)
 same_fit = as_in_thesis and gamma == 0.05
-SWAPPED = {
-    "difference": AMBIGUITY,
-    "why": f"{order} The two values may have changed places, in the thesis or in our scan of it: ours average"
-    f" {mean['ffsr', 'vod']:.2f} for fast FSR and {mean['alasso', 'vod']:.2f} for the adaptive lasso.",
-}
 for (name, quantity), value in random_figures.items():
     card.among(
         f"Table {'6.2' if quantity == 'residual' else '6.1'}: {label[name, quantity]}",
@@ -420,20 +417,27 @@ for (name, quantity), value in random_figures.items():
         runs[name, quantity],
         digits=1 if quantity == "prediction" else 2,
         telling=1.0 if quantity == "prediction" else 0.25 * value,  # a point of the rate, or a quarter of an SE
-        **(SWAPPED if quantity == "vod" else {}),
     )
-card.among("Table 6.1: VoD SE, fast FSR less adaptive lasso", published_gap, vod_gap, **SWAPPED)
+card.among(
+    "Table 6.1: VoD SE, fast FSR less adaptive lasso",
+    published_gap,
+    unpaired,
+    over="pairings of two seeds",
+    why=f"The values may have changed places: ours average {mean['ffsr', 'vod']:.2f} and {mean['alasso', 'vod']:.2f}."
+    " Or this is one rare run; nothing proves either.",
+)
 for row in fixed.itertuples():
     card.figure(
         f"Table 6.2: {row.selector}, unbagged prediction", row.published, row.prediction, digits=1, always=same_fit
     )
 for name in selectors:
-    gap = (coefficients[name] - theirs[name]).abs().max()
+    gap = (coefficients[name] - theirs[name]).abs()
     card.claim(
-        f"Table 6.3: {NAMES[name]}",
+        f"Table 6.3: {NAMES[name]}"
+        + (", with the tuning that we inferred from this table" if name == "alasso" else ""),
         f"{len(theirs)} coefficients",
-        f"largest gap {gap:.4f} (0.01 allowed)",
-        gap <= 0.01,
+        f"{(gap <= 0.005).sum()} within rounding; largest gap {gap.max():.4f} (0.01 allowed)",
+        gap.max() <= 0.01,
         always=same_fit,
     )
     gaps = ((mean[name][X.columns] - theirs[f"bagged_{name}"]).abs() - 0.005).clip(lower=0) / spread[name][X.columns]

@@ -44,12 +44,13 @@ from bagnb.diagnostics import WILD_SHARE, equal_variance_p_value, wild_share
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
-from bagnb.report.scorecard import SLIP, Scorecard, other_settings, too_few
+from bagnb.report.scorecard import CANDIDATE, SLIP, UNEXPLAINED, Scorecard, other_settings, too_few
 from bagnb.report.text import number
 from bagnb.studies import efron
 from bagnb.studies import smoothing_theorems as theorems
 from bagnb.studies.checks import Check
 from bagnb.studies.classical import naive_standard_error
+from bagnb.studies.zhao import outside
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # they get a section of their own
 warnings.simplefilter("ignore", MonteCarloWarning)  # and so does the number of resamples
@@ -227,8 +228,9 @@ for _, piece in paths.groupby((paths["degree"].diff() != 0).cumsum()):
     ax.annotate(
         f"degree {piece['degree'].iloc[0]}",
         (piece.index.to_numpy().mean(), piece["selected"].mean()),
-        (-38, -14),
+        (5, -5),
         textcoords="offset points",
+        va="top",
         color=COLOURS["standard"],
     )
 line.set_label("selected by Cp")
@@ -411,7 +413,7 @@ if compared:
 # Picture the centred replicates as one vector with $B$ entries, and each man's counts as another. Efron's corollary
 # says that smoothed over unsmoothed sd is the cosine of the angle between the replicates and the space that the
 # counts span. So smoothing gains most where the estimate is least linear in the counts. The equality is exact for the
-# ideal bootstrap, which we can list in full for five points.
+# **ideal bootstrap**, which uses every possible resample. We can list those in full for five points.
 
 # %%
 ideal, ideal_counts = theorems.ideal_bootstrap(np.random.default_rng(seed))
@@ -461,10 +463,11 @@ show.table(
 # %% [markdown]
 # ## The parametric version
 #
-# Instead of resampling men, keep their compliance and draw new responses from the normal fit of the degree-6 model.
+# So far we have resampled men, which is the **pairs** bootstrap. Instead, keep their compliance and draw new responses from the normal fit of the degree-6 model.
 # No resample can then miss anyone. Efron's **parametric theorem** says that
 # the smoothed variance becomes $C'V^{-1}C$, where $V$ is the covariance of that
-# model's coefficients over the resamples, and $C$ their covariance with the replicates.
+# model's coefficients over the resamples, and $C$ their covariance with the replicates. Its **corollary** makes the
+# ratio of the two sds a cosine again, with those coefficients in place of the counts.
 
 # %%
 warnings.simplefilter("ignore", AssumptionWarning)  # reported in the caption
@@ -509,12 +512,23 @@ def middle(values: pd.Series, digits: int) -> str:
     return " to ".join(number(end, digits) for end in values.quantile([0.005, 0.995]))
 
 
-def judge(item: str, name: str, key: str, value: float, digits: int, telling: float, why: str = "") -> None:
-    if not why:
-        others = [f"{middle(runs.loc[(name, way), key], digits)} {way}" for way in ("anchored", "by rank")]
-        why = f"The candidate readings give {show.listing(others)}."
-    item, why = f"{TITLES[name]}: {item}", f"{why} No cause is established."
-    card.among(item, value, runs.loc[(name, "all"), key], digits=digits, telling=telling, why=why)
+def judge(
+    item: str, name: str, key: str, value: float, digits: int, telling: float, candidates: dict | None = None
+) -> None:
+    """`candidates` has the runs of each other reading. Without it they are the two that the chapter describes."""
+    if candidates is None:
+        candidates = {way: runs.loc[(name, way), key] for way in ("anchored", "by rank")}
+    ranges = show.listing(f"{middle(values, digits)} {way}" for way, values in candidates.items())
+    fits = any(not outside(value, values, 0.5 * 10.0**-digits) for values in candidates.values())
+    card.among(
+        f"{TITLES[name]}: {item}",
+        value,
+        runs.loc[(name, "all"), key],
+        digits=digits,
+        telling=telling,
+        why=f"Other readings give {ranges}." if candidates else "No other reading was tried.",
+        difference=CANDIDATE if fits else UNEXPLAINED,
+    )
 
 
 def misses(name: str, reading: str, column: str) -> pd.Series:
@@ -545,7 +559,10 @@ for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
             True if far.empty else False if len(far) > 1 or far.max() > 0.25 else None,
             undecided="One near miss among six values can be chance.",
             why=f"Outside under the candidate readings: anchored, {show.listing(misses(name, 'anchored', column).index)};"
-            f" by rank, {show.listing(misses(name, 'by rank', column).index)}. No cause is established.",
+            f" by rank, {show.listing(misses(name, 'by rank', column).index)}.",
+            difference=CANDIDATE
+            if any(misses(name, way, column).empty for way in ("anchored", "by rank"))
+            else UNEXPLAINED,
         )
     judge("histogram, % below the estimate", name, "below", *below, telling=5)
     stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
@@ -556,10 +573,8 @@ for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
     judge("percentile interval, upper end", name, "97.5%", stated.at["percentile", "upper"], 1, telling=0.25 * sd)
     judge("smoothed interval, centre", name, "mean", stated.at["smoothed", "center"], 2, telling=0.25 * sd)
     judge("smoothed sd, as in that interval", name, "smoothed sd", half["smoothed"], 2, telling=0.15 * half["smoothed"])
-judge("median of smoothed / unsmoothed", "efron", "to unsmoothed", 0.91, 2, 0.05, "No other reading was tried.")
-candidate = (
-    f"A candidate, dividing by a straight line's error, gives {middle(runs.loc[('efron', 'all'), 'to straight'], 2)}."
-)
+judge("median of smoothed / unsmoothed", "efron", "to unsmoothed", 0.91, 2, 0.05, {})
+candidate = {"over a straight line's error": runs.loc[("efron", "all"), "to straight"]}
 judge("median of smoothed / naive", "efron", "to naive", 1.52, 2, 0.1, candidate)
 judge("jackknife CV at B = 4000", "efron", "cv", 0.02, 2, telling=0.01)
 groups = np.random.default_rng(seed).normal(size=20)
@@ -595,22 +610,30 @@ sufficient = (
 )
 t = parametric["efron"].replicates(row["efron"])[:, 0]
 projected = theorems.cosine(t, np.column_stack([np.ones(n_resamples), sufficient]))
-card.checks(
-    "Parametric corollary", [Check("", parametric["efron"].standard_error(row["efron"])[0] / t.std(), projected)]
+sd_ratio = parametric["efron"].standard_error(row["efron"])[0] / t.std()
+card.checks("Parametric corollary: the ratio is a cosine", [Check("", sd_ratio, projected)])
+card.claim(
+    "Parametric corollary: its factor",
+    "√B",
+    f"a ratio of {n_resamples * float(projected):.0f} as printed, in place of {sd_ratio:.2f}",
+    bool(np.isclose(n_resamples * projected, sd_ratio)),
+    why="It should be 1/√B. The slip is in the slides or in our scan of them.",
+    difference=SLIP,
+    always=True,
 )
 card.skip(
     "The two schematic diagrams",
     "Sketches with no data. The figure of the jumping estimate shows their point on real responses.",
 )
+typical = runs.loc["efron", "all"].median()
 card.show(
     f"Efron's standard error of 8.02 for one man is typically {plain.median():.1f} in our runs. He finds that choosing"
-    f" the model multiplies the typical error by 1.52, and we find {mean.at[('efron', 'all'), 'to naive']:.2f}. Other"
+    f" the model multiplies the typical error by 1.52, and we find {typical['to naive']:.2f}. Other"
     " readings of his calculation come near both, but none is proven. Kwon's standard error of 4.76 comes out at"
     f" {mean.at[('kwon', 'all'), 'smoothed sd']:.2f}, for no known reason."
 )
 
 # %% jupyter={"source_hidden": true}
-typical = runs.loc["efron", "all"].median()
 show.headline(
     "When the data choose the shape of a curve for a cholesterol drug's effect, an error bar that allows for that"
     f" choice is typically {typical['to naive']:.2f} times as wide as the usual one."

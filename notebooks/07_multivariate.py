@@ -48,7 +48,7 @@ from bagnb.report import plots, show
 from bagnb.report.plots import COLOURS, GREY, INK, legend_above, panels, reference
 from bagnb.report.scorecard import (
     AMBIGUITY,
-    KNOWN_CAUSE,
+    CANDIDATE,
     SLIP,
     UNEXPLAINED,
     Scorecard,
@@ -101,7 +101,7 @@ rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 # - The **Pillai test** is the F test's counterpart for several responses. Let $E$ hold the full model's residual sums
 #   of squares and products, and $H$ their rise when one covariate is dropped. Pillai's trace,
 #   $\mathrm{tr}(H(H + E)^{-1})$, is large if the covariate helps either response. Those with a p-value below 0.05 are
-#   kept and refitted. Zhao says only "hypothesis testing"; for one covariate the usual statistics all give this test.
+#   kept and refitted. Zhao uses this statistic, but does not say which other covariates each test allows for.
 # - The **lasso** penalises the sum of the coefficients' absolute values, which sets some to 0. In example 2, BIC
 #   chooses the penalty. In example 1, Zhao takes the largest **deviance ratio**, the share of the variation that is
 #   explained. That is always the least penalised fit. We follow the path to its end, which is the full model; his
@@ -110,7 +110,8 @@ rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 # ## Two estimators
 #
 # The **standard** estimator selects and fits once, and takes the covariance of the replicates. The **bagging**
-# estimator is the mean of the replicates, with the smoothed covariance of Theorem 2.1 or 2.3, stated below. Each gives
+# estimator is the mean of the replicates, with a **smoothed covariance**. That keeps only the part of the replicates'
+# variation that follows the data linearly; [Theorems 2.1 and 2.3](#the-theorems) give the formulas. Each estimator gives
 # a 95% **region**, the ellipse of all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$.
 
 # %%
@@ -191,9 +192,11 @@ fig, axes = panels(2, height=3.8, sharey=True)
 for ax, k in zip(axes, examples, strict=True):
     for i, e, r in np.ndindex(5, 2, 2):
         place = i + 0.4 * e + 0.17 * r - 0.285
-        ends, hide = np.percentile(sds[k][:, i, e, r], [0.5, 99.5]), "_" * bool(i or r)  # "_" keeps it off the legend
-        ax.plot(ends, [place] * 2, color=PAINT[ESTIMATORS[e]], linewidth=3, alpha=0.7, label=hide + ESTIMATORS[e])
-        ax.plot(his(k, "sd")[i, e, r], place, "o", color=INK, markersize=3, label=hide + "_" * (e == 0) + "published")
+        ends = np.percentile(sds[k][:, i, e, r], [0.5, 99.5])
+        label = ESTIMATORS[e] if i == r == 0 else None
+        ax.plot(ends, [place] * 2, color=PAINT[ESTIMATORS[e]], linewidth=3, alpha=0.7, label=label)
+        (dot,) = ax.plot(his(k, "sd")[i, e, r], place, "o", color=INK, markersize=3)
+    dot.set_label("published")
     ax.set(title=f"Example {k} (Table 2.{k})", xlabel="standard deviation", ylim=(4.5, -0.5))
     ax.set_yticks(range(5), [NAMES[name] for name in SELECTORS])
 legend_above(fig, axes[0])
@@ -293,6 +296,24 @@ show.text(
 )
 
 # %% [markdown]
+# Example 1 played no part in those readings, so it can put one to the test. In Table 2.1, too, Cp and AIC are far
+# apart. We take the larger of the two gaps between their bagged centres.
+
+# %%
+bagged_centre = {name: fresh[1][f"{name} bagging center"] for name in ("aic", "cp", "doubled_cp")}
+from_aic = {name: np.abs(bagged_centre[name] - bagged_centre["aic"]).max(axis=1) for name in ("cp", "doubled_cp")}
+
+# %% jupyter={"source_hidden": true}
+their_aic, _, their_cp = his(1, "center")[:3, 0]
+their_from_aic = np.abs(their_cp - their_aic).max()
+as_far = {name: np.mean(gaps >= their_from_aic) for name, gaps in from_aic.items()}
+cp_test = (
+    f"Zhao's gap is {their_from_aic:.2f}. One as large arises in {as_far['cp']:.1%} of our samples with Cp as printed,"
+    f" and in {as_far['doubled_cp']:.1%} with twice the penalty."
+)
+show.text(cp_test)
+
+# %% [markdown]
 # ## What do the regions cover?
 #
 # Zhao reports a "coverage probability" and does not define it. It can mean two things.
@@ -321,7 +342,7 @@ def both(pair: np.ndarray) -> str:
 for k in examples:
     rows = [
         {
-            "selector": NAMES[name] + " (inferred)" * (name not in SELECTORS),
+            "selector": NAMES[name] if name in SELECTORS else f"{NAMES[name]} (inferred)",
             "published": both(his(k, "coverage")[(SELECTORS if name in SELECTORS else INFERRED).index(name)]),
             "replicates inside": both(inside[k][:, i].mean(axis=0)),
             "true coverage": both(covered[k][:, i, :, 0].mean(axis=0)),
@@ -391,7 +412,8 @@ show.finding(
 #
 # **Theorem 2.3.** For the parametric bootstrap the covariance is $C'V^{-1}C$. Here $V$ is the covariance of the full
 # model's coefficients over the resamples, and $C$ their covariance with the replicates. We check it on two means that
-# are set to 0 when small, whose bagged values have a closed form.
+# are set to 0 when small, whose bagged values have a closed form. Zhao's text takes the *selected* model's coefficients.
+# But each replicate is a linear function of those, so the formula would return the unsmoothed covariance.
 
 # %%
 t, counts = theorems.ideal_bootstrap(rng)
@@ -445,10 +467,6 @@ show.table(
 X, y = samples[1]
 errors = [y - LeastSquares().fit(X[:, :degree], y).predict(X[:, :degree]) for degree in range(1, 7)]
 aic = [len(y) * np.linalg.slogdet(np.cov(e.T, ddof=0))[1] + 4 * degree for degree, e in enumerate(errors, 1)]
-X, y = samples[2]
-bic = examples[2].selectors()["bic"].fit(X, y)
-around_selected = examples[2].fit(bic, X, y - LeastSquares().fit(X, y).predict(X) + bic.predict(X), seed)
-kept = [model.selection_frequency_[0, bic.support_].mean() for model in (around_selected, models[2, "bic"])]
 their_centre = his(1, "center").mean(axis=(0, 1))
 as_printed, as_meant, as_found = (
     show.listing(map(number, pair)) for pair in (zhao.cubics(-0.295), zhao.cubics(-2.95), their_centre)
@@ -458,9 +476,8 @@ show.text(
     f" {as_meant}. His centres average {as_found}.\n"
     "- **The degree with the highest score** is said to win. His section 1.4 rightly has the lowest. On our sample the"
     f" highest AIC is at degree {1 + np.argmax(aic)} and the lowest at degree {1 + np.argmin(aic)}; the truth is cubic.\n"
-    "- **Steps 1 to 3 of section 2.3** resample from the selected model, while his example uses the full model, as we"
-    f" do. Around the selected model, BIC picks its own covariates again {kept[0]:.0%} of the time, against"
-    f" {kept[1]:.0%} around the full model.\n"
+    "- **Steps 1 to 3 of section 2.3** resample from the selected model, while his example in section 2.4.2 uses the"
+    " full model, as we do.\n"
     "- **The sentence before Theorem 2.4** has its inequality the wrong way round. The largest parametric ratio above is"
     f" {ratios['parametric'].max():.2f}."
 )
@@ -471,10 +488,10 @@ show.text(
 # Each of Zhao's figures comes from one sample, so it is set against the middle 99% of our fresh samples. A group of
 # figures differs if more than one in ten, and at least two, lie outside. Lying inside counts as agreement only if the
 # range is narrow enough to tell. Half of it must be within one sd for a centre, a quarter of the value for an sd, 25
-# points for a share, and 5 points for a coverage.
+# points for a share, and 5 points for a coverage. His coverage is undefined, so those rows rest on our reading of it.
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Zhao", too_few("n_datasets", n_datasets, 500) or other_settings(n_resamples=(n_resamples, 4000)))
+card = Scorecard("Zhao", too_few("n_datasets", n_datasets, 400) or other_settings(n_resamples=(n_resamples, 4000)))
 
 
 def judge(item: str, *groups: tuple, **cause: str) -> None:
@@ -494,7 +511,7 @@ def judge(item: str, *groups: tuple, **cause: str) -> None:
     )
 
 
-def inferred(explains: bool, evidence: str, difference: str = KNOWN_CAUSE) -> dict[str, str]:
+def inferred(explains: bool, evidence: str, difference: str = CANDIDATE) -> dict[str, str]:
     """The cause of a difference, if the inferred readings remove it."""
     ending = "That is inferred from his tables, and not confirmed." if explains else "No cause is established."
     return {"why": f"{evidence} {ending}", "difference": difference if explains else UNEXPLAINED}
@@ -507,9 +524,11 @@ def sd_group(k: int, which: int | slice) -> tuple:
 for k in examples:
     judge(f"Table 2.{k}: centres", (his(k, "center"), centres[k], 0.005, his(k, "sd")))
 judge("Table 2.1: standard deviations", sd_group(1, slice(5)))
+cause = inferred(not zhao.outside(their_from_aic, from_aic["doubled_cp"], 0.005), cp_test)
+card.among("Table 2.1: the gap between Cp's centre and AIC's", their_from_aic, from_aic["cp"], over="samples", **cause)
 for i, (name, reading) in enumerate(zip(SELECTORS, INFERRED, strict=True)):
     evidence = f'With the reading "{NAMES[reading]}", {misses(name, reading)} are outside.'
-    cause = inferred(misses(name, reading) <= 1, evidence, AMBIGUITY if name == "pillai" else KNOWN_CAUSE)
+    cause = inferred(misses(name, reading) <= 1, evidence, AMBIGUITY if name == "pillai" else CANDIDATE)
     share_group = their_shares.loc[name].to_numpy(), shares[name], 0.5, 25
     item = f"Tables 2.2 and 2.3, {NAMES[name]}: sds and shares"
     judge(item, sd_group(2, i), share_group, **cause if name in READINGS else {})
@@ -540,14 +559,13 @@ card.claim(
     None,
     undecided=f"He gives no margin for equivalence. In his own Table 2.1 the gap is {number(their_change, 1)} points.",
 )
-smaller = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS])
+smaller = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS[:4]])  # our lasso selects nothing here
 card.claim(
     "Figure 2.2: bagging's sd is never the larger",
     "always",
-    f"true at {smaller[:, :4].mean():.0%} of points; with the lasso, at {smaller[:, 4].mean():.0%}",
-    bool(smaller.min() == 1),
-    why="The formula's noise, about n/B of the variance, outweighs the gain where selection changes little.",
-    difference=KNOWN_CAUSE,
+    f"true at {smaller.mean():.0%} of points, and at all of them in {np.mean(smaller == 1):.0%} of runs, the lasso aside",
+    None,
+    undecided="As a general rule this is Theorem 2.2 at finite B, which is judged below.",
 )
 aic_largest, if_inferred = (
     np.mean(zhao.stacked(fresh[2], which, "sd").mean(axis=(2, 3)).argmax(axis=1) == 0)
@@ -564,7 +582,20 @@ card.claim(
 
 # %% jupyter={"source_hidden": true}
 for theorem, group in checks.items():
-    card.checks(f"Theorem {theorem}", group)
+    card.checks(f"Theorem {theorem}" + (", with the full model's coefficients" if theorem == "2.3" else ""), group)
+model, target = models[2, "bic"], examples[2].targets()[0]
+replicates = model.replicates(target)
+with_selected = np.max(variance.delta(replicates, model.replicates(np.eye(6, 5))) / replicates.var(axis=0))
+with_full = zhao.smoothed_share(model, target)
+card.claim(
+    "Theorem 2.3, with the selected model's coefficients",
+    "the smoothed variance",
+    f"{with_selected:.2f} of the replicates' variance, against {with_full:.2f} with the full model's",
+    bool(np.isclose(with_selected, with_full, rtol=0.01)),
+    why="His proof needs a sufficient statistic, and the full model's coefficients are one.",
+    difference=AMBIGUITY,
+    always=True,
+)
 most = ratios.max()
 card.claim("Theorem 2.2, ideal bootstrap", "ratio at most 1", f"{ideal_ratio:.2f}", ideal_ratio <= 1, always=True)
 card.claim(
@@ -605,12 +636,13 @@ card.claim(
     why="The truth is cubic. His section 1.4 takes the lowest score.",
     **slip,
 )
+card.skip("Section 2.3, steps 1 to 3", "They resample from the selected model, but no result of his uses that.")
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
 card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
 card.show(
     f"In Zhao's second example, {sum(misses(name, name) for name in READINGS)} of his 27 figures for three selection"
     " rules lie outside the range that we get from those rules as we read his text. With other rules, which we inferred"
-    f" from his tables and so cannot confirm, {sum(misses(*pair) for pair in READINGS.items())} do."
+    f" from his tables and so cannot confirm, {sum(misses(*pair) for pair in READINGS.items()) or 'none'} lie outside."
 )
 
 # %% jupyter={"source_hidden": true}

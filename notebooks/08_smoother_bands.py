@@ -480,7 +480,7 @@ card.claim(
 table = dict(list(theirs.groupby("fit")))
 for item, name, values, cause in [
     ("Table 8.1: the line", "line", fitted[0], {}),
-    ("Table 8.1: loess, with R's defaults", "loess", at_default, {}),
+    ("Table 8.1: loess, with R's default span in place of the stated one", "loess", at_default, {}),
     (
         "8.2: loess, with the stated span of 2/3",
         "loess",
@@ -514,7 +514,15 @@ EDGE = "The simulation cannot tell whether that is within the margin."
 
 def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
     holds = near(share, error, 0.95, 0.02)
-    card.claim(item, "covers about 95%", f"covers {share:.1%}", holds, error=f"{error:.1%}", undecided=EDGE, **cause)
+    card.claim(
+        item,
+        "approximates the law",
+        f"its 95% set covers {share:.1%}",
+        holds,
+        error=f"{error:.1%}",
+        undecided=EDGE,
+        **cause,
+    )
 
 
 def f_set(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
@@ -547,8 +555,8 @@ card.claim(
     difference=AMBIGUITY,
     always=True,
 )
-judge_coverage("8.4: the law of D for a projection", *f_set(spline, spline.fit(truth)))
-judge_coverage("8.4, Figure 8.4: the F approximation, for the notes' loess", *f_set(loess, truth))
+judge_coverage("8.4: the F law, read as that of D, for a projection", *f_set(spline, spline.fit(truth)))
+judge_coverage("8.4, Figure 8.4: the F approximation, read as that of D, for loess", *f_set(loess, truth))
 rough = on_wave["smoothing spline"]
 judge_coverage(
     "8.4: the F approximation, for a smoothing spline",
@@ -567,7 +575,7 @@ card.claim(
     difference=SLIP,
 )
 for law, figure in ("normal", "8.4"), ("t₃", "8.5"):
-    item = f"8.5, Figure {figure}: the bootstrap set of D, for loess with {law} errors"
+    item = f"8.5, Figure {figure}: the bootstrap, of D in place of the printed formula, for loess with {law} errors"
     judge_coverage(item, covered.at["bootstrap set of D", f"loess, {law}"], noise)
 in_set, in_band = (np.concatenate([each[k] for each in sets.values()]) for k in (2, 3))
 card.claim(
@@ -597,7 +605,7 @@ card.claim(
 card.show(
     "The smoother notes state one setting for their curve, and their table comes from another. Two formulas have"
     " slips. Their shortcut for a 95% region holds the true curve"
-    f" {f_set(loess, truth).value:.0%} of the time in their example, and {f_set(rough, truth).value:.0%} with another"
+    f" {f_set(loess, truth).value:.0%} of the time in our version of their example, and {f_set(rough, truth).value:.0%} with another"
     " kind of curve."
 )
 
@@ -608,7 +616,7 @@ show.headline(
     f" simulated samples. A wider band, found by resampling, holds it in {by_band:.0%}."
 )
 show.answer(
-    f"A wider band. In the notes' simulation, 95% pointwise intervals hold the whole of the smoothed true curve only"
+    f"A wider band. In our version of the notes' simulation, 95% pointwise intervals hold the whole of the smoothed true curve only"
     f" **{by_points:.0%}** of the time. A bootstrap confidence set holds it"
     f" **{covered.at['bootstrap set of ν', 'loess, normal']:.0%}** of the time, and a band made by bootstrapping the"
     f" largest gap {by_band:.0%}. In the cholesterol trial {bend_verdict} at high compliance: the slope of loess"

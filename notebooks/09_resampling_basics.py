@@ -390,8 +390,7 @@ show.table(
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 500) or other_settings(n=(n, 20)))
-weighted = measures.mean(totals["large units favoured, weighted"].to_numpy())
-card.figure("Horvitz–Thompson: mean estimate over true total", 1, weighted.value, error=weighted.error, telling=0.03)
+card.skip("The Horvitz–Thompson estimator", "The notes define it, and state no result. We check its theorem above.")
 card.claim(
     "The R example",
     "samples of 30 imitate a sample of 20",
@@ -474,7 +473,7 @@ show.headline(
     f" {percentile['sd']:.0f}%."
 )
 show.answer(
-    f"Well, within limits. With {n} skewed values, 95% intervals hold the true mean from **{for_mean.min():.0f}%** of"
+    f"With {n} skewed values, 95% intervals hold the true mean from **{for_mean.min():.0f}%** of"
     f" the time ({for_mean.idxmin()}) to **{for_mean.max():.0f}%** ({for_mean.idxmax()}), and the true standard"
     f" deviation as little as {cover.loc['sd', 'coverage'].min():.0f}%. In a regression with unequal variances,"
     f" resampling residuals gives {ratio['residual']:.2f} of the true standard error, and resampling whole rows"

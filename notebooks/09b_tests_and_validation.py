@@ -332,7 +332,7 @@ card.claim(
     difference=AMBIGUITY,
 )
 card.skip("Bootstrap hypothesis tests", "The notes leave this section empty.")
-card.figure("Darwin's plants: Fisher's p (the notes give none)", 0.0527, fisher.pvalue, digits=4, always=True)
+card.skip("Darwin's plants", f"The notes give no p-value. Ours is {fisher.pvalue:.4f}.")
 card.claim(
     "The number of sign patterns",
     "2ⁿ⁺¹",
@@ -390,12 +390,13 @@ card.figure(
     difference=SLIP,
 )
 first, last = right_subset.iloc[0], right_subset.iloc[-1]
-card.figure(
-    f"Shao: leave-one-out's chance at n = {last.name}, against its theoretical limit",
-    limit,
-    last["leave one out"],
-    error=np.sqrt(limit * (1 - limit) / n_datasets),
-    telling=0.1,
+at_last, error = last["leave one out"], np.sqrt(limit * (1 - limit) / n_datasets)
+card.claim(
+    "Shao: leave-one-out's chance of finding the right subset",
+    "does not tend to 1",
+    f"{at_last:.2f} at n = {last.name}; by our calculation its limit is {limit:.2f}",
+    abs(at_last - limit) <= 3 * error if 3 * error <= 0.1 else None,
+    error=f"{error:.2f}",
 )
 most, noise = (
     "leave nearly all out",

@@ -108,12 +108,17 @@ runs = {
     "development": runner.run(comparison.compare, trials(scenarios.DEVELOPMENT), n_datasets_development),
     "confirmation": runner.run(comparison.compare, trials(scenarios.CONFIRMATION), n_datasets),
 }
-tables = {
-    stage: measures.average(comparison.performance(results), ["target", "method", "family"]).sort_index()
-    for stage, results in runs.items()
-}
+n_more = max(2, n_datasets // 3)  # the larger B is slow
+with_more = runner.run(comparison.compare_with_more, trials(scenarios.CONFIRMATION), n_more)
 
 # %% jupyter={"source_hidden": true}
+scores = {stage: comparison.performance(results) for stage, results in runs.items()}
+scores["confirmation"] = pd.concat(
+    [scores["confirmation"], comparison.performance(with_more).query("method != 'robust'")], ignore_index=True
+)
+tables = {
+    stage: measures.average(table, ["target", "method", "family"]).sort_index() for stage, table in scores.items()
+}
 show.save("method_comparison", pd.concat(tables, names=["stage"]))
 listed = pd.DataFrame(
     {"stage": stage, **comparison.scenario_labels(trial.scenario)}
@@ -122,7 +127,8 @@ listed = pd.DataFrame(
 )
 show.text(
     f"There are {len(runs['development'])} development scenarios of {n_datasets_development} data sets, and"
-    f" {len(runs['confirmation'])} confirmation scenarios of {n_datasets}. Every scenario has its own seeds."
+    f" {len(runs['confirmation'])} confirmation scenarios of {n_datasets}. Every scenario has its own seeds. The best"
+    f" methods are also tried at B = {more_resamples}, on {n_more} further data sets of each confirmation scenario."
 )
 show.table(listed, "The scenarios.", 1, folded=True)
 
@@ -228,7 +234,7 @@ show.figure(
 
 # %% jupyter={"source_hidden": true}
 developed = aims("development")
-same_cost = developed[~developed.index.str.endswith(" more")].drop(["robust", "naive", "uniform"])
+same_cost = developed.drop(["robust", "naive", "uniform"])
 winner = same_cost.index[0]
 show.table(developed.rename(LABELS), "Every method on the development scenarios.", 3, folded=True)
 show.text(
@@ -292,12 +298,13 @@ show.figure(
 
 # %% jupyter={"source_hidden": true}
 def fits(name: str) -> int:
-    size, method = (more_resamples if name.endswith(" more") else n_resamples), name.removesuffix(" more")
-    return (
-        1
-        if method in ("naive", "robust")
-        else size + (0 if method.startswith(("ij", "jab", "forestci")) else 300 if method.startswith("bab") else size)
-    )
+    """How many selections a method takes, bagging included."""
+    size = more_resamples if name.endswith(" more") else n_resamples
+    if name in ("naive", "robust"):
+        return 1
+    if name.startswith(("ij", "jab", "forestci")):
+        return size
+    return size + (300 if name.startswith("bab") else size)
 
 
 noise = final.loc["predictions", "default"].max()
@@ -483,7 +490,7 @@ show.table(populations, "Bagged fast FSR, with the default 95% intervals, on sam
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
     OWN_AIMS,
-    too_few("n_datasets", n_datasets, 200)
+    too_few("n_datasets", n_datasets, 150)
     or other_settings(per_family=(per_family, 0), n_resamples=(n_resamples, 300)),
 )
 why = "See the section above."

@@ -42,7 +42,7 @@ from bagnb import BaggedRegressor, LeastSquares, Stepwise
 from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
 from bagnb.studies import clusters, new_observations
 from bagnb.studies.runner import Runner
 
@@ -130,7 +130,7 @@ show.text(
 # %% [markdown]
 # ## What do honest intervals say?
 #
-# The bagged estimate averages the coefficient over the resamples, counting 0 where it was not selected. Its
+# An interval is **honest** if it allows for the selection. The bagged estimate averages the coefficient over the resamples, counting 0 where it was not selected. Its
 # [uniform interval](10_choosing_a_method.html) holds whatever the size of the effect.
 
 # %%
@@ -188,7 +188,9 @@ show.table(pd.DataFrame(errors), "Standard errors of the effects on investment."
 
 # %% [markdown]
 # Real data cannot say which column is right, but a simulation can. The **bias ratio** is the average standard error
-# over the true one.
+# over the true one. **Coverage** is how often a 95% interval holds the true mean of a row, and the last column gives
+# it for the least covered coefficient. The method was developed on these scenarios;
+# [chapter 10](10_choosing_a_method.html#clusters) confirms it on others.
 
 # %%
 simulated = clusters.table(runner.run(clusters.allow_or_ignore, clusters.DEVELOPMENT, n_datasets))
@@ -199,22 +201,29 @@ show.table(
 
 # %% [markdown]
 # ## Scorecard
+#
+# These compare bagnb with R 4.2 on the same data. They check the software, and are not published figures.
 
 # %% jupyter={"source_hidden": true}
 usual = other_settings(
     criterion=(criterion, "aic"), direction=(direction, "backward"), keep=(keep, ["abdom", "height"])
 )
-card = Scorecard("R's step()", usual, data.real)
+card = Scorecard(OWN_AIMS, usual, data.real)
 in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")["estimate"]
 gap = in_r.sub(naive["estimate"], fill_value=0).abs().max()
-card.claim("The chosen model's coefficients", "to four decimals", f"largest gap {gap:.5f}", gap <= 5e-5)
+card.claim(
+    "The chosen model's coefficients",
+    "aim: those of R's step(), to four decimals",
+    f"largest gap {gap:.5f}",
+    gap <= 5e-5,
+)
 card.unless = card.unless or too_few("n_resamples", n_resamples, 2000)
 shares = datasets.published("body_fat_inclusion").set_index("term")["share"]
 noise = np.sqrt(shares * (1 - shares) * (1 / 2000 + 1 / n_resamples))
 z = ((variables["bootstrap_selected"][shares.index] - shares) / noise).abs()
 card.claim(
     "Bootstrap inclusion shares of the 11 free variables",
-    f"{shares.min():.1%} to {shares.max():.1%}",
+    "aim: those of R's step(), within three Monte Carlo errors",
     f"largest gap {z.max():.1f} Monte Carlo errors, for {z.idxmax()}",
     z.max() <= 3,
 )
@@ -227,8 +236,8 @@ show.answer(
     f"One search keeps {len(stability.chosen)} of {X.shape[1]} variables, but that model wins in only"
     f" **{own['share']:.1%}** of half-samples. Of the free variables, {show.listing(steady)} can be relied on;"
     f" {show.listing(shaky)} are chosen, yet in under half of the samples. The model claims R² = {apparent:.2f} and"
-    f" earns {honest:.2f}. In simulated clusters, 95% intervals cover as little as {ignored['coverage'].min():.0%}"
-    f" when the clusters are ignored, and {allowed['coverage'].min():.0%} or more with `groups`."
+    f" earns {honest:.2f}. In simulated clusters, 95% intervals hold the true mean as seldom as {ignored['coverage'].min():.1%}"
+    f" of the time when the clusters are ignored, and {allowed['coverage'].min():.1%} or more with `groups`."
 )
 
 # %% [markdown]

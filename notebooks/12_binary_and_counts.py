@@ -18,9 +18,9 @@
 #
 # Most stepwise selection is done on yes/no outcomes. Do honest error bars carry over to logistic and Poisson regression?
 #
-# Zhao's thesis, which [chapter 07](07_multivariate.html) reproduces, names these models as the next step for bagging
-# with error bars. We take that step on a well-known study of heart disease and on counts of doctor's visits, and
-# then test the error bars by simulation.
+# An error bar is **honest** if it allows for the selection. Zhao's thesis, which [chapter 07](07_multivariate.html)
+# reproduces, suggests taking bagging with error bars to other regression models, such as log-linear ones. We do so on
+# a well-known study of heart disease and on counts of doctor's visits, and then test the error bars by simulation.
 
 # %% tags=["parameters"]
 criterion = "aic"  # or "bic"
@@ -39,7 +39,7 @@ from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
-from bagnb.studies import families
+from bagnb.studies import families, measures
 from bagnb.studies.runner import Runner
 
 runner = Runner(seed, jobs, scheduler)
@@ -118,7 +118,8 @@ show.figure(figure, "Out-of-bag risks against what happened, for ten equal group
 # that the variance equals the mean. Real counts usually vary more, which is called **overdispersion**. Here are yearly
 # doctor's visits of a thousand people from the RAND Health Insurance Experiment, as statsmodels ships it. `disea`
 # counts chronic diseases and `physlm` marks a physical limitation. `hlthg`, `hlthf` and `hlthp` are good, fair and
-# poor health, against excellent; they enter together. The other four describe the insurance plan.
+# poor health, against excellent; they enter together. The other four describe the insurance plan. The selector is
+# [fast FSR](05_ncaa.html), a forward search that limits the false selection rate: the share of useless variables.
 
 # %%
 people = randhie.load_pandas().data[::20][:1000]
@@ -176,7 +177,8 @@ show.text(
 # population. Intervals for coefficients come from the full model with Firth's (1993) correction and robust errors.
 
 # %%
-confirmation = families.table(runner.run(families.compare, families.CONFIRMATION, n_datasets, 2))
+results = runner.run(families.compare, families.CONFIRMATION, n_datasets, 2)
+confirmation = families.table(results)
 effects = families.coefficient_table(runner.run(families.coefficients, families.CONFIRMATION, 10 * n_datasets, 20))
 
 # %% jupyter={"source_hidden": true}
@@ -195,15 +197,16 @@ show.table(
 # ## Scorecard
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("R's step()", other_settings(criterion=(criterion, "aic")), data.real)
+card = Scorecard(OWN_AIMS, other_settings(criterion=(criterion, "aic")), data.real)
 in_r = datasets.published("r_step_coefficients").query("study == 'heart disease'").set_index("name")
 gap = in_r[["estimate", "standard_error"]].sub(naive[["estimate", "standard_error"]], fill_value=0).abs().max(axis=None)
 card.claim(
-    "The chosen model's coefficients and naive errors", "to four decimals", f"largest gap {gap:.5f}", gap <= 5e-5
+    "The chosen model's coefficients and naive errors",
+    "aim: those of R's step(), to four decimals",
+    f"largest gap {gap:.5f}",
+    gap <= 5e-5,
 )
-card.show()
 
-# %% jupyter={"source_hidden": true}
 aims = Scorecard(OWN_AIMS, too_few("n_datasets", n_datasets, 200))
 ratios, covered, worst = confirmation["blend"], confirmation["predictions covered"], effects["worst"]
 aims.claim(
@@ -213,18 +216,24 @@ aims.claim(
     ratios.between(0.85, 1.15).all(),
     why=f"Missed for {show.listing(ratios.index[~ratios.between(0.85, 1.15)])}.",
 )
-for item, shares, aim in ("predicted means", covered, 0.93), ("every coefficient", worst, 0.92):
+least = min(results.values(), key=lambda data: data["predictions"].mean())
+for item, shares, aim, error in [
+    ("predicted means", covered, 0.93, measures.mean(least["predictions"]).error),
+    ("every coefficient", worst, 0.92, noise),
+]:
     aims.claim(
         f"Coverage of {item}",
         f"aim: at least {aim:.0%}",
         f"{shares.min():.1%} or more",
         shares.min() >= aim,
+        error=f"{error:.1%}",
         why=f"Missed for {show.listing(shares.index[shares < aim])}.",
     )
+aims.rows[:0] = card.rows
 aims.show()
 show.headline(
-    "The error bars carry over to yes/no outcomes and counts. For counts of doctor's visits, they are typically"
-    f" {understated:.1f} times as long as the textbook's."
+    f"For simulated yes/no outcomes and counts, 95% intervals hold the true mean at least {covered.min():.1%} of the"
+    f" time. For real counts of doctor's visits, the error bars are typically {understated:.1f} times the textbook's."
 )
 show.answer(
     f"For heart disease the honest errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"

@@ -178,10 +178,10 @@ show.table(checks, "Checks on the fit.", {"": 2, "p for curvature": 3}, folded=T
 
 # %% jupyter={"source_hidden": true}
 if len(analysis.predictions):
-    new = "A single new observation varies much more, and the columns marked *new* are for that."
-    show.text(
-        f"The first interval is for the **mean response** of such rows. {new * ('new_lower' in analysis.predictions)}"
-    )
+    meaning = "The first interval is for the **mean response** of such rows."
+    if "new_lower" in analysis.predictions:
+        meaning += " A single new observation varies much more, and the columns marked *new* are for that."
+    show.text(meaning)
     for name in Y:
         rows = analysis.predictions.loc[name]
         show.table(
@@ -202,15 +202,15 @@ beware, noise = findings.what_to_beware_of(analysis, checks), analysis.monte_car
 unit = "Clusters are" if cluster else "Rows are"
 general = [
     f"{unit} taken to be independent. For a time series, these errors are too small."
-    + " For several rows of each person or place, give `--cluster`." * (not cluster),
+    + ("" if cluster else " For several rows of each person or place, give `--cluster`."),
     f"Another seed would move a typical standard error by about {noise:.1%}."
-    + " That is small enough to ignore." * bool(noise <= ENOUGH),
+    + (" That is small enough to ignore." if noise <= ENOUGH else ""),
 ]
 show.text("\n".join(f"- {item}" for item in beware + general))
 first = beware[0].split(". ")[0].rstrip(".") if beware else ""
 show.headline(
     "One command turns your file into a report like this one: what matters, how stable that is, how well it predicts,"
-    f" and what to beware of. In this example: {findings.how_well(analysis, Y.columns[0])}"
+    f" and what to beware of. This one is on {literal(source)}."
 )
 show.answer(
     "\n".join(

@@ -1,4 +1,4 @@
-# The sources' own sizes. reports/thesis/ is built with these.
+# The sources' own sizes, where they give them. reports/thesis/ is built with these.
 01_theorems:
   n_datasets: 20000
 02_simulation:
@@ -6,8 +6,8 @@
   n_resamples: 300
   n_outer: 30
   n_inner: 10
-  n_redraws: 5
-  n_datasets_redrawn: 120
+  n_redraws: 4
+  n_datasets_redrawn: 100
   models: [M1, M2, M3, M4, M5, M6, M7, M8, M9]
   redrawn_models: [M1, M4, M8]
   n_datasets_doubled: 100
@@ -15,7 +15,7 @@
   n_datasets: 1000
   n_resamples: 600
   most_resamples: 2400
-  n_datasets_growing: 200
+  n_datasets_growing: 100
   models: [M1, M4, M8]
 04_unbagged_bootstraps:
   n_datasets: 1000
@@ -30,7 +30,7 @@
   n_seeds: 100
 07_multivariate:
   n_resamples: 4000
-  n_datasets: 500
+  n_datasets: 400
 08_smoother_bands:
   n_resamples: 999
   n_datasets: 2000
@@ -42,7 +42,7 @@
   n_datasets: 1000
   sample_sizes: [40, 160, 640, 2560]
 10_choosing_a_method:
-  n_datasets: 200
+  n_datasets: 150
   n_datasets_development: 100
   n_datasets_calibration: 10
   n_resamples: 300

@@ -73,3 +73,7 @@ def test_a_stored_parameter_file_and_chapter_record_still_open(tmp_path):
     (tmp_path / "05_ncaa.html").touch()
     (summary,) = read_summaries(tmp_path)
     assert summary.title == "Predicting a graduation rate" and summary.scorecard[0]["verdict"] == "not judged"
+
+    record = tmp_path / "chapters" / "05_ncaa.json"
+    record.write_text(record.read_text().replace('"not judged"', '"differs"'))
+    assert read_summaries(tmp_path)[0].scorecard[0]["difference"] == "cause not stated"

@@ -50,7 +50,7 @@ def about_the_target(request: Request, data: Regression, family: str) -> tuple[l
     for name, y in data.y.items():
         if name in data.classes or family == "binomial":
             other, event = data.classes.get(name) or [f"{value:g}" for value in sorted(y.unique())]
-            swap = f" --baseline {quoted(f'{name}={event}')} swaps them." * (name in data.classes)
+            swap = f" --baseline {quoted(f'{name}={event}')} swaps them." if name in data.classes else ""
             model = "logistic, for the probability" if family == "binomial" else "linear, for the share"
             notices.append(f"The model is {model} that {name!r} is {event!r} (the event), and not {other!r}.{swap}")
         elif request.family or request.exposure:
@@ -133,5 +133,5 @@ def noise(request: Request, error: float) -> list[str]:
     if METHODS[request.method].nested:
         cure = " This method uses 30 outer resamples; the default method is steadier."
     else:
-        cure = f" About {enough} resamples would bring that to {ENOUGH:.0%}." * (enough <= MOST_RESAMPLES)
+        cure = f" About {enough} resamples would bring that to {ENOUGH:.0%}." if enough <= MOST_RESAMPLES else ""
     return [f"Another seed would move the standard errors by about {error:.0%}.{cure}"]

@@ -59,7 +59,7 @@ def how_stable(stability: Stability | None, selects: bool) -> str:
         f"One selection picks {listed(list(map(literal, stability.chosen))) or 'no predictor'}. That exact model "
         f"wins in **{own:.0%}** of random halves of the rows. "
         + (f"Nearly always selected: {listed(steady)}." if steady else "No predictor is selected in 80% of them.")
-        + (f" The data cannot decide about {listed(open_)}." if open_ else "")
+        + (f" Selected in some halves and not in others: {listed(open_)}." if open_ else "")
     )
 
 
@@ -67,17 +67,16 @@ def how_well(analysis: Analysis, target: str) -> str:
     table = analysis.performance.loc[target]
     ours, full = table["out_of_bag"], float(table["full_out_of_bag"].iloc[0])
     if analysis.family == "binomial":
-        text = f"the AUC is **{ours['auc']:.2f}**, where 0.5 is a guess and 1 is perfect"
-        return f"On rows that a fit has not seen, {text}." + f" With all predictors it is {full:.2f}." * (
-            not math.isnan(full)
+        score = f"the AUC is **{ours['auc']:.2f}**, where 0.5 is a guess and 1 is perfect"
+        comparison = f" With all predictors it is {full:.2f}."
+    else:
+        share = "deviance" if analysis.family == "poisson" else "variance"
+        score = (
+            f"it explains **{max(ours.iloc[0], 0):.0%}** of the {share} of {literal(target)}, "
+            f"with a typical error of {ours['rmse']:.3g}"
         )
-    share = "deviance" if analysis.family == "poisson" else "variance"
-    return (
-        f"On rows that a fit has not seen, it explains **{max(ours.iloc[0], 0):.0%}** of the {share} of "
-        f"{literal(target)}, with a typical error of {ours['rmse']:.3g}."
-        + f" With all predictors it explains {max(full, 0):.0%}."
-        * (not math.isnan(full))
-    )
+        comparison = f" With all predictors it explains {max(full, 0):.0%}."
+    return f"On rows that a fit has not seen, {score}.{'' if math.isnan(full) else comparison}"
 
 
 def residuals(analysis: Analysis) -> tuple[Array, Array]:

@@ -100,7 +100,7 @@ def as_text(analysis: Analysis, everything: bool = False) -> str:
             table = labelled(analysis, readable(analysis.predictions.loc[target], request.level))
             lines += [
                 "",
-                f"Predictions of {target}" + " (probability)" * (analysis.family == "binomial"),
+                f"Predictions of {target}" + (" (probability)" if analysis.family == "binomial" else ""),
                 _aligned(table),
             ]
         lines += ["", f"How well {target} is predicted", _aligned(_performance(analysis.performance.loc[target]))]

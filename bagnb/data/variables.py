@@ -255,7 +255,7 @@ def _variables(
         else:
             spelling, merged = _spellings(column, complete)
             categories = _starting_with(by_frequency(spelling[key] for key in x[complete]), column, baselines)
-            note = " Spellings that differ only in letter case count as one." * merged
+            note = " Spellings that differ only in letter case count as one." if merged else ""
             table.notices.append(
                 f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}.{note}"
             )

@@ -16,6 +16,7 @@ from bagnb.report.execute import execute
 from bagnb.report.page import Page
 from bagnb.report.side_by_side import run_all
 from bagnb.report.site import add_chapter
+from bagnb.selectors import warm_up
 
 _MOST_AT_ONCE = 2  # chapters; each may start workers of its own
 
@@ -50,16 +51,14 @@ def build(
     at_once = min(effective_n_jobs(jobs or -1), _MOST_AT_ONCE)
     if len(chapters) > 2:
         _say(f"Compiling the kernels, if they are not yet. Then {len(chapters)} chapters, {at_once} at a time.")
-        run_all(
-            [partial(_compile, groups) for groups in (["linear", "families"], ["subsets"])], at_once, lambda _: None
-        )
+        run_all([partial(_compile, group) for group in range(len(warm_up.GROUPS))], at_once, lambda _: None)
     run_all([partial(run, chapter) for chapter in chapters], at_once, finish)
     return out / "index.html"
 
 
-def _compile(groups: list[str]) -> None:
+def _compile(group: int) -> None:
     """A failure is left for the chapter that needs the kernel to report."""
-    command = [sys.executable, "-m", "bagnb.selectors.warm_up", *groups]
+    command = [sys.executable, "-m", warm_up.__name__, str(group)]
     subprocess.run(command, check=False, capture_output=True, start_new_session=True)
 
 

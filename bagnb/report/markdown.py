@@ -30,10 +30,12 @@ class _Renderer(mistune.HTMLRenderer):
 
 
 _convert = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["math", "table"])
+# Browsers would otherwise let a line start with the punctuation.
+_MATHS_THEN_PUNCTUATION = re.compile(r"<math(?:(?!</math>).)*</math>[.,;:)]+")
 
 
 def render(markdown: str) -> Markup:
-    return Markup(_convert(markdown))
+    return Markup(_MATHS_THEN_PUNCTUATION.sub(r'<span class="unbroken">\g<0></span>', str(_convert(markdown))))
 
 
 def plain(markup: str) -> str:

@@ -17,7 +17,7 @@ from pygments.lexers import PythonLexer
 
 from bagnb.report.chapters import Parameters
 from bagnb.report.markdown import plain, render
-from bagnb.report.scorecard import DIFFERENCES, OWN_AIMS
+from bagnb.report.scorecard import DIFFERENCES, NOT_STATED, OWN_AIMS
 
 _PACKAGES = ["bagnb", "numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "papermill"]
 
@@ -26,7 +26,7 @@ templates = jinja2.Environment(
     trim_blocks=True, lstrip_blocks=True,
 )  # fmt: skip
 templates.filters["markdown"] = render
-templates.globals |= {"own_aims": OWN_AIMS, "differences": DIFFERENCES}
+templates.globals |= {"own_aims": OWN_AIMS, "differences": DIFFERENCES, "not_stated": NOT_STATED}
 
 
 @dataclass

@@ -14,12 +14,15 @@ from bagnb.studies.checks import Check
 
 AGREES, DIFFERS, NOT_JUDGED = "agrees", "differs", "not judged"
 # Why a row differs. A slip or an ambiguity is in the source's text, and leaves its results standing.
-SLIP, AMBIGUITY, KNOWN_CAUSE, UNEXPLAINED = DIFFERENCES = (
+# A candidate cause removes the difference, but was inferred from the figures that it is to fit.
+SLIP, AMBIGUITY, KNOWN_CAUSE, CANDIDATE, UNEXPLAINED = DIFFERENCES = (
     "slip in the text",
     "ambiguity",
     "known cause",
+    "candidate cause",
     "no known cause",
 )
+NOT_STATED = "cause not stated"  # for rows stored by version 0.1, which had no such column
 OWN_AIMS = "This project's aims"  # as a source, these never count as reproduced results
 STANDARD_ERRORS = 3.0  # how far apart two simulated figures may be and still agree
 _NO_CAUSE = "No cause has been established."

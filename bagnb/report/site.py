@@ -10,7 +10,7 @@ import pandas as pd
 
 from bagnb._files import write_atomically
 from bagnb.report.page import Page, Summary, templates
-from bagnb.report.scorecard import DIFFERS, UNEXPLAINED, Row
+from bagnb.report.scorecard import DIFFERS, NOT_STATED, Row
 from bagnb.report.text import spreadsheet_safe
 
 FORMAT = 1  # of chapters/<name>.json
@@ -78,8 +78,8 @@ def read_summaries(out: Path) -> list[Summary]:
             record = json.loads(path.read_bytes())
             if record.pop("format") > FORMAT:
                 raise ValueError("a later bagnb wrote it")
-            for row in record.get("scorecard", []):  # the first records did not say why a row differs
-                row.setdefault("difference", UNEXPLAINED if row["verdict"] == DIFFERS else "")
+            for row in record.get("scorecard", []):
+                row.setdefault("difference", NOT_STATED if row["verdict"] == DIFFERS else "")
             summaries.append(Summary(**record))
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(f"Cannot read {path} ({error}). Delete it, or build {path.stem} again.") from error

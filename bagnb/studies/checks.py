@@ -30,9 +30,13 @@ class Check:
         return self.gap <= (MOST_Z * self.error or 1e-10 * max(1.0, float(np.max(np.abs(self.formula)))))
 
     @property
+    def score(self) -> str:
+        return f"z = {(self.observed - self.formula) / self.error:z.1f}".replace("-", "−")
+
+    @property
     def evidence(self) -> str:
         if self.error:
-            return f"{self.observed:.4f} (z = {(self.observed - self.formula) / self.error:.1f})"
+            return f"{self.observed:.4f} ({self.score})"
         return "equal to 10 digits" if self.holds else f"off by {self.gap:.4g}"
 
 
@@ -43,7 +47,7 @@ def tabulate(checks: Iterable[Check]) -> pd.DataFrame:
             "statement": check.statement,
             "formula": float(np.max(check.formula)),
             "observed": float(np.max(check.observed)),
-            "how": f"simulated, z = {(check.observed - check.formula) / check.error:.1f}" if check.error else "exact",
+            "how": f"simulated, {check.score}" if check.error else "exact",
             "holds": check.holds,
         }
         for check in checks

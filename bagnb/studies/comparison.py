@@ -54,9 +54,8 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
     results: dict[str, Any] = {}
     for name, selector in duan.SELECTORS.items():
-        engine = CompiledEngine.on_arrays(selector, X, y)
-        bag, larger = _LeverageBag(engine, seed, trial.n_resamples), Bag(engine, seed, trial.more_resamples)
-        found = dict(_library(bag, rows, LIBRARY, "")) | dict(_library(larger, rows, RERUN, " more"))
+        bag = _LeverageBag(CompiledEngine.on_arrays(selector, X, y), seed, trial.n_resamples)
+        found = dict(_library(bag, rows, LIBRARY, ""))
         t, estimate = _both(bag.replicates(rows), bag.replicates(None)), found["vod"][0]
         wild = _both(bag.replicates(rows, "leverage"), bag.replicates(None, "leverage"))
         found["vod_leverage"] = _plain(estimate, np.sqrt(variance.vod(t, wild)))
@@ -66,10 +65,24 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
         found["naive"] = _plain(unbagged, np.concatenate(naive))
         results |= {f"{name}: {method}": values for method, values in found.items()}
         results[f"{name} warns"] = equal_variance_p_value(bag) < UNEQUAL_LEVEL
+    return results | _full_model(X, y, rows)
+
+
+def compare_with_more(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
+    """As `compare`, for the methods in RERUN with the larger number of resamples."""
+    (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
+    results: dict[str, Any] = {}
+    for name, selector in duan.SELECTORS.items():
+        bag = Bag(CompiledEngine.on_arrays(selector, X, y), seed, trial.more_resamples)
+        results |= {f"{name}: {method}": values for method, values in _library(bag, rows, RERUN, " more")}
+    return results | _full_model(X, y, rows)
+
+
+def _full_model(X: Array, y: Array, rows: Array) -> dict[str, Any]:
     least_squares = LeastSquares().fit(X, y)
     full = np.r_[least_squares.predict(rows), least_squares.coef_]
     robust = np.concatenate([robust_standard_error(X, y, target) for target in (rows, None)])
-    return results | {"full: robust": _plain(full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1))}
+    return {"full: robust": _plain(full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1))}
 
 
 def calibrate_forestci(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:

@@ -55,6 +55,20 @@ def squared_errors(results: Results) -> pd.DataFrame:
     return _values_first(pd.DataFrame(rows))
 
 
+def bagging_contrasts(table: pd.DataFrame, column: str = "log_ratio") -> pd.DataFrame:
+    """For each pattern, the summaries of log(bagged MSE / unbagged MSE) on which section 4.4 rests."""
+    logs = table.pivot(index="model", columns=["r2", "rho", "selector"], values=column).sort_index(axis=1)
+    weak, by_selector = logs[0.3], logs[0.3].T.groupby("selector").mean()
+    return pd.DataFrame(
+        {
+            "weak": weak.mean(axis=1),
+            "strong": logs[0.7].mean(axis=1),
+            "correlation": (weak[0.6] - weak[0.2]).mean(axis=1),
+            "selector": by_selector.loc["ffsr"] - by_selector.loc["alasso"],
+        }
+    )
+
+
 def bab_cvs(results: Results) -> pd.DataFrame:
     """BaB's CV at each B1 and B2, averaged over the selectors, which share their data sets."""
     return pd.DataFrame(

@@ -70,9 +70,9 @@ class Example:
         return {**subsets, "pillai": SignificanceTest(), "lasso": lasso}
 
     def readings(self) -> dict[str, Any]:
-        """The selectors that `READINGS` names. Example 1 has none."""
+        """The selectors that `READINGS` names. Example 1 played no part in inferring them, so it can test Cp's."""
         if self.bootstrap == "pairs":
-            return {}
+            return {"doubled_cp": DoubledPenalty("cp", nested=True, min_size=1)}
         return {
             "doubled_cp": DoubledPenalty("cp", min_size=1),
             "sequential": SignificanceTest(sequential=True),

@@ -67,3 +67,8 @@ def test_users_text_stays_text_in_markdown(text):
 def test_numbers_do_not_show_the_last_bits():
     assert number(-1e-17) == "0.00"
     assert number(0.125 + 1e-16) == number(0.125 - 1e-16)
+
+
+def test_punctuation_stays_on_the_line_of_its_formula():
+    markup = render("Both $a$ and $b$.")
+    assert markup.count('class="unbroken"') == 1 and plain(markup.split('class="unbroken">')[1]) == "b."
