@@ -37,6 +37,15 @@ def test_the_studys_default_is_the_librarys():
     assert_allclose(found["ffsr: uniform"][3][len(rows) :], model.summary()["upper"])
 
 
+@pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
+def test_the_study_of_more_resamples_uses_them():
+    scenario, rng = scenarios.CONFIRMATION[-1], np.random.default_rng(1)
+    found = comparison.compare_with_more(comparison.Trial(scenario, 300, 400), np.random.default_rng(1))
+    X, y = scenario.sample(rng)
+    model = BaggedRegressor(n_resamples=400, random_state=draw_seed(rng)).fit(X, y)
+    assert_allclose(found["ffsr: blend more"][1][-X.shape[1] :], model.standard_error())
+
+
 def test_forestci_sees_our_replicates(rng):
     counts = rng.multinomial(30, np.full(30, 1 / 30), 2000)
     t = counts @ rng.normal(size=(30, 24))

@@ -53,3 +53,13 @@ def test_gaps_between_two_like_studies_are_standard_normal():
     table = pd.DataFrame({"method": "vod", "cv": ours, "cv_mcse": 0.08 * ours, "cv_published": theirs})
     gaps = duan_tables.gaps(table, "cv", pd.Series({"vod": 0.05}).rename_axis("method"), n_datasets=250)
     assert (gaps.mean(), gaps.std()) == pytest.approx((0, 1), abs=0.03)
+
+
+def test_the_contrasts_of_bagging_recover_effects_that_were_planted():
+    table = pd.DataFrame(
+        {**cell.labels, "selector": name} for cell in duan.cells(["M1", "M2"]) for name in duan.SELECTORS
+    )
+    weak = table["r2"] == 0.3
+    table["log_ratio"] = 0.05 - weak * (0.1 + 0.2 * (table["rho"] == 0.6) + 0.4 * (table["selector"] == "ffsr"))
+    expected = {"weak": -0.35, "strong": 0.05, "correlation": -0.2, "selector": -0.4}
+    assert duan_tables.bagging_contrasts(table).loc["M2"].to_dict() == pytest.approx(expected)
