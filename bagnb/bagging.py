@@ -145,7 +145,12 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         [0.12 0.21]
         """
         check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
-        bag = self._prepare(X, y, sample_weight, groups)
+        with inputs.fitting(self, X, y=y, sample_weight=sample_weight, groups=groups):
+            self._describe(self._prepare(X, y, sample_weight, groups))
+        return self
+
+    def _describe(self, bag: Bag) -> None:
+        """Set the public fitted attributes."""
         fits = bag.fits()
         self.n_aliased_, self.n_separated_ = bag.n_aliased, int(bag.separated[:, 0].sum())
         for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_"):
@@ -157,7 +162,6 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._names, dtype=object)
             self.selection_frequency_ = self._shaped(bag.engine.selection_frequency(fits), None)
         performance.warn_if_selection_stalls(bag, quick=True)
-        return self
 
     @property
     def counts_(self) -> Array:
@@ -563,7 +567,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             return None
         if self._bag.engine.selects:
             return inputs.new_rows(self, self._coding, X)
-        return X  # the fitted estimators check it
+        inputs.check_column_order(self, X)
+        return X  # the fitted estimators check the rest
 
     def _estimate(self, X: Any) -> Estimate:
         X = self._target(X)
@@ -666,7 +671,8 @@ def bootstrap_standard_error(
     """
     check_choice("bootstrap", bootstrap, ("pairs", "residual", "parametric"))
     model = BaggedRegressor(estimator, n_resamples, bootstrap, n_jobs, random_state)
-    bag = model._prepare(X, y, sample_weight, groups)
+    with inputs.fitting(model, X, y=y, sample_weight=sample_weight, groups=groups):
+        bag = model._prepare(X, y, sample_weight, groups)
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))
     diagnostics.warn_of_extreme_replicates(estimate)

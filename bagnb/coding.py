@@ -77,6 +77,23 @@ class Coding:
         frame = pd.DataFrame(X) if frame is None else frame
         return np.hstack([v.coded(frame.iloc[:, j]) for j, v in enumerate(self.variables)], dtype=float)
 
+    def of_rows(self, coded: Any) -> tuple["Coding", Any]:
+        """This coding and some of its coded rows, without the categories that those rows lack."""
+        if not self.has_factors:
+            return self, coded
+        variables, blocks = [], []
+        ends = np.cumsum([len(variable.columns) for variable in self.variables])
+        for variable, block in zip(self.variables, np.hsplit(coded, ends[:-1]), strict=True):
+            if variable.categories:
+                codes = (block @ np.arange(1, len(variable.categories))).astype(int)
+                present = np.unique(codes)
+                variables.append(Variable(variable.name, tuple(variable.categories[k] for k in present)))
+                blocks.append(codes[:, None] == present[1:])
+            else:
+                variables.append(variable)
+                blocks.append(block)
+        return Coding(variables), np.hstack(blocks, dtype=float)
+
 
 @lru_cache(maxsize=4)  # simulations and grid searches fit the same columns again and again
 def _all_numbers(names: tuple[str, ...]) -> Coding:

@@ -44,8 +44,9 @@ def warn_of_redundancy(bag: Bag, names: Sequence[str]) -> bool:
         left_out = listed([repr(names[relation.left_out]) for relation in sets])
         warn(
             f"Some columns say the same, since each follows exactly from the others: {'; '.join(described)}"
-            f"{'; and more' * (len(sets) > 5)}. Their effects are not identified. The intervals take the effect of "
-            f"{left_out} to be 0, and give none for it. Drop one column of each set. Predictions are not harmed.",
+            f"{'; and more' if len(sets) > 5 else ''}. Their effects are not identified. The intervals take the "
+            f"effect of {left_out} to be 0, and give none for it. Drop one column of each set. Predictions are not "
+            "harmed.",
             AliasedColumnWarning,
         )
     return bool(sets)

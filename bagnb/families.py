@@ -69,7 +69,8 @@ class Binomial(Generalised):
             raise ValueError(f"y contains NaN in row {missing.argmax()} (from 0). Drop such rows.")
         labels = pd.unique(values.ravel()).tolist()
         labels.sort(key=lambda label: (isinstance(label, str), label.casefold() if isinstance(label, str) else label))
-        order = getattr(getattr(y, "dtype", None), "categories", None)
+        column = y[y.columns[0]] if hasattr(y, "columns") else y
+        order = getattr(getattr(column, "dtype", None), "categories", None)
         if order is not None and hasattr(order, "__len__"):
             labels = [label for label in order if label in labels]
         if len(labels) != 2:

@@ -1,5 +1,7 @@
 """Checks on the data, made once at the door."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +12,10 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import _safe_indexing, check_array, check_consistent_length, check_X_y, get_tags, indexable
 from sklearn.utils.validation import validate_data
 
+from bagnb._checks import listed, warn
 from bagnb._types import Array
 from bagnb.coding import Coding, as_pandas
+from bagnb.exceptions import AssumptionWarning
 from bagnb.families import Family
 
 
@@ -44,6 +48,41 @@ class ScoresLabels(RegressorMixin):
                 raise ValueError(f"y must hold only the fitted classes, {classes[0]!r} and {classes[1]!r}.")
             y = (y == classes[1]).astype(float)
         return float(super().score(X, y, sample_weight))
+
+
+@contextmanager
+def fitting(owner: Any, X: Any, **by_row: Any) -> Iterator[None]:
+    """Surrounds a `fit`. If that fails, `owner` is left as it was, and not as a mixture of two fits.
+
+    `by_row` has the other arguments that hold a value for each row.
+    """
+    before = dict(vars(owner))
+    try:
+        for name, values in by_row.items():
+            if _is_reordered(getattr(values, "index", None), getattr(X, "index", None)):
+                warn(
+                    f"{name} has the index of X in another order, and rows are matched by position. To match them by "
+                    f"label, pass {name}.loc[X.index].",
+                    AssumptionWarning,
+                )
+        owner._column_labels = getattr(X, "columns", None)
+        yield
+    except BaseException:
+        owner.__dict__ = before
+        raise
+
+
+def check_column_order(owner: Any, X: Any) -> None:
+    """scikit-learn checks only names that are strings."""
+    labels = owner._column_labels
+    if not hasattr(owner, "feature_names_in_") and _is_reordered(getattr(X, "columns", None), labels):
+        raise ValueError(f"X has the fitted columns in another order. It must be {listed(list(map(repr, labels)))}.")
+
+
+def _is_reordered(labels: Any, others: Any) -> bool:
+    if not (isinstance(labels, pd.Index) and isinstance(others, pd.Index)) or labels.equals(others):
+        return False
+    return len(labels) == len(others) and bool(labels.isin(others).all() and others.isin(labels).all())
 
 
 def record_classes(owner: Any, data: Data) -> None:
@@ -87,6 +126,7 @@ def _coded(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Dat
 
 def new_rows(owner: BaseEstimator, coding: Coding, X: Any) -> Array:
     """Rows to predict at, coded as the fitted ones were."""
+    check_column_order(owner, X)
     if not coding.has_factors:
         return validate_data(owner, X, reset=False, dtype=np.float64)
     coded = coding.apply(validate_data(owner, X, reset=False, skip_check_array=True))
@@ -119,7 +159,8 @@ def with_design(owner: BaseEstimator, data: Data, sample_weight: Any, groups: An
         if len(rows) < 2:
             raise ValueError("Only 1 sample has a weight above zero, and at least 2 are needed.")
         categories = None if data.categories is None or data.categories.empty else data.categories.iloc[rows]
-        data = replace(data, X=_safe_indexing(data.X, rows), y=data.y[rows], categories=categories)
+        coding, X = data.coding.of_rows(_safe_indexing(data.X, rows))
+        data = replace(data, X=X, y=data.y[rows], coding=coding, categories=categories)
         weights = weights[rows]
         clusters = None if clusters is None else pd.factorize(clusters[rows])[0]
     if clusters is not None and clusters.max() == 0:

@@ -197,6 +197,58 @@ def test_an_exposure_gives_rate_ratios(run, trial):
     assert run(f"{file} --include age", "--target falls").says("notices", "--family poisson")
 
 
+@pytest.mark.parametrize(
+    ("formula", "y", "x", "name"),
+    [
+        ("y^2 ~ age", "y ** 2", "age", "age"),
+        ("falls / years ~ age", "falls / years", "age", "age"),
+        ("y - dose ~ age", "y - dose", "age", "age"),
+        ("y + 1 ~ log(age, 2)", "y + 1", "log(age) / log(2)", "log(age, 2)"),
+        ("y ~ I((age > 40) + (dose > 0))", "y", "1 * (age > 40) + 1 * (dose > 0)", "I((age > 40) + (dose > 0))"),
+        ("y ~ I(-(age > 40))", "y", "-1 * (age > 40)", "I(-(age > 40))"),
+        ("y ~ I(((age > 40) & (age < 60)) - (dose > 0))", "y", "1 * (40 < age < 60) - 1 * (dose > 0)", None),
+    ],
+)
+def test_arithmetic_in_a_formula_is_rs(run, trial, formula, y, x, name):
+    frame, file = trial
+    result = run(f"{file} --selector full", f"--formula '{formula}'")
+    fit = sm.OLS(frame.eval(y), sm.add_constant(frame.eval(x).to_numpy(float))).fit()
+    (found,) = result["coefficients"]
+    assert found["name"] == (name or found["name"])
+    assert (found["lower"] + found["upper"]) / 2 == pytest.approx(fit.params.iloc[1])
+
+
+def test_a_natural_spline_is_identified_and_predicts_as_in_statsmodels(run, trial, tmp_path):
+    frame, file = trial
+    frame[:30].to_csv(tmp_path / "new.csv", index=False)
+    result = run(f"{file} --selector full --predict {tmp_path}/new.csv", "--formula 'y ~ cr(age, df=4)'")
+    expected = smf.ols("y ~ cr(age, df=4, constraints='center')", frame).fit().get_prediction(frame[:30])
+    assert result.table["identified"].all() and len(result.table) == 4
+    gaps = pd.DataFrame(result["predictions"])["estimate"] - expected.predicted_mean
+    assert (gaps.abs() < 0.3 * expected.se_mean).all()
+
+
+def test_each_row_to_predict_keeps_its_own_exposure(run, trial, tmp_path):
+    new = tmp_path / "new.csv"
+    command = f"{trial[1]} --include age --exposure years --weights w --predict {new}", "--target falls"
+    new.write_text("age,years\n40,0.5\n40,50\n")
+    result = run(*command)
+    short, long = (row["new_upper"] - row["new_lower"] for row in result["predictions"])
+    assert short > 4 * long and result.says("notices", "no 'w'.*its mean")
+    for bad in "", "0", "-1":
+        new.write_text(f"age,years\n40,0.5\n40,{bad}\n")
+        assert "'years', row 3" in run(*command, 2)
+
+
+def test_clusters_that_are_merged_by_case_get_a_note(run, trial):
+    frame, file = trial
+    frame.assign(site=np.resize([a + b for a in "abcdefghijklmno" for b in "xyXY"], len(frame))).to_csv(
+        file, index=False
+    )
+    result = run(f"{file} --include age --cluster site")
+    assert result["n_clusters"] == 30 and result.says("notices", "letter case count as one cluster")
+
+
 def test_a_formula_matches_statsmodels(run, trial):
     frame, file = trial
     result = run(
@@ -245,6 +297,12 @@ def test_nothing_from_the_file_is_run(run, trial, tmp_path):
         ("--formula 'y ~ log(arm)'", "'arm' holds categories"),
         ("--formula 'y ~ age +* dose'", "cannot be read"),
         ("--formula 'y ~ y + age'", "both sides"),
+        ("--formula 'y:w ~ age'", "needs a response"),
+        ("--formula 'I(1 - cured) ~ age'", "'cured' holds categories.*--baseline"),
+        ("--formula 'y ~ I(age > 30 & age < 60)'", "each comparison in brackets"),
+        ("--formula 'y ~ sqrt(age, dose)'", "sqrt takes one argument"),
+        ("--formula 'y ~ age' --add dose", "'dose', which is not in the formula"),
+        ("--formula 'y ~ age' --baseline arm=b", "'arm', which is not in the model"),
         ("--formula 'y ~ age * dose' --selector lasso", "without its main effects"),
         ("--formula 'y ~ age' --keep dose", "no term of the model"),
         ("", "--target"),

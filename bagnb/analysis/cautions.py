@@ -26,6 +26,11 @@ _IN_OPTIONS = {
     r"bootstrap='pairs'": "the default --method",
     r"family='(\w+)'": r"--family \1",
 }
+_OF_AN_EVENT = {
+    "binomial": "logistic, for the probability that",
+    "poisson": "Poisson, for the rate at which",
+    "gaussian": "linear, for the share of rows in which",
+}
 
 
 def for_command_line(message: str, rows: pd.Index) -> str:
@@ -51,14 +56,15 @@ def about_the_target(request: Request, data: Regression, family: str) -> tuple[l
         if name in data.classes or family == "binomial":
             other, event = data.classes.get(name) or [f"{value:g}" for value in sorted(y.unique())]
             swap = f" --baseline {quoted(f'{name}={event}')} swaps them." if name in data.classes else ""
-            model = "logistic, for the probability" if family == "binomial" else "linear, for the share"
-            notices.append(f"The model is {model} that {name!r} is {event!r} (the event), and not {other!r}.{swap}")
+            model = _OF_AN_EVENT[family]
+            notices.append(f"The model is {model} {name!r} is {event!r} (the event), and not {other!r}.{swap}")
         elif request.family or request.exposure:
             continue
         elif y.nunique() == 2:
             warnings.append(
                 f"The target {name!r} has only two values. A linear model can predict beyond them; "
-                f"--family binomial gives probabilities and odds ratios{', for one target' * (data.y.shape[1] > 1)}."
+                "--family binomial gives probabilities and odds ratios"
+                + (", for one target." if data.y.shape[1] > 1 else ".")
             )
         elif y.min() >= 0 and (y % 1 == 0).all() and y.min() <= 2 and y.skew() > 0.3:
             notices.append(

@@ -69,8 +69,8 @@ def describe(analysis: Analysis) -> str:
     data, request = analysis.data, analysis.request
     (n, m), clusters = data.X.shape, f" in {data.design['cluster'].nunique()} clusters" if request.cluster else ""
     return (
-        f"{n} rows{clusters}, {m} predictor{'s' * (m != 1)}. {MODELS[analysis.family].capitalize()} model: bagged "
-        f"{SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
+        f"{n} rows{clusters}, {m} predictor{'' if m == 1 else 's'}. {MODELS[analysis.family].capitalize()} model: "
+        f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
     )
 
 

@@ -51,8 +51,8 @@ class Analysis:
 def analyze(request: Request, table: Table | None = None, new_table: Table | None = None) -> Analysis:
     """The tables, if given, stand in for the request's files."""
     data, notices, remarks = _read(request, table)
-    X_new, new_weights, labels, new_notices = _read_new_rows(request, data, new_table)
     family = family_for(request, data)
+    X_new, new_weights, labels, new_notices = _read_new_rows(request, data, family, new_table)
     name, selector = selector_for(request, data, family)
     y, weights = _response_and_weights(data)
     model = BaggedRegressor(selector, request.n_resamples, METHODS[request.method].bootstrap, -1, request.seed)
@@ -115,9 +115,9 @@ def _read(request: Request, table: Table | None) -> tuple[Regression, list[str],
 
 
 def _read_new_rows(
-    request: Request, data: Regression, table: Table | None
+    request: Request, data: Regression, family: str, table: Table | None
 ) -> tuple[pd.DataFrame, Array | None, pd.Series | None, list[str]]:
-    """X, the weights or exposures if the file has them, the labels, and notices."""
+    """X, the weights for intervals for new observations, the labels, and notices."""
     if not request.predict and table is None:
         return data.X.iloc[:0], None, None, []
     with _about(request.predict):
@@ -126,14 +126,28 @@ def _read_new_rows(
             Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal
         )
         X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
-        weights = None
-        if given and all(map(table.has, given)):
-            weights = np.prod([table.numbers(table.find(name)) for name in given], axis=0)
-            weights = weights if np.all(weights > 0) else None
+        weights = None if family == "binomial" else _new_weights(request, data, table)
     used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
     column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
     labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
     return X, weights, labels, [f"In the rows to predict: {notice}" for notice in table.notices]
+
+
+def _new_weights(request: Request, data: Regression, table: Table) -> Array | None:
+    """Of the rows to predict, on the scale that the fit used."""
+    parts = {}
+    for part in data.design.columns.intersection(["weights", "exposure"]):
+        name, mean = getattr(request, part), data.design[part].mean()
+        if table.has(name):
+            values = table.numbers(table.find(name))
+            if not (positive := values > 0).all():
+                row = table.rows[int(positive.argmin())]
+                raise InputError(f"Column {name!r}, row {row}: the value must be above 0.")
+        else:
+            values = np.full(len(table.rows), mean)
+            table.notices.append(f"There is no {name!r}, so intervals for new observations take its mean, {mean:.4g}.")
+        parts[part] = values / mean if part == "weights" else values
+    return np.prod(list(parts.values()), axis=0) if parts else None
 
 
 @contextmanager
@@ -194,8 +208,7 @@ def _predictions(
         values += model.confidence_interval(X, request.level, request.method)
     if len(X) and not hasattr(model, "event_"):
         if len(data.X) * (1 - request.level) >= request.level + 0.05:
-            relative = None if weights is None else weights / data.design.get("weights", np.ones(1)).mean()
-            values += model.prediction_interval(X, request.level, sample_weight=relative)
+            values += model.prediction_interval(X, request.level, sample_weight=weights)
             names += ["new_lower", "new_upper"]
         else:
             notices.append(f"{len(data.X)} rows are too few for {request.level:.0%} intervals for new observations.")

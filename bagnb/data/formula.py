@@ -1,10 +1,9 @@
 """A model formula, by formulaic.
 
 formulaic runs the parts of a formula as Python. So nothing from the file reaches it: each column's name is
-replaced by a symbol, and each category by its number. What is left may only call the functions below.
+replaced by a symbol, and each category by its number. What is left may only call the functions in `expressions`.
 """
 
-import ast
 import itertools
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -13,24 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bagnb._checks import listed
 from bagnb.coding import Variable
+from bagnb.data import expressions
 from bagnb.data.cells import InputError
 
-_FUNCTIONS = {
-    "log": np.log,
-    "log2": np.log2,
-    "log10": np.log10,
-    "log1p": np.log1p,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-}
-_FORMULAIC = ["I", "bs", "cr", "poly", "center", "scale"]
-_ARITHMETIC = (
-    ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop, ast.Load,
-    ast.keyword, ast.List, ast.Tuple, ast.Constant,
-)  # fmt: skip
 _NAME = r"`[^`]*`|[^\W\d][\w.]*"
 _TOKEN = re.compile(
     rf"C\(\s*(?P<factor>{_NAME})\s*\)|(?P<other>'[^']*'|\"[^\"]*\"|\.?\d[\d.]*(?:e-?\d+)?)"
@@ -61,10 +46,13 @@ class Formula:
         right = _TOKEN.sub(
             lambda match: self._rewritten(match, resolve, lambda: others(self.responses)), text[cut + 1 :]
         )
-        self._left, self._right = _parsed(left, self._readable), self._with_main_effects(_parsed(right, self._readable))
+        self._left = _parsed(" + ".join(expressions.responses(left)), self._readable)
+        self._right = self._with_main_effects(_parsed(right, self._readable))
+        if len(self._left) > 1:
+            self.notices.append("Each part before the ~ is a target of its own. For their sum, put I() around them.")
         used = {self.names[int(k)] for term in self._right for k in re.findall(r"_(\d+)_", ":".join(term))}
         self.predictors = [name for name in self.names if name in used]
-        if not self._left or not self._right:
+        if not self.responses or not self._right:
             raise InputError("The formula needs a response before its ~, and at least one term after it.")
         if both := used & set(self.responses):
             raise InputError(f"{both.pop()!r} is on both sides of the formula.")
@@ -86,7 +74,7 @@ class Formula:
         return f"_{self.names.index(name)}_"
 
     def _readable(self, text: str) -> str:
-        return re.sub(r"_(\d+)_", lambda symbol: self.names[int(symbol[1])], text)
+        return re.sub(r"_(\d+)_", lambda symbol: self.names[int(symbol[1])], text.replace(expressions.AS_NUMBER, ""))
 
     def _rewritten(self, match: re.Match[str], resolve: Callable[[str], str], others: Callable[[], list[str]]) -> str:
         if match["dot"]:
@@ -94,7 +82,8 @@ class Formula:
         if match["other"] or match["after"] or match["name"] in ("True", "False", "None"):
             return match[0].removeprefix("np.")
         name = resolve((match["factor"] or match["name"]).strip("`"))
-        self.categorical += [name] * bool(match["factor"])
+        if match["factor"]:
+            self.categorical.append(name)
         return self._symbol(name)
 
     def _with_main_effects(self, terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
@@ -119,7 +108,7 @@ class Formula:
         spec = self._specs.get(side) or " + ".join(":".join(term) for term in terms)
         try:
             with np.errstate(all="ignore"):
-                matrix = model_matrix(spec, data, context=_FUNCTIONS, na_action="ignore")
+                matrix = model_matrix(spec, data, context=expressions.functions(), na_action="ignore")
         except Exception as error:  # the transforms raise errors of many kinds
             raise InputError(f"The formula cannot be computed. {self._readable(str(error))}") from None
         self._specs[side] = matrix.model_spec
@@ -132,7 +121,7 @@ class Formula:
 
         names = [
             " × ".join(re.sub(r"(_\d+_)(?:\[T\.(\d+)\])?", category, part) for part in name.split(":"))
-            for name in matrix.columns
+            for name in matrix.columns.str.replace(expressions.AS_NUMBER, "")
         ]
         columns = pd.DataFrame(matrix.to_numpy(float), raw.index, names).iloc[:, 1:]
         if not np.isfinite(columns.to_numpy()).all():
@@ -170,27 +159,4 @@ def _parsed(text: str, readable: Callable[[str], str]) -> list[tuple[str, ...]]:
     terms = [tuple(factor.expr for factor in term.factors) for term in parsed]
     if ("1",) not in terms:
         raise InputError("Every model has an intercept, so the formula cannot remove it with 0 or -1.")
-    for factor in {factor for term in terms for factor in term}:
-        _check_expression(factor, readable)
-    return [term for term in terms if term != ("1",)]
-
-
-def _check_expression(factor: str, readable: Callable[[str], str]) -> None:
-    allowed = [*_FUNCTIONS, *_FORMULAIC]
-
-    def is_plain(node: ast.AST) -> bool:
-        if isinstance(node, ast.Call):
-            return isinstance(node.func, ast.Name) and node.func.id in allowed
-        if isinstance(node, ast.Name):
-            return node.id in allowed or bool(re.fullmatch(r"_\d+_", node.id))
-        return isinstance(node, _ARITHMETIC)
-
-    try:
-        plain = all(map(is_plain, ast.walk(ast.parse(factor, mode="eval"))))
-    except SyntaxError:
-        plain = False
-    if not plain:
-        raise InputError(
-            f"The formula cannot use {readable(factor)!r}. It takes arithmetic, C(column) for categories (see "
-            f"--baseline), and the functions {listed(allowed, 20)}."
-        )
+    return [tuple(expressions.checked(factor, readable) for factor in term) for term in terms if term != ("1",)]

@@ -84,6 +84,8 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     with_missing = _named(table, roles.missing_category)
     coded = _named(table, roles.categorical) | with_missing | {c for c in baselines if c not in responses}
     columns = _predictors(table, roles, responses, set(design.values()), coded)
+    if unused := [column for column in baselines if column not in responses and column not in columns]:
+        raise InputError(f"--baseline names {unused[0].name!r}, which is not in the model.")
 
     values = {column: _response(table, column) for column in _ordered(table, roles.targets)}
     subtotals = np.zeros(len(table.rows), bool)
@@ -130,6 +132,8 @@ def _with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
     formula = Formula(roles.formula, lambda name: table.find(name).name, others)
     if roles.include or (roles.targets and _named(table, roles.targets) != _named(table, formula.responses)):
         raise InputError("--formula names the target and the predictors, so leave out --target and --include.")
+    if unused := [column for column in _ordered(table, roles.add) if column.name not in formula.predictors]:
+        raise InputError(f"--add names {unused[0].name!r}, which is not in the formula. Put it there.")
     table.notices += formula.notices
     named = {"targets": formula.responses, "include": formula.predictors, "add": (), "keep": ()}
     return replace(roles, categorical=[*roles.categorical, *formula.categorical], **named), formula  # type: ignore[arg-type]
@@ -201,6 +205,8 @@ def _response(table: Table, column: Column) -> Array:
 
 def _design_values(table: Table, part: str, column: Column) -> Array:
     if part == "cluster":
+        if _spellings(column, np.ones(len(table.rows), bool))[1]:
+            table.notices.append(f"Labels in {column.name!r} that differ only in letter case count as one cluster.")
         return _values(table, column, True)
     if not column.holds_numbers:
         raise InputError(f"--{part} takes a column of numbers, but {column.name!r} is {screening.HOLDS[column.kind]}.")
@@ -302,7 +308,13 @@ def _responses(
         elif column in baselines:
             raise InputError(f"--baseline is for categories, but the target {column.name!r} holds numbers.")
         y[column.name] = found[complete].astype(float)
-    y = formula.response(y) if formula is not None and formula.transforms_response else y
+    if formula is not None and formula.transforms_response:
+        if classes:
+            raise InputError(
+                f"The target {next(iter(classes))!r} holds categories, so the formula cannot compute with it. "
+                "--baseline chooses the one that is not the event."
+            )
+        y = formula.response(y)
     if (constant := y.columns[y.nunique() == 1]).size:
         raise InputError(f"The target {constant[0]!r} is constant, so there is nothing to predict.")
     return y, classes

@@ -60,7 +60,11 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         >>> print(model.coef_names_, model.coef_.round(1))
         ['zone: north'] [5.]
         """
-        data = inputs.with_design(self, validate(self, self, X, y), sample_weight)
+        with inputs.fitting(self, X, y=y, sample_weight=sample_weight):
+            self._fit(inputs.with_design(self, validate(self, self, X, y), sample_weight))
+        return self
+
+    def _fit(self, data: inputs.Data) -> None:
         design = make_design(self, data)
         out = fit_resamples(self, design, ORIGINAL, 1)
         warn_of_separation(design, out.separated, data.coding.columns)
@@ -71,7 +75,6 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         self.intercept_, self.coef_ = values[0], values[1:].T
         self.support_ = np.atleast_2d(self.coef_ != 0).any(axis=0)
         self._describe(design)
-        return self
 
     def predict(self, X: ArrayLike) -> Array:
         """The mean response: the probability of the event, or the rate, in those families.
