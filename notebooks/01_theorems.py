@@ -412,9 +412,7 @@ card.claim(
 # ## Scorecard
 
 # %% jupyter={"source_hidden": true}
-card.skip(
-    "1.3.1: the fast FSR rule", "Garbled in our copy. Table 6.3 fits both the largest model and the first crossing."
-)
+card.skip("1.3.1: the fast FSR rule", "Garbled in our copy, so we follow the general rule that comes just before it.")
 card.show(
     f"Slips in the text of Duan's theory. The largest is a formula for a rival method's average variance, which gives"
     f" {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."

@@ -225,12 +225,14 @@ paths = pd.DataFrame(
 fig, ax = panels()
 for _, piece in paths.groupby((paths["degree"].diff() != 0).cumsum()):
     (line,) = ax.plot(piece["selected"], color=COLOURS["standard"])
+    above = piece["selected"].mean() > piece["bagged"].mean()  # keeps the label off the other curve
     ax.annotate(
         f"degree {piece['degree'].iloc[0]}",
         (piece.index.to_numpy().mean(), piece["selected"].mean()),
-        (5, -5),
+        (4, 4) if above else (-4, -4),
         textcoords="offset points",
-        va="top",
+        ha="left" if above else "right",
+        va="bottom" if above else "top",
         color=COLOURS["standard"],
     )
 line.set_label("selected by Cp")
@@ -630,7 +632,7 @@ card.show(
     f"Efron's standard error of 8.02 for one man is typically {plain.median():.1f} in our runs. He finds that choosing"
     f" the model multiplies the typical error by 1.52, and we find {typical['to naive']:.2f}. Other"
     " readings of his calculation come near both, but none is proven. Kwon's standard error of 4.76 comes out at"
-    f" {mean.at[('kwon', 'all'), 'smoothed sd']:.2f}, for no known reason."
+    f" {runs.loc[('kwon', 'all'), 'smoothed sd'].median():.2f}, for no known reason."
 )
 
 # %% jupyter={"source_hidden": true}

@@ -311,7 +311,8 @@ cp_test = (
     f"Zhao's gap is {their_from_aic:.2f}. One as large arises in {as_far['cp']:.1%} of our samples with Cp as printed,"
     f" and in {as_far['doubled_cp']:.1%} with twice the penalty."
 )
-show.text(cp_test)
+supported = as_far["cp"] < 0.01 < as_far["doubled_cp"] and n_datasets >= 100
+show.text(cp_test + (" So a table that was not used to find that reading supports it." if supported else ""))
 
 # %% [markdown]
 # ## What do the regions cover?
@@ -524,8 +525,14 @@ def sd_group(k: int, which: int | slice) -> tuple:
 for k in examples:
     judge(f"Table 2.{k}: centres", (his(k, "center"), centres[k], 0.005, his(k, "sd")))
 judge("Table 2.1: standard deviations", sd_group(1, slice(5)))
-cause = inferred(not zhao.outside(their_from_aic, from_aic["doubled_cp"], 0.005), cp_test)
-card.among("Table 2.1: the gap between Cp's centre and AIC's", their_from_aic, from_aic["cp"], over="samples", **cause)
+card.among(
+    "Table 2.1: the gap between Cp's centre and AIC's",
+    their_from_aic,
+    from_aic["cp"],
+    over="samples",
+    why=f"{cp_test} That reading comes from example 2.",
+    difference=UNEXPLAINED if zhao.outside(their_from_aic, from_aic["doubled_cp"], 0.005) else CANDIDATE,
+)
 for i, (name, reading) in enumerate(zip(SELECTORS, INFERRED, strict=True)):
     evidence = f'With the reading "{NAMES[reading]}", {misses(name, reading)} are outside.'
     cause = inferred(misses(name, reading) <= 1, evidence, AMBIGUITY if name == "pillai" else CANDIDATE)

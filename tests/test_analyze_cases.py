@@ -205,6 +205,8 @@ def test_an_exposure_gives_rate_ratios(run, trial):
         ("y - dose ~ age", "y - dose", "age", "age"),
         ("y + 1 ~ log(age, 2)", "y + 1", "log(age) / log(2)", "log(age, 2)"),
         ("y ~ I((age > 40) + (dose > 0))", "y", "1 * (age > 40) + 1 * (dose > 0)", "I((age > 40) + (dose > 0))"),
+        ("y ~ I(1E+2 * dose)", "y", "100 * dose", None),
+        ("y ~ as.factor(cured)", "y", "cured == 'yes'", "cured: yes"),
         ("y ~ I(-(age > 40))", "y", "-1 * (age > 40)", "I(-(age > 40))"),
         ("y ~ I(((age > 40) & (age < 60)) - (dose > 0))", "y", "1 * (40 < age < 60) - 1 * (dose > 0)", None),
     ],

@@ -18,7 +18,8 @@ from bagnb.data.cells import InputError
 
 _NAME = r"`[^`]*`|[^\W\d][\w.]*"
 _TOKEN = re.compile(
-    rf"C\(\s*(?P<factor>{_NAME})\s*\)|(?P<other>'[^']*'|\"[^\"]*\"|\.?\d[\d.]*(?:e-?\d+)?)"
+    rf"(?:C|factor|as\.factor)\(\s*(?P<factor>{_NAME})\s*\)"
+    r"|(?P<other>'[^']*'|\"[^\"]*\"|\.?\d[\d.]*(?:[eE][-+]?\d+)?)"
     rf"|(?P<name>{_NAME})(?P<after>\s*(?:\(|=(?!=)))?|(?P<dot>\.)"
 )
 
