@@ -1,6 +1,7 @@
 """Rewrite the nbval notebooks in tests/expected/: `make expected`, or `make expected CHAPTERS=05`."""
 
 import os
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -19,14 +20,19 @@ def isolate(cache: str) -> None:
 
 
 def stripped(notebook: NotebookNode) -> NotebookNode:
-    """Without what changes from run to run or is never compared: images, timings, random cell ids."""
+    """Without what changes from run to run or is never compared: images, timings, cell ids, the compile notice."""
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
     for position, cell in enumerate(notebook.cells):
         cell.id, cell.metadata = f"cell-{position}", {"tags": cell.metadata.get("tags", [])}
-        for output in cell.get("outputs", []):
+        if cell.cell_type != "code":
+            continue
+        for output in cell.outputs:
             if "data" in output:
                 output.metadata = {}
                 output.data.pop("image/png", None)
+            elif "text" in output:
+                output.text = re.sub(r"bagnb: compiling.*\n", "", output.text)
+        cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
     return notebook
 
 

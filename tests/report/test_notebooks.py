@@ -6,7 +6,7 @@ import jupytext
 import nbformat
 import numpy as np
 import pytest
-from refresh_expected import EXPECTED
+from refresh_expected import EXPECTED, stripped
 
 from bagnb.report.chapters import Chapter, all_chapters, plan
 from bagnb.report.execute import execute
@@ -71,3 +71,10 @@ def test_the_quick_profile_is_the_notebooks_defaults():
 def test_users_copies_of_released_notebooks_still_run(name, parameters):
     chapter = Chapter(EXPECTED.parent / "stored" / "notebooks" / f"{name}.py")
     assert Page.read(execute(chapter, parameters), name, "", parameters).summary.answer
+
+
+def test_stored_output_does_not_depend_on_what_was_compiled_before():
+    notice = "bagnb: compiling, which takes up to half a minute.\n"
+    outputs = [nbformat.v4.new_output("stream", name="stderr", text=text) for text in (notice, notice + "A warning\n")]
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=outputs)], metadata={"kernelspec": {}})
+    assert [output.text for output in stripped(notebook).cells[0].outputs] == ["A warning\n"]
