@@ -86,7 +86,8 @@ def trials(listed: list) -> list[Trial]:
 # A *corrected* method subtracts the noise that comes from using only $B$ resamples (Wager, Hastie and Efron 2014).
 # We judge each by its **bias ratio**, the average standard error over the true one; its **CV**, the sd of the
 # standard error over its mean; and **coverage**, how often its 95% interval holds the true value. There are six
-# families of simulated data. A *cell* is one of Duan's settings.
+# families of simulated data. A *cell* is one of Duan's settings. A ratio taken over few data sets runs high, because
+# the true error is itself estimated; ours are corrected for that.
 #
 # | Family | What changes from [Duan's design](02_simulation.html) |
 # |---|---|
@@ -423,7 +424,8 @@ by_effect = pd.concat([tall, wide])
 show.save("coverage_by_effect", by_effect)
 show.figure(
     fig,
-    "How often a 95% interval holds the true coefficient. There is a line for each design and selector.",
+    "How often a 95% interval holds the true coefficient. There is a line for each design and selector; the wide"
+    " designs use fast FSR alone.",
     by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage"),
     3,
 )
@@ -432,7 +434,7 @@ show.table(
         **{"lowest coverage": ("coverage", "min"), "MC error": ("coverage_mcse", "max"), "length": ("length", "mean")}
     ),
     "The worst effect size and selector in each design (rows × predictors). Length is relative to the full model's"
-    " HC3 interval.",
+    " HC3 interval, which does not exist with more predictors than rows.",
     3,
 )
 
@@ -469,7 +471,7 @@ show.table(show.with_errors(clustered, 3), "Predictions over both selectors, and
 # %%
 others = [worst_cases.OtherEstimator(name, n_resamples_estimators) for name in worst_cases.ESTIMATORS]
 estimators = worst_cases.estimator_table(runner.run(worst_cases.other_estimator, others, n_datasets_estimators, 2))
-show.table(show.with_errors(estimators), "The default standard error of predictions, and how often it was flagged.")
+show.table(show.with_errors(estimators), "The default standard error of predictions, and the shares of fits that warn.")
 
 # %% [markdown]
 # ## Real populations
@@ -484,19 +486,27 @@ found = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datas
 populations = worst_cases.population_table(found)
 show.table(populations, "Bagged fast FSR, with the default 95% intervals, on samples of n rows.", 3)
 
+# %% jupyter={"source_hidden": true}
+hardest = populations.loc[populations["worst row"].idxmin()]
+show.text(
+    f"The default interval for a prediction aims at 95% on average over rows, and not at each. In `{hardest['name']}`"
+    f" the average is {hardest['predictions covered']:.1%}, and the worst row has **{hardest['worst row']:.1%}**. Over"
+    f" the three populations, the least covered coefficient has {populations['worst coefficient'].min():.1%}."
+)
+
 # %% [markdown]
 # ## Scorecard
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
     OWN_AIMS,
-    too_few("n_datasets", n_datasets, 150)
+    too_few("n_datasets", n_datasets, 100)
     or other_settings(per_family=(per_family, 0), n_resamples=(n_resamples, 300)),
 )
 why = "See the section above."
 card.claim(
     "The default wins on the development scenarios",
-    "an aim",
+    "aim: meets the most aims",
     LABELS[winner],
     winner == "default",
     why="Another method meets as many aims with a lower CV, or more.",
@@ -524,7 +534,7 @@ card.claim(
 card.claim(
     "Coverage of predictions in every family",
     "aim: at least 93%",
-    f"{default['lowest coverage']:.1%} or more",
+    f"{show.lower_bound(default['lowest coverage'])} or more",
     default["lowest coverage"] >= 0.93,
     error=f"{noise['coverage_mcse']:.1%}",
     why=why,
@@ -535,7 +545,7 @@ for item, table, aim in ("three or more", tall_uniform, 0.93), ("two or fewer", 
     card.claim(
         f"Coverage of a coefficient at every effect size, with {item} rows a predictor",
         f"aim: at least {aim:.0%}",
-        f"{worst['coverage']:.1%} or more",
+        f"{show.lower_bound(worst['coverage'])} or more",
         worst["coverage"] >= aim,
         error=f"{worst['coverage_mcse']:.1%}",
         why=why,
@@ -543,11 +553,14 @@ for item, table, aim in ("three or more", tall_uniform, 0.93), ("two or fewer", 
 length = tall_uniform.groupby("design")["length"].mean().max()
 card.claim("Length of that interval beside HC3's", "aim: at most 1", f"{length:.3f} or less", length <= 1, why=why)
 lowest = rare.min(axis=None)
-card.claim("Coverage at a rare category", "aim: at least 93%", f"{lowest:.1%} or more", lowest >= 0.93, why=why)
+card.claim(
+    "Coverage at a rare category", "aim: at least 93%", f"{show.lower_bound(lowest)} or more", lowest >= 0.93, why=why
+)
 card.claim(
     "Bias ratio and coverage of predictions, with 30 or more clusters",
     "aim: 0.85 to 1.15, and at least 93%",
-    f"{allowed['bias_ratio'].min():.2f} to {allowed['bias_ratio'].max():.2f}, and {allowed['coverage'].min():.1%} or more",
+    f"{allowed['bias_ratio'].min():.2f} to {allowed['bias_ratio'].max():.2f},"
+    f" and {show.lower_bound(allowed['coverage'].min())} or more",
     allowed["bias_ratio"].between(0.85, 1.15).all() and allowed["coverage"].min() >= 0.93,
     why=why,
 )
@@ -576,12 +589,12 @@ advice = [
     (
         "predictions, in general",
         LABELS[winner],
-        f"holds the true mean at least {confirmed.at[winner, 'lowest coverage']:.1%} in every family",
+        f"holds the true mean at least {show.lower_bound(confirmed.at[winner, 'lowest coverage'])} in every family",
     ),
     (
         "a test of one coefficient",
         LABELS[for_effects],
-        f"covers real effects {real.loc[for_effects].min():.0%} of the time or more",
+        f"covers real effects {show.lower_bound(real.loc[for_effects].min())} of the time or more",
     ),
     (
         "no further fits",
@@ -600,25 +613,28 @@ advice = [
     ),
 ]
 show.table(pd.DataFrame(advice, columns=["if you want", "use", "evidence"]), "In short.")
+covered = show.lower_bound(default["lowest coverage"])
+ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
+on_tall, on_wide = (table["coverage"].min() for table in (tall_uniform, wide_uniform))
 show.finding(
-    f"A new standard error, a blend of Duan's and Efron's, averages {default['lowest ratio']:.2f} to"
-    f" {default['highest ratio']:.2f} times the true one in six families of simulated data. Its 95% intervals hold the"
-    f" true mean response at least {default['lowest coverage']:.1%} of the time, on average over rows."
+    f"A new standard error, a blend of Duan's and Efron's, averages {ratio_range} times the true one in six families of"
+    f" simulated data. Its 95% intervals hold the true mean response at least {covered} of the time, on average over rows."
 )
 show.headline(
-    f"After selection, textbook 95% intervals hold the true mean as seldom as {confirmed.at['naive', 'lowest coverage']:.0%}"
-    f" of the time; bagnb's do at least {default['lowest coverage']:.0%}. Its intervals for coefficients hold the true"
-    f" value at least {min(tall_uniform['coverage'].min(), wide_uniform['coverage'].min()):.0%} of the time, at any"
-    " effect size."
+    "In simulations of selection, textbook 95% intervals hold the true mean as seldom as"
+    f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time, on average over rows, and bagnb's at least {covered}."
+    f" Its intervals for coefficients hold the true value at least {show.lower_bound(min(on_tall, on_wide))} of the time,"
+    " at any effect size."
 )
 show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
-    f" scenarios that were not used to design it. Its bias ratio is {default['lowest ratio']:.2f} to"
-    f" {default['highest ratio']:.2f} across the families. Its 95% intervals hold the true mean response at least"
-    f" {default['lowest coverage']:.1%} of the time on average over rows, at {default['length']:.0%} of the length of the full"
-    f" model's. Coefficients get the **uniform interval**, which holds the true coefficient at least {tall_uniform['coverage'].min():.0%}"
-    f" of the time at every effect size when there are three rows a predictor, and {wide_uniform['coverage'].min():.0%} on wide"
-    " data with a sparse truth."
+    f" scenarios that were not used to design it. Its standard error averages {ratio_range} times the true one. Its 95%"
+    f" intervals hold the true mean response at least {covered} of the time on average over rows, at"
+    f" {default['length']:.0%} of the length of the full model's. Coefficients get the **uniform interval**, which holds"
+    f" the true coefficient at least {show.lower_bound(on_tall)} of the time at every effect size when there are three"
+    f" rows a predictor, and {show.lower_bound(on_wide)} on wide data with a sparse truth. Samples from real data can be"
+    f" harder: there the least covered prediction has {hardest['worst row']:.0%}, and the least covered coefficient"
+    f" {populations['worst coefficient'].min():.0%}."
 )
 
 # %% [markdown]
@@ -629,6 +645,8 @@ show.answer(
 # - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, directed by D. Boos and L. Stefanski.
 # - Efron, B. (2014). Estimation and accuracy after model selection. *Journal of the American Statistical Association*
 #   109.
+# - Efron, B., Hastie, T., Johnstone, I. and Tibshirani, R. (2004). Least angle regression. *Annals of Statistics* 32.
+# - Fair, R. C. (1978). A theory of extramarital affairs. *Journal of Political Economy* 86.
 # - Kabaila, P. and Wijethunga, C. (2019). Confidence intervals centred on bootstrap smoothed estimators. *Australian &
 #   New Zealand Journal of Statistics* 61.
 # - Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the jackknife and the

@@ -224,22 +224,23 @@ for item, shares, aim, error in [
     aims.claim(
         f"Coverage of {item}",
         f"aim: at least {aim:.0%}",
-        f"{shares.min():.1%} or more",
+        f"{show.lower_bound(shares.min())} or more",
         shares.min() >= aim,
         error=f"{error:.1%}",
         why=f"Missed for {show.listing(shares.index[shares < aim])}.",
     )
 aims.rows[:0] = card.rows
 aims.show()
+for_means, for_effects = show.lower_bound(covered.min()), show.lower_bound(worst.min())
 show.headline(
-    f"For simulated yes/no outcomes and counts, 95% intervals hold the true mean at least {covered.min():.1%} of the"
+    f"For simulated yes/no outcomes and counts, 95% intervals hold the true mean at least {for_means} of the"
     f" time. For real counts of doctor's visits, the error bars are typically {understated:.1f} times the textbook's."
 )
 show.answer(
     f"For heart disease the honest errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
     f" counts typically {understated:.1f} times. In {len(confirmation)} simulated scenarios, the default standard error"
     f" of a predicted risk or rate averages **{ratios.min():.2f} to {ratios.max():.2f}** times the truth. 95% intervals"
-    f" hold the true mean at least {covered.min():.1%} of the time, and each coefficient at least {worst.min():.1%}."
+    f" hold the true mean at least {for_means} of the time, and each coefficient at least {for_effects}."
 )
 
 # %% [markdown]

@@ -231,8 +231,9 @@ show.answer(
 # %% [markdown]
 # ## References
 #
+# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, directed by D. Boos and L. Stefanski.
 # - Efron, B. (2014). Estimation and accuracy after model selection. *Journal of the American Statistical Association*
 #   109.
-# - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, directed by D. Boos and L. Stefanski.
+# - Efron, B., Hastie, T., Johnstone, I. and Tibshirani, R. (2004). Least angle regression. *Annals of Statistics* 32.
 #
-# The standard errors blend the methods of these two.
+# The standard errors blend the methods of the first two. The third is the source of the example data.

@@ -96,6 +96,12 @@ def listing(items: Iterable[object], empty: str = "none") -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def lower_bound(share: float, digits: int = 1) -> str:
+    """A percentage rounded down, so that "at least" is true of it."""
+    scale = 10 ** (digits + 2)
+    return f"{np.floor(round(share * scale, 6)) / scale:.{digits}%}"
+
+
 def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
     """Join each measure and its column `<name>_mcse` as "value ± error"."""
     joined = {

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from bagnb._types import Array
 
@@ -34,7 +35,8 @@ def coverage(estimates: Array, errors: Array, truth: Array | float) -> Measure:
 def bias_ratio(estimates: Array, errors: Array) -> Measure:
     """The mean standard error over the true standard deviation of the estimates (Duan 4.2).
 
-    A target whose estimate never varies has no ratio, and is left out of the average.
+    A target whose estimate never varies has no ratio, and is left out of the average. Dividing by a sample's
+    standard deviation makes a ratio too large, by 9% with 10 data sets and 0.8% with 100. That is taken out.
     """
     estimates, errors = (np.reshape(values, (len(values), -1)) for values in (estimates, errors))
     varies = np.ptp(estimates, axis=0) > 0
@@ -42,6 +44,7 @@ def bias_ratio(estimates: Array, errors: Array) -> Measure:
         return Measure(np.nan, np.nan)
     estimates, errors = estimates[:, varies], errors[:, varies]
     sd, relative = _sd(estimates)
+    sd = sd * _mean_inverse_sd(len(estimates))
     ratio = errors.mean(axis=0) / sd
     return _measure(ratio, errors / sd - ratio * relative)
 
@@ -76,6 +79,11 @@ def _sd(values: Array) -> tuple[Array, Array]:
     """The standard deviation, and each data set's influence on its logarithm (up to a constant)."""
     variance = values.var(axis=0, ddof=1)
     return np.sqrt(variance), np.square(values - values.mean(axis=0)) / np.where(variance > 0, 2 * variance, np.inf)
+
+
+def _mean_inverse_sd(n: int) -> float:
+    """The mean of 1 / sd over samples of n standard normals. With two there is none, and nothing is corrected."""
+    return float(np.sqrt((n - 1) / 2) / special.poch((n - 2) / 2, 0.5)) if n > 2 else 1.0
 
 
 def _measure(value: Array, influence: Array) -> Measure:

@@ -61,14 +61,21 @@ def covers(interval: tuple[Array, Array], truth: Array | float) -> Array:
     return (interval[0] <= truth) & (truth <= interval[1])
 
 
+def _hc3_lengths(X: Array, y: Array) -> Array:
+    """Of the full model's 95% intervals for the coefficients. It has none without residual degrees of freedom."""
+    degrees = len(y) - X.shape[1] - 1
+    if degrees < 1:
+        return np.full(X.shape[1], np.nan)
+    return 2 * stats.t.ppf(0.975, degrees) * robust_standard_error(X, y, None)
+
+
 def each_effect(shape: Shape, rng: np.random.Generator) -> dict[str, Any]:
     """The first coefficient at each effect size, on the same predictors and errors. Three others are clearly real."""
     X, seed = shape.predictors(rng), draw_seed(rng)
     sd = np.abs(X[:, 0]) + 0.2 if shape.unequal else np.ones(shape.n)
     rest = 0.5 * X[:, [1, 4, 7]].sum(axis=1) + sd * rng.normal(size=shape.n)
     true_error = np.linalg.norm(np.linalg.pinv(X - X.mean(axis=0))[0] * sd)
-    hc3 = 2 * stats.t.ppf(0.975, shape.n - shape.m - 1) * robust_standard_error(X, rest, None)[0]
-    results: dict[str, Any] = {"hc3": hc3}
+    results: dict[str, Any] = {"hc3": np.full(len(EFFECTS), _hc3_lengths(X, rest)[0])}
     for name, selector in duan.SELECTORS.items():
         slopes = true_error * EFFECTS
         models = [bagged(selector, X, rest + slope * X[:, 0], seed) for slope in slopes]
@@ -82,9 +89,10 @@ def sparse_effects(shape: Shape, rng: np.random.Generator) -> dict[str, Any]:
     """Six coefficients, one of each size, and two strong ones. The unit is the error given a column's neighbours."""
     X, tested, beta = shape.predictors(rng), 5 * np.arange(len(EFFECTS)) + 1, np.zeros(shape.m)
     beta[tested], beta[[2, 12]] = EFFECTS * np.sqrt((1 + shape.rho**2) / (1 - shape.rho**2) / shape.n), 1.0
-    model = bagged(FastFSR(), X, X @ beta + rng.normal(size=shape.n), draw_seed(rng))
+    y = X @ beta + rng.normal(size=shape.n)
+    model = bagged(FastFSR(), X, y, draw_seed(rng))
     intervals = {kind: model.confidence_interval(kind=kind) for kind in KINDS}
-    return {
+    return {"hc3": _hc3_lengths(X, y)[tested]} | {
         f"ffsr {kind}": [covers(ends, beta)[tested], (ends[1] - ends[0])[tested]] for kind, ends in intervals.items()
     }
 
@@ -96,7 +104,7 @@ def by_effect(results: Mapping[Shape, Array]) -> pd.DataFrame:
         names = data.dtype.names or ()
         for name in (name for name in names if name != "hc3"):
             for k, effect in enumerate(EFFECTS):
-                length = data[name][:, 1, k].mean() / data["hc3"].mean() if "hc3" in names else np.nan
+                length = data[name][:, 1, k].mean() / data["hc3"][:, k].mean()
                 labels = dict(zip(["selector", "kind"], name.split(), strict=True))
                 coverage = measures.columns(coverage=measures.mean(data[name][:, 0, k]))
                 records.append({"design": str(shape), **labels, "effect": effect, **coverage, "length": length})
@@ -140,6 +148,7 @@ ESTIMATORS: dict[str, tuple[Any, Shape, Callable[[Array, np.random.Generator], A
     "precomputed kernel": (KernelRidge(kernel="precomputed"), Shape(100, 4, 0.3), _curved),
     "forest": (DecisionTreeRegressor(max_features=2, min_samples_leaf=5), Shape(100, 4, 0.3), _curved),
 }
+_WARNINGS = {"warns of an assumption": AssumptionWarning, "asks for a larger B": MonteCarloWarning}
 
 
 @dataclass(frozen=True)
@@ -160,8 +169,8 @@ def other_estimator(cell: OtherEstimator, rng: np.random.Generator) -> dict[str,
         warnings.simplefilter("ignore", ConvergenceWarning)
         model = bagged(estimator, X, y, draw_seed(rng), cell.n_resamples)
         estimate, error = model.predict(rows), model.standard_error(rows)
-    warned = any(issubclass(warning.category, AssumptionWarning | MonteCarloWarning) for warning in caught)
-    return {"estimate": estimate, "error": error, "warned": warned}
+    warned = {name: any(issubclass(each.category, kind) for each in caught) for name, kind in _WARNINGS.items()}
+    return {"estimate": estimate, "error": error, **warned}
 
 
 def estimator_table(results: Mapping[OtherEstimator, Array]) -> pd.DataFrame:
@@ -170,7 +179,7 @@ def estimator_table(results: Mapping[OtherEstimator, Array]) -> pd.DataFrame:
             "estimator": cell.name,
             "rows × predictors": str(ESTIMATORS[cell.name][1]).split(",")[0],
             **measures.columns(bias_ratio=measures.bias_ratio(data["estimate"], data["error"])),
-            "share warned": data["warned"].mean(),
+            **{name: data[name].mean() for name in _WARNINGS},
         }
         for cell, data in results.items()
     )
@@ -210,7 +219,7 @@ def from_population(cell: Population, rng: np.random.Generator) -> dict[str, Any
         "predictions": covers(model.confidence_interval(rows), truth.predict(rows)),
         "coefficients": covers((lower, upper), truth.coef_),
         "length": upper - lower,
-        "hc3": 2 * stats.t.ppf(0.975, cell.n - X.shape[1] - 1) * robust_standard_error(X, y, None),
+        "hc3": _hc3_lengths(X, y),
     }
 
 

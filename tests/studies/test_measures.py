@@ -21,6 +21,12 @@ def test_values_and_monte_carlo_errors_against_repeated_studies(measure, truth, 
     assert found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.08)
 
 
+@pytest.mark.parametrize("n_datasets", [5, 10, 20])
+def test_true_errors_have_a_bias_ratio_of_one_in_a_short_study(n_datasets, rng):
+    estimates = rng.normal(0, 2, (n_datasets, 100_000))
+    assert measures.bias_ratio(estimates, np.full_like(estimates, 2)).value == pytest.approx(1, abs=0.005)
+
+
 def test_average_and_spread_between_cells(rng):
     table = pd.DataFrame({"g": "a", "cell": np.arange(4000) // 4, "x_mcse": 0.4})
     table["x"] = table["cell"] + rng.normal(0, 0.5, 4000)  # 0.3 between repeats, and 0.4 of noise
