@@ -423,6 +423,7 @@ card.among(
     published_gap,
     unpaired,
     over="pairings of two seeds",
+    independent=n_seeds,
     why=f"The values may have changed places: ours average {mean['ffsr', 'vod']:.2f} and {mean['alasso', 'vod']:.2f}."
     " Or this is one rare run; nothing proves either.",
 )

@@ -74,11 +74,13 @@ class Scorecard:
     def among(
         self, item: str, published: float, runs: ArrayLike, *, digits: int = 2, over: str = "seeds",
         telling: float = math.inf, why: str = _NO_CAUSE, difference: str = UNEXPLAINED, always: bool = False,
+        independent: int = 0,
     ) -> None:  # fmt: skip
         """Judge a number that came from one random run, by the middle 99% of our `runs`. That suits any skew.
 
         If half of that range is above `telling`, a pass is not judged. Nor is a miss among under 100 runs, unless
-        it is far out, since their range is narrower than 99%.
+        it is far out, since their range is narrower than 99%. If `runs` are made from fewer `independent` ones, those
+        are counted.
         """
         low, middle, high = np.quantile(np.asarray(runs), [0.005, 0.5, 0.995])
         gap = max(low - published, published - high) - 0.5 * 10.0**-digits
@@ -86,7 +88,7 @@ class Scorecard:
         rule = f"The median and middle 99% of {np.size(runs)} {over}."
         if gap <= 0 and (high - low) / 2 > telling:
             outcome, note = None, f"{rule} That is too wide to tell."
-        elif 0 < gap < (high - low) / 4 and np.size(runs) < 100:
+        elif 0 < gap < (high - low) / 4 and (independent or np.size(runs)) < 100:
             outcome, note = None, f"{rule} So few cannot tell a near miss."
         else:
             outcome, note = bool(gap <= 0), rule if gap <= 0 else f"{rule} {why}"

@@ -76,5 +76,6 @@ def test_users_copies_of_released_notebooks_still_run(name, parameters):
 def test_stored_output_does_not_depend_on_what_was_compiled_before():
     notice = "bagnb: compiling, which takes up to half a minute.\n"
     outputs = [nbformat.v4.new_output("stream", name="stderr", text=text) for text in (notice, notice + "A warning\n")]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=outputs)], metadata={"kernelspec": {}})
+    metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=outputs)], metadata=metadata)
     assert [output.text for output in stripped(notebook).cells[0].outputs] == ["A warning\n"]
