@@ -108,7 +108,8 @@ def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, 
 
 def _coded(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
     if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
-        validate_data(owner, X, y, skip_check_array=True)  # the full check costs as much as 20 fits
+        owner.n_features_in_ = X.shape[1]  # scikit-learn's checks cost as much as 30 fits
+        vars(owner).pop("feature_names_in_", None)
         return Data(X, y, Coding.of(X, column_names(owner)))
     options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2, "multi_output": several_responses}
     if (frame := as_pandas(X)) is None:
@@ -128,6 +129,8 @@ def new_rows(owner: BaseEstimator, coding: Coding, X: Any) -> Array:
     """Rows to predict at, coded as the fitted ones were."""
     check_column_order(owner, X)
     if not coding.has_factors:
+        if _is_clean(X) and X.shape[1:] == (owner.n_features_in_,) and not hasattr(owner, "feature_names_in_"):
+            return np.asarray(X)
         return validate_data(owner, X, reset=False, dtype=np.float64)
     coded = coding.apply(validate_data(owner, X, reset=False, skip_check_array=True))
     _name_missing_values(coded, coding.columns)

@@ -71,3 +71,15 @@ def test_a_category_of_weight_zero_is_as_if_dropped(frame, gone):
     assert_allclose(weighted.coef_, dropped.coef_)
     with pytest.raises(ValueError, match=f"category '{gone}'"):
         weighted.predict(X)
+
+
+def test_plain_arrays_keep_the_checks_of_scikit_learn(rng):
+    X, y = rng.normal(size=(40, 3)), rng.normal(size=40)
+    model = BaggedRegressor(n_resamples=20, random_state=0).fit(pd.DataFrame(X, columns=list("abc")), y)
+    with pytest.warns(UserWarning, match="does not have valid feature names"):
+        model.predict(X)
+    model.fit(X[:, :2], y)
+    assert model.n_features_in_ == 2 and not hasattr(model, "feature_names_in_")
+    for wrong, message in (X, "expecting 2 features"), (X[0, :2], "2D array"), (X[:, :2] * np.nan, "NaN"):
+        with pytest.raises(ValueError, match=message):
+            model.predict(wrong)
