@@ -18,6 +18,7 @@ import bagnb
 from bagnb import BaggedRegressor, LeastSquares, bag, memory
 from bagnb.cli import main
 from bagnb.engines import compiled
+from bagnb.report.side_by_side import run_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
 
@@ -98,3 +99,22 @@ def test_what_cannot_fit_is_refused_at_once_with_settings_that_would(rng, monkey
     np.savetxt(tmp_path / "wide.txt", X, header=" ".join(f"v{j}" for j in range(2000)))
     assert main(["analyze", str(tmp_path / "wide.txt"), "--target", "v0", "--resamples", "100000"]) == 2
     assert "Use --resamples " in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a POSIX shell")
+def test_a_process_that_starts_while_a_build_stops_is_stopped_too(tmp_path):
+    mark = str(tmp_path)
+    spawn = ["sh", "-c", "for i in $(seq 300); do sleep 20 & done; wait"]
+
+    def marked():
+        return [each for each in psutil.process_iter(["environ"]) if (each.info["environ"] or {}).get("MARK") == mark]
+
+    def fail_once_it_spawns():
+        while len(psutil.Process().children(recursive=True)) < before + 10:
+            time.sleep(0.001)
+        raise RuntimeError("failed")
+
+    before = len(psutil.Process().children(recursive=True))
+    with pytest.raises(RuntimeError, match="failed"):
+        run_all([lambda: subprocess.run(spawn, env=os.environ | {"MARK": mark}), fail_once_it_spawns], 2, print)
+    assert not psutil.wait_procs(marked(), timeout=10)[1]

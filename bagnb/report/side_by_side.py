@@ -37,12 +37,23 @@ def run_all(jobs: Sequence[Callable[[], Result]], at_once: int, finish: Callable
 def _stop(futures: list[Future[Any]], spared: set[psutil.Process]) -> None:
     running = [future for future in futures if not future.cancel()]
     while True:  # a job may start its process just after one round
-        for process in set(psutil.Process().children(recursive=True)) - spared:
-            with suppress(psutil.Error):
-                process.kill()
         with suppress(KeyboardInterrupt):  # a second Ctrl-C
+            for process in _freeze(spared):
+                with suppress(psutil.Error):
+                    process.kill()
             if not wait(running, timeout=0.2).not_done:
                 return
+
+
+def _freeze(spared: set[psutil.Process]) -> set[psutil.Process]:
+    """Suspend our descendants. One that still ran could start another, which its death would leave as an orphan."""
+    frozen: set[psutil.Process] = set()
+    while found := set(psutil.Process().children(recursive=True)) - spared - frozen:
+        for process in found:
+            with suppress(psutil.Error):
+                process.suspend()
+        frozen |= found
+    return frozen
 
 
 @contextmanager
