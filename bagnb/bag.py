@@ -8,7 +8,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.engines import Engine
-from bagnb.engines.protocol import Results
+from bagnb.engines.protocol import Draw, Results
 from bagnb.families import Generalised
 from bagnb.full_model import LinearFit, fit_in_family
 from bagnb.reference import Reference
@@ -149,11 +149,19 @@ class Bag:
         """The rows of bagging resamples, with each one's own fitted values and adjusted residuals."""
         rows, fits = self._pairs(which) if rows is None else rows, self.fits("pairs")[which.start : which.stop]
         fitted = self.engine.fitted(fits, rows)
-        return rows, fitted, self._residuals(self.engine.y.take(rows, axis=0), fitted, fits)
+        return rows, fitted, self._residuals(pick(self.engine.y[None], rows), fitted, fits)
+
+    def plan(self, kind: str) -> tuple[Draw, int]:
+        """How the resamples of a kind are drawn, and how many there are."""
+        count = {"original": 1, "halves": self.n_checks, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
+        return getattr(self, f"_draw_{kind}"), count
+
+    def adopt(self, kind: str, results: Results) -> None:
+        """Keep fits to `plan(kind)` that were made elsewhere."""
+        self._kept["fits", kind] = results
 
     def _fit(self, kind: str) -> Results:
-        count = {"original": 1, "halves": self.n_checks, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
-        return self.remember(("fits", kind), lambda: self.engine.fit(getattr(self, f"_draw_{kind}"), count, kind))
+        return self.remember(("fits", kind), lambda: self.engine.fit(*self.plan(kind), kind))
 
     def _pairs(self, which: range) -> Array:
         return self.units.rows(self.sampler.rows(Stream.BAGGING, which))
@@ -180,7 +188,7 @@ class Bag:
             df = np.maximum(self.n_rows - self.engine.sizes(self.fits("pairs")[which.start : which.stop])[:, 0], 1)
             generators = self.sampler.generators(Stream.VOD, which)
             return Resamples(rows, np.array(list(map(family.draw, y, fitted, weights, df, generators))))
-        scale = self._scale.take(rows, axis=0)
+        scale = pick(self._scale[None], rows)
         residuals *= scale
         residuals -= residuals.mean(axis=1, keepdims=True)
         return Resamples(rows, fitted + pick(residuals, self.sampler.rows(Stream.VOD, which)) / scale)
@@ -230,7 +238,7 @@ class Bag:
 
     def _around_original(self, stream: Stream, which: range) -> Array:
         fitted, residuals = self._original
-        return fitted + residuals.take(self.sampler.rows(stream, which), axis=0) / self._scale
+        return fitted + pick(residuals[None], self.sampler.rows(stream, which)) / self._scale
 
     @cached_property
     def _original(self) -> tuple[Array, Array]:
@@ -241,7 +249,10 @@ class Bag:
 
     def _normal_responses(self, which: range) -> Array:
         _, fitted, error_root = self._normal_law
-        return fitted + self.sampler.normals(Stream.BAGGING, which, self.p) @ error_root / self._scale
+        responses = self.sampler.normals(Stream.BAGGING, which, self.p) @ error_root
+        responses /= np.repeat(self._scale, self.p, axis=1)  # broadcasting along a short last axis is slow
+        responses += fitted
+        return responses
 
     @cached_property
     def _normal_law(self) -> tuple[Array, Array, Array]:

@@ -37,10 +37,10 @@ def warn_about_variance(estimate: Estimate, name: str) -> None:
 
 def wild_share(replicates: Array) -> Array:
     """The share of each variance that comes from the most extreme 1% of the replicates."""
-    squares = np.square(replicates - replicates.mean(axis=0))
-    top = math.ceil(len(squares) / 100)
-    total = squares.sum(axis=0)
-    return np.partition(squares, -top, axis=0)[-top:].sum(axis=0) / np.where(total > 0, total, np.inf)
+    values = np.ascontiguousarray(np.moveaxis(replicates, 0, -1))  # each target's replicates side by side, for speed
+    squares, top = np.square(values - values.mean(axis=-1, keepdims=True)), math.ceil(len(replicates) / 100)
+    total = squares.sum(axis=-1)
+    return np.partition(squares, -top)[..., -top:].sum(axis=-1) / np.where(total > 0, total, np.inf)
 
 
 def warn_of_extreme_replicates(estimate: Estimate) -> None:

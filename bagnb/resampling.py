@@ -18,6 +18,7 @@ from bagnb._types import Array
 from bagnb.kernels import draws
 
 LARGE = 2**16  # rows; past this, their floats no longer fit in the cache
+_SMALL_BLOCK = 2**17  # draws; the latest blocks of up to this many are remembered
 
 
 class Resamples(NamedTuple):
@@ -108,7 +109,7 @@ class Sampler:
 
     def rows(self, stream: Stream, which: range) -> Array:
         """n unit numbers drawn with replacement, for each replicate. Callers must not change them."""
-        return (_remembered_rows if len(which) * self.n <= 2**17 else _rows)(self, stream, which)
+        return (_remembered_rows if len(which) * self.n <= _SMALL_BLOCK else _rows)(self, stream, which)
 
     def counts(self, stream: Stream, which: range) -> Array:
         """How often each unit is among `rows`. A byte is enough: a count of 256 has probability 1 / 256!."""
@@ -139,8 +140,8 @@ class Sampler:
         return np.copysign(1.0, self.uniforms(stream, which, self.n) - 0.5)
 
     def normals(self, stream: Stream, which: range, p: int) -> Array:
-        uniforms = np.maximum(self.uniforms(stream, which, self.n * p), 2.0**-54)  # 0 would map to -inf
-        return ndtri(uniforms).reshape(len(which), self.n, p)
+        """(len(which), n, p). Callers must not change them."""
+        return (_remembered_normals if len(which) * self.n * p <= _SMALL_BLOCK else _normals)(self, stream, which, p)
 
 
 def _rows(sampler: Sampler, stream: Stream, which: range) -> Array:
@@ -149,7 +150,13 @@ def _rows(sampler: Sampler, stream: Stream, which: range) -> Array:
     return uniforms.astype(np.int32)
 
 
-_remembered_rows = lru_cache(maxsize=8)(_rows)  # selectors that are compared on one data set, and VoD, ask again
+def _normals(sampler: Sampler, stream: Stream, which: range, p: int) -> Array:
+    uniforms = np.maximum(sampler.uniforms(stream, which, sampler.n * p), 2.0**-54)  # 0 would map to -inf
+    return ndtri(uniforms).reshape(len(which), sampler.n, p)
+
+
+# The variance methods ask for the same draws again, and so do selectors that are compared on one data set.
+_remembered_rows, _remembered_normals = lru_cache(maxsize=16)(_rows), lru_cache(maxsize=32)(_normals)
 
 
 @dataclass(frozen=True)
@@ -198,6 +205,6 @@ def count_rows(rows: Array, n: int) -> Array:
 
 
 def pick(values: Array, rows: Array) -> Array:
-    """values[b, rows[b, i]] for every b and i. Padding gets an arbitrary one of the values."""
-    flat = rows + values.shape[1] * np.arange(len(rows))[:, None] if len(rows) > 1 else rows
-    return values.reshape(-1, *values.shape[2:]).take(flat, axis=0)
+    """values[b, rows[b, i]] for every b and i, or values[0, ...] if there is no other. Padding gets the first value."""
+    table = np.ascontiguousarray(values, float).reshape(*values.shape[:2], -1)
+    return draws.pick(table, np.ascontiguousarray(rows, np.int32)).reshape(*rows.shape, *values.shape[2:])

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bagnb.resampling import LARGE, Sampler, Stream, count_rows
+from bagnb.resampling import LARGE, Sampler, Stream, count_rows, pick
 
 
 @given(st.integers(0, 2**70), st.integers(2, 50), st.integers(0, 19))
@@ -28,3 +28,20 @@ def test_sorted_draws_of_large_data_are_the_same_draws():
     assert np.array_equal(sampler.counts(Stream.BAGGING, which), count_rows(rows, LARGE))
     assert np.array_equal(sampler.rows_in_order(Stream.BAGGING, which), np.sort(rows))
     assert np.array_equal(np.sort((1 + in_order) * their_signs), np.sort((1 + rows) * signs))
+
+
+def test_remembered_normals_are_those_drawn_afresh():
+    sampler, blocks = Sampler(1, 50), [range(3), range(3, 7), range(3)]
+    whole = sampler.normals(Stream.BAGGING, range(2000), 2)  # too many to be remembered
+    for which in blocks:
+        assert np.array_equal(sampler.normals(Stream.BAGGING, which, 2), whole[which])
+    assert not np.array_equal(Sampler(2, 50).normals(Stream.BAGGING, range(3), 2), whole[:3])
+    assert stats.kstest(whole.ravel(), "norm").pvalue > 0.001
+
+
+@given(st.integers(0, 99), st.integers(1, 4), st.sampled_from([(), (1,), (3,)]), st.booleans())
+def test_picking_is_fancy_indexing(seed, count, tail, shared):
+    rng = np.random.default_rng(seed)
+    values, rows = rng.normal(size=(1 if shared else count, 6, *tail)), rng.integers(-1, 6, size=(count, 9))
+    expected = [values[0 if shared else b][np.maximum(rows[b], 0)] for b in range(count)]
+    assert np.array_equal(pick(values, rows), expected)

@@ -12,6 +12,7 @@ from bagnb._progress import collect
 from bagnb._types import Array
 from bagnb.engines.protocol import Draw, Results
 from bagnb.inputs import Data
+from bagnb.kernels.sweep import Fitted
 from bagnb.memory import WORTH_ASKING, available, require_memory
 from bagnb.resampling import blocks, pick
 from bagnb.selectors.base import Selector, fit_resamples, make_design
@@ -62,9 +63,7 @@ class CompiledEngine:
         if len(parts) > 1 and effective_n_jobs(self.n_jobs) > 1:  # threads: the kernels release the GIL
             pool = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
             results = pool(map(delayed(fit_block), parts))
-        done = collect(results, parts, label, self.progress)
-        coef, aliased, _, separated = map(np.concatenate, zip(*done, strict=True))
-        return Results(coef, int(aliased.sum()), separated)
+        return join(collect(results, parts, label, self.progress))
 
     def evaluate(self, fits: Array, X: Array | None) -> Array:
         values = self.design.evaluate(fits, X)
@@ -106,6 +105,12 @@ class CompiledEngine:
         shares = np.zeros((1 + self.design.n_columns, self.design.p))
         shares[0], shares[1 + self.design.used] = 1.0, (fits[:, :, 1:] != 0).mean(axis=0).T
         return shares
+
+
+def join(parts: Iterable[Fitted]) -> Results:
+    """From the kernels' results for each block of resamples."""
+    coef, aliased, _, separated = map(np.concatenate, zip(*parts, strict=True))
+    return Results(coef, int(aliased.sum()), separated)
 
 
 def require_room(data: Data, n_resamples: int, n_jobs: int | None) -> None:

@@ -28,6 +28,7 @@ class Batch(NamedTuple):
     parents: Array  # (terms, most parents) terms that must be in before each, padded with -1
     rows: Array  # (B, longest) rows drawn, padded with -1; empty when every resample keeps all rows
     responses: Array  # (B, longest, p) new responses; empty when the rows keep their own
+    follows: bool = False  # whether each resample comes just after a fit to the same rows, which left the whole X'X
 
 
 class Moments(NamedTuple):
@@ -68,7 +69,8 @@ def gather(batch: Batch, b: int, moments: Moments) -> int:
     """Fill `moments` for resample b and return its number of distinct rows. Call with b = 0 first."""
     p, weight = batch.y.shape[1], tally(batch, b, moments)
     distinct, whole = moments.sizes[1], moments.at_once == 0
-    new_design = b == 0 or len(batch.rows) > 0 or not whole  # a residual resample keeps X'X
+    new_rows = (b == 0 or len(batch.rows) > 0) and not batch.follows  # a residual resample keeps X'X too
+    new_design = new_rows or not whole
     if new_design:
         _clear_design(moments, batch.m)
     moments.xy[:] = 0.0

@@ -1,13 +1,26 @@
-"""Drawing rows from large data.
+"""Following and sorting the rows that are drawn.
 
-Following random row numbers through arrays of floats misses the cache at every step. Counts of one
-byte stay in it, and from the counts the same draws can be listed in order.
+On large data, following random row numbers through arrays of floats misses the cache at every step.
+Counts of one byte stay in it, and from the counts the same draws can be listed in order.
 """
 
 import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.jit import kernel
+
+
+@kernel
+def pick(values: Array, rows: Array) -> Array:
+    """`resampling.pick`, for values (B or 1, n, p). NumPy would first build an array of flat indices."""
+    picked = np.empty((len(rows), rows.shape[1], values.shape[2]))
+    for b in range(len(rows)):
+        drawn = rows[b]
+        for r in range(values.shape[2]):
+            own, out = values[b if len(values) > 1 else 0, :, r], picked[b, :, r]
+            for i in range(len(drawn)):
+                out[i] = own[np.uint32(max(drawn[i], 0))]
+    return picked
 
 
 @kernel

@@ -112,22 +112,40 @@ def _step_by_terms(forward: Forward, steps: int) -> float:
     return math.exp(lowest)
 
 
+@inner
+def _most_steps(batch: Batch) -> int:
+    return max(min(batch.m, batch.rows.shape[1], len(batch.y)), batch.starts[0])
+
+
+@kernel
+def new_forward(t: Tableau, batch: Batch) -> Forward:
+    longest, capacity = batch.rows.shape[1], _most_steps(batch)
+    path = new_path(min(len(batch.parents), capacity))
+    return Forward(t, path, np.zeros(1, np.int64), tail_constants(longest, capacity), longest)
+
+
+@inner
+def select_forward(forward: Forward, batch: Batch, b: int, out: Fitted, gamma: float, whole_path: bool) -> int:
+    """Write the rule's model as result b. Returns the number of steps taken."""
+    t, path = forward.t, forward.path
+    rank = start(t, batch, b)
+    forward.most[0], path.levels[0] = min(rank, most_columns(n_rows(t), t.m)), sweep_kept(t, rank)
+    t.included[:] = False
+    steps, size, path.alphas[0], path.alphas[1] = walk(
+        _step, forward, len(t.included), gamma, path.p_values, whole_path
+    )
+    out.aliased[b] = any_aliased(t, path.levels[steps])
+    write_model(t, path.levels[size], out, b)
+    return steps
+
+
 @kernel
 def fit_fast_fsr(batch: Batch, out: Fitted, gamma: float, whole_path: bool) -> tuple[Path, int]:
     """Returns the last resample's path and its number of steps. Without `whole_path` that may be cut short."""
-    n, longest = len(batch.y), batch.rows.shape[1]
-    capacity = max(min(batch.m, longest, n), batch.starts[0])
-    t, path = new_tableau(batch, capacity + 1, True), new_path(min(len(batch.parents), capacity))
-    forward, steps = Forward(t, path, np.zeros(1, np.int64), tail_constants(longest, capacity), longest), 0
+    t = new_tableau(batch, _most_steps(batch) + 1, True)
+    forward, steps = new_forward(t, batch), 0
     for b in range(len(out.coef)):
-        rank = start(t, batch, b)
-        forward.most[0], path.levels[0] = min(rank, most_columns(n_rows(t), t.m)), sweep_kept(t, rank)
-        t.included[:] = False
-        steps, size, path.alphas[0], path.alphas[1] = walk(
-            _step, forward, len(t.included), gamma, path.p_values, whole_path
-        )
-        out.aliased[b] = any_aliased(t, path.levels[steps])
-        write_model(t, path.levels[size], out, b)
+        steps = select_forward(forward, batch, b, out, gamma, whole_path)
     for k in range(steps):
-        path.rss[k] = t.residual[path.levels[k + 1], 0, 0]
-    return path, steps
+        forward.path.rss[k] = t.residual[forward.path.levels[k + 1], 0, 0]
+    return forward.path, steps

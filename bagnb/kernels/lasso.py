@@ -31,7 +31,7 @@ from bagnb.kernels.sweep import (
     write_coefficients,
 )
 
-_KNOTS_PER_VARIABLE = 8  # real paths have fewer than 3; the cap only ends cycling among exact ties
+KNOTS_PER_VARIABLE = 8  # real paths have fewer than 3; the cap only ends cycling among exact ties
 
 
 class Path(NamedTuple):
@@ -47,7 +47,7 @@ class Path(NamedTuple):
 
 
 @kernel
-def _new_path(t: Tableau) -> Path:
+def new_lasso_path(t: Tableau) -> Path:
     levels = len(t.swept)
     numbers, vectors, sizes = np.zeros((3, levels)), padded(2, t.m), np.zeros(levels, np.int64)
     return Path(numbers[0], sizes, numbers[1], numbers[2], padded(levels, t.m), vectors[0], vectors[1])
@@ -131,26 +131,32 @@ def _trace_adaptive(t: Tableau, path: Path, batch: Batch, b: int) -> tuple[int, 
     return base, _trace(t, path, 0, base), rank, variance
 
 
+@inner
+def select_adaptive(t: Tableau, path: Path, batch: Batch, b: int, out: Fitted) -> None:
+    """Write the knot with the least BIC as result b."""
+    base, end, rank, variance = _trace_adaptive(t, path, batch, b)
+    best, lowest = base, np.inf
+    for level in range(base, end):
+        score = _bic(path, level, path.lam[level], variance, math.log(n_rows(t)))
+        if score < lowest:
+            best, lowest = level, score
+    _write_point(t, path, best, 0, path.lam[best], out.coef[b, 0])
+    out.aliased[b] = rank < t.m
+
+
 @kernel
 def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
-    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m, False)
-    path = _new_path(t)
+    t = new_tableau(batch, KNOTS_PER_VARIABLE * batch.m, False)
+    path = new_lasso_path(t)
     for b in range(len(out.coef)):
-        base, end, rank, variance = _trace_adaptive(t, path, batch, b)
-        best, lowest = base, np.inf
-        for level in range(base, end):
-            score = _bic(path, level, path.lam[level], variance, math.log(n_rows(t)))
-            if score < lowest:
-                best, lowest = level, score
-        _write_point(t, path, best, 0, path.lam[best], out.coef[b, 0])
-        out.aliased[b] = rank < t.m
+        select_adaptive(t, path, batch, b, out)
 
 
 @kernel
 def adaptive_path(batch: Batch) -> tuple[Array, Array, Array]:
     """Lambda, BIC and coefficients at every knot, for the first resample."""
-    t = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m, False)
-    path = _new_path(t)
+    t = new_tableau(batch, KNOTS_PER_VARIABLE * batch.m, False)
+    path = new_lasso_path(t)
     base, end, _, variance = _trace_adaptive(t, path, batch, 0)
     scores, coef = np.empty(end), np.empty((end, 1 + t.m))
     for level in range(base, end):
@@ -170,10 +176,10 @@ def _segment(path: Path, lam: float, base: int) -> int:
 @kernel
 def fit_lasso(batch: Batch, out: Fitted, y_scale: Array) -> None:
     """One lambda for all responses, at the knot of any of their paths with the least total BIC."""
-    t, p = new_tableau(batch, _KNOTS_PER_VARIABLE * batch.m, False), len(y_scale)
-    paths, variances, segments = [_new_path(t)], np.empty(p), np.empty(p, np.int64)
+    t, p = new_tableau(batch, KNOTS_PER_VARIABLE * batch.m, False), len(y_scale)
+    paths, variances, segments = [new_lasso_path(t)], np.empty(p), np.empty(p, np.int64)
     while len(paths) < p:  # no comprehension: with one, numba drops the writes to `penalty` as dead code
-        paths.append(_new_path(t))
+        paths.append(new_lasso_path(t))
     for b in range(len(out.coef)):
         rank = solve_full(t, start(t, batch, b), t.scores)
         for r in range(p):

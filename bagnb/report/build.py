@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from joblib import effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 from nbformat import NotebookNode
 
 from bagnb._files import refuse_to_overwrite, write_atomically
+from bagnb.report import warm_up
 from bagnb.report.chapters import Chapter, Parameters, all_chapters, plan
 from bagnb.report.execute import execute
 from bagnb.report.page import Page
 from bagnb.report.side_by_side import run_all
 from bagnb.report.site import add_chapter
-from bagnb.selectors import warm_up
 
 _MOST_AT_ONCE = 2  # chapters; each may start workers of its own
 
@@ -38,17 +38,17 @@ def build(
     for chapter, parameters in chapters.items():
         options = {"jobs": jobs, "scheduler": scheduler}
         parameters |= {name: value for name, value in options.items() if value is not None and name in chapter.defaults}
-    done = itertools.count(1)
+    done, at_once = itertools.count(1), min(effective_n_jobs(jobs or -1), _MOST_AT_ONCE, len(chapters))
+    threads = max(cpu_count() // at_once, 1)  # idle BLAS threads spin, which would slow the other chapter
 
     def run(chapter: Chapter) -> Page:
         parameters = chapters[chapter]
-        return Page.read(execute(chapter, parameters), chapter.name, label, chapter.defaults | parameters)
+        return Page.read(execute(chapter, parameters, threads), chapter.name, label, chapter.defaults | parameters)
 
     def finish(page: Page) -> None:
         add_chapter(out, page)
         _say(f"[{next(done)}/{len(chapters)}] {out / page.summary.name}.html ({page.seconds:.0f} s)")
 
-    at_once = min(effective_n_jobs(jobs or -1), _MOST_AT_ONCE)
     if len(chapters) > 2:
         _say(f"Compiling the kernels, if they are not yet. Then {len(chapters)} chapters, {at_once} at a time.")
         run_all([partial(_compile, group) for group in range(len(warm_up.GROUPS))], at_once, lambda _: None)

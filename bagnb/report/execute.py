@@ -24,8 +24,12 @@ class ChapterError(Exception):
     """A cell failed. The message names the chapter and the cell."""
 
 
-def execute(chapter: Chapter, parameters: Parameters) -> NotebookNode:
-    """The executed notebook. What its cells write to standard error, progress included, goes to ours."""
+def execute(chapter: Chapter, parameters: Parameters, threads: int | None = None) -> NotebookNode:
+    """The executed notebook. What its cells write to standard error, progress included, goes to ours.
+
+    `threads` limits BLAS and OpenMP, unless the user's environment already does.
+    """
+    environment = ({} if threads is None else {"OMP_NUM_THREADS": str(threads)}) | dict(os.environ)
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with _socket_options() as sockets:
 
@@ -33,6 +37,9 @@ def execute(chapter: Chapter, parameters: Parameters) -> NotebookNode:
             def __init__(self, **options: Any) -> None:
                 # With no kernel folders to search, a user's own `python3` kernel cannot win.
                 super().__init__(**options | sockets, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                await super().start_kernel(**options, env=environment)
 
         try:
             return papermill.execute_notebook(

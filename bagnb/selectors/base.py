@@ -179,13 +179,18 @@ def require_rows(selector: Selector, design: Design, n: int, where: str = "there
 def fit_resamples(selector: Selector, design: Design, resamples: Resamples, count: int) -> Fitted:
     out = empty_results(design, count)
     selector._run(design, design.batch(resamples), out)
+    refit_ill_conditioned(selector, design, resamples, out)
+    return out
+
+
+def refit_ill_conditioned(selector: Selector, design: Design, resamples: Resamples, out: Fitted) -> None:
+    """Redo by QR, in place, the fits for which cross-products keep too few digits."""
     for b in np.flatnonzero(out.inflation > _MOST_INFLATION).tolist():
         rows, y = resamples.one(b, design.y)
         columns = selector._refit_columns(design, out.coef[b])
         fit = LinearFit(design.predictors[rows], y, columns, design.weights[rows])
         lost = len(fit.places) <= len(columns)
         out.coef[b], out.aliased[b] = fit.coef, lost or (out.aliased[b] and len(columns) < design.m)
-    return out
 
 
 def fit_arrays(selector: Selector, X: Array, y: Array, weights: Array | None) -> Array:

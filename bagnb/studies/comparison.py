@@ -17,7 +17,7 @@ from bagnb.estimate import Estimate
 from bagnb.methods import METHODS
 from bagnb.resampling import Resamples, Stream
 from bagnb.selectors.least_squares import LeastSquares
-from bagnb.studies import duan, measures
+from bagnb.studies import duan, measures, tandem
 from bagnb.studies.classical import naive_standard_error, robust_standard_error
 from bagnb.studies.forest_ci import forestci_error
 from bagnb.studies.runner import draw_seed
@@ -53,8 +53,9 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     """For each selector and method, a (4, targets + coefficients) array: estimate, error, lower, upper."""
     (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
     results: dict[str, Any] = {}
-    for name, selector in duan.SELECTORS.items():
-        bag = _LeverageBag(CompiledEngine.on_arrays(selector, X, y), seed, trial.n_resamples)
+    kinds = ["pairs", "vod", "wild", "leverage", "dov", "bab"]
+    bags = tandem.bags(X, y, kinds, seed, trial.n_resamples, make=_LeverageBag)
+    for name, bag in bags.items():
         found = dict(_library(bag, rows, LIBRARY, ""))
         t, estimate = _both(bag.replicates(rows), bag.replicates(None)), found["vod"][0]
         wild = _both(bag.replicates(rows, "leverage"), bag.replicates(None, "leverage"))
@@ -64,7 +65,7 @@ def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
         naive = [naive_standard_error(X, y, unbagged[N_TARGETS:] != 0, target) for target in (rows, None)]
         found["naive"] = _plain(unbagged, np.concatenate(naive))
         results |= {f"{name}: {method}": values for method, values in found.items()}
-        results[f"{name} warns"] = equal_variance_p_value(bag) < UNEQUAL_LEVEL
+    results["ffsr warns"] = equal_variance_p_value(bags["ffsr"]) < UNEQUAL_LEVEL
     return results | _full_model(X, y, rows)
 
 
@@ -72,8 +73,7 @@ def compare_with_more(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     """As `compare`, for the methods in RERUN with the larger number of resamples."""
     (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
     results: dict[str, Any] = {}
-    for name, selector in duan.SELECTORS.items():
-        bag = Bag(CompiledEngine.on_arrays(selector, X, y), seed, trial.more_resamples)
+    for name, bag in tandem.bags(X, y, ["pairs", "wild"], seed, trial.more_resamples).items():
         results |= {f"{name}: {method}": values for method, values in _library(bag, rows, RERUN, " more")}
     return results | _full_model(X, y, rows)
 

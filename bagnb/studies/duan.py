@@ -14,14 +14,13 @@ from bagnb._types import Array
 from bagnb.bag import Bag
 from bagnb.engines import CompiledEngine
 from bagnb.estimate import Estimate
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import AdaptiveLasso
 from bagnb.selectors.least_squares import LeastSquares
+from bagnb.studies import tandem
 from bagnb.studies.runner import draw_seed
 
 INTERCEPT, SIGMA = 1.0, 3.0
 TARGET_ROWS = 30  # the target and its neighbours in true mean
-SELECTORS = {"alasso": AdaptiveLasso(), "ffsr": FastFSR()}
+SELECTORS = {"alasso": tandem.LASSO, "ffsr": tandem.FSR}
 PATTERNS = {
     "M1": [1] * 6 + [0] * 20,
     "M2": ([1] * 2 + [0] * 10) * 2 + [1] * 2,
@@ -88,18 +87,22 @@ def _fixed_design(model: str, rho: float, n: int, seed: int, draw: int) -> Array
     return white @ np.linalg.cholesky(correlation(m, rho)).T
 
 
-def _bags(cell: Cell, rng: np.random.Generator, selectors: dict[str, Any]) -> tuple[dict[str, Bag], Array, float]:
-    """One data set: a bag for each selector, all on the same resamples; the target row; its true mean."""
-    X, means, target = cell.design()
-    y, seed = means + SIGMA * rng.normal(size=cell.n), draw_seed(rng)
-    settings = (seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner)
-    bags = {name: Bag(CompiledEngine.on_arrays(selector, X, y), *settings) for name, selector in selectors.items()}
+def _sample(cell: Cell, rng: np.random.Generator) -> tuple[Array, Array, int]:
+    """X, y, and the seed of their resamples."""
+    X, means, _ = cell.design()
+    return X, means + SIGMA * rng.normal(size=cell.n), draw_seed(rng)
+
+
+def _bags(cell: Cell, rng: np.random.Generator, *kinds: str) -> tuple[dict[str, Bag], Array, float]:
+    """One data set: a bag for each selector, with these kinds of resample fitted; the target row; its true mean."""
+    (X, y, seed), (_, means, target) = _sample(cell, rng), cell.design()
+    bags = tandem.bags(X, y, kinds, seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner)
     return bags, X[[target]], means[target]
 
 
 def parallel_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Chapter 4: VoD, DoV and BaB."""
-    bags, target, truth = _bags(cell, rng, SELECTORS)
+    bags, target, truth = _bags(cell, rng, "pairs", "vod", "dov", "bab")
     results: dict[str, Any] = {"truth": truth}
     for name, bag in bags.items():
         at_target = Estimate(bag, target)
@@ -113,7 +116,7 @@ def parallel_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
 
 def larger_bab(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Section 4.4: BaB's standard error at each of `bab_sizes`, from parts of the same resamples."""
-    bags, target, _ = _bags(cell, rng, SELECTORS)
+    bags, target, _ = _bags(cell, rng, "bab")
     results = {}
     for name, bag in bags.items():
         groups = bag.replicates(target, "bab").reshape(cell.n_outer, cell.n_inner)
@@ -128,7 +131,7 @@ def bab_sizes(cell: Cell) -> list[tuple[int, int]]:
 
 def jackknife_after_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Section 5.1."""
-    bags, target, _ = _bags(cell, rng, SELECTORS)
+    bags, target, _ = _bags(cell, rng, "pairs")
     results = {f"{name} bagged": bag.estimate(target).item() for name, bag in bags.items()}
     return results | {f"{name} jab": Estimate(bag, target).standard_error("jab").item() for name, bag in bags.items()}
 
@@ -141,7 +144,9 @@ def halvings(largest: int) -> list[int]:
 
 def growing_resamples(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """The jackknives on the first B resamples, for growing B. The full model shows them without selection."""
-    bags, target, _ = _bags(cell, rng, SELECTORS | {"full": LeastSquares()})
+    X, y, seed = _sample(cell, rng)
+    bags, target = tandem.bags(X, y, ["pairs"], seed, cell.n_resamples), X[[cell.design()[2]]]
+    bags["full"] = Bag(CompiledEngine.on_arrays(LeastSquares(), X, y), seed, cell.n_resamples)
     sizes, counts = halvings(cell.n_resamples), bags["full"].counts
     results: dict[str, Any] = {}
     for name, bag in bags.items():
@@ -154,7 +159,7 @@ def growing_resamples(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
 
 def unbagged_bootstraps(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """Section 5.2: at the target, then at the 29 rows whose true means are nearest to the target's."""
-    bags, _, truth = _bags(cell, rng, SELECTORS)
+    bags, _, truth = _bags(cell, rng, "pairs")
     X, means, _ = cell.design()
     rows, results = X[np.argsort(np.abs(means - truth))[:TARGET_ROWS]], {}
     for name, bag in bags.items():

@@ -124,3 +124,15 @@ def test_on_the_real_data_the_ncaa_chapter_gives_fair_verdicts(tmp_path, real_da
     for name in "duan_ch6_predictions", "duan_ch6_coefficients":
         ours, theirs = pd.read_csv(tmp_path / "tables" / f"{name}.csv"), datasets.published(name)
         assert list(ours.columns[: theirs.shape[1]]) == list(theirs.columns) and len(ours) == len(theirs)
+
+
+@pytest.mark.parametrize(("own_setting", "names", "expected"), [(None, [], 1), (None, ["01"], 2), ("5", [], 5)])
+def test_chapters_that_run_together_share_the_threads(project, monkeypatch, own_setting, names, expected):
+    ask = "import os\nshow.text(f\"{os.environ['OMP_NUM_THREADS']} threads\")\n"
+    (project / "notebooks" / "01_first.py").write_text(NOTEBOOK + ask)
+    monkeypatch.setattr(build, "cpu_count", lambda: 2)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    if own_setting:
+        monkeypatch.setenv("OMP_NUM_THREADS", own_setting)
+    build.build(names, "quick", [], project / "out", 2, None)
+    assert f"{expected} threads" in (project / "out" / "01_first.html").read_text(encoding="utf-8")

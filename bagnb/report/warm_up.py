@@ -1,6 +1,6 @@
 """Compiling every kernel ahead of a build, so that its chapters do not each compile the same ones.
 
-`python -m bagnb.selectors.warm_up K` fits each selector of group K once.
+`python -m bagnb.report.warm_up K` fits each selector of group K once.
 """
 
 import sys
@@ -9,6 +9,7 @@ import warnings
 import numpy as np
 
 from bagnb import AdaptiveLasso, BestSubset, FastFSR, FullModel, LassoBIC, LeastSquares, SignificanceTest, Stepwise
+from bagnb.studies import tandem
 
 # A group is one process's work. Its kernels share pieces, which then compile once.
 GROUPS = [
@@ -21,6 +22,8 @@ GROUPS = [
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    X = np.random.default_rng(0).normal(size=(30, 3))
-    for selector in GROUPS[int(sys.argv[1])]:
+    group, X = GROUPS[int(sys.argv[1])], np.random.default_rng(0).normal(size=(30, 3))
+    for selector in group:
         selector.fit(X[:, 1:], 1.0 * (X[:, 0] > 0))
+    if group is GROUPS[0]:  # its first two selectors also run as one kernel
+        tandem.bags(X[:, 1:], X[:, 0], ["vod"], 0, 2)
