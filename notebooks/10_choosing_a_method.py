@@ -500,7 +500,7 @@ show.text(
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
     OWN_AIMS,
-    too_few("n_datasets", n_datasets, 100)
+    too_few("n_datasets", n_datasets, 150)
     or other_settings(per_family=(per_family, 0), n_resamples=(n_resamples, 300)),
 )
 why = "See the section above."

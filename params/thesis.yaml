@@ -42,7 +42,7 @@
   n_datasets: 1000
   sample_sizes: [40, 160, 640, 2560]
 10_choosing_a_method:
-  n_datasets: 100
+  n_datasets: 150
   n_datasets_development: 100
   n_datasets_calibration: 10
   n_resamples: 300
