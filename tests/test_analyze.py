@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bagnb import BaggedRegressor, BestSubset
+from bagnb.analysis.output import readable
 from bagnb.cli import main
 
 ODD_NAMES = ["<img src=x onerror=alert(1)>", "$\\frac{a$ **b**", "=1+1"]
@@ -125,3 +126,19 @@ def test_odd_names_stay_text_in_the_report_and_its_tables(table, tmp_path, capsy
     saved = tmp_path / "site" / "tables" / "your_data_coefficients.csv"
     assert "'=1+1" in list(pd.read_csv(saved)["name"]) and np.isfinite(pd.read_csv(saved)["estimate"]).all()
     assert main([*settings, f"file={saved}"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("ratios", "text"),
+    [
+        ([2.3456, 1.2345, 4.4567], "2.35 (1.23 to 4.46)"),
+        ([1.0000312, 1.0000104, 1.0000521], "1.000031 (1.00001 to 1.000052)"),
+        ([0.99961, 0.99922, 1.00003], "0.99961 (0.99922 to 1.00003)"),
+        ([5.0, 0.0, np.inf], "5 (0 to inf)"),
+        ([1.0, 1.0, 1.0], "1 (1 to 1)"),
+        ([1.0, np.nan, np.nan], ""),
+    ],
+)
+def test_a_ratio_has_the_digits_that_tell_its_ends_apart(ratios, text):
+    names = ["estimate", "standard_error", "lower", "upper", "odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]
+    assert readable(pd.DataFrame([[0, 1, -2, 2, *ratios]], columns=names), 0.95)["odds ratio"].item() == text

@@ -128,9 +128,7 @@ def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
     table = pd.DataFrame(cells, results.index, list(columns.values()))
     for ratio in (name for name in ("odds_ratio", "rate_ratio") if name in results):
         values = results[[ratio, f"{ratio}_lower", f"{ratio}_upper"]].to_numpy()
-        table[ratio.replace("_", " ")] = [
-            "" if math.isnan(v[1]) else "{:.3g} ({:.3g} to {:.3g})".format(*v) for v in values
-        ]
+        table[ratio.replace("_", " ")] = [_with_interval(*row) for row in values.tolist()]
     if "selected" in results:
         table["selected"] = [f"{share:.0%}" for share in results["selected"]]
     if "identified" in results and not results["identified"].all():
@@ -156,6 +154,15 @@ def _rounded(value: float, error: float) -> str:
     if not 1e-6 < error < 1e12:
         return f"{value:z.3g}" if error > 1e-6 * abs(value) else f"{value:z.6g}"
     return f"{value:z.{max(0, 2 - math.floor(math.log10(error)))}f}"
+
+
+def _with_interval(ratio: float, lower: float, upper: float) -> str:
+    """A ratio for a small unit is near 1, and needs more digits to tell the ends of its interval apart."""
+    if math.isnan(lower):
+        return ""
+    width = 1 - lower / upper if 0 < lower < upper else 1.0
+    digits = min(max(3, 2 - math.floor(math.log10(width))), 15)
+    return f"{ratio:.{digits}g} ({lower:.{digits}g} to {upper:.{digits}g})"
 
 
 def _aligned(table: pd.DataFrame) -> str:
