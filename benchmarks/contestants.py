@@ -1,5 +1,6 @@
 """The data and the fits that the benchmarks time."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.linear_model import LassoLarsIC, lars_path
 from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR
 
 Array = NDArray[np.float64]
+SEEDS = itertools.count()  # with one seed, bagnb would remember its draws from the round before
 
 
 def regression(n: int, m: int, rho: float = 0.6) -> tuple[Array, Array]:
@@ -35,7 +37,7 @@ def fits(X: Array, y: Array, ours: int, theirs: int, jobs: int) -> dict[str, Cal
     rows = np.random.default_rng(0).integers(len(y), size=(theirs, len(y)))
 
     def bagged(selector: object) -> object:
-        return BaggedRegressor(selector, ours, n_jobs=jobs, random_state=0, progress=False).fit(X, y)
+        return BaggedRegressor(selector, ours, n_jobs=jobs, random_state=next(SEEDS), progress=False).fit(X, y)
 
     return {
         "FastFSR": lambda: bagged(FastFSR()),

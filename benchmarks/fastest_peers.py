@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from contestants import Array, regression
+from contestants import SEEDS, Array, regression
 from threadpoolctl import threadpool_limits
 from timing import best_seconds
 
@@ -29,7 +29,7 @@ cat(min(replicate(3, system.time(run())[["elapsed"]])) / ncol(rows))
 
 
 def bagged(selector: object, X: Array, y: Array, count: int) -> object:
-    return BaggedRegressor(selector, count, random_state=0, progress=False).fit(X, y)
+    return BaggedRegressor(selector, count, random_state=next(SEEDS), progress=False).fit(X, y)
 
 
 def counts(n: int) -> Array:

@@ -9,7 +9,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
-from contestants import fits, regression
+from contestants import SEEDS, fits, regression
 from threadpoolctl import threadpool_limits
 
 from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR
@@ -25,7 +25,7 @@ def measure(selector: object, n: int) -> tuple[float, float, float]:
         rounds = []
         for _ in range(3):
             start = time.perf_counter()
-            model = BaggedRegressor(selector, 300, random_state=0, progress=False).fit(X, y)
+            model = BaggedRegressor(selector, 300, random_state=next(SEEDS), progress=False).fit(X, y)
             model.standard_error(X_new, "vod"), model.standard_error(X_new, "ij_corrected")
             rounds.append(time.perf_counter() - start)
             del model
