@@ -13,11 +13,11 @@ from bagnb.studies import tandem
 
 # A group is one process's work. Its kernels share pieces, which then compile once.
 GROUPS = [
+    [FastFSR(), AdaptiveLasso(), LeastSquares(), LassoBIC()],
     [
-        *(FastFSR(), AdaptiveLasso(), LeastSquares(), LassoBIC()),
+        *(BestSubset(), SignificanceTest(), Stepwise()),
         *(FullModel("binomial"), FastFSR(family="binomial"), Stepwise(family="binomial")),
     ],
-    [BestSubset(), SignificanceTest(), Stepwise()],
 ]
 
 if __name__ == "__main__":
