@@ -1,14 +1,38 @@
 """The one progress bar: text on standard error, so that it also shows from inside a notebook."""
 
+import os
+import sys
 from collections.abc import Iterable
 from typing import Any
 
 from tqdm import tqdm
 
+LINES = "BAGNB_PROGRESS_LINES"  # a build that is off a terminal sets this variable to the chapter's name
+_SECONDS_BETWEEN_LINES = 15.0
+
+
+class _Lines(tqdm):
+    """For a log, where nothing can be redrawn."""
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> bool:
+        if msg is None:  # the other call is to wipe the bar
+            self.fp.write(f"{self}\n")
+            self.fp.flush()
+        return False
+
 
 def progress_bar(label: str, items: Iterable[Any] | None = None, **options: Any) -> tqdm:
-    """Shows the time remaining, and stays hidden for work of under two seconds."""
-    return tqdm(items, desc=label, delay=2.0, mininterval=1.0, leave=False, smoothing=0.05, **options)
+    """Shows the time remaining, and stays hidden for short work. Off a terminal it prints plain lines."""
+    options |= {"leave": False, "smoothing": 0.05}
+    if LINES not in os.environ and (on_terminal() or "ipykernel" in sys.modules):
+        return tqdm(items, desc=label, delay=2.0, mininterval=1.0, **options)
+    label = ": ".join(filter(None, [os.environ.get(LINES), label]))
+    pause = dict.fromkeys(["delay", "mininterval", "maxinterval"], _SECONDS_BETWEEN_LINES)
+    return _Lines(items, desc=label, bar_format="{desc}: {n} of {total}, {remaining} left", **pause, **options)
+
+
+def on_terminal() -> bool:
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def collect(results: Iterable[Any], parts: list[range], label: str, progress: bool) -> list[Any]:

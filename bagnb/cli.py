@@ -1,4 +1,7 @@
-"""The `bagnb` command. Exit status: 0 done, 1 a chapter failed, 2 bad arguments or input, 130 or 143 interrupted."""
+"""The `bagnb` command.
+
+Exit status: 0 done; 1 a chapter failed, or builds differ; 2 bad arguments or input; 130 or 143 interrupted.
+"""
 
 import argparse
 import io
@@ -11,6 +14,8 @@ from typing import Any
 
 from bagnb import __version__
 from bagnb._files import refuse_to_overwrite
+
+_CHAPTER = "such as 05_ncaa, 05 or ncaa"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,8 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"bagnb: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as interrupt:
-        kept = " Finished chapters and simulations are kept." if options.run is _build else ""
-        print(f"\nbagnb: interrupted.{kept}", file=sys.stderr)
+        print(f"\nbagnb: interrupted. {options.kept}".rstrip(), file=sys.stderr)
         return int(getattr(interrupt, "status", 130))
 
 
@@ -36,11 +40,39 @@ def _build(options: argparse.Namespace) -> int:
     from bagnb.report.execute import ChapterError
 
     try:
-        print(build(options.chapters, options.profile, options.parameter, options.out, options.jobs, options.scheduler))
+        page = build(options.chapters, options.profile, options.parameter, options.out, *_how_to_run(options))
     except ChapterError as error:
         print(f"bagnb: {error}", file=sys.stderr)
         return 1
+    if not options.dry_run:
+        print(page)
     return 0
+
+
+def _diff(options: argparse.Namespace) -> int:
+    from bagnb.report.compare import diff
+
+    return 0 if diff(options.first, options.second, options.chapters, options.all) else 1
+
+
+def _verify(options: argparse.Namespace) -> int:
+    from bagnb.report.verify import verify
+
+    passed = verify(options.folder, options.chapters, options.jobs, options.scheduler, options.dry_run, options.all)
+    return 0 if passed else 1
+
+
+def _sweep(options: argparse.Namespace) -> int:
+    from bagnb.report.sweep import sweep
+
+    whole = sweep(options.chapter, options.vary, options.profile, options.parameter, options.out, *_how_to_run(options))
+    if not options.dry_run:
+        print(options.out / "index.html")
+    return 0 if whole else 1
+
+
+def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bool, bool]:
+    return options.jobs, options.scheduler, options.force, options.dry_run
 
 
 def _analyze(options: argparse.Namespace) -> int:
@@ -60,7 +92,7 @@ def _analyze(options: argparse.Namespace) -> int:
         from bagnb.report.execute import ChapterError
 
         try:
-            build_one("your_data", vars(request), options.report)
+            build_one("your_data", vars(request), options.report, f"{request.command()} --report report.html")
         except ChapterError as error:
             print(f"bagnb: {error}", file=sys.stderr)
             return 1
@@ -92,21 +124,74 @@ def _parser() -> argparse.ArgumentParser:
         "bagnb", description="Honest error bars for bagged regression after variable selection.", allow_abbrev=False
     )
     parser.add_argument("--version", action="version", version=f"bagnb {__version__}")
+    parser.set_defaults(kept="")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, run, add_arguments, words in [
+        ("build", _build, _build_arguments, "run the chapters that are out of date, and write HTML reports"),
+        ("verify", _verify, _verify_arguments, "build a folder's chapters again, and compare the results"),
+        ("diff", _diff, _diff_arguments, "say what differs between two builds"),
+        ("sweep", _sweep, _sweep_arguments, "build one chapter over a grid of parameters"),
+        ("analyze", _analyze, _analyze_arguments, "fit your own data, with honest error bars"),
+    ]:
+        command = commands.add_parser(
+            name, help=words, description=f"{words[0].upper()}{words[1:]}.", allow_abbrev=False
+        )
+        command.set_defaults(run=run)
+        add_arguments(command)
+    return parser
 
-    build = commands.add_parser("build", help="run the chapters and write HTML reports", allow_abbrev=False)
-    build.set_defaults(run=_build)
-    add = build.add_argument
-    add("chapters", nargs="*", metavar="CHAPTER", help="such as 05_ncaa, 05 or ncaa (default: all)")
+
+def _build_arguments(command: argparse.ArgumentParser) -> None:
+    command.set_defaults(kept="Finished chapters and simulations are kept.")
+    command.add_argument("chapters", nargs="*", metavar="CHAPTER", help=f"{_CHAPTER} (default: all)")
+    command.add_argument("--out", type=Path, metavar="DIR", help="where to write (default: reports/<profile>)")
+    _parameter_arguments(command)
+    _worker_arguments(command)
+
+
+def _sweep_arguments(command: argparse.ArgumentParser) -> None:
+    command.set_defaults(kept="Finished points are kept, and the same command goes on from there.")
+    add = command.add_argument
+    add("chapter", metavar="CHAPTER", help=_CHAPTER)
+    add("--vary", action="append", required=True, metavar="NAME=A,B", help="a parameter's values; repeat for a grid")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    _parameter_arguments(command)
+    _worker_arguments(command)
+
+
+def _verify_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("folder", type=Path, metavar="FOLDER", help="a build, such as reports/thesis")
+    _comparison_arguments(command)
+    _worker_arguments(command)
+
+
+def _diff_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("first", type=Path, metavar="FOLDER", help="a build")
+    command.add_argument("second", type=Path, metavar="FOLDER", help="another build")
+    _comparison_arguments(command)
+
+
+def _parameter_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--profile", default="quick", help="smoke, quick (default), thesis, or a YAML file")
     add("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE", help="set a notebook parameter")
-    add("--out", type=Path, metavar="DIR", help="where to write (default: reports/<profile>)")
+    add("--force", action="store_true", help="also run what is up to date")
+
+
+def _worker_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--jobs", type=_jobs, metavar="N", help="workers for simulations (default: every core)")
     add("--scheduler", metavar="ADDRESS", help="send simulations to this Dask scheduler")
+    add("--dry-run", action="store_true", help="say what would run, and run nothing")
 
-    analyze = commands.add_parser("analyze", help="fit your own data, with honest error bars", allow_abbrev=False)
-    analyze.set_defaults(run=_analyze)
-    add = analyze.add_argument
+
+def _comparison_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("chapters", nargs="*", metavar="CHAPTER", help=f"{_CHAPTER} (default: all)")
+    command.add_argument("--all", action="store_true", help="list every difference, rounding included")
+
+
+def _analyze_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     columns: dict[str, Any] = {"action": "append", "type": _name, "metavar": "COLUMN"}
     column: dict[str, Any] = {"type": _name, "metavar": "COLUMN"}
     add("file", metavar="FILE", help="text, a workbook, Parquet, Stata, SPSS or SAS; it may be packed")
@@ -141,4 +226,3 @@ def _parser() -> argparse.ArgumentParser:
     add("--report", type=Path, metavar="FILE.html", help="also write an HTML report")
     add("--all", action="store_true", help="print every coefficient, however many there are")
     add("--json", action="store_true", help="print one JSON object, for scripts")
-    return parser

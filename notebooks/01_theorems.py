@@ -431,7 +431,11 @@ show.answer(
     + (f" A missed one {'holds' if repeat.holds else 'misses again'} on fresh data sets." if follow_up else "")
     + f" The theorem that favours the variance of differences holds in {follows.iloc[:3].sum()} of 3 cases that meet its"
     f" assumptions. One approximation, for the average result of a rival method, gives {printed.formula:.3f} where the"
-    f" exact value is {bab_expectation(150, 10):.3f}."
+    f" exact value is {bab_expectation(150, 10):.3f}.",
+    {
+        "exact checks that fail": sum(not check.holds for check in exact_checks),
+        "simulated checks that fail": sum(not check.holds for check in checks if check.error),
+    },
 )
 
 # %% [markdown]

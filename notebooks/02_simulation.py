@@ -441,7 +441,12 @@ show.answer(
     f"On average the variance of differences (VoD) gives **{ratio['vod']:.2f}** times the true standard deviation, the"
     f" bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** and the difference of variances (DoV)"
     f" **{ratio['dov']:.2f}**. {NAMES[cv.idxmin()]} varies least from one data set to the next, by {cv.min():.0%} of its"
-    f" size. Our averages are within {largest:.3f} of the published ones." + rough
+    f" size. Our averages are within {largest:.3f} of the published ones." + rough,
+    {
+        f"{NAMES[method]}: {label}": measures.overall(averages.loc[method], name)
+        for name, label in [("bias_ratio", "bias ratio"), ("cv", "CV")]
+        for method in METHODS
+    },
 )
 
 # %% [markdown]

@@ -208,7 +208,13 @@ show.answer(
     f" {averages['bias_ratio'].mean():.2f} times the true one (published: {averages['bias_ratio_published'].mean():.2f})."
     f" Resampling noise explains {share['noise']:.0%} of the excess. That excess is {excess:.2f} with selection, and"
     f" {without_selection:.2f} with none. With the noise subtracted, the ratio is {selected['jab_corrected'].mean():.2f},"
-    f" and that of the infinitesimal jackknife {selected['ij_corrected'].mean():.2f}." + rough
+    f" and that of the infinitesimal jackknife {selected['ij_corrected'].mean():.2f}." + rough,
+    {
+        "JaB: bias ratio": measures.overall(averages, "bias_ratio"),
+        "corrected JaB: bias ratio": selected["jab_corrected"].mean(),
+        "corrected IJ: bias ratio": selected["ij_corrected"].mean(),
+        "share of the excess due to noise": share["noise"],
+    },
 )
 
 # %% [markdown]

@@ -100,7 +100,8 @@ ranges = possible.quantile([0.005, 0.5, 0.995], axis=1).T.set_axis(["low", "medi
 
 # %% jupyter={"source_hidden": true}
 ranges = ranges.join(averages[["bias_ratio", "bias_ratio_published"]])
-show.save("unbagged_over_target_rows", ranges)
+middle_95 = possible.quantile([0.025, 0.975], axis=1).T.set_axis(["2.5%", "97.5%"], axis=1)
+show.save("unbagged_over_target_rows", ranges.join(middle_95))
 show.figure(duan_drawings.over_targets(ranges), "The averages of Table 5.2 when other rows are the targets.", ranges)
 
 # %% [markdown]
@@ -209,7 +210,11 @@ show.answer(
     f"With {ours['n'].min()} rows, resampling them gives on average {pairs} times the true standard error, and"
     f" resampling residuals {residual}. Of {len(outcomes)} conclusions in the thesis, this run confirms"
     f" {outcomes.count('holds')}, contradicts {outcomes.count('fails')} and leaves {outcomes.count('cannot tell')} open."
-    + rough
+    + rough,
+    {
+        f"{NAMES[bootstrap]}: bias ratio with {n} rows": measures.overall(rows, "bias_ratio")
+        for (n, bootstrap), rows in averages.groupby(["n", "bootstrap"])
+    },
 )
 
 # %% [markdown]

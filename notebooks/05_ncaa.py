@@ -251,6 +251,7 @@ def analyse(random_state: int) -> dict:
 runs = pd.DataFrame([analyse(seed + i) for i in progress_bar("seeds", range(n_seeds))])
 runs.columns = pd.MultiIndex.from_tuples(runs.columns)
 first, mean, spread = runs.iloc[0], runs.mean(), runs.std()
+mcse = spread / np.sqrt(n_seeds)  # the Monte Carlo error of each mean
 naive = {
     name: naive_standard_error(X.to_numpy(), y.to_numpy(), model.support_, X_new.to_numpy())[0]
     for name, model in unbagged.items()
@@ -283,7 +284,18 @@ show.figure(
     " rate. The bars are for the mean rate of such schools; a single school varies more.",
 )
 show.table(bars.replace(NAMES), "The naive standard error beside those that repeat the selection.")
-show.save("ncaa_standard_errors", bars)
+show.save(
+    "ncaa_standard_errors",
+    bars.join(
+        pd.DataFrame(
+            {
+                "prediction_mcse": mcse[name, "prediction"] if fit == "bagged" else 0.0,
+                "standard error_mcse": mcse.get((name, method), 0.0),
+            }
+            for name, method, fit in bars[["selector", "method", "fit"]].to_numpy()
+        )
+    ),
+)
 low, high = sorted(mean["ffsr", scheme] for scheme in ("residual", "pairs"))
 show.text(
     f"For the unbagged fast FSR prediction, repeating the selection gives {low / naive['ffsr']:.1f} to"
@@ -464,7 +476,15 @@ show.answer(
     f" standard error is {naive['ffsr']:.2f}, and bootstraps that repeat the selection give **{low:.2f} to {high:.2f}**."
     f" The bagged prediction is **{mean['ffsr', 'prediction']:.1f}%**, with a standard error of"
     f" **{mean['ffsr', 'vod']:.2f}** by Duan's variance of differences and {mean['ffsr', 'bab']:.2f} by the bootstrap"
-    f" after bootstrap. From seed to seed, those two vary by {spread['ffsr', 'vod']:.2f} and {spread['ffsr', 'bab']:.2f}."
+    f" after bootstrap. From seed to seed, those two vary by {spread['ffsr', 'vod']:.2f} and {spread['ffsr', 'bab']:.2f}.",
+    {
+        "naive SE": naive["ffsr"],
+        "residual bootstrap SE": (mean["ffsr", "residual"], mcse["ffsr", "residual"]),
+        "pairs bootstrap SE": (mean["ffsr", "pairs"], mcse["ffsr", "pairs"]),
+        "bagged prediction (%)": (mean["ffsr", "prediction"], mcse["ffsr", "prediction"]),
+        "its SE by VoD": (mean["ffsr", "vod"], mcse["ffsr", "vod"]),
+        "its SE by BaB": (mean["ffsr", "bab"], mcse["ffsr", "bab"]),
+    },
 )
 
 # %% [markdown]

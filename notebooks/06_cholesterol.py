@@ -644,7 +644,13 @@ show.answer(
     f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
     f" {estimate['efron']:.2f}. In a typical run, bagging moves the estimate to **{typical['mean']:.1f}**, with a standard"
     f" deviation of **{typical['smoothed sd']:.1f}** against {typical['sd']:.1f} unbagged. At the median over all the"
-    f" men, the bagged figure is {typical['to naive']:.2f} times the naive one that ignores the choice."
+    f" men, the bagged figure is {typical['to naive']:.2f} times the naive one that ignores the choice.",
+    {
+        "unbagged estimate": estimate["efron"],
+        "its standard deviation": typical["sd"],
+        "bagged estimate": typical["mean"],
+        "its smoothed standard deviation": typical["smoothed sd"],
+    },
 )
 
 # %% [markdown]

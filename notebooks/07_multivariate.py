@@ -664,7 +664,9 @@ show.answer(
     " fresh samples, it changes how often the 95% region holds the true means by "
     + show.listing(f"{value:+.1f} ± {error:.1f} points in example {k}" for k, (value, error) in changes.items())
     + f". In example 2 the smoothed region holds them {with_aic:.0%} of the time with AIC, and {with_bic:.0%} with BIC."
-    " Zhao's one sample could not measure this."
+    " Zhao's one sample could not measure this.",
+    {f"example {k}: coverage gained by smoothing (points)": change for k, change in changes.items()}
+    | {"standard deviation, smoothed over unsmoothed": size},
 )
 show.headline(
     f"With two outcomes at once, averaging over resamples makes the error bars {resized}. In two simulations, the"

@@ -620,7 +620,13 @@ show.answer(
     f" **{by_points:.0%}** of the time. A bootstrap confidence set holds it"
     f" **{covered.at['bootstrap set of ν', 'loess, normal']:.0%}** of the time, and a band made by bootstrapping the"
     f" largest gap {by_band:.0%}. In the cholesterol trial {bend_verdict} at high compliance: the slope of loess"
-    f" changes by {change:.2f}, with a standard error of {change_error:.2f}."
+    f" changes by {change:.2f}, with a standard error of {change_error:.2f}.",
+    {
+        "pointwise intervals: coverage of the whole curve": measures.share(by_points, n_datasets),
+        "sup-t band: coverage of the whole curve": measures.share(by_band, n_datasets),
+        "change in the slope of loess": change,
+        "its standard error": change_error,
+    },
 )
 
 # %% [markdown]

@@ -477,7 +477,13 @@ show.answer(
     f" the time ({for_mean.idxmin()}) to **{for_mean.max():.0f}%** ({for_mean.idxmax()}), and the true standard"
     f" deviation as little as {cover.loc['sd', 'coverage'].min():.0f}%. In a regression with unequal variances,"
     f" resampling residuals gives {ratio['residual']:.2f} of the true standard error, and resampling whole rows"
-    f" {ratio['pairs']:.2f}."
+    f" {ratio['pairs']:.2f}.",
+    {
+        "percentile interval: coverage of the mean": measures.share(percentile["mean"] / 100, n_datasets),
+        "percentile interval: coverage of the sd": measures.share(percentile["sd"] / 100, n_datasets),
+        "residual bootstrap: bias ratio": (ratio["residual"], unlike.at["residual", "mean ratio_mcse"]),
+        "pairs bootstrap: bias ratio": (ratio["pairs"], unlike.at["pairs", "mean ratio_mcse"]),
+    },
 )
 
 # %% [markdown]

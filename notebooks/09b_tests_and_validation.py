@@ -255,7 +255,8 @@ show.table(
     f"Accuracy as estimates of the true error, which averages {estimates['true'].mean():.2f}. With fewer folds, each"
     " fit has fewer rows and looks worse than it is.",
 )
-show.save("prediction_error_estimates", accuracy)
+# Users' scripts read this column under either name.
+show.save("prediction_error_estimates", accuracy.assign(**{"root MSE": accuracy["root mean squared error"]}))
 
 # %% [markdown]
 # The true error exceeds $\sigma^2$ because the coefficients are only estimated. The notes put that **estimation
@@ -424,7 +425,13 @@ show.answer(
     f"Flipping signs gives Darwin's plants an exact p of **{fisher.pvalue:.4f}**. Leaving rows out measures a model's"
     f" true error (bias {bias['leave-one-out']:z.2f}, against {bias['apparent']:+.2f} for the apparent error). But at"
     f" n = {last.name}, leave-one-out picks the right subset only **{last['leave one out']:.0%}** of the time;"
-    f" holding out most rows gets {last[most]:.0%}."
+    f" holding out most rows gets {last[most]:.0%}.",
+    {
+        "bias of the apparent error": (bias["apparent"], accuracy.at["apparent", "bias_mcse"]),
+        "bias of leave-one-out": (bias["leave-one-out"], accuracy.at["leave-one-out", "bias_mcse"]),
+        "right subset, leaving one out": (last["leave one out"], last["leave one out_mcse"]),
+        "right subset, leaving most out": (last[most], last[f"{most}_mcse"]),
+    },
 )
 
 # %% [markdown]

@@ -634,7 +634,15 @@ show.answer(
     f" the true coefficient at least {show.lower_bound(on_tall)} of the time at every effect size when there are three"
     f" rows a predictor, and {show.lower_bound(on_wide)} on wide data with a sparse truth. Samples from real data can be"
     f" harder: there the least covered prediction has {hardest['worst row']:.0%}, and the least covered coefficient"
-    f" {populations['worst coefficient'].min():.0%}."
+    f" {populations['worst coefficient'].min():.0%}.",
+    {
+        "lowest bias ratio": default["lowest ratio"],
+        "highest bias ratio": default["highest ratio"],
+        "length over the full model's": default["length"],
+        "lowest coverage of predictions": default["lowest coverage"],
+        "lowest coverage of coefficients, tall data": on_tall,
+        "lowest coverage of coefficients, wide data": on_wide,
+    },
 )
 
 # %% [markdown]

@@ -237,7 +237,15 @@ show.answer(
     f" **{own['share']:.1%}** of half-samples. Of the free variables, {show.listing(steady)} can be relied on;"
     f" {show.listing(shaky)} are chosen, yet in under half of the samples. The model claims R² = {apparent:.2f} and"
     f" earns {honest:.2f}. In simulated clusters, 95% intervals hold the true mean as seldom as {ignored['coverage'].min():.1%}"
-    f" of the time when the clusters are ignored, and {show.lower_bound(allowed['coverage'].min())} or more with `groups`."
+    f" of the time when the clusters are ignored, and {show.lower_bound(allowed['coverage'].min())} or more with `groups`.",
+    {
+        "variables chosen": len(stability.chosen),
+        "share of half-samples that choose that model": own["share"],
+        "apparent R²": apparent,
+        "honest R²": honest,
+        "lowest coverage, clusters ignored": ignored["coverage"].min(),
+        "lowest coverage, clusters allowed for": allowed["coverage"].min(),
+    },
 )
 
 # %% [markdown]

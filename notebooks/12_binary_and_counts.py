@@ -240,7 +240,15 @@ show.answer(
     f"For heart disease the honest errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
     f" counts typically {understated:.1f} times. In {len(confirmation)} simulated scenarios, the default standard error"
     f" of a predicted risk or rate averages **{ratios.min():.2f} to {ratios.max():.2f}** times the truth. 95% intervals"
-    f" hold the true mean at least {for_means} of the time, and each coefficient at least {for_effects}."
+    f" hold the true mean at least {for_means} of the time, and each coefficient at least {for_effects}.",
+    {
+        "heart disease: largest SE over the naive one": widening.max(),
+        "doctor's visits: typical SE over the naive one": understated,
+        "lowest bias ratio": ratios.min(),
+        "highest bias ratio": ratios.max(),
+        "lowest coverage of predictions": covered.min(),
+        "lowest coverage of coefficients": worst.min(),
+    },
 )
 
 # %% [markdown]

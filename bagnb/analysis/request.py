@@ -1,12 +1,12 @@
 """What the user asks for, and the selector that it names."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from sklearn.base import clone
 from sklearn.utils import get_tags
 
-from bagnb._checks import check_choice, check_count, check_share, listed, near_matches
+from bagnb._checks import check_choice, check_count, check_share, listed, near_matches, quoted
 from bagnb.data.cells import folded
 from bagnb.data.variables import Regression, Roles
 from bagnb.families import FAMILIES
@@ -71,6 +71,16 @@ class Request:
     add: list[str] = field(default_factory=list)
     missing_category: list[str] = field(default_factory=list)
     predict_sheet: str = ""
+
+    def command(self) -> str:
+        """The command line that makes this request."""
+        words = ["bagnb analyze", quoted(self.file)]
+        for each in fields(self)[1:]:
+            value, flag = getattr(self, each.name), each.name.removeprefix("n_").replace("_", "-")
+            if value != ([] if each.default is MISSING else each.default):
+                texts = map(str, value if isinstance(value, list) else [value])
+                words += [f"--{flag}{'=' if text.startswith('-') else ' '}{quoted(text)}" for text in texts]
+        return " ".join(words)
 
     def __post_init__(self) -> None:
         check_choice("selector", self.selector or "ffsr", SELECTORS)

@@ -36,6 +36,9 @@ HEART_DISEASE = RemoteFile(
     f"{_HOST}/cran/ElemStatLearn/253e54016d004ac67879b594311651be3debbed4/data/SAheart.RData",
     "5fdc08ced9980b80290ad15ef1d0694e0b7f3df702238b3cb4ae05de3af168fe",
 )
+FILES = {file.name: file for file in (NCAA, CHOLESTEROL, CHOLOST, BODY_FAT, HEART_DISEASE)}
+STAND_IN = "stand-in"
+files_read: dict[str, str] = {}  # by this process, each with its SHA-256 or STAND_IN; a build records them
 _MEASURES = [
     "age",
     "weight",
@@ -155,9 +158,11 @@ def _load(
     file: RemoteFile, read: Callable[[Path], pd.DataFrame], simulate: Callable[[np.random.Generator], pd.DataFrame]
 ) -> Dataset:
     try:
-        return Dataset(read(file.fetch()).astype(float))
+        data = Dataset(read(file.fetch()).astype(float))
     except Unavailable as reason:
-        return Dataset(simulate(np.random.default_rng(0)), str(reason))
+        data = Dataset(simulate(np.random.default_rng(0)), str(reason))
+    files_read[file.name] = file.sha256 if data.real else STAND_IN
+    return data
 
 
 def _simulate_ncaa(rng: np.random.Generator) -> pd.DataFrame:

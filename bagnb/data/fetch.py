@@ -27,7 +27,7 @@ class RemoteFile:
     url: str
     sha256: str
 
-    def fetch(self) -> Path:
+    def fetch(self, attempts: int = ATTEMPTS) -> Path:
         downloads = cache_folder() / "data"
         given = [Path(folder).expanduser()] if (folder := os.environ.get("BAGNB_DATA")) else []
         for path in (place / self.name for place in [*given, downloads]):
@@ -40,11 +40,12 @@ class RemoteFile:
                 return path
         if os.environ.get("BAGNB_OFFLINE", "").lower() not in ("", "0", "false", "no"):
             raise self._unavailable("BAGNB_OFFLINE forbids a download", "unset BAGNB_OFFLINE")
-        for attempt in range(ATTEMPTS):
+        fault = "none was tried"
+        for attempt in range(attempts):
             time.sleep(attempt * PAUSE_SECONDS)
             if not (fault := self._download(downloads / self.name)):
                 return downloads / self.name
-        raise self._unavailable(f"the download failed {ATTEMPTS} times ({fault})", "go online or check your proxy")
+        raise self._unavailable(f"the download failed {attempts} times ({fault})", "go online or check your proxy")
 
     def _download(self, path: Path) -> str:
         """Returns what went wrong, if anything did."""

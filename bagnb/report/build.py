@@ -1,24 +1,21 @@
-"""`bagnb build`: check everything, then run each chapter and add it to the folder."""
+"""`bagnb build`: check everything, then run each chapter that is out of date and add it to the folder."""
 
 import itertools
-import subprocess
-import sys
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from joblib import cpu_count, effective_n_jobs
-from nbformat import NotebookNode
+from joblib import effective_n_jobs
 
 from bagnb._files import refuse_to_overwrite, write_atomically
-from bagnb.report import warm_up
-from bagnb.report.chapters import Chapter, Parameters, all_chapters, plan
-from bagnb.report.execute import execute
+from bagnb.report.chapters import Parameters, all_chapters, plan
+from bagnb.report.jobs import Job, run_jobs, say, with_workers
 from bagnb.report.page import Page
+from bagnb.report.provenance import Present
+from bagnb.report.record import read_record
 from bagnb.report.side_by_side import run_all
-from bagnb.report.site import add_chapter
+from bagnb.report.site import SWEEP_FILE, add_chapter, chapter_names, write_front
 
-_MOST_AT_ONCE = 2  # chapters; each may start workers of its own
+MOST_AT_ONCE = 2  # chapters; each may start workers of its own
 
 
 def build(
@@ -28,50 +25,69 @@ def build(
     out: Path | None,
     jobs: int | None,
     scheduler: str | None,
+    force: bool = False,
+    dry_run: bool = False,
 ) -> Path:
     """Returns the front page. A chapter that fails leaves its earlier report as it was."""
-    chapters, label = plan(names, profile, overrides), Path(profile).stem
-    out = out or Path("reports") / label
+    chapters, present = plan(names, profile, overrides), Present()
+    out = out or Path("reports") / Path(profile).stem
     inputs = [value for parameters in chapters.values() for value in parameters.values() if isinstance(value, str)]
     refuse_to_overwrite([*out.glob("*.html"), out / "scorecard.csv", *out.glob("tables/*.csv")], inputs)
-    out.mkdir(parents=True, exist_ok=True)
-    for chapter, parameters in chapters.items():
-        options = {"jobs": jobs, "scheduler": scheduler}
-        parameters |= {name: value for name, value in options.items() if value is not None and name in chapter.defaults}
-    done, at_once = itertools.count(1), min(effective_n_jobs(jobs or -1), _MOST_AT_ONCE, len(chapters))
-    threads = max(cpu_count() // at_once, 1)  # idle BLAS threads spin, which would slow the other chapter
+    _check_folder(out, [chapter.name for chapter in chapters])
+    every = [
+        Job(chapter, profile, with_workers(chapter, parameters, jobs, scheduler), out, present)
+        for chapter, parameters in chapters.items()
+    ]
+    due, done = out_of_date({job.chapter.name: job for job in every}, force, dry_run), itertools.count(1)
 
-    def run(chapter: Chapter) -> Page:
-        parameters = chapters[chapter]
-        return Page.read(execute(chapter, parameters, threads), chapter.name, label, chapter.defaults | parameters)
-
-    def finish(page: Page) -> None:
+    def finish(job: Job, page: Page) -> None:
         add_chapter(out, page)
-        _say(f"[{next(done)}/{len(chapters)}] {out / page.summary.name}.html ({page.seconds:.0f} s)")
+        say(f"[{next(done)}/{len(due)}] {out / job.chapter.name}.html")
 
-    if len(chapters) > 2:
-        _say(f"Compiling the kernels, if they are not yet. Then {len(chapters)} chapters, {at_once} at a time.")
-        run_all([partial(_compile, group) for group in range(len(warm_up.GROUPS))], at_once, lambda _: None)
-    run_all([partial(run, chapter) for chapter in chapters], at_once, finish)
+    if not dry_run:
+        out.mkdir(parents=True, exist_ok=True)
+        run_jobs(due, min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), finish)
+        write_front(out)
     return out / "index.html"
 
 
-def _compile(group: int) -> None:
-    """A failure is left for the chapter that needs the kernel to report."""
-    command = [sys.executable, "-m", warm_up.__name__, str(group)]
-    subprocess.run(command, check=False, capture_output=True, start_new_session=True)
+def out_of_date(jobs: dict[str, Job], force: bool, dry_run: bool) -> list[Job]:
+    """Says which jobs are to run, and why. For a dry run that is the result, so it goes to standard output."""
+    tell, due = print if dry_run else say, []
+    for name, job in jobs.items():
+        if reason := job.why_run() or ("--force" if force else ""):
+            due.append(job)
+            tell(f"{name} {'would' if dry_run else 'will'} run: {reason}")
+        else:
+            tell(f"{name} is up to date")
+    for loss in [loss for job in due for loss in job.losses()]:
+        say(f"Warning: {loss} To keep it, {'' if dry_run else 'press Ctrl-C and '}give another --out.")
+    return due
 
 
-def _say(text: str) -> None:
-    print(text, file=sys.stderr, flush=True)
+def _check_folder(out: Path, rebuilt: Collection[str]) -> None:
+    """Refuse a folder whose files are not a build's, and a damaged record that this build would not replace."""
+    if out.exists() and not out.is_dir():
+        raise ValueError(f"--out takes a folder, and {out} is a file.")
+    if (out / SWEEP_FILE).exists():
+        raise ValueError(f"{out} holds a sweep. Give another --out.")
+    # A first build that was cut short may have left a page with no record.
+    pages = [out / f"{name}.html" for name in rebuilt if not (out / "notebooks" / f"{name}.ipynb").exists()]
+    if not any(out.glob("chapters/*.json")):
+        refuse_to_replace([out / "index.html", out / "scorecard.csv", *pages], f"{out} is not a build")
+    for name in chapter_names(out):
+        if name not in rebuilt:
+            read_record(out, name)
 
 
-def build_one(name: str, parameters: Parameters, path: Path) -> None:
+def refuse_to_replace(paths: Sequence[Path], why: str) -> None:
+    if existing := [path for path in paths if path.exists()]:
+        raise ValueError(f"{why}, and its {existing[0].name} would be overwritten. Give another --out.")
+
+
+def build_one(name: str, parameters: Parameters, path: Path, command: str) -> None:
     """A report that stands alone, as for `bagnb analyze --report`."""
     chapter = all_chapters()[name]
     parameters = {key: chapter.checked(key, value) for key, value in parameters.items()}
-
-    def finish(notebook: NotebookNode) -> None:
-        write_atomically(path, Page.read(notebook, name, "", chapter.defaults | parameters).html(linked=False))
-
-    run_all([partial(execute, chapter, parameters)], 1, finish)
+    job = Job(chapter, "", parameters, path.parent, Present(), command=command)
+    run_all([job.run], 1, lambda page: write_atomically(path, page.html(linked=False)))

@@ -1,20 +1,24 @@
 """The notebooks, their parameters, and the profiles that set them. Everything is checked before a run."""
 
 import ast
-from collections.abc import Sequence
+import json
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import jupytext
 import yaml
 from nbformat import NotebookNode
 
-from bagnb._checks import near_matches
+from bagnb._checks import near_matches, quoted
 from bagnb._files import shipped
 
 Parameters = dict[str, Any]
+Item = TypeVar("Item")
+HOW_TO_RUN = ("jobs", "scheduler")  # parameters that change no result, and so stay off the page and out of the record
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", list: "a list"}
 
 
@@ -49,6 +53,20 @@ class Chapter:
             )
         return _like(self.defaults[name], value, f"Parameter {name} of {self.name}")
 
+    def parsed(self, name: str, text: str) -> Any:
+        """The same for a value from the command line."""
+        default = self.defaults.get(name)
+        listed = f"[{text}]" if isinstance(default, list) and not text.startswith("[") else text
+        try:
+            value = text if isinstance(default, str) else yaml.safe_load(listed)
+        except yaml.YAMLError:
+            value = text
+        return self.checked(name, value)
+
+    def settings(self, parameters: Parameters) -> Parameters:
+        """Every parameter that can affect a result, in the notebook's order."""
+        return {name: value for name, value in (self.defaults | parameters).items() if name not in HOW_TO_RUN}
+
 
 def all_chapters() -> dict[str, Chapter]:
     return {path.stem: Chapter(path) for path in sorted(shipped("notebooks").glob("*.py"))}
@@ -59,17 +77,40 @@ def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> d
     chapters = all_chapters()
     sections = {}
     for section, values in _read_profile(profile).items():
-        chapter = _find(str(section), chapters)
+        chapter = find(str(section), chapters)
         if not isinstance(values, dict | None):
             raise ParameterError(f"Section {section} of profile {profile} must hold lines of the form `name: value`.")
-        sections[chapter] = {name: chapter.checked(name, value) for name, value in (values or {}).items()}
-    chosen = {chapter: sections.get(chapter, {}) for chapter in (_find(name, chapters) for name in names or chapters)}
+        sections[chapter] = _section(chapter, values)
+    chosen = {chapter: sections.get(chapter, {}) for chapter in (find(name, chapters) for name in names or chapters)}
     for override in overrides:
         _apply(override, chosen)
     return chosen
 
 
-def _find(name: str, chapters: dict[str, Chapter]) -> Chapter:
+def build_command(
+    chapter: Chapter, profile: str, parameters: Parameters, verb: str = "build", without: Collection[str] = ()
+) -> str:
+    """A command that sets these parameters, less those `without`, and needs no parameter file of the user's."""
+    profile = profile if profile in _shipped_profiles() else "quick"
+    implied = chapter.settings(_section(chapter, _read_profile(profile).get(chapter.name)))
+    options = [
+        f"-p {quoted(f'{name}={as_text(value)}')}"
+        for name, value in chapter.settings(parameters).items()
+        if value != implied[name] and name not in without
+    ]
+    return " ".join(["bagnb", verb, quoted(chapter.name), "--profile", profile, *options])
+
+
+def as_text(value: Any) -> str:
+    """A value as the command line takes it."""
+    if isinstance(value, list):
+        plain = ",".join(map(str, value))
+        if re.fullmatch(r"\w[\w.,]*", plain) and yaml.safe_load(f"[{plain}]") == value:
+            return plain
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def find(name: str, chapters: Mapping[str, Item]) -> Item:
     """By full name, by number or by title: 05_ncaa, 05 or ncaa."""
     for full, chapter in chapters.items():
         if Path(name).stem.zfill(2) in (full, *(full.split("_", 1) if full[0].isdigit() else ())):
@@ -79,8 +120,12 @@ def _find(name: str, chapters: dict[str, Chapter]) -> Chapter:
     )
 
 
+def _shipped_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("params").glob("*.yaml"))}
+
+
 def _read_profile(profile: str) -> dict[Any, Any]:
-    named = {path.stem: path for path in sorted(shipped("params").glob("*.yaml"))}
+    named = _shipped_profiles()
     path = named.get(profile, Path(profile))
     if not path.is_file():
         raise ParameterError(
@@ -93,6 +138,10 @@ def _read_profile(profile: str) -> dict[Any, Any]:
     if not isinstance(sections, dict | None):
         raise ParameterError(f"Profile {profile} must have one section for each chapter that it sets.")
     return sections or {}
+
+
+def _section(chapter: Chapter, values: Parameters | None) -> Parameters:
+    return {name: chapter.checked(name, value) for name, value in (values or {}).items()}
 
 
 def _apply(override: str, chosen: dict[Chapter, Parameters]) -> None:
@@ -108,13 +157,7 @@ def _apply(override: str, chosen: dict[Chapter, Parameters]) -> None:
             f"Parameters: {', '.join(known)}."
         )
     for chapter in takers:
-        default = chapter.defaults[name]
-        listed = f"[{text}]" if isinstance(default, list) and not text.startswith("[") else text
-        try:
-            value = text if isinstance(default, str) else yaml.safe_load(listed)
-        except yaml.YAMLError:
-            value = text
-        chosen[chapter][name] = chapter.checked(name, value)
+        chosen[chapter][name] = chapter.parsed(name, text)
 
 
 def _like(default: Any, value: Any, subject: str) -> Any:

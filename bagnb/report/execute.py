@@ -4,7 +4,7 @@ import logging
 import os
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,9 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
+from bagnb._progress import LINES, on_terminal
 from bagnb.report.chapters import Chapter, Parameters
 
 _LONGEST_FOLDER = 60  # bytes; a socket's whole path must fit in about 100
@@ -24,12 +26,14 @@ class ChapterError(Exception):
     """A cell failed. The message names the chapter and the cell."""
 
 
-def execute(chapter: Chapter, parameters: Parameters, threads: int | None = None) -> NotebookNode:
+def execute(chapter: Chapter, parameters: Parameters, environment: Mapping[str, str] | None = None) -> NotebookNode:
     """The executed notebook. What its cells write to standard error, progress included, goes to ours.
 
-    `threads` limits BLAS and OpenMP, unless the user's environment already does.
+    `environment` adds to the kernel's variables. The notebook's metadata has what the run used, under "usage".
     """
-    environment = ({} if threads is None else {"OMP_NUM_THREADS": str(threads)}) | dict(os.environ)
+    variables = os.environ | ({} if on_terminal() else {LINES: chapter.name}) | dict(environment or {})
+    notebook = chapter.read()
+    notebook.cells.append(new_code_cell("import bagnb.report.usage\nbagnb.report.usage.report()"))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with _socket_options() as sockets:
 
@@ -39,11 +43,11 @@ def execute(chapter: Chapter, parameters: Parameters, threads: int | None = None
                 super().__init__(**options | sockets, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
 
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-                await super().start_kernel(**options, env=environment)
+                await super().start_kernel(**options, env=variables)
 
         try:
-            return papermill.execute_notebook(
-                chapter.read(), None, parameters, kernel_name="python3", kernel_manager_class=OwnKernel,
+            notebook = papermill.execute_notebook(
+                notebook, None, parameters, kernel_name="python3", kernel_manager_class=OwnKernel,
                 progress_bar=False, request_save_on_cell_execute=False, stderr_file=sys.stderr, start_timeout=120,
                 extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # it logs its own shutdown as an error
             )  # fmt: skip
@@ -54,6 +58,13 @@ def execute(chapter: Chapter, parameters: Parameters, threads: int | None = None
             ) from error
         except DeadKernelError as error:
             raise ChapterError(f"{chapter.name} failed: its kernel died, perhaps for lack of memory.") from error
+    notebook.metadata["usage"] = notebook.cells.pop().outputs[-1].data["application/json"]
+    return notebook
+
+
+def blas_threads(threads: int | None) -> dict[str, str]:
+    """The variable that limits BLAS and OpenMP, unless the user's environment already does."""
+    return {} if threads is None else {"OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", str(threads))}
 
 
 @contextmanager

@@ -1,5 +1,8 @@
 """One look for every figure. A method keeps its colour and its name in all chapters."""
 
+import base64
+import io
+import warnings
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -80,3 +83,26 @@ def reference(axes: Any, x: float | None = None, y: float | None = None) -> None
         axes.axvline(x, **style)
     if y is not None:
         axes.axhline(y, **style)
+
+
+def rendered(drawing: Figure) -> dict[str, str]:
+    """A PNG. But if Matplotlib's font lacks some letters, an SVG, whose text the browser draws in its own fonts."""
+    plt.close(drawing)
+    image, markup = io.BytesIO(), io.StringIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        drawing.savefig(image, format="png", dpi=150, metadata={"Software": None})
+        if not any("missing from" in str(each.message) for each in caught):
+            return {"image/png": base64.b64encode(image.getvalue()).decode()}
+        with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bagnb"}):
+            drawing.savefig(markup, format="svg", metadata={"Creator": None, "Date": None})
+    return {"image/svg+xml": markup.getvalue()}
+
+
+def image_source(content: dict[str, str]) -> str:
+    """What `rendered` returns, as the `src` of an HTML image; empty if the content has no image."""
+    if "image/png" in content:
+        return f"data:image/png;base64,{content['image/png'].strip()}"
+    if "image/svg+xml" in content:
+        return f"data:image/svg+xml;base64,{base64.b64encode(content['image/svg+xml'].encode()).decode()}"
+    return ""

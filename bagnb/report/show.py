@@ -4,9 +4,7 @@ A notebook writes no files. Whatever `bagnb build` needs (a table's CSV, scoreca
 travels in the metadata of an output, under the key "bagnb".
 """
 
-import base64
 import html
-import io
 import re
 import sys
 import warnings
@@ -14,7 +12,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from IPython.display import display
@@ -23,7 +20,7 @@ from matplotlib.figure import Figure
 from bagnb import scores
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
-from bagnb.report.plots import NAMES
+from bagnb.report.plots import NAMES, rendered
 from bagnb.report.text import literal, number, spreadsheet_safe
 
 Digits = int | Mapping[str, int]
@@ -51,14 +48,24 @@ def emit(content: dict[str, str], **details: Any) -> None:
     display(content, raw=True, metadata={"bagnb": details})
 
 
-def text(markdown: str, role: str = "text") -> None:
+def text(markdown: str, role: str = "text", **details: Any) -> None:
     """Prose that holds computed results."""
-    emit({"text/markdown": re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)}, role=role)  # with true minus signs
+    emit({"text/markdown": re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)}, role=role, **details)  # true minus signs
 
 
-def answer(markdown: str) -> None:
-    """The chapter's conclusion. The report moves it to the top, and the front page quotes it."""
-    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer")
+def answer(markdown: str, results: Mapping[str, float | tuple[float, float]] | None = None) -> None:
+    """The chapter's conclusion. The report moves it to the top, and the front page quotes it.
+
+    `results` are its main numbers by name, each alone or with its Monte Carlo error. A sweep plots them.
+    """
+    pairs = {
+        name: result if isinstance(result, tuple) else (result, np.nan) for name, result in (results or {}).items()
+    }
+    rows = [
+        {"result": name, "value": _stored(value), "value_mcse": _stored(error)}
+        for name, (value, error) in pairs.items()
+    ]
+    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer", results=rows)
 
 
 def headline(markdown: str) -> None:
@@ -167,8 +174,9 @@ def save(name: str, frame: pd.DataFrame) -> None:
     frame = frame.reset_index() if any(level is not None for level in frame.index.names) else frame
     frame = frame.assign(data=STAND_IN) if _simulated else frame
     safe = frame.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
-    csv = safe.to_csv(index=False, float_format="%.6g", lineterminator="\n")
-    emit({"text/plain": f"tables/{name}.csv"}, role="csv", name=name, csv=csv)
+    csv = safe.to_csv(index=False, float_format=_stored, lineterminator="\n")
+    headings = csv.partition("\n")[0]
+    emit({"text/plain": f"tables/{name}.csv: {headings}"}, role="csv", name=name, csv=csv)
 
 
 def figure(
@@ -180,25 +188,15 @@ def figure(
     """
     if _simulated:
         drawing.suptitle(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
-    content = _rendered(drawing)
-    plt.close(drawing)
+    content = rendered(drawing)
     emit({**content, "text/plain": "Figure"}, alt=caption, front=front)
     text(_labelled(caption), "figure-caption")
     if numbers is not None:
         table(numbers, "The numbers behind this figure.", digits, folded=True)
 
 
-def _rendered(drawing: Figure) -> dict[str, str]:
-    """A PNG. But if Matplotlib's font lacks some letters, an SVG, whose text the browser draws in its own fonts."""
-    image, markup = io.BytesIO(), io.StringIO()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        drawing.savefig(image, format="png", dpi=150, metadata={"Software": None})
-        if not any("missing from" in str(each.message) for each in caught):
-            return {"image/png": base64.b64encode(image.getvalue()).decode()}
-        with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bagnb"}):
-            drawing.savefig(markup, format="svg", metadata={"Creator": None, "Date": None})
-    return {"image/svg+xml": markup.getvalue()}
+def _stored(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.6g}"
 
 
 def _labelled(caption: str) -> str:

@@ -1,19 +1,21 @@
 """A folder of reports: the pages, their tables, the links between them, and the front page."""
 
-import json
 import re
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bagnb._files import write_atomically
-from bagnb.report.page import Page, Summary, templates
-from bagnb.report.scorecard import DIFFERS, NOT_STATED, Row
+from bagnb._files import read_text, write_if_changed
+from bagnb.report import run_times
+from bagnb.report.page import Page, templates
+from bagnb.report.provenance import checksum
+from bagnb.report.record import DamagedRecord, Summary, read_record, record_path
+from bagnb.report.scorecard import Row
 from bagnb.report.text import spreadsheet_safe
 
-FORMAT = 1  # of chapters/<name>.json
+SWEEP_FILE = "sweep.json"  # marks the folder of a sweep
 _PATHS = {  # each title's blurb, and its chapters in reading order
     "For the student": (
         "Start here if the bootstrap is new to you. Each chapter is a notebook whose parameters you can change.",
@@ -40,23 +42,53 @@ _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
 
 def add_chapter(out: Path, page: Page) -> None:
     """Write a chapter into the folder. Chapters built there earlier keep their place."""
-    name, markup = page.summary.name, page.html()
-    for table, csv in page.tables.items():
-        write_atomically(out / "tables" / f"{table}.csv", csv)
-    write_atomically(out / f"{name}.html", markup)
-    write_atomically(out / "notebooks" / f"{name}.ipynb", page.notebook)
-    record = json.dumps({"format": FORMAT, **asdict(page.summary)}, ensure_ascii=False, indent=1)
-    write_atomically(out / "chapters" / f"{name}.json", record + "\n")
+    name, earlier = page.summary.name, stored_summary(out, page.summary.name)
+    files = {f"tables/{table}.csv": csv for table, csv in page.tables.items()}
+    files |= {f"notebooks/{name}.ipynb": page.notebook, f"{name}.html": page.html()}
+    page.summary.outputs = {path: _checksum(content) for path, content in files.items()}
+    stale = set(earlier.tables if earlier else []) - set(page.tables)
+    for path, content in {**files, str(record_path(Path(), name)): page.summary.as_json()}.items():
+        write_if_changed(out / path, content)
+    run_times.store(out, name, page.seconds)
+    for table in stale:  # it would pass for a result of this run
+        (out / "tables" / f"{table}.csv").unlink(missing_ok=True)
+    write_front(out)
 
-    chapters = read_summaries(out)
+
+def write_front(out: Path) -> None:
+    """The front page, the scorecard, and the links between the chapters. Damaged records are left out."""
+    chapters = [summary for name in chapter_names(out) if (summary := stored_summary(out, name))]
     for chapter in chapters:
         _link(out / f"{chapter.name}.html", chapters)
+    for name, content in front(chapters).items():
+        write_if_changed(out / name, content)
+
+
+def front(chapters: list[Summary]) -> dict[str, str]:
+    """The files that are made from the records alone."""
+    rows = [{"chapter": chapter.name, **row} for chapter in chapters for row in chapter.scorecard]
+    page = templates.get_template("index.html").render(chapters=chapters, rows=rows, paths=_paths(chapters))
+    return {"scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"), "index.html": page}
+
+
+def scorecard_table(chapters: list[Summary]) -> pd.DataFrame:
     rows = [{"chapter": chapter.name, **row} for chapter in chapters for row in chapter.scorecard]
     frame = pd.DataFrame(rows, columns=["chapter", *(column.name for column in fields(Row))])
-    cells = frame.map(lambda cell: re.sub(r"^−(?=[\d.]+$)", "-", spreadsheet_safe(cell)))  # numbers stay numbers
-    write_atomically(out / "scorecard.csv", cells.to_csv(index=False, lineterminator="\n"))
-    front = templates.get_template("index.html").render(chapters=chapters, rows=rows, paths=_paths(chapters))
-    write_atomically(out / "index.html", front)
+    return frame.map(lambda cell: re.sub(r"^−(?=[\d.]+$)", "-", spreadsheet_safe(cell)))  # numbers stay numbers
+
+
+def altered_outputs(out: Path, summary: Summary) -> list[str]:
+    """The chapter's files that are missing, or are no longer as they were written."""
+    return [
+        path
+        for path, written in summary.outputs.items()
+        if not (out / path).is_file() or _checksum(read_text(out / path)) != written
+    ]
+
+
+def _checksum(content: str) -> str:
+    """Without the links to other chapters, which change when one is added."""
+    return checksum(_NAVIGATION.sub("", content, count=1))
 
 
 def _paths(chapters: list[Summary]) -> list[dict[str, Any]]:
@@ -69,25 +101,30 @@ def _paths(chapters: list[Summary]) -> list[dict[str, Any]]:
     return [path for path in paths if path["chapters"]]
 
 
+def chapter_names(out: Path) -> list[str]:
+    """Those with a record and a page. Deleting either takes a chapter out of the build."""
+    return [path.stem for path in sorted((out / "chapters").glob("*.json")) if (out / f"{path.stem}.html").is_file()]
+
+
 def read_summaries(out: Path) -> list[Summary]:
-    summaries = []
-    for path in sorted((out / "chapters").glob("*.json")):
-        if not (out / f"{path.stem}.html").is_file():
-            continue
-        try:
-            record = json.loads(path.read_bytes())
-            if record.pop("format") > FORMAT:
-                raise ValueError("a later bagnb wrote it")
-            for row in record.get("scorecard", []):
-                row.setdefault("difference", NOT_STATED if row["verdict"] == DIFFERS else "")
-            summaries.append(Summary(**record))
-        except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(f"Cannot read {path} ({error}). Delete it, or build {path.stem} again.") from error
-    return summaries
+    """Of a folder that must be a build."""
+    if names := chapter_names(out):
+        return [read_record(out, name) for name in names]
+    if not out.is_dir():
+        raise ValueError(f"There is no folder {out}.")
+    if (out / SWEEP_FILE).is_file():
+        raise ValueError(f"{out} is a sweep, not a build. Each folder in {out / 'points'} is a build.")
+    raise ValueError(f"{out} is not a build: it has no page with a record in chapters/. `bagnb build` writes those.")
+
+
+def stored_summary(out: Path, name: str) -> Summary | None:
+    """None if the record is missing or damaged."""
+    try:
+        return read_record(out, name)
+    except (DamagedRecord, FileNotFoundError):
+        return None
 
 
 def _link(path: Path, chapters: list[Summary]) -> None:
     links = templates.get_template("navigation.html").render(chapters=chapters, current=path.stem)
-    before = path.read_text(encoding="utf-8")
-    if (after := _NAVIGATION.sub(lambda _: links, before, count=1)) != before:
-        write_atomically(path, after)
+    write_if_changed(path, _NAVIGATION.sub(lambda _: links, read_text(path), count=1))

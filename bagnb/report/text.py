@@ -1,5 +1,6 @@
 """Numbers and users' text on their way into a page, a plot or a spreadsheet."""
 
+import math
 import re
 from typing import Any
 
@@ -9,6 +10,12 @@ def number(value: float, digits: int = 2) -> str:
     # Rounding twice keeps the last bits, which differ between processors, from deciding a tie.
     value = float(f"{value:.10g}")
     return (f"{value:z.{digits}f}" if digits >= 0 else f"{value:z.{-digits}g}").replace("-", "−")
+
+
+def with_error(value: float, error: float) -> str:
+    """Such as "2.584 ± 0.037": the error to two significant figures, and the value to the same place."""
+    digits = max(1 - math.floor(math.log10(error)), 0)
+    return f"{number(value, digits)} ± {number(error, digits)}"
 
 
 def literal(text: object) -> str:

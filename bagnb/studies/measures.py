@@ -23,6 +23,11 @@ def mean(values: Array) -> Measure:
     return _measure(np.mean(values, axis=0), values)
 
 
+def share(value: float, n: int) -> Measure:
+    """A share of `n` independent trials, with its binomial error."""
+    return Measure(value, float(np.sqrt(value * (1 - value) / n)))
+
+
 def mse(estimates: Array, truth: Array | float) -> Measure:
     return mean(np.square(estimates - truth))
 
@@ -67,6 +72,11 @@ def average(table: pd.DataFrame, by: list[str]) -> pd.DataFrame:
     groups = table.groupby(by, sort=False)
     errors = groups[[f"{name}_mcse" for name in names]].agg(lambda error: np.linalg.norm(error) / len(error))
     return groups[names].mean().join(errors)[[name + suffix for name in names for suffix in ("", "_mcse")]]
+
+
+def overall(table: pd.DataFrame, name: str) -> Measure:
+    """The same for one measure, over all the rows."""
+    return Measure(table[name].mean(), float(np.linalg.norm(table[f"{name}_mcse"])) / len(table))
 
 
 def spread_between(table: pd.DataFrame, name: str, replicated: list[str], by: list[str]) -> pd.Series:

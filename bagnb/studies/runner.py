@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -28,6 +28,13 @@ from bagnb.studies.fingerprint import code_digest
 
 Task = Callable[[Any, np.random.Generator], Mapping[str, Any]]
 WORTH_WORKERS_SECONDS = 20  # of work left; each worker takes a few seconds to start
+_FORMAT = 2  # of a block's file
+seconds_saved: dict[Path, float] = {}  # for each block that this process has met: by the cache, or 0 if it ran here
+
+
+class Outcome(NamedTuple):
+    results: Array
+    seconds: float  # of processor time
 
 
 @dataclass(frozen=True)
@@ -41,38 +48,43 @@ class Block:
     size: int
     code: str
 
-    def run(self) -> tuple["Block", Array]:
+    def run(self) -> tuple["Block", Outcome]:
         if code_digest(self.task.__module__) != self.code:
             raise RuntimeError("A worker has other bagnb code or another NumPy than the caller. Restart or update it.")
-        stream = int(_digest(self.task.__name__, self.cell)[:16], 16)
+        stream, began = int(_digest(self.task.__name__, self.cell)[:16], 16), time.process_time()
         with _thread_pools().limit(limits=1), warnings.catch_warnings():
             warnings.simplefilter("ignore", BagnbWarning)  # tasks record what matters, such as negative variances
             seeds = ([stream, i, self.seed] for i in range(self.start, self.start + self.size))
             results = [self.task(self.cell, np.random.default_rng(seed)) for seed in seeds]
         kind = [(name, float, np.shape(value)) for name, value in results[0].items()]
-        return self, np.array([tuple(result.values()) for result in results], dtype=kind)
+        records = np.array([tuple(result.values()) for result in results], dtype=kind)
+        return self, Outcome(records, time.process_time() - began)
 
     @cached_property
     def _key(self) -> str:
-        return _digest(self.task.__name__, self.cell, self.seed, self.start, self.size, self.code)
+        return _digest(self.task.__name__, self.cell, self.seed, self.start, self.size, self.code, _FORMAT)
 
     @property
     def path(self) -> Path:
         return cache_folder() / "simulations" / self.task.__name__ / f"{self._key[:32]}.block"
 
-    def save(self, results: Array) -> None:
+    def save(self, outcome: Outcome) -> None:
         content = io.BytesIO()
-        np.save(content, results)
+        for part in outcome:
+            np.save(content, part)
         write_atomically(self.path, self._seal(content.getvalue()) + content.getvalue())
 
-    def load(self) -> Array | None:
+    def load(self) -> Outcome | None:
         """The stored results, or None if they are missing or damaged."""
         try:
             stored = self.path.read_bytes()
         except OSError:
             return None
         seal, content = stored[:32], stored[32:]
-        return np.load(io.BytesIO(content), max_header_size=len(content)) if seal == self._seal(content) else None
+        if seal != self._seal(content):
+            return None
+        parts = io.BytesIO(content)
+        return Outcome(np.load(parts, max_header_size=len(content)), float(np.load(parts)))
 
     def _seal(self, content: bytes) -> bytes:
         return hashlib.sha256(self._key.encode() + content).digest()
@@ -94,21 +106,23 @@ class Runner:
         # Whole blocks only, so that a larger run reuses all of them. Cells take turns, so that the
         # time remaining is right even when some cells are dearer than others.
         blocks = [Block(task, cell, self.seed, start, block_size, code) for start in starts for cell in cells]
-        done = {block: results for block in blocks if (results := block.load()) is not None}
+        done = {block: outcome for block in blocks if (outcome := block.load()) is not None}
+        for block in blocks:
+            seconds_saved.setdefault(block.path, done[block].seconds if block in done else 0.0)
         if missing := [block for block in dict.fromkeys(blocks) if block not in done]:
             with progress_bar(task.__name__, total=len(missing) * block_size, unit=" data sets") as bar:
-                for block, results in (
+                for block, outcome in (
                     on_dask.run(self.scheduler, missing) if self.scheduler else self._locally(missing)
                 ):
-                    block.save(results)
-                    done[block] = results
+                    block.save(outcome)
+                    done[block] = outcome
                     bar.update(block_size)
         return {
-            cell: np.concatenate([done[block] for block in blocks[i :: len(cells)]])[:n_datasets]
+            cell: np.concatenate([done[block].results for block in blocks[i :: len(cells)]])[:n_datasets]
             for i, cell in enumerate(cells)
         }
 
-    def _locally(self, blocks: list[Block]) -> Iterator[tuple[Block, Array]]:
+    def _locally(self, blocks: list[Block]) -> Iterator[tuple[Block, Outcome]]:
         """The first blocks run here, so that bad settings fail at once, and a short study never waits for workers."""
         yield blocks[0].run()  # untimed, since it may load or compile kernels
         start, blocks, done = time.perf_counter(), blocks[1:], 0

@@ -6,53 +6,7 @@ import pandas as pd
 import pytest
 
 from bagnb.cli import main
-from bagnb.data import datasets
-from bagnb.report import build, chapters
-
-NOTEBOOK = """# ---
-# jupyter:
-#   kernelspec: {display_name: Python 3, language: python, name: python3}
-# ---
-
-# %% [markdown]
-# # A title
-#
-# A question?
-
-# %% tags=["parameters"]
-size = 3  # a comment with = in it
-rate = 0.5
-label = "a"
-models = ["M1"]
-
-# %% [markdown]
-# ## A section
-# $\\alpha^2$
-
-# %%
-import sys
-from bagnb.report import show
-from bagnb.report.scorecard import Scorecard
-print("working hard", file=sys.stderr)
-card = Scorecard("Someone")
-card.figure("the size", 3, size, error=0.1, why="Because.")
-card.show()
-
-# %%
-show.answer(f"The inverse is {1 / size:.2f}.")
-"""
-
-
-@pytest.fixture
-def project(tmp_path, monkeypatch):
-    for folder in "notebooks", "params":
-        (tmp_path / folder).mkdir()
-    for name in "01_first", "02_second":
-        (tmp_path / "notebooks" / f"{name}.py").write_text(NOTEBOOK)
-    (tmp_path / "params" / "quick.yaml").write_text("01_first:\n  rate: 1e-3\n")
-    monkeypatch.setattr(chapters, "shipped", lambda name: tmp_path / name)
-    monkeypatch.chdir(tmp_path)
-    return tmp_path
+from bagnb.report import build, jobs
 
 
 def test_chapters_built_apart_share_a_site_and_a_failure_changes_nothing(project, capsys, monkeypatch):
@@ -73,7 +27,9 @@ def test_chapters_built_apart_share_a_site_and_a_failure_changes_nothing(project
 
     before = {path: path.read_bytes() for path in out.rglob("*.*")}
     assert main(["build", "01_first", "-p", "size=0"]) == 1
-    assert re.search(r"01_first failed in code cell 4:\n.*1 / size.*\nZeroDivisionError", capsys.readouterr().err)
+    assert re.search(
+        r"01_first failed in code cell 4:\n(.*\n)*.*1 / size.*\nZeroDivisionError", capsys.readouterr().err
+    )
     assert {path: path.read_bytes() for path in out.rglob("*.*")} == before
 
 
@@ -95,7 +51,7 @@ def test_chapters_built_apart_share_a_site_and_a_failure_changes_nothing(project
     ],
 )
 def test_mistakes_are_refused_before_anything_runs(project, arguments, profile, message, capsys, monkeypatch):
-    monkeypatch.setattr(build, "execute", lambda *_: pytest.fail("a notebook ran"))
+    monkeypatch.setattr(jobs, "execute", lambda *_: pytest.fail("a notebook ran"))
     (project / "params" / "quick.yaml").write_text(profile)
     assert main(["build", *arguments]) == 2
     assert message in capsys.readouterr().err
@@ -112,25 +68,12 @@ def test_on_stand_in_data_everything_says_so_and_nothing_is_compared(tmp_path, c
     assert not re.search(r'<script|(src|href)="(https?:)?//|url\(|@import', (tmp_path / "05_ncaa.html").read_text())
 
 
-def test_on_the_real_data_the_ncaa_chapter_gives_fair_verdicts(tmp_path, real_data):
-    real_data(datasets.ncaa)
-    assert main(["build", "ncaa", "-p", "n_seeds=40", "--out", str(tmp_path)]) == 0
-    rows = pd.read_csv(tmp_path / "scorecard.csv", dtype=str).set_index("item")
-    order = rows.loc["Table 6.1: VoD SE, fast FSR less adaptive lasso"]
-    assert float(order["ours"].split()[0]) > 0 and float(order["published"].replace("−", "-")) < 0
-    assert order["verdict"] == "not judged" and "near miss" in order["note"]  # outside, but 40 seeds are too few
-    assert set(rows.filter(like="BaB", axis=0)["verdict"]) == {"not judged"}  # one run varies too much to tell
-    assert set(rows.filter(regex="Table 6.[23]|prediction", axis=0)["verdict"]) == {"agrees"}
-    for name in "duan_ch6_predictions", "duan_ch6_coefficients":
-        ours, theirs = pd.read_csv(tmp_path / "tables" / f"{name}.csv"), datasets.published(name)
-        assert list(ours.columns[: theirs.shape[1]]) == list(theirs.columns) and len(ours) == len(theirs)
-
-
 @pytest.mark.parametrize(("own_setting", "names", "expected"), [(None, [], 1), (None, ["01"], 2), ("5", [], 5)])
 def test_chapters_that_run_together_share_the_threads(project, monkeypatch, own_setting, names, expected):
     ask = "import os\nshow.text(f\"{os.environ['OMP_NUM_THREADS']} threads\")\n"
-    (project / "notebooks" / "01_first.py").write_text(NOTEBOOK + ask)
-    monkeypatch.setattr(build, "cpu_count", lambda: 2)
+    with (project / "notebooks" / "01_first.py").open("a") as notebook:
+        notebook.write(ask)
+    monkeypatch.setattr(jobs, "cpu_count", lambda: 2)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     if own_setting:
         monkeypatch.setenv("OMP_NUM_THREADS", own_setting)

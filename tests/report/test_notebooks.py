@@ -1,18 +1,23 @@
 """The notebooks as documents, and the guards that make nbval's comparison mean something."""
 
+import csv
+import json
 import re
 
 import jupytext
 import nbformat
 import numpy as np
 import pytest
+import yaml
 from refresh_expected import EXPECTED, stripped
 
+from bagnb._files import shipped
 from bagnb.report.chapters import Chapter, all_chapters, plan
 from bagnb.report.execute import execute
 from bagnb.report.markdown import plain, render
 from bagnb.report.page import Page
 
+RELEASED_COLUMNS = json.loads((EXPECTED.parent / "stored" / "released_columns.json").read_text(encoding="utf-8"))
 each_chapter = pytest.mark.parametrize("chapter", all_chapters().values(), ids=all_chapters())
 
 
@@ -64,13 +69,33 @@ def test_a_chapter_ends_with_its_references(chapter):
 def test_the_quick_profile_is_the_notebooks_defaults():
     for chapter, parameters in plan([], "quick").items():
         assert chapter.defaults | parameters == chapter.defaults
-    assert plan([], "thesis").keys() == plan([], "smoke").keys()
+
+
+@pytest.mark.parametrize("profile", ["smoke", "quick", "thesis"])
+def test_each_profile_sets_the_sizes_of_every_chapter(profile):
+    sections = yaml.safe_load((shipped("params") / f"{profile}.yaml").read_text())
+    assert list(sections) == list(all_chapters())
+    for chapter, parameters in plan([], profile).items():
+        assert parameters and parameters == sections[chapter.name]
+        assert "n_datasets" in parameters or "n_datasets" not in chapter.defaults
 
 
 @pytest.mark.parametrize(("name", "parameters"), [("05_ncaa", {"n_seeds": 2}), ("your_data", {"n_resamples": 50})])
 def test_users_copies_of_released_notebooks_still_run(name, parameters):
     chapter = Chapter(EXPECTED.parent / "stored" / "notebooks" / f"{name}.py")
     assert Page.read(execute(chapter, parameters), name, "", parameters).summary.answer
+
+
+@each_chapter
+def test_every_table_keeps_its_released_columns(chapter):
+    """nbval shows that the stored headings are those that the notebook writes."""
+    outputs = [output.get("data", {}) for cell in stored(chapter).cells for output in cell.get("outputs", [])]
+    saved = [re.fullmatch(r"tables/(\w+)\.csv: (.*)", output.get("text/plain", "")) for output in outputs]
+    columns = {found[1]: next(csv.reader([found[2]])) for found in saved if found}
+    for release, chapters in RELEASED_COLUMNS.items():
+        for table, released in chapters.get(chapter.name, {}).items():
+            assert not set(released) - set(columns[table]), f"{table} of release {release}"
+    assert columns.keys() >= RELEASED_COLUMNS["de8dce3"][chapter.name].keys() > set()
 
 
 def test_stored_output_does_not_depend_on_what_was_compiled_before():

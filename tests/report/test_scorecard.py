@@ -39,6 +39,13 @@ def test_a_skewed_figure_is_judged_by_its_quantiles(published, count, options, v
     assert card.rows[0].verdict == verdict
 
 
+@pytest.mark.parametrize(("published", "verdict"), [(4, "differs"), (6, "agrees"), (994, "agrees"), (996, "differs")])
+def test_the_range_is_the_middle_99_percent(published, verdict):
+    card = Scorecard("Someone")
+    card.among("item", published, range(1001), digits=0)
+    assert (card.rows[0].ours, card.rows[0].verdict) == ("500 (5 to 995)", verdict)
+
+
 def test_only_a_row_that_differs_says_why_and_weak_evidence_abstains():
     card = Scorecard("Someone")
     for value in 1.0, -1.0, 0.2:
