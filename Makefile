@@ -8,7 +8,7 @@ READY := .venv/.ready
 .PHONY: figure reports setup test test-lowest lint lab expected benchmarks lock
 
 reports:
-	@echo "The finished full-size reports are in reports/thesis/index.html. Building reports/$(PROFILE)/ now."
+	@echo "The finished full-size reports are in reports/thesis/index.html. Bringing reports/$(PROFILE)/ up to date."
 	@$(MAKE) --no-print-directory --silent $(READY)
 	$(BIN)/bagnb build --profile $(PROFILE)
 

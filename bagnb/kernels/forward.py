@@ -40,7 +40,7 @@ class Path(NamedTuple):
 class Forward(NamedTuple):
     t: Tableau
     path: Path
-    most: Array  # (1,) columns that this resample can support
+    most: Array  # (2,) columns that the rule may enter in this resample, and that its rank allows
     constants: Array  # of `f_tail`, by level, for resamples as long as the data
     n: int
 
@@ -73,6 +73,10 @@ def _step(forward: Forward, steps: int) -> float:
     score_columns(t, level)
     if not are_single_columns(t.starts, t.parents):
         return _step_by_terms(forward, steps)
+    if level + 1 == forward.most[1]:  # any column now completes the fit, so rounding must not choose among them
+        top = best_score(t)[1]
+        for c in range(t.m):
+            t.scores[c] = top if t.scores[c] > 0 else 0.0
     j, gain = best_score(t)
     if j < 0:
         return -1.0
@@ -121,7 +125,7 @@ def _most_steps(batch: Batch) -> int:
 def new_forward(t: Tableau, batch: Batch) -> Forward:
     longest, capacity = batch.rows.shape[1], _most_steps(batch)
     path = new_path(min(len(batch.parents), capacity))
-    return Forward(t, path, np.zeros(1, np.int64), tail_constants(longest, capacity), longest)
+    return Forward(t, path, np.zeros(2, np.int64), tail_constants(longest, capacity), longest)
 
 
 @inner
@@ -130,6 +134,7 @@ def select_forward(forward: Forward, batch: Batch, b: int, out: Fitted, gamma: f
     t, path = forward.t, forward.path
     rank = start(t, batch, b)
     forward.most[0], path.levels[0] = min(rank, most_columns(n_rows(t), t.m)), sweep_kept(t, rank)
+    forward.most[1] = rank
     t.included[:] = False
     steps, size, path.alphas[0], path.alphas[1] = walk(
         _step, forward, len(t.included), gamma, path.p_values, whole_path

@@ -140,13 +140,21 @@ def _curved(X: Array, rng: np.random.Generator) -> Array:
     return 2 * np.sin(X[:, 0]) + X[:, 1] * X[:, 2] + rng.normal(size=len(X))
 
 
+class _Tree(DecisionTreeRegressor):
+    """Two splits often tie. On a binary grid its sums are exact, so every processor breaks the tie alike."""
+
+    def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> "_Tree":
+        super().fit(X, np.round(y * 2**20) / 2**20, sample_weight)
+        return self
+
+
 ESTIMATORS: dict[str, tuple[Any, Shape, Callable[[Array, np.random.Generator], Array]]] = {
     "ridge": (Ridge(100), Shape(60, 100, 0.3), _linear),
     "partial least squares": (PLSRegression(2), Shape(60, 100, 0.3), _linear),
     "Huber, with outliers": (HuberRegressor(tol=1e-3), Shape(120, 4, 0.3), _with_outliers),
     "median, with outliers": (QuantileRegressor(alpha=0), Shape(120, 4, 0.3), _with_outliers),
     "precomputed kernel": (KernelRidge(kernel="precomputed"), Shape(100, 4, 0.3), _curved),
-    "forest": (DecisionTreeRegressor(max_features=2, min_samples_leaf=5), Shape(100, 4, 0.3), _curved),
+    "forest": (_Tree(max_features=2, min_samples_leaf=5), Shape(100, 4, 0.3), _curved),
 }
 _WARNINGS = {"warns of an assumption": AssumptionWarning, "asks for a larger B": MonteCarloWarning}
 
