@@ -33,7 +33,7 @@ def run(tmp_path):
 
 def test_ncaa(run, real_data, tmp_path):
     schools = real_data(datasets.ncaa)
-    record, results = run("05_ncaa", "n_seeds=40", judged=14)
+    record, results = run("05_ncaa", "n_seeds=40", judged=13)
     assert "60.4% for NC State (observed: 66%)" in record.answer  # Duan's Table 6.2
     coefficients = datasets.published("duan_ch6_coefficients")
     X = sm.add_constant(schools[coefficients.loc[coefficients["ffsr"] != 0, "variable"]])
