@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from sklearn.metrics import r2_score
+from sklearn.model_selection import cross_val_predict
 
+from bagnb import Stepwise
 from bagnb.cli import main
 from bagnb.data import datasets
 from bagnb.report.record import read_record
@@ -60,7 +63,9 @@ def test_cholesterol(run, real_data):
     record, results = run("06_cholesterol", judged=9)
     assert "picks degree 3 and estimates a fall of 2.71" in record.answer  # Efron (2014)
     assert results["bagged estimate"] == pytest.approx(-2.65, abs=3 * 0.2)  # his, and the sd of one run
-    assert results["its smoothed standard deviation"] < results["its standard deviation"]
+    smoothed, plain = results["its smoothed standard deviation"], results["its standard deviation"]
+    assert 5.43 < smoothed < plain  # above his, as the full-size report finds; below the unsmoothed, by his corollary
+    assert f"**{smoothed:.1f}** against {plain:.1f} unbagged" in record.answer
 
 
 def test_smoother_bands(run, real_data):
@@ -76,7 +81,9 @@ def test_body_fat(run, real_data):
     in_r = datasets.published("r_step_coefficients").query("study == 'body fat'")["name"]
     fit = sm.OLS(men["siri"], sm.add_constant(men[in_r[in_r.isin(men.columns)]])).fit()
     assert len(men) == 251 and "keeps 7 of 13 variables" in record.answer  # Heinze, Wallisch and Dunkler (2018)
-    assert results["apparent R²"] == pytest.approx(fit.rsquared, rel=1e-5) and results["honest R²"] < fit.rsquared
+    assert results["apparent R²"] == pytest.approx(fit.rsquared, rel=1e-5)
+    left_out = cross_val_predict(Stepwise(keep=["abdom", "height"]), men.drop(columns="siri"), men["siri"], cv=len(men))
+    assert results["honest R²"] == pytest.approx(r2_score(men["siri"], left_out), rel=1e-5)
 
 
 def test_heart_disease(run, real_data):

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from bagnb.studies import measures
 
@@ -32,3 +33,9 @@ def test_average_and_spread_between_cells(rng):
     table["x"] = table["cell"] + rng.normal(0, 0.5, 4000)  # 0.3 between repeats, and 0.4 of noise
     assert measures.spread_between(table, "x", ["cell"], ["g"])["a"] == pytest.approx(0.3, abs=0.03)
     assert measures.average(table, ["g"]).at["a", "x_mcse"] == pytest.approx(0.4 / np.sqrt(4000))
+
+
+def test_the_errors_of_a_share_and_of_an_average_of_cells():
+    assert measures.share(0.9, 50) == pytest.approx((0.9, stats.binom(50, 0.9).std() / 50))
+    cells = pd.DataFrame({"x": [1.0, 3.0], "x_mcse": [0.6, 0.8]})
+    assert measures.overall(cells, "x") == pytest.approx((2.0, 0.5))
