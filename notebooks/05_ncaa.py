@@ -478,12 +478,12 @@ show.answer(
     f" **{mean['ffsr', 'vod']:.2f}** by Duan's variance of differences and {mean['ffsr', 'bab']:.2f} by the bootstrap"
     f" after bootstrap. From seed to seed, those two vary by {spread['ffsr', 'vod']:.2f} and {spread['ffsr', 'bab']:.2f}.",
     {
-        "naive SE": naive["ffsr"],
-        "residual bootstrap SE": (mean["ffsr", "residual"], mcse["ffsr", "residual"]),
-        "pairs bootstrap SE": (mean["ffsr", "pairs"], mcse["ffsr", "pairs"]),
-        "bagged prediction (%)": (mean["ffsr", "prediction"], mcse["ffsr", "prediction"]),
-        "its SE by VoD": (mean["ffsr", "vod"], mcse["ffsr", "vod"]),
-        "its SE by BaB": (mean["ffsr", "bab"], mcse["ffsr", "bab"]),
+        "naive SE, unbagged": naive["ffsr"],
+        "residual bootstrap SE, unbagged": (mean["ffsr", "residual"], mcse["ffsr", "residual"]),
+        "pairs bootstrap SE, unbagged": (mean["ffsr", "pairs"], mcse["ffsr", "pairs"]),
+        "bagged prediction by fast FSR (%)": (mean["ffsr", "prediction"], mcse["ffsr", "prediction"]),
+        "VoD SE, bagged": (mean["ffsr", "vod"], mcse["ffsr", "vod"]),
+        "BaB SE, bagged": (mean["ffsr", "bab"], mcse["ffsr", "bab"]),
     },
 )
 

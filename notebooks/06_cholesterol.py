@@ -647,9 +647,9 @@ show.answer(
     f" men, the bagged figure is {typical['to naive']:.2f} times the naive one that ignores the choice.",
     {
         "unbagged estimate": estimate["efron"],
-        "its standard deviation": typical["sd"],
+        "unbagged standard deviation": typical["sd"],
         "bagged estimate": typical["mean"],
-        "its smoothed standard deviation": typical["smoothed sd"],
+        "smoothed standard deviation": typical["smoothed sd"],
     },
 )
 

@@ -625,7 +625,7 @@ show.answer(
         "pointwise intervals: coverage of the whole curve": measures.share(by_points, n_datasets),
         "sup-t band: coverage of the whole curve": measures.share(by_band, n_datasets),
         "change in the slope of loess": change,
-        "its standard error": change_error,
+        "standard error of that change": change_error,
     },
 )
 

@@ -212,7 +212,7 @@ show.headline(
     "One command turns your file into a report like this one: what matters, how stable that is, how well it predicts,"
     f" and what to beware of. This one is on {literal(source)}."
 )
-leading = analysis.coefficients.drop("(intercept)", level=1).iloc[:6]  # the same ones at every point of a sweep
+leading = output.most_selected(analysis.coefficients).drop("(intercept)", level=1, errors="ignore")
 show.answer(
     "\n".join(
         [
@@ -228,7 +228,7 @@ show.answer(
         ]
     ),
     {
-        f"{target}, {name}: {label}": row[column]
+        f"{scale}{target}, {name}: {label}": row[column]
         for (target, name), row in leading.iterrows()
         for column, label in [("estimate", "estimate"), ("standard_error", "standard error")]
     },

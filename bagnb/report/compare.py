@@ -14,16 +14,18 @@ from bagnb.report.differences import (
     REWORDED,
     ROUNDING,
     Difference,
+    in_prose,
     in_table,
     in_text,
     read_rows,
     skeleton,
     unmatched,
 )
-from bagnb.report.markdown import plain, render
+from bagnb.report.markdown import render
 from bagnb.report.page_text import CELL, passages
+from bagnb.report.provenance import library_digest
 from bagnb.report.record import Summary
-from bagnb.report.scorecard import STANDARD_ERRORS
+from bagnb.report.scorecard import NOT_STATED, STANDARD_ERRORS
 from bagnb.report.site import altered_outputs, front, read_summaries
 
 MOST_SHOWN = 12  # differences of a chapter, unless all are asked for
@@ -135,17 +137,30 @@ def compare(old: Built, new: Built, sides: tuple[str, str]) -> Comparison:
 
 def compare_front(folder: Path) -> Comparison:
     """The front page and the scorecard, against what the folder's own records give."""
-    made, found = front(read_summaries(folder)), []
-    for name, expected in made.items():
-        if not (folder / name).is_file():
-            found.append(Difference(name, "", name, ADDED))
-        elif name.endswith(".csv"):
-            stored = read_rows(read_text(folder / name))
-            differences = in_table(name, stored, read_rows(expected))
-            found += [each for each in _strictly(differences, True) if not each.place.startswith(f"{name}, column ")]
-        else:
-            found += _in_pages(name, read_text(folder / name), expected)
-    return Comparison(f"The front page of {folder}", found, ("the file", "the chapters' records"))
+    chapters = read_summaries(folder)
+    made = front(chapters)
+    found = list(unmatched("", [name for name in made if (folder / name).is_file()], made))
+    for record in sorted((folder / "chapters").glob("*.json")):
+        found += unmatched("", [page.name for page in folder.glob(f"{record.stem}.html")], [f"{record.stem}.html"])
+    if not found:
+        rows = in_table("scorecard.csv", *map(read_rows, (read_text(folder / "scorecard.csv"), made["scorecard.csv"])))
+        found += [each for each in _strictly(rows, True) if each.kind != ADDED]  # version 0.1 had fewer columns
+        found += _in_front_page(read_text(folder / "index.html"), made["index.html"], chapters)
+    return Comparison(f"The front page of {folder}", found, ("the folder", "the chapters' records"))
+
+
+def _in_front_page(stored: str, expected: str, chapters: list[Summary]) -> list[Difference]:
+    """One that other code wrote has another layout, so only its rows and its chapters' headlines are compared."""
+    if {chapter.provenance.library_digest for chapter in chapters} == {library_digest()}:
+        return _strictly(_in_pages("index.html", stored, expected), True)
+    for newer, older in {f": {NOT_STATED}<": "<", ">met<": ">agrees<", ">missed<": ">differs<", ">aim: ": ">"}.items():
+        stored, expected = stored.replace(newer, older), expected.replace(newer, older)  # version 0.1's words
+    found = list(_in_pages("index.html", stored, expected, paired_only=True))
+    shown = " ".join(passages(stored))
+    for chapter in chapters:
+        if (words := " ".join(passages(render(chapter.headline or chapter.answer)))) not in shown:
+            found.append(Difference(f"index.html, on {chapter.name}", "other words", f"“{words}”"))
+    return found
 
 
 def _in_records(old: Summary, new: Summary) -> Iterator[Difference]:
@@ -159,28 +174,24 @@ def _in_records(old: Summary, new: Summary) -> Iterator[Difference]:
 
 
 def _in_statement(place: str, before: str, after: str) -> Iterator[Difference]:
-    if before and after:
-        return in_text(place, " ".join(plain(render(before)).split()), " ".join(plain(render(after)).split()))
-    return unmatched("", [place] * bool(before), [place] * bool(after))
+    return in_text(place, " ".join(passages(render(before))), " ".join(passages(render(after))))
 
 
-def _in_pages(place: str, before: str, after: str) -> Iterator[Difference]:
-    """Passages are paired by their words. One whose words changed is REWORDED, unless it is a row of a table."""
+def _in_pages(place: str, before: str, after: str, paired_only: bool = False) -> Iterator[Difference]:
+    """Passages are paired by their words, and rows of tables also by their first cell."""
     old, new = passages(before), passages(after)
-    matcher = SequenceMatcher(None, list(map(skeleton, old)), list(map(skeleton, new)), autojunk=False)
+    matcher = SequenceMatcher(None, list(map(_key, old)), list(map(_key, new)), autojunk=False)
     for operation, i, i_end, j, j_end in matcher.get_opcodes():
-        if i_end - i != j_end - j:
-            yield from _reworded(place, " ".join(old[i:i_end]), " ".join(new[j:j_end]))
-            continue
-        for a, b in zip(old[i:i_end], new[j:j_end], strict=True):
-            same_row = (
-                a.startswith(CELL.lstrip()) and a.count("|") == b.count("|") and a.split("|")[1] == b.split("|")[1]
-            )
-            yield from in_text(place, a, b) if operation == "equal" or same_row else _reworded(place, a, b)
+        if operation == "equal":
+            for a, b in zip(old[i:i_end], new[j:j_end], strict=True):
+                yield from in_text(place, a, b)
+        elif not paired_only:
+            yield from in_prose(place, " ".join(old[i:i_end]), " ".join(new[j:j_end]))
 
 
-def _reworded(place: str, before: str, after: str) -> list[Difference]:
-    return [replace(each, kind=REWORDED) for each in in_text(place, before, after)]
+def _key(passage: str) -> str:
+    cells = skeleton(passage).split(CELL.strip())
+    return f"{len(cells)} cells: {cells[1]}" if len(cells) > 1 and not cells[0] else skeleton(passage)
 
 
 def _strictly(differences: Iterator[Difference], altered: bool) -> list[Difference]:

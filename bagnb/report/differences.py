@@ -16,6 +16,7 @@ RELATIVE_ROUNDING = 1.01e-5
 # A difference of nearly equal numbers, such as an exact identity's error, is noise below this share of their size.
 CANCELLATION = 1e-12
 _NUMBER = re.compile(r"(?<![\w.])[-−+]?\d+(?:\.\d+)?(?:e[-−+]?\d+)?")
+_PRESENCE = {True: "present", False: "absent"}
 _CONTEXT = 36  # characters on each side of a number
 
 
@@ -36,6 +37,12 @@ class Difference:
 def skeleton(text: str) -> str:
     """The words without the numbers."""
     return _NUMBER.sub("#", text)
+
+
+def in_prose(place: str, before: str, after: str) -> list[Difference]:
+    """As `in_text`, but other words around the same numbers are only REWORDED."""
+    same_numbers = _NUMBER.findall(before) == _NUMBER.findall(after)
+    return [replace(each, kind=REWORDED) if same_numbers else each for each in in_text(place, before, after)]
 
 
 def in_text(place: str, before: str, after: str, scale: float = 1.0) -> Iterator[Difference]:
@@ -60,7 +67,9 @@ def in_table(place: str, before: list[Row], after: list[Row]) -> Iterator[Differ
     columns = [name for name in old_columns if name in new_columns] or old_columns or new_columns
     labels = label_columns(columns, before, after)
     old_rows, new_rows = _by_label(before, labels), _by_label(after, labels)
-    yield from unmatched(f"{place}, ", old_rows, new_rows)
+    for label in old_rows | new_rows:
+        if (label in old_rows) != (label in new_rows):
+            yield Difference(f"{place}, {label}", _PRESENCE[label in old_rows], _PRESENCE[label in new_rows])
     for label, old in old_rows.items():
         if (new := new_rows.get(label)) and old != new:
             yield from _in_row(f"{place}, {label}", old, new, [name for name in columns if name in old and name in new])

@@ -79,11 +79,13 @@ def scorecard_table(chapters: list[Summary]) -> pd.DataFrame:
 
 def altered_outputs(out: Path, summary: Summary) -> list[str]:
     """The chapter's files that are missing, or are no longer as they were written."""
-    return [
+    missing = [path for name in summary.tables if not (out / (path := f"tables/{name}.csv")).is_file()]
+    altered = [
         path
-        for path, written in summary.outputs.items()
+        for path, written in summary.outputs.items()  # format 1 has no checksums
         if not (out / path).is_file() or _checksum(read_text(out / path)) != written
     ]
+    return list(dict.fromkeys(missing + altered))
 
 
 def _checksum(content: str) -> str:
@@ -112,6 +114,8 @@ def read_summaries(out: Path) -> list[Summary]:
         return [read_record(out, name) for name in names]
     if not out.is_dir():
         raise ValueError(f"There is no folder {out}.")
+    if records := sorted(out.glob("chapters/*.json")):
+        raise ValueError(f"{out} has lost its page {records[0].stem}.html. Build it again.")
     if (out / SWEEP_FILE).is_file():
         raise ValueError(f"{out} is a sweep, not a build. Each folder in {out / 'points'} is a build.")
     raise ValueError(f"{out} is not a build: it has no page with a record in chapters/. `bagnb build` writes those.")

@@ -61,9 +61,10 @@ def sweep(
 
     def fail(job: Job, error: ChapterError) -> None:
         unfinished[job] = str(error)
-        say(f"[{next(done)}/{len(due)}] {job.out.name} failed. {error}")
+        say(f"[{next(done)}/{len(due)}] {job.out.name} failed. {str(error).splitlines()[-1]}")
 
-    _write_record(out, chapter, command, earlier_files)
+    if not earlier_files:
+        _write_record(out, chapter, command, [])
     try:
         run_jobs(due, at_once, finish, fail)
     finally:
@@ -73,14 +74,16 @@ def sweep(
             else Point(label, settings[label], read_record(job.out, chapter.name))
             for label, job in each.items()
         ]
-        files = sweep_files(out, chapter.name, grid, results, command)
-        for path, content in files.items():
-            write_if_changed(out / path, content)
-        for path in set(earlier_files) - set(files):  # it would pass for a result of this sweep
-            (out / path).unlink(missing_ok=True)
-        _write_record(out, chapter, command, list(files))
+        if any(point.summary for point in results) or not earlier_files:  # a mistyped option must lose nothing
+            files = sweep_files(out, chapter.name, grid, results, command)
+            for path, content in files.items():
+                write_if_changed(out / path, content)
+            for path in set(earlier_files) - set(files):  # it would pass for a result of this sweep
+                (out / path).unlink(missing_ok=True)
+            _write_record(out, chapter, command, list(files))
     if unfinished:
-        say(f"{len(unfinished)} of {len(each)} points failed. The page and the tables have the others.")
+        kept = "have the others" if len(unfinished) < len(each) else "are those of any earlier sweep"
+        say(f"{len(unfinished)} of {len(each)} points failed. The page and the tables {kept}.")
     return not unfinished
 
 

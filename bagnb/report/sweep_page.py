@@ -16,7 +16,7 @@ from bagnb.report.page import templates
 from bagnb.report.record import Summary
 from bagnb.report.show import STAND_IN
 from bagnb.report.site import scorecard_table
-from bagnb.report.sweep_plots import figures
+from bagnb.report.sweep_plots import MOST_PANELS, figures
 from bagnb.report.text import number, spreadsheet_safe, with_error
 
 MAIN_RESULTS = "tables/main_results.csv"
@@ -46,7 +46,7 @@ def sweep_files(out: Path, chapter: str, grid: Grid, points: list[Point], comman
         ],
         columns=["point", "result", "value", "error"],
     )
-    names, simulated = list(results["result"].unique()), any(summary.banner for _, summary in finished)
+    names, simulated = list(results["result"].unique())[:MOST_PANELS], any(summary.banner for _, summary in finished)
     files["index.html"] = templates.get_template("sweep.html").render(
         chapter=chapter, summaries=[summary for _, summary in finished], command=command, tables=list(files),
         grid={name: list(map(as_text, values)) for name, values in grid.items()}, simulated=simulated, results=names,

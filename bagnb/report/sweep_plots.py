@@ -39,11 +39,9 @@ def figures(results: pd.DataFrame, points: dict[str, Parameters], grid: Grid, si
         caption = f"The main results against {parameter}"
         caption += f", with a line for each setting of {' and '.join(others)}." if others else "."
         if results["error"].gt(0).any():
-            caption += (
-                " A bar reaches two Monte Carlo errors each way, and is drawn where the chapter estimates that error."
-            )
+            caption += " A bar reaches two Monte Carlo errors each way. In a small run, that error is itself rough."
         if len(names) > MOST_PANELS:
-            caption += f" These are the first {MOST_PANELS} of {len(names)} results."
+            caption += f" These are the first {MOST_PANELS} of {len(names)} results; the tables have all."
         found.append(
             {"parameter": parameter, "source": plots.image_source(plots.rendered(drawing)), "caption": caption}
         )
@@ -68,7 +66,7 @@ def _draw(table: pd.DataFrame, names: list[str], parameter: str, values: list[An
         panel.set_title(textwrap.fill(plot_label(name, 80), 100 // columns), fontsize=9)
         panel.set_xlabel(parameter)
         panel.ticklabel_format(axis="y", useOffset=False)
-        panel.margins(x=0.15)
+        panel.set_xlim(min(positions.values()) - 0.35 * step, max(positions.values()) + 0.35 * step)
         if len(values) <= _MOST_TICKS or not _are_numbers(values):
             labels = [plot_label(text, 18) for text in positions]
             slant = {"rotation": 35, "ha": "right"} if sum(map(len, labels)) > 66 // columns else {}
@@ -93,5 +91,5 @@ def _are_numbers(values: list[Any]) -> bool:
 
 
 def _is_quantity(parameter: str, values: list[Any]) -> bool:
-    """A line between two seeds, or two methods, would suggest values in between."""
-    return _are_numbers(values) and parameter != "seed"
+    """A line between two seeds, rows or methods would suggest values in between."""
+    return _are_numbers(values) and not parameter.endswith(("seed", "held_out", "subject"))

@@ -67,6 +67,7 @@ ALTERATIONS = [
     ("chapters/01_first.json", "is 0.33", "is 0.34", "0.34 → 0.33"),
     ("scorecard.csv", "3.000", "3.001", "3.001 → 3.000"),
     ("index.html", "is 0.33", "is 0.43", "0.43 → 0.33"),
+    ("index.html", "is 0.33", "is about 20", "about 20"),
 ]
 
 
@@ -119,3 +120,27 @@ def test_a_released_build_is_verified_and_can_be_added_to(project, edit, capsys)
     assert (project / "old" / "index.html").read_text(encoding="utf-8").count("The inverse is") == 2
     edit(project / "old" / "tables" / "errors_first.csv", "0.666667", "0.66")
     assert main(["verify", "old", "01"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "named"),
+    [
+        ("01_first.html", "inverse is 0.33", "inverse: 9.33", "9.33"),
+        ("01_first.html", '<td>b</td><td class="n">3', '<td>B</td><td class="n">7', "7"),
+        ("tables/errors_first.csv", "b,3,0.666667,0.01\n", "", "row [b]: absent → present"),
+        ("index.html", "is 0.33", "is about 20", "other words"),
+    ],
+)
+def test_a_released_build_has_no_checksums_but_an_altered_result_is_found(project, edit, file, old, new, named, capsys):
+    for copy in "altered", "intact":
+        shutil.copytree(FORMAT_1, copy)
+    edit(project / "altered" / file, old, new)
+    assert main(["diff", "altered", "intact"]) == 1
+    assert named in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("file", ["tables/errors_first.csv", "01_first.html", "scorecard.csv"])
+def test_a_deleted_file_is_named(built, file, capsys):
+    (built / file).unlink()
+    assert main(["diff", str(built), str(built)]) == 1
+    assert Path(file).name in capsys.readouterr().out

@@ -41,12 +41,15 @@ def test_ncaa(run, real_data, tmp_path):
     coefficients = datasets.published("duan_ch6_coefficients")
     X = sm.add_constant(schools[coefficients.loc[coefficients["ffsr"] != 0, "variable"]])
     naive = sm.OLS(schools["graduation_rate"].drop(47), X.drop(47)).fit().get_prediction(X.loc[[47]]).se_mean[0]
-    assert results["naive SE"] == pytest.approx(naive, rel=1e-5) and f"standard error is {naive:.2f}" in record.answer
+    assert (
+        results["naive SE, unbagged"] == pytest.approx(naive, rel=1e-5)
+        and f"standard error is {naive:.2f}" in record.answer
+    )
     # Duan's figures are one run, so each is within three of that run's standard deviations.
-    assert results["bagged prediction (%)"] == pytest.approx(62.1, abs=3 * 0.2)
-    assert results["its SE by VoD"] == pytest.approx(2.33, abs=3 * 0.14)
-    assert results["residual bootstrap SE"] == pytest.approx(2.03, abs=3 * 0.09)
-    assert f"**{results['its SE by VoD']:.2f}** by Duan's variance of differences" in record.answer
+    assert results["bagged prediction by fast FSR (%)"] == pytest.approx(62.1, abs=3 * 0.2)
+    assert results["VoD SE, bagged"] == pytest.approx(2.33, abs=3 * 0.14)
+    assert results["residual bootstrap SE, unbagged"] == pytest.approx(2.03, abs=3 * 0.09)
+    assert f"**{results['VoD SE, bagged']:.2f}** by Duan's variance of differences" in record.answer
 
     rows = pd.DataFrame(record.scorecard).set_index("item")
     order = rows.loc["Table 6.1: VoD SE, fast FSR less adaptive lasso"]
@@ -63,7 +66,7 @@ def test_cholesterol(run, real_data):
     record, results = run("06_cholesterol", judged=9)
     assert "picks degree 3 and estimates a fall of 2.71" in record.answer  # Efron (2014)
     assert results["bagged estimate"] == pytest.approx(-2.65, abs=3 * 0.2)  # his, and the sd of one run
-    smoothed, plain = results["its smoothed standard deviation"], results["its standard deviation"]
+    smoothed, plain = results["smoothed standard deviation"], results["unbagged standard deviation"]
     assert 5.43 < smoothed < plain  # above his, as the full-size report finds; below the unsmoothed, by his corollary
     assert f"**{smoothed:.1f}** against {plain:.1f} unbagged" in record.answer
 

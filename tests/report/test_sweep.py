@@ -26,6 +26,8 @@ def test_a_failed_point_is_reported_and_the_others_are_gathered(project, capsys)
 
     assert main([*command, "--dry-run"]) == 0
     assert capsys.readouterr().out.count("is up to date") == 2
+    assert main(["sweep", "01", "--vary", "size=0", "--out", "out"]) == 1
+    assert pd.read_csv("out/tables/errors_first.csv").equals(table)  # a sweep in which nothing works loses nothing
 
 
 def test_an_interrupted_sweep_keeps_its_points_and_resumes(project, monkeypatch, capsys):
