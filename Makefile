@@ -27,6 +27,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 # The extra config folder makes a double-click open a .py file as a notebook, in this Lab alone.
 lab: $(READY)

@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.3
+  - cloudpickle>=3.0
   - distributed>=2024.8
   - forestci>=0.9
   - formulaic>=1.1

@@ -7,14 +7,14 @@ Every other module is internal.
 from bagnb import exceptions, variance
 from bagnb.bagging import BaggedRegressor, bootstrap_standard_error
 from bagnb.ensembles import ensemble_replicates
-from bagnb.regions import ConfidenceRegion
+from bagnb.inference.regions import ConfidenceRegion
+from bagnb.inference.stability import Stability
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
 from bagnb.selectors.least_squares import FullModel, LeastSquares
 from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.stepwise import Stepwise
 from bagnb.selectors.subsets import BestSubset
-from bagnb.stability import Stability
 
 __version__ = "0.2.0"
 

@@ -2,42 +2,42 @@
 
 import math
 from collections.abc import Collection
-from copy import copy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from bagnb import (
-    design_checks,
-    diagnostics,
-    inputs,
-    intervals,
-    methods,
-    new_observations,
-    performance,
-    redundancy,
-    variance,
-)
-from bagnb._checks import check_choice, check_count, check_share, warn
+from bagnb import variance
+from bagnb._checks import check_choice, check_count, check_share
+from bagnb._docstrings import documented
+from bagnb._memory import require_memory
+from bagnb._messages import message, warn
 from bagnb._types import Array
-from bagnb.bag import Bag
-from bagnb.engines import CompiledEngine, Engine, GeneralEngine
-from bagnb.engines.compiled import require_room
-from bagnb.estimate import Estimate
+from bagnb.design import inputs, weights
+from bagnb.design.resampling import resolve_seed
+from bagnb.diagnostics import of_data, of_variance
+from bagnb.diagnostics.of_selection import warn_if_selection_stalls
 from bagnb.exceptions import AssumptionWarning
-from bagnb.memory import require_memory
-from bagnb.regions import ConfidenceRegion
-from bagnb.resampling import resolve_seed
-from bagnb.selectors.base import runs_compiled, validate
+from bagnb.fitting.bag import Bag
+from bagnb.fitting.compiled import CompiledEngine, require_room
+from bagnb.fitting.engine import Engine
+from bagnb.fitting.general import GeneralEngine
+from bagnb.fitting.traits import traits_of
+from bagnb.inference import intervals, methods, new_observations, performance, redundancy
+from bagnb.inference.estimate import Estimate
+from bagnb.inference.reference import reference_of
+from bagnb.inference.regions import ConfidenceRegion
+from bagnb.inference.stability import Stability, assess
+from bagnb.selectors.base import read_for
 from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.stability import Stability, assess
 
 
+@documented
 class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     """A regressor averaged over bootstrap resamples, with standard errors that allow for selection.
 
@@ -47,7 +47,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     Parameters
     ----------
     estimator
-        A bagnb selector (compiled), or any scikit-learn regressor or pipeline. None is `FastFSR()`.
+        A bagnb selector (compiled), or any scikit-learn regressor, pipeline or search. None is `FastFSR()`.
     n_resamples
         B, the number of resamples that are averaged.
     bootstrap
@@ -65,7 +65,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     ----------
     coef_, coef_names_, intercept_, selection_frequency_
         Means over the resamples, and the share in which each coefficient is not 0. Only for
-        estimators that have `coef_`.
+        estimators that have `coef_`, alone or behind steps that keep the columns' meaning.
     n_aliased_
         The number of resamples in which a selector found a column constant or collinear.
     n_separated_
@@ -77,12 +77,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     counts_
         (B, n): how often each row, or each cluster in order of appearance, is in each pairs resample.
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import BaggedRegressor
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-    >>> model = BaggedRegressor(random_state=0).fit(X, y)
+    $fitted_example
     >>> print(model.coef_names_[model.selection_frequency_ > 0.99])
     ['bmi' 'bp' 's5']
     """
@@ -151,30 +146,30 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
     def _describe(self, bag: Bag) -> None:
         """Set the public fitted attributes."""
-        fits = bag.fits()
-        self.n_aliased_, self.n_separated_ = bag.n_aliased, int(bag.separated[:, 0].sum())
+        fits, self.n_aliased_, separations = bag.results()
+        self.n_separated_ = len(separations)
         for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_"):
             if hasattr(self, stale):
                 delattr(self, stale)
         if bag.engine.has_coefficients(fits):
             mean = bag.estimate(None)
             self.intercept_ = mean[0, 0] if self._flat else mean[0]
-            self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._names, dtype=object)
-            self.selection_frequency_ = self._shaped(bag.engine.selection_frequency(fits), None)
-        performance.warn_if_selection_stalls(bag, quick=True)
+            self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._coding.columns, dtype=object)
+            self.selection_frequency_ = self._shaped(bag.selection_frequency.copy(), None)
+        warn_if_selection_stalls(bag, quick=True)
 
     @property
     def counts_(self) -> Array:
         check_is_fitted(self)
         if self._bag.bootstrap != "pairs":
             raise AttributeError("Only the pairs bootstrap has counts_; the parametric one keeps every row.")
-        require_memory(9 * math.prod(self._bag.count_stream.shape), "counts_", "fewer rows or resamples")
+        require_memory(9 * math.prod(self._bag.count_stream.shape), "counts_", "Use fewer rows or resamples.")
         return self._bag.count_stream.whole().astype(int)
 
     @property
     def oob_prediction_(self) -> Array:
         check_is_fitted(self)
-        predicted = self._bag.apparent_and_out_of_bag[1].copy()
+        predicted = performance.apparent_and_out_of_bag(self._bag)[1].copy()
         return predicted[:, 0] if self._flat else predicted
 
     def predict(self, X: ArrayLike) -> Array:
@@ -189,12 +184,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         -------
         (q,) for q rows, or (q, p) for p responses.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(model.predict(X[:2]).round())
         [206.  70.]
         """
@@ -202,27 +192,19 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             raise ValueError("predict needs rows of X, not None.")
         X = self._target(X)
         values = self._bag.estimate(X)
-        design_checks.warn_of_unidentified_rows(self._bag, self._names, X)
+        of_data.warn_of_unidentified_rows(self._bag, X)
         return self._shaped(values, X)
 
     def replicates(self, X: ArrayLike | None = None) -> Array:
         """The estimate from each resample.
 
-        Parameters
-        ----------
-        X
-            Rows to predict at, or None for the coefficients.
+        $parameters
 
         Returns
         -------
         The shape of `predict(X)` or of `coef_`, after a first axis of resamples.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> model.replicates(X[:2]).shape
         (300, 2)
         """
@@ -234,22 +216,14 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         Parameters
         ----------
-        X
-            Rows to predict at, or None for the coefficients.
+        $X
         method
             A variance method. None is "blend" for a linear estimator, else "ij_corrected". Others include "vod", "bab",
             "jab" and "ij"; `docs/methods.md` defines them all.
 
-        Returns
-        -------
-        The shape of `predict(X)` or of `coef_`.
+        $returns_estimates
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(model.standard_error(X[:2]).round(1))
         [7.8 5.6]
         """
@@ -259,23 +233,13 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     def covariance(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """The covariance matrix of the bagged estimates.
 
-        Parameters
-        ----------
-        X
-            Rows to predict at, or None for the coefficients.
-        method
-            As in `standard_error`.
+        $parameters
 
         Returns
         -------
         The matrix for `predict(X).ravel()`, or for `coef_.ravel()`.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> model.covariance().shape
         (10, 10)
         """
@@ -285,23 +249,11 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     def monte_carlo_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """By what share another seed would move each standard error. Four times the resamples halve it.
 
-        Parameters
-        ----------
-        X
-            Rows to predict at, or None for the coefficients.
-        method
-            As in `standard_error`.
+        $parameters
 
-        Returns
-        -------
-        The shape of `predict(X)` or of `coef_`.
+        $returns_estimates
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(model.monte_carlo_error(X[:2]).round(2))
         [0.06 0.06]
         """
@@ -314,12 +266,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         Parameters
         ----------
-        X
-            Rows to predict at, or None for the coefficients.
-        level
-            Between 0 and 1.
-        method
-            As in `standard_error`.
+        $X
+        $level
+        $method
         kind
             "uniform" holds for each quantity at any effect size, and is the default for coefficients. It is the
             full model's robust interval, stretched to hold the bagged estimate.
@@ -332,12 +281,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         -------
         (lower, upper). A redundant column that the full model leaves out has NaN for both.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(*(end.round() for end in model.confidence_interval(X[:1])))
         [191.] [222.]
         """
@@ -355,8 +299,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         ----------
         X
             Rows to predict at.
-        level
-            Between 0 and 1.
+        $level
         sample_weight
             The new observations' weights, if a higher weight means a smaller variance. For rates, their exposures.
 
@@ -364,21 +307,13 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         -------
         (lower, upper), each in the shape of `predict(X)`.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(*(end.round() for end in model.prediction_interval(X[:1], 0.9)))
         [114.] [298.]
         """
         check_share("level", level)
         rows, X = len(self.predict(X)), self._target(X)
-        weights = inputs.check_weights(sample_weight, rows)
-        if weights is not None and (self._weight_unit is None or not weights.all()):
-            raise ValueError("sample_weight must be above zero here, and needs a model that was fitted with weights.")
-        relative = None if weights is None else weights / self._weight_unit
+        relative = weights.for_new_rows(sample_weight, rows, self._weights, self._bag.engine.family)
         lower, upper = new_observations.interval(self._bag, X, level, relative)
         return self._shaped(lower, X), self._shaped(upper, X)
 
@@ -389,12 +324,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         Parameters
         ----------
-        X
-            Rows to predict at, or None for the coefficients.
-        level
-            Between 0 and 1.
-        method
-            As in `standard_error`.
+        $X
+        $level
+        $method
         kind
             "smoothed" or "standard", as in `confidence_interval`.
 
@@ -402,12 +334,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         -------
         A `ConfidenceRegion`.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> [205, 70] in model.confidence_region(X[:2])
         True
         """
@@ -416,7 +343,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if kind == "smoothed":
             centre, covariance = estimate.value, estimate.variance(_checked(estimate, method), covariance=True)[0]
         else:
-            diagnostics.warn_of_extreme_replicates(estimate)
+            of_variance.warn_of_extreme_replicates(estimate)
             centre = self._bag.replicates(estimate.X, "original")[0]
             covariance = variance.bootstrap(estimate.replicates(), covariance=True)
         return ConfidenceRegion(self._shaped(centre, X), self._ordered(covariance, X), level)
@@ -428,10 +355,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         Parameters
         ----------
-        method
-            As in `standard_error`.
-        level
-            Between 0 and 1.
+        $method
+        $level
         intercept
             Whether to list the intercept first.
         kind
@@ -443,12 +368,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         share of resamples that `selected` it. Redundant columns add `identified`. For a binary or count response
         these are on the log scale, and `odds_ratio` or `rate_ratio` follows, with its `_lower` and `_upper`.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(model.summary().loc["bmi"].round().to_dict())
         {'coefficient': 527.0, 'standard_error': 68.0, 'lower': 386.0, 'upper': 654.0, 'selected': 1.0}
         """
@@ -456,15 +376,15 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         lower, upper, kind = self._interval(estimate, level, method, kind)
         name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
         columns = {"coefficient": estimate.value, "standard_error": estimate.standard_error(name)}
-        columns |= {"lower": lower, "upper": upper, "selected": bag.engine.selection_frequency(bag.fits())}
+        columns |= {"lower": lower, "upper": upper, "selected": bag.selection_frequency}
         if ratio := bag.engine.family.ratio_name:
             ends = {ratio: estimate.value, f"{ratio}_lower": lower, f"{ratio}_upper": upper}
             columns |= {name: np.exp(np.minimum(values, 700)) for name, values in ends.items()}
-        if kind == "uniform" and bag.reference is not None and bag.reference.relations:
-            unidentified = redundancy.unidentified(bag.reference.relations, len(self._names))
+        if kind == "uniform" and (reference := reference_of(bag)) and reference.relations:
+            unidentified = redundancy.unidentified(reference.relations, len(self._coding.columns))
             columns["identified"] = np.tile(~unidentified[:, None], bag.p)
         start = 0 if intercept else 1
-        index = pd.Index(["(intercept)", *self._names][start:], name="variable")
+        index = pd.Index(["(intercept)", *self._coding.columns][start:], name="variable")
         if not self._flat:
             index = pd.MultiIndex.from_product([self._responses, index], names=["response", "variable"])
         table = pd.DataFrame({name: values[start:].T.ravel() for name, values in columns.items()}, index)
@@ -480,12 +400,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         -------
         A `Stability`, with the tables `variables`, `models` and `pairs`.
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(model.stability().variables.loc[["age", "bmi"], "selected"].round(1).tolist())
         [0.0, 1.0]
         """
@@ -501,17 +416,12 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         `apparent`, on the fitted rows; `out_of_bag`, from the resamples that lack each row
         or its cluster; and `full_apparent` and `full_out_of_bag` for the bagged full model (NaN if there is none).
 
-        Examples
-        --------
-        >>> from sklearn.datasets import load_diabetes
-        >>> from bagnb import BaggedRegressor
-        >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
-        >>> model = BaggedRegressor(random_state=0).fit(X, y)
+        $fitted_example
         >>> print(model.performance().loc["r2"].round(2).tolist())
         [0.52, 0.49, 0.52, 0.49]
         """
         check_is_fitted(self)
-        performance.warn_if_selection_stalls(self._bag, quick=False)
+        warn_if_selection_stalls(self._bag, quick=False)
         return performance.table(self._bag, None if self._flat else self._responses)
 
     def __sklearn_tags__(self) -> Tags:
@@ -529,34 +439,27 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         return FastFSR() if self.estimator is None else self.estimator
 
     def _prepare(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Bag:
-        """Check the settings and the data, fit the bagging resamples, and warn about the design."""
+        """Check the settings and the data, fit the bagging resamples, and warn about the data."""
         check_count("n_resamples", self.n_resamples, 2)
         check_count("n_outer", self.n_outer, 2)
         check_count("n_inner", self.n_inner, 1)
-        base, seed, names = self._base(), resolve_seed(self.random_state), getattr(y, "columns", None)
-        if not hasattr(base, "predict") or is_classifier(base):
-            raise ValueError(f"estimator must be a regressor, and {type(base).__name__} is not.")
-        if groups is not None and self.bootstrap != "pairs":
-            raise ValueError(f"The {self.bootstrap} bootstrap ignores the clusters in groups. Use bootstrap='pairs'.")
-        compiled = runs_compiled(base)
-        base = copy(base) if compiled else clone(base)  # a selector is only read, and cloning costs as much as 15 fits
-        data = validate(base, self, X, y) if compiled else inputs.for_estimator(self, X, y)
-        data = inputs.with_design(self, data, sample_weight, groups)
+        traits, seed, names = traits_of(self._base()), resolve_seed(self.random_state), getattr(y, "columns", None)
+        if self.bootstrap != "pairs" and (groups is not None or not traits.family.is_linear):
+            fault = "adds errors to a linear fit" if groups is None else "ignores the clusters"
+            finding = f"The {self.bootstrap} bootstrap {fault}."
+            raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
         engine: Engine
-        if compiled:
+        if traits.compiled:
+            data = read_for(traits.estimator, self, X, y, sample_weight, groups)
             require_room(data, self.n_resamples, self.n_jobs)
-            engine = CompiledEngine(base, data, self.n_jobs, self.progress)
+            engine = CompiledEngine(traits, data, self.n_jobs, self.progress)
         else:
-            engine = GeneralEngine(base, data, seed, self.n_jobs, self.progress)
-        if not engine.family.is_linear and self.bootstrap != "pairs":
-            raise ValueError(f"The {self.bootstrap} bootstrap adds errors to a linear fit. Use bootstrap='pairs'.")
+            check = partial(inputs.for_estimator, find_factors=bool(traits.selector) and not traits.has_steps)
+            data = inputs.read(self, X, y, sample_weight, groups, traits.family, check)
+            engine = GeneralEngine(traits, data, seed, self.n_jobs, self.progress)
         bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
-        design_checks.warn_about_design(bag, data.coding.columns, data.categories)
-        self._bag, self._coding, self._names = bag, data.coding, data.coding.columns
-        self._flat, self._weight_unit = (
-            data.y.ndim == 1,
-            None if data.weights is None else data.weights[0] / engine.weights[0],
-        )
+        of_data.warn_about_data(bag, data.categories)
+        self._bag, self._coding, self._flat, self._weights = bag, data.coding, data.y.ndim == 1, data.weights
         inputs.record_classes(self, data)
         self._responses = [f"y{r}" for r in range(bag.p)] if names is None else list(names)
         return bag
@@ -565,7 +468,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_is_fitted(self)
         if X is None:
             return None
-        if self._bag.engine.selects:
+        if self._bag.engine.traits.compiled:
             return inputs.new_rows(self, self._coding, X)
         inputs.check_column_order(self, X)
         return X  # the fitted estimators check the rest
@@ -574,7 +477,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         X = self._target(X)
         estimate = Estimate(self._bag, X)
         if X is not None and len(estimate.value):  # the estimators have checked X by now
-            design_checks.warn_of_unidentified_rows(self._bag, self._names, X)
+            of_data.warn_of_unidentified_rows(self._bag, X)
         return estimate
 
     def _interval(
@@ -586,19 +489,20 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         name = methods.resolve(method, bag)
         if kind is None:
             kind = intervals.default_kind(estimate, method)
-            if kind == "smoothed" and estimate.X is None and bag.reference is not None:
+            if kind == "smoothed" and estimate.X is None and reference_of(bag) is not None:
                 warn(
-                    f"With method={method!r} the intervals for coefficients {intervals.KINDS[kind].holds}. Give "
-                    "kind='uniform' for ones that hold at every effect size, or kind='smoothed' to keep these.",
-                    AssumptionWarning,
-                )
+                    AssumptionWarning, "smoothed_coefficients",
+                    "With {method:method=} the intervals for coefficients " + intervals.KINDS[kind].holds + ".",
+                    "Give kind='uniform' for ones that hold at every effect size, or kind='smoothed' to keep these.",
+                    method=method,
+                )  # fmt: skip
         _check_kind(kind, method, intervals.KINDS)
         if kind in ("smoothed", "bias_aware"):
-            diagnostics.warn_about_variance(estimate, name)
+            of_variance.warn_about_variance(estimate, name)
         elif kind == "standard":
-            diagnostics.warn_of_extreme_replicates(estimate)
+            of_variance.warn_of_extreme_replicates(estimate)
         if estimate.X is None:
-            design_checks.warn_of_redundancy(bag, self._names)
+            of_data.warn_of_redundancy(bag)
         return *intervals.KINDS[kind](estimate, level, name), kind
 
     def _shaped(self, values: Array, X: Any) -> Array:
@@ -621,7 +525,7 @@ def bag_of(model: BaggedRegressor) -> Bag:
 def _checked(estimate: Estimate, method: str | None) -> str:
     """The name of the variance method, after any warnings about its result."""
     name = methods.resolve(method, estimate.bag)
-    diagnostics.warn_about_variance(estimate, name)
+    of_variance.warn_about_variance(estimate, name)
     return name
 
 
@@ -675,8 +579,8 @@ def bootstrap_standard_error(
         bag = model._prepare(X, y, sample_weight, groups)
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))
-    diagnostics.warn_of_extreme_replicates(estimate)
-    if bootstrap == "residual" and not bag.engine.selects:
+    of_variance.warn_of_extreme_replicates(estimate)
+    if bootstrap == "residual" and not bag.engine.traits.selector:
         few_pairs = Bag(bag.engine, bag.sampler.seed, 5)
-        diagnostics.warn_if_overfitted(few_pairs, "This bootstrap", "bootstrap='pairs'")
+        of_variance.warn_if_overfitted(few_pairs, "This bootstrap", "Use bootstrap='pairs'.")
     return model._shaped(error, X_new)

@@ -76,7 +76,7 @@ def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bo
 
 
 def _analyze(options: argparse.Namespace) -> int:
-    from bagnb.analysis import output
+    from bagnb.analysis import handover, output
     from bagnb.analysis.run import Request, analyze
 
     given = {field.name: getattr(options, field.name) for field in fields(Request)}
@@ -92,7 +92,9 @@ def _analyze(options: argparse.Namespace) -> int:
         from bagnb.report.execute import ChapterError
 
         try:
-            build_one("your_data", vars(request), options.report, f"{request.command()} --report report.html")
+            with handover.handed_over(analysis) as environment:
+                command = f"{request.command()} --report report.html"
+                build_one("your_data", vars(request), options.report, command, environment)
         except ChapterError as error:
             print(f"bagnb: {error}", file=sys.stderr)
             return 1
@@ -104,8 +106,6 @@ def _check_report(report: Path, *inputs: str) -> None:
     refuse_to_overwrite([report], inputs)
     if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
         raise ValueError(f"--report takes the name of an .html file, not {report}.")
-    if pipes := [name for name in inputs if name and Path(name).exists() and not Path(name).is_file()]:
-        raise ValueError(f"--report reads the data again, so {pipes[0]} must be an ordinary file.")
 
 
 def _name(text: str) -> str:

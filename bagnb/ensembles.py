@@ -8,7 +8,7 @@ from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from bagnb._types import Array
-from bagnb.resampling import count_rows
+from bagnb.design.resampling import count_rows
 
 
 def ensemble_replicates(ensemble: Any, X: ArrayLike) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """Warnings that bagnb issues. Filter them by class."""
 
+from typing import Any
+
 __all__ = [
     "AliasedColumnWarning",
     "AssumptionWarning",
@@ -12,7 +14,10 @@ __all__ = [
 
 
 class BagnbWarning(UserWarning):
-    """The base of all of them."""
+    """The base of all of them. `kind` names the cause, `figures` holds the facts, and `remedy` is the advice."""
+
+    kind = remedy = ""
+    figures: dict[str, Any] = {}
 
 
 class NegativeVarianceWarning(BagnbWarning):

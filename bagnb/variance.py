@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bagnb import formulas
+from bagnb._docstrings import documented
 from bagnb._types import Array
+from bagnb.inference import variance_formulas as formulas
 
 __all__ = [
     "bab",
@@ -30,102 +31,44 @@ __all__ = [
 ]
 
 
+@documented
 def bootstrap(replicates: ArrayLike, *, covariance: bool = False) -> Array:
     """The sample variance of the replicates: the bootstrap variance of the *unbagged* statistic.
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.bootstrap([1, 2, 6]).round(3))
     7.0
     """
     return formulas.bootstrap(replicates, covariance=covariance)
 
 
+@documented
 def vod(replicates: ArrayLike, second_level: ArrayLike, *, covariance: bool = False) -> Array:
     """Duan's variance of differences (3.8).
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    second_level
-        `second_level[b]` is the statistic on one resample of resample b.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.vod([1, 2, 6], [2, 2, 5]).round(3))
     1.0
     """
     return formulas.vod(replicates, second_level, covariance=covariance)
 
 
+@documented
 def vod_adjusted(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: bool = False) -> Array:
     """`vod` times the factor that makes it unbiased for a bagged mean of n values (Duan 3.1).
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    second_level
-        `second_level[b]` is the statistic on one resample of resample b.
-    n
-        The number of rows.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.vod_adjusted([1, 2, 6], [2, 2, 5], 4).round(3))
     2.222
     """
     return formulas.vod_adjusted(replicates, second_level, n, covariance=covariance)
 
 
+@documented
 def dov(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: bool = False) -> Array:
     """Duan's difference of variances (4.2): `dov_adjusted`, floored at 0.
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    second_level
-        `second_level[b]` is the statistic on one resample of resample b.
-    n
-        The number of rows.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.dov([1, 2, 3], [0, 2, 4], 4).round(3))
     4.667
     """
@@ -133,75 +76,33 @@ def dov(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: b
     return formulas.replace(estimate, 0.0, formulas.diagonal(estimate, covariance) < 0, covariance)
 
 
+@documented
 def dov_adjusted(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: bool = False) -> Array:
     """n/(n-1) var(second_level) - (1 - 1/B) var(replicates), not floored (Duan 3.1).
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    second_level
-        `second_level[b]` is the statistic on one resample of resample b.
-    n
-        The number of rows.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.dov_adjusted([1, 2, 3], [0, 2, 4], 4).round(3))
     4.667
     """
     return _difference(formulas.dov_terms(replicates, second_level, n, covariance), covariance, formulas.DOV_CURE)
 
 
+@documented
 def bab(groups: ArrayLike, *, covariance: bool = False) -> Array:
     """Bootstrap after bootstrap: the variance of the outer resamples' bagged estimates.
 
-    Parameters
-    ----------
-    groups
-        `groups[i, j]` is the statistic on inner resample j of outer resample i.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.bab([[0, 2], [3, 5], [6, 8]]).round(3))
     9.0
     """
     return formulas.bab(groups, covariance=covariance)
 
 
+@documented
 def bab_corrected(groups: ArrayLike, n_resamples: int, *, covariance: bool = False) -> Array:
     """`bab` less the noise of bagging only a few inner resamples in place of `n_resamples`.
 
-    Parameters
-    ----------
-    groups
-        `groups[i, j]` is the statistic on inner resample j of outer resample i.
-    n_resamples
-        B, the number of resamples in the bagged estimate.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.bab_corrected([[0, 2], [3, 5], [6, 8]], 100).round(3))
     8.02
     """
@@ -209,25 +110,11 @@ def bab_corrected(groups: ArrayLike, n_resamples: int, *, covariance: bool = Fal
     return _difference(terms, covariance, formulas.bab_cure(*np.shape(groups)[:2]))
 
 
+@documented
 def jab(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """Jackknife after bootstrap (Efron 1992), from the mean over the resamples that lack each row.
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    counts
-        (B, n): how often each row, or each cluster, is in each resample.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
     >>> print(variance.jab([0, 2, 2, 4], counts).round(3))
     4.0
@@ -235,25 +122,11 @@ def jab(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -
     return formulas.jab(replicates, counts, covariance=covariance)
 
 
+@documented
 def jab_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """`jab` less its Monte Carlo noise, (e - 1) n v / B (Wager, Hastie and Efron 2014).
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    counts
-        (B, n): how often each row, or each cluster, is in each resample.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
     >>> print(variance.jab_corrected([0, 2, 2, 4], counts).round(3))
     2.282
@@ -262,25 +135,11 @@ def jab_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool 
     return _difference(terms, covariance, formulas.noise_cure(*np.shape(counts)))
 
 
+@documented
 def ij(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """The infinitesimal jackknife (Efron 2014): the sum over rows of cov(count, replicate) squared.
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    counts
-        (B, n): how often each row, or each cluster, is in each resample.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
     >>> print(variance.ij([0, 2, 2, 4], counts).round(3))
     2.0
@@ -288,25 +147,11 @@ def ij(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) ->
     return formulas.ij(replicates, counts, covariance=covariance)
 
 
+@documented
 def ij_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """`ij` less its Monte Carlo noise, n v / B (Wager, Hastie and Efron 2014).
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    counts
-        (B, n): how often each row, or each cluster, is in each resample.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> counts = [[2, 0], [1, 1], [1, 1], [0, 2]]  # every resample of the two values 0 and 4
     >>> print(variance.ij_corrected([0, 2, 2, 4], counts).round(3))
     1.0
@@ -315,29 +160,13 @@ def ij_corrected(replicates: ArrayLike, counts: ArrayLike, *, covariance: bool =
     return _difference(terms, covariance, formulas.noise_cure(*np.shape(counts)))
 
 
+@documented
 def blend(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, *, covariance: bool = False) -> Array:
     """This project's own estimator: a weighted mean of wild `vod`, which runs high, and `ij_corrected`.
 
     The weight on `ij_corrected` is 0.6 / (1 + 50 n / B^2), so that it fades where it would be noise.
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    wild
-        `wild[b]` is the statistic on resample b with a random sign on each residual.
-    counts
-        (B, n): how often each row, or each cluster, is in each resample.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.blend([0, 2, 2, 4], [0, 0, 4, 4], [[2, 0], [1, 1], [1, 1], [0, 2]]).round(3))
     2.529
     """
@@ -345,27 +174,13 @@ def blend(replicates: ArrayLike, wild: ArrayLike, counts: ArrayLike, *, covarian
     return _difference(terms, covariance, formulas.noise_cure(*np.shape(counts)))
 
 
+@documented
 def delta(replicates: ArrayLike, sufficient: ArrayLike, *, covariance: bool = False) -> Array:
     """The parametric delta method, C'V^-1 C (Efron 2014; Zhao's Theorem 2.3).
 
     C is the covariance of `sufficient` with the replicates, and V its own covariance.
 
-    Parameters
-    ----------
-    replicates
-        The statistic on each bagging resample, along the first axis.
-    sufficient
-        A sufficient statistic of each parametric resample, such as the *full* model's coefficients.
-    covariance
-        Whether to return the covariance matrix of the flattened statistic.
-
-    Returns
-    -------
-    Variances in the shape of one replicate, or their covariance matrix.
-
-    Examples
-    --------
-    >>> from bagnb import variance
+    $variance_sections
     >>> print(variance.delta([0, 0, 2, 2], [1, 2, 3, 4]).round(3))
     0.8
     """
@@ -399,7 +214,7 @@ def monte_carlo_error(standard_error: Callable[[Array], ArrayLike], n_resamples:
     return formulas.monte_carlo_error(standard_error, n_resamples, groups)
 
 
-def _difference(terms: formulas.Terms, covariance: bool, cure: str) -> Array:
+def _difference(terms: formulas.Difference, covariance: bool, cure: str) -> Array:
     estimate = terms[0] - terms[1]
     formulas.warn_of_negatives(formulas.diagonal(estimate, covariance) < 0, cure)
     return estimate

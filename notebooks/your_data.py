@@ -105,7 +105,7 @@ show.table(
 # if the predictors had been fixed in advance.
 
 # %% jupyter={"source_hidden": true}
-scale = {"binomial": "log odds of ", "poisson": "log "}.get(analysis.family, "")
+scale = "" if analysis.family_record.is_linear else f"{analysis.family_record.link_name} of "
 sizes = X.std().where(~X.isin([0, 1]).all(), 1.0)
 for name in Y:
     every, naive = analysis.coefficients.loc[name], analysis.naive.loc[name]
@@ -160,7 +160,7 @@ fitted, residuals = findings.residuals(analysis)
 for r, name in enumerate(Y):
     scores = show.performance(analysis.performance.loc[name]).dropna(axis=1, how="all")
     show.table(scores, f"Predictions of {literal(name)}.", -3)
-    if analysis.family == "binomial":
+    if analysis.family_record.is_binary:
         events = (Y[name] == Y[name].max()).to_numpy(float)
         figure, groups = drawings.calibration(events, model.oob_prediction_, "the event", min(10, max(2, len(X) // 20)))
         show.figure(figure, "Out-of-bag probabilities against what happened. They should follow the line.", groups)
@@ -186,7 +186,7 @@ if len(analysis.predictions):
         rows = analysis.predictions.loc[name]
         show.table(
             output.labelled(analysis, output.readable(rows[:500], level)),
-            f"{'Probability of the event in' if analysis.family == 'binomial' else 'Predictions of'} {literal(name)}"
+            f"{'Probability of the event in' if analysis.family_record.is_binary else 'Predictions of'} {literal(name)}"
             + (f": the first 500 of {len(rows)}. `--json` gives them all." if len(rows) > 500 else "."),
             folded=len(rows) > 30,
         )

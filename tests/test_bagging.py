@@ -19,7 +19,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR, LeastSquares, bootstrap_standard_error, variance
 from bagnb.exceptions import AssumptionWarning, NegativeVarianceWarning
-from bagnb.methods import METHODS
+from bagnb.inference.methods import METHODS
 
 PAIRS = [name for name, method in METHODS.items() if method.bootstrap == "pairs"]
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
@@ -161,7 +161,7 @@ def test_a_pipeline_takes_text_columns_and_missing_values(data):
     model = bagged(make_pipeline(steps, LinearRegression()), 40).fit(X, data[1])
     unbagged = make_pipeline(steps, LinearRegression()).fit(X, data[1])
     assert np.all(np.abs(model.predict(X) - unbagged.predict(X)) < model.standard_error(X, "vod"))
-    with pytest.raises(ValueError, match="Pipeline has no coefficients"):
+    with pytest.raises(ValueError, match="ColumnTransformer changes what the columns mean"):
         model.summary()
 
 

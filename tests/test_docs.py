@@ -11,7 +11,7 @@ import pytest
 
 import bagnb
 from bagnb.cli import main
-from bagnb.methods import METHODS
+from bagnb.inference.methods import METHODS
 from bagnb.report.chapters import plan
 from bagnb.report.site import read_summaries
 

@@ -8,6 +8,7 @@ import sys
 import time
 import tracemalloc
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -15,9 +16,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bagnb
-from bagnb import BaggedRegressor, LeastSquares, bag, memory
+from bagnb import BaggedRegressor, LeastSquares, _memory
 from bagnb.cli import main
-from bagnb.engines import compiled
+from bagnb.fitting import bag, compiled
 from bagnb.report.side_by_side import run_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
@@ -89,7 +90,7 @@ def test_memory_does_not_grow_with_the_resamples_or_the_square_of_the_columns(rn
 
 
 def test_what_cannot_fit_is_refused_at_once_with_settings_that_would(rng, monkeypatch, tmp_path, capsys):
-    for module in memory, compiled:
+    for module in _memory, compiled:
         monkeypatch.setattr(module, "available", lambda: 4e8)
     X, y = rng.normal(size=(30, 2000)), rng.normal(size=30)
     with pytest.raises(MemoryError, match=r"needs about 12.\d GB.*0.4 GB is free. Use n_resamples=3000 or fewer"):
@@ -118,3 +119,55 @@ def test_a_process_that_starts_while_a_build_stops_is_stopped_too(tmp_path):
     with pytest.raises(RuntimeError, match="failed"):
         run_all([lambda: subprocess.run(spawn, env=os.environ | {"MARK": mark}), fail_once_it_spawns], 2, print)
     assert not psutil.wait_procs(marked(), timeout=10)[1]
+
+
+@pytest.mark.parametrize(
+    ("listing", "limits"),
+    [
+        ("0::/slurm/job_7/step_0", {"slurm/job_7/memory.max": 3e9, "slurm/job_7/step_0/memory.max": "max"}),
+        (
+            "5:cpu:/other\n4:memory:/slurm/job_7",
+            {"memory/slurm/job_7/memory.limit_in_bytes": 3e9, "other/memory.max": 1},
+        ),
+        ("0::/", {"memory.max": 3e9}),
+    ],
+    ids=["version 2", "version 1", "container"],
+)
+def test_the_limit_of_the_processs_own_control_group_counts(listing, limits, tmp_path, monkeypatch):
+    files = {"proc/self/cgroup": listing} | {f"sys/fs/cgroup/{name}": limit for name, limit in limits.items()}
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{content:.0f}" if isinstance(content, float) else str(content), encoding="utf-8")
+    monkeypatch.setattr(_memory, "ROOT", tmp_path)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e12))
+    assert _memory.available() == pytest.approx(3e9 - psutil.Process().memory_info().rss, rel=0.02)
+
+
+FIT = """
+import numpy as np, bagnb
+X = np.random.default_rng(0).normal(size=(60, 11))
+y = X[:, 1] + X[:, 0] > 0
+for selector in {selectors}:
+    print(*bagnb.BaggedRegressor(selector, 3, random_state=0).fit(X[:, 1:], y).coef_)
+"""
+
+
+def assert_same_fits(selectors, capsys, before="", **variables):
+    code = FIT.format(selectors=selectors)
+    done = subprocess.run([sys.executable, "-c", before + code], env=os.environ | variables, capture_output=True)
+    assert done.returncode == 0, done.stderr
+    exec(code, {})
+    assert_allclose(*(np.array(text.split(), float) for text in (done.stdout, capsys.readouterr().out)), atol=1e-8)
+
+
+def test_without_the_compiler_as_under_a_debugger_the_fits_are_the_same(capsys):
+    linear = ["FastFSR", "AdaptiveLasso", "LassoBIC", "BestSubset", "Stepwise", "SignificanceTest", "LeastSquares"]
+    selectors = [f"bagnb.{name}()" for name in linear] + ["bagnb.FastFSR(family='binomial')"]
+    assert_same_fits(", ".join(selectors), capsys, NUMBA_DISABLE_JIT="1")
+
+
+def test_when_numbas_private_classes_change_it_compiles_in_the_plain_way(tmp_path, capsys):
+    rename = "import numba.core.compiler as compiler; compiler.Renamed = compiler.Compiler\n"
+    hide = "del compiler.Compiler; import bagnb.kernels.pieces as p; assert 'pipeline_class' not in p.piece_options()\n"
+    restore = "compiler.Compiler = compiler.Renamed\n"
+    assert_same_fits("[bagnb.LeastSquares()]", capsys, rename + hide + restore, NUMBA_CACHE_DIR=str(tmp_path))

@@ -14,7 +14,7 @@ LOCK = ROOT / "requirements-lock.txt"
 
 
 def environment() -> str:
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = [requirement for extra in project["optional-dependencies"].values() for requirement in extra]
     packages = [f"python{project['requires-python']}", *sorted(project["dependencies"] + extras), "pip"]
     lines = ["# Written by `make lock`.", "name: bagnb", "channels:", "  - conda-forge", "dependencies:"]
@@ -25,4 +25,4 @@ if __name__ == "__main__":
     options = "--quiet --universal --python-version 3.11 --all-extras --group dev --generate-hashes --no-annotate"
     command = [sys.argv[1], "pip", "compile", "pyproject.toml", *options.split(), "--output-file", LOCK.name]
     subprocess.run([*command, "--custom-compile-command", "make lock"], cwd=ROOT, check=True)
-    (ROOT / "environment.yml").write_text(environment())
+    (ROOT / "environment.yml").write_text(environment(), encoding="utf-8")

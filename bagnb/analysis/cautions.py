@@ -1,62 +1,65 @@
 """What would mislead an analyst, beyond the library's own warnings, in the words of the command line."""
 
-import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bagnb._checks import listed, quoted
+from bagnb._messages import Wording
+from bagnb._text import listed, quoted
 from bagnb._types import Array
 from bagnb.analysis.request import MOST_RESAMPLES, Request
 from bagnb.bagging import BaggedRegressor, bag_of
-from bagnb.data.variables import Regression
-from bagnb.design_checks import TOO_RARE
-from bagnb.methods import METHODS
+from bagnb.design.families import Family
+from bagnb.exceptions import BagnbWarning
+from bagnb.inference.methods import METHODS
+from bagnb.reader.variables import Regression
 
 ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
 _EXACT = 1e-4  # of the variance left unexplained; rounding in the file leaves some
-_IN_OPTIONS = {
-    r"n_jobs=1 and n_resamples=100": "a sample of the rows",
-    r"n_resamples=(\d+)": r"--resamples \1",
-    r"method='(\w+)'": r"--method \1",
-    r"Use Stepwise,": "Use --selector step,",
-    r"Use fewer predictors, a stricter selector such as FastFSR, or .*": "Use fewer predictors.",
-    r"( the clusters)? in groups": r"\1",
-    r"; look at replicates\(X\), and compare the percentile interval": "",
-    r"bootstrap='pairs'": "the default --method",
-    r"family='(\w+)'": r"--family \1",
-}
-_OF_AN_EVENT = {
-    "binomial": "logistic, for the probability that",
-    "poisson": "Poisson, for the rate at which",
-    "gaussian": "linear, for the share of rows in which",
+_REMEDIES = {  # by kind, where the library's remedy has no counterpart among the options
+    "cramped_resamples": "Use fewer predictors.",
+    "extreme_replicates": "",
+    "memory_of_threads": "Use a sample of the rows.",
+    "rare_baseline": "Choose a commoner one with --baseline.",
+    "stalled_selection": "Use --selector step, which starts from the full model, or --selector full.",
+    "unsuited_bootstrap": "Use the default --method.",
 }
 
 
-def for_command_line(message: str, rows: pd.Index) -> str:
-    """A message of the library, with options for its arguments and the file's numbers for its `rows`."""
-    for pattern, replacement in _IN_OPTIONS.items():
-        message = re.sub(pattern, replacement, message)
-    if len(rows):
-        message = re.sub(r"at row (\d+) \(from 0\)", lambda row: f"at row {rows[int(row[1])]}", message)
-        message = re.sub(r"first: (\d+), from 0", lambda row: f"first: row {rows[int(row[1])]}", message)
-    return message
+class CommandLine(Wording):
+    """Options in place of arguments, and the file's numbers for the `rows` to predict."""
+
+    def __init__(self, rows: pd.Index) -> None:
+        self.rows = rows
+
+    def setting(self, argument: str, value: Any) -> str:
+        return f"--{argument.removeprefix('n_')} {value}"
+
+    def row(self, position: int) -> str:
+        return f"row {self.rows[position]}"
+
+    def words(self, raised: Any) -> str:
+        """Of one of the library's warnings or errors."""
+        if not hasattr(raised, "_templates"):
+            return str(raised)
+        finding, remedy = raised._templates
+        return self.format(f"{finding} {_REMEDIES.get(raised.kind, remedy)}", **raised.figures).rstrip()
 
 
-def is_minor(message: str) -> bool:
-    """Whether a warning is about so few of the resamples that it cannot move a result."""
-    counts = re.match(r"In (\d+) of (\d+) resamples", message)
-    return counts is not None and int(counts[1]) < 0.01 * int(counts[2])
+def is_minor(warning: BagnbWarning) -> bool:
+    """Whether it is about so few of the resamples that it cannot move a result."""
+    return "affected" in warning.figures and warning.figures["affected"] < 0.01 * warning.figures["resamples"]
 
 
-def about_the_target(request: Request, data: Regression, family: str) -> tuple[list[str], list[str]]:
+def about_the_target(request: Request, data: Regression, family: Family) -> tuple[list[str], list[str]]:
     """Notices and warnings."""
     notices, warnings = [], []
     for name, y in data.y.items():
-        if name in data.classes or family == "binomial":
+        if name in data.classes or family.is_binary:
             other, event = data.classes.get(name) or [f"{value:g}" for value in sorted(y.unique())]
             swap = f" --baseline {quoted(f'{name}={event}')} swaps them." if name in data.classes else ""
-            model = _OF_AN_EVENT[family]
+            model = f"{family.model_name}, for {family.mean_of_event}"
             notices.append(f"The model is {model} {name!r} is {event!r} (the event), and not {other!r}.{swap}")
         elif request.family or request.exposure:
             continue
@@ -72,7 +75,7 @@ def about_the_target(request: Request, data: Regression, family: str) -> tuple[l
             )
     if request.exposure:
         notices.append(f"Predictions are rates: {data.y.columns[0]!r} per unit of {request.exposure!r}.")
-    if request.weights and (data.design["weights"] % 1 == 0).all():
+    if request.weights and (data.sampling["weights"] % 1 == 0).all():
         notices.append(f"Each row counts as one observation with the weight {request.weights!r}, and not as that many.")
     return notices, warnings
 
@@ -102,20 +105,6 @@ def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:
                 f"The fit is {how}: {name!r} follows from {listed(culprits)}. "
                 "If it was computed from them, the model and its errors say nothing new; leave them out."
             )
-    return found
-
-
-def rare_baselines(data: Regression) -> list[str]:
-    """The library sees only the other categories, which have columns."""
-    found = []
-    for variable in data.variables:
-        if len(variable.categories) > 2 and set(variable.columns) <= set(data.X):
-            count = int((~data.X[variable.columns].any(axis=1)).sum())
-            if count <= TOO_RARE and count < data.X[variable.columns].sum().max():
-                found.append(
-                    f"The baseline of {variable.name!r}, {variable.categories[0]!r}, has only {count} row(s), so every "
-                    "comparison with it is uncertain. Choose a commoner one with --baseline."
-                )
     return found
 
 

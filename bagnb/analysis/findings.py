@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bagnb._checks import listed
+from bagnb._text import listed, literal
 from bagnb._types import Array
 from bagnb.analysis.request import term_name
 from bagnb.analysis.run import Analysis
 from bagnb.bagging import bag_of
-from bagnb.report.text import literal
-from bagnb.stability import Stability
+from bagnb.inference.stability import Stability
 
 
 def what_matters(analysis: Analysis, target: str) -> str:
@@ -37,7 +36,7 @@ def what_matters(analysis: Analysis, target: str) -> str:
             + f"Each has a {level} interval clear of zero."
         )
     score = analysis.performance.loc[target, "out_of_bag"].iloc[0]
-    if score < (0.65 if analysis.family == "binomial" else 0.1):
+    if score < (0.65 if analysis.family_record.is_binary else 0.1):
         return f"No predictor has a clear effect on {literal(target)}."
     leaders = table["selected"].nlargest(3).index
     return (
@@ -66,11 +65,11 @@ def how_stable(stability: Stability | None, selects: bool) -> str:
 def how_well(analysis: Analysis, target: str) -> str:
     table = analysis.performance.loc[target]
     ours, full = table["out_of_bag"], float(table["full_out_of_bag"].iloc[0])
-    if analysis.family == "binomial":
+    if analysis.family_record.is_binary:
         score = f"the AUC is **{ours['auc']:.2f}**, where 0.5 is a guess and 1 is perfect"
         comparison = f" With all predictors it is {full:.2f}."
     else:
-        share = "deviance" if analysis.family == "poisson" else "variance"
+        share = "variance" if analysis.family_record.is_linear else "deviance"
         score = (
             f"it explains **{max(ours.iloc[0], 0):.0%}** of the {share} of {literal(target)}, "
             f"with a typical error of {ours['rmse']:.3g}"
@@ -89,7 +88,7 @@ def residuals(analysis: Analysis) -> tuple[Array, Array]:
 
 def checks(analysis: Analysis, fitted: Array, errors: Array) -> pd.DataFrame:
     """By target: a test that the residuals bend with the fit, and the row that is furthest from it."""
-    rows, link = {}, bag_of(analysis.model).engine.family.link
+    rows, link = {}, analysis.family_record.link
     for name, fit, error in zip(analysis.data.y, link(fitted).T, errors.T, strict=True):
         varies = error.std() > 1e-8 * fit.std() and len(np.unique(fit.round(9))) > 2
         curved = 1.0
@@ -107,13 +106,13 @@ def checks(analysis: Analysis, fitted: Array, errors: Array) -> pd.DataFrame:
 def what_to_beware_of(analysis: Analysis, checked: pd.DataFrame) -> list[str]:
     (n, m), found = analysis.data.X.shape, list(map(literal, analysis.warnings))
     if (checked["p for curvature"] < 0.01).any():
-        positive = analysis.family == "gaussian" and (analysis.data.y > 0).all(axis=None)
+        positive = analysis.family_record.is_linear and (analysis.data.y > 0).all(axis=None)
         logarithm = "the logarithm of the target, or " if positive and not analysis.request.formula else ""
         found.append(
             f"The residuals curve. With `--formula`, try {logarithm}a spline such as `bs(x, df=4)`, or an interaction."
         )
     worst = checked.loc[checked["largest residual, in sd"].idxmax()]
-    if analysis.family == "gaussian" and worst["largest residual, in sd"] > stats.norm.isf(0.005 / n):
+    if analysis.family_record.is_linear and worst["largest residual, in sd"] > stats.norm.isf(0.005 / n):
         found.append(f"Row {worst['in row']:.0f} is far from the fit. Check it for a mistake.")
     if n < 5 * m:
         found.append("There are fewer than five rows for each predictor, so any selection is fragile.")

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from bagnb._types import Array
-from bagnb.coding import Coding
-from bagnb.full_model import linearised
-from bagnb.inputs import Data
+from bagnb.design.coding import Coding
+from bagnb.design.full_model import linearised
+from bagnb.design.inputs import Data
 from bagnb.selectors.base import ORIGINAL, fit_resamples, make_design
 from bagnb.selectors.least_squares import FullModel
 

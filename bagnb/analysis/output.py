@@ -7,12 +7,12 @@ import unicodedata
 
 import pandas as pd
 
-from bagnb import scores
-from bagnb._checks import listed
+from bagnb._text import listed
 from bagnb.analysis.run import SELECTORS, Analysis, interval_notes
+from bagnb.design.families import FAMILIES
+from bagnb.inference import scores
 
 MANY, MOST_SHOWN = 60, 25  # a table of more coefficients shows only the most selected
-MODELS = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
 
 
 def as_json(analysis: Analysis) -> str:
@@ -27,7 +27,7 @@ def as_json(analysis: Analysis) -> str:
         "selector": analysis.selector,
         "family": analysis.family,
         "event": _event(analysis),
-        "n_clusters": analysis.data.design["cluster"].nunique() if request.cluster else None,
+        "n_clusters": analysis.data.sampling["cluster"].nunique() if request.cluster else None,
         "method": request.method,
         "resamples": request.n_resamples,
         "seed": request.seed,
@@ -52,7 +52,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, object]]:
 
 
 def _event(analysis: Analysis) -> object:
-    if analysis.family != "binomial":
+    if not analysis.family_record.is_binary:
         return None
     return next((labels[-1] for labels in analysis.data.classes.values()), analysis.model.event_)
 
@@ -67,9 +67,10 @@ def labelled(analysis: Analysis, table: pd.DataFrame, heading: str = "") -> pd.D
 
 def describe(analysis: Analysis) -> str:
     data, request = analysis.data, analysis.request
-    (n, m), clusters = data.X.shape, f" in {data.design['cluster'].nunique()} clusters" if request.cluster else ""
+    (n, m), clusters = data.X.shape, f" in {data.sampling['cluster'].nunique()} clusters" if request.cluster else ""
+    model = analysis.family_record.model_name.capitalize()
     return (
-        f"{n} rows{clusters}, {m} predictor{'' if m == 1 else 's'}. {MODELS[analysis.family].capitalize()} model: "
+        f"{n} rows{clusters}, {m} predictor{'' if m == 1 else 's'}. {model} model: "
         f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
     )
 
@@ -82,12 +83,12 @@ def most_selected(coefficients: pd.DataFrame) -> pd.DataFrame:
 
 
 def as_text(analysis: Analysis, everything: bool = False) -> str:
-    request = analysis.request
+    request, family = analysis.request, analysis.family_record
     lines = [
         describe(analysis),
         f"Standard errors by method {request.method}, with a Monte Carlo error near {analysis.monte_carlo_error:.0%}.",
     ]
-    scale = {"binomial": " (log odds)", "poisson": " (log rate)"}.get(analysis.family, "")
+    scale = f" ({family.link_name})" if family.link_name else ""
     for target in analysis.data.y:
         every = analysis.coefficients.loc[target]
         shown = every if everything else most_selected(every)
@@ -100,7 +101,7 @@ def as_text(analysis: Analysis, everything: bool = False) -> str:
             table = labelled(analysis, readable(analysis.predictions.loc[target], request.level))
             lines += [
                 "",
-                f"Predictions of {target}" + (" (probability)" if analysis.family == "binomial" else ""),
+                f"Predictions of {target}" + (" (probability)" if family.is_binary else ""),
                 _aligned(table),
             ]
         lines += ["", f"How well {target} is predicted", _aligned(_performance(analysis.performance.loc[target]))]
@@ -126,7 +127,7 @@ def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
     columns |= {end: end.replace("_", " ") for end in ("new_lower", "new_upper") if end in results}
     cells = [[_rounded(row[name], row["standard_error"]) for name in columns] for row in results.to_dict("records")]
     table = pd.DataFrame(cells, results.index, list(columns.values()))
-    for ratio in (name for name in ("odds_ratio", "rate_ratio") if name in results):
+    for ratio in {family.ratio_name for family in FAMILIES.values()} & set(results):
         values = results[[ratio, f"{ratio}_lower", f"{ratio}_upper"]].to_numpy()
         table[ratio.replace("_", " ")] = [_with_interval(*row) for row in values.tolist()]
     if "selected" in results:

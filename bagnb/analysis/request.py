@@ -4,20 +4,20 @@ from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
 from sklearn.base import clone
-from sklearn.utils import get_tags
 
-from bagnb._checks import check_choice, check_count, check_share, listed, near_matches, quoted
-from bagnb.data.cells import folded
-from bagnb.data.variables import Regression, Roles
-from bagnb.families import FAMILIES
-from bagnb.methods import METHODS
-from bagnb.selectors.base import Selector, fits_full_model
+from bagnb._checks import check_choice, check_count, check_share
+from bagnb._text import listed, near_matches, quoted
+from bagnb.design.families import FAMILIES, Family
+from bagnb.inference.methods import METHODS
+from bagnb.reader.cells import folded
+from bagnb.reader.variables import Regression, Roles
+from bagnb.selectors.base import Selector, limits_of
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
 from bagnb.selectors.least_squares import FullModel
 from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.stepwise import Stepwise
-from bagnb.selectors.subsets import MOST_TERMS, BestSubset
+from bagnb.selectors.subsets import BestSubset
 
 SELECTORS: dict[str, tuple[str, Selector]] = {
     "ffsr": ("forward selection (fast FSR)", FastFSR()),
@@ -95,7 +95,7 @@ class Request:
             raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
         if not self.target and not self.formula:
             raise ValueError("Name at least one target column with --target, or give --formula.")
-        if self.exposure and self.family not in ("", "poisson"):
+        if self.exposure and self.family and not FAMILIES[self.family].is_rate:
             raise ValueError("--exposure is for counts, so it goes with --family poisson.")
 
     @property
@@ -103,42 +103,44 @@ class Request:
         return {role.name: getattr(self, role.name) for role in fields(Roles) if role.name != "targets"}
 
 
-def family_for(request: Request, data: Regression) -> str:
+def family_for(request: Request, data: Regression) -> Family:
     """Only the user, an exposure or a target of two words makes the model other than linear."""
-    family = request.family or ("poisson" if request.exposure else "binomial" if data.classes else "gaussian")
-    if family != "gaussian" and data.y.shape[1] > 1:
-        raise ValueError(f"The {family} family takes one target. Analyse them one at a time.")
-    if family == "poisson" and (data.y < 0).any(axis=None):
+    family = FAMILIES[request.family or ("poisson" if request.exposure else "binomial" if data.classes else "gaussian")]
+    if not family.is_linear and data.y.shape[1] > 1:
+        raise ValueError(f"The {family.name} family takes one target. Analyse them one at a time.")
+    if family.is_rate and (data.y < 0).any(axis=None):
         raise ValueError(
             f"A count cannot be negative, but {data.y.columns[0]!r} is in row {data.y.iloc[:, 0].idxmin()}."
         )
     return family
 
 
-def selector_for(request: Request, data: Regression, family: str) -> tuple[str, Selector]:
+def selector_for(request: Request, data: Regression, family: Family) -> tuple[str, Selector]:
     """Its name, and the selector with the data's terms."""
     (n, m), several = data.X.shape, data.y.shape[1] > 1
     name = request.selector or ("ffsr" if not several else "bic" if m <= 15 or _has_interactions(data) else "lasso")
     selector, kept = clone(SELECTORS[name][1]), _kept(request, data)
-    takes = selector.get_params()
-    if several and not get_tags(selector).target_tags.multi_output:
+    takes, limits = selector.get_params(), limits_of(selector)
+    if several and not limits.several_responses:
         raise ValueError(f"Selector {name} takes one target. For several, use lasso, cp, aic, bic, pillai or full.")
-    if family != "gaussian" and "family" not in takes:
+    if not family.is_linear and "family" not in takes:
         able = [other for other, (_, each) in SELECTORS.items() if "family" in each.get_params()]
-        raise ValueError(f"Selector {name} is for linear models. With the {family} family use {', '.join(able)}.")
-    if _has_interactions(data) and name in ("lasso", "alasso"):
+        raise ValueError(f"Selector {name} is for linear models. With the {family.name} family use {', '.join(able)}.")
+    if _has_interactions(data) and limits.splits_terms:
         raise ValueError("A lasso could choose an interaction without its main effects. Use --selector ffsr or step.")
-    fits_all = fits_full_model(selector) or name == "full"
-    if (fits_all and m > _MOST_WITHOUT_SELECTION) or (fits_full_model(selector) and n < m + data.y.shape[1] + 1):
+    fits_all = limits.needs_full_model or not limits.selects
+    if (fits_all and m > _MOST_WITHOUT_SELECTION) or (limits.needs_full_model and n < m + data.y.shape[1] + 1):
         raise ValueError(
             f"Selector {name} fits all {m:,} predictors, which takes more rows than that, and at most "
             f"{_MOST_WITHOUT_SELECTION:,} predictors; there are {n:,} rows. "
             "Use --selector ffsr, for one target at a time."
         )
-    if isinstance(selector, BestSubset) and len(data.terms) - len(kept) > MOST_TERMS:
-        raise ValueError(f"Selector {name} searches at most {MOST_TERMS} terms. Use --selector step, ffsr or lasso.")
+    if len(data.terms) - len(kept) > limits.most_terms:
+        raise ValueError(
+            f"Selector {name} searches at most {limits.most_terms} terms. Use --selector step, ffsr or lasso."
+        )
     options: dict[str, Any] = {
-        "family": family,
+        "family": family.name,
         "keep": [column for term in kept for column in data.terms[term]] or None,
     }
     options["terms"] = {term: columns for term, columns in data.terms.items() if columns != [term]} or None

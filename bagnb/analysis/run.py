@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
-from bagnb.analysis import cautions
+from bagnb.analysis import cautions, handover
 from bagnb.analysis.cautions import ENOUGH
 from bagnb.analysis.naive import naive_table
 from bagnb.analysis.request import SELECTORS, Request, family_for, selector_for, term_name
 from bagnb.bagging import BaggedRegressor, bag_of
-from bagnb.data.cells import InputError, tidy
-from bagnb.data.formula import names_in
-from bagnb.data.screening import is_identifier
-from bagnb.data.table import Table, read_table, table_from
-from bagnb.data.variables import Regression, regression
-from bagnb.estimate import Estimate
+from bagnb.design.families import FAMILIES, Family
 from bagnb.exceptions import BagnbWarning
-from bagnb.intervals import KINDS
-from bagnb.methods import METHODS
+from bagnb.inference.estimate import Estimate
+from bagnb.inference.intervals import KINDS
+from bagnb.inference.methods import METHODS
+from bagnb.reader.cells import InputError, tidy
+from bagnb.reader.model_formula import names_in
+from bagnb.reader.screening import is_identifier
+from bagnb.reader.table import Table, read_table, table_from
+from bagnb.reader.variables import Regression, regression
 
 __all__ = ["ENOUGH", "MEAN_RESPONSE", "SELECTORS", "Analysis", "Request", "analyze", "interval_notes", "table_from"]
 
@@ -46,48 +47,53 @@ class Analysis:
     monte_carlo_error: float  # relative; the median over the standard errors that matter
     notices: list[str]  # what was done with the data
     warnings: list[str]  # why a result may mislead
+    kinds: frozenset[str]  # of the library's warnings
+
+    @property
+    def family_record(self) -> Family:
+        return FAMILIES[self.family]
 
 
 def analyze(request: Request, table: Table | None = None, new_table: Table | None = None) -> Analysis:
     """The tables, if given, stand in for the request's files."""
+    if (finished := handover.received(request)) is not None:
+        return finished
     data, notices, remarks = _read(request, table)
     family = family_for(request, data)
     X_new, new_weights, labels, new_notices = _read_new_rows(request, data, family, new_table)
     name, selector = selector_for(request, data, family)
-    y, weights = _response_and_weights(data)
+    y, weights, wording = data.response, data.weights(data.sampling), cautions.CommandLine(X_new.index)
     model = BaggedRegressor(selector, request.n_resamples, METHODS[request.method].bootstrap, -1, request.seed)
-    with warnings.catch_warnings(record=True) as caught, _in_the_files_terms():
+    with warnings.catch_warnings(record=True) as caught, _in_the_files_terms(wording):
         warnings.simplefilter("always", BagnbWarning)
-        model.fit(data.X, y if y.shape[1] > 1 else y.iloc[:, 0], weights, data.design.get("cluster"))
+        model.fit(data.X, y if y.shape[1] > 1 else y.iloc[:, 0], weights, data.sampling.get("cluster"))
         coefficients, performance = _coefficients(model, request, data), model.performance()
         predictions = _predictions(model, request, data, X_new, new_weights, new_notices)
         noise = _monte_carlo_error(model, request)
     naive, chosen = _one_selection(model, request, data, family)
     about_target, target_warnings = cautions.about_the_target(request, data, family)
-    library = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, BagnbWarning))
-    remarks += [*cautions.exact_fits(model, data), *target_warnings, *cautions.rare_baselines(data)]
+    library = {wording.words(w.message): w.message for w in caught if isinstance(w.message, BagnbWarning)}
+    minor = [words for words, warning in library.items() if cautions.is_minor(warning)]
     remarks += [
-        cautions.for_command_line(message, X_new.index) for message in library if not cautions.is_minor(message)
+        *cautions.exact_fits(model, data),
+        *target_warnings,
+        *(words for words in library if words not in minor),
     ]
     remarks += [*cautions.extrapolation(data.X, X_new), *cautions.noise(request, noise)]
-    notices += [
-        *new_notices,
-        *_about_the_selector(model, data, name),
-        *about_target,
-        *filter(cautions.is_minor, library),
-    ]
+    notices += [*new_notices, *_about_the_selector(model, data), *about_target, *minor]
     if y.shape[1] == 1:
         performance = pd.concat({y.columns[0]: performance})
     return Analysis(
-        request, data, name, family, model, coefficients, naive, chosen, performance.rename_axis(["target", "measure"]),
-        predictions, labels, noise, notices, remarks,
+        request, data, name, family.name, model, coefficients, naive, chosen,
+        performance.rename_axis(["target", "measure"]), predictions, labels, noise, notices, remarks,
+        frozenset(warning.kind for warning in library.values()),
     )  # fmt: skip
 
 
 def interval_notes(analysis: Analysis) -> list[str]:
     """What the intervals are for, and when they hold."""
     request, notes = analysis.request, []
-    if request.interval != "uniform" or not any("double selection" in warning for warning in analysis.warnings):
+    if request.interval != "uniform" or "double_selection" not in analysis.kinds:
         notes.append(f"The intervals for coefficients {KINDS[request.interval].holds}.")
     if len(analysis.predictions):
         kind = "bias_aware" if METHODS[request.method].recommended else "smoothed"
@@ -115,7 +121,7 @@ def _read(request: Request, table: Table | None) -> tuple[Regression, list[str],
 
 
 def _read_new_rows(
-    request: Request, data: Regression, family: str, table: Table | None
+    request: Request, data: Regression, family: Family, table: Table | None
 ) -> tuple[pd.DataFrame, Array | None, pd.Series | None, list[str]]:
     """X, the weights for intervals for new observations, the labels, and notices."""
     if not request.predict and table is None:
@@ -126,7 +132,7 @@ def _read_new_rows(
             Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal
         )
         X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
-        weights = None if family == "binomial" else _new_weights(request, data, table)
+        weights = None if family.is_binary else _new_weights(request, data, table)
     used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
     column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
     labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
@@ -136,8 +142,8 @@ def _read_new_rows(
 def _new_weights(request: Request, data: Regression, table: Table) -> Array | None:
     """Of the rows to predict, on the scale that the fit used."""
     parts = {}
-    for part in data.design.columns.intersection(["weights", "exposure"]):
-        name, mean = getattr(request, part), data.design[part].mean()
+    for part in data.sampling.columns.intersection(["weights", "exposure"]):
+        name, mean = getattr(request, part), data.sampling[part].mean()
         if table.has(name):
             values = table.numbers(table.find(name))
             if not (positive := values > 0).all():
@@ -146,8 +152,8 @@ def _new_weights(request: Request, data: Regression, table: Table) -> Array | No
         else:
             values = np.full(len(table.rows), mean)
             table.notices.append(f"There is no {name!r}, so intervals for new observations take its mean, {mean:.4g}.")
-        parts[part] = values / mean if part == "weights" else values
-    return np.prod(list(parts.values()), axis=0) if parts else None
+        parts[part] = values
+    return data.weights(pd.DataFrame(parts))
 
 
 @contextmanager
@@ -159,21 +165,12 @@ def _about(file: str) -> Iterator[None]:
 
 
 @contextmanager
-def _in_the_files_terms() -> Iterator[None]:
+def _in_the_files_terms(wording: cautions.CommandLine) -> Iterator[None]:
     try:
         yield
     except (ValueError, MemoryError) as error:
         kind = MemoryError if isinstance(error, MemoryError) else ValueError
-        raise kind(cautions.for_command_line(str(error), pd.Index([]))) from error
-
-
-def _response_and_weights(data: Regression) -> tuple[pd.DataFrame, Array | None]:
-    """An exposure is a weight, with the rate as the response. Other weights are only relative."""
-    weights = data.design["weights"].to_numpy() / data.design["weights"].mean() if "weights" in data.design else None
-    if "exposure" not in data.design:
-        return data.y, weights
-    exposure = data.design["exposure"].to_numpy()
-    return data.y.div(exposure, axis=0), exposure if weights is None else exposure * weights
+        raise kind(wording.words(error)) from error
 
 
 def _coefficients(model: BaggedRegressor, request: Request, data: Regression) -> pd.DataFrame:
@@ -183,11 +180,13 @@ def _coefficients(model: BaggedRegressor, request: Request, data: Regression) ->
 
 
 def _one_selection(
-    model: BaggedRegressor, request: Request, data: Regression, family: str
+    model: BaggedRegressor, request: Request, data: Regression, family: Family
 ) -> tuple[pd.DataFrame, list[str]]:
-    (y, weights), support = _response_and_weights(data), bag_of(model).replicates(None, "original")[0, 1:] != 0
+    y, weights = data.response, data.weights(data.sampling)
+    support = bag_of(model).replicates(None, "original")[0, 1:] != 0
     tables = {
-        name: naive_table(data.X, y[name], support[:, r], weights, request.level, family) for r, name in enumerate(y)
+        name: naive_table(data.X, y[name], support[:, r], weights, request.level, family.name)
+        for r, name in enumerate(y)
     }
     selected = set(data.X.columns[support.any(axis=1)])
     chosen = [term_name(term) for term, columns in data.terms.items() if selected.intersection(columns)]
@@ -225,10 +224,10 @@ def _monte_carlo_error(model: BaggedRegressor, request: Request) -> float:
     return float(np.median(np.minimum(errors, 1.0)))
 
 
-def _about_the_selector(model: BaggedRegressor, data: Regression, selector: str) -> list[str]:
+def _about_the_selector(model: BaggedRegressor, data: Regression) -> list[str]:
     design = bag_of(model).engine.design
     repeats = [] if design is None else [data.X.columns[j] for j, why in design.unused.items() if why.twin is not None]
     notices = [f"{name!r} repeats an earlier column, which takes its whole effect; it gets 0." for name in repeats[:10]]
-    if selector in ("lasso", "alasso") and any(len(columns) > 1 for columns in data.terms.values()):
+    if bag_of(model).engine.traits.limits.splits_terms and any(len(columns) > 1 for columns in data.terms.values()):
         notices.append("A lasso chooses categories one by one, so its result depends on the baselines.")
     return notices

@@ -1,9 +1,6 @@
 """Estimates of the mean squared error of prediction that scikit-learn lacks, or computes slowly."""
 
-from typing import Any
-
 import numpy as np
-from sklearn.base import clone
 
 from bagnb._types import Array
 
@@ -17,18 +14,8 @@ def press(X: Array, y: Array) -> float:
     return float(np.mean(np.square((y - basis @ (basis.T @ y)) / (1 - leverage))))
 
 
-def held_out_error(X: Array, y: Array, training: Array) -> float:
-    """Least squares' error on the other rows, averaged over many splits at once. `training` is (splits, size)."""
-    design = np.column_stack([np.ones(len(y)), X])
-    part = design[training]
-    coef = np.linalg.solve(part.mT @ part, part.mT @ y[training][:, :, None])[:, :, 0]
-    squares = np.square(y - coef @ design.T)
-    held_out = squares.sum(axis=1) - np.take_along_axis(squares, training, axis=1).sum(axis=1)
-    return float(held_out.mean() / (len(y) - training.shape[1]))
-
-
 def held_out_errors(X: Array, y: Array, training: Array, subsets: list[list[int]]) -> Array:
-    """`held_out_error` for each subset of the columns, from cross-products that all of them share."""
+    """For each subset of the columns, least squares' mean error on the rows outside `training`, (splits, size)."""
     table = np.column_stack([np.ones(len(y)), X - X.mean(axis=0), y - y.mean()])
     part = table[training]
     inside = part.mT @ part
@@ -54,14 +41,8 @@ def least_squares(X: Array, y: Array, rows: Array) -> Array:
     return level + centred @ np.linalg.lstsq(centred[rows], y[rows] - level)[0]
 
 
-def point_632_plus(estimator: Any, X: Array, y: Array, resamples: Array) -> float:
-    """Efron and Tibshirani's (1997) blend of the apparent and the out-of-bag error. `resamples` holds rows."""
-    predictions = np.array([clone(estimator).fit(X[rows], y[rows]).predict(X) for rows in resamples])
-    return blend_632_plus(y, clone(estimator).fit(X, y).predict(X), predictions, resamples)
-
-
 def blend_632_plus(y: Array, fitted: Array, predictions: Array, resamples: Array) -> float:
-    """`point_632_plus` from the fit to all rows, and each resample's predictions for all rows."""
+    """Efron and Tibshirani's (1997) blend of the apparent and the out-of-bag error. Each fit predicts all rows."""
     apparent, no_information = np.mean((y - fitted) ** 2), y.var() + fitted.var() + (y.mean() - fitted.mean()) ** 2
     squares = np.square(y - predictions)
     left_out = np.array([np.bincount(rows, minlength=len(y)) == 0 for rows in resamples])

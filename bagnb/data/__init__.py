@@ -1,1 +1,1 @@
-"""Data sets, the sources' published tables, and the reader for users' files. Internal."""
+"""The chapters' data sets, and the tables that their sources published."""

@@ -9,11 +9,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from llvmlite.binding import Linkage
 from numba import njit
 from numba.core import event
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+
+from bagnb.kernels.pieces import piece_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,19 +23,19 @@ def kernel(function: Function) -> Function:
     # name, so a digest there makes an edit to any file that it imports recompile it too.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2])}"
     compiled = njit(nogil=True, error_model="numpy")(function)
-    with suppress(RuntimeError):  # there is nowhere to write, as in a read-only container
+    with suppress(RuntimeError, AttributeError):  # there is nowhere to write, or NUMBA_DISABLE_JIT is set
         compiled.enable_caching()
     return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """A piece of a hot loop: inlined, with no allocation and so no reference counting."""
-    return cast(Function, njit(forceinline=True, **_PIECE)(function))
+    return cast(Function, njit(forceinline=True, **piece_options())(function))
 
 
 def called(function: Function) -> Function:
     """Like `inner`, but not inlined by force, for a piece that is large or used in many places."""
-    return cast(Function, njit(**_PIECE)(function))
+    return cast(Function, njit(**piece_options())(function))
 
 
 def template(function: Function) -> Function:
@@ -70,36 +69,3 @@ class _Notice(event.Listener):
 
 NOTICE = _Notice()
 event.register("numba:compile", NOTICE)
-
-
-class _PieceLibrary(JITCodeLibrary):
-    """A piece only ever runs as a copy inside a kernel, so it needs no optimised machine code of its own.
-
-    Skipping that halves the time to compile. If numba renames these two hooks, it only gets slower again.
-    """
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        whole = self._final_module  # type: ignore[has-type]
-        self._final_module = whole.clone()
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = Linkage.available_externally
-        super()._finalize_final_module()
-        self._final_module = whole
-
-
-class _PieceCompiler(Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *arguments: Any) -> None:
-        super().__init__(typing, target, _PieceLibrary(target.codegen(), "piece"), *arguments)
-
-
-_PIECE: dict[str, Any] = {
-    "error_model": "numpy",
-    "pipeline_class": _PieceCompiler,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}

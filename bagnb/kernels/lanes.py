@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
@@ -139,6 +139,11 @@ _define(operator.mul, LANES, lambda b, x, y: b.fmul(x, y, flags=_FUSE))
 _define(operator.truediv, LANES, lambda b, x, y: b.fdiv(x, y))
 _define(operator.lt, MASK, lambda b, x, y: b.fcmp_ordered("<", x, y))
 _define(operator.gt, MASK, lambda b, x, y: b.fcmp_ordered(">", x, y))
+
+if config.DISABLE_JIT:  # type: ignore[attr-defined]  # under a debugger or a coverage tool, `Lanes` is a NumPy array
+    load, spread = (lambda row, start: row[start : start + WIDTH].copy()), (lambda value: np.full(WIDTH, value))
+    store = lambda row, start, value: np.copyto(row[start : start + WIDTH], value)  # noqa: E731
+    where, largest, total, transposed = np.where, np.max, np.sum, np.transpose
 
 
 @kernel

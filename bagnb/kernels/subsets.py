@@ -72,13 +72,11 @@ def _lack_of_fit(search: Search, level: int) -> float:
 @inner
 def _rank_free_terms(search: Search, depth: int) -> None:
     """Sort the node's free terms, the most needed first."""
-    t, node, free, lack, df = (
-        search.t,
-        search.nodes[depth],
-        search.free[depth],
-        search.lack[depth],
-        search.fixed_df[depth],
-    )
+    t = search.t
+    node = search.nodes[depth]
+    free = search.free[depth]
+    lack = search.lack[depth]
+    df = search.fixed_df[depth]
     level, quick = node[_LEVEL], len(search.scratch) == 1 and not node[_ALIASED]
     for i in range(node[_FREE]):
         k, j = free[i], t.starts[free[i]]
@@ -169,10 +167,8 @@ def _best_nested(search: Search, base: int, rank: int, penalty: float) -> None:
 @kernel
 def fit_best_subset(batch: Batch, out: Fitted, criterion: Criterion) -> None:
     p, terms = batch.y.shape[1], len(batch.parents)
-    t, depths = (
-        new_tableau(batch, (1 if criterion.nested else 3) * batch.m, False),
-        1 if criterion.nested else terms + 1,
-    )
+    t = new_tableau(batch, (1 if criterion.nested else 3) * batch.m, False)
+    depths = 1 if criterion.nested else terms + 1
     search = Search(
         t, criterion, np.empty((p, p)), np.empty((p, p)), np.zeros((depths, terms), np.int64),
         np.zeros((depths, terms)), np.zeros((depths, terms + 1), np.int64), np.zeros((depths, 5), np.int64),

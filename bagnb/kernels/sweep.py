@@ -174,16 +174,6 @@ def sweep_kept(t: Tableau, most: int) -> int:
 
 
 @inner
-def sweep_chosen(t: Tableau, most: int) -> int:
-    """From level 0, put in the columns marked in `chosen` that are not aliased. Returns the level."""
-    level = 0
-    for j in range(t.m):
-        if t.chosen[j]:
-            level = sweep_in(t, level, j, j + 1, most - level)
-    return level
-
-
-@inner
 def sweep_all(t: Tableau, most: int) -> int:
     """Fit the full model and return its level, which is its rank."""
     return sweep_in(t, 0, 0, t.m, most)

@@ -85,9 +85,9 @@ def refuse_to_replace(paths: Sequence[Path], why: str) -> None:
         raise ValueError(f"{why}, and its {existing[0].name} would be overwritten. Give another --out.")
 
 
-def build_one(name: str, parameters: Parameters, path: Path, command: str) -> None:
+def build_one(name: str, parameters: Parameters, path: Path, command: str, environment: dict[str, str]) -> None:
     """A report that stands alone, as for `bagnb analyze --report`."""
     chapter = all_chapters()[name]
     parameters = {key: chapter.checked(key, value) for key, value in parameters.items()}
-    job = Job(chapter, "", parameters, path.parent, Present(), command=command)
+    job = Job(chapter, "", parameters, path.parent, Present(), environment, command)
     run_all([job.run], 1, lambda page: write_atomically(path, page.html(linked=False)))

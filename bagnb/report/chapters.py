@@ -13,8 +13,8 @@ import jupytext
 import yaml
 from nbformat import NotebookNode
 
-from bagnb._checks import near_matches, quoted
 from bagnb._files import shipped
+from bagnb._text import near_matches, quoted
 
 Parameters = dict[str, Any]
 Item = TypeVar("Item")

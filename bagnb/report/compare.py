@@ -7,22 +7,8 @@ from pathlib import Path
 
 from bagnb._files import read_text
 from bagnb.report.chapters import find
-from bagnb.report.differences import (
-    ADDED,
-    CHANGED,
-    REMOVED,
-    REWORDED,
-    ROUNDING,
-    Difference,
-    in_prose,
-    in_table,
-    in_text,
-    read_rows,
-    skeleton,
-    unmatched,
-)
-from bagnb.report.markdown import render
-from bagnb.report.page_text import CELL, passages
+from bagnb.report.differences import Difference, in_prose, in_table, in_text, read_rows, skeleton, unmatched
+from bagnb.report.markdown import passages, render
 from bagnb.report.provenance import library_digest
 from bagnb.report.record import Summary
 from bagnb.report.scorecard import NOT_STATED, STANDARD_ERRORS
@@ -51,7 +37,7 @@ class Comparison:
     name: str
     differences: list[Difference]
     sides: tuple[str, str]  # what to call the two builds
-    harmless: tuple[str, ...] = (ROUNDING, REWORDED)
+    harmless: tuple[str, ...] = ("rounding", "reworded")
     other_draws: bool = False  # the seeds or sizes differ, so Monte Carlo errors are the measure of a gap
 
     @property
@@ -73,8 +59,12 @@ class Comparison:
         return "\n".join(lines)
 
     def _outcome(self) -> str:
-        words = f"{_count(len(self.real), 'difference')}" if self.real else "agrees"
-        names = {ROUNDING: "in rounding alone", REWORDED: "in the page's wording", ADDED: f"new in {self.sides[1]}"}
+        words = f"{len(self.real)} difference{'s' * (len(self.real) > 1)}" if self.real else "agrees"
+        names = {
+            "rounding": "in rounding alone",
+            "reworded": "in the page's wording",
+            "added": f"new in {self.sides[1]}",
+        }
         counts = {kind: sum(each.kind == kind for each in self.differences) for kind in self.harmless}
         if aside := [f"{count} {names[kind]}" for kind, count in counts.items() if count]:
             words += f" (not counted: {', '.join(aside)})"
@@ -87,9 +77,9 @@ class Comparison:
         return words
 
     def _line(self, difference: Difference) -> str:
-        if difference.kind in (ADDED, REMOVED):
-            return f"{difference}: only in {self.sides[difference.kind == ADDED]}"
-        if difference.kind != CHANGED:
+        if difference.kind in ("added", "removed"):
+            return f"{difference}: only in {self.sides[difference.kind == 'added']}"
+        if difference.kind != "changed":
             return f"{difference} ({difference.kind})"
         gap = difference.errors if self.other_draws else None
         return str(difference) if gap is None else f"{difference} ({gap:.1f} Monte Carlo errors)"
@@ -129,7 +119,7 @@ def compare(old: Built, new: Built, sides: tuple[str, str]) -> Comparison:
     page, named = f"{old.summary.name}.html", {(each.before, each.after) for each in recorded}
     on_page = _strictly(_in_pages(page, old.text(page), new.text(page)), page in altered)
     if before.same_code(after):  # then only the results can change a page's words
-        on_page = [replace(each, kind=CHANGED) if each.kind == REWORDED else each for each in on_page]
+        on_page = [replace(each, kind="changed") if each.kind == "reworded" else each for each in on_page]
     found = [*recorded, *tables, *(each for each in on_page if (each.before, each.after) not in named)]
     found[:0] = [Difference(f"{folder / path}", "as built", "altered or deleted") for path, folder in altered.items()]
     return Comparison(old.summary.name, found, sides, other_draws="parameters" in before.changes(after))
@@ -144,7 +134,7 @@ def compare_front(folder: Path) -> Comparison:
         found += unmatched("", [page.name for page in folder.glob(f"{record.stem}.html")], [f"{record.stem}.html"])
     if not found:
         rows = in_table("scorecard.csv", *map(read_rows, (read_text(folder / "scorecard.csv"), made["scorecard.csv"])))
-        found += [each for each in _strictly(rows, True) if each.kind != ADDED]  # version 0.1 had fewer columns
+        found += [each for each in _strictly(rows, True) if each.kind != "added"]  # version 0.1 had fewer columns
         found += _in_front_page(read_text(folder / "index.html"), made["index.html"], chapters)
     return Comparison(f"The front page of {folder}", found, ("the folder", "the chapters' records"))
 
@@ -190,16 +180,13 @@ def _in_pages(place: str, before: str, after: str, paired_only: bool = False) ->
 
 
 def _key(passage: str) -> str:
-    cells = skeleton(passage).split(CELL.strip())
+    cells = skeleton(passage).split("|")
     return f"{len(cells)} cells: {cells[1]}" if len(cells) > 1 and not cells[0] else skeleton(passage)
 
 
 def _strictly(differences: Iterator[Difference], altered: bool) -> list[Difference]:
     """In a file that was altered after it was written, no difference is harmless."""
     return [
-        replace(each, kind=CHANGED) if altered and each.kind in (ROUNDING, REWORDED) else each for each in differences
+        replace(each, kind="changed") if altered and each.kind in ("rounding", "reworded") else each
+        for each in differences
     ]
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"

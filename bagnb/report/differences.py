@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from os.path import commonprefix
+from typing import Literal
 
 Row = dict[str, str]
-ROUNDING, CHANGED, ADDED, REMOVED, REWORDED = "rounding", "changed", "added", "removed", "reworded"
+Kind = Literal["rounding", "changed", "added", "removed", "reworded"]
 # Tables hold six significant digits, and another processor's last bits can move the sixth by one.
 RELATIVE_ROUNDING = 1.01e-5
 # A difference of nearly equal numbers, such as an exact identity's error, is noise below this share of their size.
@@ -25,11 +26,11 @@ class Difference:
     place: str
     before: str
     after: str
-    kind: str = CHANGED
+    kind: Kind = "changed"
     errors: float | None = None  # the gap in Monte Carlo errors, if both sides state theirs
 
     def __str__(self) -> str:
-        if self.kind in (ADDED, REMOVED):
+        if self.kind in ("added", "removed"):
             return self.place
         return f"{self.place}: {self.before or '(empty)'} → {self.after or '(empty)'}"
 
@@ -40,9 +41,9 @@ def skeleton(text: str) -> str:
 
 
 def in_prose(place: str, before: str, after: str) -> list[Difference]:
-    """As `in_text`, but other words around the same numbers are only REWORDED."""
+    """As `in_text`, but other words around the same numbers are only a rewording."""
     same_numbers = _NUMBER.findall(before) == _NUMBER.findall(after)
-    return [replace(each, kind=REWORDED) if same_numbers else each for each in in_text(place, before, after)]
+    return [replace(each, kind="reworded") if same_numbers else each for each in in_text(place, before, after)]
 
 
 def in_text(place: str, before: str, after: str, scale: float = 1.0) -> Iterator[Difference]:
@@ -55,7 +56,7 @@ def in_text(place: str, before: str, after: str, scale: float = 1.0) -> Iterator
     for old, new in zip(_NUMBER.finditer(before), _NUMBER.finditer(after), strict=True):
         if old[0] != new[0]:
             where = place if old[0] == before else f"{place}, in “{_around(old)}”"
-            kind = ROUNDING if _is_rounding(old[0], new[0], scale) else CHANGED
+            kind: Kind = "rounding" if _is_rounding(old[0], new[0], scale) else "changed"
             yield Difference(where, old[0], new[0], kind, _gap(old[0], new[0], _error_after(old), _error_after(new)))
 
 
@@ -78,8 +79,8 @@ def in_table(place: str, before: list[Row], after: list[Row]) -> Iterator[Differ
 def unmatched(prefix: str, before: Iterable[str], after: Iterable[str]) -> Iterator[Difference]:
     """The names that only one side has."""
     old, new = dict.fromkeys(before), dict.fromkeys(after)
-    yield from (Difference(prefix + name, name, "", REMOVED) for name in old if name not in new)
-    yield from (Difference(prefix + name, "", name, ADDED) for name in new if name not in old)
+    yield from (Difference(prefix + name, name, "", "removed") for name in old if name not in new)
+    yield from (Difference(prefix + name, "", name, "added") for name in new if name not in old)
 
 
 def read_rows(text: str) -> list[Row]:

@@ -1,4 +1,4 @@
-"""Markdown to HTML that needs no network: maths becomes MathML, and raw HTML stays text."""
+"""Markdown to HTML that needs no network, and HTML back to text. Maths becomes MathML, and raw HTML stays text."""
 
 import html
 import re
@@ -40,6 +40,17 @@ def render(markdown: str) -> Markup:
 
 def plain(markup: str) -> str:
     return html.unescape(re.sub(r"<[^>]+>", "", markup)).strip()
+
+
+def passages(page: str) -> list[str]:
+    """The paragraphs and table rows of one of our pages. Each cell starts with "|".
+
+    Left out are code, maths, links, the provenance, and a banner, which quotes why a download failed.
+    """
+    unread = r'<(head|nav|footer|math)\b.*?</\1>|<details class="code">.*?</details>|<div class="banner".*?</div>'
+    page = re.sub(r"<t[dh]\b[^>]*>", " | ", re.sub(unread, "", page, flags=re.DOTALL))
+    parts = re.split(r"</?(?:p|li|tr|pre|h[123]|summary|figcaption|dd)\b[^>]*>", page)
+    return [text for part in parts if (text := " ".join(plain(part).split()))]
 
 
 def anchor(title: str) -> str:

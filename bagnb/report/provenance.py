@@ -1,7 +1,6 @@
 """What a report was made from: the code, the parameters, the data and the versions."""
 
 import hashlib
-import json
 import platform
 import subprocess
 from collections.abc import Iterable, Mapping
@@ -77,8 +76,9 @@ class Present:
     def provenance(self, chapter: Chapter, parameters: Parameters, command: str, data: Iterable[str]) -> Provenance:
         """`data` names the third-party files that the chapter reads."""
         paths = [value for value in parameters.values() if isinstance(value, str) and _is_file(value)]
+        notebook = checksum(chapter.path.read_bytes())
         return Provenance(
-            parameters, self.versions, self.commit, self.tree_changed, self.library_digest, _code_digest(chapter.path),
+            parameters, self.versions, self.commit, self.tree_changed, self.library_digest, notebook,
             {name: self.checksum_of(name) for name in data}, {path: file_checksum(Path(path)) for path in paths},
             command,
         )  # fmt: skip
@@ -120,17 +120,13 @@ def library_digest() -> str:
     """Of the package's code, templates and published tables. A wheel and its checkout give the same one."""
     paths = {path.relative_to(PACKAGE): path for path in PACKAGE.rglob("*.*") if path.is_file()}
     digests = [
-        f"{_code_digest(path)}  {name.as_posix()}"
+        f"{checksum(path.read_bytes())}  {name.as_posix()}"
         for name, path in paths.items()
         if name.suffix in (".py", ".html", ".css", ".csv")
         and name.parts[0] != "notebooks"
         and not any(part.startswith(".") for part in name.parts)
     ]
     return checksum("\n".join(sorted(digests)))
-
-
-def _code_digest(path: Path) -> str:
-    return checksum(path.read_bytes())
 
 
 def _is_file(text: str) -> bool:
@@ -143,7 +139,7 @@ def _is_file(text: str) -> bool:
 def _commit() -> tuple[str, bool]:
     """The commit, and whether the tree differs from it. Reports are output, so they do not count."""
     if not (PACKAGE.parent / ".git").exists():  # a folder further up may be someone else's repository
-        return _installed_commit(), False
+        return "", False
     try:
         if not _git("ls-files", f"{PACKAGE.name}/__init__.py"):
             return "", False
@@ -158,13 +154,6 @@ def _git(*arguments: str) -> str:
     command = ["git", "--no-optional-locks", *arguments]
     done = subprocess.run(command, cwd=PACKAGE.parent, check=True, capture_output=True)
     return done.stdout.decode(errors="replace").strip()
-
-
-def _installed_commit() -> str:
-    """pip and uv note the commit of a package that they install from a git URL."""
-    installed = next(iter(metadata.distributions(name="bagnb", path=[str(PACKAGE.parent)])), None)
-    origin = json.loads((installed and installed.read_text("direct_url.json")) or "{}")
-    return str(origin.get("vcs_info", {}).get("commit_id", ""))
 
 
 def _changed(before: Mapping[str, Any], after: Mapping[str, Any], absent: str | None = None) -> str:

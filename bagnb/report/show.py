@@ -17,9 +17,9 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from bagnb import scores
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
+from bagnb.inference import scores
 from bagnb.report.plots import NAMES, rendered
 from bagnb.report.text import literal, number, spreadsheet_safe
 

@@ -66,7 +66,7 @@ def write_front(out: Path) -> None:
 
 def front(chapters: list[Summary]) -> dict[str, str]:
     """The files that are made from the records alone."""
-    rows = [{"chapter": chapter.name, **row} for chapter in chapters for row in chapter.scorecard]
+    rows = [row for chapter in chapters for row in chapter.scorecard]
     page = templates.get_template("index.html").render(chapters=chapters, rows=rows, paths=_paths(chapters))
     return {"scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"), "index.html": page}
 

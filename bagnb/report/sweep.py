@@ -6,8 +6,8 @@ from pathlib import Path
 
 from joblib import effective_n_jobs
 
-from bagnb._checks import quoted
 from bagnb._files import write_if_changed
+from bagnb._text import quoted
 from bagnb.report.build import out_of_date, refuse_to_replace
 from bagnb.report.chapters import Chapter, as_text, build_command, plan
 from bagnb.report.execute import ChapterError

@@ -1,8 +1,9 @@
 """Numbers and users' text on their way into a page, a plot or a spreadsheet."""
 
 import math
-import re
 from typing import Any
+
+from bagnb._text import literal as literal  # notebooks take it from here
 
 
 def number(value: float, digits: int = 2) -> str:
@@ -16,11 +17,6 @@ def with_error(value: float, error: float) -> str:
     """Such as "2.584 ± 0.037": the error to two significant figures, and the value to the same place."""
     digits = max(1 - math.floor(math.log10(error)), 0)
     return f"{number(value, digits)} ± {number(error, digits)}"
-
-
-def literal(text: object) -> str:
-    """Text that Markdown shows as it is, with no markup or maths."""
-    return re.sub(r"([\\`*_{}\[\]<>#|$&!~-])", r"\\\1", " ".join(str(text).split()))
 
 
 def plot_label(text: object, longest: int = 32) -> str:

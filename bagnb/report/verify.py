@@ -7,14 +7,13 @@ from pathlib import Path
 
 from joblib import effective_n_jobs
 
-from bagnb._checks import listed
 from bagnb._files import write_atomically
+from bagnb._text import listed
 from bagnb.data import datasets
 from bagnb.report import run_times
 from bagnb.report.build import MOST_AT_ONCE
 from bagnb.report.chapters import ParameterError, all_chapters, find
 from bagnb.report.compare import Built, compare, compare_front
-from bagnb.report.differences import ADDED
 from bagnb.report.execute import ChapterError
 from bagnb.report.jobs import Job, run_jobs, with_workers
 from bagnb.report.page import Page
@@ -52,7 +51,7 @@ def verify(
         add_chapter(job.out, page)
         comparison = compare(Built(folder, summary), Built(job.out, page.summary), (str(folder), "the rebuild"))
         if not summary.provenance.same_code(page.summary.provenance):  # later code may report more
-            comparison = replace(comparison, harmless=(*comparison.harmless, ADDED))
+            comparison = replace(comparison, harmless=(*comparison.harmless, "added"))
         tell(summary.name, comparison.report(everything), not comparison.real)
 
     def fail(job: Job, error: ChapterError) -> None:

@@ -1,8 +1,9 @@
 """What all selectors share: the scikit-learn face, and fitting a batch of resamples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from collections import Counter
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,26 +11,37 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from bagnb import inputs
-from bagnb._checks import listed, warn
+from bagnb._messages import warn
 from bagnb._types import Array
+from bagnb.design import inputs
+from bagnb.design.coding import FIXED_FACTORS
+from bagnb.design.families import FAMILIES, GAUSSIAN, Family, family_named
+from bagnb.design.full_model import LinearFit
+from bagnb.design.matrix import Design
+from bagnb.design.resampling import Resamples
+from bagnb.design.terms import Terms
 from bagnb.exceptions import SeparationWarning
-from bagnb.families import family_named
-from bagnb.full_model import LinearFit
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
-from bagnb.resampling import Resamples
-from bagnb.selectors.design import Design
-from bagnb.terms import Terms
 
 ORIGINAL = Resamples(None)
 _MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
 
 
+class Limits(NamedTuple):
+    """What a selector, as it is set, can and cannot do."""
+
+    several_responses: bool = False
+    needs_full_model: str = ""  # why it starts by fitting the full model, if it does
+    can_stall: bool = False  # it judges terms one at a time, and so can miss some that help only together
+    splits_terms: bool = False  # it chooses columns one by one, whatever terms they belong to
+    most_terms: float = np.inf
+    selects: bool = True
+
+
 class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
     """A regression with an intercept, on the terms that some rule selects."""
 
-    _several_responses: ClassVar[bool] = False
     keep: Any = None
     terms: Any = None
     family: str = "gaussian"
@@ -61,13 +73,15 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         ['zone: north'] [5.]
         """
         with inputs.fitting(self, X, y=y, sample_weight=sample_weight):
-            self._fit(inputs.with_design(self, validate(self, self, X, y), sample_weight))
+            self._fit(read_for(self, self, X, y, sample_weight))
         return self
 
     def _fit(self, data: inputs.Data) -> None:
         design = make_design(self, data)
         out = fit_resamples(self, design, ORIGINAL, 1)
-        warn_of_separation(design, out.separated, data.coding.columns)
+        self._aliased, self._separations = bool(out.aliased[0]), separations(design, out.separated)
+        if FIXED_FACTORS.get() is None:
+            warn_of_separation(self._separations, 1)
         values = design.evaluate(out.coef, None)[0]
         inputs.record_classes(self, data)
         values = values[:, 0] if data.y.ndim == 1 else values
@@ -99,12 +113,17 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = self._takes_several()
-        tags.target_tags.positive_only = self.family == "poisson"
+        tags.target_tags.multi_output = self._limits().several_responses
+        tags.target_tags.positive_only = self._family.is_rate
         return tags
 
-    def _takes_several(self) -> bool:
-        return self._several_responses and self.family == "gaussian"
+    @property
+    def _family(self) -> Family:
+        """Tags are read before the settings are checked, so an unknown name passes here."""
+        return FAMILIES.get(str(self.family), GAUSSIAN)
+
+    @abstractmethod
+    def _limits(self) -> Limits: ...
 
     @abstractmethod
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
@@ -113,14 +132,6 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
     def _check(self, design: Design) -> None:
         """Refuse bad settings, and data that the rule cannot handle."""
         return None
-
-    def _full_model_purpose(self) -> str:
-        """Why the rule starts by fitting the full model, if it does."""
-        return ""
-
-    def _can_stall(self) -> bool:
-        """Whether it judges terms one at a time, and so can miss some that help only together."""
-        return False
 
     def _describe(self, design: Design) -> None:
         """Set further fitted attributes, which only a fit to the original data needs."""
@@ -131,44 +142,34 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         return np.flatnonzero(coef[:, 1:].any(axis=0))
 
 
-def runs_compiled(estimator: Any) -> bool:
-    """A subclass with a fit or predict of its own must not be bypassed by the compiled path."""
-    kind = type(estimator)
-    return isinstance(estimator, Selector) and (kind.fit, kind.predict) == (Selector.fit, Selector.predict)
+def limits_of(selector: Selector) -> Limits:
+    return selector._limits()
 
 
-def fits_full_model(estimator: Any) -> bool:
-    return isinstance(estimator, Selector) and bool(estimator._full_model_purpose())
-
-
-def can_stall(estimator: Any) -> bool:
-    return isinstance(estimator, Selector) and estimator._can_stall()
-
-
-def validate(selector: Selector, owner: BaseEstimator, X: Any, y: Any) -> inputs.Data:
-    shape = () if y is None else np.asarray(y).shape
-    if not selector._takes_several() and len(shape) == 2 and shape[1] > 1:
+def read_for(selector: Selector, owner: BaseEstimator, X: Any, y: Any, weights: Any, groups: Any = None) -> inputs.Data:
+    shape, several = np.asarray(y).shape, selector._limits().several_responses
+    if not several and len(shape) == 2 and shape[1] > 1:
         raise ValueError(
             f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
             "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
         )
-    return inputs.for_selector(owner, X, y, selector._takes_several(), family_named(selector.family))
+    check = partial(inputs.for_selector, several_responses=several)
+    return inputs.read(owner, X, y, weights, groups, family_named(selector.family), check)
 
 
 def make_design(selector: Selector, data: inputs.Data) -> Design:
-    family = family_named(selector.family)
-    family.check(data.y)
-    design = Design(data.X, data.y, Terms.of(data.coding, selector.terms, selector.keep), data.weights, family)
+    terms = Terms.of(data.coding, selector.terms, selector.keep)
+    design = Design(data.X, data.y, terms, data.weights, family_named(selector.family))
     selector._check(design)
     require_rows(selector, design, design.n)
     return design
 
 
 def require_rows(selector: Selector, design: Design, n: int, where: str = "there are") -> None:
-    name = type(selector).__name__
-    if fits_full_model(selector) and n < design.m + design.p + 1:
+    name, purpose = type(selector).__name__, selector._limits().needs_full_model
+    if purpose and n < design.m + design.p + 1:
         raise ValueError(
-            f"{name} fits the full model {selector._full_model_purpose()}, which takes at least "
+            f"{name} fits the full model {purpose}, which takes at least "
             f"{design.m + design.p + 1} rows for {design.m} predictors; {where} {n}. "
             "FastFSR works with more predictors than rows, for one response at a time."
         )
@@ -204,19 +205,23 @@ def empty_results(design: Design, count: int) -> Fitted:
     return Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count), separated)
 
 
-def warn_of_separation(design: Design, separated: Array, names: Sequence[str]) -> None:
-    """`separated` is that of `Fitted`, for one fit or for the bagging resamples."""
-    if not (count := separated[:, 0].sum()):
+def separations(design: Design, separated: Array) -> list[list[str]]:
+    """For each fit that had no finite estimate, the columns to blame. One whose rows had a single class has none."""
+    return [[design.terms.columns[j] for j in design.used[row[1:]]] for row in separated[separated[:, 0]]]
+
+
+def warn_of_separation(found: list[list[str]], resamples: int) -> None:
+    if not found:
         return
-    times = separated[:, 1:].sum(axis=0)
-    culprits = [repr(names[design.used[j]]) for j in np.argsort(-times, kind="stable") if times[j] > 0.25 * times.max()]
-    causes = [f"{listed(culprits, 5)} predicted some rows (almost) perfectly"] * bool(culprits)
-    if one_class := np.sum(separated[:, 0] & ~separated[:, 1:].any(axis=1)):
-        causes.append(f"{one_class} resamples had no events, or nothing else")
-    where = f"In {count} of {len(separated)} resamples the" if len(separated) > 1 else "The"
+    times = Counter(name for names in found for name in names).most_common()
+    columns, one_class = [name for name, count in times if count > 0.25 * times[0][1]], found.count([])
+    causes = ["{columns:names} predicted some rows (almost) perfectly"] * bool(columns)
+    causes += ["{one_class} resamples had no events, or nothing else"] * bool(one_class)
     warn(
-        f"{where} likelihood had no finite maximum (separation): {' and '.join(causes)}. A weak prior keeps those "
-        "coefficients finite, so their size reflects the prior as much as the data. Merge rare categories, drop a "
-        "column that gives the response away, or use fewer predictors.",
-        SeparationWarning,
-    )
+        SeparationWarning, "separation",
+        ("In {affected} of {resamples} resamples the" if resamples > 1 else "The")
+        + f" likelihood had no finite maximum (separation): {' and '.join(causes)}. A weak prior keeps those "
+        "coefficients finite, so their size reflects the prior as much as the data.",
+        "Merge rare categories, drop a column that gives the response away, or use fewer predictors.",
+        affected=len(found), resamples=resamples, columns=columns, one_class=one_class,
+    )  # fmt: skip

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from bagnb._checks import check_share
+from bagnb._docstrings import documented
+from bagnb.design.matrix import Design
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.forward import Path, fit_fast_fsr
 from bagnb.kernels.glm import fit_fast_fsr_glm
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector, empty_results
-from bagnb.selectors.design import Design
+from bagnb.selectors.base import ORIGINAL, Limits, Selector, empty_results
 
 
+@documented
 class FastFSR(Selector):
     """Forward selection with the fast FSR rule (Boos, Stefanski and Wu 2009). Works with more predictors than rows.
 
@@ -21,13 +23,9 @@ class FastFSR(Selector):
     ----------
     gamma
         The false selection rate: the share of selected terms that may, on average, be uninformative.
-    keep
-        Names of terms, or numbers of columns, that are in every model and are not candidates.
-    terms
-        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
-        marks their interaction, which is only ever in with them.
-    family
-        "gaussian"; "binomial" for a yes/no response; or "poisson" for counts.
+    $keep
+    $terms
+    $family
 
     Attributes
     ----------
@@ -37,11 +35,7 @@ class FastFSR(Selector):
     alpha_, alpha_max_
         The p-value to enter that the rule chose, and the one at which the estimated rate peaks.
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import FastFSR
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = FastFSR(keep=["age"]).fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['age' 'sex' 'bmi' 'bp' 's1' 's2' 's5']
@@ -56,8 +50,8 @@ class FastFSR(Selector):
     def _check(self, design: Design) -> None:
         check_share("gamma", self.gamma)
 
-    def _can_stall(self) -> bool:
-        return True
+    def _limits(self) -> Limits:
+        return Limits(can_stall=True)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         self._walk(design, batch, out, False)

@@ -4,13 +4,15 @@ from typing import Any
 
 import pandas as pd
 
+from bagnb._docstrings import documented
+from bagnb.design.matrix import Design
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lasso import adaptive_path, fit_adaptive_lasso, fit_lasso
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector
-from bagnb.selectors.design import Design
+from bagnb.selectors.base import ORIGINAL, Limits, Selector
 
 
+@documented
 class AdaptiveLasso(Selector):
     """The adaptive lasso (Zou 2006) at the knot with the least BIC, without a refit.
 
@@ -30,11 +32,7 @@ class AdaptiveLasso(Selector):
     bic_
         The BIC at those knots.
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import AdaptiveLasso
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = AdaptiveLasso().fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['sex' 'bmi' 'bp' 's1' 's2' 's4' 's5']
@@ -43,8 +41,8 @@ class AdaptiveLasso(Selector):
     def __init__(self, *, keep: Any = None) -> None:
         self.keep = keep
 
-    def _full_model_purpose(self) -> str:
-        return "for its weights and error variance"
+    def _limits(self) -> Limits:
+        return Limits(needs_full_model="for its weights and error variance", splits_terms=True)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         fit_adaptive_lasso(batch, out)
@@ -56,6 +54,7 @@ class AdaptiveLasso(Selector):
         self.path_ = pd.DataFrame(slopes, index=index, columns=self.coef_names_)
 
 
+@documented
 class LassoBIC(Selector):
     """The lasso on standardised predictors, at the knot with the least BIC, without a refit.
 
@@ -68,23 +67,17 @@ class LassoBIC(Selector):
     keep
         Names or numbers of columns of X that are in every model, without a penalty.
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import LassoBIC
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = LassoBIC().fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['sex' 'bmi' 'bp' 's1' 's3' 's5' 's6']
     """
 
-    _several_responses = True
-
     def __init__(self, *, keep: Any = None) -> None:
         self.keep = keep
 
-    def _full_model_purpose(self) -> str:
-        return "to estimate the error variance"
+    def _limits(self) -> Limits:
+        return Limits(several_responses=True, needs_full_model="to estimate the error variance", splits_terms=True)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         fit_lasso(batch, out, design.y_scale / design.y_scale.max())

@@ -4,14 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from bagnb._docstrings import documented
 from bagnb._types import Array
+from bagnb.design.matrix import Design
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.glm import fit_full_glm
 from bagnb.kernels.sweep import Fitted, fit_least_squares
-from bagnb.selectors.base import Selector
-from bagnb.selectors.design import Design
+from bagnb.selectors.base import Limits, Selector
 
 
+@documented
 class LeastSquares(Selector):
     """Ordinary least squares on every variable, for one response or several.
 
@@ -22,20 +24,17 @@ class LeastSquares(Selector):
     keep
         Accepted so that selectors can be swapped. Of columns that explain one another, these are the last to go.
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import LeastSquares
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = LeastSquares().fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['age' 'sex' 'bmi' 'bp' 's1' 's2' 's3' 's4' 's5' 's6']
     """
 
-    _several_responses = True
-
     def __init__(self, *, keep: Any = None) -> None:
         self.keep = keep
+
+    def _limits(self) -> Limits:
+        return Limits(several_responses=self._family.is_linear, selects=False)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         if design.family.is_linear:
@@ -47,13 +46,13 @@ class LeastSquares(Selector):
         return np.arange(design.m)
 
 
+@documented
 class FullModel(LeastSquares):
     """Every variable, in any family: least squares, logistic regression or Poisson regression.
 
     Parameters
     ----------
-    family
-        "gaussian"; "binomial" for a yes/no response; or "poisson" for counts.
+    $family
     keep
         As in `LeastSquares`.
 

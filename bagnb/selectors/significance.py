@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from bagnb._checks import check_choice, check_flag, check_share
+from bagnb._docstrings import documented
+from bagnb.design.matrix import Design
 from bagnb.kernels import significance
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import ORIGINAL, Selector, empty_results
-from bagnb.selectors.design import Design
+from bagnb.selectors.base import ORIGINAL, Limits, Selector, empty_results
 
 _STATISTICS = {
     "pillai": significance.PILLAI,
@@ -18,6 +19,7 @@ _STATISTICS = {
 }
 
 
+@documented
 class SignificanceTest(Selector):
     """Keep each term that is significant in the full model, then refit. For one response or several.
 
@@ -31,28 +33,19 @@ class SignificanceTest(Selector):
         The significance level.
     sequential
         Whether each term is tested given only the terms before it (type I), and not given all the others.
-    keep
-        Names of terms, or numbers of columns, that are in every model and are not candidates.
-    terms
-        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
-        marks their interaction, which is only ever in with them.
+    $keep
+    $terms
 
     Attributes
     ----------
     statistics_, p_values_
         For each coefficient, those of its term. NaN for a kept term, which is not tested.
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import SignificanceTest
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = SignificanceTest().fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['sex' 'bmi' 'bp' 's5']
     """
-
-    _several_responses = True
 
     def __init__(
         self,
@@ -74,11 +67,8 @@ class SignificanceTest(Selector):
         check_share("alpha", self.alpha)
         check_flag("sequential", self.sequential)
 
-    def _full_model_purpose(self) -> str:
-        return "to test its variables"
-
-    def _can_stall(self) -> bool:
-        return True
+    def _limits(self) -> Limits:
+        return Limits(several_responses=True, needs_full_model="to test its variables", can_stall=True)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         significance.fit_by_tests(batch, out, self._test())

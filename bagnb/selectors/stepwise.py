@@ -3,14 +3,16 @@
 from typing import Any
 
 from bagnb._checks import check_choice
+from bagnb._docstrings import documented
+from bagnb.design.matrix import Design
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.glm import fit_stepwise_glm
 from bagnb.kernels.stepwise import Rule, fit_stepwise
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import Selector
-from bagnb.selectors.design import Design
+from bagnb.selectors.base import Limits, Selector
 
 
+@documented
 class Stepwise(Selector):
     """Drop or add the term that lowers the criterion most, until none does. It agrees with R's `step`.
 
@@ -21,19 +23,11 @@ class Stepwise(Selector):
     direction
         "backward" and "both" start from the full model. "forward" starts from the kept terms, and works
         with more predictors than rows.
-    keep
-        Names of terms, or numbers of columns, that are in every model and are not candidates.
-    terms
-        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
-        marks their interaction, which is only ever in with them.
-    family
-        "gaussian"; "binomial" for a yes/no response; or "poisson" for counts.
+    $keep
+    $terms
+    $family
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import Stepwise
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = Stepwise("bic").fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['sex' 'bmi' 'bp' 's1' 's2' 's5']
@@ -58,11 +52,10 @@ class Stepwise(Selector):
         check_choice("criterion", self.criterion, ("aic", "bic"))
         check_choice("direction", self.direction, ("backward", "forward", "both"))
 
-    def _full_model_purpose(self) -> str:
-        return "" if self.direction == "forward" else "to start from (direction='forward' does not)"
-
-    def _can_stall(self) -> bool:
-        return self.direction == "forward"
+    def _limits(self) -> Limits:
+        if self.direction == "forward":
+            return Limits(can_stall=True)
+        return Limits(needs_full_model="to start from (direction='forward' does not)")
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         rule = Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")

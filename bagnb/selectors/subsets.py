@@ -5,15 +5,17 @@ from numbers import Real
 from typing import Any
 
 from bagnb._checks import check_choice, check_count, check_flag
+from bagnb._docstrings import documented
+from bagnb.design.matrix import Design
 from bagnb.kernels import subsets
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.base import Selector
-from bagnb.selectors.design import Design
+from bagnb.selectors.base import Limits, Selector
 
 MOST_TERMS = 40
 
 
+@documented
 class BestSubset(Selector):
     """The model with the least Cp, AIC or BIC, for one response or several.
 
@@ -28,23 +30,14 @@ class BestSubset(Selector):
         The known error standard deviation of a single response. None estimates it.
     min_size
         The fewest terms that a candidate may have, besides the kept ones.
-    keep
-        Names of terms, or numbers of columns, that are in every model and are not candidates.
-    terms
-        Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names
-        marks their interaction, which is only ever in with them.
+    $keep
+    $terms
 
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from bagnb import BestSubset
-    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    $diabetes_example
     >>> model = BestSubset("bic").fit(X, y)
     >>> print(model.coef_names_[model.support_])
     ['sex' 'bmi' 'bp' 's3' 's5']
     """
-
-    _several_responses = True
 
     def __init__(
         self,
@@ -69,7 +62,7 @@ class BestSubset(Selector):
         check_flag("nested", self.nested)
         if self.min_size > len(design.terms.names):
             raise ValueError(f"min_size is {self.min_size}, but X has only {len(design.terms.names)} columns or terms.")
-        if len(design.candidates) > MOST_TERMS and not self.nested:
+        if len(design.candidates) > self._limits().most_terms:
             raise ValueError(
                 f"BestSubset searches all subsets of at most {MOST_TERMS} terms, and X has {len(design.candidates)}. "
                 "Use nested=True, Stepwise, FastFSR or LassoBIC."
@@ -81,8 +74,11 @@ class BestSubset(Selector):
         if design.p > 1:
             raise ValueError(f"sigma describes one response, but y has {design.p}. Leave it as None.")
 
-    def _full_model_purpose(self) -> str:
-        return "to estimate the error variance" if self.sigma is None else ""
+    def _limits(self) -> Limits:
+        purpose = "to estimate the error variance" if self.sigma is None else ""
+        return Limits(
+            several_responses=True, needs_full_model=purpose, most_terms=math.inf if self.nested else MOST_TERMS
+        )
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         kind, variance = subsets.FULL_MODEL_TRACE if self.criterion == "cp" else subsets.LOG_DETERMINANT, 1.0

@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bagnb import intervals, variance
+from bagnb import variance
 from bagnb._types import Array
-from bagnb.bag import Bag
+from bagnb.design.resampling import Resamples, Stream
 from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
-from bagnb.engines import CompiledEngine
-from bagnb.estimate import Estimate
-from bagnb.methods import METHODS
-from bagnb.resampling import Resamples, Stream
+from bagnb.fitting.bag import Bag
+from bagnb.fitting.compiled import CompiledEngine
+from bagnb.inference import intervals
+from bagnb.inference.estimate import Estimate
+from bagnb.inference.methods import METHODS
 from bagnb.selectors.least_squares import LeastSquares
 from bagnb.studies import duan, measures, tandem
 from bagnb.studies.classical import naive_standard_error, robust_standard_error

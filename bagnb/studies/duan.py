@@ -11,9 +11,9 @@ import scipy.linalg
 from bagnb import variance
 from bagnb._checks import check_choice, check_count
 from bagnb._types import Array
-from bagnb.bag import Bag
-from bagnb.engines import CompiledEngine
-from bagnb.estimate import Estimate
+from bagnb.fitting.bag import Bag
+from bagnb.fitting.compiled import CompiledEngine
+from bagnb.inference.estimate import Estimate
 from bagnb.selectors.least_squares import LeastSquares
 from bagnb.studies import tandem
 from bagnb.studies.runner import draw_seed

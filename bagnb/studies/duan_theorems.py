@@ -9,9 +9,9 @@ from scipy import integrate, stats
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.engines import CompiledEngine
+from bagnb.design.resampling import Resamples, pick
 from bagnb.exceptions import NegativeVarianceWarning
-from bagnb.resampling import Resamples, pick
+from bagnb.fitting.compiled import CompiledEngine
 from bagnb.selectors.least_squares import LeastSquares
 from bagnb.studies.checks import Check, every_sequence
 

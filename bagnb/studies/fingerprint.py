@@ -6,6 +6,7 @@ from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 
 @cache
@@ -18,7 +19,7 @@ def code_digest(module: str) -> str:
     while waiting:
         if (name := waiting.pop()) not in code:
             tree = _parse(name)
-            code[name] = ast.unparse(_without_docstrings(tree))
+            code[name] = _outline(tree)
             waiting += _bagnb_imports(tree)
     numpy = version("numpy").split(".")[:2]
     return hashlib.sha256(repr((sorted(code.items()), numpy)).encode()).hexdigest()
@@ -31,11 +32,20 @@ def _parse(module: str) -> ast.Module:
     return ast.parse(Path(spec.origin).read_bytes())
 
 
-def _without_docstrings(tree: ast.Module) -> ast.Module:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node) is not None:
-            node.body = node.body[1:] or [ast.Pass()]
-    return tree
+def _outline(node: Any) -> Any:
+    """The syntax tree as plain lists, without docstrings or empty parts, in which versions of Python differ."""
+    if isinstance(node, ast.JoinedStr):  # an f-string, to which some versions add empty text
+        return [_outline(part) for part in node.values if getattr(part, "value", None) != ""]
+    if isinstance(node, list):
+        return [
+            _outline(part) for part in node if not (isinstance(part, ast.Expr) and isinstance(part.value, ast.Constant))
+        ]
+    if isinstance(node, ast.AST):
+        return [
+            type(node).__name__,
+            {name: _outline(part) for name, part in ast.iter_fields(node) if part not in (None, [])},
+        ]
+    return ascii(node)
 
 
 def _bagnb_imports(tree: ast.Module) -> list[str]:

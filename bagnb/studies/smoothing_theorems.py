@@ -7,9 +7,9 @@ from scipy import stats
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.engines import CompiledEngine
-from bagnb.regions import ConfidenceRegion
-from bagnb.resampling import Resamples, count_rows
+from bagnb.design.resampling import Resamples, count_rows
+from bagnb.fitting.compiled import CompiledEngine
+from bagnb.inference.regions import ConfidenceRegion
 from bagnb.selectors.subsets import BestSubset
 from bagnb.studies import measures
 from bagnb.studies.checks import Check, every_sequence

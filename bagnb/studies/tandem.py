@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from bagnb._types import Array
-from bagnb.bag import Bag
-from bagnb.engines.compiled import CompiledEngine, join
+from bagnb.design.matrix import Design
+from bagnb.design.resampling import blocks
+from bagnb.fitting.bag import Bag
+from bagnb.fitting.compiled import CompiledEngine, join
 from bagnb.kernels.tandem import fit_in_tandem
-from bagnb.resampling import blocks
 from bagnb.selectors.base import empty_results, refit_ill_conditioned
-from bagnb.selectors.design import Design
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso
 
@@ -39,5 +39,5 @@ def _fit(lasso: Bag, fsr: Bag, design: Design, kind: str) -> None:
         following = design.batch(second)._replace(follows=True)
         fit_in_tandem(design.batch(first), by_lasso[-1], following, by_fsr[-1], FSR.gamma)
         refit_ill_conditioned(FSR, design, second, by_fsr[-1])  # a lasso has no least-squares fit to redo
-    lasso.adopt(kind, join(by_lasso))
-    fsr.adopt(kind, join(by_fsr))
+    lasso.adopt(kind, join(design, by_lasso))
+    fsr.adopt(kind, join(design, by_fsr))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.classic.prediction_error import blend_632_plus, held_out_error, held_out_errors, k_fold, least_squares, press
+from bagnb.classic.prediction_error import blend_632_plus, held_out_errors, k_fold, least_squares, press
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def error_estimates(X: Array, y: Array, rng: np.random.Generator) -> dict[str, f
     n, fitted = len(y), least_squares(X, y, np.arange(len(y)))
     errors = {"true": true_error(X, y), "apparent": float(np.mean((y - fitted) ** 2)), "leave-one-out": press(X, y)}
     errors |= {f"{k}-fold": k_fold(X, y, k) for k in (10, 3)}
-    errors["leave-5-out"] = held_out_error(X, y, _training_sets(n, n - 5, rng))
+    errors["leave-5-out"] = held_out_errors(X, y, _training_sets(n, n - 5, rng), [list(range(X.shape[1]))])[0]
     resamples = rng.integers(n, size=(30, n))
     predictions = np.array([least_squares(X, y, rows) for rows in resamples])
     return errors | {".632+": blend_632_plus(y, fitted, predictions, resamples)}

@@ -11,10 +11,10 @@ from bagnb import variance
 from bagnb._checks import check_choice
 from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
+from bagnb.design.matrix import Design
+from bagnb.inference.regions import ConfidenceRegion
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
-from bagnb.regions import ConfidenceRegion
-from bagnb.selectors.design import Design
 from bagnb.selectors.lasso import LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
 from bagnb.selectors.significance import SignificanceTest

@@ -13,7 +13,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from bagnb.classic import censored
 from bagnb.classic.intervals import normal_interval, studentized_interval
 from bagnb.classic.jackknife import jackknife
-from bagnb.classic.prediction_error import held_out_error, point_632_plus, press
+from bagnb.classic.prediction_error import blend_632_plus, held_out_errors, press
 from bagnb.classic.survey import horvitz_thompson, inclusion_probabilities
 
 
@@ -71,9 +71,13 @@ def test_press_and_leave_v_out_match_scikit_learn(data):
         for cv in (LeaveOneOut(), LeavePOut(2))
     ]
     assert press(X, y) == pytest.approx(-slow[0].mean())
-    assert held_out_error(X, y, np.array([train for train, _ in LeavePOut(2).split(X)])) == pytest.approx(
-        -slow[1].mean()
-    )
+    training = np.array([train for train, _ in LeavePOut(2).split(X)])
+    assert held_out_errors(X, y, training, [list(range(X.shape[1]))])[0] == pytest.approx(-slow[1].mean())
+
+
+def point_632_plus(estimator, X, y, resamples):
+    predictions = np.array([estimator.fit(X[rows], y[rows]).predict(X) for rows in resamples])
+    return blend_632_plus(y, estimator.fit(X, y).predict(X), predictions, resamples)
 
 
 def test_632_plus_in_its_two_limits_and_between(rng):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from bagnb.cli import main
-from bagnb.report.differences import CHANGED, ROUNDING, in_table, in_text, read_rows
+from bagnb.report.differences import in_table, in_text, read_rows
 
 FORMAT_1 = Path(__file__).parent.parent / "stored" / "build_format_1"
 
@@ -14,16 +14,16 @@ FORMAT_1 = Path(__file__).parent.parent / "stored" / "build_format_1"
 @pytest.mark.parametrize(
     ("before", "after", "kind"),
     [
-        ("2.58419", "2.5842", ROUNDING),
-        ("0", "-3.55e-15", ROUNDING),
-        ("0.0", "−0.0", ROUNDING),
-        ("2.58419", "2.58429", CHANGED),
-        ("2.58", "2.59", CHANGED),
-        ("1e-07", "2e-07", CHANGED),
-        ("1000000", "1000001", CHANGED),
-        ("0.5", "−0.5", CHANGED),
-        ("0.5", "", CHANGED),
-        ("Yes, by 2.", "No, by 2.", CHANGED),
+        ("2.58419", "2.5842", "rounding"),
+        ("0", "-3.55e-15", "rounding"),
+        ("0.0", "−0.0", "rounding"),
+        ("2.58419", "2.58429", "changed"),
+        ("2.58", "2.59", "changed"),
+        ("1e-07", "2e-07", "changed"),
+        ("1000000", "1000001", "changed"),
+        ("0.5", "−0.5", "changed"),
+        ("0.5", "", "changed"),
+        ("Yes, by 2.", "No, by 2.", "changed"),
     ],
 )
 def test_rounding_is_told_from_a_real_change(before, after, kind):

@@ -1,3 +1,5 @@
+import ast
+import hashlib
 import os
 import shutil
 import signal
@@ -11,7 +13,7 @@ import pytest
 from distributed import LocalCluster
 
 import bagnb
-from bagnb.studies import duan, duan_tables, on_dask, runner
+from bagnb.studies import duan, duan_tables, fingerprint, on_dask, runner
 from bagnb.studies.runner import Block, Runner
 
 CELLS = duan.cells(["M1"], n_resamples=40, n_outer=4, n_inner=3)
@@ -128,7 +130,14 @@ def test_the_cache_key_follows_numerical_code_and_not_prose(tmp_path):
         code = "from bagnb.studies.fingerprint import code_digest; print(code_digest('bagnb.studies.duan'))"
         return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ)
 
-    original = digest_after("formulas.py", "Jackknife after bootstrap", "Other words")
+    original = digest_after("inference/variance_formulas.py", "once each", "in other words")
     assert digest_after("kernels/sweep.py", "# scores this close", "# other words") == original
-    assert digest_after("report/show.py", "dpi=", "dpi=2 * ") == original
+    assert digest_after("report/plots.py", "dpi=", "dpi=2 * ") == original
     assert digest_after("kernels/sweep.py", "TIE = 1e-10", "TIE = 1e-9") != original
+
+
+def test_the_cache_key_is_the_same_in_every_version_of_python():
+    """Python 3.12 prints this f-string with other quotes than 3.11, and gives a function a further field."""
+    outline = fingerprint._outline(ast.parse("""def f(a):\n    return f"{a['b']:{a}}" """))
+    assert "type_params" not in str(outline) and "''" not in str(outline)
+    assert hashlib.sha256(repr(outline).encode()).hexdigest()[:12] == "0850ee20db4d"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bagnb.bag import Bag
-from bagnb.engines import CompiledEngine
+from bagnb.fitting.bag import Bag
+from bagnb.fitting.compiled import CompiledEngine
 from bagnb.studies import duan, tandem
 
 KINDS = ["pairs", "vod", "wild", "dov", "bab", "residual", "parametric"]
@@ -25,6 +25,6 @@ def test_fits_in_tandem_are_those_made_alone(name):
     y = (X[:, 1] - X[:, 0]) / np.std(X[:, 1] - X[:, 0]) + X[:, 0] + X[:, 2] + rng.normal(size=len(X))
     for key, together in tandem.bags(X, y, KINDS, 3, 120).items():
         alone = Bag(CompiledEngine.on_arrays(duan.SELECTORS[key], X, y), 3, 120)
-        assert together.n_aliased == alone.n_aliased
+        assert together.results().n_aliased == alone.results().n_aliased
         for kind in KINDS:
             assert np.array_equal(together.fits(kind), alone.fits(kind)), kind

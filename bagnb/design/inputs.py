@@ -1,0 +1,202 @@
+"""Checks on the data, made once at the door."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import _safe_indexing, check_array, check_consistent_length, check_X_y, get_tags, indexable
+from sklearn.utils.validation import validate_data
+
+from bagnb._messages import warn
+from bagnb._text import listed
+from bagnb._types import Array
+from bagnb.design.coding import FIXED_FACTORS, Coding, as_pandas
+from bagnb.design.families import Family
+from bagnb.design.weights import check_weights
+from bagnb.exceptions import AssumptionWarning
+
+
+class Data(NamedTuple):
+    """The rows that count: those of weight 0 are gone."""
+
+    X: Any
+    y: Array
+    coding: Coding
+    weights: Array | None = None
+    clusters: Array | None = None  # each row's, numbered from 0
+    categories: pd.DataFrame | None = None  # the text and category columns, as they were given
+    classes: tuple[Any, ...] = ()  # of a binary response, the event last
+
+    @classmethod
+    def of_arrays(cls, X: Array, y: Array, weights: Array | None = None) -> "Data":
+        """For data that need no checks."""
+        return cls(X, y, Coding.of(None, [f"x{j}" for j in range(X.shape[1])]), weights)
+
+
+class ScoresLabels(RegressorMixin):
+    """Lets `score` take the labels that a binary response was fitted with."""
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² of `predict(X)`. A binary response counts as 1 for the event and 0 otherwise."""
+        if classes := getattr(self, "_classes", ()):
+            y = np.asarray(y, dtype=object)
+            if not ((y == classes[0]) | (y == classes[1])).all():
+                raise ValueError(f"y must hold only the fitted classes, {classes[0]!r} and {classes[1]!r}.")
+            y = (y == classes[1]).astype(float)
+        return float(super().score(X, y, sample_weight))
+
+
+@contextmanager
+def fitting(owner: Any, X: Any, **by_row: Any) -> Iterator[None]:
+    """Surrounds a `fit`. If that fails, `owner` is left as it was, and not as a mixture of two fits.
+
+    `by_row` has the other arguments that hold a value for each row.
+    """
+    before = dict(vars(owner))
+    try:
+        for name, values in by_row.items():
+            if _is_reordered(getattr(values, "index", None), getattr(X, "index", None)):
+                finding = "{name} has the index of X in another order, and rows are matched by position."
+                warn(
+                    AssumptionWarning,
+                    "row_order",
+                    finding,
+                    "To match them by label, pass {name}.loc[X.index].",
+                    name=name,
+                )
+        owner._column_labels = getattr(X, "columns", None)
+        yield
+    except BaseException:
+        owner.__dict__ = before
+        raise
+
+
+def check_column_order(owner: Any, X: Any) -> None:
+    """scikit-learn checks only names that are strings."""
+    labels = owner._column_labels
+    if not hasattr(owner, "feature_names_in_") and _is_reordered(getattr(X, "columns", None), labels):
+        raise ValueError(f"X has the fitted columns in another order. It must be {listed(list(map(repr, labels)))}.")
+
+
+def _is_reordered(labels: Any, others: Any) -> bool:
+    if not (isinstance(labels, pd.Index) and isinstance(others, pd.Index)) or labels.equals(others):
+        return False
+    return len(labels) == len(others) and bool(labels.isin(others).all() and others.isin(labels).all())
+
+
+def record_classes(owner: Any, data: Data) -> None:
+    owner._classes = data.classes
+    vars(owner).pop("event_", None)
+    if data.classes:
+        owner.event_ = data.classes[1]
+
+
+def read(
+    owner: BaseEstimator, X: Any, y: Any, sample_weight: Any, groups: Any, family: Family, check: Callable[..., Data]
+) -> Data:
+    """`check` is `for_selector` or `for_estimator`. It records the column names on `owner`."""
+    y, classes = (y, ()) if y is None or FIXED_FACTORS.get() is not None else family.encode(y)
+    data = check(owner, X, y)
+    weights = check_weights(sample_weight, len(data.y))
+    clusters = None if groups is None else _check_groups(groups, len(data.y))
+    if weights is not None and not weights.all():
+        if get_tags(owner).input_tags.pairwise:
+            raise ValueError("With a precomputed X, drop the rows of zero weight and their columns first.")
+        if len(rows := np.flatnonzero(weights)) < 2:
+            raise ValueError("Only 1 sample has a weight above zero, and at least 2 are needed.")
+        data, weights = check(owner, _safe_indexing(indexable(X)[0], rows), data.y[rows]), weights[rows]
+        clusters = None if clusters is None else pd.factorize(clusters[rows])[0]
+    if clusters is not None and clusters.max() == 0:
+        raise ValueError("groups has only one cluster, and resampling needs at least 2.")
+    if FIXED_FACTORS.get() is None:
+        family.check(data.y)
+    return data._replace(weights=weights, clusters=clusters, classes=classes)
+
+
+def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
+    """X and y coded as numbers."""
+    if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
+        owner.n_features_in_ = X.shape[1]  # scikit-learn's checks cost as much as 30 fits
+        vars(owner).pop("feature_names_in_", None)
+        return Data(X, y, Coding.of(X, column_names(owner)))
+    if (
+        (values := np.asarray(y).ravel()).size
+        and isinstance(label := values[0], str)
+        and len(set(values)) == 2
+        and pd.isna(pd.to_numeric(label, "coerce"))
+    ):
+        raise ValueError("y holds two labels. For a yes/no response, give the selector family='binomial'.")
+    options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2, "multi_output": several_responses}
+    if (frame := as_pandas(X)) is None:
+        _name_missing_values(X, getattr(X, "columns", None))
+        X, y = validate_data(owner, X, y, **options)
+        return Data(X, np.asarray(y, dtype=float), Coding.of(X, column_names(owner)))
+    validate_data(owner, X, y, skip_check_array=True)
+    coding = Coding.of(frame, column_names(owner))
+    X = coding.apply(frame)
+    _name_missing_values(X, coding.columns)
+    X, y = check_X_y(X, y, ensure_min_features=0, **options)
+    factors = {v.name: frame.iloc[:, j].to_numpy() for j, v in enumerate(coding.variables) if v.categories}
+    return Data(X, np.asarray(y, dtype=float), coding, categories=pd.DataFrame(factors))
+
+
+def new_rows(owner: BaseEstimator, coding: Coding, X: Any) -> Array:
+    """Rows to predict at, coded as the fitted ones were."""
+    check_column_order(owner, X)
+    if not coding.has_factors:
+        if _is_clean(X) and X.shape[1:] == (owner.n_features_in_,) and not hasattr(owner, "feature_names_in_"):
+            return np.asarray(X)
+        return validate_data(owner, X, reset=False, dtype=np.float64)
+    coded = coding.apply(validate_data(owner, X, reset=False, skip_check_array=True))
+    _name_missing_values(coded, coding.columns)
+    return check_array(coded, ensure_min_features=0)
+
+
+def for_estimator(owner: BaseEstimator, X: Any, y: Any, find_factors: bool) -> Data:
+    """X stays as it is: a pipeline may take text columns or missing values."""
+    y = np.array(validate_data(owner, y=y, y_numeric=True, multi_output=True), dtype=float)
+    X = deepcopy(indexable(validate_data(owner, X, "no_validation", skip_check_array=True))[0])
+    check_consistent_length(X, y)
+    if len(y) < 2:
+        raise ValueError("There is only 1 sample, and resampling needs at least 2.")
+    frame = as_pandas(X)
+    categories = None if frame is None else frame.select_dtypes(["object", "string", "category"])
+    return Data(X, y, Coding.of(X if find_factors else None, column_names(owner)), categories=categories)
+
+
+def column_names(estimator: Any) -> list[str]:
+    if hasattr(estimator, "feature_names_in_"):
+        return list(map(str, estimator.feature_names_in_))
+    return [f"x{j}" for j in range(getattr(estimator, "n_features_in_", 0))]
+
+
+def _check_groups(groups: Any, n: int) -> Array:
+    labels = np.asarray(groups, dtype=object)
+    if labels.shape != (n,):
+        raise ValueError(f"groups must have one label for each of the {n} rows, not shape {labels.shape}.")
+    clusters = pd.factorize(labels)[0]
+    if clusters.min() < 0:
+        raise ValueError(f"groups is missing (NaN) in row {clusters.argmin()} (from 0). Label it, or drop the row.")
+    return clusters
+
+
+def _is_clean(values: Any) -> bool:
+    plain = type(values) is np.ndarray and values.dtype == np.float64 and values.size > 0
+    return plain and bool(np.isfinite(values).all())
+
+
+def _name_missing_values(X: Any, names: Any) -> None:
+    """scikit-learn's own message says neither where the value is nor what suits this library."""
+    try:
+        values = np.asarray(X, dtype=None if names is None else float)
+    except (TypeError, ValueError):
+        return
+    if values.ndim == 2 and values.dtype.kind == "f" and not np.isfinite(values).all():
+        i, j = np.argwhere(~np.isfinite(values))[0].tolist()
+        kind = "NaN" if np.isnan(values[i, j]) else "infinity"
+        column = j if names is None else repr(names[j])
+        raise ValueError(f"X contains {kind} in column {column}, row {i} (from 0). Drop or fill in such rows.")

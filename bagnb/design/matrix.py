@@ -1,0 +1,184 @@
+"""The design matrix: a data set in the units that the kernels work in, and the way back to the user's units."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.design.families import GAUSSIAN, Family
+from bagnb.design.resampling import Resamples
+from bagnb.design.terms import Terms
+from bagnb.design.weights import in_own_unit
+from bagnb.kernels.crossproducts import Batch
+from bagnb.kernels.lanes import padded
+from bagnb.kernels.newton import Likelihood
+
+
+class Unused(NamedTuple):
+    """A column that equals `constant + slope * X[:, twin]`. A constant column has no twin."""
+
+    twin: int | None
+    slope: float
+    constant: float
+    reach: float  # the scale of its values
+
+
+class Design:
+    """X, and y in a linear model, each column centred and scaled to length 1, without the columns that carry nothing.
+
+    A constant column, or one that repeats an earlier column in other units, is left out. It gets
+    the coefficient 0 and does not count as a candidate. The rest are ordered by term, kept terms first.
+    """
+
+    def __init__(
+        self, X: Array, y: Array, terms: Terms, weights: Array | None = None, family: Family = GAUSSIAN
+    ) -> None:
+        self.n, self.n_columns = X.shape
+        self.terms, self.family = terms, family
+        self.weights, self.weight_scale = in_own_unit(weights, self.n, family)
+        self.is_weighted = weights is not None
+        x, centre, scale = _standardise(X)
+        twins = _twins(x, terms)
+        self.unused = {j: _unused(X, j, k) for j, k in enumerate(twins.tolist()) if j != k}
+        self._arrange(np.flatnonzero(twins == np.arange(self.n_columns)))
+        self.m = len(self.used)
+        self.x_centre, self.x_scale = centre[self.used], scale[self.used]
+        self.x = padded(self.n, self.m)
+        self.x[:, : self.m] = x if terms.plain and not self.unused else x[:, self.used]
+        y = y.reshape(self.n, -1)
+        unchanged: tuple[Array, Array, Array] = y.copy(), np.zeros(1), np.ones(1)
+        y, self.y_centre, self.y_scale = _standardise(y) if family.is_linear else unchanged
+        self.y = np.ascontiguousarray(y)
+        self.p = self.y.shape[1]
+
+    def _arrange(self, columns: Array) -> None:
+        """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
+        terms = self.terms
+        if terms.plain:
+            self.used = self.candidates = columns
+            self.starts, self.parents = np.arange(len(columns) + 1), np.empty((len(columns), 0), np.int64)
+            return
+        ranks = np.where(terms.kept, -1, np.arange(len(terms.names)))[terms.of_column[columns]]
+        order = np.argsort(ranks, kind="stable")
+        self.used, ranks = columns[order], ranks[order]
+        self.starts = np.append(np.flatnonzero(np.diff(ranks, prepend=-1)), len(ranks))
+        self.candidates = ranks[self.starts[:-1]]
+        self.parents = np.full((len(self.candidates), max(map(len, terms.parents.values()), default=0)), -1)
+        for k in np.flatnonzero(np.isin(self.candidates, list(terms.parents))) if terms.parents else []:
+            needed = np.flatnonzero(np.isin(self.candidates, terms.parents[self.candidates[k]]))
+            self.parents[k, : len(needed)] = needed
+
+    @property
+    def predictors(self) -> Array:
+        """`x` without its padding."""
+        return self.x[:, : self.m]
+
+    def batch(self, resamples: Resamples) -> Batch:
+        rows = np.empty((0, self.n), np.int32) if resamples.rows is None else resamples.rows
+        responses = np.empty((0, self.n, self.p)) if resamples.responses is None else resamples.responses
+        x, y, weights, responses = (_writable(a, float) for a in (self.x, self.y, self.weights, responses))
+        starts, parents = _writable(self.starts, np.int64), _writable(self.parents, np.int64)
+        weights = weights if self.is_weighted else weights[:0]
+        return Batch(x, y, self.m, weights, starts, parents, _writable(rows, np.int32), responses)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """With the weak prior of Gelman and others (2008): sd 2.5 over two sds of a column, or a dummy's range."""
+        x = self.predictors
+        spans = np.where(
+            np.all((x == x.min(axis=0)) | (x == x.max(axis=0)), axis=0), np.ptp(x, axis=0), 2 * x.std(axis=0)
+        )
+        centre = self.family.link(np.average(self.y, 0, self.weights)).item()
+        return Likelihood(self.family.is_rate, centre, np.square(np.r_[1 / 10, spans / 2.5]))
+
+    def contrasts(self, X: Array | None) -> Array:
+        """Rows that turn standardised coefficients into predictions at X.
+
+        For X = None they give the intercept and then every coefficient, per unit of the user's X.
+        """
+        if X is not None:
+            return np.column_stack([np.ones(len(X)), (X[:, self.used] - self.x_centre) / self.x_scale])
+        rows = np.zeros((1 + self.n_columns, 1 + self.m))
+        rows[0, 0], rows[0, 1:] = 1.0, -self.x_centre / self.x_scale
+        rows[1 + self.used, 1 + np.arange(self.m)] = 1 / self.x_scale
+        return rows
+
+    def evaluate(self, coef: Array, X: Array | None) -> Array:
+        """Coefficients (B, p, 1 + m) to linear predictors (B, q, p), or for None to the user's coefficients."""
+        flat = coef.reshape(-1, 1 + self.m)
+        if X is None:  # as `contrasts` would, without their m x m matrix
+            values, scales = np.zeros((len(flat), 1 + self.n_columns)), np.ones(1 + self.n_columns)
+            values[:, 1 + self.used], scales[1 + self.used] = flat[:, 1:], self.x_scale
+            values /= scales
+            values[:, 0] = flat[:, 0] - flat[:, 1:] @ (self.x_centre / self.x_scale)
+        else:
+            values = flat @ self.contrasts(X).T
+        values = values.reshape(len(coef), self.p, -1).transpose(0, 2, 1)
+        values *= self.y_scale
+        values[:, slice(1 if X is None else None)] += self.y_centre
+        return values
+
+
+def _writable(values: Array, kind: type) -> Array:
+    """A writable C array, because any other (a memory map, say) would compile new kernels."""
+    values = np.ascontiguousarray(values, kind)
+    return values if values.flags.writeable else values.copy()
+
+
+def _standardise(values: Array) -> tuple[Array, Array, Array]:
+    # A middle value, not the mean: then a resample that misses an outlier is still well centred,
+    # and a rare dummy is exactly 0 in a resample that misses its category.
+    sample = values[:: max(1, len(values) // 1000)]
+    centre = np.sort(sample, axis=0)[len(sample) // 2]
+    shifted = values - centre
+    reach = np.maximum(shifted.max(axis=0), -shifted.min(axis=0))
+    constant = reach <= 4 * np.finfo(float).eps * np.abs(centre)
+    shifted /= np.where(constant, np.inf, reach)  # first, so that the squares cannot overflow
+    length = np.where(constant, 1.0, np.sqrt(np.einsum("ij,ij->j", shifted, shifted)))
+    shifted /= length
+    return shifted, centre, np.where(constant, 1.0, reach * length)
+
+
+def _twins(x: Array, terms: Terms) -> Array:
+    """For each column, the first one that it equals up to units, which may be itself. -1 for a constant.
+
+    Twins have the same projection on any direction, so only neighbours in that order are compared. The columns
+    of a larger term or of an interaction have no twins: which of them repeat depends on the baseline.
+    """
+    (n, m), sums = x.shape, x.sum(axis=0)
+    lengths = np.sqrt(np.einsum("ij,ij->j", x, x) - sums * sums / n)
+    varies = lengths > 0
+    twins = np.where(varies, np.arange(m), -1)
+    if not terms.plain:
+        single = np.bincount(terms.of_column, minlength=len(terms.names)) == 1
+        single[[k for child, parents in terms.parents.items() for k in (child, *parents)]] = False
+        varies &= single[terms.of_column]
+    keys = np.abs(_direction(n) @ x)[varies] / lengths[varies]
+    order = keys.argsort()
+    apart = keys[order[1:]] - keys[order[:-1]] > 2e-7 * n**0.5
+    if not apart.all():
+        runs = np.split(np.flatnonzero(varies)[order], np.flatnonzero(apart) + 1)
+        for run in (np.sort(run) for run in runs if len(run) > 1):
+            run = run[np.argsort(~terms.kept[terms.of_column[run]], kind="stable")]
+            unit = (x[:, run] - sums[run] / n) / lengths[run]
+            for k, j in enumerate(run):
+                if twins[j] == j:
+                    twins[run[k:][np.square(unit[:, k] @ unit[:, k:]) >= 1 - 1e-13]] = j
+    return twins
+
+
+@lru_cache(maxsize=1)
+def _direction(n: int) -> Array:
+    """Centred, and unlike any real column."""
+    direction = np.sin(np.arange(n) ** 2.0)
+    return direction - direction.mean()
+
+
+def _unused(X: Array, column: int, twin: int) -> Unused:
+    values = X[:, column]
+    if twin < 0:
+        return Unused(None, 0.0, values[0], 0.0)
+    low, high = X[:, twin].argmin(), X[:, twin].argmax()
+    slope = (values[high] - values[low]) / (X[high, twin] - X[low, twin])
+    return Unused(twin, slope, values[low] - slope * X[low, twin], np.ptp(values))

@@ -1,0 +1,1 @@
+"""Fitting one estimator to many resamples of one data set."""

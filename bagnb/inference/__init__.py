@@ -1,0 +1,1 @@
+"""What is computed from the fits: variances, intervals, stability and predictive performance."""

@@ -1,0 +1,139 @@
+"""A bagged estimate at one target, and its variance by any method."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.design.families import GAUSSIAN
+from bagnb.design.resampling import blocks
+from bagnb.fitting.bag import Bag
+from bagnb.inference import variance_formulas as formulas
+from bagnb.inference.methods import METHODS, Inputs
+from bagnb.inference.reference import reference_of
+
+_ALL = slice(None)
+
+
+class Estimate:
+    """The target X is rows to predict at, or None for the coefficients. Results are (q, p), for p responses.
+
+    Where the estimates are linear in the coefficients, the formulas are applied once to those, and
+    every target's variance follows from that covariance. So a further target costs no pass over the resamples.
+    """
+
+    def __init__(self, bag: Bag, X: Any, only: Array | slice = _ALL) -> None:
+        """`only` picks some of the targets, which saves time when there are thousands."""
+        self.bag, self.X, self._only = bag, X, only
+        self.family = GAUSSIAN if X is None else bag.engine.family  # coefficients are on the scale of the link
+        contrasts = bag.engine.contrasts(bag.fits(), X)
+        self._contrasts = None if contrasts is None else contrasts[only]
+        self._statistics: dict[str, Array] = {}
+        self._variances: dict[str, tuple[Array, Array]] = {}
+
+    @cached_property
+    def value(self) -> Array:
+        return self.replicates().mean(axis=0) if self._contrasts is None else self.bag.estimate(self.X)[self._only]
+
+    @property
+    def linked(self) -> Array:
+        return self.family.link(self.value)
+
+    @cached_property
+    def rests_on_few_rows(self) -> Array:
+        """A mask over the q targets: see `Reference.rests_on_few_rows`."""
+        reference = reference_of(self.bag)
+        if reference is None or not reference.has_lonely_rows:
+            return np.zeros(len(self.value), bool)
+        return reference.rests_on_few_rows(self.X)[self._only]
+
+    def bootstrap_variance(self) -> Array:
+        """That of the replicates, flat."""
+        return np.concatenate([part.var(axis=0).ravel() for part in self.replicates_in_parts()])
+
+    def replicates(self) -> Array:
+        """(B, q, p)."""
+        if self._contrasts is not None:
+            return self.bag.replicates(self.X)[:, self._only]
+        return self._statistic(self.bag.bootstrap).reshape(self.bag.n_resamples, -1, self.bag.p)
+
+    def replicates_in_parts(self) -> Iterator[Array]:
+        """`replicates` for a few rows of X at a time, unless they are all at hand."""
+        if self._contrasts is None or self.X is None:
+            yield self.replicates()
+        else:
+            for rows in blocks(len(self.X), self.bag.n_resamples, 2**20):
+                yield self.bag.replicates(self.X[rows.start : rows.stop])
+
+    def variance(self, name: str, covariance: bool = False, kept: Array | None = None) -> tuple[Array, Array]:
+        """The variances, flat or as a matrix, and a mask of those that came out negative and were replaced."""
+        if covariance or kept is not None:
+            return self._variance(name, covariance, kept)
+        if name not in self._variances:
+            self._variances[name] = self._variance(name, False, None)
+        return self._variances[name]
+
+    def _variance(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array]:
+        first, second = self._terms(name, covariance, kept)
+        negative = formulas.diagonal(first - second, covariance) < 0
+        fallback = 0.0 if METHODS[name].floored or METHODS[name].cure is None else first
+        found = formulas.replace(first - second, fallback, negative, covariance)
+        if METHODS[name].recommended and not self.bag.units.clustered and self.rests_on_few_rows.any():
+            # Those rows' own residuals are nearly 0, so the residuals of all rows are asked too.
+            own, pooled = formulas.diagonal(found, covariance), self._variance("vod", False, kept)[0]
+            raised = np.repeat(self.rests_on_few_rows, self.bag.p) & (pooled > own)
+            extra = np.where(raised, pooled - own, 0.0)
+            found = found + (np.diag(extra) if covariance else extra)
+        return found, negative
+
+    def standard_error(self, name: str, kept: Array | None = None) -> Array:
+        return np.sqrt(np.maximum(self.variance(name, kept=kept)[0], 0.0)).reshape(-1, self.bag.p)
+
+    def monte_carlo_error(self, name: str) -> Array:
+        bag, method = self.bag, METHODS[name]
+        if not bag.holds_counts and (method.noise or method.recommended):  # 20 more passes would take too long
+            noise = formulas.jackknife_noise(bag.n_resamples, bag.units.count, method.noise or 1.0)
+            if not method.recommended:
+                return np.full(self.value.shape, noise)
+            weight = formulas.blend_weight(bag.n_resamples, bag.units.count)
+            return np.hypot(self.monte_carlo_error("vod_wild"), weight * noise)
+        independent = bag.n_outer if method.nested else bag.n_resamples
+        return formulas.monte_carlo_error(lambda kept: self.standard_error(name, kept), independent)
+
+    def _statistic(self, kind: str) -> Array:
+        if kind not in self._statistics:
+            bag = self.bag
+            if self._contrasts is None or (design := bag.engine.design) is None:
+                values = bag.replicates(self.X, kind)[:, self._only]
+            else:
+                values = bag.fits(kind) * design.y_scale[:, None]
+            self._statistics[kind] = values.reshape(len(values), -1)
+        return self._statistics[kind]
+
+    def _terms(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array | float]:
+        linear, formula = self._contrasts is not None, METHODS[name].formula
+        inputs = Inputs(self.bag, self._statistic, slice(None) if kept is None else kept, covariance or linear)
+        if linear and kept is None:
+            terms = self.bag.remember(("covariance", name), lambda: formula(inputs))
+        elif inputs.covariance:
+            terms = formula(inputs)
+        else:  # a few targets at a time, so that the formula's own arrays stay small
+            parts = blocks(self.value.size, self.bag.n_resamples, 2**21)
+            joined = np.concatenate([formula(replace(inputs, targets=slice(r.start, r.stop))) for r in parts], axis=-1)
+            terms = tuple(joined) if joined.ndim == 2 else joined
+        if isinstance(terms, tuple):
+            return self._project(terms[0], covariance), self._project(terms[1], covariance)
+        return self._project(terms, covariance), 0.0
+
+    def _project(self, term: Array, covariance: bool) -> Array:
+        """From the covariance of the coefficients to that of the target."""
+        if self._contrasts is None:
+            return term
+        rows, p = self._contrasts, self.bag.p
+        by_response = term.reshape(p, rows.shape[1], p, rows.shape[1]).transpose(0, 2, 1, 3)
+        if covariance:
+            return (rows @ by_response @ rows.T).transpose(2, 0, 3, 1).reshape(len(rows) * p, -1)
+        return np.column_stack([np.einsum("ij,ij->i", rows @ by_response[r, r], rows) for r in range(p)]).ravel()

@@ -1,0 +1,52 @@
+"""Intervals for new observations: the jackknife+ after bootstrap (Kim, Xu and Barber 2020).
+
+The resamples that lack row i make a bagged fit that has not seen it. Each row's error under that fit,
+put around that fit's prediction for the new row, says where a new observation might fall. Errors of
+counts are measured in their own standard deviations.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.design.resampling import blocks
+from bagnb.fitting.bag import Bag
+from bagnb.inference.performance import apparent_and_out_of_bag
+
+_MOST_ROWS = 5000  # more would not sharpen a quantile enough to be worth the time
+
+
+def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Array, Array]:
+    """(q, p) each. `weights` are those of the new observations, in the units of the engine's."""
+    engine, family, held_out = bag.engine, bag.engine.family, apparent_and_out_of_bag(bag)[1]
+    if family.is_binary:
+        raise ValueError(
+            "A new binary observation is one class or the other, so it has no interval. `predict` gives its "
+            "probability, and `confidence_interval` an interval for that."
+        )
+    errors = np.abs(engine.in_user_units(engine.y) - held_out) / np.sqrt(family.variance(held_out))
+    rows = np.flatnonzero(np.isfinite(errors).all(axis=1))
+    if len(rows) > _MOST_ROWS:
+        rows = np.random.default_rng(bag.sampler.seed).choice(rows, _MOST_ROWS, replace=False)
+    rank = math.ceil(level * (len(rows) + 1) - 1e-9)
+    if rank > len(rows):
+        raise ValueError(
+            f"A {100 * level:g}% prediction interval takes at least {math.ceil(level / (1 - level) - 1e-9)} rows that "
+            f"some resample lacks, and there are {len(rows)}. Use a level of at most {len(rows) / (len(rows) + 1):.3f}."
+        )
+    errors = errors[rows] if weights is None else errors[rows] * np.sqrt(engine.weights[rows, None])
+    parts = blocks(bag.n_checks, bag.n_rows, 2**20)
+    unseen = np.concatenate([~bag.seen(which)[:, rows] for which in parts]).T
+    shares = unseen / unseen.sum(axis=1, keepdims=True)
+    replicates = engine.evaluate(bag.fits("pairs")[: bag.n_checks], X)
+    lower, upper = np.empty((2, *replicates.shape[1:]))
+    for block in blocks(len(lower), errors.size, 2**21):
+        some = slice(block.start, block.stop)
+        centres = np.tensordot(shares, replicates[:, some], 1)
+        margins = errors[:, None] if weights is None else errors[:, None] / np.sqrt(weights[some, None])
+        margins = margins * np.sqrt(family.variance(centres))
+        upper[some] = np.partition(centres + margins, rank - 1, axis=0)[rank - 1]
+        lower[some] = np.partition(centres - margins, -rank, axis=0)[-rank]
+    return (np.maximum(lower, 0.0) if family.is_rate else lower), upper

@@ -1,0 +1,60 @@
+"""How well a bagged fit predicts: on its own rows, and on rows that it has not seen."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from bagnb._types import Array
+from bagnb.design.resampling import blocks
+from bagnb.fitting.bag import Bag, once_per_bag
+from bagnb.fitting.compiled import CompiledEngine
+from bagnb.inference.scores import MEASURES
+from bagnb.selectors.least_squares import FullModel
+
+
+def table(bag: Bag, responses: Sequence[str] | None) -> pd.DataFrame:
+    """`responses` names them if there are several."""
+    columns, full = _scores(bag), bagged_full_model(bag)
+    missing = {name: dict.fromkeys(scores, np.full(bag.p, np.nan)) for name, scores in columns.items()}
+    columns |= {f"full_{name}": scores for name, scores in (missing if full is None else _scores(full)).items()}
+    index = pd.Index(list(columns["apparent"]), name="measure")
+    if responses is not None:
+        index = pd.MultiIndex.from_product([responses, index], names=["response", "measure"])
+    return pd.DataFrame({name: np.transpose(list(scores.values())).ravel() for name, scores in columns.items()}, index)
+
+
+@once_per_bag
+def apparent_and_out_of_bag(bag: Bag) -> Array:
+    """(2, n, p): at each row, the mean prediction of `n_checks` resamples, and of those that lack it (or NaN)."""
+    sums, counts = np.zeros((2, 2, bag.n_rows, bag.p))
+    for which in blocks(bag.n_checks, bag.n_rows * bag.p, 2**22):
+        fitted = bag.engine.fitted(bag.fits("pairs")[which.start : which.stop])
+        known = np.isfinite(fitted)
+        fitted[~known] = 0.0
+        for k, mask in enumerate([known, known & ~bag.seen(which)[:, :, None]]):
+            sums[k] += np.einsum("bip,bip->ip", fitted, mask)
+            counts[k] += mask.sum(axis=0, dtype=np.int32)
+    return bag.engine.in_user_units(sums / np.where(counts > 0, counts, np.nan))
+
+
+@once_per_bag
+def bagged_full_model(bag: Bag) -> Bag | None:
+    """On the same resamples; None if X is not numeric or a resample could not support it."""
+    engine, design = bag.engine, bag.engine.design
+    if design is None or (design.m + 3 > bag.units.count / 3 and design.m + 3 > np.quantile(bag.distinct_rows(), 0.1)):
+        return None
+    y, clusters = engine.in_user_units(engine.y), bag.units.of_row if bag.units.clustered else None
+    full = CompiledEngine.on_arrays(FullModel(engine.family.name), design.predictors, y, design.weights)
+    return Bag(full, bag.sampler.seed, bag.n_checks, clusters=clusters)
+
+
+def _scores(bag: Bag) -> dict[str, dict[str, Array]]:
+    family, y, found = bag.engine.family, bag.engine.in_user_units(bag.engine.y), {}
+    for name, predicted in zip(("apparent", "out_of_bag"), apparent_and_out_of_bag(bag), strict=True):
+        rows = np.isfinite(predicted).all(axis=1)
+        if rows.sum() < 2:
+            raise ValueError(f"With {bag.n_resamples} resamples hardly any row is out of bag. Use 50 or more.")
+        scored = y[rows], predicted[rows], bag.engine.weights[rows]
+        found[name] = {measure: MEASURES[measure][1](family, *scored) for measure in family.measures}
+    return found

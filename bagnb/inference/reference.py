@@ -1,0 +1,112 @@
+"""The unbiased estimate, free of selection, that a bagged estimate's intervals are built on."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.design.full_model import LinearFit, fit_in_family, working
+from bagnb.design.matrix import Design
+from bagnb.design.resampling import Units
+from bagnb.fitting.bag import Bag, once_per_bag
+from bagnb.inference import double_selection, redundancy, robust
+
+RARE = 10  # rows; a category with more is estimated like any other effect
+
+
+class Reference:
+    """The full model of a design. A target X is rows in the user's units, or None for the coefficients.
+    Results are on the scale of the link.
+
+    Of columns that explain one another, the one that the bagged fit uses least is left out. Otherwise
+    the two would differ for no reason.
+    """
+
+    def __init__(self, bag: Bag, design: Design, full: LinearFit) -> None:
+        self.design, self.units, self.fit, self._design_rows = design, bag.units, full, bag.engine.design_rows
+        if full.df > 0 and len(full.places) <= design.m and bag.engine.has_coefficients(bag.fits()):
+            preference = np.abs(bag.estimate(None)[1 + design.used] * design.x_scale[:, None] / design.y_scale).sum(
+                axis=1
+            )
+            self.fit = fit_in_family(
+                design.family, design.predictors, design.y, np.argsort(-preference, kind="stable"), design.weights
+            )
+
+    @property
+    def df(self) -> int:
+        return self.fit.df
+
+    @cached_property
+    def relations(self) -> list[redundancy.Relation]:
+        return redundancy.relations(self.design, self.fit)
+
+    def rows(self, X: Any) -> Array | None:
+        return None if X is None else self._design_rows(X)
+
+    def estimate(self, X: Any) -> Array:
+        return self.design.evaluate(self.fit.coef[None], self.rows(X))[0]
+
+    def margins(self, X: Any, level: float) -> Array:
+        contrasts, least_dispersion = self.design.contrasts(self.rows(X)), self.design.family.least_dispersion
+        return self._margins(self.fit, contrasts, level, least_dispersion) * self.design.y_scale
+
+    def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
+        margins = robust.margins(fit, self.units, contrasts, level)
+        if self.design.family.is_linear:
+            return margins
+        # Where events are rare or nearly separated, the residuals are small by chance.
+        return np.maximum(margins, robust.classical_margins(fit, contrasts, level, least_dispersion))
+
+    @cached_property
+    def cluster_df(self) -> float:
+        """The degrees of freedom that the clusters give to the prediction at a typical row."""
+        x = self.design.predictors[:: max(1, self.design.n // 50)]
+        return float(np.median(robust.by_cluster(self.fit, self.units, np.column_stack([np.ones(len(x)), x]))[1]))
+
+    def by_double_selection(self, level: float, fitted: Array) -> tuple[Array, Array]:
+        """Estimates and margins of the slopes, for when rows are few. A link is linearised at `fitted`."""
+        design, x = self.design, self.design.predictors
+        y, weights = working(design.family, design.y, design.weights, design.family.link(fitted))
+        found = np.zeros((2, design.n_columns, design.p))
+        for r in range(design.p):
+            for j, others in enumerate(double_selection.controls(x, y[:, r], weights)):
+                fit = LinearFit(x[:, [j, *others]], y[:, [r]], range(1 + len(others)), weights)
+                margin = self._margins(fit, np.eye(1, 2 + len(others), 1), level, 1.0).item() if fit.df else np.inf
+                found[:, design.used[j], r] = np.array([fit.coef[0, 1], margin]) * design.y_scale[r] / design.x_scale[j]
+        return found[0], found[1]
+
+    def rests_on_few_rows(self, X: Any) -> Array:
+        """Which targets owe most of their variance to rows that have few others like them, such as a rare category.
+
+        A resample misses such rows, or fits them exactly, so resampling understates that variance.
+        """
+        coordinates = self.fit.coordinates(self.design.contrasts(self.rows(X)))
+        return np.square(coordinates @ self._lonely_root.T).sum(axis=1) > 0.5 * np.square(coordinates).sum(axis=1)
+
+    @cached_property
+    def has_lonely_rows(self) -> bool:
+        return self.df > 0 and len(self._lonely_root) > 0
+
+    @cached_property
+    def _lonely_root(self) -> Array:
+        """A root of the cross-products of the basis over the lonely rows."""
+        leverage = self.fit.leverage
+        lonely = leverage > min(max(3 * leverage.mean(), 0.9 / RARE), 0.99)
+        lonely |= self.design.predictors[:, rare_columns(self.design, self.units) > 0].any(axis=1)
+        return np.asarray(np.linalg.qr(self.fit.basis[lonely], mode="r")) if lonely.any() else self.fit.basis[:0]
+
+
+@once_per_bag
+def reference_of(bag: Bag) -> Reference | None:
+    """None unless the estimator aims at the full model."""
+    if not bag.engine.aims_at_full_model or bag.engine.design is None or bag.full_model is None:
+        return None
+    return Reference(bag, bag.engine.design, bag.full_model)
+
+
+def rare_columns(design: Design, units: Units) -> Array:
+    """For each column, the number of units that differ from its usual value if they are only a few; else 0."""
+    unusual = design.predictors.T != 0  # standardising made the usual value 0
+    counts = (units.totals(unusual) > 0 if units.clustered else unusual).sum(axis=1)
+    return np.where(counts <= min(RARE, units.count // 5), counts, 0)

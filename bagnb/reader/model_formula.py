@@ -1,0 +1,165 @@
+"""A model formula, by formulaic.
+
+formulaic runs the parts of a formula as Python. So nothing from the file reaches it: each column's name is
+replaced by a symbol, and each category by its number. What is left may only call the functions in `expressions`.
+"""
+
+import itertools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bagnb.design.coding import Variable
+from bagnb.reader import expressions
+from bagnb.reader.cells import InputError
+
+_NAME = r"`[^`]*`|[^\W\d][\w.]*"
+_TOKEN = re.compile(
+    rf"(?:C|factor|as\.factor)\(\s*(?P<factor>{_NAME})\s*\)"
+    r"|(?P<other>'[^']*'|\"[^\"]*\"|\.?\d[\d.]*(?:[eE][-+]?\d+)?)"
+    rf"|(?P<name>{_NAME})(?P<after>\s*(?:\(|=(?!=)))?|(?P<dot>\.)"
+)
+
+
+def names_in(text: str) -> list[str]:
+    """The columns that a formula names, the response's first."""
+    names = [match["factor"] or match["name"] for match in _TOKEN.finditer(text) if not match["after"]]
+    return list(dict.fromkeys(name.strip("`") for name in names if name and name not in ("True", "False", "None")))
+
+
+class Formula:
+    def __init__(self, text: str, resolve: Callable[[str], str], others: Callable[[list[str]], list[str]]) -> None:
+        """`resolve` gives a column's exact name. `others` gives what "." stands for, given the responses."""
+        if text.count("~") != 1 and re.sub("`[^`]*`", "", text).count("~") != 1:
+            raise InputError(
+                f"A formula has a response, one ~ and then the terms, as in 'log(y) ~ a + b', not {text!r}."
+            )
+        self.names: list[str] = []  # by symbol
+        self.categorical: list[str] = []
+        self.notices: list[str] = []
+        self._specs: dict[str, Any] = {}
+        cut = re.sub("`[^`]*`", lambda name: "`" * len(name[0]), text).index("~")
+        left = _TOKEN.sub(lambda match: self._rewritten(match, resolve, list), text[:cut])
+        self.responses = list(self.names)
+        right = _TOKEN.sub(
+            lambda match: self._rewritten(match, resolve, lambda: others(self.responses)), text[cut + 1 :]
+        )
+        self._left = _parsed(" + ".join(expressions.responses(left)), self._readable)
+        self._right = self._with_main_effects(_parsed(right, self._readable))
+        if len(self._left) > 1:
+            self.notices.append("Each part before the ~ is a target of its own. For their sum, put I() around them.")
+        used = {self.names[int(k)] for term in self._right for k in re.findall(r"_(\d+)_", ":".join(term))}
+        self.predictors = [name for name in self.names if name in used]
+        if not self.responses or not self._right:
+            raise InputError("The formula needs a response before its ~, and at least one term after it.")
+        if both := used & set(self.responses):
+            raise InputError(f"{both.pop()!r} is on both sides of the formula.")
+
+    @property
+    def transforms_response(self) -> bool:
+        return not all(re.fullmatch(r"_\d+_", ":".join(term)) for term in self._left)
+
+    def response(self, raw: pd.DataFrame) -> pd.DataFrame:
+        return self._matrix("response", self._left, raw, [Variable(name) for name in raw])[0]
+
+    def design_matrix(
+        self, raw: pd.DataFrame, variables: Sequence[Variable]
+    ) -> tuple[pd.DataFrame, Mapping[Any, list[str]]]:
+        """The columns, and a selector's `terms`. Knots and the like are set by the first call, on the fitted rows."""
+        return self._matrix("design", self._right, raw, variables)
+
+    def _symbol(self, name: str) -> str:
+        if name not in self.names:
+            self.names.append(name)
+        return f"_{self.names.index(name)}_"
+
+    def _readable(self, text: str) -> str:
+        return re.sub(r"_(\d+)_", lambda symbol: self.names[int(symbol[1])], text.replace(expressions.AS_NUMBER, ""))
+
+    def _rewritten(self, match: re.Match[str], resolve: Callable[[str], str], others: Callable[[], list[str]]) -> str:
+        if match["dot"]:
+            return f"({' + '.join(map(self._symbol, others())) or '1'})"
+        if match["other"] or match["after"] or match["name"] in ("True", "False", "None"):
+            return match[0].removeprefix("np.")
+        name = resolve((match["factor"] or match["name"]).strip("`"))
+        if match["factor"]:
+            self.categorical.append(name)
+        return self._symbol(name)
+
+    def _with_main_effects(self, terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+        complete = {frozenset(term): term for term in terms}
+        for term in terms:
+            for part in (part for size in range(1, len(term)) for part in itertools.combinations(term, size)):
+                if complete.setdefault(frozenset(part), part) is part and part not in terms:
+                    added, interaction = (self._readable(":".join(factors)) for factors in (part, term))
+                    self.notices.append(f"Added {added!r} to the formula, since {interaction!r} needs it.")
+        return sorted(complete.values(), key=len)
+
+    def _matrix(
+        self, side: str, terms: list[tuple[str, ...]], raw: pd.DataFrame, variables: Sequence[Variable]
+    ) -> tuple[pd.DataFrame, Mapping[Any, list[str]]]:
+        from formulaic import model_matrix  # slow to import
+
+        by_symbol = {self._symbol(variable.name): variable for variable in variables}
+        for factor in {factor for term in terms for factor in term} - set(by_symbol):
+            if text := [v.name for symbol, v in by_symbol.items() if symbol in factor and v.categories]:
+                raise InputError(f"{self._readable(factor)!r} needs numbers, but {text[0]!r} holds categories.")
+        data = pd.DataFrame({symbol: _numbered(v, raw[v.name]) for symbol, v in by_symbol.items()})
+        spec = self._specs.get(side) or " + ".join(":".join(term) for term in terms)
+        try:
+            with np.errstate(all="ignore"):
+                matrix = model_matrix(spec, data, context=expressions.functions(), na_action="ignore")
+        except Exception as error:  # the transforms raise errors of many kinds
+            raise InputError(f"The formula cannot be computed. {self._readable(str(error))}") from None
+        self._specs[side] = matrix.model_spec
+
+        def category(found: re.Match[str]) -> str:
+            variable = by_symbol.get(found[1])
+            if variable is None or not variable.categories or not found[2]:
+                return self._readable(found[0])
+            return f"{variable.name}: {variable.categories[int(found[2])]}"
+
+        names = [
+            " × ".join(re.sub(r"(_\d+_)(?:\[T\.(\d+)\])?", category, part) for part in name.split(":"))
+            for name in matrix.columns.str.replace(expressions.AS_NUMBER, "")
+        ]
+        columns = pd.DataFrame(matrix.to_numpy(float), raw.index, names).iloc[:, 1:]
+        if not np.isfinite(columns.to_numpy()).all():
+            i, j = np.argwhere(~np.isfinite(columns.to_numpy()))[0]
+            raise InputError(
+                f"{columns.columns[j]!r} is not a finite number in row {raw.index[i]}. A logarithm needs values above "
+                "0; log1p allows 0."
+            )
+        groups = {
+            tuple(self._readable(factor.expr) for factor in term.factors): [names[j] for j in places]
+            for term, places in matrix.model_spec.term_indices.items()
+            if places != [0]
+        }
+        return columns, {key if len(key) > 1 else key[0]: members for key, members in groups.items()}
+
+
+def _numbered(variable: Variable, values: pd.Series) -> Any:
+    if not variable.categories:
+        return values.to_numpy(float)
+    codes = pd.Index(variable.categories).get_indexer(values)
+    return pd.Categorical.from_codes(codes, range(len(variable.categories)))
+
+
+def _parsed(text: str, readable: Callable[[str], str]) -> list[tuple[str, ...]]:
+    """Each term's factors, without the intercept."""
+    from formulaic import Formula as Parser  # slow to import
+    from formulaic import SimpleFormula
+
+    try:
+        parsed = Parser(text.replace("^", "**"))
+    except Exception as error:  # it raises its own errors and Python's
+        raise InputError(f"The formula cannot be read. {readable(str(error).splitlines()[0])}") from None
+    if not isinstance(parsed, SimpleFormula):
+        raise InputError("A formula has no | parts. For repeated subjects, give --cluster.")
+    terms = [tuple(factor.expr for factor in term.factors) for term in parsed]
+    if ("1",) not in terms:
+        raise InputError("Every model has an intercept, so the formula cannot remove it with 0 or -1.")
+    return [tuple(expressions.checked(factor, readable) for factor in term) for term in terms if term != ("1",)]

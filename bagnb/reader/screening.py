@@ -1,0 +1,110 @@
+"""Which columns are no predictors, and which columns and rows are not what they seem."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bagnb._text import listed, quoted
+from bagnb._types import Array
+from bagnb.reader.cells import folded
+from bagnb.reader.table import Column, Table
+
+HOLDS = {"text": "text", "date": "dates", "empty": "empty (a formula counts only once a spreadsheet has computed it)"}
+_ID_NAME = re.compile(
+    r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|index|row( ?names?)?|no\.?|nr\.?|#|obs|unnamed: 0)|.*[a-z]I[dD]"
+)
+_KEY_NAME = re.compile(r"(?i).*(id|number|no|nr|code|key|parcel|serial)\.?")
+_DATE_NAME = re.compile(r"(?i).*(\b|_)(date|datum|fecha|timestamp)(\b|_).*|.*[ _](on|at)")
+_SUBJECT_NAME = re.compile(
+    r"(?i)(subj(ect)?|patient|participant|person|individual|child|animal|mouse|rat|chick|cow|plant|tree|family|"
+    r"household|school|firm|company|clinic|hospital|cluster)[ _.-]?(id|no|nr|number|code|name)?"
+)
+_TOTAL = re.compile(r"(.*[ :,-])?(sub[ -]?|grand )?totals?([ :].*)?|(zwischen)?summe( .*)?")
+
+
+def not_a_predictor(table: Table, column: Column, only: bool) -> str:
+    """The reason to set a column aside, if there is one. `only` says that no other predictor is left."""
+    add_back = f"(--add {quoted(column.name)} adds it back)"
+    if column.kind == "empty":
+        return f"it is {HOLDS['empty']}"
+    if not column.name:
+        return "it looks like row names"
+    if column.kind == "date":
+        return "it holds dates or times"
+    if column.kind == "text" and 2 * sum(text is not None for text in column.texts()) < len(column.cells):
+        cure = f"--missing-category {quoted(column.name)} adds it back, with 'missing' as a category"
+        return f"it is text and mostly empty, like a column of comments ({cure})"
+    if column.kind == "text" and is_identifier(column):
+        texts = [text for text in column.texts() if text is not None]
+        return f"it looks like an identifier, with {len(set(texts))} different texts such as {texts[0][:40]!r}"
+    if not only and is_identifier(column):
+        return f"it looks like an identifier {add_back}"
+    x = column.plain
+    if x is None or column.kind == "text" or np.any(x != np.round(x)):
+        return ""
+    if x.min() in (0, 1) and np.array_equal(x, x.min() + np.arange(len(x))):
+        return "" if only else f"it numbers the rows {add_back}"
+    if np.all((x > 30_000) & (x < 55_000)) or np.all((x > 19_000_000) & (x < 21_000_000)):
+        if _DATE_NAME.fullmatch(column.name):
+            return f"it looks like dates stored as numbers {add_back}"
+        table.notices.append(f"Column {column.name!r} is used as numbers. If they stand for dates, --exclude it.")
+    return ""
+
+
+def is_identifier(column: Column) -> bool:
+    if column.kind == "text":
+        texts = [text.casefold() for text in column.texts() if text is not None]
+        return len(set(texts)) > max(len(texts) / 2, 5) or len(set(texts)) == len(texts)
+    if column.kind != "number" or not (_ID_NAME.fullmatch(column.name) or _KEY_NAME.fullmatch(column.name)):
+        return False
+    distinct, texts = len(set(column.cells)), [str(cell).strip() for cell in column.cells]
+    if not all(re.fullmatch(r"[^.,]*([.,]0+)?", text) for text in texts):
+        return False
+    if _ID_NAME.fullmatch(column.name):
+        return distinct > len(texts) / 2
+    lengths = {len(re.sub(r"[.,]0+$", "", text)) for text in texts}  # a name such as PID, but also such as "paid"
+    return distinct > 0.95 * len(texts) and min(lengths) >= 6 and len(lengths) <= 1 + (min(lengths) >= 8)
+
+
+def warn_of_subjects(table: Table, columns: list[Column]) -> None:
+    """A column whose values recur like those of a person who was measured several times."""
+    for column in columns:
+        named = bool(_SUBJECT_NAME.fullmatch(column.name) or _ID_NAME.fullmatch(column.name))
+        if not (named or column.kind == "text") or (column.plain is not None and np.any(column.plain % 1 > 0)):
+            continue
+        codes = pd.factorize(np.array(column.texts(), dtype=object))[0]
+        sizes, runs = np.bincount(codes[codes >= 0]), 1 + np.count_nonzero(np.diff(codes))
+        balanced = len(sizes) >= 10 and runs == len(sizes) and sizes.max() <= 2 * np.median(sizes)
+        if len(sizes) >= 5 and sizes.mean() >= 1.25 and (named or balanced):
+            table.warnings.append(
+                f"Column {column.name!r} looks like a repeated subject: {len(sizes)} values, each in about "
+                f"{sizes.mean():.3g} rows. If such rows belong together, the errors here can be far too small. "
+                f"Give --cluster {quoted(column.name)}."
+            )
+            return
+
+
+def subtotal_rows(table: Table, y: Array) -> Array:
+    """A mask of the rows that are labelled as totals and whose response sums the rows next to them."""
+    confirmed = np.zeros(len(y), bool)
+    for column in table.columns:
+        labels = (
+            {cell for cell in set(column.cells) if _TOTAL.fullmatch(folded(cell))} if column.kind != "number" else ()
+        )
+        if not labels:
+            continue
+        labelled = np.array([cell in labels for cell in column.cells])
+        rows, sums = np.flatnonzero(labelled), np.nancumsum(np.where(labelled, 0.0, y))
+        above, below = np.diff(sums[rows], prepend=0.0), np.diff(sums[rows], append=sums[-1])
+        totals = np.isclose(y[rows], [above, below, sums[rows], np.full(len(rows), sums[-1])], rtol=2e-3).any(axis=0)
+        where = listed([str(table.rows[i]) for i in rows.tolist()], 5)
+        if totals.mean() >= 0.5:
+            confirmed |= labelled
+            table.warnings.append(f"Rows {where} are subtotals, by their label in {column.name!r}, and were left out.")
+        elif labelled.mean() < 0.4:
+            table.warnings.append(
+                f"Rows {where} are labelled as totals in {column.name!r}, and were used as data. If they summarise "
+                "other rows, delete them."
+            )
+    return confirmed

@@ -1,0 +1,91 @@
+"""Files that store a data frame: Parquet, Stata, SPSS and SAS. Labelled codes become categories."""
+
+import io
+import tempfile
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bagnb._text import listed
+from bagnb.reader.cells import check_bytes, check_cells, optional
+
+
+@dataclass
+class Frame:
+    data: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_parquet(content: bytes, path: Path) -> Frame:
+    file = optional("pyarrow.parquet", "pyarrow", "Parquet").ParquetFile(io.BytesIO(content))
+    sizes = file.metadata
+    check_cells(sizes.num_rows * sizes.num_columns, sizes.num_rows)
+    check_bytes(sum(sizes.row_group(k).total_byte_size for k in range(sizes.num_row_groups)))
+    data = file.read().to_pandas()
+    return Frame(data.reset_index() if any(data.index.names) else data)
+
+
+def read_stata(content: bytes, path: Path) -> Frame:
+    def read(**options: Any) -> pd.DataFrame:
+        return pd.read_stata(io.BytesIO(content), **options)
+
+    codes = read(convert_categoricals=False)
+    check_cells(codes.size, len(codes))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        named = read()
+    factors = named.select_dtypes("category")
+    pairs = {name: dict(zip(codes[name], factors[name], strict=True)) for name in factors}
+    return _labelled(
+        codes, {name: {k: v for k, v in found.items() if isinstance(v, str)} for name, found in pairs.items()}
+    )
+
+
+def read_spss(content: bytes, path: Path) -> Frame:
+    data, details = _by_readstat("read_sav", content, "an SPSS file")
+    return _labelled(data, details.variable_value_labels)
+
+
+def read_sas(content: bytes, path: Path) -> Frame:
+    """SAS keeps value labels in a catalogue, which is looked for beside the file."""
+    data, details = _by_readstat(
+        "read_xport" if content.startswith(b"HEADER") else "read_sas7bdat", content, "a SAS file"
+    )
+    beside = [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]
+    catalogue = next((file for file in beside if file.is_file()), None)
+    formats = (
+        optional("pyreadstat", "pyreadstat", "").read_sas7bcat(str(catalogue))[1].value_labels if catalogue else {}
+    )
+    return _labelled(data, {name: formats[kind] for name, kind in details.variable_to_label.items() if kind in formats})
+
+
+def _by_readstat(reader: str, content: bytes, what: str) -> tuple[pd.DataFrame, Any]:
+    read = getattr(optional("pyreadstat", "pyreadstat", what), reader)
+    with tempfile.TemporaryDirectory() as folder:
+        (copy := Path(folder) / "data").write_bytes(content)  # the content may come from an archive or a pipe
+        sizes = read(str(copy), metadataonly=True)[1]
+        check_cells((sizes.number_rows or 0) * sizes.number_columns, sizes.number_rows or 0)
+        data, details = read(str(copy))
+    check_cells(data.size)
+    return data, details
+
+
+def _labelled(data: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> Frame:
+    """A column whose values all have labels is a factor. One with a few, such as 99 for "refused", stays numeric."""
+    frame = Frame(data)
+    for name, meanings in labels.items():
+        present = data[name].dropna().unique()
+        found = [value for value in present if value in meanings]
+        if len(found) == len(present):
+            data[name] = data[name].map(meanings).astype("category")
+        elif found and pd.api.types.is_numeric_dtype(data[name]):
+            examples = listed([f"{value:g} is {meanings[value]!r}" for value in sorted(found)], 4)
+            frame.warnings.append(
+                f"Column {name!r} is used as numbers, but some of its values have labels: {examples}. If they are "
+                f"codes and not measurements, recode them as missing, or give the column to --categorical."
+            )
+    return frame

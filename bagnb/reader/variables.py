@@ -1,0 +1,356 @@
+"""From a table's columns to a regression's X and y, and the same coding for new rows."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bagnb._text import listed, near_matches, quoted
+from bagnb._types import Array
+from bagnb.design.coding import Variable, by_frequency
+from bagnb.reader import screening
+from bagnb.reader.cells import InputError, folded
+from bagnb.reader.model_formula import Formula
+from bagnb.reader.table import Column, Table
+
+MOST_PREDICTORS, FEWEST_ROWS = 20_000, 8
+MISSING = "missing"  # the category
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The columns that the user has given a part. Each entry of a list is a name, or several separated by commas."""
+
+    targets: Sequence[str] = ()
+    include: Sequence[str] = ()
+    exclude: Sequence[str] = ()
+    categorical: Sequence[str] = ()
+    add: Sequence[str] = ()
+    keep: Sequence[str] = ()
+    missing_category: Sequence[str] = ()
+    baseline: Sequence[str] = ()  # COLUMN=CATEGORY
+    cluster: str = ""
+    weights: str = ""
+    exposure: str = ""
+    formula: str = ""
+
+
+@dataclass(frozen=True)
+class Regression:
+    """X and y are numbers, indexed by row number in the file."""
+
+    X: pd.DataFrame
+    y: pd.DataFrame
+    variables: list[Variable]  # the columns of the file that X is made from
+    terms: Mapping[Any, list[str]]  # as a selector takes them: each term's columns of X
+    sampling: pd.DataFrame  # `cluster`, `weights` and `exposure`, if given
+    classes: dict[str, tuple[str, ...]]  # of each target that is text, the event last
+    units: dict[str, str]  # of measurement, by column
+    n_dropped: int
+    marks: frozenset[str]  # the file's decimal marks
+    missing_category: frozenset[str]
+    formula: Formula | None
+
+    def new_rows(self, table: Table) -> pd.DataFrame:
+        """Columns are matched by name. Every row must be complete, so that every row gets its prediction."""
+        table.expected_marks = self.marks
+        values = {variable.name: self._new_values(table, variable) for variable in self.variables}
+        return _coded(self.variables, values, table.rows, self.formula)[0]
+
+    def weights(self, sampling: pd.DataFrame) -> Array | None:
+        """For the library, of these rows or of new ones. An exposure is a weight; other weights are only relative."""
+        parts = [sampling["exposure"]] if "exposure" in sampling else []
+        parts += [sampling["weights"] / self.sampling["weights"].mean()] if "weights" in sampling else []
+        return np.prod(parts, axis=0) if parts else None
+
+    @property
+    def response(self) -> pd.DataFrame:
+        """y as the library takes it: with an exposure, the rate."""
+        return self.y.div(self.sampling["exposure"], axis=0) if "exposure" in self.sampling else self.y
+
+    def _new_values(self, table: Table, variable: Variable) -> Array:
+        column, unit = table.find(variable.name), self.units.get(variable.name, "")
+        values = _values(table, column, bool(variable.categories), variable.name in self.missing_category)
+        if (missing := pd.isna(values)).any():
+            raise InputError(f"Column {column.name!r}, row {table.rows[missing.argmax()]}: the value is missing.")
+        if not variable.categories and not _same_unit(unit, column.unit, values):
+            raise InputError(f"{column.where(column.cells[0])} is not in {unit}, as the fitted rows are.")
+        known = {category.casefold() for category in variable.categories}
+        if known and (unseen := [c for c, v in zip(column.cells, values, strict=True) if v not in known]):
+            raise InputError(
+                f"{column.where(unseen[0])} is a category that the fitted rows do not have."
+                f"{near_matches(unseen[0], variable.categories)} They have: {', '.join(variable.categories[:30])}."
+            )
+        return values
+
+
+def regression(table: Table, targets: Sequence[str], **options: Any) -> Regression:
+    """`options` are the other `Roles`. Everything that is set aside, dropped or recoded gets a notice on the table."""
+    roles, formula = _with_formula(table, Roles(targets, **options))
+    responses, baselines = _named(table, roles.targets), _baselines(table, roles.baseline)
+    sampling = {part: table.find(name) for part in ("cluster", "weights", "exposure") if (name := getattr(roles, part))}
+    with_missing = _named(table, roles.missing_category)
+    coded = _named(table, roles.categorical) | with_missing | {c for c in baselines if c not in responses}
+    columns = _predictors(table, roles, responses, set(sampling.values()), coded)
+    if unused := [column for column in baselines if column not in responses and column not in columns]:
+        raise InputError(f"--baseline names {unused[0].name!r}, which is not in the model.")
+
+    values = {column: _response(table, column) for column in _ordered(table, roles.targets)}
+    subtotals = np.zeros(len(table.rows), bool)
+    if (first := next(iter(values.values()))).dtype != object:
+        subtotals = screening.subtotal_rows(table, first)
+    values |= {c: _values(table, c, c.kind != "number" or c in coded, c in with_missing) for c in columns}
+    given = {part: _sampling_values(table, part, column) for part, column in sampling.items()}
+    every = values | {sampling[part]: found for part, found in given.items()}
+    complete = _complete_rows(table, every, set(columns) if formula is None else set(), subtotals)
+    rows = np.array(table.rows)[complete]
+
+    variables = _variables(table, {c: values[c] for c in columns}, complete, baselines, formula is not None)
+    named = {column.name: found[complete] for column, found in values.items()}
+    X, terms = _coded(variables, named, rows, formula)
+    y, classes = _responses(table, {c: values[c] for c in _ordered(table, roles.targets)}, complete, baselines, formula)
+    if not sampling.get("cluster"):
+        screening.warn_of_subjects(table, [column for column in table.columns if column not in responses])
+    return Regression(
+        X=X,
+        y=y,
+        variables=variables,
+        terms=terms,
+        sampling=pd.DataFrame({part: found[complete] for part, found in given.items()}, X.index),
+        classes=classes,
+        units={column.name: column.unit for column in columns if column.kind == "number"},
+        n_dropped=int(np.sum(~complete & ~subtotals)),
+        marks=table.marks,
+        missing_category=frozenset(column.name for column in with_missing),
+        formula=formula,
+    )
+
+
+def _with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
+    """A formula names the targets and the predictors."""
+    if not roles.formula:
+        return roles, None
+
+    def others(responses: list[str]) -> list[str]:
+        sampling = {table.find(name) for name in (roles.cluster, roles.weights, roles.exposure) if name}
+        coded = _named(table, [*roles.categorical, *roles.missing_category])
+        columns = _predictors(table, replace(roles, keep=()), _named(table, responses), sampling, coded)
+        return [column.name for column in columns]
+
+    formula = Formula(roles.formula, lambda name: table.find(name).name, others)
+    if roles.include or (roles.targets and _named(table, roles.targets) != _named(table, formula.responses)):
+        raise InputError("--formula names the target and the predictors, so leave out --target and --include.")
+    if unused := [column for column in _ordered(table, roles.add) if column.name not in formula.predictors]:
+        raise InputError(f"--add names {unused[0].name!r}, which is not in the formula. Put it there.")
+    table.notices += formula.notices
+    named = {"targets": formula.responses, "include": formula.predictors, "add": (), "keep": ()}
+    return replace(roles, categorical=[*roles.categorical, *formula.categorical], **named), formula  # type: ignore[arg-type]
+
+
+def _ordered(table: Table, names: Sequence[str]) -> list[Column]:
+    parts = [part for name in names for part in ([name] if table.has(name) else name.split(","))]
+    return list(dict.fromkeys(map(table.find, parts)))
+
+
+def _named(table: Table, names: Sequence[str]) -> set[Column]:
+    return set(_ordered(table, names))
+
+
+def _baselines(table: Table, entries: Sequence[str]) -> dict[Column, str]:
+    found = {}
+    for entry in entries:
+        cuts = [k for k, letter in enumerate(entry) if letter == "="]  # a name or a category may hold one too
+        if not cuts:
+            raise InputError(f"--baseline takes COLUMN=CATEGORY, not {entry!r}.")
+        cut = next((k for k in cuts if table.has(entry[:k])), cuts[0])
+        found[table.find(entry[:cut])] = entry[cut + 1 :]
+    return found
+
+
+def _predictors(
+    table: Table, roles: Roles, responses: set[Column], sampling: set[Column], coded: set[Column]
+) -> list[Column]:
+    wanted, unwanted = _named(table, roles.include), _named(table, roles.exclude)
+    added = _named(table, [*roles.add, *roles.keep])
+    if clash := responses & (wanted | unwanted | coded | added | sampling):
+        raise InputError(f"{clash.pop().name!r} is a target, so it cannot have another part as well.")
+    if clash := unwanted & added:
+        raise InputError(f"{clash.pop().name!r} cannot be both left out and kept or added.")
+    barred = responses | unwanted | (sampling - wanted - added)
+    columns, kept = [c for c in table.columns if c not in barred and (not wanted or c in wanted or c in added)], []
+    insisted = wanted | added | coded
+    for column in columns:
+        if column.kind == "date" and column in insisted and column not in coded:
+            raise InputError(f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical.")
+        overridden = column in insisted and column.kind != "empty"
+        if not overridden and (reason := screening.not_a_predictor(table, column, only=len(columns) == 1)):
+            table.notices.append(f"Set aside {repr(column.name) if column.name else 'an unnamed column'}: {reason}.")
+        else:
+            kept.append(column)
+    return kept
+
+
+def _values(table: Table, column: Column, as_text: bool, missing_category: bool = False) -> Array:
+    """Numbers, or categories in lower case. What is missing is NaN or None."""
+    if not as_text:
+        return table.numbers(column)
+    blank = MISSING if missing_category else None
+    return np.array([text.casefold() if text else blank for text in column.texts()], dtype=object)
+
+
+def _response(table: Table, column: Column) -> Array:
+    if column.holds_numbers:
+        return table.numbers(column)
+    classes = {text.casefold() for text in column.texts() if text} if column.kind == "text" else set()
+    if len(classes) != 2:
+        found = f", with {len(classes)} categories: {listed(sorted(map(repr, classes)), 5)}" if classes else ""
+        raise InputError(
+            f"The target {column.name!r} must hold numbers, but it is {screening.HOLDS[column.kind]}{found}. "
+            "Text serves only if it has two categories, such as yes and no."
+        )
+    return _values(table, column, True)
+
+
+def _sampling_values(table: Table, part: str, column: Column) -> Array:
+    if part == "cluster":
+        if _spellings(column, np.ones(len(table.rows), bool))[1]:
+            table.notices.append(f"Labels in {column.name!r} that differ only in letter case count as one cluster.")
+        return _values(table, column, True)
+    if not column.holds_numbers:
+        raise InputError(f"--{part} takes a column of numbers, but {column.name!r} is {screening.HOLDS[column.kind]}.")
+    values = table.numbers(column)
+    if (values < 0).any():
+        raise InputError(
+            f"{column.where(column.cells[int(np.argmax(values < 0))])} is negative, which --{part} cannot be."
+        )
+    if (zero := values == 0).any():
+        table.notices.append(f"{zero.sum()} rows have 0 in {column.name!r}, so they count as missing.")
+    return np.where(zero, np.nan, values)
+
+
+def _complete_rows(table: Table, values: dict[Column, Array], optional: set[Column], skipped: Array) -> Array:
+    """The advice names a column only if leaving it out, or coding its gaps, would bring rows back."""
+    missing = np.array([pd.isna(x) for x in values.values()]) & ~skipped
+    gaps, columns = missing.sum(axis=0), list(values)
+    if gaps.any():
+        counts, alone = missing.sum(axis=1), (missing & (gaps == 1)).sum(axis=1)
+        where = ", ".join(
+            f"{counts[j]} in {columns[j].name!r}" for j in np.argsort(-counts, kind="stable")[:5] if counts[j]
+        )
+        first = table.rows[int(np.argmax(gaps > 0))]
+        message = f"Dropped {np.sum(gaps > 0)} of {len(gaps)} rows with missing values ({where}; first at row {first})."
+        best = max((j for j, column in enumerate(columns) if column in optional), key=alone.__getitem__, default=None)
+        if best is not None and alone[best] and values[columns[best]].dtype == object:
+            name = quoted(columns[best].name)
+            message += f" --missing-category {name} keeps {alone[best]} of them, by making 'missing' a category."
+        elif best is not None and alone[best] and len(optional) > 1:
+            message += f" --exclude {quoted(columns[best].name)} keeps {alone[best]} of them, but loses that predictor."
+        if np.mean(gaps > 0) > 0.1:
+            table.warnings.append(f"{message} If the dropped rows differ from the others, the results are biased.")
+        else:
+            table.notices.append(message)
+    complete = (gaps == 0) & ~skipped
+    if complete.sum() < FEWEST_ROWS:
+        raise InputError(f"Only {complete.sum()} rows are complete, and at least {FEWEST_ROWS} are needed.")
+    return complete
+
+
+def _variables(
+    table: Table, values: dict[Column, Array], complete: Array, baselines: dict[Column, str], needed: bool
+) -> list[Variable]:
+    variables = []
+    for column, x in values.items():
+        if np.all(x[complete] == x[complete][0]):
+            if needed:
+                raise InputError(f"{column.name!r} is constant in the complete rows. Take it out of the formula.")
+            table.notices.append(f"Set aside {column.name!r}: it is constant.")
+        elif x.dtype != object:
+            variables.append(Variable(column.name))
+        else:
+            spelling, merged = _spellings(column, complete)
+            categories = _starting_with(by_frequency(spelling[key] for key in x[complete]), column, baselines)
+            note = " Spellings that differ only in letter case count as one." if merged else ""
+            table.notices.append(
+                f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}.{note}"
+            )
+            variables.append(Variable(column.name, categories))
+    names = Counter(name for variable in variables for name in variable.columns)
+    if not 0 < names.total() <= MOST_PREDICTORS:
+        raise InputError(
+            f"There are {names.total():,} predictors; there must be 1 to {MOST_PREDICTORS:,}. "
+            "See --include and --exclude."
+        )
+    for name, count in names.most_common(1) + Counter(variable.name for variable in variables).most_common(1):
+        if count > 1:
+            raise InputError(f"{count} columns are named {name!r}. Rename all but one.")
+    return variables
+
+
+def _spellings(column: Column, complete: Array) -> tuple[dict[str, str], bool]:
+    """Each category's commonest spelling, and whether any has several."""
+    texts = Counter(text for text, kept in zip(column.texts(), complete, strict=True) if kept and text)
+    spelling = {text.casefold(): text for text, _ in reversed(texts.most_common())}
+    return {MISSING: MISSING} | spelling, len(spelling) < len(texts)
+
+
+def _starting_with(categories: tuple[str, ...], column: Column, baselines: dict[Column, str]) -> tuple[str, ...]:
+    if (wanted := baselines.get(column)) is None:
+        return categories
+    if folded(wanted) not in map(folded, categories):
+        raise InputError(
+            f"{column.name!r} has no category {wanted!r} in the complete rows.{near_matches(wanted, categories)} "
+            f"It has {listed(categories, 30)}."
+        )
+    return tuple(sorted(categories, key=lambda category: folded(category) != folded(wanted)))
+
+
+def _responses(
+    table: Table, values: dict[Column, Array], complete: Array, baselines: dict[Column, str], formula: Formula | None
+) -> tuple[pd.DataFrame, dict[str, tuple[str, ...]]]:
+    y, classes = pd.DataFrame(index=pd.Index(np.array(table.rows)[complete], name="row")), {}
+    for column, found in values.items():
+        if found.dtype == object:
+            spelling = _spellings(column, complete)[0]
+            labels = _starting_with(tuple(spelling[key] for key in sorted(set(found[complete]))), column, baselines)
+            classes[column.name], found = labels, found == labels[-1].casefold()
+        elif column in baselines:
+            raise InputError(f"--baseline is for categories, but the target {column.name!r} holds numbers.")
+        y[column.name] = found[complete].astype(float)
+    if formula is not None and formula.transforms_response:
+        if classes:
+            raise InputError(
+                f"The target {next(iter(classes))!r} holds categories, so the formula cannot compute with it. "
+                "--baseline chooses the one that is not the event."
+            )
+        y = formula.response(y)
+    if (constant := y.columns[y.nunique() == 1]).size:
+        raise InputError(f"The target {constant[0]!r} is constant, so there is nothing to predict.")
+    return y, classes
+
+
+def _same_unit(fitted: str, new: str, values: Array) -> bool:
+    """A bare number is taken to be in the fitted unit, but 5 for a percentage could be 5% or 500%."""
+    if fitted == "%" and not new:
+        return bool(np.all(np.abs(values) <= 1))
+    return fitted == new or not (fitted and new)
+
+
+def _coded(
+    variables: list[Variable], values: dict[str, Array], rows: Sequence[int] | Array, formula: Formula | None
+) -> tuple[pd.DataFrame, Mapping[Any, list[str]]]:
+    """X, and its terms."""
+    index, spelt = pd.Index(rows, name="row"), {v.name: _spelt(v, values[v.name]) for v in variables}
+    if formula is not None:
+        return formula.design_matrix(pd.DataFrame(spelt, index), variables)
+    X = np.hstack([variable.coded(spelt[variable.name]) for variable in variables], dtype=float)
+    names = [name for variable in variables for name in variable.columns]
+    return pd.DataFrame(X, index, names), {variable.name: variable.columns for variable in variables}
+
+
+def _spelt(variable: Variable, values: Array) -> Array:
+    """Categories, which were read without regard to letter case, as the variable spells them."""
+    spelling = {category.casefold(): category for category in variable.categories}
+    return np.array([spelling[value] for value in values], dtype=object) if spelling else values
