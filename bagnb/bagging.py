@@ -443,7 +443,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_count("n_resamples", self.n_resamples, 2)
         check_count("n_outer", self.n_outer, 2)
         check_count("n_inner", self.n_inner, 1)
-        traits, seed, names = traits_of(self._base()), resolve_seed(self.random_state), getattr(y, "columns", None)
+        traits, seed, names = traits_of(self._base(), X), resolve_seed(self.random_state), getattr(y, "columns", None)
         if self.bootstrap != "pairs" and (groups is not None or not traits.family.is_linear):
             fault = "adds errors to a linear fit" if groups is None else "ignores the clusters"
             finding = f"The {self.bootstrap} bootstrap {fault}."

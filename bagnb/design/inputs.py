@@ -61,13 +61,8 @@ def fitting(owner: Any, X: Any, **by_row: Any) -> Iterator[None]:
         for name, values in by_row.items():
             if _is_reordered(getattr(values, "index", None), getattr(X, "index", None)):
                 finding = "{name} has the index of X in another order, and rows are matched by position."
-                warn(
-                    AssumptionWarning,
-                    "row_order",
-                    finding,
-                    "To match them by label, pass {name}.loc[X.index].",
-                    name=name,
-                )
+                remedy = "To match them by label, pass {name}.loc[X.index]."
+                warn(AssumptionWarning, "row_order", finding, remedy, name=name)
         owner._column_labels = getattr(X, "columns", None)
         yield
     except BaseException:
@@ -123,12 +118,8 @@ def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) 
         owner.n_features_in_ = X.shape[1]  # scikit-learn's checks cost as much as 30 fits
         vars(owner).pop("feature_names_in_", None)
         return Data(X, y, Coding.of(X, column_names(owner)))
-    if (
-        (values := np.asarray(y).ravel()).size
-        and isinstance(label := values[0], str)
-        and len(set(values)) == 2
-        and pd.isna(pd.to_numeric(label, "coerce"))
-    ):
+    labels = set(np.asarray(y).ravel()) if np.asarray(y).dtype.kind in "OU" else ()
+    if len(labels) == 2 and pd.to_numeric(pd.Series(list(labels)), "coerce").isna().all():
         raise ValueError("y holds two labels. For a yes/no response, give the selector family='binomial'.")
     options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2, "multi_output": several_responses}
     if (frame := as_pandas(X)) is None:

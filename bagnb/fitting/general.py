@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from joblib import parallel_config
 from scipy import sparse
 from sklearn import get_config
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.feature_selection import SelectorMixin
 from sklearn.pipeline import make_pipeline
@@ -30,7 +31,7 @@ from bagnb.design.weights import in_own_unit
 from bagnb.fitting.engine import Draw, Results
 from bagnb.fitting.folds import Folds
 from bagnb.fitting.traits import Traits
-from bagnb.fitting.wrappers import forms, keeps_columns, per_column_of_x, transformed
+from bagnb.fitting.wrappers import forms, keeps_columns, probe, transformed
 
 
 class Member(NamedTuple):
@@ -54,7 +55,9 @@ class GeneralEngine:
         self.traits, self.family, self.seed, self.n_jobs, self.progress = traits, traits.family, seed, n_jobs, progress
         self.y, self.flat, self.coding = data.y.reshape(len(data.y), -1), data.y.ndim == 1, data.coding
         self.pairwise = get_tags(traits.estimator).input_tags.pairwise
-        self.terms = Terms.of(data.coding, None if traits.has_steps else getattr(traits.selector, "terms", None))
+        self.terms = Terms.of(data.coding)
+        with suppress(ValueError):  # behind a step, a selector's `terms` may name other columns than those of X
+            self.terms = Terms.of(data.coding, getattr(traits.selector, "terms", None))
         self.X = self._unlabelled(data.X, len(data.y))
         self.folds = Folds(traits.estimator, data, seed)
         self._given_weights = {} if data.weights is None else {_weight_argument(traits.estimator): data.weights}
@@ -65,34 +68,45 @@ class GeneralEngine:
 
     @cached_property
     def _steps(self) -> list[Any]:
-        """Those that make the full model's columns from X, fitted to all rows.
-
-        There are none if the response has a say in the columns, or if they are too many to fit.
-        """
-        if not (self.traits.changed_by and self.traits.aims_at_full_model):
+        """Those that make or choose the full model's columns, fitted to all rows; none if the response has a say."""
+        candidates = [form.steps for form in forms(self.traits.estimator)]
+        shaping = [isinstance(step, ColumnTransformer) or not keeps_columns(step) for step in candidates[0]]
+        if not any(shaping) or (self.traits.changed_by and not self.traits.aims_at_full_model):
             return []
-        steps = forms(self._fit_one(Resamples(None), 0, "original").estimator)[0].steps
-        while steps and keeps_columns(steps[-1]):
-            steps.pop()
-        tuned = len({repr(form.steps) for form in forms(self.traits.estimator)}) > 1
+        count = np.flatnonzero(shaping)[-1] + 1
+        steps = forms(self._fit_one(Resamples(None), 0, "original").estimator)[0].steps[:count]
+        tuned = len({repr(each[:count]) for each in candidates}) > 1
         supervised = any(get_tags(step).target_tags.required or isinstance(step, SelectorMixin) for step in steps)
         fits = np.shape(transformed(steps, _safe_indexing(self.X, [0])))[1] < len(self.y) - self.y.shape[1]
-        return steps if fits and not (tuned or supervised) else []
+        return steps if (fits or not self.traits.changed_by) and not (tuned or supervised) else []
+
+    @cached_property
+    def _has_labels(self) -> bool:
+        """Whether text or categories reach the regressor without being coded."""
+        return not self.coding.has_factors and has_labels(self._without_dropped(self.X))
+
+    def _without_dropped(self, X: Any) -> Any:
+        """With 0 in the columns that a step always drops, which takes them out of the full model."""
+        if not self._steps or self.traits.changed_by:
+            return X
+        kept, X = probe(self._steps)[0], pd.DataFrame(X.toarray() if sparse.issparse(X) else X)
+        return pd.DataFrame({j: X.iloc[:, j] if j in kept else 0.0 for j in range(X.shape[1])}, X.index)
 
     def design_rows(self, X: Any) -> Array:
-        X = self.coding.apply(X) if self.coding.has_factors else transformed(self._steps, X)
+        X = transformed(self._steps, X) if self.traits.changed_by else self._without_dropped(X)
+        X = self.coding.apply(X) if self.coding.has_factors else X
         return np.asarray(X.toarray() if sparse.issparse(X) else X, dtype=float)
 
     @cached_property
     def design(self) -> Design | None:
-        uncoded = sparse.issparse(self.X) or (has_labels(self.X) and not self.coding.has_factors)
-        if self.pairwise or (uncoded and not self._steps):
+        made = bool(self._steps and self.traits.changed_by)
+        if self.pairwise or (not made and (sparse.issparse(self.X) or self._has_labels)):
             return None
         try:
             values = self.design_rows(self.X)
         except (TypeError, ValueError):
             return None
-        terms = Terms.of(Coding.of(None, _output_names(self._steps, values.shape[1]))) if self._steps else self.terms
+        terms = Terms.of(Coding.of(None, _output_names(self._steps, values.shape[1]))) if made else self.terms
         complete = values.shape[1:] == (len(terms.columns),) and np.isfinite(values).all()
         return Design(values, self.y, terms, self.weights, self.family) if complete else None
 
@@ -157,7 +171,7 @@ class GeneralEngine:
         return None
 
     def has_coefficients(self, fits: Array) -> bool:
-        same_columns = not (self.pairwise or self.traits.changed_by or (self.traits.has_steps and has_labels(self.X)))
+        same_columns = not (self.pairwise or self.traits.changed_by or self._has_labels)
         return same_columns and all(hasattr(fit.regressor, "coef_") for fit in fits)
 
     def suits_residuals(self, fits: Array) -> bool:
@@ -206,7 +220,12 @@ class GeneralEngine:
             origin = np.zeros((1, slopes.shape[1]))
             intercept = estimator.predict(origin if names is None else pd.DataFrame(origin, columns=names)).ravel()
         values = np.vstack([np.broadcast_to(intercept, len(slopes)), slopes.T])
-        return per_column_of_x(steps, values) if steps else values
+        if not steps:
+            return values
+        (columns, shifts, scales), found = probe(steps), np.zeros((1 + len(self.coding.columns), len(slopes)))
+        found[0] = values[0] + shifts @ values[1:]
+        np.add.at(found, 1 + columns, scales[:, None] * values[1:])
+        return found
 
 
 @contextmanager

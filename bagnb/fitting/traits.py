@@ -11,6 +11,7 @@ from sklearn.cross_decomposition import PLSRegression
 from sklearn.utils import get_tags
 
 from bagnb._messages import warn
+from bagnb.design.coding import has_labels
 from bagnb.design.families import GAUSSIAN, Family, family_named
 from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting.wrappers import forms, keeps_columns, only_rescales
@@ -46,16 +47,17 @@ class Traits:
     def why_no_coefficients(self) -> str:
         if self.changed_by:
             return f"The step {self.changed_by} changes what the columns mean, so X's columns have no coefficients."
-        return f"{type(self.estimator).__name__} has no coefficients."
+        return f"{type(self.estimator).__name__} has no coefficients for the columns of X."
 
 
-def traits_of(estimator: Any) -> Traits:
+def traits_of(estimator: Any, X: Any = None) -> Traits:
     if not hasattr(estimator, "predict") or is_classifier(estimator):
         raise ValueError(f"estimator must be a regressor, and {type(estimator).__name__} is not.")
     candidates = forms(estimator)
     steps, cores = [step for form in candidates for step in form.steps], [form.regressor for form in candidates]
-    family, selects = _family(cores), all(map(_is_selector, cores))
-    if selects and len(cores) == 1 and _needs_no_wrapper(cores[0], steps):
+    family = _family(estimator, cores)
+    selects = all(_is_selector(core) and core.family == family.name for core in cores)
+    if selects and len(cores) == 1 and _needs_no_wrapper(cores[0], steps) and not (steps and has_labels(X)):
         selector = copy(cores[0])  # it is only read, and cloning costs as much as 15 fits
         return Traits(selector, family, selector)
     return Traits(
@@ -63,7 +65,7 @@ def traits_of(estimator: Any) -> Traits:
         family,
         copy(cores[0]) if selects else None,
         compiled=False,
-        aims_at_full_model=all(map(_aims_at_full_model, cores)),
+        aims_at_full_model=selects or all(map(_is_least_squares, cores)),
         shrinks=not all(isinstance(core, Selector | linear.LinearRegression) for core in cores),
         estimates_centre=all(map(_estimates_centre, cores)),
         has_steps=bool(steps),
@@ -82,25 +84,24 @@ def _needs_no_wrapper(selector: Selector, steps: list[Any]) -> bool:
     return type(selector).fit is Selector.fit and all(map(only_rescales, steps)) and not renamed
 
 
-def _family(regressors: list[Any]) -> Family:
+def _family(estimator: Any, regressors: list[Any]) -> Family:
+    """That which all the candidates share. If they differ, or a wrapper hides one, the response counts as linear."""
     families = {family_named(each.family) if _is_selector(each) else GAUSSIAN for each in regressors}
-    if len(families) > 1:
-        raise ValueError("The search has candidates of several families, whose error bars differ. Bag one at a time.")
-    for each in [] if _is_selector(regressors[0]) else [regressors[0], *regressors[0].get_params().values()]:
-        if isinstance(each, Selector) and not family_named(each.family).is_linear:
-            warn(
-                AssumptionWarning, "hidden_family",
-                "bagnb cannot tell what {wrapper} makes of {family:family=}, so it treats the response as linear.",
-                "Bag the selector itself, or a pipeline or search that ends in it.",
-                wrapper=type(regressors[0]).__name__, family=each.family,
-            )  # fmt: skip
-    return families.pop()
+    family = families.pop() if len(families) == 1 else GAUSSIAN
+    inside = [] if _is_selector(regressors[0]) else regressors[0].get_params().values()
+    if lost := [each for each in [*regressors, *inside] if isinstance(each, Selector) and each.family != family.name]:
+        warn(
+            AssumptionWarning, "hidden_family",
+            "bagnb cannot tell what {wrapper} makes of {family:family=}, so it treats the response as linear.",
+            "Bag the selector itself, or a pipeline or search that always ends in that family.",
+            wrapper=type(estimator).__name__, family=lost[0].family,
+        )  # fmt: skip
+    return family
 
 
-def _aims_at_full_model(regressor: Any) -> bool:
-    return _is_selector(regressor) or (
-        isinstance(regressor, _LEAST_SQUARES) and getattr(regressor, "fit_intercept", True)
-    )
+def _is_least_squares(regressor: Any) -> bool:
+    linear_selector = _is_selector(regressor) and regressor._family.is_linear
+    return linear_selector or (isinstance(regressor, _LEAST_SQUARES) and getattr(regressor, "fit_intercept", True))
 
 
 def _estimates_centre(regressor: Any) -> bool:

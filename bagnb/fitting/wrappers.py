@@ -68,19 +68,13 @@ def transformed(steps: list[Any], X: Any) -> Any:
     return X
 
 
-def per_column_of_x(steps: list[Any], coefficients: Array) -> Array:
-    """The intercept and slopes (1 + k, p) that follow fitted steps which keep the columns, in the units of X.
-
-    Three rows are sent through the steps. They show each new column's origin, its unit, and which column it came from.
-    """
+def probe(steps: list[Any]) -> tuple[Array, Array, Array]:
+    """For each column that comes out of fitted steps which keep the columns: that of X, and its shift and scale."""
     m, names = steps[0].n_features_in_, getattr(steps[0], "feature_names_in_", None)
-    probe = _FAR * np.array([np.zeros(m), np.ones(m), np.arange(m)])
-    rows = transformed(steps, probe if names is None else pd.DataFrame(probe, columns=names))
+    rows = _FAR * np.array([np.zeros(m), np.ones(m), np.arange(m)])
+    rows = transformed(steps, rows if names is None else pd.DataFrame(rows, columns=names))
     origin, unit, source = rows.toarray() if sparse.issparse(rows) else np.asarray(rows, dtype=float)
-    found, columns = np.zeros((1 + m, coefficients.shape[1])), np.rint((source - origin) / (unit - origin)).astype(int)
-    found[0] = coefficients[0] + origin @ coefficients[1:]
-    np.add.at(found, 1 + columns, ((unit - origin) / _FAR)[:, None] * coefficients[1:])
-    return found
+    return np.rint((source - origin) / (unit - origin)).astype(int), origin, (unit - origin) / _FAR
 
 
 def _flattened(steps: list[Any]) -> list[Any]:

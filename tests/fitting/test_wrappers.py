@@ -111,6 +111,28 @@ def test_a_column_that_a_step_drops_gets_the_coefficient_zero(rng):
     assert_allclose(model.intercept_ + X @ model.coef_, model.predict(X))
 
 
+def test_columns_that_are_always_dropped_are_no_part_of_the_full_model(rng):
+    X, y = sample(rng, "gaussian")
+    extra = X.assign(leak=y, note="text", gap=np.nan)
+    model = bagged(make_pipeline(make_column_transformer((StandardScaler(), list(X))), FastFSR()), extra, y)
+    bare = bagged(FastFSR(), X, y)
+    assert_same_predictions(model, extra[:4], bare, X[:4])
+    assert_frame_equal(model.summary().iloc[:3, :5], bare.summary(), rtol=1e-6)
+    assert model.summary()["lower"][3:].isna().all()
+
+
+def test_a_scaler_makes_numbers_of_numbered_categories(rng):
+    X, y = sample(rng, "gaussian")
+    X["b"] = np.arange(150) % 4
+    model = bagged(make_pipeline(StandardScaler(), FullModel()), X.astype({"b": "category"}), y)
+    assert_allclose(model.predict(X[:4]), bagged(FullModel(), X, y).predict(X[:4]))
+
+
+def test_terms_count_in_the_stability_of_a_pipeline(rng):
+    steps = SimpleImputer().set_output(transform="pandas"), FastFSR(terms={"both": ["a", "c"]})
+    assert list(bagged(make_pipeline(*steps), *sample(rng, "gaussian")).stability().variables.index) == ["both", "b"]
+
+
 def test_separation_inside_a_wrapper_is_reported_once(rng):
     X = rng.normal(size=(40, 2))
     with pytest.warns(SeparationWarning) as caught:
@@ -122,5 +144,5 @@ def test_a_family_that_cannot_be_seen_through_is_never_lost_in_silence(rng):
     X, y = sample(rng, "poisson")
     with pytest.warns(AssumptionWarning, match="VotingRegressor makes of family='poisson'"):
         bagged(VotingRegressor([("only", FastFSR(family="poisson"))]), X, y)
-    with pytest.raises(ValueError, match="several families"):
+    with pytest.warns(AssumptionWarning, match="GridSearchCV makes of family='poisson'"):
         bagged(GridSearchCV(FastFSR(), {"family": ["gaussian", "poisson"]}), X, y)
