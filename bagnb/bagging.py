@@ -73,7 +73,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     event_
         For a binary response, the label whose probability is predicted: the later of the two in order.
     oob_prediction_
-        At each fitted row, the mean prediction of the resamples that lack it.
+        At each row, the mean prediction of the resamples that lack it; NaN at a row of weight 0.
     counts_
         (B, n): how often each row, or each cluster in order of appearance, is in each pairs resample.
 
@@ -170,6 +170,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     def oob_prediction_(self) -> Array:
         check_is_fitted(self)
         predicted = performance.apparent_and_out_of_bag(self._bag)[1].copy()
+        if (kept := self._kept_rows) is not None:
+            predicted = np.where(kept[:, None], predicted[kept.cumsum() - 1], np.nan)
         return predicted[:, 0] if self._flat else predicted
 
     def predict(self, X: ArrayLike) -> Array:
@@ -279,7 +281,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         Returns
         -------
-        (lower, upper). A redundant column that the full model leaves out has NaN for both.
+        (lower, upper). Both are NaN for a redundant column that the full model leaves out, and for a coefficient that
+        rests on a single cluster.
 
         $fitted_example
         >>> print(*(end.round() for end in model.confidence_interval(X[:1])))
@@ -301,7 +304,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             Rows to predict at.
         $level
         sample_weight
-            The new observations' weights, if a higher weight means a smaller variance. For rates, their exposures.
+            The new observations' weights, on which their variance may depend. For rates, their exposures.
 
         Returns
         -------
@@ -313,7 +316,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         """
         check_share("level", level)
         rows, X = len(self.predict(X)), self._target(X)
-        relative = weights.for_new_rows(sample_weight, rows, self._weights, self._bag.engine.family)
+        relative = weights.for_new_rows(sample_weight, rows, self._weight_unit)
         lower, upper = new_observations.interval(self._bag, X, level, relative)
         return self._shaped(lower, X), self._shaped(upper, X)
 
@@ -459,7 +462,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             engine = GeneralEngine(traits, data, seed, self.n_jobs, self.progress)
         bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
         of_data.warn_about_data(bag, data.categories)
-        self._bag, self._coding, self._flat, self._weights = bag, data.coding, data.y.ndim == 1, data.weights
+        self._bag, self._coding, self._flat = bag, data.coding, data.y.ndim == 1
+        self._weight_unit = None if data.weights is None else data.weight_unit
+        self._kept_rows, self._cluster_labels = data.kept_rows, data.cluster_labels
         inputs.record_classes(self, data)
         self._responses = [f"y{r}" for r in range(bag.p)] if names is None else list(names)
         return bag
@@ -476,6 +481,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     def _estimate(self, X: Any) -> Estimate:
         X = self._target(X)
         estimate = Estimate(self._bag, X)
+        if X is None and self._cluster_labels is not None:
+            of_data.warn_of_lone_clusters(self._bag, self._cluster_labels)
         if X is not None and len(estimate.value):  # the estimators have checked X by now
             of_data.warn_of_unidentified_rows(self._bag, X)
         return estimate

@@ -77,10 +77,10 @@ def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bo
 
 def _analyze(options: argparse.Namespace) -> int:
     from bagnb.analysis import handover, output
-    from bagnb.analysis.run import Request, analyze
+    from bagnb.analysis.run import FullRequest, analyze
 
-    given = {field.name: getattr(options, field.name) for field in fields(Request)}
-    request = Request(**{name: value for name, value in given.items() if value is not None})
+    given = {field.name: getattr(options, field.name) for field in fields(FullRequest)}
+    request = FullRequest(**{name: value for name, value in given.items() if value is not None})
     if options.report:
         _check_report(options.report, request.file, request.predict)
     analysis = analyze(request)
@@ -205,9 +205,11 @@ def _analyze_arguments(command: argparse.ArgumentParser) -> None:
     add("--keep", help="put these in every model", **columns)
     add("--categorical", help="treat these columns as categories, even if they hold numbers", **columns)
     add("--missing-category", help="in these columns, 'missing' is a category and drops no row", **columns)
-    add("--baseline", action="append", type=_name, metavar="COLUMN=CATEGORY", help="(default: the commonest)")
+    add("--baseline", action="append", type=_name, metavar="COLUMN=CATEGORY", help="(default: see the manual)")
     add("--cluster", help="rows that share its value belong together, as a patient's visits do", **column)
     add("--weights", help="a weight for each row", **column)
+    add("--frequency", help="how many observations each row stands for", **column)
+    add("--trials", help="of which the target counts the events; implies --family binomial", **column)
     add("--exposure", help="the time or population behind each count; implies --family poisson", **column)
     add(
         "--selector",

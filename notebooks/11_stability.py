@@ -43,7 +43,7 @@ from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
-from bagnb.studies import clusters, new_observations
+from bagnb.studies import clusters, false_selection, new_observations
 from bagnb.studies.runner import Runner
 
 runner = Runner(seed, jobs, scheduler)
@@ -198,6 +198,43 @@ ignored, allowed = (simulated[simulated["clusters"] == way] for way in ("ignored
 show.table(
     show.with_errors(simulated, 3), "Simulated 95% intervals after selection, for predictions.", 3, uses_data=False
 )
+
+# %% [markdown]
+# ## Does the selection itself allow for weights and clusters?
+#
+# Fast FSR promises that on average a share γ = 0.05 of the terms that it selects are useless. That rests on its
+# p-values. The usual **model-based** test takes the rows to be independent, with the variance that the model states.
+# With weights, clusters or overdispersed counts, bagnb instead **studentises** the test: it estimates the variance from
+# each row's or cluster's own contribution.
+# In each design below three predictors matter and the rest are noise. The test was developed on the first seven
+# designs, and the last three confirm it.
+
+# %%
+designs = false_selection.DEVELOPMENT + false_selection.CONFIRMATION
+picks = false_selection.selection_table(runner.run(false_selection.select, designs, 5 * n_datasets))
+lengths = false_selection.interval_table(runner.run(false_selection.intervals, designs, 2 * n_datasets))
+
+# %% jupyter={"source_hidden": true}
+show.table(
+    show.with_errors(picks, 3),
+    "The false selection rate of fast FSR at γ = 0.05, and the share of the three true predictors that it finds.",
+    3,
+    uses_data=False,
+)
+show.save("false_selection", picks)
+show.text(
+    f"With the model-based test the false selection rate reaches {picks['false selection rate, model-based'].max():.3f}."
+    f" With bagnb's it is at most {picks['false selection rate, bagnb'].max():.3f}, and the share of true predictors"
+    f" found is at least {show.lower_bound(picks['true terms found, bagnb'].min())}."
+)
+show.table(
+    show.with_errors(lengths, 3),
+    "95% intervals for coefficients after selection, beside two intervals from the full model: the plain sandwich, and"
+    " the robust one that leaves out each row or cluster in turn (HC3 or CR3).",
+    3,
+    uses_data=False,
+)
+show.save("survey_intervals", lengths)
 
 # %% [markdown]
 # ## Scorecard

@@ -38,6 +38,8 @@ baseline = []  # such as "zone=north"
 cluster = ""  # a column whose values mark rows that belong together
 weights = ""  # a column of weights
 exposure = ""  # for counts: a column of times or populations
+frequency = ""  # a column with the number of observations that each row stands for
+trials = ""  # a column with the number of trials, of which the target counts the events
 selector = ""  # ffsr, step, step-bic, alasso, lasso, cp, aic, bic, pillai, full, ...; empty for the default
 method = "blend"  # the variance method
 interval = "uniform"  # for coefficients; or bias_aware, smoothed
@@ -59,13 +61,13 @@ import pandas as pd
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis import findings, output
-from bagnb.analysis.run import ENOUGH, Request, analyze, interval_notes, table_from
+from bagnb.analysis.run import ENOUGH, FullRequest, analyze, interval_notes, table_from
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import drawings, show
 from bagnb.report.text import literal, plot_label
 
 target = [] if formula else target
-request = Request(**{field.name: globals()[field.name] for field in fields(Request)})
+request = FullRequest(**{field.name: globals()[field.name] for field in fields(FullRequest)})
 tables, source = (), Path(file).name
 if not file:
     patients = load_diabetes(as_frame=True, scaled=False).frame.rename(columns={"target": "progression"})

@@ -1,5 +1,6 @@
 """What would mislead an analyst, beyond the library's own warnings, in the words of the command line."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from bagnb._text import listed, quoted
 from bagnb._types import Array
 from bagnb.analysis.request import MOST_RESAMPLES, Request
 from bagnb.bagging import BaggedRegressor, bag_of
+from bagnb.design.cluster_factors import cluster_factors
 from bagnb.design.families import Family
 from bagnb.exceptions import BagnbWarning
 from bagnb.inference.methods import METHODS
@@ -17,6 +19,7 @@ from bagnb.reader.variables import Regression
 
 ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
 _EXACT = 1e-4  # of the variance left unexplained; rounding in the file leaves some
+_COUNT_NAME = re.compile(r"(?i)n|(.*[ _.])?(freq(uency)?|counts?|number)")
 _REMEDIES = {  # by kind, where the library's remedy has no counterpart among the options
     "cramped_resamples": "Use fewer predictors.",
     "extreme_replicates": "",
@@ -56,12 +59,16 @@ def about_the_target(request: Request, data: Regression, family: Family) -> tupl
     """Notices and warnings."""
     notices, warnings = [], []
     for name, y in data.y.items():
-        if name in data.classes or family.is_binary:
+        if data.is_grouped:
+            notices.append(
+                f"The model is logistic, for the probability that a trial is among those counted by {name!r}."
+            )
+        elif name in data.classes or family.is_binary:
             other, event = data.classes.get(name) or [f"{value:g}" for value in sorted(y.unique())]
             swap = f" --baseline {quoted(f'{name}={event}')} swaps them." if name in data.classes else ""
             model = f"{family.model_name}, for {family.mean_of_event}"
             notices.append(f"The model is {model} {name!r} is {event!r} (the event), and not {other!r}.{swap}")
-        elif request.family or request.exposure:
+        elif request.family or not family.is_linear:
             continue
         elif y.nunique() == 2:
             warnings.append(
@@ -73,11 +80,33 @@ def about_the_target(request: Request, data: Regression, family: Family) -> tupl
             notices.append(
                 f"The target {name!r} looks like a count. The model is linear; --family poisson gives rate ratios."
             )
-    if request.exposure:
-        notices.append(f"Predictions are rates: {data.y.columns[0]!r} per unit of {request.exposure!r}.")
+    if "exposure" in data.sampling:
+        unit = repr(request.exposure) if request.exposure else "the exposure whose logarithm is the offset"
+        notices.append(f"Predictions are rates: {data.y.columns[0]!r} per unit of {unit}.")
     if request.weights and (data.sampling["weights"] % 1 == 0).all():
-        notices.append(f"Each row counts as one observation with the weight {request.weights!r}, and not as that many.")
+        tabulated = _COUNT_NAME.fullmatch(request.weights) or (data.X.nunique() <= 2).all()
+        (warnings if tabulated and not family.is_rate else notices).append(
+            f"Each row counts as one observation with the weight {request.weights!r}, and not as that many. If it "
+            f"counts the observations like that row, give --frequency {quoted(request.weights)} in place of --weights."
+        )
     return notices, warnings
+
+
+def about_the_selection(model: BaggedRegressor, request: Request) -> list[str]:
+    """Notices of how selection allowed for overdispersion or clusters."""
+    design, notices = bag_of(model).engine.design, []
+    if design is None or not design.selects:
+        return []
+    if design.family.is_rate and not (request.weights or request.cluster) and (effect := design.effects.mean()) != 1:
+        notices.append(
+            f"The counts vary {effect:.2g} times as much as Poisson counts would ({'over' if effect > 1 else 'under'}"
+            "dispersion). The selection and the error bars allow for that."
+        )
+    for factor in cluster_factors(design):
+        term = design.terms.of_column[design.used[factor.columns]]
+        if factor.levels.count == design.units.count and np.ptp(term) == 0:
+            notices.append(f"{design.terms.names[term[0]]!r} is also the cluster, so it is in every model.")
+    return notices
 
 
 def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:

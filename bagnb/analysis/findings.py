@@ -50,14 +50,22 @@ def how_stable(stability: Stability | None, selects: bool) -> str:
         return "Nothing was selected: every fit has all the predictors."
     if stability is None:
         return "There are too few rows to repeat the selection on half of them."
-    shares, own = stability.variables["selected"], stability.models.query("chosen")["share"].item()
+    variables = stability.variables
+    kept = variables.index[variables["kept"]] if "kept" in variables else []
+    shares, own = variables["selected"].drop(kept), stability.models.query("chosen")["share"].item()
     steady, open_ = (
         list(map(literal, shares.index[rows])) for rows in (shares >= 0.8, shares.between(0.2, 0.8, "left"))
     )
+    other = "other " if len(kept) else ""
     return (
         f"One selection picks {listed(list(map(literal, stability.chosen))) or 'no predictor'}. That exact model "
         f"wins in **{own:.0%}** of random halves of the rows. "
-        + (f"Nearly always selected: {listed(steady)}." if steady else "No predictor is selected in 80% of them.")
+        + (f"Kept in every model: {listed(list(map(literal, kept)))}. " if len(kept) else "")
+        + (
+            f"Nearly always selected: {listed(steady)}."
+            if steady
+            else f"No {other}predictor is selected in 80% of them."
+        )
         + (f" Selected in some halves and not in others: {listed(open_)}." if open_ else "")
     )
 

@@ -26,7 +26,7 @@ def naive_table(
     coef = fit_resamples(selector, design, ORIGINAL, 1).coef
     eta = coef[0, :, 0] + design.predictors @ coef[0, :, 1:].T
     fit = linearised(design.family, design.predictors, design.y, range(design.m), design.weights, eta)
-    dispersion, df = 1.0, np.inf
+    dispersion, df = 1 / design.textbook_unit, np.inf
     if design.family.is_linear:
         dispersion, df = np.square(fit.residuals).sum() / fit.df if fit.df else np.nan, fit.df
     estimate = design.evaluate(coef, None)[0, :, 0]

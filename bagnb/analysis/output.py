@@ -5,6 +5,7 @@ import math
 import textwrap
 import unicodedata
 
+import numpy as np
 import pandas as pd
 
 from bagnb._text import listed
@@ -131,7 +132,9 @@ def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
         values = results[[ratio, f"{ratio}_lower", f"{ratio}_upper"]].to_numpy()
         table[ratio.replace("_", " ")] = [_with_interval(*row) for row in values.tolist()]
     if "selected" in results:
-        table["selected"] = [f"{share:.0%}" for share in results["selected"]]
+        table["selected"] = np.where(results.get("kept", False), "kept", results["selected"].map("{:.0%}".format))
+    if "label" in results:
+        table["label"] = results["label"]
     if "identified" in results and not results["identified"].all():
         table["note"] = ["" if identified else "not identified" for identified in results["identified"]]
     return table.reset_index()
@@ -152,6 +155,8 @@ def _rounded(value: float, error: float) -> str:
         return ""
     if abs(value) > 1e12:
         return f"{value:.3g}"
+    if math.isnan(error):
+        return f"{value:z.3g}"
     if not 1e-6 < error < 1e12:
         return f"{value:z.3g}" if error > 1e-6 * abs(value) else f"{value:z.6g}"
     return f"{value:z.{max(0, 2 - math.floor(math.log10(error)))}f}"

@@ -43,7 +43,7 @@ _MOST_WITHOUT_SELECTION = 1000  # predictors, for a selector that fits them all
 class Request:
     """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook.
 
-    Users' notebooks pass them by position, so new ones go at the end.
+    Users' copies of that notebook look up a parameter for each field here, so later ones are fields of `FullRequest`.
     """
 
     file: str
@@ -71,6 +71,7 @@ class Request:
     add: list[str] = field(default_factory=list)
     missing_category: list[str] = field(default_factory=list)
     predict_sheet: str = ""
+    frequency = trials = ""
 
     def command(self) -> str:
         """The command line that makes this request."""
@@ -97,15 +98,37 @@ class Request:
             raise ValueError("Name at least one target column with --target, or give --formula.")
         if self.exposure and self.family and not FAMILIES[self.family].is_rate:
             raise ValueError("--exposure is for counts, so it goes with --family poisson.")
+        if self.trials and (self.exposure or (self.family and not FAMILIES[self.family].is_binary)):
+            raise ValueError("--trials is for yes/no outcomes, so it goes with --family binomial and no --exposure.")
 
     @property
     def roles(self) -> dict[str, Any]:
         return {role.name: getattr(self, role.name) for role in fields(Roles) if role.name != "targets"}
 
 
+@dataclass(frozen=True)
+class FullRequest(Request):
+    frequency: str = ""
+    trials: str = ""
+
+
 def family_for(request: Request, data: Regression) -> Family:
-    """Only the user, an exposure or a target of two words makes the model other than linear."""
-    family = FAMILIES[request.family or ("poisson" if request.exposure else "binomial" if data.classes else "gaussian")]
+    """Only the user, an exposure, trials or a target of two words makes the model other than linear."""
+    offset = data.formula.offset if data.formula else ""
+    counted = request.exposure or offset.startswith("offset(log(")
+    family = FAMILIES[
+        request.family or ("poisson" if counted else "binomial" if data.classes or data.is_grouped else "gaussian")
+    ]
+    if offset and not family.is_rate:
+        raise ValueError(
+            "offset() is the logarithm of an exposure, as with --exposure, so it goes with --family poisson. In a "
+            "linear model, subtract it from the target: 'y - z ~ x'."
+        )
+    if family.is_binary and (values := data.y.iloc[:, 0].nunique()) > 2:
+        raise ValueError(
+            f"--family binomial takes a response with two classes, but {data.y.columns[0]!r} has {values} values. For "
+            "a count or a proportion of events, give the count as --target and the number of trials as --trials."
+        )
     if not family.is_linear and data.y.shape[1] > 1:
         raise ValueError(f"The {family.name} family takes one target. Analyse them one at a time.")
     if family.is_rate and (data.y < 0).any(axis=None):
@@ -157,7 +180,7 @@ def term_name(term: str | tuple[str, ...]) -> str:
 
 def _kept(request: Request, data: Regression) -> list[Any]:
     def key(name: str) -> str:
-        return folded(name).replace(" ", "").replace("`", "")
+        return folded(name).replace(" ", "").replace("`", "").replace("^", "**")
 
     terms = {key(term_name(term)): term for term in data.terms} if request.keep else {}
     terms |= {f"c({name})": term for name, term in terms.items()}

@@ -13,7 +13,7 @@ from bagnb._types import Array
 from bagnb.analysis import cautions, handover
 from bagnb.analysis.cautions import ENOUGH
 from bagnb.analysis.naive import naive_table
-from bagnb.analysis.request import SELECTORS, Request, family_for, selector_for, term_name
+from bagnb.analysis.request import SELECTORS, FullRequest, Request, family_for, selector_for, term_name
 from bagnb.bagging import BaggedRegressor, bag_of
 from bagnb.design.families import FAMILIES, Family
 from bagnb.exceptions import BagnbWarning
@@ -26,7 +26,17 @@ from bagnb.reader.screening import is_identifier
 from bagnb.reader.table import Table, read_table, table_from
 from bagnb.reader.variables import Regression, regression
 
-__all__ = ["ENOUGH", "MEAN_RESPONSE", "SELECTORS", "Analysis", "Request", "analyze", "interval_notes", "table_from"]
+__all__ = [
+    "ENOUGH",
+    "MEAN_RESPONSE",
+    "SELECTORS",
+    "Analysis",
+    "FullRequest",
+    "Request",
+    "analyze",
+    "interval_notes",
+    "table_from",
+]
 
 MEAN_RESPONSE = "Intervals are for the mean response of such rows. A single new observation varies much more."
 
@@ -80,7 +90,13 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
         *(words for words in library if words not in minor),
     ]
     remarks += [*cautions.extrapolation(data.X, X_new), *cautions.noise(request, noise)]
-    notices += [*new_notices, *_about_the_selector(model, data), *about_target, *minor]
+    notices += [
+        *new_notices,
+        *_about_the_selector(model, data),
+        *cautions.about_the_selection(model, request),
+        *about_target,
+        *minor,
+    ]
     if y.shape[1] == 1:
         performance = pd.concat({y.columns[0]: performance})
     return Analysis(
@@ -132,28 +148,11 @@ def _read_new_rows(
             Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal
         )
         X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
-        weights = None if family.is_binary else _new_weights(request, data, table)
+        weights = None if family.is_binary else data.new_weights(table, vars(request))
     used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
     column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
     labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
     return X, weights, labels, [f"In the rows to predict: {notice}" for notice in table.notices]
-
-
-def _new_weights(request: Request, data: Regression, table: Table) -> Array | None:
-    """Of the rows to predict, on the scale that the fit used."""
-    parts = {}
-    for part in data.sampling.columns.intersection(["weights", "exposure"]):
-        name, mean = getattr(request, part), data.sampling[part].mean()
-        if table.has(name):
-            values = table.numbers(table.find(name))
-            if not (positive := values > 0).all():
-                row = table.rows[int(positive.argmin())]
-                raise InputError(f"Column {name!r}, row {row}: the value must be above 0.")
-        else:
-            values = np.full(len(table.rows), mean)
-            table.notices.append(f"There is no {name!r}, so intervals for new observations take its mean, {mean:.4g}.")
-        parts[part] = values
-    return data.weights(pd.DataFrame(parts))
 
 
 @contextmanager
@@ -176,7 +175,15 @@ def _in_the_files_terms(wording: cautions.CommandLine) -> Iterator[None]:
 def _coefficients(model: BaggedRegressor, request: Request, data: Regression) -> pd.DataFrame:
     table = model.summary(request.method, request.level, intercept=True, kind=request.interval)
     table = table.rename(columns={"coefficient": "estimate"}).assign(identified=table.get("identified", True))
-    return table.set_axis(pd.MultiIndex.from_product([data.y, ["(intercept)", *data.X]], names=["target", "name"]))
+    table = table.set_axis(pd.MultiIndex.from_product([data.y, ["(intercept)", *data.X]], names=["target", "name"]))
+    terms, names = bag_of(model).engine.terms, table.index.get_level_values("name")
+    if ratio := bag_of(model).engine.family.ratio_name:  # an intercept far outside the data has no sensible ratio
+        table.loc[(names == "(intercept)") & (table["estimate"].abs() > 20), table.columns.str.startswith(ratio)] = (
+            np.nan
+        )
+    if terms.kept.any():
+        table["kept"] = np.resize(np.r_[False, terms.kept[terms.of_column]], len(table))
+    return table.assign(label=[data.labels.get(name, "") for name in names]) if data.labels else table
 
 
 def _one_selection(
@@ -221,7 +228,7 @@ def _monte_carlo_error(model: BaggedRegressor, request: Request) -> float:
     counted = shares >= min(0.2, shares.max())
     slopes = np.flatnonzero(counted.any(axis=1))
     errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(request.method)[counted[slopes]]
-    return float(np.median(np.minimum(errors, 1.0)))
+    return float(np.median(np.minimum(np.nan_to_num(errors), 1.0)))
 
 
 def _about_the_selector(model: BaggedRegressor, data: Regression) -> list[str]:

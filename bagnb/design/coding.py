@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -15,9 +14,6 @@ from bagnb._text import listed, near_matches
 from bagnb._types import Array
 
 _NO_AND_YES = [{"false", "true"}, {"no", "yes"}, {"n", "y"}]
-# Set while a wrapper, such as a grid search, fits a selector to a resample. The selector then codes factors as the
-# whole data does, and takes the responses unchecked: a resample may lack a category or a class.
-FIXED_FACTORS: ContextVar["dict[str, Variable] | None"] = ContextVar("fixed_factors", default=None)
 
 
 @dataclass(frozen=True)
@@ -61,12 +57,12 @@ class Coding:
     variables: list[Variable]
 
     @classmethod
-    def of(cls, X: Any, names: Iterable[str]) -> "Coding":
+    def of(cls, X: Any, names: Iterable[str], known: Iterable[Variable] = ()) -> "Coding":
         """A factor for each text or category column of a data frame. Anything else is taken to be numbers."""
         frame = as_pandas(X)
         if frame is None:
             return _all_numbers(tuple(names))
-        fixed = FIXED_FACTORS.get() or {}
+        fixed = {variable.name: variable for variable in known if variable.categories}
         return cls([fixed.get(name) or _variable(name, frame.iloc[:, j]) for j, name in enumerate(names)])
 
     @cached_property
@@ -105,9 +101,13 @@ def has_labels(X: Any) -> bool:
 def by_frequency(labels: Iterable[Any]) -> tuple[Any, ...]:
     """Categories with the commonest first, which makes the steadiest baseline. But "no" comes before "yes"."""
     categories = [label for label, _ in Counter(labels).most_common()]
-    if {str(label).casefold() for label in categories} in _NO_AND_YES:
+    if is_no_and_yes(categories):
         categories.sort(key=lambda label: str(label).casefold())
     return tuple(categories)
+
+
+def is_no_and_yes(categories: Iterable[Any]) -> bool:
+    return {str(label).casefold() for label in categories} in _NO_AND_YES
 
 
 def _from_polars(column: Any) -> Any:

@@ -12,6 +12,14 @@ from bagnb._text import listed
 from bagnb._types import Array
 
 
+def dispersion(squares: Array, information: Array, df: int) -> float:
+    """Pearson's, from each row's squared residual, but at most a quarter above their mean weighted by `information`.
+
+    One event where next to none is expected, as after a short exposure, would otherwise make it huge.
+    """
+    return min(squares.sum(), 1.25 * len(squares) * np.average(squares, weights=information)) / df
+
+
 class Gaussian:
     """A mean plus an error, fitted by least squares. The other families override what differs."""
 
@@ -29,6 +37,10 @@ class Gaussian:
 
     def check(self, y: Array) -> None:
         """Refuse responses that leave nothing to estimate."""
+
+    def weight_unit(self, y: Array, weights: Array) -> float:
+        """The weight of one observation. Dividing by it makes every result free of the weights' scale."""
+        return weights.mean()
 
     def mean(self, eta: Array) -> Array:
         return eta
@@ -89,6 +101,11 @@ class Binomial(Generalised):
         if np.ptp(y) == 0:
             raise ValueError("Only one class of y has a weight above zero, so there is nothing to tell apart.")
 
+    def weight_unit(self, y: Array, weights: Array) -> float:
+        """That under which the likelihood knows the share of events as well as the weighted rows do."""
+        squares = np.square(y - np.average(y, weights=weights))
+        return weights[0] if np.ptp(weights) == 0 else np.square(weights) @ squares / (weights @ squares)
+
     def mean(self, eta: Array) -> Array:
         return expit(eta)
 
@@ -121,6 +138,15 @@ class Poisson(Generalised):
         if not y.any():
             raise ValueError("y is 0 in every row, so there is no rate to estimate.")
 
+    def weight_unit(self, y: Array, weights: Array) -> float:
+        """One event, if the weighted responses are whole multiples of something. Else the typical one of them."""
+        counts = (weights * y)[y > 0]
+        units = counts.min() / np.arange(1, 1001)
+        for unit in units[_are_whole(counts[:20] / units[:, None])]:
+            if _are_whole(counts / unit):
+                return unit
+        return counts @ counts / counts.sum()
+
     def mean(self, eta: Array) -> Array:
         return np.exp(np.minimum(eta, 200))  # so that a square is still finite
 
@@ -138,11 +164,16 @@ class Poisson(Generalised):
 
     def draw(self, y: Array, means: Array, weights: Array, df: int, rng: np.random.Generator) -> Array:
         """Scaled Poisson counts, with the dispersion that the fit's own residuals show."""
-        unit = max(np.sum(weights * np.square(y - means) / self.variance(means)) / df, 1e-6) / weights
+        information = weights * self.variance(means)
+        unit = max(dispersion(np.square(weights * (y - means)) / information, information, df), 1e-6) / weights
         return unit * rng.poisson(np.minimum(means / unit, 1e18))
 
     def with_jeffreys_prior(self, y: Array, weights: Array, leverage: Array) -> tuple[Array, Array]:
         return y + leverage / (2 * weights), weights
+
+
+def _are_whole(values: Array) -> Array:
+    return np.all(np.abs(values - values.round()) < 1e-6, axis=-1)
 
 
 Family = Gaussian

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import deepcopy
 from typing import Any, NamedTuple
 
@@ -14,9 +15,9 @@ from sklearn.utils.validation import validate_data
 from bagnb._messages import warn
 from bagnb._text import listed
 from bagnb._types import Array
-from bagnb.design.coding import FIXED_FACTORS, Coding, as_pandas
+from bagnb.design.coding import Coding, as_pandas
 from bagnb.design.families import Family
-from bagnb.design.weights import check_weights
+from bagnb.design.weights import check_weights, unit_of
 from bagnb.exceptions import AssumptionWarning
 
 
@@ -27,14 +28,37 @@ class Data(NamedTuple):
     y: Array
     coding: Coding
     weights: Array | None = None
+    weight_unit: float = 1.0
     clusters: Array | None = None  # each row's, numbered from 0
     categories: pd.DataFrame | None = None  # the text and category columns, as they were given
     classes: tuple[Any, ...] = ()  # of a binary response, the event last
+    cluster_labels: Array | None = None  # as they were given
+    kept_rows: Array | None = None  # a mask over the rows that were given, if some had weight 0
 
     @classmethod
-    def of_arrays(cls, X: Array, y: Array, weights: Array | None = None) -> "Data":
-        """For data that need no checks."""
-        return cls(X, y, Coding.of(None, [f"x{j}" for j in range(X.shape[1])]), weights)
+    def of_arrays(cls, X: Array, y: Array, weights: Array | None = None, clusters: Array | None = None) -> "Data":
+        """For data that need no checks, and whose weights are in their own unit."""
+        return cls(X, y, Coding.of(None, [f"x{j}" for j in range(X.shape[1])]), weights, clusters=clusters)
+
+    @property
+    def own_weights(self) -> Array:
+        """Those that fits use."""
+        return (np.ones(len(self.y)) if self.weights is None else self.weights) / self.weight_unit
+
+
+class WholeData(NamedTuple):
+    """What a selector is told when a wrapper, such as a grid search, fits it to a resample.
+
+    It then takes the responses unchecked, since a resample may lack a class, and treats the rows as the whole data's.
+    """
+
+    coding: Coding
+    weight_unit: float
+    clusters: Array | None  # of the resample's rows
+    design_effect: float | None  # that all columns share; None if it must be found afresh
+
+
+WHOLE_DATA: ContextVar[WholeData | None] = ContextVar("whole_data", default=None)
 
 
 class ScoresLabels(RegressorMixin):
@@ -94,22 +118,27 @@ def read(
     owner: BaseEstimator, X: Any, y: Any, sample_weight: Any, groups: Any, family: Family, check: Callable[..., Data]
 ) -> Data:
     """`check` is `for_selector` or `for_estimator`. It records the column names on `owner`."""
-    y, classes = (y, ()) if y is None or FIXED_FACTORS.get() is not None else family.encode(y)
+    whole = WHOLE_DATA.get()
+    y, classes = (y, ()) if y is None or whole else family.encode(y)
     data = check(owner, X, y)
-    weights = check_weights(sample_weight, len(data.y))
-    clusters = None if groups is None else _check_groups(groups, len(data.y))
+    weights, kept = check_weights(sample_weight, len(data.y)), None
+    labels = None if groups is None else _check_groups(groups, len(data.y))
     if weights is not None and not weights.all():
         if get_tags(owner).input_tags.pairwise:
             raise ValueError("With a precomputed X, drop the rows of zero weight and their columns first.")
-        if len(rows := np.flatnonzero(weights)) < 2:
+        if (kept := weights > 0).sum() < 2:
             raise ValueError("Only 1 sample has a weight above zero, and at least 2 are needed.")
-        data, weights = check(owner, _safe_indexing(indexable(X)[0], rows), data.y[rows]), weights[rows]
-        clusters = None if clusters is None else pd.factorize(clusters[rows])[0]
-    if clusters is not None and clusters.max() == 0:
+        data, weights = check(owner, _safe_indexing(indexable(X)[0], np.flatnonzero(kept)), data.y[kept]), weights[kept]
+        labels = None if labels is None else labels[kept]
+    if whole:  # the folds of a search have fewer rows than the resample, and do without its clusters
+        clusters = whole.clusters if whole.clusters is not None and len(whole.clusters) == len(data.y) else None
+        return data._replace(weights=weights, weight_unit=whole.weight_unit, clusters=clusters)
+    clusters, labels = (None, None) if labels is None else pd.factorize(labels)
+    if labels is not None and len(labels) == 1:
         raise ValueError("groups has only one cluster, and resampling needs at least 2.")
-    if FIXED_FACTORS.get() is None:
-        family.check(data.y)
-    return data._replace(weights=weights, clusters=clusters, classes=classes)
+    family.check(data.y)
+    unit = unit_of(weights, data.y, family)
+    return Data(data.X, data.y, data.coding, weights, unit, clusters, data.categories, classes, labels, kept)
 
 
 def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
@@ -127,7 +156,7 @@ def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) 
         X, y = validate_data(owner, X, y, **options)
         return Data(X, np.asarray(y, dtype=float), Coding.of(X, column_names(owner)))
     validate_data(owner, X, y, skip_check_array=True)
-    coding = Coding.of(frame, column_names(owner))
+    coding = Coding.of(frame, column_names(owner), whole.coding.variables if (whole := WHOLE_DATA.get()) else ())
     X = coding.apply(frame)
     _name_missing_values(X, coding.columns)
     X, y = check_X_y(X, y, ensure_min_features=0, **options)
@@ -169,10 +198,9 @@ def _check_groups(groups: Any, n: int) -> Array:
     labels = np.asarray(groups, dtype=object)
     if labels.shape != (n,):
         raise ValueError(f"groups must have one label for each of the {n} rows, not shape {labels.shape}.")
-    clusters = pd.factorize(labels)[0]
-    if clusters.min() < 0:
-        raise ValueError(f"groups is missing (NaN) in row {clusters.argmin()} (from 0). Label it, or drop the row.")
-    return clusters
+    if (missing := pd.isna(labels)).any():
+        raise ValueError(f"groups is missing (NaN) in row {missing.argmax()} (from 0). Label it, or drop the row.")
+    return labels
 
 
 def _is_clean(values: Any) -> bool:

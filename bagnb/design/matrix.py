@@ -1,18 +1,23 @@
 """The design matrix: a data set in the units that the kernels work in, and the way back to the user's units."""
 
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.design.families import GAUSSIAN, Family
-from bagnb.design.resampling import Resamples
+from bagnb.design.families import Family
+from bagnb.design.full_model import LinearFit
+from bagnb.design.inputs import Data
+from bagnb.design.resampling import Resamples, Units
 from bagnb.design.terms import Terms
-from bagnb.design.weights import in_own_unit
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lanes import padded
 from bagnb.kernels.newton import Likelihood
+
+_NEARLY_EXPLAINED = 1e-3  # of a column's length; cross-products of such columns keep under ten digits
+_MOST_ORTHOGONALISED = 1000
 
 
 class Unused(NamedTuple):
@@ -31,13 +36,12 @@ class Design:
     the coefficient 0 and does not count as a candidate. The rest are ordered by term, kept terms first.
     """
 
-    def __init__(
-        self, X: Array, y: Array, terms: Terms, weights: Array | None = None, family: Family = GAUSSIAN
-    ) -> None:
-        self.n, self.n_columns = X.shape
-        self.terms, self.family = terms, family
-        self.weights, self.weight_scale = in_own_unit(weights, self.n, family)
-        self.is_weighted = weights is not None
+    def __init__(self, data: Data, terms: Terms, family: Family, selects: bool = False) -> None:
+        X, y, (self.n, self.n_columns) = data.X, data.y, data.X.shape
+        self.terms, self.family, self.units = terms, family, Units(self.n, data.clusters)
+        self.selects = selects  # if not, every model has all the columns
+        self.weights, self.weight_scale = data.own_weights, data.weight_unit
+        self.is_weighted = data.weights is not None or data.weight_unit != 1
         x, centre, scale = _standardise(X)
         twins = _twins(x, terms)
         self.unused = {j: _unused(X, j, k) for j, k in enumerate(twins.tolist()) if j != k}
@@ -51,6 +55,8 @@ class Design:
         y, self.y_centre, self.y_scale = _standardise(y) if family.is_linear else unchanged
         self.y = np.ascontiguousarray(y)
         self.p = self.y.shape[1]
+        # A selector that allows for weights, clusters or overdispersion does so by one of these.
+        self.effects, self.studentised = np.ones(self.m), False
 
     def _arrange(self, columns: Array) -> None:
         """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
@@ -74,13 +80,58 @@ class Design:
         """`x` without its padding."""
         return self.x[:, : self.m]
 
+    @property
+    def textbook_unit(self) -> float:
+        """Times this, `weights` are those that ordinary regression would use: exposures, or else of mean 1."""
+        return self.weight_scale if self.family.is_rate else 1 / self.weights.mean()
+
+    @cached_property
+    def orthogonalised(self) -> tuple[Array, Array] | None:
+        """Columns that keep Newton's method accurate, and the map of their coefficients to ours; None if ours do.
+
+        A column that the kept ones and the earlier ones of its term nearly explain, as year and year² do year³, is
+        replaced by what they leave. Every model then spans what it did.
+        """
+        if self.family.is_linear or self.m >= min(self.n, _MOST_ORTHOGONALISED):
+            return None
+        kept, transform = int(self.starts[0]) if self.selects else self.m, np.eye(1 + self.m)
+        terms = [range(start, end) for start, end in pairwise(self.starts) if self.selects and end - start > 1]
+        for block in terms or [range(0)] * (kept > 1):
+            fit = LinearFit(self.predictors, self.y, [*range(kept), *block])
+            for k in np.flatnonzero(np.abs(np.diag(fit.root)) < _NEARLY_EXPLAINED):
+                transform[fit.places, fit.places[k]] = np.linalg.inv(fit.root)[:, k]
+        if np.count_nonzero(transform) == len(transform):
+            return None
+        x = padded(self.n, self.m)
+        x[:, : self.m] = transform[0, 1:] + self.predictors @ transform[1:, 1:]
+        return x, transform
+
+    def restore(self, coef: Array) -> None:
+        """Turn, in place, a kernel's coefficients for a `batch` into those of the `predictors`."""
+        if self.orthogonalised is not None:
+            coef[:] = coef @ self.orthogonalised[1].T
+
     def batch(self, resamples: Resamples) -> Batch:
         rows = np.empty((0, self.n), np.int32) if resamples.rows is None else resamples.rows
+        if resamples.rows is None and self.units.clustered:  # the kernels take each cluster's rows together
+            rows = self.units.rows(np.arange(self.units.count)[None])
         responses = np.empty((0, self.n, self.p)) if resamples.responses is None else resamples.responses
-        x, y, weights, responses = (_writable(a, float) for a in (self.x, self.y, self.weights, responses))
+        x = self.x if self.orthogonalised is None else self.orthogonalised[0]
+        x, y, weights, responses = (_writable(a, float) for a in (x, self.y, self.weights, responses))
         starts, parents = _writable(self.starts, np.int64), _writable(self.parents, np.int64)
         weights = weights if self.is_weighted else weights[:0]
-        return Batch(x, y, self.m, weights, starts, parents, _writable(rows, np.int32), responses)
+        return Batch(
+            x,
+            y,
+            self.m,
+            weights,
+            starts,
+            parents,
+            _writable(rows, np.int32),
+            responses,
+            self.units.closes,
+            self.effects,
+        )
 
     @cached_property
     def likelihood(self) -> Likelihood:

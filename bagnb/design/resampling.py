@@ -7,7 +7,7 @@ whichever worker draws it, in whatever order, and however many replicates there 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -75,6 +75,13 @@ class Units:
     def totals(self, values: Array) -> Array:
         """From (..., rows) to their sums, (..., units)."""
         return np.add.reduceat(values[..., self._order], self._starts, axis=-1) if self.clustered else values
+
+    @cached_property
+    def closes(self) -> Array:
+        """Whether each row is the last of its cluster, as `rows` lists them; empty without clusters."""
+        if not self.clustered:
+            return np.zeros(0, bool)
+        return np.bincount(self._order[self._starts + self.sizes - 1], minlength=len(self.of_row)) > 0
 
     def members(self) -> list[Array]:
         """The rows of each cluster."""

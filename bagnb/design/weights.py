@@ -30,16 +30,17 @@ def check_weights(sample_weight: Any, n: int) -> Array | None:
     return weights
 
 
-def in_own_unit(weights: Array | None, n: int, family: Family) -> tuple[Array, float]:
-    """The weights that fits use, and their unit. Only ratios matter, unless they are exposures."""
-    unit = 1.0 if weights is None or family.is_rate else weights.mean()
-    return np.ones(n) if weights is None else weights / unit, unit
+def unit_of(weights: Array | None, y: Array, family: Family) -> float:
+    """Fits use the weights divided by this. A response that is not a count has one too, in the Poisson family."""
+    if weights is None and not family.is_rate:
+        return 1.0
+    return float(family.weight_unit(y.ravel(), np.ones(len(y)) if weights is None else weights))
 
 
-def for_new_rows(sample_weight: Any, n: int, fitted: Array | None, family: Family) -> Array | None:
-    """In the unit of the `fitted` rows' weights."""
+def for_new_rows(sample_weight: Any, n: int, unit: float | None) -> Array | None:
+    """`unit` is that of the fitted rows' weights, if they had any."""
     if (weights := check_weights(sample_weight, n)) is None:
         return None
-    if fitted is None or not weights.all():
+    if unit is None or not weights.all():
         raise ValueError("sample_weight must be above zero here, and needs a model that was fitted with weights.")
-    return weights / in_own_unit(fitted, n, family)[1]
+    return weights / unit

@@ -7,6 +7,8 @@ import pandas as pd
 
 from bagnb._messages import warn
 from bagnb._text import listed
+from bagnb._types import Array
+from bagnb.design.cluster_factors import cluster_factors, fixed_effect_columns
 from bagnb.design.matrix import Design
 from bagnb.diagnostics.of_variance import overfits
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning
@@ -16,6 +18,7 @@ from bagnb.selectors.base import warn_of_separation
 
 TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and can tell its own variance
 ENOUGH_CLUSTERS, FEW_EVENTS = 30, 10
+_DOMINANT = 0.5  # of a coefficient's variance; the interval then has only a few degrees of freedom
 _SPARE_ROWS = 3  # with fewer, the error of a least-squares fit has no finite variance
 
 
@@ -25,10 +28,11 @@ def warn_about_data(bag: Bag, categories: pd.DataFrame | None) -> None:
     warn_of_separation(bag.results().separations, bag.n_resamples)
     _warn_of_few_events(bag)
     if (design := bag.engine.design) is not None and not design.terms.plain:
-        _warn_of_rare_baselines(design, () if categories is None else categories.columns)
+        _warn_of_rare_baselines(design, {*(() if categories is None else categories), *_mended_terms(bag)})
     counts, aliased = _rare_counts(bag, categories), bag.results().n_aliased
     explained = _warn_of_rare_categories(bag, {name: count for name, count in counts.items() if count <= TOO_RARE})
     explained |= _warn_of_cramped_resamples(bag)
+    explained |= design is not None and bag.engine.traits.compiled and bool(fixed_effect_columns(design).any())
     if aliased and not (warn_of_redundancy(bag) or explained or _warn_of_rare_categories(bag, counts)):
         warn(
             AliasedColumnWarning, "aliased",
@@ -96,13 +100,52 @@ def _rare_counts(bag: Bag, categories: pd.DataFrame | None) -> dict[str, int]:
     coded_by_step = bag.engine.traits.changed_by and categories is not None
     if design is not None and not coded_by_step and (rare := rare_columns(design, units)).any():
         counts = {design.terms.columns[design.used[j]]: int(rare[j]) for j in np.flatnonzero(rare)}
+    mended = _mended_terms(bag)
+    counts = {column: count for column, count in counts.items() if column not in mended}
     for name, labels in () if categories is None else categories.items():
         counts = {column: count for column, count in counts.items() if not column.startswith(f"{name}: ")}
+        if name in mended:
+            continue
         pairs = pd.DataFrame({"label": labels.astype(str).to_numpy(), "unit": units.for_rows(np.arange(units.count))})
         tally = pairs.drop_duplicates()["label"].value_counts()
         if not bag.engine.traits.has_steps or len(tally) <= bag.n_rows / 2:  # else it is free text for a pipeline
             counts |= {f"{name}: {label}": n for label, n in tally[tally <= min(RARE, units.count // 5)].items()}
     return counts
+
+
+def _mended_terms(bag: Bag) -> set[str]:
+    """The names of the columns and terms whose levels are fitted even where a resample lacks them."""
+    if not bag.engine.traits.compiled or (design := bag.engine.design) is None:
+        return set()
+    columns = [j for factor in cluster_factors(design) for j in design.used[factor.columns]]
+    return {name for j in columns for name in (design.terms.columns[j], design.terms.names[design.terms.of_column[j]])}
+
+
+def warn_of_lone_clusters(bag: Bag, labels: Array) -> None:
+    """Coefficients that rest on one cluster, wholly or mostly. `labels` names the clusters."""
+    if (reference := reference_of(bag)) is None:
+        return
+    terms, alone = reference.design.terms, reference.on_one_cluster[1:]
+    if alone.any():
+        warn(
+            AssumptionWarning, "single_cluster",
+            "Coefficients of {terms:names} rest on a single cluster, so they get no standard error or interval: "
+            "nothing in the data tells such an effect from whatever else is peculiar to that cluster.",
+            "That is as expected for the clusters' own effects. Any other needs more clusters that have it.",
+            terms=[terms.names[k] for k in np.unique(terms.of_column[alone])],
+        )  # fmt: skip
+    cluster, share = (values[1:] for values in reference.largest_cluster)
+    if (dominated := (share > _DOMINANT) & ~alone).any() and bag.units.count > 2 / _DOMINANT:
+        j = np.argmax(share * dominated)
+        warn(
+            AssumptionWarning, "dominant_cluster",
+            "Cluster {cluster!r} dominates {column!r}, with {share:.0%} of its variance. The other clusters can hardly "
+            "check it, so the interval for {columns:names} has few degrees of freedom, and is "
+            "longer than the standard error suggests.",
+            "Trust the interval, and see whether the result stands without that cluster.",
+            cluster=labels.tolist()[cluster[j]], share=share[j], column=terms.columns[j],
+            columns=[terms.columns[k] for k in np.flatnonzero(dominated)],
+        )  # fmt: skip
 
 
 def _warn_of_rare_baselines(design: Design, factors: Any) -> None:

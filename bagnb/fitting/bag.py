@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bagnb._types import Array
+from bagnb.design.cluster_factors import fixed_effect_columns
 from bagnb.design.families import Generalised
 from bagnb.design.full_model import LinearFit, fit_in_family
 from bagnb.design.resampling import LARGE, CountStream, Resamples, Sampler, Stream, Units, blocks, pick
@@ -194,7 +195,12 @@ class Bag:
     @cached_property
     def _room(self) -> float:
         """A coefficient absorbs 1 / room of the errors' variance. What rows of a cluster share is absorbed faster."""
-        if not self.units.clustered or (full := self.full_model) is None:
+        design = self.engine.design if self.units.clustered else None
+        if (
+            design is None
+            or (full := self.full_model) is None
+            or fixed_effect_columns(design).sum() > self.units.count / 2
+        ):
             return self.n_rows
         leverage = np.square(self.units.totals(full.basis.T)).sum() / self.n_rows  # of a cluster's mean, on average
         return float(np.clip(len(full.places) / leverage, 2, self.n_rows))

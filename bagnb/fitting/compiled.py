@@ -11,6 +11,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from bagnb._memory import WORTH_ASKING, available, require_memory
 from bagnb._progress import collect
 from bagnb._types import Array
+from bagnb.design.cluster_factors import fixed_effect_columns
 from bagnb.design.inputs import Data
 from bagnb.design.matrix import Design
 from bagnb.design.resampling import blocks, pick
@@ -35,9 +36,11 @@ class CompiledEngine:
         self.y, self.weights, self.terms = self.design.y, self.design.weights, self.design.terms
 
     @classmethod
-    def on_arrays(cls, selector: Selector, X: Array, y: Array, weights: Array | None = None) -> "CompiledEngine":
+    def on_arrays(
+        cls, selector: Selector, X: Array, y: Array, weights: Array | None = None, clusters: Array | None = None
+    ) -> "CompiledEngine":
         """For data that need no checks."""
-        return cls(traits_of(selector), Data.of_arrays(X, y, weights))
+        return cls(traits_of(selector), Data.of_arrays(X, y, weights, clusters))
 
     @cached_property
     def _columns(self) -> Array:
@@ -83,7 +86,12 @@ class CompiledEngine:
         return self.family.mean(values if rows is None else pick(values, rows))
 
     def sizes(self, fits: Array) -> Array:
-        return 1 + np.count_nonzero(fits[:, :, 1:], axis=2)
+        """A cluster's own effect takes nothing from the residuals that a whole cluster's sign could give back."""
+        return 1 + np.count_nonzero(fits[:, :, 1:][:, :, self._counted], axis=2)
+
+    @cached_property
+    def _counted(self) -> Array | slice:
+        return ~fixed_effect_columns(self.design) if self.design.units.clustered else slice(None)
 
     def contrasts(self, fits: Array, X: Array | None) -> Array | None:
         linear, few = X is None or self.family.is_linear, self.design.m <= max(len(fits), _FEW_COLUMNS)

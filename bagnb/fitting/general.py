@@ -22,16 +22,16 @@ from sklearn.utils.validation import has_fit_parameter
 
 from bagnb._progress import collect
 from bagnb._types import Array
-from bagnb.design.coding import FIXED_FACTORS, Coding, has_labels
-from bagnb.design.inputs import Data
+from bagnb.design.coding import Coding, has_labels
+from bagnb.design.inputs import WHOLE_DATA, Data, WholeData
 from bagnb.design.matrix import Design
-from bagnb.design.resampling import Resamples, blocks
+from bagnb.design.resampling import Resamples, Units, blocks
 from bagnb.design.terms import Terms
-from bagnb.design.weights import in_own_unit
 from bagnb.fitting.engine import Draw, Results
 from bagnb.fitting.folds import Folds
 from bagnb.fitting.traits import Traits
 from bagnb.fitting.wrappers import forms, keeps_columns, probe, transformed
+from bagnb.selectors.design_effect import design_effects
 
 
 class Member(NamedTuple):
@@ -56,12 +56,14 @@ class GeneralEngine:
         self.y, self.flat, self.coding = data.y.reshape(len(data.y), -1), data.y.ndim == 1, data.coding
         self.pairwise = get_tags(traits.estimator).input_tags.pairwise
         self.terms = Terms.of(data.coding)
-        with suppress(ValueError):  # behind a step, a selector's `terms` may name other columns than those of X
-            self.terms = Terms.of(data.coding, getattr(traits.selector, "terms", None))
+        with suppress(
+            ValueError
+        ):  # behind a step, a selector's `terms` and `keep` may name other columns than those of X
+            self.terms = Terms.of(data.coding, *(getattr(traits.selector, name, None) for name in ("terms", "keep")))
         self.X = self._unlabelled(data.X, len(data.y))
         self.folds = Folds(traits.estimator, data, seed)
         self._given_weights = {} if data.weights is None else {_weight_argument(traits.estimator): data.weights}
-        self.weights = in_own_unit(data.weights, len(data.y), self.family)[0]
+        self.weights, self._data = data.own_weights, data._replace(X=None, categories=None)
 
     def in_user_units(self, values: Array) -> Array:
         return values
@@ -108,7 +110,7 @@ class GeneralEngine:
             return None
         terms = Terms.of(Coding.of(None, _output_names(self._steps, values.shape[1]))) if made else self.terms
         complete = values.shape[1:] == (len(terms.columns),) and np.isfinite(values).all()
-        return Design(values, self.y, terms, self.weights, self.family) if complete else None
+        return Design(self._data._replace(X=values), terms, self.family) if complete else None
 
     @property
     def aims_at_full_model(self) -> bool:
@@ -116,7 +118,7 @@ class GeneralEngine:
 
     def fit(self, draw: Draw, count: int, label: str) -> Results:
         parts = blocks(count, 1, budget=1)
-        tasks = (delayed(self._fit_one)(draw(which), which.start, label) for which in parts)
+        tasks = (delayed(self._fit_one)(draw(which), which.start, label, self._design_effect) for which in parts)
         results = Parallel(self.n_jobs, return_as="generator")(tasks)
         fits = np.empty(count, dtype=object)
         for b, fit in enumerate(collect(results, parts, label, self.progress)):
@@ -124,7 +126,7 @@ class GeneralEngine:
         selectors = [fit.regressor for fit in fits] if self.traits.selector else []
         return Results(fits, sum(s._aliased for s in selectors), [names for s in selectors for names in s._separations])
 
-    def _fit_one(self, resample: Resamples, b: int, label: str) -> Member:
+    def _fit_one(self, resample: Resamples, b: int, label: str, design_effect: float | None = None) -> Member:
         (drawn, y), X = resample.one(0, self.y), self.X
         if (rows := None if resample.rows is None else drawn) is not None:
             X = _safe_indexing(X, rows)
@@ -135,11 +137,24 @@ class GeneralEngine:
         seeds = np.random.SeedSequence([self.seed, b, *label.encode()]).generate_state(len(names)) >> 1
         estimator.set_params(**dict(zip(names, seeds.tolist(), strict=True)), **self.folds.parameters(rows))
         try:
-            with _inside_resample(self.coding) if self.traits.selector else nullcontext():
+            whole = WholeData(self.coding, self._data.weight_unit, self._clusters(rows), design_effect)
+            with _inside_resample(whole) if self.traits.selector else nullcontext():
                 return Member(estimator.fit(X, y[:, 0] if self.flat else y, **weights), rows if self.pairwise else None)
         except Exception as error:
             error.add_note(f"bagnb: raised while fitting resample {b} ({label}).")
             raise
+
+    @cached_property
+    def _design_effect(self) -> float | None:
+        """With clusters each column has its own, and the steps may reorder them."""
+        shared = self.traits.selector and self._data.clusters is None
+        return design_effects(self.design).mean() if shared and self.design is not None and self.design.m else None
+
+    def _clusters(self, rows: Array | None) -> Array | None:
+        """Each copy of a cluster is one of its own."""
+        if self._data.clusters is None or rows is None:
+            return self._data.clusters
+        return np.r_[0, np.cumsum(Units(len(self.y), self._data.clusters).closes[rows[:-1]])]
 
     def evaluate(self, fits: Array, X: Any) -> Array:
         if X is None:
@@ -229,14 +244,14 @@ class GeneralEngine:
 
 
 @contextmanager
-def _inside_resample(coding: Coding) -> Iterator[None]:
-    """A search must stay in this thread, where `FIXED_FACTORS` is set."""
-    token = FIXED_FACTORS.set({variable.name: variable for variable in coding.variables if variable.categories})
+def _inside_resample(whole: WholeData) -> Iterator[None]:
+    """A search must stay in this thread, where `WHOLE_DATA` is set."""
+    token = WHOLE_DATA.set(whole)
     try:
         with parallel_config("sequential"):
             yield
     finally:
-        FIXED_FACTORS.reset(token)
+        WHOLE_DATA.reset(token)
 
 
 def _output_names(steps: list[Any], count: int) -> list[str]:

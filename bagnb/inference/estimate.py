@@ -81,16 +81,29 @@ class Estimate:
         negative = formulas.diagonal(first - second, covariance) < 0
         fallback = 0.0 if METHODS[name].floored or METHODS[name].cure is None else first
         found = formulas.replace(first - second, fallback, negative, covariance)
-        if METHODS[name].recommended and not self.bag.units.clustered and self.rests_on_few_rows.any():
-            # Those rows' own residuals are nearly 0, so the residuals of all rows are asked too.
-            own, pooled = formulas.diagonal(found, covariance), self._variance("vod", False, kept)[0]
-            raised = np.repeat(self.rests_on_few_rows, self.bag.p) & (pooled > own)
-            extra = np.where(raised, pooled - own, 0.0)
+        if METHODS[name].recommended and self.rests_on_few_rows.any():
+            extra = self._unseen_variance(formulas.diagonal(found, covariance), kept)
             found = found + (np.diag(extra) if covariance else extra)
         return found, negative
 
+    def _unseen_variance(self, seen: Array, kept: Array | None) -> Array:
+        """A rare category, or a cluster with its own effect, leaves next to no residual. So all rows are asked."""
+        if not self.bag.units.clustered:
+            pooled = self._variance("vod", False, kept)[0]
+            return np.where(np.repeat(self.rests_on_few_rows, self.bag.p) & (pooled > seen), pooled - seen, 0.0)
+        reference = reference_of(self.bag)
+        assert reference is not None
+        return (reference.single_cluster_variance(self.X)[self._only] * self.family.variance(self.value) ** 2).ravel()
+
     def standard_error(self, name: str, kept: Array | None = None) -> Array:
-        return np.sqrt(np.maximum(self.variance(name, kept=kept)[0], 0.0)).reshape(-1, self.bag.p)
+        errors = np.sqrt(np.maximum(self.variance(name, kept=kept)[0], 0.0)).reshape(-1, self.bag.p)
+        return self.where_known(errors) if kept is None else errors
+
+    def where_known(self, values: Array) -> Array:
+        """With NaN for the coefficients that rest on a single cluster."""
+        if self.X is not None or not self.bag.units.clustered or (reference := reference_of(self.bag)) is None:
+            return values
+        return np.where(reference.on_one_cluster[self._only, None], np.nan, values)
 
     def monte_carlo_error(self, name: str) -> Array:
         bag, method = self.bag, METHODS[name]

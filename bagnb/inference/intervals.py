@@ -83,7 +83,7 @@ class Kind:
 
     def __call__(self, estimate: Estimate, level: float, method: str) -> Interval:
         lower, upper = map(estimate.family.mean, self.on_link_scale(estimate, level, method))
-        return lower, upper
+        return estimate.where_known(lower), estimate.where_known(upper)
 
 
 _NO_ALLOWANCE = "make no allowance for the bias of selection or shrinkage, so they can cover weak effects too seldom"

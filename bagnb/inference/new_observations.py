@@ -36,7 +36,8 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
             f"A {100 * level:g}% prediction interval takes at least {math.ceil(level / (1 - level) - 1e-9)} rows that "
             f"some resample lacks, and there are {len(rows)}. Use a level of at most {len(rows) / (len(rows) + 1):.3f}."
         )
-    errors = errors[rows] if weights is None else errors[rows] * np.sqrt(engine.weights[rows, None])
+    power = 0.0 if weights is None else 0.5 if family.is_rate else _power_of_weight(errors[rows], engine.weights[rows])
+    errors, spreads = errors[rows] * engine.weights[rows, None] ** power, None if weights is None else weights**-power
     parts = blocks(bag.n_checks, bag.n_rows, 2**20)
     unseen = np.concatenate([~bag.seen(which)[:, rows] for which in parts]).T
     shares = unseen / unseen.sum(axis=1, keepdims=True)
@@ -45,8 +46,21 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
     for block in blocks(len(lower), errors.size, 2**21):
         some = slice(block.start, block.stop)
         centres = np.tensordot(shares, replicates[:, some], 1)
-        margins = errors[:, None] if weights is None else errors[:, None] / np.sqrt(weights[some, None])
+        margins = errors[:, None] if spreads is None else errors[:, None] * spreads[some, None]
         margins = margins * np.sqrt(family.variance(centres))
         upper[some] = np.partition(centres + margins, rank - 1, axis=0)[rank - 1]
         lower[some] = np.partition(centres - margins, -rank, axis=0)[-rank]
     return (np.maximum(lower, 0.0) if family.is_rate else lower), upper
+
+
+def _power_of_weight(errors: Array, weights: Array) -> float:
+    """A row's standard deviation is 1 / weight ** power. That is 1/2 for precision weights, and 0 for sampling weights.
+
+    The power is the likeliest of a few for normal errors, with 1/2 preferred unless the data clearly say otherwise.
+    """
+
+    def log_likelihood(power: float) -> float:
+        variances = np.mean(np.square(errors * weights[:, None] ** power), axis=0) + 1e-300
+        return np.sum(power * np.log(weights).sum() - len(errors) * np.log(variances) / 2) + (power == 0.5)
+
+    return max([0.5, 0.25, 0.0, -0.25], key=log_likelihood)

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
+from bagnb.design.cluster_factors import cluster_factors
 from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag, once_per_bag
 from bagnb.fitting.compiled import CompiledEngine
+from bagnb.inference import pairs
 from bagnb.inference.scores import MEASURES
 from bagnb.selectors.least_squares import FullModel
 
@@ -35,7 +37,20 @@ def apparent_and_out_of_bag(bag: Bag) -> Array:
         for k, mask in enumerate([known, known & ~bag.seen(which)[:, :, None]]):
             sums[k] += np.einsum("bip,bip->ip", fitted, mask)
             counts[k] += mask.sum(axis=0, dtype=np.int32)
-    return bag.engine.in_user_units(sums / np.where(counts > 0, counts, np.nan))
+    means = sums / np.where(counts > 0, counts, np.nan)
+    return bag.engine.in_user_units(np.array([means[0], _without_own_row(bag, means[1])]))
+
+
+def _without_own_row(bag: Bag, predicted: Array) -> Array:
+    """The effect of a cluster that a resample lacks was fitted to that cluster's rows. Take each row's part out."""
+    engine, family = bag.engine, bag.engine.family
+    for factor in cluster_factors(engine.design) if engine.traits.compiled and engine.design else []:
+        information = engine.weights * family.variance(predicted).T
+        others = factor.levels.for_rows(factor.levels.totals(information)) - information
+        step = (engine.weights * (engine.y - predicted).T / np.where(others > 0, others, np.nan)).T
+        fitted_to_itself = factor.kept & (factor.levels.for_rows(factor.clusters) == 1)
+        predicted = np.where(fitted_to_itself[:, None], family.mean(family.link(predicted) - step), predicted)
+    return predicted
 
 
 @once_per_bag
@@ -45,7 +60,7 @@ def bagged_full_model(bag: Bag) -> Bag | None:
     if design is None or (design.m + 3 > bag.units.count / 3 and design.m + 3 > np.quantile(bag.distinct_rows(), 0.1)):
         return None
     y, clusters = engine.in_user_units(engine.y), bag.units.of_row if bag.units.clustered else None
-    full = CompiledEngine.on_arrays(FullModel(engine.family.name), design.predictors, y, design.weights)
+    full = CompiledEngine.on_arrays(FullModel(engine.family.name), design.predictors, y, design.weights, clusters)
     return Bag(full, bag.sampler.seed, bag.n_checks, clusters=clusters)
 
 
@@ -57,4 +72,6 @@ def _scores(bag: Bag) -> dict[str, dict[str, Array]]:
             raise ValueError(f"With {bag.n_resamples} resamples hardly any row is out of bag. Use 50 or more.")
         scored = y[rows], predicted[rows], bag.engine.weights[rows]
         found[name] = {measure: MEASURES[measure][1](family, *scored) for measure in family.measures}
+    if family.is_binary:
+        found["out_of_bag"] |= pairs.scores(bag)
     return found

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bagnb._types import Array
+from bagnb.design.families import dispersion
 from bagnb.design.full_model import LinearFit, fit_in_family, working
 from bagnb.design.matrix import Design
 from bagnb.design.resampling import Units
@@ -13,6 +14,7 @@ from bagnb.fitting.bag import Bag, once_per_bag
 from bagnb.inference import double_selection, redundancy, robust
 
 RARE = 10  # rows; a category with more is estimated like any other effect
+_UNSEEN = 0.1  # of a variance; if single clusters determine more, there is no honest error bar
 
 
 class Reference:
@@ -55,8 +57,35 @@ class Reference:
         margins = robust.margins(fit, self.units, contrasts, level)
         if self.design.family.is_linear:
             return margins
-        # Where events are rare or nearly separated, the residuals are small by chance.
-        return np.maximum(margins, robust.classical_margins(fit, contrasts, level, least_dispersion))
+        # Where events are rare or nearly separated, the residuals are small by chance. The model then knows better.
+        weights, variance = self.design.weights, dispersion(np.square(fit.residuals), np.square(fit.scale), fit.df)
+        alike = not self.units.clustered and np.ptp(weights) == 0  # only then does one dispersion suit every term
+        least = robust.model_margins(
+            fit, contrasts, level, max(variance if alike else min(variance, 1), least_dispersion)
+        )
+        if not self.design.family.is_rate and not alike:  # a term may rest on light rows, which are more precise
+            least = np.minimum(least, robust.model_margins(fit, contrasts, level, weights))
+        return np.maximum(margins, least)
+
+    @cached_property
+    def _cluster_shares(self) -> tuple[Array, Array]:
+        if not self.units.clustered or self.df < 1:
+            return np.zeros((1 + self.design.n_columns, 1)), np.zeros(1 + self.design.n_columns)
+        return robust.cluster_shares(self.fit, self.units, self.design.contrasts(None))
+
+    @property
+    def on_one_cluster(self) -> Array:
+        """A mask over the intercept and the coefficients: those that no residual can give an error bar."""
+        return self._cluster_shares[1] > _UNSEEN
+
+    @property
+    def largest_cluster(self) -> tuple[Array, Array]:
+        """For the same: the cluster with the largest share of the variance, and that share."""
+        return self._cluster_shares[0].argmax(axis=1), self._cluster_shares[0].max(axis=1)
+
+    def single_cluster_variance(self, X: Any) -> Array:
+        variance = robust.single_cluster_variance(self.fit, self.units, self.design.contrasts(self.rows(X)))
+        return variance * np.square(self.design.y_scale)
 
     @cached_property
     def cluster_df(self) -> float:

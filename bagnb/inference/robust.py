@@ -1,6 +1,6 @@
 """Confidence intervals for a least-squares fit that allow for unequal variances, high leverage and clusters."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import stdtrit
@@ -22,12 +22,14 @@ def margins(fit: LinearFit, units: Units, contrasts: Array, level: float) -> Arr
     return stdtrit(df, (1 + level) / 2) * np.sqrt(variance)
 
 
-def classical_margins(fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
-    """The textbook's, for equal variances."""
-    lengths = np.square(fit.coordinates(contrasts)).sum(axis=1, keepdims=True)
-    return stdtrit(fit.df, (1 + level) / 2) * np.sqrt(
-        lengths * np.maximum(np.square(fit.residuals).sum(axis=0) / fit.df, least_dispersion)
-    )
+def model_margins(fit: LinearFit, contrasts: Array, level: float, variances: Array | float) -> Array:
+    """If the scaled rows are independent, with these variances."""
+    if np.ndim(variances) == 0:
+        spread = variances * np.square(fit.coordinates(contrasts)).sum(axis=1, keepdims=True)
+    else:
+        coordinates = fit.coordinates(contrasts)
+        spread = np.sum(coordinates @ (fit.basis.T * variances @ fit.basis) * coordinates, axis=1, keepdims=True)
+    return stdtrit(fit.df, (1 + level) / 2) * np.sqrt(spread)
 
 
 def by_cluster(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, Array]:
@@ -35,23 +37,38 @@ def by_cluster(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, A
 
     What a single cluster determines leaves no residual. That part gets the variance of such a model.
     """
-    adjusted, alone = _adjusted_basis(fit, units)
-    pooled, correlation = np.square(fit.residuals).sum(axis=0) / fit.df, _correlation(fit, units)
-
-    def modelled(weights: Array) -> Array:
-        return (1 - correlation) * units.totals(weights**2) + correlation * units.totals(weights) ** 2
-
-    parts = []
+    adjusted, modelled, parts = _adjusted_basis(fit, units)[0], partial(_modelled, fit, units), []
     for some in blocks(len(contrasts), fit.residuals.size, 2**20):
         coordinates = fit.coordinates(contrasts[some.start : some.stop])
         weights = coordinates @ adjusted.T
         variance = np.square(units.totals(weights[:, None] * fit.residuals.T)).sum(axis=2)
-        variance += modelled(coordinates @ alone.T).sum(axis=1, keepdims=True) * pooled
         shares = modelled(coordinates @ fit.basis.T)
         df = shares.sum(axis=1) ** 2 / np.maximum(np.sum(shares * modelled(weights), axis=1), 1e-300)
         parts.append((variance, np.clip(df, 1, units.count - 1)[:, None]))
     variances, dfs = zip(*parts, strict=True)
-    return np.concatenate(variances), np.concatenate(dfs)
+    return np.concatenate(variances) + single_cluster_variance(fit, units, contrasts), np.concatenate(dfs)
+
+
+def single_cluster_variance(fit: LinearFit, units: Units, contrasts: Array) -> Array:
+    """(q, p): the part of the variance that no residual shows, if rows of a cluster are equally correlated."""
+    alone, pooled = _adjusted_basis(fit, units)[1], np.square(fit.residuals).sum(axis=0) / fit.df
+    if not alone.any():
+        return np.zeros((len(contrasts), len(pooled)))
+    parts = (fit.coordinates(contrasts[some.start : some.stop]) for some in blocks(len(contrasts), len(alone), 2**20))
+    return np.concatenate([_modelled(fit, units, part @ alone.T).sum(axis=1, keepdims=True) for part in parts]) * pooled
+
+
+def cluster_shares(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, Array]:
+    """Of each contrast's variance: each cluster's part in CR2 (q, clusters), and the share that no residual shows."""
+    bases = fit.basis, *_adjusted_basis(fit, units)
+    whole, adjusted, unseen = (_modelled(fit, units, fit.coordinates(contrasts) @ part.T) for part in bases)
+    return adjusted / (adjusted.sum(axis=1, keepdims=True) + 1e-300), unseen.sum(axis=1) / (whole.sum(axis=1) + 1e-300)
+
+
+def _modelled(fit: LinearFit, units: Units, weights: Array) -> Array:
+    """Each cluster's part of the variance of sums with these weights, if its rows are equally correlated."""
+    correlation = _correlation(fit, units)
+    return (1 - correlation) * units.totals(weights**2) + correlation * units.totals(weights) ** 2
 
 
 def covariance(fit: LinearFit, units: Units, contrasts: Array) -> Array:
@@ -75,6 +92,7 @@ def _adjusted_basis(fit: LinearFit, units: Units) -> tuple[Array, Array]:
     return adjusted, alone
 
 
+@lru_cache(maxsize=1)
 def _correlation(fit: LinearFit, units: Units) -> float:
     """Between the residuals of two rows of a cluster."""
     residuals = fit.residuals.T / np.maximum(np.sqrt(np.square(fit.residuals).mean(axis=0)), 1e-300)[:, None]

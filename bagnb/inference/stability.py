@@ -26,6 +26,7 @@ class Stability:
         `chosen` says whether one selection on all rows picks it. `rmsd_ratio` is the root mean squared distance
         of its bootstrap coefficients from the full model's, in that model's standard errors: above 1, selection
         adds error. `conditional_bias` is the share by which its coefficient is too large when it is selected.
+        If some terms are in every model, `kept` marks them.
     models
         A row per model, the commonest first: its `terms`, `size`, `share`, `cumulative` share, and `chosen`.
     pairs
@@ -64,6 +65,7 @@ def assess(bag: Bag) -> Stability:
     )
     columns = {"selected": halves.mean(axis=0), "bootstrap_selected": pairs.mean(axis=0), "chosen": chosen}
     columns |= dict(zip(("rmsd_ratio", "conditional_bias"), _distortion(bag, pairs.mean(axis=0)), strict=True))
+    columns |= {"kept": engine.terms.kept} if engine.terms.kept.any() else {}
     variables, picked = pd.DataFrame(columns, pd.Index(names, name="term")), tuple(names[chosen])
     return Stability(variables, _models(halves, names, picked), _pairs(halves, names), picked)
 

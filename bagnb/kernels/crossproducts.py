@@ -28,6 +28,8 @@ class Batch(NamedTuple):
     parents: Array  # (terms, most parents) terms that must be in before each, padded with -1
     rows: Array  # (B, longest) rows drawn, padded with -1; empty when every resample keeps all rows
     responses: Array  # (B, longest, p) new responses; empty when the rows keep their own
+    closes: Array  # (n,) whether a row is the last of its cluster; empty without clusters
+    effects: Array  # (m,) each column's design effect, by which a criterion's penalty for it is multiplied
     follows: bool = False  # whether each resample comes just after a fit to the same rows, which left the whole X'X
 
 

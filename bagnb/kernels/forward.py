@@ -117,13 +117,13 @@ def _step_by_terms(forward: Forward, steps: int) -> float:
 
 
 @inner
-def _most_steps(batch: Batch) -> int:
+def most_steps(batch: Batch) -> int:
     return max(min(batch.m, batch.rows.shape[1], len(batch.y)), batch.starts[0])
 
 
 @kernel
 def new_forward(t: Tableau, batch: Batch) -> Forward:
-    longest, capacity = batch.rows.shape[1], _most_steps(batch)
+    longest, capacity = batch.rows.shape[1], most_steps(batch)
     path = new_path(min(len(batch.parents), capacity))
     return Forward(t, path, np.zeros(2, np.int64), tail_constants(longest, capacity), longest)
 
@@ -147,7 +147,7 @@ def select_forward(forward: Forward, batch: Batch, b: int, out: Fitted, gamma: f
 @kernel
 def fit_fast_fsr(batch: Batch, out: Fitted, gamma: float, whole_path: bool) -> tuple[Path, int]:
     """Returns the last resample's path and its number of steps. Without `whole_path` that may be cut short."""
-    t = new_tableau(batch, _most_steps(batch) + 1, True)
+    t = new_tableau(batch, most_steps(batch) + 1, True)
     forward, steps = new_forward(t, batch), 0
     for b in range(len(out.coef)):
         steps = select_forward(forward, batch, b, out, gamma, whole_path)

@@ -1,26 +1,19 @@
-"""The selectors for binary and count responses: none, fast FSR on score tests, and stepwise."""
+"""The full model and stepwise selection, for binary and count responses."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.forward import Path, most_columns, new_path
-from bagnb.kernels.fsr_rule import walk
 from bagnb.kernels.jit import called, kernel
 from bagnb.kernels.newton import (
-    CURVATURE,
-    DISTINCT,
     DRAWN,
     LOG_LIKELIHOOD,
     ONE_CLASS,
     RANK,
-    WEIGHT,
     Likelihood,
     Model,
-    append,
     choose_columns,
     log_likelihood,
     maximise,
@@ -32,8 +25,6 @@ from bagnb.kernels.newton import (
 )
 from bagnb.kernels.stepwise import Rule, search
 from bagnb.kernels.sweep import Fitted
-from bagnb.kernels.tails import log_chi2_tail
-from bagnb.kernels.terms import BETTER, may_enter
 
 
 @kernel
@@ -43,71 +34,6 @@ def fit_full_glm(batch: Batch, out: Fitted, likelihood: Likelihood) -> None:
     for b in range(len(out.coef)):
         start(model, batch, b)
         write_fit(model, out, b)
-
-
-class Forward(NamedTuple):
-    model: Model
-    path: Path  # its `rss` is -2 log likelihood
-    whole_path: bool
-
-
-@called
-def _step(forward: Forward, steps: int) -> float:
-    """Enter the term whose score test has the least p-value."""
-    model, path = forward.model, forward.path
-    rank, weights = model.sizes[RANK], model.by_row[WEIGHT]
-    most = 1 + min(model.sizes[DISTINCT] - 1, most_columns(model.sizes[DRAWN], len(model.coef) - 1))
-    curvature = 0.0
-    for i in range(model.sizes[DISTINCT]):
-        curvature += weights[i]
-    if model.sizes[ONE_CLASS] or curvature < 1e-6 * model.null[CURVATURE]:  # nothing is left to explain
-        return -1.0
-    best, lowest, highest_single = -1, np.inf, 0.0
-    for k in range(len(model.included) if rank < most else 0):
-        if not may_enter(model.parents, model.included, k):
-            continue
-        top, statistic = rank, 0.0
-        for j in range(1 + model.starts[k], 1 + model.starts[k + 1]):
-            if top <= most and append(model, top, j, weights, 0.0, 0.0):
-                top, statistic = top + 1, statistic + model.solved[0, top] ** 2
-        if top == rank + 1:  # it cannot beat an earlier term of one column that scored higher
-            if statistic <= highest_single:
-                continue
-            highest_single = statistic
-        if top > rank and top <= most:
-            log_p = log_chi2_tail(statistic, top - rank)
-            if log_p < lowest - BETTER:
-                best, lowest = k, log_p
-    if best < 0:
-        return -1.0
-    model.included[best], path.terms[steps] = True, best
-    for j in range(1 + model.starts[best], 1 + model.starts[best + 1]):
-        model.sizes[RANK] += append(model, model.sizes[RANK], j, weights, 0.0, 0.0)
-    maximise(model, False)
-    if forward.whole_path:
-        path.rss[steps] = -2 * log_likelihood(model, 0.0, False)
-    return math.exp(lowest)
-
-
-@kernel
-def fit_fast_fsr_glm(
-    batch: Batch, out: Fitted, likelihood: Likelihood, gamma: float, whole_path: bool
-) -> tuple[Path, int]:
-    """Returns the last resample's path and its number of steps. Without `whole_path` that may be cut short."""
-    model, path = new_model(batch, likelihood), new_path(min(len(batch.parents), len(batch.y)))
-    forward, steps = Forward(model, path, whole_path), 0
-    for b in range(len(out.coef)):
-        start(model, batch, b)
-        model.included[:] = False
-        choose_columns(model)
-        maximise(model, False)
-        steps, size, path.alphas[0], path.alphas[1] = walk(
-            _step, forward, len(model.included), gamma, path.p_values, whole_path
-        )
-        for k in range(size, steps):
-            model.included[path.terms[k]] = False
-        write_fit(model, out, b)
-    return path, steps
 
 
 class Steps(NamedTuple):
@@ -164,5 +90,5 @@ def fit_stepwise_glm(batch: Batch, out: Fitted, likelihood: Likelihood, rule: Ru
         if not model.sizes[ONE_CLASS]:
             out.aliased[b] = choose_columns(model)
             _adopt(steps)
-            search(_trial, _move, steps, model.parents, model.included, rule, model.sizes[DRAWN])
+            search(_trial, _move, steps, model.parents, model.included, rule, model.sizes[DRAWN], batch)
         write_fit(model, out, b)

@@ -46,7 +46,8 @@ def template(function: Function) -> Function:
 @cache
 def _digest(module: str) -> str:
     source = Path(__file__).with_name(f"{module}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from bagnb\.kernels\.(\w+) import", source, re.MULTILINE)
+    lines = re.findall(r"^from bagnb\.kernels(?:\.(\w+) import| import (.*))", source, re.MULTILINE)
+    imported = [name for line in lines for name in re.findall(r"\w+", " ".join(line))]
     return hashlib.sha256("".join([source, *map(_digest, imported)]).encode()).hexdigest()[:8]
 
 

@@ -38,19 +38,22 @@ class Path(NamedTuple):
     """One entry per level: the segment of the path that ends at the knot `lam`."""
 
     lam: Array
-    size: Array  # active variables along the segment
+    size: Array  # active variables along the segment, each counted as its design effect
     rss: Array  # of least squares on those variables
     curvature: Array  # RSS(lambda) = rss + curvature * lambda^2
     slope: Array  # (levels, m)
     penalty: Array  # (m,) infinite for a variable that may not enter
     sign: Array  # (m,) scratch: of the active coefficients, else 0
+    effects: Array  # as in the batch
 
 
 @kernel
-def new_lasso_path(t: Tableau) -> Path:
+def new_lasso_path(t: Tableau, batch: Batch) -> Path:
     levels = len(t.swept)
-    numbers, vectors, sizes = np.zeros((3, levels)), padded(2, t.m), np.zeros(levels, np.int64)
-    return Path(numbers[0], sizes, numbers[1], numbers[2], padded(levels, t.m), vectors[0], vectors[1])
+    numbers, vectors = np.zeros((4, levels)), padded(2, t.m)
+    return Path(
+        numbers[0], numbers[3], numbers[1], numbers[2], padded(levels, t.m), vectors[0], vectors[1], batch.effects
+    )
 
 
 @inner
@@ -89,7 +92,7 @@ def _trace(t: Tableau, path: Path, r: int, base: int) -> int:
         subtract(before, factor, t.change[level], after)
         after[j] = factor if entering else -factor - sign * path.penalty[j]
         path.sign[j] = sign if entering else 0.0
-        path.size[level + 1] = path.size[level] + (1 if entering else -1)
+        path.size[level + 1] = path.size[level] + (1 if entering else -1) * path.effects[j]
         path.curvature[level + 1] = path.curvature[level] + pull * factor
     return 0
 
@@ -105,7 +108,7 @@ def _error_variance(t: Tableau, rank: int, r: int) -> float:
 def _bic(path: Path, level: int, lam: float, variance: float, log_n: float) -> float:
     """BIC at a lambda within the segment of `level`."""
     rss = path.rss[level] + path.curvature[level] * lam * lam
-    return rss / variance + log_n * (path.size[level] - _drops_at(path, level, lam))
+    return rss / variance + log_n * path.size[level + _drops_at(path, level, lam)]
 
 
 @inner
@@ -147,7 +150,7 @@ def select_adaptive(t: Tableau, path: Path, batch: Batch, b: int, out: Fitted) -
 @kernel
 def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
     t = new_tableau(batch, KNOTS_PER_VARIABLE * batch.m, False)
-    path = new_lasso_path(t)
+    path = new_lasso_path(t, batch)
     for b in range(len(out.coef)):
         select_adaptive(t, path, batch, b, out)
 
@@ -156,7 +159,7 @@ def fit_adaptive_lasso(batch: Batch, out: Fitted) -> None:
 def adaptive_path(batch: Batch) -> tuple[Array, Array, Array]:
     """Lambda, BIC and coefficients at every knot, for the first resample."""
     t = new_tableau(batch, KNOTS_PER_VARIABLE * batch.m, False)
-    path = new_lasso_path(t)
+    path = new_lasso_path(t, batch)
     base, end, _, variance = _trace_adaptive(t, path, batch, 0)
     scores, coef = np.empty(end), np.empty((end, 1 + t.m))
     for level in range(base, end):
@@ -177,9 +180,9 @@ def _segment(path: Path, lam: float, base: int) -> int:
 def fit_lasso(batch: Batch, out: Fitted, y_scale: Array) -> None:
     """One lambda for all responses, at the knot of any of their paths with the least total BIC."""
     t, p = new_tableau(batch, KNOTS_PER_VARIABLE * batch.m, False), len(y_scale)
-    paths, variances, segments = [new_lasso_path(t)], np.empty(p), np.empty(p, np.int64)
+    paths, variances, segments = [new_lasso_path(t, batch)], np.empty(p), np.empty(p, np.int64)
     while len(paths) < p:  # no comprehension: with one, numba drops the writes to `penalty` as dead code
-        paths.append(new_lasso_path(t))
+        paths.append(new_lasso_path(t, batch))
     for b in range(len(out.coef)):
         rank = solve_full(t, start(t, batch, b), t.scores)
         for r in range(p):

@@ -151,11 +151,11 @@ def choose_columns(model: Model) -> bool:
 
 
 @inner
-def _combine(model: Model, multiples: Array, out: Array) -> None:
-    """The model's columns times `multiples`, summed."""
+def combine(model: Model, multiples: Array, count: int, out: Array) -> None:
+    """The factor's first `count` columns times `multiples`, summed."""
     for i in range(0, model.sizes[DISTINCT], WIDTH):
         sums = spread(0.0)
-        for a in range(model.sizes[RANK]):
+        for a in range(count):
             sums = sums + multiples[a] * load(model.x[model.columns[a]], i)
         store(out, i, sums)
 
@@ -222,7 +222,7 @@ def _newton_step(model: Model, guarded: bool) -> tuple[float, float, bool]:
         for c in range(a + 1, rank):
             value -= model.factor[c, a] * step[c]
         step[a] = value / model.factor[a, a]
-    _combine(model, step, model.by_row[CHANGE])
+    combine(model, step, rank, model.by_row[CHANGE])
     furthest = 0.0
     for i in range(model.sizes[DISTINCT]):
         furthest = max(furthest, abs(model.by_row[CHANGE, i]))
@@ -233,7 +233,7 @@ def _newton_step(model: Model, guarded: bool) -> tuple[float, float, bool]:
 def set_linear_predictor(model: Model) -> None:
     for a in range(model.sizes[RANK]):
         model.solved[1, a] = model.coef[model.columns[a]]
-    _combine(model, model.solved[1], model.by_row[ETA])
+    combine(model, model.solved[1], model.sizes[RANK], model.by_row[ETA])
 
 
 @called

@@ -69,7 +69,7 @@ def fit_by_tests(batch: Batch, out: Fitted, test: Test) -> tuple[Array, Array]:
                 (without, df), with_it = leave(t, rank, k, False), rank
             for r in range(p):
                 for s in range(p):
-                    work[0, r, s] = t.residual[without, r, s] - t.residual[with_it, r, s]
+                    work[0, r, s] = (t.residual[without, r, s] - t.residual[with_it, r, s]) / batch.effects[t.starts[k]]
                     work[1, r, s] = t.residual[rank, r, s]
             statistics[k], log_p[k] = _test(test.statistic, work, t.residual[0], max(df, 1), n_rows(t) - rank - 1)
         for k in range(terms):

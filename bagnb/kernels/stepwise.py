@@ -33,25 +33,25 @@ class Rule(NamedTuple):
 @template
 def search(
     trial: Callable[[Any, int], tuple[float, int]], move: Callable[[Any, int], None], model: Any,
-    parents: Array, included: Array, rule: Rule, n: int,
+    parents: Array, included: Array, rule: Rule, n: int, batch: Batch,
 ) -> None:  # fmt: skip
     """Make the best move until none helps. A term that adds no degree of freedom leaves first, the last of them first.
 
     `trial(model, k)` gives the changes in deviance and in rank if term k entered or left; `move` makes that so.
     """
-    penalty = math.log(n) if rule.bic else 2.0
+    unit = math.log(n) if rule.bic else 2.0
     while True:
         best, lowest = -1, 0.0
         for k in range(len(included) if rule.drops else 0):
             if may_leave(parents, included, k):
-                change, df = trial(model, k)
+                (change, df), penalty = trial(model, k), unit * batch.effects[batch.starts[k]]
                 if df == 0:
                     best, lowest = k, -np.inf
                 elif change + penalty * df < lowest - BETTER:
                     best, lowest = k, change + penalty * df
         for k in range(len(included) if rule.adds and lowest > -np.inf else 0):
             if may_enter(parents, included, k):
-                change, df = trial(model, k)
+                (change, df), penalty = trial(model, k), unit * batch.effects[batch.starts[k]]
                 if df > 0 and change + penalty * df < lowest - BETTER:
                     best, lowest = k, change + penalty * df
         if best < 0:
@@ -122,7 +122,7 @@ def fit_stepwise(batch: Batch, out: Fitted, rule: Rule) -> None:
         t.included[:] = rule.drops
         _refit(model)
         out.aliased[b] = any_aliased(t, model.state[_LEVEL])
-        search(_trial, _move, model, t.parents, t.included, rule, n_rows(t))
+        search(_trial, _move, model, t.parents, t.included, rule, n_rows(t), batch)
         level = sweep_included(t, model.state[_MOST])  # afresh, without the rounding error of the way there
         out.aliased[b] |= any_aliased(t, level)
         write_model(t, level, out, b)

@@ -42,6 +42,8 @@ class Search(NamedTuple):
     free: Array  # (depths, terms) ranked
     lack: Array  # (depths, terms) of fit, without each free term
     fixed_df: Array  # (depths, terms + 1) the fewest degrees of freedom of the terms that each child fixes
+    df: Array  # (depths,) of each node. In both, a column counts as its design effect
+    effects: Array  # as in the batch
     nodes: Array  # (depths, 5)
     winner: Array  # (terms,)
 
@@ -89,7 +91,11 @@ def _rank_free_terms(search: Search, depth: int) -> None:
         while i > 0 and lack[i - 1] < without:  # an insertion sort, since the parent's order is nearly right
             free[i], lack[i], df[i + 1] = free[i - 1], lack[i - 1], df[i]
             i -= 1
-        free[i], lack[i], df[i + 1] = k, without, max(lost, 1)  # a term that adds nothing is in no winner
+        free[i], lack[i], df[i + 1] = (
+            k,
+            without,
+            max(lost, 1) * search.effects[j],
+        )  # a term that adds nothing is in no winner
     for i in range(node[_FREE]):
         df[i + 1] += df[i]
     node[_CHILD] = node[_FREE]
@@ -113,7 +119,11 @@ def _branch_and_bound(search: Search, base: int, rank: int, penalty: float) -> N
     """From the full model at level `rank`, of which the kept columns are the first `base`."""
     t, terms = search.t, len(search.winner)
     fewest_terms, least_rank = min(search.criterion.min_size, terms), min(base + search.criterion.min_size, rank)
-    best = _lack_of_fit(search, rank) + penalty * rank
+    search.df[0], least_effect = base, 1.0
+    for level in range(base, rank):
+        search.df[0] += search.effects[t.swept[level]]
+        least_effect = min(least_effect, search.effects[t.swept[level]])
+    best = _lack_of_fit(search, rank) + penalty * search.df[0]
     search.winner[:] = True
     for k in range(terms):
         search.free[0, k] = k
@@ -132,13 +142,14 @@ def _branch_and_bound(search: Search, base: int, rank: int, penalty: float) -> N
         node[_CHILD] -= 1  # the small subtrees first: they find a good model quickly
         i = node[_CHILD]
         lack, k = search.lack[depth, i], search.free[depth, i]
-        if lack + penalty * max(search.fixed_df[depth, i], least_rank) > best + BETTER:
+        if lack + penalty * max(search.fixed_df[depth, i], least_rank * least_effect) > best + BETTER:
             continue
         child = search.nodes[depth + 1]
         child[_LEVEL], lost = leave(t, node[_LEVEL], k, node[_ALIASED] > 0)
         child[_RANK], child[_FREE], t.included[k] = node[_RANK] - lost, node[_FREE] - i - 1, False
         child[_ALIASED] = node[_ALIASED] and has_aliased_candidates(t, child[_LEVEL])
-        score = lack + penalty * child[_RANK]
+        search.df[depth + 1] = search.df[depth] - lost * search.effects[t.starts[k]]
+        score = lack + penalty * search.df[depth + 1]
         if score < best + BETTER and child[_RANK] >= least_rank and _wins(search, score > best - BETTER):
             best = min(best, score)
             for other in range(terms):
@@ -153,11 +164,13 @@ def _branch_and_bound(search: Search, base: int, rank: int, penalty: float) -> N
 @inner
 def _best_nested(search: Search, base: int, rank: int, penalty: float) -> None:
     """Among the first term, the first two, and so on."""
-    t, level, best, size = search.t, base, np.inf, 0
+    t, level, df, best, size = search.t, base, float(base), np.inf, 0
     least_rank = min(base + search.criterion.min_size, rank)
     for k in range(len(search.winner) + 1):
-        level = enter(t, level, k - 1, rank - level) if k else base
-        score = _lack_of_fit(search, level) + penalty * level
+        if k:
+            top = enter(t, level, k - 1, rank - level)
+            level, df = top, df + (top - level) * search.effects[t.starts[k - 1]]
+        score = _lack_of_fit(search, level) + penalty * df
         if level >= least_rank and k >= min(search.criterion.min_size, len(search.winner)) and score < best - BETTER:
             best, size = score, k
     for k in range(len(search.winner)):
@@ -171,8 +184,8 @@ def fit_best_subset(batch: Batch, out: Fitted, criterion: Criterion) -> None:
     depths = 1 if criterion.nested else terms + 1
     search = Search(
         t, criterion, np.empty((p, p)), np.empty((p, p)), np.zeros((depths, terms), np.int64),
-        np.zeros((depths, terms)), np.zeros((depths, terms + 1), np.int64), np.zeros((depths, 5), np.int64),
-        np.zeros(terms, np.bool_),
+        np.zeros((depths, terms)), np.zeros((depths, terms + 1)), np.zeros(depths), batch.effects,
+        np.zeros((depths, 5), np.int64), np.zeros(terms, np.bool_),
     )  # fmt: skip
     for b in range(len(out.coef)):
         most = start(t, batch, b)

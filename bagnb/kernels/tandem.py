@@ -11,7 +11,7 @@ from bagnb.kernels.sweep import Fitted, new_tableau
 def fit_in_tandem(first: Batch, by_lasso: Fitted, second: Batch, by_fsr: Fitted, gamma: float) -> None:
     """The second batch `follows` the first: only their responses may differ."""
     t = new_tableau(first, KNOTS_PER_VARIABLE * first.m, False)
-    path, forward = new_lasso_path(t), new_forward(t, second)
+    path, forward = new_lasso_path(t, first), new_forward(t, second)
     for b in range(len(by_lasso.coef)):
         select_adaptive(t, path, first, b, by_lasso)
         select_forward(forward, second, b, by_fsr, gamma, False)

@@ -16,7 +16,7 @@ from bagnb.reader.cells import InputError
 
 AS_NUMBER = "_as_number"  # goes before the brackets of a comparison; names for people leave it out
 _OF_ONE_NUMBER = {"log2": np.log2, "log10": np.log10, "log1p": np.log1p, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
-_ALLOWED = ["log", *_OF_ONE_NUMBER, "I", "bs", "cr", "poly", "center", "scale"]
+_ALLOWED = ["log", *_OF_ONE_NUMBER, "I", "bs", "cr", "ns", "poly", "center", "scale", "offset"]
 _ARITHMETIC = (
     ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop, ast.Load,
     ast.keyword, ast.List, ast.Tuple, ast.Constant,
@@ -27,10 +27,19 @@ def functions() -> dict[str, Any]:
     """Those that formulaic lacks, or that must differ from its own."""
     from formulaic.transforms import TRANSFORMS  # slow to import
 
-    centred = functools.partial(TRANSFORMS["cr"], constraints="center")  # else its columns add up to the intercept
+    def spline(name: str, **defaults: Any) -> Any:
+        def basis(*arguments: Any, knots: Any = None, **options: Any) -> Any:
+            return TRANSFORMS[name](*arguments, knots=knots and sorted(knots), **defaults | options)
+
+        return functools.update_wrapper(basis, TRANSFORMS[name])
+
+    natural = spline("cr", constraints="center")  # else its columns add up to the intercept
     return _OF_ONE_NUMBER | {
         "log": lambda x, base=np.e: np.log(x) / np.log(base),
-        "cr": functools.update_wrapper(centred, TRANSFORMS["cr"]),
+        "bs": spline("bs", extrapolation="extend"),
+        "cr": natural,
+        "ns": natural,
+        "offset": lambda x: x,
         AS_NUMBER: lambda truth: 1.0 * truth,
     }
 
@@ -53,7 +62,7 @@ def checked(factor: str, readable: Callable[[str], str]) -> str:
 
 
 def responses(text: str) -> list[str]:
-    """The left side is arithmetic, and not terms. Only a sum of columns or calls stands for several responses."""
+    """The left side is arithmetic, and not terms. Only `cbind`, or a sum of columns or calls, stands for several."""
 
     def summands(node: ast.expr) -> list[ast.expr]:
         if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
@@ -64,6 +73,8 @@ def responses(text: str) -> list[str]:
         whole = ast.parse(text.strip().replace("^", "**"), mode="eval").body
     except SyntaxError:
         raise InputError("The formula needs a response before its ~: a column, or arithmetic on columns.") from None
+    if isinstance(whole, ast.Call) and ast.unparse(whole.func) == "cbind":
+        return [ast.unparse(part) if isinstance(part, ast.Name) else f"I({ast.unparse(part)})" for part in whole.args]
     if all(isinstance(part, ast.Name | ast.Call) for part in summands(whole)):
         return [ast.unparse(part) for part in summands(whole)]
     return [f"I({ast.unparse(whole)})"]

@@ -6,15 +6,17 @@ replaced by a symbol, and each category by its number. What is left may only cal
 
 import itertools
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bagnb._types import Array
 from bagnb.design.coding import Variable
 from bagnb.reader import expressions
 from bagnb.reader.cells import InputError
+from bagnb.reader.table import Table
 
 _NAME = r"`[^`]*`|[^\W\d][\w.]*"
 _TOKEN = re.compile(
@@ -24,15 +26,19 @@ _TOKEN = re.compile(
 )
 
 
+_CONSTANTS = {"True": "True", "False": "False", "None": "None", "TRUE": "True", "FALSE": "False"}
+_RANDOM_EFFECT = re.compile(r"(^|\+)\s*\([^()]*\|[^()]*\)")
+
+
 def names_in(text: str) -> list[str]:
     """The columns that a formula names, the response's first."""
     names = [match["factor"] or match["name"] for match in _TOKEN.finditer(text) if not match["after"]]
-    return list(dict.fromkeys(name.strip("`") for name in names if name and name not in ("True", "False", "None")))
+    return list(dict.fromkeys(name.strip("`") for name in names if name and name not in _CONSTANTS))
 
 
 class Formula:
-    def __init__(self, text: str, resolve: Callable[[str], str], others: Callable[[list[str]], list[str]]) -> None:
-        """`resolve` gives a column's exact name. `others` gives what "." stands for, given the responses."""
+    def __init__(self, text: str, table: Table, others: Callable[[list[str]], list[str]]) -> None:
+        """`others` gives the columns that "." stands for, given the responses."""
         if text.count("~") != 1 and re.sub("`[^`]*`", "", text).count("~") != 1:
             raise InputError(
                 f"A formula has a response, one ~ and then the terms, as in 'log(y) ~ a + b', not {text!r}."
@@ -42,16 +48,26 @@ class Formula:
         self.notices: list[str] = []
         self._specs: dict[str, Any] = {}
         cut = re.sub("`[^`]*`", lambda name: "`" * len(name[0]), text).index("~")
-        left = _TOKEN.sub(lambda match: self._rewritten(match, resolve, list), text[:cut])
+        left, right = text[:cut], text[cut + 1 :]
+        if _RANDOM_EFFECT.search(re.sub("`[^`]*`", "", right)):
+            raise InputError("There are no random effects. In place of a term such as (1|site), give --cluster site.")
+        self.is_bound = left.strip().startswith("cbind")
+        self.both_ways = _used_both_ways(right, table)
+        left = _TOKEN.sub(lambda match: self._rewritten(match, table, list), left)
         self.responses = list(self.names)
-        right = _TOKEN.sub(
-            lambda match: self._rewritten(match, resolve, lambda: others(self.responses)), text[cut + 1 :]
+        right = _TOKEN.sub(lambda match: self._rewritten(match, table, lambda: others(self.responses)), right)
+        self._left, terms = (
+            _parsed(" + ".join(expressions.responses(left)), self._readable),
+            _parsed(right, self._readable),
         )
-        self._left = _parsed(" + ".join(expressions.responses(left)), self._readable)
-        self._right = self._with_main_effects(_parsed(right, self._readable))
-        if len(self._left) > 1:
+        self._offsets = [term for term in terms if "offset(" in ":".join(term)]
+        if any(len(term) > 1 or not term[0].startswith("offset(") for term in self._offsets):
+            raise InputError("offset() must be a term of its own, as in 'cases ~ x + offset(log(years))'.")
+        self._right = self._with_main_effects([term for term in terms if term not in self._offsets])
+        if len(self._left) > 1 and not self.is_bound:
             self.notices.append("Each part before the ~ is a target of its own. For their sum, put I() around them.")
-        used = {self.names[int(k)] for term in self._right for k in re.findall(r"_(\d+)_", ":".join(term))}
+        used = self._names_in(factor for term in terms for factor in term)
+        self.computed_with = self._names_in(factor for term in terms for factor in term if "(" in factor)
         self.predictors = [name for name in self.names if name in used]
         if not self.responses or not self._right:
             raise InputError("The formula needs a response before its ~, and at least one term after it.")
@@ -71,6 +87,17 @@ class Formula:
         """The columns, and a selector's `terms`. Knots and the like are set by the first call, on the fitted rows."""
         return self._matrix("design", self._right, raw, variables)
 
+    @property
+    def offset(self) -> str:
+        return " + ".join(self._readable(term[0]) for term in self._offsets)
+
+    def exposure(self, raw: pd.DataFrame, variables: Sequence[Variable]) -> Array:
+        """What the offset is the logarithm of."""
+        return np.exp(self._matrix("offset", self._offsets, raw, variables)[0].to_numpy().sum(axis=1))
+
+    def _names_in(self, factors: Iterable[str]) -> set[str]:
+        return {self.names[int(k)] for factor in factors for k in re.findall(r"_(\d+)_", factor)}
+
     def _symbol(self, name: str) -> str:
         if name not in self.names:
             self.names.append(name)
@@ -79,13 +106,14 @@ class Formula:
     def _readable(self, text: str) -> str:
         return re.sub(r"_(\d+)_", lambda symbol: self.names[int(symbol[1])], text.replace(expressions.AS_NUMBER, ""))
 
-    def _rewritten(self, match: re.Match[str], resolve: Callable[[str], str], others: Callable[[], list[str]]) -> str:
+    def _rewritten(self, match: re.Match[str], table: Table, others: Callable[[], list[str]]) -> str:
         if match["dot"]:
             return f"({' + '.join(map(self._symbol, others())) or '1'})"
-        if match["other"] or match["after"] or match["name"] in ("True", "False", "None"):
-            return match[0].removeprefix("np.")
-        name = resolve((match["factor"] or match["name"]).strip("`"))
+        if match["other"] or match["after"] or (match["name"] in _CONSTANTS and not table.has(match["name"])):
+            return _CONSTANTS.get(match[0], match[0].removeprefix("np."))
+        name = table.find((match["factor"] or match["name"]).strip("`")).name
         if match["factor"]:
+            name = table.add_as_factor(name) if name in self.both_ways else name
             self.categorical.append(name)
         return self._symbol(name)
 
@@ -139,6 +167,16 @@ class Formula:
             if places != [0]
         }
         return columns, {key if len(key) > 1 else key[0]: members for key, members in groups.items()}
+
+
+def _used_both_ways(text: str, table: Table) -> set[str]:
+    """The columns that appear as C(column), and also by themselves."""
+
+    def columns(group: str) -> set[str]:
+        names = [match[group].strip("`") for match in _TOKEN.finditer(text) if match[group] and not match["after"]]
+        return {table.find(name).name for name in names if table.has(name)}
+
+    return columns("factor") & columns("name")
 
 
 def _numbered(variable: Variable, values: pd.Series) -> Any:

@@ -15,6 +15,8 @@ _ID_NAME = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|index|row( ?names?)?|no\.?|nr\.?|#|obs|unnamed: 0)|.*[a-z]I[dD]"
 )
 _KEY_NAME = re.compile(r"(?i).*(id|number|no|nr|code|key|parcel|serial)\.?")
+_ENDS_IN_ID = re.compile(r"(?i)(case|subj(ect)?|pat(ient)?|pers(on)?|resp|rec(ord)?|study|user|cust(omer)?|hh|obs)id")
+_ID_LABEL = re.compile(r"(?i)\bidentif(ier|ication)|\bid\b|\b(serial|record|case) (number|no\b)")
 _DATE_NAME = re.compile(r"(?i).*(\b|_)(date|datum|fecha|timestamp)(\b|_).*|.*[ _](on|at)")
 _SUBJECT_NAME = re.compile(
     r"(?i)(subj(ect)?|patient|participant|person|individual|child|animal|mouse|rat|chick|cow|plant|tree|family|"
@@ -38,13 +40,13 @@ def not_a_predictor(table: Table, column: Column, only: bool) -> str:
     if column.kind == "text" and is_identifier(column):
         texts = [text for text in column.texts() if text is not None]
         return f"it looks like an identifier, with {len(set(texts))} different texts such as {texts[0][:40]!r}"
-    if not only and is_identifier(column):
-        return f"it looks like an identifier {add_back}"
-    x = column.plain
-    if x is None or column.kind == "text" or np.any(x != np.round(x)):
+    x = column.plain if column.kind == "number" else None
+    numbers_rows = x is not None and x.min() in (0, 1) and np.array_equal(x, x.min() + np.arange(len(x)))
+    if not only and (numbers_rows or is_identifier(column)):
+        named = _ID_NAME.fullmatch(column.name)
+        return f"it {'numbers the rows' if numbers_rows and not named else 'looks like an identifier'} {add_back}"
+    if x is None or np.any(x != np.round(x)):
         return ""
-    if x.min() in (0, 1) and np.array_equal(x, x.min() + np.arange(len(x))):
-        return "" if only else f"it numbers the rows {add_back}"
     if np.all((x > 30_000) & (x < 55_000)) or np.all((x > 19_000_000) & (x < 21_000_000)):
         if _DATE_NAME.fullmatch(column.name):
             return f"it looks like dates stored as numbers {add_back}"
@@ -56,15 +58,20 @@ def is_identifier(column: Column) -> bool:
     if column.kind == "text":
         texts = [text.casefold() for text in column.texts() if text is not None]
         return len(set(texts)) > max(len(texts) / 2, 5) or len(set(texts)) == len(texts)
-    if column.kind != "number" or not (_ID_NAME.fullmatch(column.name) or _KEY_NAME.fullmatch(column.name)):
+    if column.kind != "number" or len(distinct := set(column.cells)) <= len(column.cells) / 2:
         return False
-    distinct, texts = len(set(column.cells)), [str(cell).strip() for cell in column.cells]
-    if not all(re.fullmatch(r"[^.,]*([.,]0+)?", text) for text in texts):
+    texts = [re.sub(r"[.,]0+$", "", str(cell).strip()) for cell in distinct]
+    if not all(re.fullmatch(r"[^.,]*", text) for text in texts):
         return False
     if _ID_NAME.fullmatch(column.name):
-        return distinct > len(texts) / 2
-    lengths = {len(re.sub(r"[.,]0+$", "", text)) for text in texts}  # a name such as PID, but also such as "paid"
-    return distinct > 0.95 * len(texts) and min(lengths) >= 6 and len(lengths) <= 1 + (min(lengths) >= 8)
+        return True
+    if len(distinct) <= 0.95 * len(column.cells):
+        return False
+    lengths, x = set(map(len, texts)), column.plain
+    long_codes = min(lengths) >= 6 and len(lengths) <= 1 + (min(lengths) >= 8)  # in "PID", but not in "paid"
+    serial = x is not None and len(x) >= 30 and np.ptp(x) < 1.5 * len(x) and not (x.min() > 1500 and x.max() < 2200)
+    named = _ENDS_IN_ID.fullmatch(column.name) or _ID_LABEL.search(column.label)
+    return bool(named or serial or (long_codes and _KEY_NAME.fullmatch(column.name)))
 
 
 def warn_of_subjects(table: Table, columns: list[Column]) -> None:

@@ -2,7 +2,7 @@
 
 import io
 import tempfile
-import warnings
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,13 +11,16 @@ from typing import Any
 import pandas as pd
 
 from bagnb._text import listed
-from bagnb.reader.cells import check_bytes, check_cells, optional
+from bagnb.reader.cells import check_bytes, check_cells, folded, optional, tidy
 
 
 @dataclass
 class Frame:
     data: pd.DataFrame
     warnings: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    labels: Mapping[str, str | None] = field(default_factory=dict)  # what each variable is called in words
+    codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind each column of labelled values
 
 
 def read_parquet(content: bytes, path: Path) -> Frame:
@@ -25,29 +28,22 @@ def read_parquet(content: bytes, path: Path) -> Frame:
     sizes = file.metadata
     check_cells(sizes.num_rows * sizes.num_columns, sizes.num_rows)
     check_bytes(sum(sizes.row_group(k).total_byte_size for k in range(sizes.num_row_groups)))
-    data = file.read().to_pandas()
+    data = file.read().to_pandas(integer_object_nulls=True)  # floats would round long identifiers
     return Frame(data.reset_index() if any(data.index.names) else data)
 
 
 def read_stata(content: bytes, path: Path) -> Frame:
-    def read(**options: Any) -> pd.DataFrame:
-        return pd.read_stata(io.BytesIO(content), **options)
-
-    codes = read(convert_categoricals=False)
-    check_cells(codes.size, len(codes))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        named = read()
-    factors = named.select_dtypes("category")
-    pairs = {name: dict(zip(codes[name], factors[name], strict=True)) for name in factors}
-    return _labelled(
-        codes, {name: {k: v for k, v in found.items() if isinstance(v, str)} for name, found in pairs.items()}
-    )
+    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
+        data, sets, labels = reader.read(), reader.value_labels(), reader.variable_labels()
+        # pandas has no public way to say which set of labels a column uses, and its own conversion refuses repeats.
+        used = dict(zip(data, getattr(reader, "_lbllist", data), strict=True))
+    check_cells(data.size, len(data))
+    return _labelled(data, {name: sets[kind] for name, kind in used.items() if kind in sets}, labels)
 
 
 def read_spss(content: bytes, path: Path) -> Frame:
     data, details = _by_readstat("read_sav", content, "an SPSS file")
-    return _labelled(data, details.variable_value_labels)
+    return _labelled(data, details.variable_value_labels, details.column_names_to_labels)
 
 
 def read_sas(content: bytes, path: Path) -> Frame:
@@ -60,7 +56,8 @@ def read_sas(content: bytes, path: Path) -> Frame:
     formats = (
         optional("pyreadstat", "pyreadstat", "").read_sas7bcat(str(catalogue))[1].value_labels if catalogue else {}
     )
-    return _labelled(data, {name: formats[kind] for name, kind in details.variable_to_label.items() if kind in formats})
+    meanings = {name: formats[kind] for name, kind in details.variable_to_label.items() if kind in formats}
+    return _labelled(data, meanings, details.column_names_to_labels)
 
 
 def _by_readstat(reader: str, content: bytes, what: str) -> tuple[pd.DataFrame, Any]:
@@ -74,14 +71,22 @@ def _by_readstat(reader: str, content: bytes, what: str) -> tuple[pd.DataFrame, 
     return data, details
 
 
-def _labelled(data: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]]) -> Frame:
+def _labelled(data: pd.DataFrame, values: Mapping[str, Mapping[Any, str]], labels: Mapping[str, str | None]) -> Frame:
     """A column whose values all have labels is a factor. One with a few, such as 99 for "refused", stays numeric."""
-    frame = Frame(data)
-    for name, meanings in labels.items():
+    frame = Frame(data, labels=labels)
+    for name, meanings in values.items():
         present = data[name].dropna().unique()
         found = [value for value in present if value in meanings]
         if len(found) == len(present):
-            data[name] = data[name].map(meanings).astype("category")
+            times = Counter(map(folded, meanings.values()))
+            names = {
+                code: f"{text} ({tidy(code)})" if times[folded(text)] > 1 else text for code, text in meanings.items()
+            }
+            if any(times[folded(meanings[code])] > 1 for code in found):
+                frame.notices.append(f"Some codes of {name!r} share a label. They stay apart, each with its code.")
+            if pd.api.types.is_numeric_dtype(data[name]):
+                frame.codes[name] = data[name]
+            data[name] = pd.Categorical(data[name].map(names), [names[code] for code in sorted(found)])
         elif found and pd.api.types.is_numeric_dtype(data[name]):
             examples = listed([f"{value:g} is {meanings[value]!r}" for value in sorted(found)], 4)
             frame.warnings.append(

@@ -29,6 +29,9 @@ class Column:
     cells: Sequence[Any]
     rows: Sequence[int]  # each cell's row in the file
     coded: bool = False  # whether the file marks it as categories, even if they look like numbers
+    levels: Sequence[Any] = ()  # the categories in the file's own order, if it has one
+    codes: Array | None = None  # the numbers behind labelled values
+    label: str = ""  # the variable's name in words
 
     @cached_property
     def plain(self) -> Array | None:
@@ -87,9 +90,14 @@ class Column:
         return "".join(mark for mark in read if written and read[mark] == max(read.values()))
 
     def texts(self) -> list[str | None]:
-        """As categories, for which 1.0 and 1 are the same."""
-        texts = {cell: re.sub(r"^(-?\d+)\.0$", r"\1", tidy(cell).translate(_NARROW)) for cell in set(self.cells)}
+        """As categories."""
+        texts = {cell: self.text(cell) for cell in set(self.cells)}
         return [None if texts[cell].casefold() in MISSING_TEXT else texts[cell] for cell in self.cells]
+
+    def text(self, cell: Any) -> str:
+        """1.0 and 1 are the same. So are 0.50 and 0.5 among numbers, but not among codes."""
+        zeros = r"^(-?\d+)\.0+$|^(-?\d*\.\d*[1-9])0+$" if not self.coded and self.marks == "." else r"^(-?\d+)\.0()$"
+        return re.sub(zeros, r"\1\2", tidy(cell).translate(_NARROW))
 
     def where(self, cell: Any) -> str:
         return f"Column {self.name!r}, row {self.rows[self.cells.index(cell)]}: {tidy(cell)[:60]!r}"
@@ -135,8 +143,19 @@ class Table:
         listed = ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
         raise InputError(f"There is no column {name!r}.{near_matches(name, names)} The columns are: {listed}.")
 
+    def add_as_factor(self, name: str) -> str:
+        """A copy of a column of numbers as categories, for a formula that uses it both ways. Returns its name."""
+        if not (column := self.find(name)).holds_numbers:
+            return column.name
+        if not self.has(copy := f"C({column.name})"):
+            self.columns.append(replace(column, name=copy, cells=[text or "" for text in column.texts()], coded=True))
+            self._by_name[folded(copy)] = self.columns[-1:]
+        return copy
+
     def numbers(self, column: Column) -> Array:
         """NaN where a value is missing. Any other cell that is no number is an error."""
+        if column.codes is not None and not column.holds_numbers:
+            return column.codes
         values = self._written_numbers(column) if column.plain is None else column.plain
         if np.isinf(values).any():
             raise InputError(
@@ -197,7 +216,10 @@ def read_table(path: Path, names: Collection[str], encoding: str = "", sheet: st
     found = read_file(path, names, encoding, sheet)
     if isinstance(found, Frame):
         table = table_from(found.data.set_axis(range(1, len(found.data) + 1)))
-        return replace(table, decimal=decimal, warnings=found.warnings)
+        for column, name in zip(table.columns, found.data, strict=True):
+            column.codes = found.codes[name].to_numpy(float) if name in found.codes else None
+            column.label = tidy(found.labels.get(name) or "")
+        return replace(table, decimal=decimal, notices=found.notices, warnings=found.warnings)
     labels, body = find_table(found, {folded(name) for name in names})
     numbers = [number for number, _ in body]
     by_column = zip(*(row + [""] * (len(labels) - len(row)) for _, row in body), strict=False)
@@ -212,14 +234,21 @@ def table_from(frame: pd.DataFrame) -> Table:
         raise InputError("There are no rows of data.")
     rows, columns = list(frame.index), []
     for name, values in frame.items():
-        numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
-        if numeric:
-            cells = values.to_numpy(float, na_value=np.nan).tolist()
-        else:  # booleans as words, since True equals 1; and lists and the like, since cells are keys
-            kept = (str, datetime.date, datetime.time, datetime.timedelta)
-            cells = [cell if isinstance(cell, kept) else str(cell) for cell in values.astype(object).fillna("")]
-        columns.append(Column(tidy(name), cells, rows, isinstance(values.dtype, pd.CategoricalDtype)))
+        coded = isinstance(values.dtype, pd.CategoricalDtype)
+        columns.append(Column(tidy(name), _cells(values), rows, coded, list(values.cat.categories) if coded else ()))
     return Table(columns)
+
+
+def _cells(values: pd.Series) -> list[Any]:
+    if pd.api.types.is_integer_dtype(values) and (values.abs() > 2**53).any():  # too long for a float
+        return [str(cell) for cell in values.astype(object).fillna("")]
+    if pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+        short = getattr(values.dtype, "itemsize", 8) == 4 and pd.api.types.is_float_dtype(values)
+        numbers = values.to_numpy(float, na_value=np.nan)
+        return (numbers.astype(np.float32).astype(str).astype(float) if short else numbers).tolist()  # 0.1 as typed
+    # Booleans as words, since True equals 1; and lists and the like, since cells are keys.
+    kept = (str, datetime.date, datetime.time, datetime.timedelta)
+    return [cell if isinstance(cell, kept) else str(cell) for cell in values.astype(object).fillna("")]
 
 
 def _mark_codes(columns: list[Column], quoted: dict[int, set[int]]) -> None:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from bagnb._text import listed, near_matches, quoted
 from bagnb._types import Array
-from bagnb.design.coding import Variable, by_frequency
+from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
+from bagnb.design.families import FAMILIES, GAUSSIAN
 from bagnb.reader import screening
 from bagnb.reader.cells import InputError, folded
 from bagnb.reader.model_formula import Formula
+from bagnb.reader.sampling import PARTS, expanded, values_of
 from bagnb.reader.table import Column, Table
 
 MOST_PREDICTORS, FEWEST_ROWS = 20_000, 8
@@ -36,6 +38,9 @@ class Roles:
     weights: str = ""
     exposure: str = ""
     formula: str = ""
+    frequency: str = ""
+    trials: str = ""
+    family: str = ""  # under "binomial", cbind(a, b) gives events and failures, and not two targets
 
 
 @dataclass(frozen=True)
@@ -53,18 +58,43 @@ class Regression:
     marks: frozenset[str]  # the file's decimal marks
     missing_category: frozenset[str]
     formula: Formula | None
+    labels: dict[str, str]  # the file's words for each column of X or y that has some
+    is_grouped: bool  # whether the target was a number of events out of trials
 
     def new_rows(self, table: Table) -> pd.DataFrame:
         """Columns are matched by name. Every row must be complete, so that every row gets its prediction."""
+        return _coded(self.variables, self._new_raw(table), self.formula)[0]
+
+    def new_weights(self, table: Table, names: Mapping[str, str]) -> Array | None:
+        """`names` are the columns of the weights and the exposure. One that the new rows lack gets its mean."""
+        parts = {}
+        for part in self.sampling.columns.intersection(["weights", "exposure"]):
+            name, mean = names[part], self.sampling[part].mean()
+            if not name and self.formula:
+                parts[part] = self.formula.exposure(self._new_raw(table), self.variables)
+            elif table.has(name):
+                parts[part] = table.numbers(table.find(name))
+                if not (positive := parts[part] > 0).all():
+                    raise InputError(
+                        f"Column {name!r}, row {table.rows[int(positive.argmin())]}: the value must be above 0."
+                    )
+            else:
+                parts[part] = np.full(len(table.rows), mean)
+                table.notices.append(
+                    f"There is no {name!r}, so intervals for new observations take its mean, {mean:.4g}."
+                )
+        return self.weights(pd.DataFrame(parts))
+
+    def _new_raw(self, table: Table) -> pd.DataFrame:
         table.expected_marks = self.marks
-        values = {variable.name: self._new_values(table, variable) for variable in self.variables}
-        return _coded(self.variables, values, table.rows, self.formula)[0]
+        for name in self.formula.both_ways if self.formula else ():
+            table.add_as_factor(name)
+        return _raw(self.variables, {each.name: self._new_values(table, each) for each in self.variables}, table.rows)
 
     def weights(self, sampling: pd.DataFrame) -> Array | None:
-        """For the library, of these rows or of new ones. An exposure is a weight; other weights are only relative."""
-        parts = [sampling["exposure"]] if "exposure" in sampling else []
-        parts += [sampling["weights"] / self.sampling["weights"].mean()] if "weights" in sampling else []
-        return np.prod(parts, axis=0) if parts else None
+        """For the library, of these rows or of new ones. An exposure is a weight too."""
+        parts = sampling.columns.intersection(["weights", "exposure"])
+        return sampling[parts].to_numpy().prod(axis=1) if len(parts) else None
 
     @property
     def response(self) -> pd.DataFrame:
@@ -91,7 +121,7 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     """`options` are the other `Roles`. Everything that is set aside, dropped or recoded gets a notice on the table."""
     roles, formula = _with_formula(table, Roles(targets, **options))
     responses, baselines = _named(table, roles.targets), _baselines(table, roles.baseline)
-    sampling = {part: table.find(name) for part in ("cluster", "weights", "exposure") if (name := getattr(roles, part))}
+    sampling = {part: table.find(name) for part in PARTS if (name := getattr(roles, part))}
     with_missing = _named(table, roles.missing_category)
     coded = _named(table, roles.categorical) | with_missing | {c for c in baselines if c not in responses}
     columns = _predictors(table, roles, responses, set(sampling.values()), coded)
@@ -102,16 +132,35 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     subtotals = np.zeros(len(table.rows), bool)
     if (first := next(iter(values.values()))).dtype != object:
         subtotals = screening.subtotal_rows(table, first)
-    values |= {c: _values(table, c, c.kind != "number" or c in coded, c in with_missing) for c in columns}
-    given = {part: _sampling_values(table, part, column) for part, column in sampling.items()}
+    as_codes = {c for c in columns if formula and c.codes is not None and c.name in formula.computed_with}
+    factors = {c for c in columns if (c.kind != "number" and c not in as_codes) or c in coded}
+    values |= {column: _values(table, column, column in factors, column in with_missing) for column in columns}
+    given = {part: values_of(table, part, column) for part, column in sampling.items()}
     every = values | {sampling[part]: found for part, found in given.items()}
     complete = _complete_rows(table, every, set(columns) if formula is None else set(), subtotals)
-    rows = np.array(table.rows)[complete]
+    given = {part: found[complete] for part, found in given.items()}
 
-    variables = _variables(table, {c: values[c] for c in columns}, complete, baselines, formula is not None)
-    named = {column.name: found[complete] for column, found in values.items()}
-    X, terms = _coded(variables, named, rows, formula)
+    if not complete.any():
+        _check_rows(0)
     y, classes = _responses(table, {c: values[c] for c in _ordered(table, roles.targets)}, complete, baselines, formula)
+    if formula and formula.is_bound and FAMILIES.get(roles.family, GAUSSIAN).is_binary:
+        if y.shape[1] != 2 or roles.trials:
+            raise InputError("For a yes/no outcome, cbind takes the events and the failures, in place of --trials.")
+        given["trials"], y = y.sum(axis=1).to_numpy(), y.iloc[:, :1]
+    places, y = expanded(table, y, given, len(columns))
+    _check_rows(len(y))
+    if (constant := y.columns[y.nunique() == 1]).size:
+        raise InputError(f"The target {constant[0]!r} is constant, so there is nothing to predict.")
+
+    taken = np.flatnonzero(complete)[places]
+    variables = _variables(table, {c: values[c] for c in columns}, taken, baselines, formula is not None)
+    raw = _raw(variables, {column.name: values[column][taken] for column in columns}, y.index)
+    X, terms = _coded(variables, raw, formula)
+    parts = {part: given[part][places] for part in ("cluster", "weights", "exposure") if part in given}
+    if formula and formula.offset:
+        if roles.exposure:
+            raise InputError("Give the exposure once: as offset() in the formula, or as --exposure.")
+        parts["exposure"] = formula.exposure(raw, variables)
     if not sampling.get("cluster"):
         screening.warn_of_subjects(table, [column for column in table.columns if column not in responses])
     return Regression(
@@ -119,14 +168,29 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         y=y,
         variables=variables,
         terms=terms,
-        sampling=pd.DataFrame({part: found[complete] for part, found in given.items()}, X.index),
+        sampling=pd.DataFrame(parts, X.index),
         classes=classes,
         units={column.name: column.unit for column in columns if column.kind == "number"},
         n_dropped=int(np.sum(~complete & ~subtotals)),
         marks=table.marks,
         missing_category=frozenset(column.name for column in with_missing),
         formula=formula,
+        labels=_labels(table, variables, responses),
+        is_grouped="trials" in given,
     )
+
+
+def _check_rows(count: int) -> None:
+    if count < FEWEST_ROWS:
+        raise InputError(f"Only {count} rows are complete, and at least {FEWEST_ROWS} are needed.")
+
+
+def _labels(table: Table, variables: list[Variable], responses: set[Column]) -> dict[str, str]:
+    named = {column.name: column.label for column in table.columns if column.label}
+    found = {column.name: column.label for column in responses if column.label}
+    for variable in (each for each in variables if each.name in named):
+        found |= dict(zip(variable.columns, replace(variable, name=named[variable.name]).columns, strict=True))
+    return found
 
 
 def _with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
@@ -135,12 +199,12 @@ def _with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
         return roles, None
 
     def others(responses: list[str]) -> list[str]:
-        sampling = {table.find(name) for name in (roles.cluster, roles.weights, roles.exposure) if name}
+        sampling = {table.find(name) for name in (getattr(roles, part) for part in PARTS) if name}
         coded = _named(table, [*roles.categorical, *roles.missing_category])
         columns = _predictors(table, replace(roles, keep=()), _named(table, responses), sampling, coded)
         return [column.name for column in columns]
 
-    formula = Formula(roles.formula, lambda name: table.find(name).name, others)
+    formula = Formula(roles.formula, table, others)
     if roles.include or (roles.targets and _named(table, roles.targets) != _named(table, formula.responses)):
         raise InputError("--formula names the target and the predictors, so leave out --target and --include.")
     if unused := [column for column in _ordered(table, roles.add) if column.name not in formula.predictors]:
@@ -175,7 +239,10 @@ def _predictors(
 ) -> list[Column]:
     wanted, unwanted = _named(table, roles.include), _named(table, roles.exclude)
     added = _named(table, [*roles.add, *roles.keep])
-    if clash := responses & (wanted | unwanted | coded | added | sampling):
+    others = (
+        sampling if len(responses) == 1 or not roles.formula else set()
+    )  # 'cases / years' may have years as weights
+    if clash := responses & (wanted | unwanted | coded | added | others):
         raise InputError(f"{clash.pop().name!r} is a target, so it cannot have another part as well.")
     if clash := unwanted & added:
         raise InputError(f"{clash.pop().name!r} cannot be both left out and kept or added.")
@@ -205,6 +272,9 @@ def _response(table: Table, column: Column) -> Array:
     if column.holds_numbers:
         return table.numbers(column)
     classes = {text.casefold() for text in column.texts() if text} if column.kind == "text" else set()
+    if len(classes) != 2 and column.codes is not None:
+        table.notices.append(f"The target {column.name!r} has labelled values. Its stored codes are used as numbers.")
+        return column.codes
     if len(classes) != 2:
         found = f", with {len(classes)} categories: {listed(sorted(map(repr, classes)), 5)}" if classes else ""
         raise InputError(
@@ -212,23 +282,6 @@ def _response(table: Table, column: Column) -> Array:
             "Text serves only if it has two categories, such as yes and no."
         )
     return _values(table, column, True)
-
-
-def _sampling_values(table: Table, part: str, column: Column) -> Array:
-    if part == "cluster":
-        if _spellings(column, np.ones(len(table.rows), bool))[1]:
-            table.notices.append(f"Labels in {column.name!r} that differ only in letter case count as one cluster.")
-        return _values(table, column, True)
-    if not column.holds_numbers:
-        raise InputError(f"--{part} takes a column of numbers, but {column.name!r} is {screening.HOLDS[column.kind]}.")
-    values = table.numbers(column)
-    if (values < 0).any():
-        raise InputError(
-            f"{column.where(column.cells[int(np.argmax(values < 0))])} is negative, which --{part} cannot be."
-        )
-    if (zero := values == 0).any():
-        table.notices.append(f"{zero.sum()} rows have 0 in {column.name!r}, so they count as missing.")
-    return np.where(zero, np.nan, values)
 
 
 def _complete_rows(table: Table, values: dict[Column, Array], optional: set[Column], skipped: Array) -> Array:
@@ -252,29 +305,27 @@ def _complete_rows(table: Table, values: dict[Column, Array], optional: set[Colu
             table.warnings.append(f"{message} If the dropped rows differ from the others, the results are biased.")
         else:
             table.notices.append(message)
-    complete = (gaps == 0) & ~skipped
-    if complete.sum() < FEWEST_ROWS:
-        raise InputError(f"Only {complete.sum()} rows are complete, and at least {FEWEST_ROWS} are needed.")
-    return complete
+    return (gaps == 0) & ~skipped
 
 
 def _variables(
-    table: Table, values: dict[Column, Array], complete: Array, baselines: dict[Column, str], needed: bool
+    table: Table, values: dict[Column, Array], taken: Array, baselines: dict[Column, str], needed: bool
 ) -> list[Variable]:
     variables = []
     for column, x in values.items():
-        if np.all(x[complete] == x[complete][0]):
+        if np.all(x[taken] == x[taken[0]]):
             if needed:
                 raise InputError(f"{column.name!r} is constant in the complete rows. Take it out of the formula.")
             table.notices.append(f"Set aside {column.name!r}: it is constant.")
         elif x.dtype != object:
             variables.append(Variable(column.name))
         else:
-            spelling, merged = _spellings(column, complete)
-            categories = _starting_with(by_frequency(spelling[key] for key in x[complete]), column, baselines)
-            note = " Spellings that differ only in letter case count as one." if merged else ""
+            spelling, merged = _spellings(column, np.bincount(taken, minlength=len(x)) > 0)
+            categories = _starting_with(by_frequency(spelling[key] for key in x[taken]), column, baselines)
+            note = ", the first in the file" if column.levels and column not in baselines else ""
+            note += ". Spellings that differ only in letter case count as one." if merged else "."
             table.notices.append(
-                f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}.{note}"
+                f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}{note}"
             )
             variables.append(Variable(column.name, categories))
     names = Counter(name for variable in variables for name in variable.columns)
@@ -297,8 +348,13 @@ def _spellings(column: Column, complete: Array) -> tuple[dict[str, str], bool]:
 
 
 def _starting_with(categories: tuple[str, ...], column: Column, baselines: dict[Column, str]) -> tuple[str, ...]:
-    if (wanted := baselines.get(column)) is None:
+    """In the file's own order if it has one, but with the user's baseline first. "No" comes before "yes"."""
+    if column.levels and not is_no_and_yes(categories):
+        place = {column.text(level).casefold(): k for k, level in enumerate(column.levels)}
+        categories = tuple(sorted(categories, key=lambda category: place.get(category.casefold(), len(place))))
+    if column not in baselines:
         return categories
+    wanted = column.text(baselines[column])
     if folded(wanted) not in map(folded, categories):
         raise InputError(
             f"{column.name!r} has no category {wanted!r} in the complete rows.{near_matches(wanted, categories)} "
@@ -326,8 +382,6 @@ def _responses(
                 "--baseline chooses the one that is not the event."
             )
         y = formula.response(y)
-    if (constant := y.columns[y.nunique() == 1]).size:
-        raise InputError(f"The target {constant[0]!r} is constant, so there is nothing to predict.")
     return y, classes
 
 
@@ -338,16 +392,19 @@ def _same_unit(fitted: str, new: str, values: Array) -> bool:
     return fitted == new or not (fitted and new)
 
 
+def _raw(variables: list[Variable], values: dict[str, Array], rows: Sequence[int] | pd.Index) -> pd.DataFrame:
+    return pd.DataFrame({each.name: _spelt(each, values[each.name]) for each in variables}, pd.Index(rows, name="row"))
+
+
 def _coded(
-    variables: list[Variable], values: dict[str, Array], rows: Sequence[int] | Array, formula: Formula | None
+    variables: list[Variable], raw: pd.DataFrame, formula: Formula | None
 ) -> tuple[pd.DataFrame, Mapping[Any, list[str]]]:
     """X, and its terms."""
-    index, spelt = pd.Index(rows, name="row"), {v.name: _spelt(v, values[v.name]) for v in variables}
     if formula is not None:
-        return formula.design_matrix(pd.DataFrame(spelt, index), variables)
-    X = np.hstack([variable.coded(spelt[variable.name]) for variable in variables], dtype=float)
+        return formula.design_matrix(raw, variables)
+    X = np.hstack([variable.coded(raw[variable.name].to_numpy()) for variable in variables], dtype=float)
     names = [name for variable in variables for name in variable.columns]
-    return pd.DataFrame(X, index, names), {variable.name: variable.columns for variable in variables}
+    return pd.DataFrame(X, raw.index, names), {variable.name: variable.columns for variable in variables}
 
 
 def _spelt(variable: Variable, values: Array) -> Array:

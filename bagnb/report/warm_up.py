@@ -25,5 +25,6 @@ if __name__ == "__main__":
     group, X = GROUPS[int(sys.argv[1])], np.random.default_rng(0).normal(size=(30, 3))
     for selector in group:
         selector.fit(X[:, 1:], 1.0 * (X[:, 0] > 0))
+    group[0].fit(X[:, 1:], X[:, 0], groups=np.arange(30) // 2)  # fast FSR has a further kernel for clusters
     if group is GROUPS[0]:  # its first two selectors also run as one kernel
         tandem.bags(X[:, 1:], X[:, 0], ["vod"], 0, 2)

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from bagnb._messages import warn
 from bagnb._types import Array
 from bagnb.design import inputs
-from bagnb.design.coding import FIXED_FACTORS
+from bagnb.design.cluster_factors import fit_absent_levels, keep_fixed_effects
 from bagnb.design.families import FAMILIES, GAUSSIAN, Family, family_named
 from bagnb.design.full_model import LinearFit
 from bagnb.design.matrix import Design
@@ -23,6 +23,7 @@ from bagnb.design.terms import Terms
 from bagnb.exceptions import SeparationWarning
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
+from bagnb.selectors.design_effect import design_effects
 
 ORIGINAL = Resamples(None)
 _MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
@@ -35,6 +36,7 @@ class Limits(NamedTuple):
     needs_full_model: str = ""  # why it starts by fitting the full model, if it does
     can_stall: bool = False  # it judges terms one at a time, and so can miss some that help only together
     splits_terms: bool = False  # it chooses columns one by one, whatever terms they belong to
+    studentises: bool = False  # it has a test of its own for weights and clusters, and needs no design effect
     most_terms: float = np.inf
     selects: bool = True
 
@@ -46,7 +48,9 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
     terms: Any = None
     family: str = "gaussian"
 
-    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Self:
         """Select, and fit the selected terms.
 
         Parameters
@@ -58,6 +62,8 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         sample_weight
             A weight for each row, as in weighted least squares. It is not a number of repeats.
             For family="poisson" it is the exposure, with the rate as y.
+        groups
+            A label for each row. Rows that share one are a cluster, and selection allows for their dependence.
 
         Returns
         -------
@@ -72,15 +78,15 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         >>> print(model.coef_names_, model.coef_.round(1))
         ['zone: north'] [5.]
         """
-        with inputs.fitting(self, X, y=y, sample_weight=sample_weight):
-            self._fit(read_for(self, self, X, y, sample_weight))
+        with inputs.fitting(self, X, y=y, sample_weight=sample_weight, groups=groups):
+            self._fit(read_for(self, self, X, y, sample_weight, groups))
         return self
 
     def _fit(self, data: inputs.Data) -> None:
         design = make_design(self, data)
         out = fit_resamples(self, design, ORIGINAL, 1)
         self._aliased, self._separations = bool(out.aliased[0]), separations(design, out.separated)
-        if FIXED_FACTORS.get() is None:
+        if inputs.WHOLE_DATA.get() is None:
             warn_of_separation(self._separations, 1)
         values = design.evaluate(out.coef, None)[0]
         inputs.record_classes(self, data)
@@ -158,11 +164,25 @@ def read_for(selector: Selector, owner: BaseEstimator, X: Any, y: Any, weights: 
 
 
 def make_design(selector: Selector, data: inputs.Data) -> Design:
-    terms = Terms.of(data.coding, selector.terms, selector.keep)
-    design = Design(data.X, data.y, terms, data.weights, family_named(selector.family))
+    terms, limits = Terms.of(data.coding, selector.terms, selector.keep), selector._limits()
+    if data.clusters is not None and not terms.plain:
+        terms = keep_fixed_effects(data.X, terms, data.clusters)
+    design = Design(data, terms, family_named(selector.family), limits.selects)
     selector._check(design)
     require_rows(selector, design, design.n)
+    if limits.selects:
+        _allow_for_design(design, limits)
     return design
+
+
+def _allow_for_design(design: Design, limits: Limits) -> None:
+    """An exposure is part of the model, so alone it calls for nothing."""
+    unequal = design.is_weighted and not design.family.is_rate and np.ptp(design.weights) > 0
+    design.studentised = bool(limits.studentises and (design.units.clustered or unequal))
+    if not design.studentised:
+        known = whole.design_effect if (whole := inputs.WHOLE_DATA.get()) else None
+        design.effects = design_effects(design) if known is None else np.full(design.m, known)
+        design.studentised = bool(limits.studentises and np.any(design.effects != 1))
 
 
 def require_rows(selector: Selector, design: Design, n: int, where: str = "there are") -> None:
@@ -180,7 +200,10 @@ def require_rows(selector: Selector, design: Design, n: int, where: str = "there
 def fit_resamples(selector: Selector, design: Design, resamples: Resamples, count: int) -> Fitted:
     out = empty_results(design, count)
     selector._run(design, design.batch(resamples), out)
+    design.restore(out.coef)
     refit_ill_conditioned(selector, design, resamples, out)
+    if resamples.rows is not None:
+        fit_absent_levels(design, resamples.rows, out.coef)
     return out
 
 

@@ -10,7 +10,8 @@ from bagnb._docstrings import documented
 from bagnb.design.matrix import Design
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.forward import Path, fit_fast_fsr
-from bagnb.kernels.glm import fit_fast_fsr_glm
+from bagnb.kernels.forward_glm import fit_fast_fsr_glm
+from bagnb.kernels.forward_studentised import fit_studentised_fsr
 from bagnb.kernels.sweep import Fitted
 from bagnb.selectors.base import ORIGINAL, Limits, Selector, empty_results
 
@@ -51,22 +52,25 @@ class FastFSR(Selector):
         check_share("gamma", self.gamma)
 
     def _limits(self) -> Limits:
-        return Limits(can_stall=True)
+        return Limits(can_stall=True, studentises=True)
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         self._walk(design, batch, out, False)
 
     def _walk(self, design: Design, batch: Batch, out: Fitted, whole_path: bool) -> tuple[Path, int]:
         if design.family.is_linear:
-            return fit_fast_fsr(batch, out, float(self.gamma), whole_path)
-        return fit_fast_fsr_glm(batch, out, design.likelihood, float(self.gamma), whole_path)
+            return (fit_studentised_fsr if design.studentised else fit_fast_fsr)(
+                batch, out, float(self.gamma), whole_path
+            )
+        return fit_fast_fsr_glm(batch, out, design.likelihood, float(self.gamma), whole_path, design.studentised)
 
     def _describe(self, design: Design) -> None:
         path, steps = self._walk(design, design.batch(ORIGINAL), empty_results(design, 1), True)
         if design.family.is_linear:
             lack_of_fit = {"rss": path.rss[:steps] * design.y_scale[0] ** 2 * design.weight_scale}
         else:
-            lack_of_fit = {"deviance": path.rss[:steps] + 2 * design.weights @ design.family.saturated(design.y[:, 0])}
+            saturated = 2 * design.weights @ design.family.saturated(design.y[:, 0])
+            lack_of_fit = {"deviance": (path.rss[:steps] + saturated) * design.textbook_unit}
         p, (self.alpha_, self.alpha_max_) = path.p_values[:steps], path.alphas.tolist()
         size = np.searchsorted(p, p, side="right")
         columns = {

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -16,31 +15,6 @@ from bagnb import BaggedRegressor, Stepwise
 from bagnb.cli import main
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
-
-
-class Result(dict):
-    @property
-    def table(self):
-        return pd.DataFrame(self["coefficients"]).set_index("name")
-
-    @property
-    def names(self):
-        return list(self.table.index)
-
-    def says(self, kind, pattern):
-        return any(re.search(pattern, text) for text in self[kind])
-
-
-@pytest.fixture
-def run(capsys, monkeypatch):
-    monkeypatch.chdir(CASES)
-
-    def run(arguments, target="--target y", status=0):
-        assert main(["analyze", "--resamples", "200", "--json", *shlex.split(f"{arguments} {target}")]) == status
-        captured = capsys.readouterr()
-        return captured.err if status else Result(json.loads(captured.out))
-
-    return run
 
 
 @pytest.fixture

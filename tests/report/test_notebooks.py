@@ -86,7 +86,10 @@ def test_every_name_that_a_released_notebook_uses_is_still_there():
     assert len(names) > 200 and all(pkgutil.resolve_name(name) is not None for name in names)
 
 
-@pytest.mark.parametrize(("name", "parameters"), [("05_ncaa", {"n_seeds": 2}), ("your_data", {"n_resamples": 50})])
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [("05_ncaa", {"n_seeds": 2}), ("your_data", {"n_resamples": 50}), ("your_data_de8dce3", {"n_resamples": 50})],
+)
 def test_users_copies_of_released_notebooks_still_run(name, parameters):
     chapter = Chapter(EXPECTED.parent / "stored" / "notebooks" / f"{name}.py")
     assert Page.read(execute(chapter, parameters), name, "", parameters).summary.answer
@@ -101,7 +104,7 @@ def test_every_table_keeps_its_released_columns(chapter):
     for release, chapters in RELEASED_COLUMNS.items():
         for table, released in chapters.get(chapter.name, {}).items():
             assert not set(released) - set(columns[table]), f"{table} of release {release}"
-    assert columns.keys() >= RELEASED_COLUMNS["de8dce3"][chapter.name].keys() > set()
+    assert columns.keys() >= RELEASED_COLUMNS["de8dce3"].get(chapter.name, {}).keys() and columns
 
 
 def test_stored_output_does_not_depend_on_what_was_compiled_before():
