@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -23,17 +22,14 @@ from bagnb.design.resampling import resolve_seed
 from bagnb.diagnostics import of_data, of_variance
 from bagnb.diagnostics.of_selection import warn_if_selection_stalls
 from bagnb.exceptions import AssumptionWarning
+from bagnb.fitting import choice
 from bagnb.fitting.bag import Bag
-from bagnb.fitting.compiled import CompiledEngine, require_room
-from bagnb.fitting.engine import Engine
-from bagnb.fitting.general import GeneralEngine
 from bagnb.fitting.traits import traits_of
 from bagnb.inference import intervals, methods, new_observations, performance, redundancy
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.reference import reference_of
 from bagnb.inference.regions import ConfidenceRegion
 from bagnb.inference.stability import Stability, assess
-from bagnb.selectors.base import read_for
 from bagnb.selectors.fast_fsr import FastFSR
 
 
@@ -60,6 +56,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         B1 and B2 of the bootstrap after bootstrap.
     progress
         Whether work that takes over two seconds shows a progress bar.
+    missing
+        "error" refuses gaps in X. "impute" fills them afresh inside each resample, so that the error bars count the
+        imputation. It assumes that values are missing at random, given the other columns and the response.
 
     Attributes
     ----------
@@ -82,6 +81,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     ['bmi' 'bp' 's5']
     """
 
+    _structure = inputs.Structure()
+
     def __init__(
         self,
         estimator: Any = None,
@@ -93,6 +94,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         n_outer: int = 30,
         n_inner: int = 10,
         progress: bool = True,
+        missing: str = "error",
     ) -> None:
         self.estimator = estimator
         self.n_resamples = n_resamples
@@ -102,6 +104,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         self.n_outer = n_outer
         self.n_inner = n_inner
         self.progress = progress
+        self.missing = missing
 
     def set_params(self, **params: Any) -> Self:
         """As in scikit-learn. `estimator__gamma` and the like also reach the default estimator."""
@@ -431,6 +434,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         tags, inner = super().__sklearn_tags__(), get_tags(self._base())
         tags.target_tags.multi_output = inner.target_tags.multi_output
         tags.input_tags.allow_nan, tags.input_tags.sparse = inner.input_tags.allow_nan, inner.input_tags.sparse
+        tags.input_tags.allow_nan |= self.missing == "impute"
+        tags.input_tags.sparse &= self.missing != "impute"
         tags.target_tags.positive_only = inner.target_tags.positive_only
         tags.input_tags.pairwise = inner.input_tags.pairwise
         return tags
@@ -446,20 +451,18 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_count("n_resamples", self.n_resamples, 2)
         check_count("n_outer", self.n_outer, 2)
         check_count("n_inner", self.n_inner, 1)
+        check_choice("missing", self.missing, ("error", "impute"))
         traits, seed, names = traits_of(self._base(), X), resolve_seed(self.random_state), getattr(y, "columns", None)
-        if self.bootstrap != "pairs" and (groups is not None or not traits.family.is_linear):
-            fault = "adds errors to a linear fit" if groups is None else "ignores the clusters"
+        faults = {
+            "ignores the clusters": groups is not None,
+            "adds errors to a linear fit": not traits.family.is_linear,
+            "would treat imputed values as known": self.missing == "impute",
+        }
+        if self.bootstrap != "pairs" and (fault := next((fault for fault in faults if faults[fault]), "")):
             finding = f"The {self.bootstrap} bootstrap {fault}."
             raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
-        engine: Engine
-        if traits.compiled:
-            data = read_for(traits.estimator, self, X, y, sample_weight, groups)
-            require_room(data, self.n_resamples, self.n_jobs)
-            engine = CompiledEngine(traits, data, self.n_jobs, self.progress)
-        else:
-            check = partial(inputs.for_estimator, find_factors=bool(traits.selector) and not traits.has_steps)
-            data = inputs.read(self, X, y, sample_weight, groups, traits.family, check)
-            engine = GeneralEngine(traits, data, seed, self.n_jobs, self.progress)
+        data = choice.read(self, traits, X, y, sample_weight, groups)._replace(structure=self._structure)
+        engine = choice.engine_for(self, traits, data, seed, X)
         bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
         of_data.warn_about_data(bag, data.categories)
         self._bag, self._coding, self._flat = bag, data.coding, data.y.ndim == 1
@@ -473,7 +476,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_is_fitted(self)
         if X is None:
             return None
-        if self._bag.engine.traits.compiled:
+        if self._bag.engine.traits.compiled or self._bag.imputing:
             return inputs.new_rows(self, self._coding, X)
         inputs.check_column_order(self, X)
         return X  # the fitted estimators check the rest
@@ -527,6 +530,12 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 def bag_of(model: BaggedRegressor) -> Bag:
     """The layer below a fitted model, for the rest of bagnb."""
     return model._bag
+
+
+def with_structure(model: BaggedRegressor, structure: inputs.Structure) -> BaggedRegressor:
+    """Before `fit`, for the rest of bagnb."""
+    model._structure = structure
+    return model
 
 
 def _checked(estimate: Estimate, method: str | None) -> str:

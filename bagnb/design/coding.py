@@ -27,8 +27,8 @@ class Variable:
     def columns(self) -> list[str]:
         return [f"{self.name}: {category}" for category in self.categories[1:]] if self.categories else [self.name]
 
-    def coded(self, values: Any) -> Array:
-        """A column for each of `columns`."""
+    def coded(self, values: Any, gaps: bool = False) -> Array:
+        """A column for each of `columns`. With `gaps`, a missing category gives NaN in each, and is no error."""
         if not self.categories:
             if type(values) is np.ndarray and values.dtype == float:
                 return values[:, None]
@@ -37,24 +37,33 @@ class Variable:
             except (TypeError, ValueError) as error:
                 raise ValueError(f"Column {self.name!r} must hold numbers, as in the fitted rows: {error}") from None
         values = np.asarray(values, dtype=object)
-        if (missing := pd.isna(values)).any():
+        if (missing := pd.isna(values)).any() and not gaps:
             raise ValueError(
-                f"X contains NaN in column {self.name!r}, row {missing.argmax()} (from 0). Drop such rows, or make "
-                "'missing' a category."
+                f"X contains NaN in column {self.name!r}, row {missing.argmax()} (from 0). Drop such rows, make "
+                "'missing' a category, or give BaggedRegressor missing='impute'."
             )
         codes = pd.Index(self.categories, dtype=object).get_indexer(pd.Index(values, dtype=object))
+        codes[missing] = 0
         if (codes < 0).any():
             unseen, known = values[codes.argmin()], [str(category) for category in self.categories]
             raise ValueError(
                 f"Column {self.name!r} has the category {unseen!r} in row {codes.argmin()} (from 0), which the fitted "
                 f"rows do not have.{near_matches(unseen, known)} They have {listed(known, 30)}."
             )
-        return codes[:, None] == np.arange(1, len(self.categories))
+        dummies = codes[:, None] == np.arange(1, len(self.categories))
+        return np.where(missing[:, None], np.nan, dummies) if missing.any() else dummies
+
+    def decoded(self, columns: Array) -> Array:
+        """The values that `coded` made these columns from."""
+        if not self.categories:
+            return columns[:, 0]
+        return np.array(self.categories, dtype=object)[(columns @ np.arange(1, len(self.categories))).astype(int)]
 
 
 @dataclass(frozen=True)
 class Coding:
     variables: list[Variable]
+    gaps: bool = False  # whether values may be missing
 
     @classmethod
     def of(cls, X: Any, names: Iterable[str], known: Iterable[Variable] = ()) -> "Coding":
@@ -76,7 +85,18 @@ class Coding:
     def apply(self, X: Any) -> Array:
         frame = as_pandas(X)
         frame = pd.DataFrame(X) if frame is None else frame
-        return np.hstack([v.coded(frame.iloc[:, j]) for j, v in enumerate(self.variables)], dtype=float)
+        return np.hstack([v.coded(frame.iloc[:, j], self.gaps) for j, v in enumerate(self.variables)], dtype=float)
+
+    def decoded(self, X: Array, like: Any) -> Any:
+        """From coded rows without gaps to a table like the one that was coded, of which `like` is a part."""
+        if not isinstance(like, pd.DataFrame):
+            return X
+        parts = np.split(X, np.cumsum([len(variable.columns) for variable in self.variables])[:-1], axis=1)
+        columns = {
+            label: pd.Series(variable.decoded(part), dtype=kind if variable.categories else float)
+            for (label, kind), variable, part in zip(like.dtypes.items(), self.variables, parts, strict=True)
+        }
+        return pd.DataFrame(columns)
 
 
 @lru_cache(maxsize=4)  # simulations and grid searches fit the same columns again and again

@@ -1,9 +1,10 @@
 """Checks on the data, made once at the door."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,14 @@ from bagnb.design.weights import check_weights, unit_of
 from bagnb.exceptions import AssumptionWarning
 
 
+class Structure(NamedTuple):
+    """What the file reader knows of X, and the numbers alone do not say."""
+
+    together: Sequence[Sequence[int]] = ()  # columns that are made from one variable
+    subjects: Array | None = None  # each row's, numbered from 0, if the rows are periods of follow-up
+    independent: bool = False  # whether the subjects have no weights or clusters, so that their likelihood holds
+
+
 class Data(NamedTuple):
     """The rows that count: those of weight 0 are gone."""
 
@@ -34,6 +43,7 @@ class Data(NamedTuple):
     classes: tuple[Any, ...] = ()  # of a binary response, the event last
     cluster_labels: Array | None = None  # as they were given
     kept_rows: Array | None = None  # a mask over the rows that were given, if some had weight 0
+    structure: Structure = Structure()
 
     @classmethod
     def of_arrays(cls, X: Array, y: Array, weights: Array | None = None, clusters: Array | None = None) -> "Data":
@@ -141,9 +151,9 @@ def read(
     return Data(data.X, data.y, data.coding, weights, unit, clusters, data.categories, classes, labels, kept)
 
 
-def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) -> Data:
-    """X and y coded as numbers."""
-    if _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
+def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, gaps: bool = False) -> Data:
+    """X and y coded as numbers. With `gaps`, X may lack values."""
+    if not gaps and _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
         owner.n_features_in_ = X.shape[1]  # scikit-learn's checks cost as much as 30 fits
         vars(owner).pop("feature_names_in_", None)
         return Data(X, y, Coding.of(X, column_names(owner)))
@@ -151,14 +161,16 @@ def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool) 
     if len(labels) == 2 and pd.to_numeric(pd.Series(list(labels)), "coerce").isna().all():
         raise ValueError("y holds two labels. For a yes/no response, give the selector family='binomial'.")
     options = {"dtype": np.float64, "y_numeric": True, "ensure_min_samples": 2, "multi_output": several_responses}
+    options["ensure_all_finite"] = _finite(gaps)
     if (frame := as_pandas(X)) is None:
-        _name_missing_values(X, getattr(X, "columns", None))
+        _name_missing_values(X, getattr(X, "columns", None), gaps)
         X, y = validate_data(owner, X, y, **options)
-        return Data(X, np.asarray(y, dtype=float), Coding.of(X, column_names(owner)))
+        return Data(X, np.asarray(y, dtype=float), replace(Coding.of(X, column_names(owner)), gaps=gaps))
     validate_data(owner, X, y, skip_check_array=True)
     coding = Coding.of(frame, column_names(owner), whole.coding.variables if (whole := WHOLE_DATA.get()) else ())
+    coding = replace(coding, gaps=gaps)
     X = coding.apply(frame)
-    _name_missing_values(X, coding.columns)
+    _name_missing_values(X, coding.columns, gaps)
     X, y = check_X_y(X, y, ensure_min_features=0, **options)
     factors = {v.name: frame.iloc[:, j].to_numpy() for j, v in enumerate(coding.variables) if v.categories}
     return Data(X, np.asarray(y, dtype=float), coding, categories=pd.DataFrame(factors))
@@ -170,10 +182,10 @@ def new_rows(owner: BaseEstimator, coding: Coding, X: Any) -> Array:
     if not coding.has_factors:
         if _is_clean(X) and X.shape[1:] == (owner.n_features_in_,) and not hasattr(owner, "feature_names_in_"):
             return np.asarray(X)
-        return validate_data(owner, X, reset=False, dtype=np.float64)
+        return validate_data(owner, X, reset=False, dtype=np.float64, ensure_all_finite=_finite(coding.gaps))
     coded = coding.apply(validate_data(owner, X, reset=False, skip_check_array=True))
-    _name_missing_values(coded, coding.columns)
-    return check_array(coded, ensure_min_features=0)
+    _name_missing_values(coded, coding.columns, coding.gaps)
+    return check_array(coded, ensure_min_features=0, ensure_all_finite=_finite(coding.gaps))
 
 
 def for_estimator(owner: BaseEstimator, X: Any, y: Any, find_factors: bool) -> Data:
@@ -208,14 +220,24 @@ def _is_clean(values: Any) -> bool:
     return plain and bool(np.isfinite(values).all())
 
 
-def _name_missing_values(X: Any, names: Any) -> None:
+def _finite(gaps: bool) -> bool | str:
+    return "allow-nan" if gaps else True
+
+
+def _name_missing_values(X: Any, names: Any, gaps: bool) -> None:
     """scikit-learn's own message says neither where the value is nor what suits this library."""
     try:
         values = np.asarray(X, dtype=None if names is None else float)
     except (TypeError, ValueError):
         return
-    if values.ndim == 2 and values.dtype.kind == "f" and not np.isfinite(values).all():
-        i, j = np.argwhere(~np.isfinite(values))[0].tolist()
-        kind = "NaN" if np.isnan(values[i, j]) else "infinity"
+    if (
+        values.ndim == 2
+        and values.dtype.kind == "f"
+        and (bad := np.isinf(values) if gaps else ~np.isfinite(values)).any()
+    ):
+        i, j = np.argwhere(bad)[0].tolist()
+        kind, cure = (
+            ("NaN", ", or give BaggedRegressor missing='impute'") if np.isnan(values[i, j]) else ("infinity", "")
+        )
         column = j if names is None else repr(names[j])
-        raise ValueError(f"X contains {kind} in column {column}, row {i} (from 0). Drop or fill in such rows.")
+        raise ValueError(f"X contains {kind} in column {column}, row {i} (from 0). Drop or fill in such rows{cure}.")

@@ -1,5 +1,6 @@
 """The design matrix: a data set in the units that the kernels work in, and the way back to the user's units."""
 
+from copy import copy
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -39,6 +40,7 @@ class Design:
     def __init__(self, data: Data, terms: Terms, family: Family, selects: bool = False) -> None:
         X, y, (self.n, self.n_columns) = data.X, data.y, data.X.shape
         self.terms, self.family, self.units = terms, family, Units(self.n, data.clusters)
+        self.structure = data.structure
         self.selects = selects  # if not, every model has all the columns
         self.weights, self.weight_scale = data.own_weights, data.weight_unit
         self.is_weighted = data.weights is not None or data.weight_unit != 1
@@ -75,6 +77,16 @@ class Design:
             needed = np.flatnonzero(np.isin(self.candidates, terms.parents[self.candidates[k]]))
             self.parents[k, : len(needed)] = needed
 
+    def on_values(self, X: Array) -> "Design":
+        """For the same rows with other imputed values. The columns keep their order and units, and so do the fits."""
+        design, x = copy(self), padded(self.n, self.m)
+        x[:, : self.m] = (X[:, self.used] - self.x_centre) / self.x_scale
+        design.x = x
+        design.orthogonalised = self.orthogonalised and design._transformed(self.orthogonalised[1])
+        if not self.family.is_linear:
+            design.likelihood = self.likelihood
+        return design
+
     @property
     def predictors(self) -> Array:
         """`x` without its padding."""
@@ -100,8 +112,9 @@ class Design:
             fit = LinearFit(self.predictors, self.y, [*range(kept), *block])
             for k in np.flatnonzero(np.abs(np.diag(fit.root)) < _NEARLY_EXPLAINED):
                 transform[fit.places, fit.places[k]] = np.linalg.inv(fit.root)[:, k]
-        if np.count_nonzero(transform) == len(transform):
-            return None
+        return None if np.count_nonzero(transform) == len(transform) else self._transformed(transform)
+
+    def _transformed(self, transform: Array) -> tuple[Array, Array]:
         x = padded(self.n, self.m)
         x[:, : self.m] = transform[0, 1:] + self.predictors @ transform[1:, 1:]
         return x, transform

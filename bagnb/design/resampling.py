@@ -100,6 +100,7 @@ class Stream(IntEnum):
     BAB_PAIRS = 6
     RESIDUAL = 7
     HALVES = 8
+    IMPUTATION = 9
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from bagnb.selectors.base import warn_of_separation
 
 TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and can tell its own variance
 ENOUGH_CLUSTERS, FEW_EVENTS = 30, 10
+MOSTLY_MISSING = 0.5
 _DOMINANT = 0.5  # of a coefficient's variance; the interval then has only a few degrees of freedom
 _SPARE_ROWS = 3  # with fewer, the error of a least-squares fit has no finite variance
 
@@ -27,6 +28,7 @@ def warn_about_data(bag: Bag, categories: pd.DataFrame | None) -> None:
     _warn_of_few_clusters(bag)
     warn_of_separation(bag.results().separations, bag.n_resamples)
     _warn_of_few_events(bag)
+    _warn_of_thin_columns(bag)
     if (design := bag.engine.design) is not None and not design.terms.plain:
         _warn_of_rare_baselines(design, {*(() if categories is None else categories), *_mended_terms(bag)})
     counts, aliased = _rare_counts(bag, categories), bag.results().n_aliased
@@ -107,6 +109,7 @@ def _rare_counts(bag: Bag, categories: pd.DataFrame | None) -> dict[str, int]:
         if name in mended:
             continue
         pairs = pd.DataFrame({"label": labels.astype(str).to_numpy(), "unit": units.for_rows(np.arange(units.count))})
+        pairs = pairs[labels.notna().to_numpy()] if bag.imputing else pairs
         tally = pairs.drop_duplicates()["label"].value_counts()
         if not bag.engine.traits.has_steps or len(tally) <= bag.n_rows / 2:  # else it is free text for a pipeline
             counts |= {f"{name}: {label}": n for label, n in tally[tally <= min(RARE, units.count // 5)].items()}
@@ -158,6 +161,18 @@ def _warn_of_rare_baselines(design: Design, factors: Any) -> None:
         if name not in factors and on.sum(axis=1).max() == 1 and 0 < count < min(TOO_RARE + 1, on.sum(axis=0).max()):
             finding = "The baseline of {term!r} has only {count} row(s), so every comparison with it is uncertain."
             warn(AssumptionWarning, "rare_baseline", finding, "Choose a commoner one.", term=name, count=count)
+
+
+def _warn_of_thin_columns(bag: Bag) -> None:
+    shares = bag.imputing.imputer.missing_shares if bag.imputing else {}
+    if thin := [f"{name!r} ({share:.0%})" for name, share in shares.items() if share > MOSTLY_MISSING]:
+        warn(
+            AssumptionWarning, "mostly_missing",
+            "Most values are missing in {columns}. What is said of such a column rests more on the imputation model, "
+            "and on the values being missing at random, than on data.",
+            "See whether the results stand without it.",
+            columns=listed(thin),
+        )  # fmt: skip
 
 
 def _warn_of_few_events(bag: Bag) -> None:

@@ -49,6 +49,7 @@ def _seems_to_stall(bag: Bag) -> bool:
     traits = bag.engine.traits
     if (
         not (traits.compiled and traits.limits.can_stall)
+        or bag.imputing
         or (design := bag.engine.design) is None
         or not 0 < design.m < design.n / 2
     ):

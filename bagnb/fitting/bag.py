@@ -12,9 +12,11 @@ from bagnb.design.families import Generalised
 from bagnb.design.full_model import LinearFit, fit_in_family
 from bagnb.design.resampling import LARGE, CountStream, Resamples, Sampler, Stream, Units, blocks, pick
 from bagnb.fitting.engine import Draw, Engine, Results
+from bagnb.fitting.imputing import ImputingEngine
 
 Result = TypeVar("Result")
 _MOST_COUNTS = 2**25  # that are kept; more are drawn again when needed
+_MOST_IMPUTED_CHECKS = 300
 
 
 def once_per_bag(compute: Callable[["Bag"], Result]) -> Callable[["Bag"], Result]:
@@ -43,6 +45,9 @@ class Bag:
         self.count_stream = CountStream(self.sampler, n_resamples)
         # On large data, fewer resamples are plenty for a share selected or an out-of-bag prediction.
         self.n_checks = min(n_resamples, max(50, _MOST_COUNTS // self.n_rows))
+        self.imputing = engine if isinstance(engine, ImputingEngine) else None
+        if self.imputing and self.imputing.imputer.incomplete:  # each check takes an imputation of its own
+            self.n_checks = min(self.n_checks, _MOST_IMPUTED_CHECKS)
         # A selector does not mind the order of its rows.
         self._sorts = engine.traits.compiled and clusters is None and self.n_rows >= LARGE
         self._kept: dict[Hashable, Any] = {}

@@ -1,6 +1,7 @@
 """The engine for bagnb's selectors, whose kernels fit a whole block of resamples in one call."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -49,6 +50,12 @@ class CompiledEngine:
 
     def design_rows(self, X: Array) -> Array:
         return X
+
+    def on_values(self, X: Array) -> "CompiledEngine":
+        engine = copy(self)
+        engine.design = self.design.on_values(X)
+        vars(engine).pop("_columns", None)
+        return engine
 
     def in_user_units(self, values: Array) -> Array:
         return values * self.design.y_scale + self.design.y_centre

@@ -43,6 +43,9 @@ class Engine(Protocol):
     def design_rows(self, X: Any) -> Array:
         """Rows to predict at, in the columns of `design`."""
 
+    def on_values(self, X: Any) -> "Engine":
+        """The same engine for the same rows, with other imputed values in X. Each can read the other's fits."""
+
     def fit(self, draw: Draw, count: int, label: str) -> Results:
         """Fit `count` resamples."""
 

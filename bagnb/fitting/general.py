@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -67,6 +68,12 @@ class GeneralEngine:
 
     def in_user_units(self, values: Array) -> Array:
         return values
+
+    def on_values(self, X: Any) -> "GeneralEngine":
+        effect, engine = self._design_effect, copy(self)
+        engine.X, engine._design_effect = X, effect
+        vars(engine).pop("design", None)
+        return engine
 
     @cached_property
     def _steps(self) -> list[Any]:

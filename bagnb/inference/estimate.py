@@ -13,7 +13,7 @@ from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag
 from bagnb.inference import variance_formulas as formulas
 from bagnb.inference.methods import METHODS, Inputs
-from bagnb.inference.reference import reference_of
+from bagnb.inference.reference import PooledReference, reference_of
 
 _ALL = slice(None)
 
@@ -84,12 +84,31 @@ class Estimate:
         if METHODS[name].recommended and self.rests_on_few_rows.any():
             extra = self._unseen_variance(formulas.diagonal(found, covariance), kept)
             found = found + (np.diag(extra) if covariance else extra)
+        if self._deviations is not None:  # the rows' unknown values are independent of one another
+            extra = np.square(self._deviations[slice(None) if kept is None else kept]).mean(axis=0).ravel()
+            found = found + (np.diag(extra) if covariance else extra)
         return found, negative
+
+    @cached_property
+    def _deviations(self) -> Array | None:
+        if self.X is None or not self.bag.imputing or not np.isnan(self.X).any():
+            return None
+        return self.bag.imputing.deviations(self.bag.fits(), self.X)[:, self._only]
+
+    @cached_property
+    def _inflation(self) -> Array | float:
+        """New responses for the same imputed X show only the variance within an imputation. This adds the rest."""
+        engine, reference = self.bag.imputing, reference_of(self.bag)
+        assert engine is not None
+        if not isinstance(reference, PooledReference) or reference.df < 1:
+            return (1 - min(engine.imputer.incomplete_share, 0.75)) ** -0.5  # as if incomplete rows said nothing
+        X = None if self.X is None else engine.imputer.without_response(engine.original, self.X)
+        return reference.inflation(X)[self._only].ravel()
 
     def _unseen_variance(self, seen: Array, kept: Array | None) -> Array:
         """A rare category, or a cluster with its own effect, leaves next to no residual. So all rows are asked."""
         if not self.bag.units.clustered:
-            pooled = self._variance("vod", False, kept)[0]
+            pooled = self._terms("vod", False, kept)[0]
             return np.where(np.repeat(self.rests_on_few_rows, self.bag.p) & (pooled > seen), pooled - seen, 0.0)
         reference = reference_of(self.bag)
         assert reference is not None
@@ -123,7 +142,10 @@ class Estimate:
                 values = bag.replicates(self.X, kind)[:, self._only]
             else:
                 values = bag.fits(kind) * design.y_scale[:, None]
-            self._statistics[kind] = values.reshape(len(values), -1)
+            values = values.reshape(len(values), -1)
+            if bag.imputing and bag.imputing.imputer.incomplete and kind in ("wild", "vod"):
+                values = self._statistic("pairs") + (values - self._statistic("pairs")) * self._inflation
+            self._statistics[kind] = values
         return self._statistics[kind]
 
     def _terms(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array | float]:

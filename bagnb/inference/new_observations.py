@@ -9,6 +9,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from bagnb._types import Array
 from bagnb.design.resampling import blocks
@@ -42,12 +43,15 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
     unseen = np.concatenate([~bag.seen(which)[:, rows] for which in parts]).T
     shares = unseen / unseen.sum(axis=1, keepdims=True)
     replicates = engine.evaluate(bag.fits("pairs")[: bag.n_checks], X)
+    unknown = np.zeros(replicates.shape[1:])  # a row with gaps may have more of them than the fitted rows do
+    if bag.imputing and np.isnan(X).any():
+        unknown = ndtri((1 + level) / 2) * bag.imputing.deviations(bag.fits("pairs")[: bag.n_checks], X).std(axis=0)
     lower, upper = np.empty((2, *replicates.shape[1:]))
     for block in blocks(len(lower), errors.size, 2**21):
         some = slice(block.start, block.stop)
         centres = np.tensordot(shares, replicates[:, some], 1)
         margins = errors[:, None] if spreads is None else errors[:, None] * spreads[some, None]
-        margins = margins * np.sqrt(family.variance(centres))
+        margins = np.hypot(margins * np.sqrt(family.variance(centres)), unknown[some])
         upper[some] = np.partition(centres + margins, rank - 1, axis=0)[rank - 1]
         lower[some] = np.partition(centres - margins, -rank, axis=0)[-rank]
     return (np.maximum(lower, 0.0) if family.is_rate else lower), upper

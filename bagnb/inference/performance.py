@@ -60,8 +60,9 @@ def bagged_full_model(bag: Bag) -> Bag | None:
     if design is None or (design.m + 3 > bag.units.count / 3 and design.m + 3 > np.quantile(bag.distinct_rows(), 0.1)):
         return None
     y, clusters = engine.in_user_units(engine.y), bag.units.of_row if bag.units.clustered else None
-    full = CompiledEngine.on_arrays(FullModel(engine.family.name), design.predictors, y, design.weights, clusters)
-    return Bag(full, bag.sampler.seed, bag.n_checks, clusters=clusters)
+    X = bag.imputing.imputer.completed(bag.imputing.original) if bag.imputing else design.predictors
+    full = CompiledEngine.on_arrays(FullModel(engine.family.name), X, y, design.weights, clusters)
+    return Bag(bag.imputing.around(full) if bag.imputing else full, bag.sampler.seed, bag.n_checks, clusters=clusters)
 
 
 def _scores(bag: Bag) -> dict[str, dict[str, Array]]:

@@ -1,9 +1,11 @@
 """The unbiased estimate, free of selection, that a bagged estimate's intervals are built on."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy.special import stdtrit
 
 from bagnb._types import Array
 from bagnb.design.families import dispersion
@@ -15,6 +17,7 @@ from bagnb.inference import double_selection, redundancy, robust
 
 RARE = 10  # rows; a category with more is estimated like any other effect
 _UNSEEN = 0.1  # of a variance; if single clusters determine more, there is no honest error bar
+_IMPUTATIONS, _FEW_IMPUTATIONS, _LARGE = 50, 20, 10**6  # that are pooled; the few if X has more values than that
 
 
 class Reference:
@@ -25,8 +28,9 @@ class Reference:
     the two would differ for no reason.
     """
 
-    def __init__(self, bag: Bag, design: Design, full: LinearFit) -> None:
-        self.design, self.units, self.fit, self._design_rows = design, bag.units, full, bag.engine.design_rows
+    def __init__(self, bag: Bag, design: Design, full: LinearFit, rows: Callable[[Any], Array] | None = None) -> None:
+        """`rows` stands in for the engine's `design_rows`."""
+        self.design, self.units, self.fit, self._design_rows = design, bag.units, full, rows or bag.engine.design_rows
         if full.df > 0 and len(full.places) <= design.m and bag.engine.has_coefficients(bag.fits()):
             preference = np.abs(bag.estimate(None)[1 + design.used] * design.x_scale[:, None] / design.y_scale).sum(
                 axis=1
@@ -53,7 +57,16 @@ class Reference:
         contrasts, least_dispersion = self.design.contrasts(self.rows(X)), self.design.family.least_dispersion
         return self._margins(self.fit, contrasts, level, least_dispersion) * self.design.y_scale
 
+    def covariance(self, columns: Array, robustly: bool = False) -> Array:
+        """(p, k, k), of the coefficients of these columns of X. It is robust if asked for, and with clusters."""
+        contrasts = self.design.contrasts(None)[1 + columns]
+        if self.design.structure.independent:
+            return (self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T)[None]
+        return robust.covariance(self.fit, self.units, contrasts, robustly) * self.design.y_scale[:, None, None] ** 2
+
     def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
+        if self.design.structure.independent:
+            return robust.model_margins(fit, contrasts, level, 1.0)
         margins = robust.margins(fit, self.units, contrasts, level)
         if self.design.family.is_linear:
             return margins
@@ -69,7 +82,7 @@ class Reference:
 
     @cached_property
     def _cluster_shares(self) -> tuple[Array, Array]:
-        if not self.units.clustered or self.df < 1:
+        if not self.units.clustered or self.df < 1 or self.design.structure.independent:
             return np.zeros((1 + self.design.n_columns, 1)), np.zeros(1 + self.design.n_columns)
         return robust.cluster_shares(self.fit, self.units, self.design.contrasts(None))
 
@@ -90,6 +103,8 @@ class Reference:
     @cached_property
     def cluster_df(self) -> float:
         """The degrees of freedom that the clusters give to the prediction at a typical row."""
+        if self.design.structure.independent:
+            return float(self.df)
         x = self.design.predictors[:: max(1, self.design.n // 50)]
         return float(np.median(robust.by_cluster(self.fit, self.units, np.column_stack([np.ones(len(x)), x]))[1]))
 
@@ -126,12 +141,62 @@ class Reference:
         return np.asarray(np.linalg.qr(self.fit.basis[lonely], mode="r")) if lonely.any() else self.fit.basis[:0]
 
 
+class PooledReference(Reference):
+    """The full model on several imputations, combined by Rubin's (1987) rules.
+
+    Each imputation is learnt from a bootstrap resample, so they differ by the uncertainty of the imputation model too.
+    """
+
+    def __init__(self, bag: Bag, design: Design, full: LinearFit) -> None:
+        super().__init__(bag, design, full)
+        assert bag.imputing is not None
+        self.parts = []
+        for imputation in bag.fits()["imputation"][: _IMPUTATIONS if design.x.size < _LARGE else _FEW_IMPUTATIONS]:
+            own, fit = bag.imputing.completed(imputation).design or design, self.fit
+            if own is not design:
+                fit = fit_in_family(own.family, own.predictors, own.y, self.fit.places[1:] - 1, own.weights)
+            self.parts.append(Reference(bag, own, fit, partial(bag.imputing.design_rows, imputation=imputation)))
+
+    def estimate(self, X: Any) -> Array:
+        return np.mean([part.estimate(X) for part in self.parts], axis=0)
+
+    def margins(self, X: Any, level: float) -> Array:
+        return np.hypot(*self._within_and_between(X, level))
+
+    def inflation(self, X: Any) -> Array:
+        """The factor by which the gaps in the fitted rows enlarge a standard error. X has no gaps."""
+        within, between = self._within_and_between(X, 0.683)
+        return np.hypot(1, between / np.where(within > 0, within, np.inf))
+
+    def covariance(self, columns: Array, robustly: bool = False) -> Array:
+        estimates = np.array([part.estimate(None)[1 + columns] for part in self.parts])
+        estimates, count = estimates - estimates.mean(axis=0), len(self.parts)
+        between = np.einsum("mir,mjr->rij", estimates, estimates) * (1 + 1 / count) / (count - 1)
+        return np.mean([part.covariance(columns, robustly) for part in self.parts], axis=0) + between
+
+    def by_double_selection(self, level: float, fitted: Array) -> tuple[Array, Array]:
+        estimates, margins = zip(*(part.by_double_selection(level, fitted) for part in self.parts[:10]), strict=True)
+        return np.mean(estimates, axis=0), np.hypot(*_pooled(estimates, margins, level))
+
+    def _within_and_between(self, X: Any, level: float) -> tuple[Array, Array]:
+        return _pooled(
+            [part.estimate(X) for part in self.parts], [part.margins(X, level) for part in self.parts], level
+        )
+
+
+def _pooled(estimates: Any, margins: Any, level: float) -> tuple[Array, Array]:
+    """The margins for the variance within imputations, and for that between them."""
+    count = len(estimates)
+    between = np.sqrt((1 + 1 / count) * np.var(estimates, axis=0, ddof=1))
+    return np.sqrt(np.mean(np.square(margins), axis=0)), stdtrit(count - 1, (1 + level) / 2) * between
+
+
 @once_per_bag
 def reference_of(bag: Bag) -> Reference | None:
     """None unless the estimator aims at the full model."""
     if not bag.engine.aims_at_full_model or bag.engine.design is None or bag.full_model is None:
         return None
-    return Reference(bag, bag.engine.design, bag.full_model)
+    return (PooledReference if bag.imputing else Reference)(bag, bag.engine.design, bag.full_model)
 
 
 def rare_columns(design: Design, units: Units) -> Array:

@@ -71,12 +71,16 @@ def _modelled(fit: LinearFit, units: Units, weights: Array) -> Array:
     return (1 - correlation) * units.totals(weights**2) + correlation * units.totals(weights) ** 2
 
 
-def covariance(fit: LinearFit, units: Units, contrasts: Array) -> Array:
-    """(p, q, q): the classical covariance of the contrasts, or CR2 for clusters."""
+def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool = False) -> Array:
+    """(p, q, q): the covariance of the contrasts. That is CR2 for clusters, and else HC2 or the classical one."""
     coordinates = fit.coordinates(contrasts)
-    if not units.clustered:
+    if not (units.clustered or robustly):
         return np.square(fit.residuals).sum(axis=0)[:, None, None] / fit.df * (coordinates @ coordinates.T)
-    scores = units.totals((coordinates @ _adjusted_basis(fit, units)[0].T) * fit.residuals.T[:, None])
+    if units.clustered:
+        adjusted = _adjusted_basis(fit, units)[0]
+    else:
+        adjusted = fit.basis / np.sqrt(np.maximum(1 - fit.leverage, _ALONE))[:, None]
+    scores = units.totals((coordinates @ adjusted.T) * fit.residuals.T[:, None])
     return scores @ scores.transpose(0, 2, 1)
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.fitting.bag import Bag
-from bagnb.inference import robust
 from bagnb.inference.reference import reference_of
 from bagnb.selectors.base import require_rows
 
@@ -76,15 +75,11 @@ def _distortion(bag: Bag, shares: Array) -> Array:
     if reference is None or reference.df < 1:
         return found
     replicates, full = bag.replicates(None, "pairs")[:, 1:], reference.estimate(None)[1:]
-    contrasts, fit = reference.design.contrasts(None)[1:], reference.fit
     for k, share in enumerate(shares):
         columns = np.flatnonzero((bag.engine.terms.of_column == k) & full.any(axis=1))
         if not len(columns):
             continue
-        covariances = (
-            robust.covariance(fit, bag.units, contrasts[columns]) * reference.design.y_scale[:, None, None] ** 2
-        )
-        precisions, target = np.linalg.pinv(covariances, hermitian=True), full[columns]
+        precisions, target = np.linalg.pinv(reference.covariance(columns), hermitian=True), full[columns]
         errors = replicates[:, columns] - target
         found[0, k] = np.sqrt(np.einsum("bir,rij,bjr->", errors, precisions, errors) / errors.size)
         along, length = (

@@ -152,14 +152,16 @@ def limits_of(selector: Selector) -> Limits:
     return selector._limits()
 
 
-def read_for(selector: Selector, owner: BaseEstimator, X: Any, y: Any, weights: Any, groups: Any = None) -> inputs.Data:
+def read_for(
+    selector: Selector, owner: BaseEstimator, X: Any, y: Any, weights: Any, groups: Any = None, gaps: bool = False
+) -> inputs.Data:
     shape, several = np.asarray(y).shape, selector._limits().several_responses
     if not several and len(shape) == 2 and shape[1] > 1:
         raise ValueError(
             f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
             "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
         )
-    check = partial(inputs.for_selector, several_responses=several)
+    check = partial(inputs.for_selector, several_responses=several, gaps=gaps)
     return inputs.read(owner, X, y, weights, groups, family_named(selector.family), check)
 
 
@@ -170,7 +172,7 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
     design = Design(data, terms, family_named(selector.family), limits.selects)
     selector._check(design)
     require_rows(selector, design, design.n)
-    if limits.selects:
+    if limits.selects and not data.structure.independent:
         _allow_for_design(design, limits)
     return design
 

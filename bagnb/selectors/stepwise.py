@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from bagnb._checks import check_choice
 from bagnb._docstrings import documented
 from bagnb.design.matrix import Design
@@ -59,6 +61,8 @@ class Stepwise(Selector):
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         rule = Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")
+        if rule.bic and design.structure.subjects is not None:  # n is the events (Volinsky and Raftery 2000)
+            batch = batch._replace(effects=batch.effects * np.log(np.count_nonzero(design.y)) / np.log(design.n))
         if design.family.is_linear:
             fit_stepwise(batch, out, rule)
         else:

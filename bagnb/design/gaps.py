@@ -1,0 +1,43 @@
+"""Which columns of X are imputed together, and which are computed from others."""
+
+from itertools import product
+
+import numpy as np
+
+from bagnb._types import Array
+from bagnb.design.inputs import Data
+from bagnb.design.terms import Terms
+
+
+def products(X: Array, terms: Terms) -> dict[int, tuple[int, ...]]:
+    """The columns of interactions that are a product of one column of each main effect, and those columns."""
+    found = {}
+    for term, parents in terms.parents.items():
+        mains = [np.flatnonzero(terms.of_column == k).tolist() for k in parents if k not in terms.parents]
+        for j in np.flatnonzero(terms.of_column == term).tolist():
+            some = X[~np.isnan(X[:, j])][:2000]
+            matching = (each for each in product(*mains) if np.allclose(some[:, each].prod(axis=1), some[:, j], atol=0))
+            if (factors := next(matching, None)) is not None:
+                found[j] = factors
+    return found
+
+
+def variables(data: Data, terms: Terms, columns: Array) -> list[Array]:
+    """The `columns` in groups that take their values from one donor, such as a factor's dummies or a spline's basis.
+
+    Those are the columns that are known to come from one variable, and those of a term that have the same gaps.
+    """
+    source = {j: k for k, group in enumerate(data.structure.together) for j in group}
+    groups: dict[object, list[int]] = {}
+    for j in columns.tolist():
+        key = source.get(j, (terms.of_column[j], np.isnan(data.X[:, j]).tobytes()))
+        groups.setdefault(key, []).append(j)
+    return list(map(np.array, groups.values()))
+
+
+def is_constant_in_clusters(values: Array, clusters: Array) -> bool:
+    """Whether a variable's observed `values` (rows, columns) agree within each cluster, and not by chance."""
+    _, codes, counts = np.unique(values, axis=0, return_inverse=True, return_counts=True)
+    pairs, count = len(np.unique(np.column_stack([clusters, codes.ravel()]), axis=0)), len(np.unique(clusters))
+    chance = np.square(counts / counts.sum()).sum() ** (len(values) - count)
+    return bool(pairs == count and chance < 1e-3)

@@ -1,0 +1,199 @@
+"""Chained imputation by predictive mean matching, learnt from the rows of one resample.
+
+A record is a row, or a subject if the rows are periods of follow-up. Each gap takes the value of a donor, a record of
+the resample that has it. So factors stay factors, and skewed columns keep their range.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bagnb._types import Array
+from bagnb.design import gaps
+from bagnb.design.families import Family
+from bagnb.design.inputs import Data
+from bagnb.design.resampling import Units
+from bagnb.design.terms import Terms
+from bagnb.kernels.donors import NEAREST, find_donors
+
+SWEEPS = 5
+_MOST_PREDICTORS = 100
+
+
+class Imputation(NamedTuple):
+    counts: Array  # of each record in the resample
+    donors: list[Array]  # for each incomplete variable, those of its gaps
+    seed: int
+
+
+@dataclass
+class _Variable:
+    columns: Array  # of X, and of the working table
+    lacking: Array  # the records without it
+    having: Array
+    partners: list[int] = field(default_factory=list)  # the columns that it interacts with
+    by_cluster: bool = False
+
+
+class Imputer:
+    """The working table has X standardised, then a constant, then what only the fitted rows have: the response."""
+
+    def __init__(self, data: Data, terms: Terms, family: Family) -> None:
+        self.X, subjects, self.m = data.X, data.structure.subjects, data.X.shape[1]
+        self._records = Units(len(data.X), subjects)
+        self._first_rows = np.unique(self._records.for_rows(np.arange(self._records.count)), return_index=True)[1]
+        self._values, self._products = data.X[self._first_rows], gaps.products(data.X, terms)
+        # A column that changes within a subject marks the period, which would give the response away.
+        steady = ((self._records.for_rows(self._values.T).T == data.X) | np.isnan(data.X)).all(axis=0)
+        steady[list(self._products)] = False
+        found = [self._variable(columns) for columns in gaps.variables(data, terms, np.flatnonzero(steady))]
+        self.variables = sorted(found, key=lambda variable: len(variable.lacking))  # the order of imputation
+        self.incomplete = [variable for variable in self.variables if len(variable.lacking)]
+        self._clusters = None if data.clusters is None else Units(len(self._values), data.clusters[self._first_rows])
+        self.missing_shares: dict[str, float] = {}  # by name
+        for variable in self.incomplete:
+            self.missing_shares[_checked_name(variable, terms)] = len(variable.lacking) / len(self._values)
+            if self._clusters is not None:
+                observed = self._values[np.ix_(variable.having, variable.columns)]
+                variable.by_cluster = gaps.is_constant_in_clusters(observed, self._clusters.of_row[variable.having])
+        self._centre, self._scale = np.nanmean(self._values, axis=0), np.nanstd(self._values, axis=0)
+        self._scale[self._scale == 0] = 1.0
+        self._outcomes, self._n_responses = self._outcome_columns(data, family)
+        self._table = np.hstack([self._working(self._values), self._outcomes])
+        self._predictor_lists: dict[tuple[int, bool], Array] = {}
+
+    @property
+    def incomplete_share(self) -> float:
+        return float(np.isnan(self._values).any(axis=1).mean())
+
+    def draw(self, counts: Array, rng: np.random.Generator) -> Imputation:
+        """Donors for every gap in the data, given how often each row is in the resample."""
+        counts, z, donors = counts[self._first_rows].astype(float), self._table.copy(), []
+        for sweep in range(SWEEPS if len(self.incomplete) > 1 else 2):
+            donors = [self._step(z, counts, variable, sweep, rng) for variable in self.incomplete]
+        return Imputation(counts.astype(np.uint8), donors, int(rng.integers(2**62)))
+
+    def completed(self, imputation: Imputation) -> Array:
+        """X with its gaps filled."""
+        values = self._completed_records(imputation)
+        return self._with_products(np.where(np.isnan(self.X), self._records.for_rows(values.T).T, self.X))
+
+    def without_response(self, imputation: Imputation, X: Array) -> Array:
+        """Rows with gaps, filled from their other predictors alone. A row's draws do not depend on the other rows."""
+        values, X, counts = self._completed_records(imputation), X.copy(), imputation.counts.astype(float)
+        z, z_new, donors = self._working(values), self._working(X), np.flatnonzero(counts)
+        used = np.concatenate([variable.columns for variable in self.variables])
+        keys = _keys(X[:, used])
+        draws = np.random.default_rng(imputation.seed).random((SWEEPS, len(self.variables), 2, 2))
+        lacking = [np.flatnonzero(np.isnan(X[:, variable.columns]).any(axis=1)) for variable in self.variables]
+        for sweep in range(SWEEPS):
+            for variable, rows, (shift, stretch) in zip(self.variables, lacking, draws[sweep], strict=True):
+                if len(rows):
+                    uniforms = (shift + 1e6 * stretch * keys[rows, None]) % 1
+                    predictors, own = self._predictors(variable, sweep), variable.columns
+                    found = find_donors(
+                        z, np.r_[predictors, own], len(predictors), donors, counts, z_new, rows, uniforms
+                    )
+                    z_new[rows[:, None], own], X[rows[:, None], own] = (t[found[:, None], own] for t in (z, values))
+        return self._with_products(X)
+
+    def _step(self, z: Array, counts: Array, variable: _Variable, sweep: int, rng: np.random.Generator) -> Array:
+        """Impute one variable in z, in place, from the others and the response."""
+        table, predictors = z, np.concatenate([self._predictors(variable, sweep), np.arange(self.m + 1, z.shape[1])])
+        if variable.partners and sweep:  # in an interaction, what the response says of it depends on the partner
+            responses = self._outcomes[:, : self._n_responses, None]
+            table = np.hstack([z, (responses * z[:, None, variable.partners]).reshape(len(z), -1)])
+            predictors = np.concatenate([predictors, np.arange(z.shape[1], table.shape[1])])
+        if variable.by_cluster:
+            found = self._match_clusters(table, counts, variable, predictors, rng)
+        else:
+            found = _match(table, counts, variable, predictors, rng)
+        z[variable.lacking[:, None], variable.columns] = z[found[:, None], variable.columns]
+        return found
+
+    def _match_clusters(
+        self, z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator
+    ) -> Array:
+        """One value for each cluster: its own if any of its records has it, or else another cluster's."""
+        clusters = self._clusters
+        assert clusters is not None
+        source = np.full(clusters.count, -1, np.int32)
+        source[clusters.of_row[variable.having]] = variable.having
+        means = np.ascontiguousarray((clusters.totals(z.T) / clusters.sizes).T)
+        means[:, variable.columns] = z[source[:, None], variable.columns]
+        whole = _Variable(variable.columns, np.flatnonzero(source < 0), np.flatnonzero(source >= 0))
+        source[whole.lacking] = source[_match(means, clusters.totals(counts) / clusters.sizes, whole, predictors, rng)]
+        return source[clusters.of_row[variable.lacking]]
+
+    def _predictors(self, variable: _Variable, sweep: int) -> Array:
+        """The constant, and the other variables; in the first sweep only those that have been filled by then."""
+        key = int(variable.columns[0]), sweep > 0
+        if key not in self._predictor_lists:
+            place = next(k for k, each in enumerate(self.variables) if each is variable)
+            others = self.variables[:place] + (self.variables[place + 1 :] if sweep else [])
+            columns = np.concatenate([np.zeros(0, int), *(each.columns for each in others)])
+            if len(columns) > (most := min(len(variable.having) // 3, _MOST_PREDICTORS)):
+                strengths = np.abs(self._table[:, columns].T @ self._table[:, variable.columns]).max(axis=1)
+                columns = columns[np.argsort(-strengths.round(6), kind="stable")[:most]]
+            self._predictor_lists[key] = np.r_[self.m, columns]
+        return self._predictor_lists[key]
+
+    def _variable(self, columns: Array) -> _Variable:
+        lacks = np.isnan(self._values[:, columns]).any(axis=1)
+        factors = {j for each in self._products.values() if set(each) & set(columns) for j in each}
+        return _Variable(columns, np.flatnonzero(lacks), np.flatnonzero(~lacks), sorted(factors - set(columns)))
+
+    def _outcome_columns(self, data: Data, family: Family) -> tuple[Array, int]:
+        """Standardised, and how many of them, the first, stand for the response.
+
+        A rate is its count and its exposure. For survival those are the event and the cumulative hazard, as White and
+        Royston (2009) advise. Weights and complete interactions follow.
+        """
+        y, weights = data.y.reshape(len(data.y), -1).T, data.own_weights
+        totals = self._records.totals
+        responses = [totals(weights * y[0]), totals(weights)] if family.is_rate else list(y)
+        others = [self._values[:, j] for j in self._products if not np.isnan(self._values[:, j]).any()]
+        columns = np.column_stack(responses + others + ([] if family.is_rate else [weights]))
+        varies = columns.std(axis=0) > 1e-12 * np.abs(columns).max(axis=0)
+        columns = columns[:, varies]
+        return (columns - columns.mean(axis=0)) / columns.std(axis=0), int(varies[: len(responses)].sum())
+
+    def _working(self, values: Array) -> Array:
+        z = np.ones((len(values), self.m + 1))
+        z[:, :-1] = np.where(np.isnan(values), 0.0, (values - self._centre) / self._scale)
+        return z
+
+    def _completed_records(self, imputation: Imputation) -> Array:
+        values = self._values.copy()
+        for variable, donors in zip(self.incomplete, imputation.donors, strict=True):
+            values[variable.lacking[:, None], variable.columns] = values[donors[:, None], variable.columns]
+        return values
+
+    def _with_products(self, X: Array) -> Array:
+        for j, factors in self._products.items():
+            X[:, j] = np.where(np.isnan(X[:, j]), X[:, factors].prod(axis=1), X[:, j])
+        return X
+
+
+def _checked_name(variable: _Variable, terms: Terms) -> str:
+    first = variable.columns[0]
+    name = terms.names[terms.of_column[first]] if len(variable.columns) > 1 else terms.columns[first]
+    if len(variable.having) < NEAREST:
+        state = f"has only {len(variable.having)} value(s)" if len(variable.having) else "is empty"
+        raise ValueError(f"Column {name!r} {state}, so it cannot be imputed. Leave it out.")
+    return name
+
+
+def _match(z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
+    if not len(donors := variable.having[counts[variable.having] > 0]):  # the resample missed them all
+        donors, counts = variable.having, np.ones(len(counts))
+    columns, uniforms = np.concatenate([predictors, variable.columns]), rng.random((len(variable.lacking), 2))
+    return find_donors(z, columns, len(predictors), donors, counts, z, variable.lacking, uniforms)
+
+
+def _keys(X: Array) -> Array:
+    """A number in [0, 1) for each row, that depends on its values alone."""
+    hashes = pd.util.hash_array(np.where(np.isnan(X), np.inf, X + 0.0).ravel()).reshape(X.shape)
+    return (hashes * np.arange(1, 2 * X.shape[1], 2, dtype=np.uint64)).sum(axis=1) / 2.0**64
