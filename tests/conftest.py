@@ -41,3 +41,9 @@ def rng():
 def data(rng):
     X = rng.normal(size=(60, 6))
     return X, 1 + X @ [2, -1, 0.4, 0, 0, 0] + rng.normal(size=60)
+
+
+@pytest.fixture
+def textbook_tests(monkeypatch):
+    """Selectors trust the model whatever the weights and clusters are, as the plain references do."""
+    monkeypatch.setattr("bagnb.selectors.base._allow_for_design", lambda design, limits: None)

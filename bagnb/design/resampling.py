@@ -44,6 +44,11 @@ class Units:
             self._order, self._starts = np.argsort(clusters, kind="stable"), np.cumsum(self.sizes) - self.sizes
 
     @property
+    def join_rows(self) -> bool:
+        """Clusters of one row each are just rows."""
+        return self.clustered and self.count < len(self.of_row)
+
+    @property
     def effective_count(self) -> float:
         """The number of equal clusters that would say as much (Kish)."""
         return float(self.sizes.sum() ** 2 / np.square(self.sizes).sum()) if self.clustered else self.count

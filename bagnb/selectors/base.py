@@ -180,7 +180,7 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
 def _allow_for_design(design: Design, limits: Limits) -> None:
     """An exposure is part of the model, so alone it calls for nothing."""
     unequal = design.is_weighted and not design.family.is_rate and np.ptp(design.weights) > 0
-    design.studentised = bool(limits.studentises and (design.units.clustered or unequal))
+    design.studentised = bool(limits.studentises and (design.units.join_rows or unequal))
     if not design.studentised:
         known = whole.design_effect if (whole := inputs.WHOLE_DATA.get()) else None
         design.effects = design_effects(design) if known is None else np.full(design.m, known)

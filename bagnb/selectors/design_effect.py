@@ -19,12 +19,12 @@ _CLEAR, _NEGLIGIBLE = 2.5, 0.2  # a design effect counts if it is this many stan
 
 def design_effects(design: Design) -> Array:
     """For each column. They are all 1 unless they are clearly not, so plain data are treated as the textbook does."""
-    if design.m == 0 or not (design.units.clustered or design.family.is_rate or np.ptp(design.weights) > 0):
+    if design.m == 0 or not (design.units.join_rows or design.family.is_rate or np.ptp(design.weights) > 0):
         return np.ones(design.m)
     fit = _largest_fit(design)
     squares = np.square(fit.residuals).sum(axis=0) / max(fit.df, 1) if design.family.is_linear else 1.0
     residuals = fit.residuals / np.sqrt(np.maximum(squares * (1 - fit.leverage[:, None]), 1e-30))
-    if design.units.clustered:
+    if design.units.join_rows:
         effects, errors = _by_cluster(design, fit, residuals)
         clear = np.any(np.abs(effects - 1) > np.maximum(2 * _CLEAR * errors, _NEGLIGIBLE))
         clear |= abs(effects.mean() - 1) > max(_CLEAR * errors.mean() / np.sqrt(min(design.m, 2)), _NEGLIGIBLE)

@@ -268,7 +268,7 @@ def test_nothing_from_the_file_is_run(run, trial, tmp_path):
         ("--formula 'y ~ agee'", "Did you mean 'age'"),
         ("--formula 'y + age'", "one ~"),
         ("--formula 'y ~ age - 1'", "intercept"),
-        ("--formula 'y ~ age + (1 | site)'", "formula"),
+        ("--formula 'y ~ age + (1 | site)'", "--cluster"),
         ("--formula 'y ~ log(dose)'", r"'log\(dose\)' is not a finite number in row \d"),
         ("--formula 'y ~ log(arm)'", "'arm' holds categories"),
         ("--formula 'y ~ age +* dose'", "cannot be read"),

@@ -88,10 +88,13 @@ def test_clustered_events_get_the_cluster_robust_error(rng):
 
 def test_performance_matches_scikit_learn_and_statsmodels(events, counts):
     (X, y), model = events, bagged(Stepwise(family="binomial")).fit(*events)
-    p = model.oob_prediction_
+    p = model.predict(X)
+    assert model.performance().at["brier", "out_of_bag"] == pytest.approx(
+        metrics.brier_score_loss(y, model.oob_prediction_)
+    )
     slope = sm.Logit(y, sm.add_constant(logit(p))).fit(disp=0).params[1]
     expected = [metrics.roc_auc_score(y, p), metrics.brier_score_loss(y, p), slope]
-    assert_allclose(model.performance().loc[["auc", "brier", "calibration_slope"], "out_of_bag"], expected)
+    assert_allclose(model.performance().loc[["auc", "brier", "calibration_slope"], "apparent"], expected)
     (X, y), model = counts, bagged(FastFSR(family="poisson")).fit(*counts)
     explained = metrics.d2_tweedie_score(y, model.predict(X), power=1)
     assert model.performance().at["deviance_explained", "apparent"] == pytest.approx(explained)

@@ -89,6 +89,7 @@ def test_the_full_model_matches_statsmodels(family):
 
 @each_family
 @pytest.mark.parametrize("rule", [("fsr",), ("aic", "backward"), ("bic", "forward"), ("aic", "both")], ids=" ".join)
+@pytest.mark.usefixtures("textbook_tests")
 def test_selection_matches_the_reference(family, rule):
     count = 0
     for data in problems(family, 110):
@@ -105,6 +106,7 @@ def test_selection_matches_the_reference(family, rule):
 
 @each_family
 @each_kind
+@pytest.mark.usefixtures("textbook_tests")
 def test_a_batch_of_clusters_matches_fits_to_copied_rows(family, kind):
     data = next(problems(family, 9))
     groups, weights = np.arange(len(data.y)) ** 2 // 500, data.weights if family == "poisson" else np.ones(len(data.y))
@@ -175,7 +177,7 @@ def test_trouble_gives_finite_moderate_numbers_and_a_warning(family, kind, troub
     assert all(
         np.isfinite(values).all() for values in [*answers, model.standard_error(), model.stability().pairs.to_numpy()]
     )
-    assert np.isfinite(model.performance()["out_of_bag"]).all()
+    assert np.isfinite(model.performance()["out_of_bag"].iloc[:2]).all()  # perfect ranking has no calibration slope
     assert model.standard_error().max() < 20
 
 

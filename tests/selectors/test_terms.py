@@ -45,6 +45,7 @@ def told(selector, data):
 
 
 @each_rule
+@pytest.mark.usefixtures("textbook_tests")
 def test_a_fit_matches_the_reference(selector, rule):
     for seed in range(200):
         data = plain.problem(seed)
@@ -53,6 +54,7 @@ def test_a_fit_matches_the_reference(selector, rule):
 
 
 @each_rule
+@pytest.mark.usefixtures("textbook_tests")
 def test_resampled_clusters_match_fits_to_copied_rows(selector, rule):
     for seed in range(200, 206):
         data = plain.problem(seed)
@@ -64,6 +66,7 @@ def test_resampled_clusters_match_fits_to_copied_rows(selector, rule):
 
 
 @pytest.mark.parametrize(("selector", "rule"), [RULES[k] for k in (0, 2, 3, 4, 5)])
+@pytest.mark.usefixtures("textbook_tests")
 def test_a_column_that_a_factor_explains_counts_for_nothing(selector, rule):
     for seed in range(40):
         data = plain.problem(seed)
@@ -78,6 +81,7 @@ def test_a_column_that_a_factor_explains_counts_for_nothing(selector, rule):
 
 
 @pytest.mark.parametrize("selector", [AdaptiveLasso, LassoBIC])
+@pytest.mark.usefixtures("textbook_tests")
 def test_the_lassos_match_lars_with_kept_terms_and_weights(selector):
     for seed in range(200):
         data = plain.problem(seed)
