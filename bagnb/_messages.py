@@ -3,6 +3,7 @@
 import string
 import sys
 import warnings
+from enum import IntEnum
 from typing import Any, TypeVar
 
 from bagnb._text import listed
@@ -44,3 +45,27 @@ def warn(category: type[Warning], kind: str, finding: str, remedy: str = "", /, 
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("bagnb."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message(category, kind, finding, remedy, **figures), stacklevel=level)
+
+
+class Gravity(IntEnum):
+    """How much a caution matters, the gravest first."""
+
+    WRONG_QUESTION = 0  # the model does not suit the data at all
+    BIAS = 1  # estimates may be wrong
+    ERROR_BARS = 2
+    DETAIL = 3
+
+
+class Caution(str):
+    """The text of a warning to an analyst, with its gravity."""
+
+    gravity: Gravity
+
+    def __new__(cls, text: str, gravity: Gravity = Gravity.ERROR_BARS) -> "Caution":
+        caution = super().__new__(cls, text)
+        caution.gravity = gravity
+        return caution
+
+
+def gravity_of(text: str) -> Gravity:
+    return getattr(text, "gravity", Gravity.ERROR_BARS)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bagnb import __version__
-from bagnb._files import refuse_to_overwrite
+from bagnb._files import refuse_to_overwrite, write_atomically
 
 _CHAPTER = "such as 05_ncaa, 05 or ncaa"
 
@@ -78,15 +78,25 @@ def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bo
 def _analyze(options: argparse.Namespace) -> int:
     from bagnb.analysis import handover, output
     from bagnb.analysis.run import FullRequest, analyze
+    from bagnb.reader.roles import TWO_WAY_CLUSTERS
 
+    if len(set(options.cluster or [])) > 1:
+        raise ValueError(TWO_WAY_CLUSTERS)
+    options.cluster = options.cluster and options.cluster[0]
     given = {field.name: getattr(options, field.name) for field in fields(FullRequest)}
     request = FullRequest(**{name: value for name, value in given.items() if value is not None})
-    if options.report:
-        _check_report(options.report, request.file, request.predict)
+    _check_output("--report", options.report, (".html", ".htm"), request.file, request.predict)
+    _check_output("--table", options.table, (".csv",), request.file, request.predict)
     analysis = analyze(request)
     print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), flush=True)
     if options.json:  # standard output holds the one object and nothing else
         print(output.remarks(analysis), end="", file=sys.stderr)
+    if options.table:
+        from bagnb.analysis.paper_table import paper_table
+        from bagnb.report.text import as_csv
+
+        write_atomically(options.table, as_csv(paper_table(analysis).reset_index()).encode("utf-8-sig"))  # for Excel
+        print(f"Wrote {options.table}", file=sys.stderr)
     if options.report:
         from bagnb.report.build import build_one
         from bagnb.report.execute import ChapterError
@@ -102,10 +112,13 @@ def _analyze(options: argparse.Namespace) -> int:
     return 0
 
 
-def _check_report(report: Path, *inputs: str) -> None:
-    refuse_to_overwrite([report], inputs)
-    if report.suffix.lower() not in (".html", ".htm") or report.is_dir():
-        raise ValueError(f"--report takes the name of an .html file, not {report}.")
+def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], *inputs: str) -> None:
+    if path is not None:
+        refuse_to_overwrite([path], inputs)
+        if path.suffix.lower() not in suffixes or path.is_dir():
+            raise ValueError(
+                f"{option} takes the name of a{'n' * (option == '--report')} {suffixes[0]} file, not {path}."
+            )
 
 
 def _name(text: str) -> str:
@@ -205,8 +218,10 @@ def _analyze_arguments(command: argparse.ArgumentParser) -> None:
     add("--keep", help="put these in every model", **columns)
     add("--categorical", help="treat these columns as categories, even if they hold numbers", **columns)
     add("--missing-category", help="in these columns, 'missing' is a category and drops no row", **columns)
+    add("--impute", action="store_true", help="fill missing predictors inside each resample, and drop no row for them")
+    add("--event", type=_name, metavar="COLUMN[=VALUE]", help="the status of a censored time; fits a survival model")
     add("--baseline", action="append", type=_name, metavar="COLUMN=CATEGORY", help="(default: see the manual)")
-    add("--cluster", help="rows that share its value belong together, as a patient's visits do", **column)
+    add("--cluster", help="rows that share its value belong together, as a patient's visits do", **columns)
     add("--weights", help="a weight for each row", **column)
     add("--frequency", help="how many observations each row stands for", **column)
     add("--trials", help="of which the target counts the events; implies --family binomial", **column)
@@ -226,5 +241,6 @@ def _analyze_arguments(command: argparse.ArgumentParser) -> None:
     add("--encoding", help="of text files, such as cp1251 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , for numbers like 1,234 that could have either")
     add("--report", type=Path, metavar="FILE.html", help="also write an HTML report")
+    add("--table", type=Path, metavar="FILE.csv", help="also write a table for a paper")
     add("--all", action="store_true", help="print every coefficient, however many there are")
     add("--json", action="store_true", help="print one JSON object, for scripts")

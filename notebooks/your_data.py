@@ -40,6 +40,8 @@ weights = ""  # a column of weights
 exposure = ""  # for counts: a column of times or populations
 frequency = ""  # a column with the number of observations that each row stands for
 trials = ""  # a column with the number of trials, of which the target counts the events
+event = ""  # for a censored time: its status, such as "status" or "status=2"
+impute = False  # whether to fill missing predictors, or else drop their rows
 selector = ""  # ffsr, step, step-bic, alasso, lasso, cp, aic, bic, pillai, full, ...; empty for the default
 method = "blend"  # the variance method
 interval = "uniform"  # for coefficients; or bias_aware, smoothed
@@ -56,15 +58,15 @@ import warnings
 from dataclasses import fields
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis import findings, output
+from bagnb.analysis.methods_paragraph import methods_paragraph
+from bagnb.analysis.paper_table import paper_table
 from bagnb.analysis.run import ENOUGH, FullRequest, analyze, interval_notes, table_from
 from bagnb.exceptions import BagnbWarning
-from bagnb.report import drawings, show
-from bagnb.report.text import literal, plot_label
+from bagnb.report import analysis_sections, drawings, show
+from bagnb.report.text import literal
 
 target = [] if formula else target
 request = FullRequest(**{field.name: globals()[field.name] for field in fields(FullRequest)})
@@ -88,68 +90,41 @@ credit = "" if file else " of scikit-learn (Efron and others 2004), with five pa
 show.text(f"Source: {literal(source)}{credit}. {output.describe(analysis)}")
 if analysis.notices:
     show.text("\n".join(f"- {literal(notice)}" for notice in analysis.notices))
-columns = pd.concat([Y, X.iloc[:, :200]], axis=1)
-show.table(
-    pd.DataFrame({"mean": columns.mean(), "sd": columns.std(), "min": columns.min(), "max": columns.max()}).rename_axis(
-        "column"
-    ),
-    f"{'Each column' if X.shape[1] <= 200 else 'The first columns'} as read. Check this against what you expect.",
-    -5,
-    folded=X.shape[1] > 15,
-)
+analysis_sections.data_as_read(analysis)
 
 # %% [markdown]
 # ## What matters
 #
-# A coefficient is the change in the response for one unit of the predictor, with the others held fixed; for a
-# category, the difference from the baseline. It describes association, not cause. **Selected** is the share of
-# resamples that kept the predictor. The **naive** figures are what ordinary regression prints after one selection, as
-# if the predictors had been fixed in advance.
+# An effect is the change in the response that goes with one unit of a predictor, or with a category in place of the
+# baseline. It describes association, not cause. Selection pulls a bagged estimate towards no effect, so it need not
+# lie in the middle of its interval.
 
 # %% jupyter={"source_hidden": true}
-scale = "" if analysis.family_record.is_linear else f"{analysis.family_record.link_name} of "
-sizes = X.std().where(~X.isin([0, 1]).all(), 1.0)
+table = paper_table(analysis)
 for name in Y:
-    every, naive = analysis.coefficients.loc[name], analysis.naive.loc[name]
-    order = np.lexsort((-(every["estimate"][1:].abs() * sizes).round(9).to_numpy(), -every["selected"][1:].to_numpy()))
-    top = every.iloc[1:].iloc[order[:25]]
-    label = f"change in {scale}{plot_label(name)}, per sd of the predictor or for the category"
-    show.figure(
-        drawings.effects(top, naive, sizes, label, level),
-        f"Effects on {literal(name)}, on a common scale"
-        + (f", for the {len(top)} predictors that are selected most often." if len(top) < X.shape[1] else "."),
-    )
-    shown = output.most_selected(every)
-    show.table(
-        output.with_naive(output.readable(shown, level), naive, level),
-        f"Coefficients for {literal(name)}, in the data's own units"
-        + (f": the most selected of {X.shape[1]}. `--json` gives them all." if len(shown) < len(every) else "."),
-    )
+    analysis_sections.table_for_a_paper(analysis, table.loc[[name]], name)
+    analysis_sections.effects(analysis, name)
+    analysis_sections.coefficients(analysis, name)
 show.text(" ".join(interval_notes(analysis)))
 show.save("your_data_coefficients", analysis.coefficients)
+show.save("your_data_table", table)
 
 # %% [markdown]
 # ## How stable is that?
 #
-# We repeat the selection on random halves of the rows. A predictor that really matters is picked in most of them.
+# We repeat the selection on random halves of the data. A strong predictor is picked in nearly all of them, and a
+# useless one in few. A real but weak one falls between, since half of the data may be too little to show it.
 
 # %%
-selects = analysis.selector != "full"
-try:
-    stability = model.stability() if selects else None
-except ValueError:  # half of the rows are too few for this selector
-    stability = None
+selects, stability = analysis.selector != "full", findings.stability_of(analysis)
 
 # %% jupyter={"source_hidden": true}
 show.text(findings.how_stable(stability, selects))
 if stability is not None:
-    top = stability.variables.sort_values("selected", ascending=False, kind="stable")[:25]
+    top = stability.variables.filter(["selected", "chosen", "kept"])
+    top = top.sort_values("selected", ascending=False, kind="stable")[:25]
     top = top[: max(10, (top["selected"] > 0).sum())]
-    show.figure(
-        drawings.stability(top),
-        "How often each term is selected. The bootstrap resamples repeat rows, so they overstate it for useless terms.",
-        top.rename(columns=show.STABILITY_HEADINGS),
-    )
+    show.figure(drawings.stability(top), f"How often each term is selected, in {analysis.selected_in}.", top)
 
 # %% [markdown]
 # ## How well does it predict?
@@ -162,7 +137,12 @@ fitted, residuals = findings.residuals(analysis)
 for r, name in enumerate(Y):
     scores = show.performance(analysis.performance.loc[name]).dropna(axis=1, how="all")
     show.table(scores, f"Predictions of {literal(name)}.", -3)
-    if analysis.family_record.is_binary:
+    if analysis.survival:
+        show.text(
+            "The **concordance** is the share of pairs of subjects in which the fit tells who has the event first."
+        )
+        analysis_sections.survival_curves(analysis)
+    elif analysis.family_record.is_binary:
         events = (Y[name] == Y[name].max()).to_numpy(float)
         figure, groups = drawings.calibration(events, model.oob_prediction_, "the event", min(10, max(2, len(X) // 20)))
         show.figure(figure, "Out-of-bag probabilities against what happened. They should follow the line.", groups)
@@ -183,7 +163,7 @@ if len(analysis.predictions):
     meaning = "The first interval is for the **mean response** of such rows."
     if "new_lower" in analysis.predictions:
         meaning += " A single new observation varies much more, and the columns marked *new* are for that."
-    show.text(meaning)
+    show.text("Each estimate is the probability of no event by that time." if analysis.survival else meaning)
     for name in Y:
         rows = analysis.predictions.loc[name]
         show.table(
@@ -205,30 +185,26 @@ unit = "Clusters are" if cluster else "Rows are"
 general = [
     f"{unit} taken to be independent. For a time series, these errors are too small."
     + ("" if cluster else " For several rows of each person or place, give `--cluster`."),
+    *["Censoring is taken to say nothing of a subject's risk, given the predictors."] * bool(analysis.survival),
+    *["Values are taken to be missing at random, which the data cannot confirm."] * bool(X.isna().any(axis=None)),
     f"Another seed would move a typical standard error by about {noise:.1%}."
     + (" That is small enough to ignore." if noise <= ENOUGH else ""),
 ]
 show.text("\n".join(f"- {item}" for item in beware + general))
-first = beware[0].split(". ")[0].rstrip(".") if beware else ""
+
+# %% [markdown]
+# ## Methods, for a paper
+
+# %% jupyter={"source_hidden": true}
+show.text(f"> {literal(methods_paragraph(analysis))}")
+scale = "" if analysis.family_record.is_linear else f"{analysis.family_record.link_name} of "
 show.headline(
     "One command turns your file into a report like this one: what matters, how stable that is, how well it predicts,"
     f" and what to beware of. This one is on {literal(source)}."
 )
 leading = output.most_selected(analysis.coefficients).drop("(intercept)", level=1, errors="ignore")
 show.answer(
-    "\n".join(
-        [
-            f"- **What matters.** {' '.join(findings.what_matters(analysis, name) for name in Y)}",
-            f"- **How stable.** {findings.how_stable(stability, selects)}",
-            f"- **How well it predicts.** {' '.join(findings.how_well(analysis, name) for name in Y)}",
-            "- **Beware.** "
-            + (
-                f"{first}. [Read on](#what-to-beware-of) for {'this' if len(beware) == 1 else f'all {len(beware)} cautions'}."
-                if beware
-                else "No check raised a doubt."
-            ),
-        ]
-    ),
+    findings.in_brief(analysis, stability, beware),
     {
         f"{scale}{target}, {name}: {label}": row[column]
         for (target, name), row in leading.iterrows()

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bagnb._messages import Wording
+from bagnb._messages import Caution, Gravity, Wording
 from bagnb._text import listed, quoted
 from bagnb._types import Array
+from bagnb.analysis.effects import effects_of, positions
 from bagnb.analysis.request import MOST_RESAMPLES, Request
 from bagnb.bagging import BaggedRegressor, bag_of
 from bagnb.design.cluster_factors import cluster_factors
@@ -16,6 +17,8 @@ from bagnb.design.families import Family
 from bagnb.exceptions import BagnbWarning
 from bagnb.inference.methods import METHODS
 from bagnb.reader.variables import Regression
+from bagnb.survival.checks import proportionality
+from bagnb.survival.model import Survival
 
 ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
 _EXACT = 1e-4  # of the variance left unexplained; rounding in the file leaves some
@@ -28,13 +31,18 @@ _REMEDIES = {  # by kind, where the library's remedy has no counterpart among th
     "stalled_selection": "Use --selector step, which starts from the full model, or --selector full.",
     "unsuited_bootstrap": "Use the default --method.",
 }
+_GRAVITIES = dict.fromkeys(
+    ["cramped_resamples", "few_events", "mostly_missing", "separation", "single_cluster", "stalled_selection"],
+    Gravity.BIAS,
+) | dict.fromkeys(["aliased", "extreme_replicates", "few_resamples", "rare_baseline"], Gravity.DETAIL)
 
 
 class CommandLine(Wording):
     """Options in place of arguments, and the file's numbers for the `rows` to predict."""
 
-    def __init__(self, rows: pd.Index) -> None:
-        self.rows = rows
+    def __init__(self, rows: pd.Index, of_subjects: bool = False) -> None:
+        """With `of_subjects`, the library's clusters are subjects, split into periods."""
+        self.rows, self.of_subjects = rows, of_subjects
 
     def setting(self, argument: str, value: Any) -> str:
         return f"--{argument.removeprefix('n_')} {value}"
@@ -47,7 +55,19 @@ class CommandLine(Wording):
         if not hasattr(raised, "_templates"):
             return str(raised)
         finding, remedy = raised._templates
-        return self.format(f"{finding} {_REMEDIES.get(raised.kind, remedy)}", **raised.figures).rstrip()
+        text, figures = f"{finding} {_REMEDIES.get(raised.kind, remedy)}", raised.figures
+        if self.of_subjects:
+            text = re.sub(r"(?<![{\w])([cC])luster", lambda found: "subject" if found[1] == "c" else "Subject", text)
+            text = text.replace("rows have the rarer outcome", "subjects have the event")
+            counted = re.compile(r"clusters?(?=\)|$)")
+            figures = {
+                k: counted.sub(lambda c: "subject" + c[0][7:], v) if isinstance(v, str) else v
+                for k, v in figures.items()
+            }
+        return self.format(text, **figures).rstrip()
+
+    def caution(self, warning: BagnbWarning) -> Caution:
+        return Caution(self.words(warning), _GRAVITIES.get(warning.kind, Gravity.ERROR_BARS))
 
 
 def is_minor(warning: BagnbWarning) -> bool:
@@ -57,8 +77,9 @@ def is_minor(warning: BagnbWarning) -> bool:
 
 def about_the_target(request: Request, data: Regression, family: Family) -> tuple[list[str], list[str]]:
     """Notices and warnings."""
-    notices, warnings = [], []
-    for name, y in data.y.items():
+    notices: list[str] = []
+    warnings: list[str] = []
+    for name, y in () if data.event else data.y.items():
         if data.is_grouped:
             notices.append(
                 f"The model is logistic, for the probability that a trial is among those counted by {name!r}."
@@ -85,19 +106,38 @@ def about_the_target(request: Request, data: Regression, family: Family) -> tupl
         notices.append(f"Predictions are rates: {data.y.columns[0]!r} per unit of {unit}.")
     if request.weights and (data.sampling["weights"] % 1 == 0).all():
         tabulated = _COUNT_NAME.fullmatch(request.weights) or (data.X.nunique() <= 2).all()
-        (warnings if tabulated and not family.is_rate else notices).append(
+        (warnings if tabulated and (data.event or not family.is_rate) else notices).append(
             f"Each row counts as one observation with the weight {request.weights!r}, and not as that many. If it "
             f"counts the observations like that row, give --frequency {quoted(request.weights)} in place of --weights."
         )
-    return notices, warnings
+    return notices, [Caution(text, Gravity.WRONG_QUESTION) for text in warnings]
 
 
-def about_the_selection(model: BaggedRegressor, request: Request) -> list[str]:
+def about_the_hazards(survival: Survival | None, data: Regression) -> list[str]:
+    """A warning if they are clearly not proportional: at 5% over all the effects together."""
+    if survival is None:
+        return []
+    tests = proportionality(survival, {effect.name: positions(data, effect.columns) for effect in effects_of(data)})
+    if not len(clear := tests[tests * len(tests) < 0.05].sort_values()):
+        return []
+    text = (
+        f"The hazards are not proportional for {listed([f'{name!r} (p = {p:.1g})' for name, p in clear.items()])}. "
+        "Such an effect changes over time, so its hazard ratio is an average over the follow-up, and survival curves "
+        "can mislead."
+    )
+    return [Caution(text, Gravity.BIAS)]
+
+
+def about_the_selection(model: BaggedRegressor, request: Request, data: Regression) -> list[str]:
     """Notices of how selection allowed for overdispersion or clusters."""
     design, notices = bag_of(model).engine.design, []
     if design is None or not design.selects:
         return []
-    if design.family.is_rate and not (request.weights or request.cluster) and (effect := design.effects.mean()) != 1:
+    if (
+        design.family.is_rate
+        and not (request.weights or request.cluster or data.event)
+        and (effect := design.effects.mean()) != 1
+    ):
         notices.append(
             f"The counts vary {effect:.2g} times as much as Poisson counts would ({'over' if effect > 1 else 'under'}"
             "dispersion). The selection and the error bars allow for that."
@@ -112,14 +152,14 @@ def about_the_selection(model: BaggedRegressor, request: Request) -> list[str]:
 def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:
     """By one selection if that is small, or by the full model if it has rows to spare."""
     bag, found = bag_of(model), []
-    engine, full = bag.engine, bag.full_model
+    engine, full = bag.imputing.inner if bag.imputing else bag.engine, bag.full_model
     if not engine.family.is_linear or full is None or engine.design is None:
         return []
 
     def unexplained_by(fit: Array) -> Array:
         return np.var(engine.y - engine.fitted(fit)[0], axis=0) / np.var(engine.y, axis=0)
 
-    fit = bag.fits("original")
+    fit = bag.fits("original")["fit"] if bag.imputing else bag.fits("original")
     if full.df >= 3 and np.any(unexplained_by(fit) > _EXACT):
         fit = full.coef[None]
     unexplained = unexplained_by(fit)
@@ -134,12 +174,13 @@ def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:
                 f"The fit is {how}: {name!r} follows from {listed(culprits)}. "
                 "If it was computed from them, the model and its errors say nothing new; leave them out."
             )
-    return found
+    return [Caution(text, Gravity.WRONG_QUESTION) for text in found]
 
 
 def extrapolation(X: pd.DataFrame, X_new: pd.DataFrame) -> list[str]:
-    values, new = X.to_numpy(), X_new.to_numpy()
-    outside = (new < values.min(axis=0)) | (new > values.max(axis=0))
+    if X_new.empty:
+        return []
+    outside = ((X_new < X.min()) | (X_new > X.max())).to_numpy()
     if not outside.any():
         return []
     row, column = np.argwhere(outside)[0]
@@ -158,4 +199,4 @@ def noise(request: Request, error: float) -> list[str]:
         cure = " This method uses 30 outer resamples; the default method is steadier."
     else:
         cure = f" About {enough} resamples would bring that to {ENOUGH:.0%}." if enough <= MOST_RESAMPLES else ""
-    return [f"Another seed would move the standard errors by about {error:.0%}.{cure}"]
+    return [Caution(f"Another seed would move the standard errors by about {error:.0%}.{cure}", Gravity.DETAIL)]

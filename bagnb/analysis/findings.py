@@ -1,48 +1,85 @@
 """What an analyst would tell a colleague about an analysis, as Markdown for the report."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bagnb._messages import Caution, Gravity, gravity_of
 from bagnb._text import listed, literal
 from bagnb._types import Array
-from bagnb.analysis.request import term_name
+from bagnb.analysis.effects import Effect
+from bagnb.analysis.output import p_value
 from bagnb.analysis.run import Analysis
 from bagnb.bagging import bag_of
 from bagnb.inference.stability import Stability
+from bagnb.survival.checks import martingale_residuals
+from bagnb.survival.model import PERIOD
 
 
 def what_matters(analysis: Analysis, target: str) -> str:
-    """The terms with a coefficient whose interval excludes zero, by the spread that they give the fit."""
-    table, X, level = analysis.coefficients.loc[target].iloc[1:], analysis.data.X, f"{100 * analysis.request.level:g}%"
-    clear = (table["lower"] * table["upper"] > 0) & table["identified"]
+    """The effects that are clear, by the spread that they give the fit. A factor or a curve is judged as a whole."""
+    table, data, level = analysis.coefficients.loc[target].iloc[1:], analysis.data, analysis.request.level
+    apart = (table["lower"] * table["upper"] > 0) & table["identified"]
     if len(table) > 50:  # among so many, some intervals exclude zero by chance
-        clear &= table["selected"] >= 0.5
-    names, strengths = set(table.index[clear]), {}
-    for term, columns in analysis.data.terms.items():
-        if names.intersection(columns):
-            slopes = table.loc[columns, "estimate"]
-            if len(columns) > 1:
-                label = literal(term_name(term))
-            else:
-                label = f"{literal(columns[0])} ({'raises' if slopes.item() > 0 else 'lowers'} it)"
-            strengths[label] = round((X[columns] @ slopes).std(), 9)
+        apart &= table["selected"] >= 0.5
+    strengths, doubtful, shrunk, names = {}, [], [], set(table.index[apart])
+    for effect in analysis.effects:
+        p, some = analysis.whole_tests.get((target, effect.name)), bool(names.intersection(effect.columns))
+        if some if p is None else p < 1 - level:
+            slopes = table.loc[effect.columns, "estimate"]
+            strengths[_described(analysis, effect, slopes)] = round((data.X[effect.columns] @ slopes).std(), 9)
+            shrunk += [literal(effect.label)] * (analysis.share_selected(effect, target) < 0.5)
+        elif some and p is not None and not effect.is_curve:
+            doubtful.append(f"{literal(effect.label)} ({p_value(p, 'p ')})")
+    nothing, name = "1" if analysis.family_record.ratio_name else "zero", literal(data.labels.get(target, target))
+    aside = (
+        f" Some category of {listed(doubtful)} has an interval clear of {nothing}, but that can happen by chance among "
+        "several, and as a whole there is no clear effect."
+    ) * bool(doubtful)
     if strengths:
         ranked = sorted(strengths, key=strengths.__getitem__, reverse=True)
+        whole = f", or as a factor or curve passes a {100 * (1 - level):g}% test as a whole" * any(
+            t == target and p < 1 - level for (t, _), p in analysis.whole_tests.items()
+        )
+        pulled = bool(shrunk) * (
+            f" The full model shows the effect of {listed(shrunk)}, but selection often misses it, which pulls the "
+            f"bagged estimate towards {nothing}."
+        )
+        subject = f"the hazard that {literal(data.event)}" if analysis.survival else name
         return (
-            f"For {literal(target)}, the strongest first: **{listed(ranked)}**. "
-            + f"Each has a {level} interval clear of zero."
+            f"For {subject}, the strongest first: **{listed(ranked)}**. "
+            f"Each has a {100 * level:g}% interval clear of {nothing}{whole}.{pulled}{aside}"
         )
     score = analysis.performance.loc[target, "out_of_bag"].iloc[0]
-    if score < (0.65 if analysis.family_record.is_binary else 0.1):
-        return f"No predictor has a clear effect on {literal(target)}."
-    leaders = table["selected"].nlargest(3).index
-    return (
-        f"The predictors tell much about {literal(target)} together, but they overlap, so no one of them has a clear "
-        f"effect of its own. Those selected most often are **{listed(list(map(literal, leaders)))}**."
+    if score < (0.6 if analysis.survival else 0.65 if analysis.family_record.is_binary else 0.1):
+        return f"No predictor has a clear effect on {name}.{aside}"
+    shares = pd.Series({literal(effect.label): analysis.share_selected(effect, target) for effect in analysis.effects})
+    leaders = f" Those selected most often are **{listed(list(shares.nlargest(3).index))}**." * (
+        analysis.selector != "full"
     )
+    return f"Together the predictors tell much about {name}, but none has a clear effect of its own.{leaders}{aside}"
+
+
+def _described(analysis: Analysis, effect: Effect, slopes: pd.Series) -> str:
+    """With its direction, if it has just one."""
+    parts = {part for term in analysis.data.terms if isinstance(term, tuple) for part in term}
+    if len(slopes) > 1 or effect.is_interaction or parts.intersection(effect.terms):
+        return literal(effect.label)
+    label = analysis.data.labels.get(effect.columns[0], effect.columns[0])
+    return f"{literal(label)} ({'raises' if slopes.item() > 0 else 'lowers'} it)"
+
+
+def stability_of(analysis: Analysis) -> Stability | None:
+    """None if nothing is selected, or half of the rows are too few. The periods of a survival model are left out."""
+    if not analysis.in_halves:
+        return None
+    found, labels = analysis.model.stability(), analysis.data.labels
+    variables = found.variables.drop(PERIOD, errors="ignore").rename(index=labels)
+    chosen = tuple(labels.get(name, name) for name in found.chosen if name != PERIOD)
+    return replace(found, variables=variables, chosen=chosen)
 
 
 def how_stable(stability: Stability | None, selects: bool) -> str:
@@ -59,7 +96,7 @@ def how_stable(stability: Stability | None, selects: bool) -> str:
     other = "other " if len(kept) else ""
     return (
         f"One selection picks {listed(list(map(literal, stability.chosen))) or 'no predictor'}. That exact model "
-        f"wins in **{own:.0%}** of random halves of the rows. "
+        f"wins in **{own:.0%}** of random halves of the data. "
         + (f"Kept in every model: {listed(list(map(literal, kept)))}. " if len(kept) else "")
         + (
             f"Nearly always selected: {listed(steady)}."
@@ -73,8 +110,9 @@ def how_stable(stability: Stability | None, selects: bool) -> str:
 def how_well(analysis: Analysis, target: str) -> str:
     table = analysis.performance.loc[target]
     ours, full = table["out_of_bag"], float(table["full_out_of_bag"].iloc[0])
-    if analysis.family_record.is_binary:
-        score = f"the AUC is **{ours['auc']:.2f}**, where 0.5 is a guess and 1 is perfect"
+    if analysis.survival or analysis.family_record.is_binary:
+        measure = "concordance" if analysis.survival else "AUC"
+        score = f"the {measure} is **{ours.iloc[0]:.2f}**, where 0.5 is a guess and 1 is perfect"
         comparison = f" With all predictors it is {full:.2f}."
     else:
         share = "variance" if analysis.family_record.is_linear else "deviance"
@@ -83,21 +121,28 @@ def how_well(analysis: Analysis, target: str) -> str:
             f"with a typical error of {ours['rmse']:.3g}"
         )
         comparison = f" With all predictors it explains {max(full, 0):.0%}."
-    return f"On rows that a fit has not seen, {score}.{'' if math.isnan(full) else comparison}"
+    comparison *= not math.isnan(full) and analysis.selector != "full"
+    return f"On {'subjects' if analysis.survival else 'rows'} that a fit has not seen, {score}.{comparison}"
 
 
 def residuals(analysis: Analysis) -> tuple[Array, Array]:
-    """Fitted values and Pearson residuals, (n, p) each."""
+    """Fitted values and Pearson residuals, (n, p) each. For survival: log hazards and martingale residuals."""
+    if analysis.survival:
+        risks, errors = martingale_residuals(analysis.survival)
+        return risks[:, None], errors[:, None]
     engine = bag_of(analysis.model).engine
-    fitted = analysis.model.predict(analysis.data.X).reshape(engine.y.shape)
+    X, imputing = analysis.data.X, bag_of(analysis.model).imputing
+    if imputing:  # the rows as they were fitted
+        X = pd.DataFrame(imputing.imputer.completed(imputing.original), columns=X.columns)
+    fitted = analysis.model.predict(X).reshape(engine.y.shape)
     scale = np.sqrt(engine.weights[:, None] / engine.family.variance(fitted))
     return fitted, (engine.in_user_units(engine.y) - fitted) * scale
 
 
 def checks(analysis: Analysis, fitted: Array, errors: Array) -> pd.DataFrame:
     """By target: a test that the residuals bend with the fit, and the row that is furthest from it."""
-    rows, link = {}, analysis.family_record.link
-    for name, fit, error in zip(analysis.data.y, link(fitted).T, errors.T, strict=True):
+    rows, linked = {}, fitted if analysis.survival else analysis.family_record.link(fitted)
+    for name, fit, error in zip(analysis.data.y, linked.T, errors.T, strict=True):
         varies = error.std() > 1e-8 * fit.std() and len(np.unique(fit.round(9))) > 2
         curved = 1.0
         if varies:
@@ -112,16 +157,39 @@ def checks(analysis: Analysis, fitted: Array, errors: Array) -> pd.DataFrame:
 
 
 def what_to_beware_of(analysis: Analysis, checked: pd.DataFrame) -> list[str]:
-    (n, m), found = analysis.data.X.shape, list(map(literal, analysis.warnings))
+    """The gravest first."""
+    (n, m), found = analysis.data.X.shape, [Caution(literal(text), gravity_of(text)) for text in analysis.warnings]
     if (checked["p for curvature"] < 0.01).any():
         positive = analysis.family_record.is_linear and (analysis.data.y > 0).all(axis=None)
         logarithm = "the logarithm of the target, or " if positive and not analysis.request.formula else ""
         found.append(
-            f"The residuals curve. With `--formula`, try {logarithm}a spline such as `bs(x, df=4)`, or an interaction."
+            Caution(
+                f"The residuals curve. With `--formula`, try {logarithm}a spline such as `bs(x, df=4)`, or an "
+                "interaction.",
+                Gravity.BIAS,
+            )
         )
     worst = checked.loc[checked["largest residual, in sd"].idxmax()]
     if analysis.family_record.is_linear and worst["largest residual, in sd"] > stats.norm.isf(0.005 / n):
-        found.append(f"Row {worst['in row']:.0f} is far from the fit. Check it for a mistake.")
-    if n < 5 * m:
-        found.append("There are fewer than five rows for each predictor, so any selection is fragile.")
-    return found
+        found.append(Caution(f"Row {worst['in row']:.0f} is far from the fit. Check it for a mistake."))
+    count, unit = (analysis.survival.event.sum(), "events") if analysis.survival else (n, "rows")
+    if count < 5 * m:
+        found.append(Caution(f"There are fewer than five {unit} for each predictor, so any selection is fragile."))
+    return sorted(found, key=gravity_of)
+
+
+def in_brief(analysis: Analysis, stability: Stability | None, beware: list[str]) -> str:
+    """The answer at the top of the report. A caution that may undo the rest comes before it."""
+    points = [
+        f"**What matters.** {' '.join(what_matters(analysis, name) for name in analysis.data.y)}",
+        f"**How stable.** {how_stable(stability, analysis.selector != 'full')}",
+        f"**How well it predicts.** {' '.join(how_well(analysis, name) for name in analysis.data.y)}",
+    ]
+    if not beware:
+        points.append("**Beware.** No check raised a doubt.")
+    else:
+        first = ". ".join(beware[0].split(". ")[:2]).rstrip(".")
+        rest = "this" if len(beware) == 1 else f"all {len(beware)} cautions"
+        place = 0 if gravity_of(beware[0]) <= Gravity.BIAS else len(points)
+        points.insert(place, f"**Beware.** {first}. [Read on](#what-to-beware-of) for {rest}.")
+    return "\n".join(f"- {point}" for point in points)

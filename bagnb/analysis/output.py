@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from bagnb._text import listed
+from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.run import SELECTORS, Analysis, interval_notes
 from bagnb.design.families import FAMILIES
 from bagnb.inference import scores
+from bagnb.survival.model import HAZARD
 
 MANY, MOST_SHOWN = 60, 25  # a table of more coefficients shows only the most selected
 
@@ -20,10 +22,12 @@ def as_json(analysis: Analysis) -> str:
     request, targets = analysis.request, list(analysis.data.y.columns)
     terms = analysis.coefficients.reset_index()
     is_intercept = terms.groupby("target").cumcount() == 0
-    intercepts = terms.loc[is_intercept, "estimate"].tolist()
+    intercepts = [None] if analysis.survival else terms.loc[is_intercept, "estimate"].tolist()
     result = {
         "n_rows": len(analysis.data.X),
         "n_dropped": analysis.data.n_dropped,
+        "n_imputed": int(analysis.data.raw.isna().any(axis=1).sum()),
+        "n_events": int(analysis.survival.event.sum()) if analysis.survival else None,
         "targets": targets,
         "selector": analysis.selector,
         "family": analysis.family,
@@ -36,11 +40,13 @@ def as_json(analysis: Analysis) -> str:
         "intercept": intercepts[0] if len(targets) == 1 else intercepts,
         "coefficients": _records(terms[~is_intercept]),
         "predictions": _records(labelled(analysis, analysis.predictions.reset_index(), "label")),
+        "whole_terms": [{"target": t, "name": name, "p_value": p} for (t, name), p in analysis.whole_tests.items()],
         "chosen": analysis.chosen,
         "performance": _records(analysis.performance.reset_index()),
-        "intervals_are_for": "the mean response, not a new observation",
+        "intervals_are_for": "survival" if analysis.survival else "the mean response, not a new observation",
         "interval": request.interval,
         "monte_carlo_error": analysis.monte_carlo_error,
+        "methods": methods_paragraph(analysis),
         "notices": analysis.notices,
         "warnings": analysis.warnings,
     }
@@ -54,7 +60,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, object]]:
 
 def _event(analysis: Analysis) -> object:
     if not analysis.family_record.is_binary:
-        return None
+        return analysis.data.event or None
     return next((labels[-1] for labels in analysis.data.classes.values()), analysis.model.event_)
 
 
@@ -70,8 +76,9 @@ def describe(analysis: Analysis) -> str:
     data, request = analysis.data, analysis.request
     (n, m), clusters = data.X.shape, f" in {data.sampling['cluster'].nunique()} clusters" if request.cluster else ""
     model = analysis.family_record.model_name.capitalize()
+    rows = f"subjects{clusters}, {analysis.survival.event.sum()} events" if analysis.survival else f"rows{clusters}"
     return (
-        f"{n} rows{clusters}, {m} predictor{'' if m == 1 else 's'}. {model} model: "
+        f"{n} {rows}, {m} predictor{'' if m == 1 else 's'}. {model} model: "
         f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
     )
 
@@ -80,7 +87,12 @@ def most_selected(coefficients: pd.DataFrame) -> pd.DataFrame:
     """All of a short table. Of a long one, the intercept and the most often selected."""
     if len(coefficients) <= MANY:
         return coefficients
-    return coefficients.sort_values("selected", ascending=False, kind="stable")[: 1 + MOST_SHOWN]
+    return coefficients.iloc[np.argsort(-share_selected(coefficients).to_numpy(), kind="stable")[: 1 + MOST_SHOWN]]
+
+
+def share_selected(coefficients: pd.DataFrame) -> pd.Series:
+    """What "selected" means wherever people read it: see `Analysis.selected_in`."""
+    return coefficients.get("selected_in_halves", coefficients["selected"])
 
 
 def as_text(analysis: Analysis, everything: bool = False) -> str:
@@ -98,15 +110,25 @@ def as_text(analysis: Analysis, everything: bool = False) -> str:
             lines.append(
                 f"  These are the {MOST_SHOWN} most selected of {len(every) - 1}. --all or --json gives the rest."
             )
+        if tests := [f"{name} ({p_value(p, 'p ')})" for (t, name), p in analysis.whole_tests.items() if t == target]:
+            lines.append(
+                textwrap.fill(
+                    f"Each as a whole: {listed(tests, 30)}.", 110, initial_indent="  ", subsequent_indent="  "
+                )
+            )
         if len(analysis.predictions):
+            meaning = (
+                " (probability of no event by each time)" if analysis.survival else " (probability)" * family.is_binary
+            )
             table = labelled(analysis, readable(analysis.predictions.loc[target], request.level))
             lines += [
                 "",
-                f"Predictions of {target}" + (" (probability)" if family.is_binary else ""),
+                f"Predictions of {target}{meaning}",
                 _aligned(table),
             ]
         lines += ["", f"How well {target} is predicted", _aligned(_performance(analysis.performance.loc[target]))]
     picks = f"One selection on all rows picks {listed(analysis.chosen, 30) or 'no predictor'}."
+    picks += f" 'Selected' is the share of {analysis.selected_in} in which a predictor is picked."
     paragraphs = [picks] * (analysis.selector != "full") + [" ".join(interval_notes(analysis))]
     return "\n".join([*lines, "", *(textwrap.fill(text, 110) for text in paragraphs), remarks(analysis)]).rstrip()
 
@@ -117,22 +139,25 @@ def _performance(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def remarks(analysis: Analysis) -> str:
-    texts = [f"Note: {text}" for text in analysis.notices] + [f"Warning: {text}" for text in analysis.warnings]
+    texts = [f"Warning: {text}" for text in analysis.warnings] + [f"Note: {text}" for text in analysis.notices]
     return "".join(textwrap.fill(text, 110, subsequent_indent="  ", break_on_hyphens=False) + "\n" for text in texts)
 
 
 def readable(results: pd.DataFrame, level: float) -> pd.DataFrame:
     """Text cells, each row with as many digits as its standard error supports."""
+    results = results[results["estimate"].notna()]  # a survival model has no intercept
     columns = {"estimate": "estimate", "standard_error": "std. error"}
     columns |= {end: f"{100 * level:g}% {end}" for end in ("lower", "upper")}
     columns |= {end: end.replace("_", " ") for end in ("new_lower", "new_upper") if end in results}
     cells = [[_rounded(row[name], row["standard_error"]) for name in columns] for row in results.to_dict("records")]
     table = pd.DataFrame(cells, results.index, list(columns.values()))
-    for ratio in {family.ratio_name for family in FAMILIES.values()} & set(results):
+    if "time" in results:
+        table.insert(0, "time", [f"{time:g}" for time in results["time"]])
+    for ratio in {family.ratio_name for family in [*FAMILIES.values(), HAZARD]} & set(results):
         values = results[[ratio, f"{ratio}_lower", f"{ratio}_upper"]].to_numpy()
-        table[ratio.replace("_", " ")] = [_with_interval(*row) for row in values.tolist()]
+        table[ratio.replace("_", " ")] = [ratio_with_interval(*row) for row in values.tolist()]
     if "selected" in results:
-        table["selected"] = np.where(results.get("kept", False), "kept", results["selected"].map("{:.0%}".format))
+        table["selected"] = np.where(results.get("kept", False), "kept", share_selected(results).map("{:.0%}".format))
     if "label" in results:
         table["label"] = results["label"]
     if "identified" in results and not results["identified"].all():
@@ -162,13 +187,26 @@ def _rounded(value: float, error: float) -> str:
     return f"{value:z.{max(0, 2 - math.floor(math.log10(error)))}f}"
 
 
-def _with_interval(ratio: float, lower: float, upper: float) -> str:
+def p_value(p: float, prefix: str = "") -> str:
+    return f"{prefix}< 0.001" if p < 0.001 else f"{prefix}{'= ' * bool(prefix)}{p:.{3 if p < 0.1 else 2}f}"
+
+
+def difference_with_interval(estimate: float, lower: float, upper: float) -> str:
+    ends = [_rounded(value, upper - lower) for value in (estimate, lower, upper)]
+    return ends[0] if math.isnan(lower) else "{} ({} to {})".format(*ends)
+
+
+def ratio_with_interval(ratio: float, lower: float, upper: float) -> str:
     """A ratio for a small unit is near 1, and needs more digits to tell the ends of its interval apart."""
     if math.isnan(lower):
         return ""
     width = 1 - lower / upper if 0 < lower < upper else 1.0
     digits = min(max(3, 2 - math.floor(math.log10(width))), 15)
-    return f"{ratio:.{digits}g} ({lower:.{digits}g} to {upper:.{digits}g})"
+    ends = [
+        f"{value:#.{digits}g}".rstrip(".") if value < 10**digits else f"{value:.{digits}g}"
+        for value in (ratio, lower, upper)
+    ]
+    return "{} ({} to {})".format(*ends)
 
 
 def _aligned(table: pd.DataFrame) -> str:

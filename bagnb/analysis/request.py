@@ -10,7 +10,8 @@ from bagnb._text import listed, near_matches, quoted
 from bagnb.design.families import FAMILIES, Family
 from bagnb.inference.methods import METHODS
 from bagnb.reader.cells import folded
-from bagnb.reader.variables import Regression, Roles
+from bagnb.reader.roles import Roles
+from bagnb.reader.variables import Regression
 from bagnb.selectors.base import Selector, limits_of
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
@@ -18,6 +19,7 @@ from bagnb.selectors.least_squares import FullModel
 from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.stepwise import Stepwise
 from bagnb.selectors.subsets import BestSubset
+from bagnb.survival.model import HAZARD
 
 SELECTORS: dict[str, tuple[str, Selector]] = {
     "ffsr": ("forward selection (fast FSR)", FastFSR()),
@@ -34,6 +36,13 @@ SELECTORS: dict[str, tuple[str, Selector]] = {
     "bic": ("best subset by BIC", BestSubset("bic")),
     "pillai": ("selection by 5% tests", SignificanceTest()),
     "full": ("fits of all predictors", FullModel()),
+}
+_NOT_MODELLED = {
+    "ordinal": "The nearest is --family binomial at one cut of the scale, or the categories scored as numbers.",
+    **dict.fromkeys(
+        ["multinomial", "multiclass"], "The nearest is --family binomial, for one category against the rest."
+    ),
+    **dict.fromkeys(["cox", "survival"], "For censored times give --event, and no --family."),
 }
 MOST_RESAMPLES = 100_000
 _MOST_WITHOUT_SELECTION = 1000  # predictors, for a selector that fits them all
@@ -71,14 +80,17 @@ class Request:
     add: list[str] = field(default_factory=list)
     missing_category: list[str] = field(default_factory=list)
     predict_sheet: str = ""
-    frequency = trials = ""
+    frequency = trials = event = ""
+    impute = False
 
     def command(self) -> str:
         """The command line that makes this request."""
         words = ["bagnb analyze", quoted(self.file)]
         for each in fields(self)[1:]:
             value, flag = getattr(self, each.name), each.name.removeprefix("n_").replace("_", "-")
-            if value != ([] if each.default is MISSING else each.default):
+            if value is True:
+                words.append(f"--{flag}")
+            elif value != ([] if each.default is MISSING else each.default):
                 texts = map(str, value if isinstance(value, list) else [value])
                 words += [f"--{flag}{'=' if text.startswith('-') else ' '}{quoted(text)}" for text in texts]
         return " ".join(words)
@@ -86,6 +98,8 @@ class Request:
     def __post_init__(self) -> None:
         check_choice("selector", self.selector or "ffsr", SELECTORS)
         check_choice("method", self.method, METHODS)
+        if (nearest := _NOT_MODELLED.get(self.family.casefold())) is not None:
+            raise ValueError(f"There is no family {self.family!r}. {nearest}")
         check_choice("family", self.family or "gaussian", FAMILIES)
         check_choice("interval", self.interval, ["uniform", "bias_aware", "smoothed"])
         check_choice("decimal mark", self.decimal or ".", [".", ","])
@@ -110,11 +124,19 @@ class Request:
 class FullRequest(Request):
     frequency: str = ""
     trials: str = ""
+    event: str = ""
+    impute: bool = False
 
 
 def family_for(request: Request, data: Regression) -> Family:
     """Only the user, an exposure, trials or a target of two words makes the model other than linear."""
     offset = data.formula.offset if data.formula else ""
+    if data.event:
+        if offset or request.exposure or request.trials or request.family:
+            raise ValueError(
+                "A censored time has a model of its own, so it takes no family, exposure, offset or trials."
+            )
+        return HAZARD
     counted = request.exposure or offset.startswith("offset(log(")
     family = FAMILIES[
         request.family or ("poisson" if counted else "binomial" if data.classes or data.is_grouped else "gaussian")
@@ -127,7 +149,8 @@ def family_for(request: Request, data: Regression) -> Family:
     if family.is_binary and (values := data.y.iloc[:, 0].nunique()) > 2:
         raise ValueError(
             f"--family binomial takes a response with two classes, but {data.y.columns[0]!r} has {values} values. For "
-            "a count or a proportion of events, give the count as --target and the number of trials as --trials."
+            "a count or a proportion of events, give the count as --target and the number of trials as --trials. "
+            "Ordinal and multiclass outcomes are not supported; the nearest is one category against the rest."
         )
     if not family.is_linear and data.y.shape[1] > 1:
         raise ValueError(f"The {family.name} family takes one target. Analyse them one at a time.")
@@ -148,7 +171,9 @@ def selector_for(request: Request, data: Regression, family: Family) -> tuple[st
         raise ValueError(f"Selector {name} takes one target. For several, use lasso, cp, aic, bic, pillai or full.")
     if not family.is_linear and "family" not in takes:
         able = [other for other, (_, each) in SELECTORS.items() if "family" in each.get_params()]
-        raise ValueError(f"Selector {name} is for linear models. With the {family.name} family use {', '.join(able)}.")
+        raise ValueError(
+            f"Selector {name} is for linear models. For a {family.model_name} model use {', '.join(able)}."
+        )
     if _has_interactions(data) and limits.splits_terms:
         raise ValueError("A lasso could choose an interaction without its main effects. Use --selector ffsr or step.")
     fits_all = limits.needs_full_model or not limits.selects

@@ -4,27 +4,34 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from bagnb._messages import gravity_of
 from bagnb._types import Array
-from bagnb.analysis import cautions, handover
+from bagnb.analysis import cautions, handover, predictions
 from bagnb.analysis.cautions import ENOUGH
+from bagnb.analysis.effects import Effect, effects_of, positions
 from bagnb.analysis.naive import naive_table
 from bagnb.analysis.request import SELECTORS, FullRequest, Request, family_for, selector_for, term_name
-from bagnb.bagging import BaggedRegressor, bag_of
+from bagnb.bagging import BaggedRegressor, bag_of, with_structure
 from bagnb.design.families import FAMILIES, Family
+from bagnb.design.inputs import Structure
 from bagnb.exceptions import BagnbWarning
+from bagnb.inference import whole_terms
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.intervals import KINDS
 from bagnb.inference.methods import METHODS
-from bagnb.reader.cells import InputError, tidy
+from bagnb.inference.stability import require_halves
+from bagnb.reader.cells import InputError
 from bagnb.reader.model_formula import names_in
-from bagnb.reader.screening import is_identifier
 from bagnb.reader.table import Table, read_table, table_from
 from bagnb.reader.variables import Regression, regression
+from bagnb.selectors.base import Selector
+from bagnb.survival.model import HAZARD, Survival
 
 __all__ = [
     "ENOUGH",
@@ -56,12 +63,36 @@ class Analysis:
     labels: pd.Series | None  # of the rows to predict, from their identifier column
     monte_carlo_error: float  # relative; the median over the standard errors that matter
     notices: list[str]  # what was done with the data
-    warnings: list[str]  # why a result may mislead
+    warnings: list[str]  # why a result may mislead, the gravest first
     kinds: frozenset[str]  # of the library's warnings
+    survival: Survival | None
+    whole_tests: dict[tuple[str, str], float]  # p-values by target and effect, for effects of several columns
+    selections: Array  # (resamples, columns of X, targets)
+    in_halves: bool  # whether those resamples are half-samples
 
     @property
     def family_record(self) -> Family:
-        return FAMILIES[self.family]
+        return HAZARD if self.survival else FAMILIES[self.family]
+
+    @cached_property
+    def effects(self) -> list[Effect]:
+        return effects_of(self.data)
+
+    @property
+    def selected_in(self) -> str:
+        """What "selected" is a share of, wherever people read it."""
+        units = "clusters" if self.request.cluster else "subjects" if self.survival else "rows"
+        return f"{len(self.selections)} " + (
+            f"random halves of the {units}" if self.in_halves else "bootstrap resamples"
+        )
+
+    def share_selected(self, effect: Effect, target: str) -> float:
+        own = self.selections[:, positions(self.data, effect.columns), self.data.y.columns.get_loc(target)]
+        return float(own.any(axis=1).mean())
+
+    def is_kept(self, effect: Effect) -> bool:
+        terms = bag_of(self.model).engine.terms
+        return bool(terms.kept[terms.of_column[positions(self.data, effect.columns)]].any())
 
 
 def analyze(request: Request, table: Table | None = None, new_table: Table | None = None) -> Analysis:
@@ -70,39 +101,36 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
         return finished
     data, notices, remarks = _read(request, table)
     family = family_for(request, data)
-    X_new, new_weights, labels, new_notices = _read_new_rows(request, data, family, new_table)
+    with _about(request.predict):
+        new = predictions.read_new_rows(request, data, family, new_table)
     name, selector = selector_for(request, data, family)
-    y, weights, wording = data.response, data.weights(data.sampling), cautions.CommandLine(X_new.index)
-    model = BaggedRegressor(selector, request.n_resamples, METHODS[request.method].bootstrap, -1, request.seed)
+    wording = cautions.CommandLine(new.X.index, bool(data.event and not request.cluster))
     with warnings.catch_warnings(record=True) as caught, _in_the_files_terms(wording):
         warnings.simplefilter("always", BagnbWarning)
-        model.fit(data.X, y if y.shape[1] > 1 else y.iloc[:, 0], weights, data.sampling.get("cluster"))
-        coefficients, performance = _coefficients(model, request, data), model.performance()
-        predictions = _predictions(model, request, data, X_new, new_weights, new_notices)
-        noise = _monte_carlo_error(model, request)
-    naive, chosen = _one_selection(model, request, data, family)
+        model, survival = _fit(request, data, selector)
+        coefficients, performance = _coefficients(model, request, data, family), (survival or model).performance()
+        if survival and len(new.X):
+            predicted = predictions.of_survival(survival, request, data, new)
+        else:
+            predicted = predictions.of_response(model, request, data, new)
+        noise, (selections, in_halves) = _monte_carlo_error(model, request, data), _selections(model, data)
+    if in_halves:
+        coefficients["selected_in_halves"] = np.insert(selections.mean(axis=0), 0, 1.0, axis=0).T.ravel()
+    naive, chosen = _one_selection(model, survival, request, data, family)
     about_target, target_warnings = cautions.about_the_target(request, data, family)
-    library = {wording.words(w.message): w.message for w in caught if isinstance(w.message, BagnbWarning)}
+    library = {wording.caution(w.message): w.message for w in caught if isinstance(w.message, BagnbWarning)}
     minor = [words for words, warning in library.items() if cautions.is_minor(warning)]
-    remarks += [
-        *cautions.exact_fits(model, data),
-        *target_warnings,
-        *(words for words in library if words not in minor),
-    ]
-    remarks += [*cautions.extrapolation(data.X, X_new), *cautions.noise(request, noise)]
-    notices += [
-        *new_notices,
-        *_about_the_selector(model, data),
-        *cautions.about_the_selection(model, request),
-        *about_target,
-        *minor,
-    ]
-    if y.shape[1] == 1:
-        performance = pd.concat({y.columns[0]: performance})
+    remarks += [*cautions.exact_fits(model, data), *target_warnings, *cautions.about_the_hazards(survival, data)]
+    remarks += [words for words in library if words not in minor]
+    remarks += [*cautions.extrapolation(data.X, new.X), *cautions.noise(request, noise)]
+    notices += [*new.notices, *_about_the_selector(model, data), *cautions.about_the_selection(model, request, data)]
+    if data.y.shape[1] == 1:
+        performance = pd.concat({data.y.columns[0]: performance})
     return Analysis(
-        request, data, name, family.name, model, coefficients, naive, chosen,
-        performance.rename_axis(["target", "measure"]), predictions, labels, noise, notices, remarks,
-        frozenset(warning.kind for warning in library.values()),
+        request, data, name, "survival" if survival else family.name, model, coefficients, naive, chosen,
+        performance.rename_axis(["target", "measure"]), predicted, new.labels, noise, [*notices, *about_target, *minor],
+        sorted(remarks, key=gravity_of), frozenset(warning.kind for warning in library.values()),
+        survival, _whole_tests(model, data), selections, in_halves,
     )  # fmt: skip
 
 
@@ -111,7 +139,7 @@ def interval_notes(analysis: Analysis) -> list[str]:
     request, notes = analysis.request, []
     if request.interval != "uniform" or "double_selection" not in analysis.kinds:
         notes.append(f"The intervals for coefficients {KINDS[request.interval].holds}.")
-    if len(analysis.predictions):
+    if len(analysis.predictions) and not analysis.survival:
         kind = "bias_aware" if METHODS[request.method].recommended else "smoothed"
         notes.append(f"The intervals for the mean response {KINDS[kind].holds}.")
     if "new_lower" in analysis.predictions:
@@ -136,25 +164,6 @@ def _read(request: Request, table: Table | None) -> tuple[Regression, list[str],
             raise InputError("\n  ".join([str(error), *remarks])) from None
 
 
-def _read_new_rows(
-    request: Request, data: Regression, family: Family, table: Table | None
-) -> tuple[pd.DataFrame, Array | None, pd.Series | None, list[str]]:
-    """X, the weights for intervals for new observations, the labels, and notices."""
-    if not request.predict and table is None:
-        return data.X.iloc[:0], None, None, []
-    with _about(request.predict):
-        names = [variable.name for variable in data.variables]
-        table = table or read_table(
-            Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal
-        )
-        X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
-        weights = None if family.is_binary else data.new_weights(table, vars(request))
-    used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
-    column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
-    labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
-    return X, weights, labels, [f"In the rows to predict: {notice}" for notice in table.notices]
-
-
 @contextmanager
 def _about(file: str) -> Iterator[None]:
     try:
@@ -172,59 +181,79 @@ def _in_the_files_terms(wording: cautions.CommandLine) -> Iterator[None]:
         raise kind(wording.words(error)) from error
 
 
-def _coefficients(model: BaggedRegressor, request: Request, data: Regression) -> pd.DataFrame:
-    table = model.summary(request.method, request.level, intercept=True, kind=request.interval)
+def _fit(request: Request, data: Regression, selector: Selector) -> tuple[BaggedRegressor, Survival | None]:
+    bootstrap, missing = METHODS[request.method].bootstrap, "impute" if request.impute else "error"
+    model = BaggedRegressor(selector, request.n_resamples, bootstrap, -1, request.seed, missing=missing)
+    y, weights, clusters = data.response, data.weights(data.sampling), data.sampling.get("cluster")
+    effects = effects_of(data) if request.impute else []
+    together = [positions(data, effect.columns).tolist() for effect in effects if effect.variable]
+    if not data.event:
+        y = y if y.shape[1] > 1 else y.iloc[:, 0]
+        return with_structure(model, Structure(together)).fit(data.X, y, weights, clusters), None
+    survival = Survival(data.X, y.iloc[:, 0].to_numpy(), data.sampling["event"].to_numpy() > 0, weights, clusters)
+    return survival.fit(model, together), survival
+
+
+def _coefficients(model: BaggedRegressor, request: Request, data: Regression, family: Family) -> pd.DataFrame:
+    bag, table = bag_of(model), model.summary(request.method, request.level, intercept=True, kind=request.interval)
     table = table.rename(columns={"coefficient": "estimate"}).assign(identified=table.get("identified", True))
+    if data.event:  # the intercept and the periods make up the baseline hazard
+        table = table[: 1 + data.X.shape[1]].rename(columns=lambda name: name.replace("rate_", "hazard_"))
+        table.iloc[0, ~table.columns.isin(["selected", "identified"])] = np.nan
     table = table.set_axis(pd.MultiIndex.from_product([data.y, ["(intercept)", *data.X]], names=["target", "name"]))
-    terms, names = bag_of(model).engine.terms, table.index.get_level_values("name")
-    if ratio := bag_of(model).engine.family.ratio_name:  # an intercept far outside the data has no sensible ratio
+    terms, names = bag.engine.terms, table.index.get_level_values("name")
+    if ratio := family.ratio_name:  # an intercept far outside the data has no sensible ratio
         table.loc[(names == "(intercept)") & (table["estimate"].abs() > 20), table.columns.str.startswith(ratio)] = (
             np.nan
         )
-    if terms.kept.any():
-        table["kept"] = np.resize(np.r_[False, terms.kept[terms.of_column]], len(table))
+    if (kept := terms.kept[terms.of_column][: data.X.shape[1]]).any():
+        table["kept"] = np.resize(np.r_[False, kept], len(table))
     return table.assign(label=[data.labels.get(name, "") for name in names]) if data.labels else table
 
 
+def _selections(model: BaggedRegressor, data: Regression) -> tuple[Array, bool]:
+    """(resamples, columns of X, targets): whether each is selected; and whether those are half-samples.
+
+    They are unless half of the rows are too few. The bootstrap repeats rows, and so picks noise too often.
+    """
+    bag = bag_of(model)
+    halves = bag.engine.traits.limits.selects
+    try:
+        require_halves(bag)
+    except ValueError:
+        halves = False
+    return bag.replicates(None, "halves" if halves else None)[:, 1 : 1 + data.X.shape[1]] != 0, halves
+
+
 def _one_selection(
-    model: BaggedRegressor, request: Request, data: Regression, family: Family
+    model: BaggedRegressor, survival: Survival | None, request: Request, data: Regression, family: Family
 ) -> tuple[pd.DataFrame, list[str]]:
-    y, weights = data.response, data.weights(data.sampling)
-    support = bag_of(model).replicates(None, "original")[0, 1:] != 0
+    """With gaps, on one imputation of them."""
+    bag, X, y, weights = bag_of(model), data.X, data.response, data.weights(data.sampling)
+    if survival:
+        X, y, weights = survival.rows, pd.DataFrame({y.columns[0]: survival.rate}), survival.weights
+    if bag.imputing:
+        X = pd.DataFrame(bag.imputing.imputer.completed(bag.imputing.original), columns=X.columns)
+    support = bag.replicates(None, "original")[0, 1:] != 0
     tables = {
-        name: naive_table(data.X, y[name], support[:, r], weights, request.level, family.name)
-        for r, name in enumerate(y)
+        name: naive_table(X, y[name], support[:, r], weights, request.level, family.name) for r, name in enumerate(y)
     }
-    selected = set(data.X.columns[support.any(axis=1)])
+    if survival:
+        tables = {name: table[table.index.isin(data.X.columns)] for name, table in tables.items()}
+    selected = set(X.columns[support.any(axis=1)])
     chosen = [term_name(term) for term, columns in data.terms.items() if selected.intersection(columns)]
     return pd.concat(tables, names=["target", "name"]), chosen
 
 
-def _predictions(
-    model: BaggedRegressor,
-    request: Request,
-    data: Regression,
-    X: pd.DataFrame,
-    weights: Array | None,
-    notices: list[str],
-) -> pd.DataFrame:
-    names, values = ["estimate", "standard_error", "lower", "upper"], [np.empty(0)] * 4
-    if len(X):
-        values = [model.predict(X), model.standard_error(X, request.method)]
-        values += model.confidence_interval(X, request.level, request.method)
-    if len(X) and not hasattr(model, "event_"):
-        if len(data.X) * (1 - request.level) >= request.level + 0.05:
-            values += model.prediction_interval(X, request.level, sample_weight=weights)
-            names += ["new_lower", "new_upper"]
-        else:
-            notices.append(f"{len(data.X)} rows are too few for {request.level:.0%} intervals for new observations.")
-    index = pd.MultiIndex.from_product([data.y, X.index], names=["target", "row"])
-    return pd.DataFrame({name: column.T.ravel() for name, column in zip(names, values, strict=True)}, index)
+def _whole_tests(model: BaggedRegressor, data: Regression) -> dict[tuple[str, str], float]:
+    larger = [effect for effect in effects_of(data) if len(effect.columns) > 1]
+    found = {effect.name: whole_terms.p_values(bag_of(model), positions(data, effect.columns)) for effect in larger}
+    return {(target, name): p[r] for name, p in found.items() for r, target in enumerate(data.y) if np.isfinite(p[r])}
 
 
-def _monte_carlo_error(model: BaggedRegressor, request: Request) -> float:
+def _monte_carlo_error(model: BaggedRegressor, request: Request, data: Regression) -> float:
     """A coefficient that is seldom selected has a noisy standard error, but a tiny one, so it is passed over."""
-    shares = np.atleast_2d(model.selection_frequency_).T
+    shares = np.atleast_2d(model.selection_frequency_).T[: data.X.shape[1]]
     counted = shares >= min(0.2, shares.max())
     slopes = np.flatnonzero(counted.any(axis=1))
     errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(request.method)[counted[slopes]]

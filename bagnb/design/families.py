@@ -130,7 +130,7 @@ class Poisson(Generalised):
 
     name, model_name, link_name, ratio_name = "poisson", "Poisson", "log rate", "rate_ratio"
     mean_of_event, is_rate = "the rate at which", True
-    measures = ("deviance_explained", "rmse")
+    measures: tuple[str, ...] = ("deviance_explained", "rmse")
 
     def check(self, y: Array) -> None:
         if y.min() < 0:

@@ -88,6 +88,11 @@ class Design:
         return design
 
     @property
+    def n_observations(self) -> int:
+        """Rows, or subjects if the rows are their periods."""
+        return self.n if self.structure.subjects is None else int(self.structure.subjects[-1]) + 1
+
+    @property
     def predictors(self) -> Array:
         """`x` without its padding."""
         return self.x[:, : self.m]

@@ -19,21 +19,24 @@ _TIED = 1e-9  # log odds
 
 def scores(bag: Bag) -> dict[str, Array]:
     """The AUC, and the calibration slope by the conditional likelihood of which row in a pair is the event."""
-    gaps, weights = _pairs(bag)
+    gaps, events, others = compared(bag, np.flatnonzero(bag.engine.y == 1), np.flatnonzero(bag.engine.y == 0))
     if not len(gaps):
         return dict.fromkeys(["auc", "calibration_slope"], np.full(1, np.nan))
-    gaps[np.abs(gaps) < _TIED] = 0.0
+    weights = bag.engine.weights[events] * bag.engine.weights[others]
     auc = np.average(np.sign(gaps), weights=weights) / 2 + 0.5
     return {"auc": np.array([auc]), "calibration_slope": np.array([_slope(gaps, weights)])}
 
 
-def _pairs(bag: Bag) -> tuple[Array, Array]:
-    """For each pair, the event's predicted log odds less the non-event's, and the product of their weights."""
+def compared(bag: Bag, first: Array, second: Array, held_out: bool = True) -> tuple[Array, Array, Array]:
+    """For pairs of a `first` and a `second` row: the difference of their linear predictors, and the two rows.
+
+    Unless they are `held_out`, all the resamples judge each pair.
+    """
     engine, rng = bag.engine, np.random.default_rng(bag.sampler.seed)
-    classes = [rng.permutation(np.flatnonzero(engine.y[:, 0] == value))[:_MOST_ROWS] for value in (1, 0)]
+    classes = [rng.permutation(each)[:_MOST_ROWS] for each in (first, second)]
     rows, fits = np.concatenate(classes), bag.fits("pairs")
     parts = [
-        np.where(bag.seen(which), np.nan, engine.fitted(fits[which.start : which.stop])[:, :, 0])[:, rows]
+        np.where(bag.seen(which) & held_out, np.nan, engine.fitted(fits[which.start : which.stop])[:, :, 0])[:, rows]
         for which in blocks(bag.n_checks, bag.n_rows, 2**22)
     ]
     predicted, found = np.concatenate(parts), []
@@ -45,10 +48,10 @@ def _pairs(bag: Bag) -> tuple[Array, Array]:
         event_out, other_out = (np.isfinite(predicted[:, each]).astype(float) for each in places)
         both = event_out.T @ other_out
         means = (total[both > 0] / both[both > 0] for total in (events.T @ other_out, event_out.T @ others))
-        weights = np.outer(*(engine.weights[rows[each]] for each in places))[both > 0]
-        found.append((np.subtract(*map(engine.family.link, means)), weights))
-    gaps, weights = map(np.concatenate, zip(*found, strict=True))
-    return gaps, weights
+        i, j = np.nonzero(both)
+        found.append((np.subtract(*map(engine.family.link, means)), rows[places[0][i]], rows[places[1][j]]))
+    gaps, first, second = map(np.concatenate, zip(*found, strict=True))
+    return np.where(np.abs(gaps) < _TIED, 0.0, gaps), first, second
 
 
 def _slope(gaps: Array, weights: Array) -> float:

@@ -57,11 +57,18 @@ class Reference:
         contrasts, least_dispersion = self.design.contrasts(self.rows(X)), self.design.family.least_dispersion
         return self._margins(self.fit, contrasts, level, least_dispersion) * self.design.y_scale
 
-    def covariance(self, columns: Array, robustly: bool = False) -> Array:
-        """(p, k, k), of the coefficients of these columns of X. It is robust if asked for, and with clusters."""
+    def combinations(self, weights: Array, level: float) -> tuple[Array, Array]:
+        """Estimates and margins (q, p) of weighted sums of the coefficients. `weights` is (q, columns of X)."""
+        contrasts = weights @ self.design.contrasts(None)[1:]
+        margins = self._margins(self.fit, contrasts, level, self.design.family.least_dispersion)
+        return weights @ self.estimate(None)[1:], margins * self.design.y_scale
+
+    def covariance(self, columns: Array, robustly: bool | None = None) -> Array:
+        """(p, k, k), of the coefficients of these columns of X. By default it is robust only with clusters."""
         contrasts = self.design.contrasts(None)[1 + columns]
         if self.design.structure.independent:
             return (self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T)[None]
+        robustly = self.units.clustered if robustly is None else robustly
         return robust.covariance(self.fit, self.units, contrasts, robustly) * self.design.y_scale[:, None, None] ** 2
 
     def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
@@ -163,12 +170,16 @@ class PooledReference(Reference):
     def margins(self, X: Any, level: float) -> Array:
         return np.hypot(*self._within_and_between(X, level))
 
+    def combinations(self, weights: Array, level: float) -> tuple[Array, Array]:
+        estimates, margins = zip(*(part.combinations(weights, level) for part in self.parts), strict=True)
+        return np.mean(estimates, axis=0), np.hypot(*_pooled(estimates, margins, level))
+
     def inflation(self, X: Any) -> Array:
         """The factor by which the gaps in the fitted rows enlarge a standard error. X has no gaps."""
         within, between = self._within_and_between(X, 0.683)
         return np.hypot(1, between / np.where(within > 0, within, np.inf))
 
-    def covariance(self, columns: Array, robustly: bool = False) -> Array:
+    def covariance(self, columns: Array, robustly: bool | None = None) -> Array:
         estimates = np.array([part.estimate(None)[1 + columns] for part in self.parts])
         estimates, count = estimates - estimates.mean(axis=0), len(self.parts)
         between = np.einsum("mir,mjr->rij", estimates, estimates) * (1 + 1 / count) / (count - 1)

@@ -71,10 +71,10 @@ def _modelled(fit: LinearFit, units: Units, weights: Array) -> Array:
     return (1 - correlation) * units.totals(weights**2) + correlation * units.totals(weights) ** 2
 
 
-def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool = False) -> Array:
-    """(p, q, q): the covariance of the contrasts. That is CR2 for clusters, and else HC2 or the classical one."""
+def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool) -> Array:
+    """(p, q, q): the covariance of the contrasts: the classical one, or else HC2, which with clusters is CR2."""
     coordinates = fit.coordinates(contrasts)
-    if not (units.clustered or robustly):
+    if not robustly:
         return np.square(fit.residuals).sum(axis=0)[:, None, None] / fit.df * (coordinates @ coordinates.T)
     if units.clustered:
         adjusted = _adjusted_basis(fit, units)[0]

@@ -37,7 +37,7 @@ MEASURES = {  # each with its name as people write it
     "calibration_slope": ("calibration slope", _calibration_slope),
     "deviance_explained": ("deviance explained", _explained),
 }
-NAMES = {measure: name for measure, (name, _) in MEASURES.items()}
+NAMES = {measure: name for measure, (name, _) in MEASURES.items()} | {"concordance": "concordance"}
 HEADINGS = {
     "out_of_bag": "out of bag",
     "full_apparent": "full model: apparent",

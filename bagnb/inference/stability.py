@@ -56,8 +56,7 @@ def assess(bag: Bag) -> Stability:
     engine, names = bag.engine, np.array(bag.engine.terms.names, dtype=object)
     if not engine.has_coefficients(bag.fits()):
         raise ValueError(f"{engine.traits.why_no_coefficients} So it selects none of them.")
-    if engine.traits.selector and engine.design is not None:
-        require_rows(engine.traits.selector, engine.design, max(bag.n_rows // 2, 1), "a half-sample has")
+    require_halves(bag)
     halves, pairs, (chosen,) = (
         engine.terms.any_column(np.count_nonzero(bag.replicates(None, kind)[:, 1:], axis=2) > 0)
         for kind in ("halves", "pairs", "original")
@@ -67,6 +66,11 @@ def assess(bag: Bag) -> Stability:
     columns |= {"kept": engine.terms.kept} if engine.terms.kept.any() else {}
     variables, picked = pd.DataFrame(columns, pd.Index(names, name="term")), tuple(names[chosen])
     return Stability(variables, _models(halves, names, picked), _pairs(halves, names), picked)
+
+
+def require_halves(bag: Bag) -> None:
+    if (selector := bag.engine.traits.selector) and (design := bag.engine.design) is not None:
+        require_rows(selector, design, max(bag.n_rows // 2, 1), "a half-sample has")
 
 
 def _distortion(bag: Bag, shares: Array) -> Array:

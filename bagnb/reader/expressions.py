@@ -17,6 +17,11 @@ from bagnb.reader.cells import InputError
 AS_NUMBER = "_as_number"  # goes before the brackets of a comparison; names for people leave it out
 _OF_ONE_NUMBER = {"log2": np.log2, "log10": np.log10, "log1p": np.log1p, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 _ALLOWED = ["log", *_OF_ONE_NUMBER, "I", "bs", "cr", "ns", "poly", "center", "scale", "offset"]
+_ELSEWHERE = {
+    "cluster": "Give --cluster in its place.",
+    "frailty": "Random effects are not supported. The nearest is --cluster.",
+    "strata": "Strata are not supported. The nearest is that column as a factor in --keep, or an analysis of each.",
+}
 _ARITHMETIC = (
     ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.operator, ast.unaryop, ast.cmpop, ast.Load,
     ast.keyword, ast.List, ast.Tuple, ast.Constant,
@@ -50,6 +55,8 @@ def checked(factor: str, readable: Callable[[str], str]) -> str:
         tree = ast.parse(factor, mode="eval")
     except SyntaxError:
         tree = None
+    if (name := factor.partition("(")[0]) in _ELSEWHERE:
+        raise InputError(f"The formula cannot use {readable(factor)!r}. {_ELSEWHERE[name]}")
     if tree is None or not all(map(_is_plain, ast.walk(tree))):
         raise InputError(
             f"The formula cannot use {readable(factor)!r}. It takes arithmetic, C(column) for categories (see "

@@ -46,11 +46,15 @@ class Formula:
         self.names: list[str] = []  # by symbol
         self.categorical: list[str] = []
         self.notices: list[str] = []
+        self.sources: dict[Any, list[str]] = {}  # the columns of the file that each term is made from
         self._specs: dict[str, Any] = {}
+        self._observed: dict[str, Array] = {}
         cut = re.sub("`[^`]*`", lambda name: "`" * len(name[0]), text).index("~")
         left, right = text[:cut], text[cut + 1 :]
         if _RANDOM_EFFECT.search(re.sub("`[^`]*`", "", right)):
-            raise InputError("There are no random effects. In place of a term such as (1|site), give --cluster site.")
+            raise InputError(
+                "Random effects are not supported. In place of a term such as (1|site), give --cluster site."
+            )
         self.is_bound = left.strip().startswith("cbind")
         self.both_ways = _used_both_ways(right, table)
         left = _TOKEN.sub(lambda match: self._rewritten(match, table, list), left)
@@ -68,6 +72,7 @@ class Formula:
             self.notices.append("Each part before the ~ is a target of its own. For their sum, put I() around them.")
         used = self._names_in(factor for term in terms for factor in term)
         self.computed_with = self._names_in(factor for term in terms for factor in term if "(" in factor)
+        self.in_offset = self._names_in(term[0] for term in self._offsets)
         self.predictors = [name for name in self.names if name in used]
         if not self.responses or not self._right:
             raise InputError("The formula needs a response before its ~, and at least one term after it.")
@@ -135,7 +140,7 @@ class Formula:
         for factor in {factor for term in terms for factor in term} - set(by_symbol):
             if text := [v.name for symbol, v in by_symbol.items() if symbol in factor and v.categories]:
                 raise InputError(f"{self._readable(factor)!r} needs numbers, but {text[0]!r} holds categories.")
-        data = pd.DataFrame({symbol: _numbered(v, raw[v.name]) for symbol, v in by_symbol.items()})
+        data = pd.DataFrame({symbol: _numbered(v, self._without_gaps(raw[v.name])) for symbol, v in by_symbol.items()})
         spec = self._specs.get(side) or " + ".join(":".join(term) for term in terms)
         try:
             with np.errstate(all="ignore"):
@@ -154,19 +159,32 @@ class Formula:
             " × ".join(re.sub(r"(_\d+_)(?:\[T\.(\d+)\])?", category, part) for part in name.split(":"))
             for name in matrix.columns.str.replace(expressions.AS_NUMBER, "")
         ]
-        columns = pd.DataFrame(matrix.to_numpy(float), raw.index, names).iloc[:, 1:]
-        if not np.isfinite(columns.to_numpy()).all():
-            i, j = np.argwhere(~np.isfinite(columns.to_numpy()))[0]
+        groups, gaps = {}, np.zeros(matrix.shape, bool)
+        for term, places in list(matrix.model_spec.term_indices.items())[1:]:
+            parts = tuple(self._readable(factor.expr) for factor in term.factors)
+            sources = sorted(self._names_in(factor.expr for factor in term.factors), key=self.names.index)
+            groups[key := parts if len(parts) > 1 else parts[0]], self.sources[key] = (
+                [names[j] for j in places],
+                sources,
+            )
+            gaps[:, places] = raw[sources].isna().to_numpy().any(axis=1, keepdims=True)
+        columns = pd.DataFrame(np.where(gaps, np.nan, matrix.to_numpy(float)), raw.index, names).iloc[:, 1:]
+        if (wrong := ~np.isfinite(columns.to_numpy()) & ~gaps[:, 1:]).any():
+            i, j = np.argwhere(wrong)[0]
             raise InputError(
                 f"{columns.columns[j]!r} is not a finite number in row {raw.index[i]}. A logarithm needs values above "
                 "0; log1p allows 0."
             )
-        groups = {
-            tuple(self._readable(factor.expr) for factor in term.factors): [names[j] for j in places]
-            for term, places in matrix.model_spec.term_indices.items()
-            if places != [0]
-        }
-        return columns, {key if len(key) > 1 else key[0]: members for key, members in groups.items()}
+        return columns, groups
+
+    def _without_gaps(self, values: pd.Series) -> pd.Series:
+        """Gaps get stand-ins that are spread like the fitted values, so that knots fall where those put them."""
+        if str(values.name) not in self._observed:
+            self._observed[str(values.name)] = np.sort(values.dropna().to_numpy())
+        observed, gaps, values = self._observed[str(values.name)], values.isna().to_numpy(), values.copy()
+        if gaps.any():
+            values[gaps] = observed[((np.arange(gaps.sum()) + 0.5) / gaps.sum() * len(observed)).astype(int)]
+        return values
 
 
 def _used_both_ways(text: str, table: Table) -> set[str]:

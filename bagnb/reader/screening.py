@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from bagnb._messages import Caution, Gravity
 from bagnb._text import listed, quoted
 from bagnb._types import Array
 from bagnb.reader.cells import folded
@@ -22,10 +23,11 @@ _SUBJECT_NAME = re.compile(
     r"(?i)(subj(ect)?|patient|participant|person|individual|child|animal|mouse|rat|chick|cow|plant|tree|family|"
     r"household|school|firm|company|clinic|hospital|cluster)[ _.-]?(id|no|nr|number|code|name)?"
 )
+_MOST_CATEGORIES = 20  # of a column that is mostly empty
 _TOTAL = re.compile(r"(.*[ :,-])?(sub[ -]?|grand )?totals?([ :].*)?|(zwischen)?summe( .*)?")
 
 
-def not_a_predictor(table: Table, column: Column, only: bool) -> str:
+def not_a_predictor(table: Table, column: Column, only: bool, imputes: bool = False) -> str:
     """The reason to set a column aside, if there is one. `only` says that no other predictor is left."""
     add_back = f"(--add {quoted(column.name)} adds it back)"
     if column.kind == "empty":
@@ -36,7 +38,10 @@ def not_a_predictor(table: Table, column: Column, only: bool) -> str:
         return "it holds dates or times"
     if column.kind == "text" and 2 * sum(text is not None for text in column.texts()) < len(column.cells):
         cure = f"--missing-category {quoted(column.name)} adds it back, with 'missing' as a category"
-        return f"it is text and mostly empty, like a column of comments ({cure})"
+        if is_identifier(column) or len(set(column.texts())) > _MOST_CATEGORIES:
+            return f"it is text and mostly empty, like a column of comments ({cure})"
+        if not imputes:
+            return f"it is text and mostly empty ({cure}; --impute fills its gaps)"
     if column.kind == "text" and is_identifier(column):
         texts = [text for text in column.texts() if text is not None]
         return f"it looks like an identifier, with {len(set(texts))} different texts such as {texts[0][:40]!r}"
@@ -85,9 +90,12 @@ def warn_of_subjects(table: Table, columns: list[Column]) -> None:
         balanced = len(sizes) >= 10 and runs == len(sizes) and sizes.max() <= 2 * np.median(sizes)
         if len(sizes) >= 5 and sizes.mean() >= 1.25 and (named or balanced):
             table.warnings.append(
-                f"Column {column.name!r} looks like a repeated subject: {len(sizes)} values, each in about "
-                f"{sizes.mean():.3g} rows. If such rows belong together, the errors here can be far too small. "
-                f"Give --cluster {quoted(column.name)}."
+                Caution(
+                    f"Column {column.name!r} looks like a repeated subject: {len(sizes)} values, each in about "
+                    f"{sizes.mean():.3g} rows. If such rows belong together, the errors here can be far too small. "
+                    f"Give --cluster {quoted(column.name)}.",
+                    Gravity.BIAS,
+                )
             )
             return
 

@@ -8,39 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bagnb._text import listed, near_matches, quoted
+from bagnb._text import listed, near_matches
 from bagnb._types import Array
 from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
 from bagnb.design.families import FAMILIES, GAUSSIAN
-from bagnb.reader import screening
+from bagnb.reader import events, missing, screening
 from bagnb.reader.cells import InputError, folded
 from bagnb.reader.model_formula import Formula
-from bagnb.reader.sampling import PARTS, expanded, values_of
+from bagnb.reader.roles import Roles, baselines_of, describing, named, ordered, predictors, with_formula
+from bagnb.reader.sampling import expanded, values_of
 from bagnb.reader.table import Column, Table
 
 MOST_PREDICTORS, FEWEST_ROWS = 20_000, 8
 MISSING = "missing"  # the category
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns that the user has given a part. Each entry of a list is a name, or several separated by commas."""
-
-    targets: Sequence[str] = ()
-    include: Sequence[str] = ()
-    exclude: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    add: Sequence[str] = ()
-    keep: Sequence[str] = ()
-    missing_category: Sequence[str] = ()
-    baseline: Sequence[str] = ()  # COLUMN=CATEGORY
-    cluster: str = ""
-    weights: str = ""
-    exposure: str = ""
-    formula: str = ""
-    frequency: str = ""
-    trials: str = ""
-    family: str = ""  # under "binomial", cbind(a, b) gives events and failures, and not two targets
 
 
 @dataclass(frozen=True)
@@ -51,7 +31,7 @@ class Regression:
     y: pd.DataFrame
     variables: list[Variable]  # the columns of the file that X is made from
     terms: Mapping[Any, list[str]]  # as a selector takes them: each term's columns of X
-    sampling: pd.DataFrame  # `cluster`, `weights` and `exposure`, if given
+    sampling: pd.DataFrame  # `cluster`, `weights`, `exposure` and `event`, if given
     classes: dict[str, tuple[str, ...]]  # of each target that is text, the event last
     units: dict[str, str]  # of measurement, by column
     n_dropped: int
@@ -60,10 +40,22 @@ class Regression:
     formula: Formula | None
     labels: dict[str, str]  # the file's words for each column of X or y that has some
     is_grouped: bool  # whether the target was a number of events out of trials
+    raw: pd.DataFrame  # the `variables`, before they are coded
+    imputes: bool  # whether X and new rows may have gaps
+    event: str  # in words, if the target is a censored time
+
+    @property
+    def sources(self) -> Mapping[Any, list[str]]:
+        """The variables that each term is made from."""
+        return self.formula.sources if self.formula else {term: [term] for term in self.terms}
+
+    def coded(self, raw: pd.DataFrame) -> pd.DataFrame:
+        """X for other values of the variables."""
+        return _coded(self.variables, raw, self.formula)[0]
 
     def new_rows(self, table: Table) -> pd.DataFrame:
-        """Columns are matched by name. Every row must be complete, so that every row gets its prediction."""
-        return _coded(self.variables, self._new_raw(table), self.formula)[0]
+        """Columns are matched by name. Every row gets its prediction, so a gap is an error unless it is imputed."""
+        return self.coded(self._new_raw(table))
 
     def new_weights(self, table: Table, names: Mapping[str, str]) -> Array | None:
         """`names` are the columns of the weights and the exposure. One that the new rows lack gets its mean."""
@@ -104,12 +96,14 @@ class Regression:
     def _new_values(self, table: Table, variable: Variable) -> Array:
         column, unit = table.find(variable.name), self.units.get(variable.name, "")
         values = _values(table, column, bool(variable.categories), variable.name in self.missing_category)
-        if (missing := pd.isna(values)).any():
-            raise InputError(f"Column {column.name!r}, row {table.rows[missing.argmax()]}: the value is missing.")
-        if not variable.categories and not _same_unit(unit, column.unit, values):
+        if (gaps := pd.isna(values)).any() and not self.imputes:
+            raise InputError(
+                f"Column {column.name!r}, row {table.rows[gaps.argmax()]}: the value is missing. --impute fills it."
+            )
+        if not variable.categories and not _same_unit(unit, column.unit, values[~gaps]):
             raise InputError(f"{column.where(column.cells[0])} is not in {unit}, as the fitted rows are.")
         known = {category.casefold() for category in variable.categories}
-        if known and (unseen := [c for c, v in zip(column.cells, values, strict=True) if v not in known]):
+        if known and (unseen := [c for c, v in zip(column.cells, values, strict=True) if v and v not in known]):
             raise InputError(
                 f"{column.where(unseen[0])} is a category that the fitted rows do not have."
                 f"{near_matches(unseen[0], variable.categories)} They have: {', '.join(variable.categories[:30])}."
@@ -119,30 +113,47 @@ class Regression:
 
 def regression(table: Table, targets: Sequence[str], **options: Any) -> Regression:
     """`options` are the other `Roles`. Everything that is set aside, dropped or recoded gets a notice on the table."""
-    roles, formula = _with_formula(table, Roles(targets, **options))
-    responses, baselines = _named(table, roles.targets), _baselines(table, roles.baseline)
-    sampling = {part: table.find(name) for part in PARTS if (name := getattr(roles, part))}
-    with_missing = _named(table, roles.missing_category)
-    coded = _named(table, roles.categorical) | with_missing | {c for c in baselines if c not in responses}
-    columns = _predictors(table, roles, responses, set(sampling.values()), coded)
+    roles, formula = with_formula(table, Roles(targets, **options))
+    responses, baselines = named(table, roles.targets), baselines_of(table, roles.baseline)
+    sampling, with_missing = describing(table, roles), named(table, roles.missing_category)
+    missing.refuse_measurements(table, with_missing - named(table, roles.categorical))
+    coded = named(table, roles.categorical) | with_missing | {c for c in baselines if c not in responses}
+    columns = predictors(table, roles, responses, set(sampling.values()), coded)
     if unused := [column for column in baselines if column not in responses and column not in columns]:
         raise InputError(f"--baseline names {unused[0].name!r}, which is not in the model.")
 
-    values = {column: _response(table, column) for column in _ordered(table, roles.targets)}
+    values = {column: _response(table, column) for column in ordered(table, roles.targets)}
     subtotals = np.zeros(len(table.rows), bool)
     if (first := next(iter(values.values()))).dtype != object:
         subtotals = screening.subtotal_rows(table, first)
     as_codes = {c for c in columns if formula and c.codes is not None and c.name in formula.computed_with}
     factors = {c for c in columns if (c.kind != "number" and c not in as_codes) or c in coded}
     values |= {column: _values(table, column, column in factors, column in with_missing) for column in columns}
-    given = {part: values_of(table, part, column) for part, column in sampling.items()}
+    given, event = {part: values_of(table, part, column) for part, column in sampling.items() if part != "event"}, ""
+    if roles.event:
+        given["event"], event = events.read_status(table, roles.event)
+        _check_times(
+            table, {column: values[column] for column in responses}, sampling["event"] in [*responses, *columns]
+        )
+    elif not given.keys() & {"exposure", "trials"}:
+        for column in responses:
+            events.warn_of_censoring(table, column)
+    if roles.impute:
+        outcome = given.get("event", first if len(set(first[~pd.isna(first)])) == 2 else None)
+        columns = _imputable(
+            table, {c: values[c] for c in columns}, outcome, named(table, [*roles.include, *roles.add])
+        )
+        values = {column: found for column, found in values.items() if column in responses or column in columns}
     every = values | {sampling[part]: found for part, found in given.items()}
-    complete = _complete_rows(table, every, set(columns) if formula is None else set(), subtotals)
+    fillable = {c for c in columns if c not in sampling.values() and not (formula and c.name in formula.in_offset)}
+    complete = missing.complete_rows(
+        table, every, set(every) - (fillable if roles.impute else set()), fillable, subtotals, formula is None
+    )
     given = {part: found[complete] for part, found in given.items()}
 
     if not complete.any():
         _check_rows(0)
-    y, classes = _responses(table, {c: values[c] for c in _ordered(table, roles.targets)}, complete, baselines, formula)
+    y, classes = _responses(table, {c: values[c] for c in ordered(table, roles.targets)}, complete, baselines, formula)
     if formula and formula.is_bound and FAMILIES.get(roles.family, GAUSSIAN).is_binary:
         if y.shape[1] != 2 or roles.trials:
             raise InputError("For a yes/no outcome, cbind takes the events and the failures, in place of --trials.")
@@ -156,7 +167,11 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     variables = _variables(table, {c: values[c] for c in columns}, taken, baselines, formula is not None)
     raw = _raw(variables, {column.name: values[column][taken] for column in columns}, y.index)
     X, terms = _coded(variables, raw, formula)
-    parts = {part: given[part][places] for part in ("cluster", "weights", "exposure") if part in given}
+    parts = {part: given[part][places] for part in ("cluster", "weights", "exposure", "event") if part in given}
+    if event and not parts["event"].any():
+        raise InputError(f"There is no event in the rows that are used: in none of them {event}.")
+    if roles.impute:
+        missing.describe_imputed(table, raw)
     if formula and formula.offset:
         if roles.exposure:
             raise InputError("Give the exposure once: as offset() in the formula, or as --exposure.")
@@ -177,7 +192,35 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         formula=formula,
         labels=_labels(table, variables, responses),
         is_grouped="trials" in given,
+        raw=raw,
+        imputes=roles.impute,
+        event=event,
     )
+
+
+def _check_times(table: Table, times: dict[Column, Array], status_is_reused: bool) -> None:
+    if status_is_reused:
+        raise InputError("The status of a censored time cannot be the target or a predictor as well.")
+    for column, values in times.items():
+        if values.dtype == object or len(times) > 1:
+            raise InputError(
+                "With --event there is one target, a column of times. For dates, subtract the start first."
+            )
+        if (values < 0).any():
+            raise InputError(
+                f"{column.where(column.cells[int(np.argmax(values < 0))])} is a negative time. Follow-up starts at 0, "
+                "so correct such rows or remove them."
+            )
+
+
+def _imputable(table: Table, values: dict[Column, Array], outcome: Array | None, insisted: set[Column]) -> list[Column]:
+    reasons = {column: missing.not_imputable(found, outcome) for column, found in values.items()}
+    for column, reason in reasons.items():
+        if reason and column in insisted:
+            raise InputError(f"{column.name!r} cannot be imputed: {reason}. Leave it out.")
+        if reason:
+            table.warnings.append(f"Set aside {column.name!r}: {reason}.")
+    return [column for column, reason in reasons.items() if not reason]
 
 
 def _check_rows(count: int) -> None:
@@ -186,78 +229,12 @@ def _check_rows(count: int) -> None:
 
 
 def _labels(table: Table, variables: list[Variable], responses: set[Column]) -> dict[str, str]:
-    named = {column.name: column.label for column in table.columns if column.label}
+    words = {column.name: column.label for column in table.columns if column.label}
     found = {column.name: column.label for column in responses if column.label}
-    for variable in (each for each in variables if each.name in named):
-        found |= dict(zip(variable.columns, replace(variable, name=named[variable.name]).columns, strict=True))
+    for variable in (each for each in variables if each.name in words):
+        found[variable.name] = words[variable.name]
+        found |= dict(zip(variable.columns, replace(variable, name=words[variable.name]).columns, strict=True))
     return found
-
-
-def _with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
-    """A formula names the targets and the predictors."""
-    if not roles.formula:
-        return roles, None
-
-    def others(responses: list[str]) -> list[str]:
-        sampling = {table.find(name) for name in (getattr(roles, part) for part in PARTS) if name}
-        coded = _named(table, [*roles.categorical, *roles.missing_category])
-        columns = _predictors(table, replace(roles, keep=()), _named(table, responses), sampling, coded)
-        return [column.name for column in columns]
-
-    formula = Formula(roles.formula, table, others)
-    if roles.include or (roles.targets and _named(table, roles.targets) != _named(table, formula.responses)):
-        raise InputError("--formula names the target and the predictors, so leave out --target and --include.")
-    if unused := [column for column in _ordered(table, roles.add) if column.name not in formula.predictors]:
-        raise InputError(f"--add names {unused[0].name!r}, which is not in the formula. Put it there.")
-    table.notices += formula.notices
-    named = {"targets": formula.responses, "include": formula.predictors, "add": (), "keep": ()}
-    return replace(roles, categorical=[*roles.categorical, *formula.categorical], **named), formula  # type: ignore[arg-type]
-
-
-def _ordered(table: Table, names: Sequence[str]) -> list[Column]:
-    parts = [part for name in names for part in ([name] if table.has(name) else name.split(","))]
-    return list(dict.fromkeys(map(table.find, parts)))
-
-
-def _named(table: Table, names: Sequence[str]) -> set[Column]:
-    return set(_ordered(table, names))
-
-
-def _baselines(table: Table, entries: Sequence[str]) -> dict[Column, str]:
-    found = {}
-    for entry in entries:
-        cuts = [k for k, letter in enumerate(entry) if letter == "="]  # a name or a category may hold one too
-        if not cuts:
-            raise InputError(f"--baseline takes COLUMN=CATEGORY, not {entry!r}.")
-        cut = next((k for k in cuts if table.has(entry[:k])), cuts[0])
-        found[table.find(entry[:cut])] = entry[cut + 1 :]
-    return found
-
-
-def _predictors(
-    table: Table, roles: Roles, responses: set[Column], sampling: set[Column], coded: set[Column]
-) -> list[Column]:
-    wanted, unwanted = _named(table, roles.include), _named(table, roles.exclude)
-    added = _named(table, [*roles.add, *roles.keep])
-    others = (
-        sampling if len(responses) == 1 or not roles.formula else set()
-    )  # 'cases / years' may have years as weights
-    if clash := responses & (wanted | unwanted | coded | added | others):
-        raise InputError(f"{clash.pop().name!r} is a target, so it cannot have another part as well.")
-    if clash := unwanted & added:
-        raise InputError(f"{clash.pop().name!r} cannot be both left out and kept or added.")
-    barred = responses | unwanted | (sampling - wanted - added)
-    columns, kept = [c for c in table.columns if c not in barred and (not wanted or c in wanted or c in added)], []
-    insisted = wanted | added | coded
-    for column in columns:
-        if column.kind == "date" and column in insisted and column not in coded:
-            raise InputError(f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical.")
-        overridden = column in insisted and column.kind != "empty"
-        if not overridden and (reason := screening.not_a_predictor(table, column, only=len(columns) == 1)):
-            table.notices.append(f"Set aside {repr(column.name) if column.name else 'an unnamed column'}: {reason}.")
-        else:
-            kept.append(column)
-    return kept
 
 
 def _values(table: Table, column: Column, as_text: bool, missing_category: bool = False) -> Array:
@@ -280,32 +257,13 @@ def _response(table: Table, column: Column) -> Array:
         raise InputError(
             f"The target {column.name!r} must hold numbers, but it is {screening.HOLDS[column.kind]}{found}. "
             "Text serves only if it has two categories, such as yes and no."
+            + (
+                " Ordinal and multiclass outcomes are not supported. The nearest is one category against the rest, as "
+                "a yes/no column, or ordered categories scored as numbers."
+            )
+            * (len(classes) > 2)
         )
     return _values(table, column, True)
-
-
-def _complete_rows(table: Table, values: dict[Column, Array], optional: set[Column], skipped: Array) -> Array:
-    """The advice names a column only if leaving it out, or coding its gaps, would bring rows back."""
-    missing = np.array([pd.isna(x) for x in values.values()]) & ~skipped
-    gaps, columns = missing.sum(axis=0), list(values)
-    if gaps.any():
-        counts, alone = missing.sum(axis=1), (missing & (gaps == 1)).sum(axis=1)
-        where = ", ".join(
-            f"{counts[j]} in {columns[j].name!r}" for j in np.argsort(-counts, kind="stable")[:5] if counts[j]
-        )
-        first = table.rows[int(np.argmax(gaps > 0))]
-        message = f"Dropped {np.sum(gaps > 0)} of {len(gaps)} rows with missing values ({where}; first at row {first})."
-        best = max((j for j, column in enumerate(columns) if column in optional), key=alone.__getitem__, default=None)
-        if best is not None and alone[best] and values[columns[best]].dtype == object:
-            name = quoted(columns[best].name)
-            message += f" --missing-category {name} keeps {alone[best]} of them, by making 'missing' a category."
-        elif best is not None and alone[best] and len(optional) > 1:
-            message += f" --exclude {quoted(columns[best].name)} keeps {alone[best]} of them, but loses that predictor."
-        if np.mean(gaps > 0) > 0.1:
-            table.warnings.append(f"{message} If the dropped rows differ from the others, the results are biased.")
-        else:
-            table.notices.append(message)
-    return (gaps == 0) & ~skipped
 
 
 def _variables(
@@ -313,7 +271,7 @@ def _variables(
 ) -> list[Variable]:
     variables = []
     for column, x in values.items():
-        if np.all(x[taken] == x[taken[0]]):
+        if len(pd.unique(present := x[taken][~pd.isna(x[taken])])) < 2:
             if needed:
                 raise InputError(f"{column.name!r} is constant in the complete rows. Take it out of the formula.")
             table.notices.append(f"Set aside {column.name!r}: it is constant.")
@@ -321,7 +279,7 @@ def _variables(
             variables.append(Variable(column.name))
         else:
             spelling, merged = _spellings(column, np.bincount(taken, minlength=len(x)) > 0)
-            categories = _starting_with(by_frequency(spelling[key] for key in x[taken]), column, baselines)
+            categories = _starting_with(by_frequency(spelling[key] for key in present), column, baselines)
             note = ", the first in the file" if column.levels and column not in baselines else ""
             note += ". Spellings that differ only in letter case count as one." if merged else "."
             table.notices.append(
@@ -402,7 +360,7 @@ def _coded(
     """X, and its terms."""
     if formula is not None:
         return formula.design_matrix(raw, variables)
-    X = np.hstack([variable.coded(raw[variable.name].to_numpy()) for variable in variables], dtype=float)
+    X = np.hstack([variable.coded(raw[variable.name].to_numpy(), gaps=True) for variable in variables], dtype=float)
     names = [name for variable in variables for name in variable.columns]
     return pd.DataFrame(X, raw.index, names), {variable.name: variable.columns for variable in variables}
 
@@ -410,4 +368,4 @@ def _coded(
 def _spelt(variable: Variable, values: Array) -> Array:
     """Categories, which were read without regard to letter case, as the variable spells them."""
     spelling = {category.casefold(): category for category in variable.categories}
-    return np.array([spelling[value] for value in values], dtype=object) if spelling else values
+    return np.array([spelling.get(value) for value in values], dtype=object) if spelling else values

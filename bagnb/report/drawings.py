@@ -1,6 +1,6 @@
 """Figures that several chapters draw."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,23 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bagnb._types import Array
-from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
+from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, ratio_axis, reference
 from bagnb.report.text import plot_label
 
 
-def effects(bagged: pd.DataFrame, naive: pd.DataFrame, scales: pd.Series, label: str, level: float = 0.95) -> Figure:
-    """Bagged and naive intervals, times `scales`. Each table has the estimate first, and `lower` and `upper`."""
+def effects(
+    bagged: pd.DataFrame,
+    naive: pd.DataFrame,
+    scales: pd.Series,
+    label: str,
+    level: float = 0.95,
+    names: Sequence[str] = (),
+    ratio: bool = False,
+) -> Figure:
+    """Bagged and naive intervals, times `scales`. Each table has the estimate first, and `lower` and `upper`.
+
+    With `ratio` they are logarithms, and are shown as ratios on a log axis. `names` stand in for the index.
+    """
     figure, axes = panels(height=1.2 + 0.3 * len(bagged))
     place = np.arange(len(bagged))
     for table, shift, colour, name in [
@@ -21,29 +32,39 @@ def effects(bagged: pd.DataFrame, naive: pd.DataFrame, scales: pd.Series, label:
         (naive, 0.2, COLOURS["naive"], "one selection, with its naive interval"),
     ]:
         scaled = table.reindex(bagged.index)[[table.columns[0], "lower", "upper"]].mul(scales[bagged.index], axis=0)
+        scaled = np.exp(scaled.clip(-30, 30)) if ratio else scaled
         axes.hlines(place + shift, scaled["lower"], scaled["upper"], color=colour)
         axes.plot(scaled.iloc[:, 0].to_numpy(), place + shift, "o", color=colour, label=name)
     axes.set(
         xlabel=label,
         yticks=place,
-        yticklabels=[plot_label(name, 56) for name in bagged.index],
+        yticklabels=[plot_label(name, 56) for name in names or bagged.index],
         ylim=(len(place) - 0.4, -0.6),
     )
-    reference(axes, x=0)
+    if ratio:
+        ratio_axis(axes, "x")
+    reference(axes, x=float(ratio))
     legend_above(figure, axes)
     return figure
 
 
 def stability(variables: pd.DataFrame) -> Figure:
     """The table `variables` of a `Stability`, the most often selected first."""
-    table = variables.sort_values(["selected", "bootstrap_selected"], ascending=False, kind="stable")
+    shares = [name for name in ("selected", "bootstrap_selected") if name in variables]
+    table = variables.sort_values(shares, ascending=False, kind="stable")
     figure, axes = panels(height=1.2 + 0.24 * len(table))
-    place = np.arange(len(table))
-    for chosen, colour, name in (True, BLUE, "chosen by one selection"), (False, PALE, "not chosen"):
-        if (rows := (table["chosen"] == chosen).to_numpy()).any():
-            axes.barh(place[rows], 100 * table["selected"][rows], color=colour, label=f"half-samples: {name}")
-    axes.plot(100 * table["bootstrap_selected"].to_numpy(), place, "d", color=INK, label="bootstrap", clip_on=False)
-    axes.set(xlabel="selected (%)", xlim=(0, 100), ylim=(len(place) - 0.4, -0.6))
+    place, kept = np.arange(len(table)), table.get("kept", table["chosen"] & False)
+    for rows, colour, name in [
+        (kept, GREY, "kept in every model"),
+        (table["chosen"] & ~kept, BLUE, "chosen by one selection"),
+        (~table["chosen"] & ~kept, PALE, "not chosen"),
+    ]:
+        if rows.any():
+            axes.barh(place[rows], 100 * table["selected"][rows], color=colour, label=name)
+    if "bootstrap_selected" in table:
+        shown = 100 * table["bootstrap_selected"].to_numpy()
+        axes.plot(shown, place, "d", color=INK, label="in bootstrap resamples", clip_on=False)
+    axes.set(xlabel="selected (% of half-samples)", xlim=(0, 100), ylim=(len(place) - 0.4, -0.6))
     axes.set(yticks=place, yticklabels=list(map(plot_label, table.index)))
     legend_above(figure, axes)
     return figure
@@ -67,7 +88,7 @@ def calibration(events: Array, predicted: Array, label: str, bins: int = 10) -> 
 
 
 def residuals(fitted: Array, errors: Array, label: str) -> Figure:
-    """Against the fit, and against a normal law."""
+    """Against the fit, and against a normal distribution."""
     figure, (left, right) = panels(2, height=2.8)
     some, dots = slice(None, None, 1 + len(errors) // 3000), {"s": 8, "color": GREY, "alpha": 0.6}
     left.scatter(fitted[some], errors[some], **dots)

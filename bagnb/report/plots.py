@@ -6,8 +6,10 @@ import warnings
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -83,6 +85,16 @@ def reference(axes: Any, x: float | None = None, y: float | None = None) -> None
         axes.axvline(x, **style)
     if y is not None:
         axes.axhline(y, **style)
+
+
+def ratio_axis(axes: Any, which: str) -> None:
+    """Make "x" or "y" logarithmic, with ticks in plain numbers."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(MaxNLocator(6) if decades < 0.8 else LogLocator(subs=(1, 2, 5) if decades < 3.5 else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
+    axis.set_minor_locator(NullLocator())
 
 
 def rendered(drawing: Figure) -> dict[str, str]:

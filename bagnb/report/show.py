@@ -21,7 +21,7 @@ from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
 from bagnb.inference import scores
 from bagnb.report.plots import NAMES, rendered
-from bagnb.report.text import literal, number, spreadsheet_safe
+from bagnb.report.text import as_csv, literal, number, stored
 
 Digits = int | Mapping[str, int]
 STAND_IN = "simulated stand-in data"
@@ -62,8 +62,7 @@ def answer(markdown: str, results: Mapping[str, float | tuple[float, float]] | N
         name: result if isinstance(result, tuple) else (result, np.nan) for name, result in (results or {}).items()
     }
     rows = [
-        {"result": name, "value": _stored(value), "value_mcse": _stored(error)}
-        for name, (value, error) in pairs.items()
+        {"result": name, "value": stored(value), "value_mcse": stored(error)} for name, (value, error) in pairs.items()
     ]
     text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer", results=rows)
 
@@ -173,8 +172,7 @@ def save(name: str, frame: pd.DataFrame) -> None:
     """Offer a table as `tables/<name>.csv`."""
     frame = frame.reset_index() if any(level is not None for level in frame.index.names) else frame
     frame = frame.assign(data=STAND_IN) if _simulated else frame
-    safe = frame.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
-    csv = safe.to_csv(index=False, float_format=_stored, lineterminator="\n")
+    csv = as_csv(frame)
     headings = csv.partition("\n")[0]
     emit({"text/plain": f"tables/{name}.csv: {headings}"}, role="csv", name=name, csv=csv)
 
@@ -193,10 +191,6 @@ def figure(
     text(_labelled(caption), "figure-caption")
     if numbers is not None:
         table(numbers, "The numbers behind this figure.", digits, folded=True)
-
-
-def _stored(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.6g}"
 
 
 def _labelled(caption: str) -> str:

@@ -28,3 +28,14 @@ def plot_label(text: object, longest: int = 32) -> str:
 def spreadsheet_safe(value: Any) -> Any:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def stored(value: float) -> str:
+    """A number as tables and records keep it."""
+    return "" if math.isnan(value) else f"{value:.6g}"
+
+
+def as_csv(frame: Any) -> str:
+    """A data frame without its index. Text stays text when a spreadsheet opens it."""
+    safe = frame.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
+    return str(safe.to_csv(index=False, float_format=stored, lineterminator="\n"))

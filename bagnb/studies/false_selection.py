@@ -138,7 +138,8 @@ def _sandwiches(full: Any, groups: Array | None, cell: Survey) -> dict[str, Arra
     X, units = full.model.exog, np.arange(len(full.mu)) if groups is None else groups
     members = np.argsort(units, kind="stable").reshape(units.max() + 1, -1)  # clusters have one size
     parts = X[members].mT * full.model.hessian_factor(full.params, 1.0)[members][:, None] @ X[members]
-    scores, found = full.model.score_obs(full.params, scale=1.0)[members].sum(axis=1)[:, :, None], {}
+    scores = full.model.score_obs(full.params, scale=1.0)[members].sum(axis=1)[:, :, None]
+    found: dict[str, Array] = {}
     for name, information in ("plain", parts.sum(axis=0)), ("robust", parts.sum(axis=0) - parts):
         margin = 1.96 * np.linalg.norm(np.linalg.solve(information, scores), axis=0)[1:, 0]
         found |= {name: 2 * margin, f"{name} covered": np.abs(full.params[1:] - _truth(cell)) <= margin}

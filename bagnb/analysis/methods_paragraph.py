@@ -1,0 +1,92 @@
+"""The paragraph on statistical methods for a paper, written from what the analysis did."""
+
+from bagnb import __version__
+from bagnb._text import listed
+from bagnb.analysis.run import SELECTORS, Analysis
+from bagnb.design.imputation import SWEEPS
+from bagnb.inference.methods import METHODS
+
+
+def methods_paragraph(analysis: Analysis) -> str:
+    parts = [_model, _missing_values, _selection, _intervals, _validation]
+    ending = f"The analysis used bagnb {__version__} with seed {analysis.request.seed}."
+    return " ".join([*filter(None, (part(analysis) for part in parts)), ending])
+
+
+def _model(analysis: Analysis) -> str:
+    data, request = analysis.data, analysis.request
+    targets = listed([data.labels.get(name, name) for name in data.y])
+    clusters = f" in {data.sampling['cluster'].nunique()} clusters ({request.cluster})" if request.cluster else ""
+    if survival := analysis.survival:
+        periods = survival.follow_up.n_periods
+        text = (
+            f"We modelled {targets} in {len(data.X)} subjects{clusters}, of whom {survival.event.sum()} had the event "
+            f"({data.event}), by a piecewise exponential proportional hazards model with {periods} "
+            f"period{'s' * (periods > 1)}, on the time scale of the Nelson–Aalen cumulative hazard."
+        )
+    else:
+        text = f"We modelled {targets} in {len(data.X)} observations{clusters}"
+        text += f" by {analysis.family_record.model_name} regression"
+        text += f", with {request.exposure or 'the offset'} as the exposure." if "exposure" in data.sampling else "."
+    text += f" Observations were weighted by {request.weights}." if request.weights else ""
+    names = [
+        effect.label + " (as a curve)" * (effect.is_curve and not effect.is_interaction) for effect in analysis.effects
+    ]
+    return f"{text} The {'' if analysis.selector == 'full' else 'candidate '}predictors were {listed(names, 25)}."
+
+
+def _missing_values(analysis: Analysis) -> str:
+    data, sentences = analysis.data, []
+    if data.n_dropped:
+        sentences.append(f"We left out {data.n_dropped} row{'s' * (data.n_dropped > 1)} with missing values.")
+    if data.missing_category:
+        sentences.append(f"A missing value of {listed(sorted(data.missing_category))} formed a category of its own.")
+    if incomplete := data.raw.isna().any(axis=1).sum():
+        sentences.append(
+            f"Missing predictors, in {incomplete} of those analysed, were assumed to be missing at random. They were "
+            f"imputed within each resample by chained equations (up to {SWEEPS} iterations of predictive mean "
+            "matching), with the outcome among the predictors."
+        )
+    return " ".join(sentences)
+
+
+def _selection(analysis: Analysis) -> str:
+    request = analysis.request
+    how = "bootstrap resamples" + " of whole clusters" * bool(request.cluster)
+    how = how if METHODS[request.method].bootstrap == "pairs" else "parametric bootstrap resamples"
+    if analysis.selector == "full":
+        return f"Fits of all the predictors to {request.n_resamples} {how} were averaged (bagging)."
+    kept = [effect.label for effect in analysis.effects if analysis.is_kept(effect)]
+    return (
+        f"Predictors were chosen by {SELECTORS[analysis.selector][0]} in each of {request.n_resamples} {how}"
+        + (f", always keeping {listed(kept, 25)}" if kept else "")
+        + ", and the fits were averaged (bagging), with 0 for a coefficient that was not selected."
+        + f" Selection frequencies are over {analysis.selected_in}."
+    )
+
+
+def _intervals(analysis: Analysis) -> str:
+    request, level = analysis.request, f"The {100 * analysis.request.level:g}% confidence intervals"
+    if request.interval != "uniform":
+        bias = (
+            "widened by its distance from the full model"
+            if request.interval == "bias_aware"
+            else "with no allowance for bias"
+        )
+        return f"{level} use the standard error of the bagged estimate (method {request.method}), {bias}."
+    if "double_selection" in analysis.kinds:
+        return f"{level} come from double selection, which assumes that few predictors matter."
+    kind = "likelihood-based (Wald)" if analysis.survival and analysis.survival.independent else "robust"
+    kind = "cluster-robust" if request.cluster else kind
+    pooled = ", pooled over imputations by Rubin's rules" * bool(analysis.data.raw.isna().any(axis=None))
+    whole = " Factors and curves were tested as a whole by Wald tests in that model." * bool(analysis.whole_tests)
+    return (
+        f"{level} are the {kind} intervals of the model with all predictors{pooled}, extended where needed to contain "
+        f"the bagged estimate{'' if analysis.selector == 'full' else '; so selection does not shorten them'}.{whole}"
+    )
+
+
+def _validation(analysis: Analysis) -> str:
+    measure = "Concordance" if analysis.survival else "Predictive performance"
+    blind = ", whose missing values were imputed without the outcome" * bool(analysis.data.raw.isna().any(axis=None))
+    return f"{measure} was estimated on out-of-bag observations{blind}."

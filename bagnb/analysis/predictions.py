@@ -1,0 +1,78 @@
+"""The rows of --predict: reading them, and their predictions."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bagnb._types import Array
+from bagnb.analysis.request import Request
+from bagnb.bagging import BaggedRegressor
+from bagnb.design.families import Family
+from bagnb.reader.cells import tidy
+from bagnb.reader.screening import is_identifier
+from bagnb.reader.table import Table, read_table
+from bagnb.reader.variables import Regression
+from bagnb.survival.model import Survival
+
+
+@dataclass(frozen=True)
+class NewRows:
+    X: pd.DataFrame
+    weights: Array | None = None  # for intervals for new observations
+    labels: pd.Series | None = None  # from their identifier column
+    notices: list[str] = field(default_factory=list)
+
+
+def read_new_rows(request: Request, data: Regression, family: Family, table: Table | None) -> NewRows:
+    if not request.predict and table is None:
+        return NewRows(data.X.iloc[:0])
+    names = [variable.name for variable in data.variables]
+    table = table or read_table(Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal)
+    X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
+    weights = None if family.is_binary or data.event else data.new_weights(table, vars(request))
+    used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
+    column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
+    labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
+    if incomplete := X.isna().any(axis=1).sum():
+        table.notices.append(
+            f"Missing values in {incomplete} of them are imputed from the other predictors, which widens intervals."
+        )
+    return NewRows(X, weights, labels, [f"In the rows to predict: {notice}" for notice in table.notices])
+
+
+def of_response(model: BaggedRegressor, request: Request, data: Regression, new: NewRows) -> pd.DataFrame:
+    """By target and row."""
+    X, names, values = new.X, ["estimate", "standard_error", "lower", "upper"], [np.empty(0)] * 4
+    if len(X):
+        values = [model.predict(X), model.standard_error(X, request.method)]
+        values += model.confidence_interval(X, request.level, request.method)
+    if len(X) and not hasattr(model, "event_"):
+        if len(data.X) * (1 - request.level) >= request.level + 0.05:
+            values += model.prediction_interval(X, request.level, sample_weight=new.weights)
+            names += ["new_lower", "new_upper"]
+        else:
+            new.notices.append(
+                f"{len(data.X)} rows are too few for {request.level:.0%} intervals for new observations."
+            )
+    index = pd.MultiIndex.from_product([data.y, X.index], names=["target", "row"])
+    return pd.DataFrame({name: column.T.ravel() for name, column in zip(names, values, strict=True)}, index)
+
+
+def of_survival(survival: Survival, request: Request, data: Regression, new: NewRows) -> pd.DataFrame:
+    """By target and row, at a few round times: the probability of no event by then."""
+    curves = survival.curves(new.X, round_times(survival.follow_up.times), request.level)
+    return pd.concat({data.y.columns[0]: curves}, names=["target", "row"])
+
+
+def round_times(times: Array) -> Array:
+    """Up to five, within the span of the sorted times of events."""
+    if len(times) <= 5:
+        return times
+    unit = 10.0 ** math.floor(math.log10(times[-1] / 6))
+    step = next(unit * factor for factor in (1, 2, 5, 10) if times[-1] // (unit * factor) <= 5)
+    found = np.array([float(f"{k * step:.6g}") for k in range(1, 6)])
+    found = found[(found >= times[0]) & (found <= times[-1])]
+    return found if len(found) > 1 else np.unique(np.quantile(times, [0.25, 0.5, 0.75], method="lower"))

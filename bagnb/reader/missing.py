@@ -1,0 +1,153 @@
+"""Missing values: who is lost if their rows are dropped, and which columns can be imputed."""
+
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bagnb._messages import Caution, Gravity
+from bagnb._text import listed, quoted
+from bagnb._types import Array
+from bagnb.reader.cells import InputError
+from bagnb.reader.table import Column, Table
+
+_MOST_CODES = 10  # a column of numbers with more different values is a measurement
+_FEWEST_VALUES, _LEAST_SHARE = 10, 0.1  # that a column needs to be imputed
+_FEWEST_COMPARED = 5
+
+
+def refuse_measurements(table: Table, columns: Collection[Column]) -> None:
+    """For the columns of --missing-category."""
+    for column in columns:
+        if column.kind == "number" and (count := len(set(column.texts()) - {None})) > _MOST_CODES:
+            raise InputError(
+                f"--missing-category would turn the measurement {column.name!r} into {count + 1} categories. Give "
+                f"--impute to fill its gaps. If its numbers are codes, add --categorical {quoted(column.name)}."
+            )
+
+
+def not_imputable(values: Array, outcome: Array | None) -> str:
+    """The reason to set a column aside, if there is one. `outcome` is a yes/no target or a status."""
+    has = ~pd.isna(values)
+    if not has.all() and has.sum() < max(_FEWEST_VALUES, _LEAST_SHARE * len(has)):
+        return f"it is nearly empty, with {has.sum()} values in {len(has)} rows, which are too few to impute from"
+    if outcome is not None and len(seen := set(outcome[has & ~pd.isna(outcome)])) == 1:
+        by_chance = np.mean(outcome == seen.pop()) ** has.sum()
+        return "it is recorded for one outcome only, so it cannot be imputed for the other" if by_chance < 1e-3 else ""
+    return ""
+
+
+def describe_imputed(table: Table, raw: pd.DataFrame) -> None:
+    gaps = raw.isna()
+    if not gaps.any(axis=None):
+        table.notices.append("No predictor has a missing value, so nothing is imputed in the fitted rows.")
+        return
+    counts = gaps.sum().sort_values(ascending=False, kind="stable")
+    where = listed([f"{count} in {name!r}" for name, count in counts[counts > 0].items()], 10)
+    table.notices.append(
+        f"{gaps.any(axis=1).sum()} of {len(raw)} rows have missing values ({where}). They are imputed afresh in every "
+        "resample, and the error bars count that. This assumes that values are missing at random: that, given the "
+        "other columns and the target, whether a value is missing does not depend on what it is."
+    )
+
+
+def complete_rows(
+    table: Table,
+    values: dict[Column, Array],
+    needed: Collection[Column],
+    predictors: Collection[Column],
+    skipped: Array,
+    can_exclude: bool,
+) -> Array:
+    """A mask of the rows that have all the `needed` columns. Those that are `skipped` are not counted as lost.
+
+    With a formula, the advice cannot be to --exclude a column.
+    """
+    columns = [column for column in values if column in needed]
+    missing = np.array([pd.isna(values[column]) for column in columns]) & ~skipped
+    lost = missing.any(axis=0)
+    kept = ~lost & ~skipped
+    if lost.any():
+        counts = missing.sum(axis=1)
+        where = ", ".join(
+            f"{counts[j]} in {columns[j].name!r}" for j in np.argsort(-counts, kind="stable")[:5] if counts[j]
+        )
+        first = table.rows[int(lost.argmax())]
+        text = f"Dropped {lost.sum()} of {len(lost)} rows with missing values ({where}; first at row {first})."
+        differences, vanished = _differences(values, lost, kept), _vanished(values, lost, kept)
+        if differences:
+            text += f" They differ from the rest in {listed(differences, 4)}, so the results may be biased."
+        elif min(lost.sum(), kept.sum()) >= _FEWEST_COMPARED:
+            text += " They do not differ clearly from the rest in the values that they have."
+        if vanished:
+            text += f" Only dropped rows have {listed(vanished, 5)}, so the results say nothing of such rows."
+        text += _advice(
+            Counter(tuple(columns[j] for j in np.flatnonzero(row)) for row in missing.T[lost]),
+            values,
+            predictors,
+            can_exclude,
+        )
+        if differences or vanished or lost.mean() > 0.1:
+            table.warnings.append(Caution(text, Gravity.BIAS))
+        else:
+            table.notices.append(text)
+    return kept
+
+
+def _advice(
+    patterns: Counter[tuple[Column, ...]],
+    values: dict[Column, Array],
+    predictors: Collection[Column],
+    can_exclude: bool,
+) -> str:
+    """The set of predictors that costs most rows for each one in it, and the ways to keep those rows."""
+    curable = Counter({gaps: count for gaps, count in patterns.items() if all(each in predictors for each in gaps)})
+    if not curable:
+        return ""
+    costs = {
+        gaps: sum(count for other, count in curable.items() if set(other) <= set(gaps))
+        for gaps, _ in curable.most_common(20)
+    }
+    worst = max(costs, key=lambda gaps: costs[gaps] / len(gaps) ** 0.5)
+    names, flag = listed([repr(each.name) for each in worst]), quoted(",".join(each.name for each in worst))
+    text = (
+        f" {names} {'together cost' if len(worst) > 1 else 'alone costs'} {costs[worst]} row{'s' * (costs[worst] > 1)}."
+    )
+    text += f" --impute keeps {curable.total()} of the dropped rows, by filling their gaps."
+    if all(values[column].dtype == object for column in worst):
+        return f"{text} --missing-category {flag} keeps {costs[worst]} of them, by making 'missing' a category."
+    if len(worst) < min(len(predictors), 9):
+        lost = "those predictors" if len(worst) > 1 else "that predictor"
+        return f"{text} --exclude {flag} keeps {costs[worst]} of them, but loses {lost}." if can_exclude else text
+    return text
+
+
+def _differences(values: dict[Column, Array], lost: Array, kept: Array) -> list[str]:
+    """By Welch's t or Pearson's chi-squared, at 5% over all the columns together."""
+    found: dict[str, float] = {}
+    for column, x in values.items():
+        groups = [x[rows & ~pd.isna(x)] for rows in (lost, kept)]
+        if min(map(len, groups)) < _FEWEST_COMPARED or len(distinct := pd.unique(np.concatenate(groups))) < 2:
+            continue
+        means = "" if x.dtype == object else f" (mean {groups[0].mean():.3g} against {groups[1].mean():.3g})"
+        if x.dtype == object or len(distinct) == 2:
+            counts = pd.DataFrame([Counter(group.tolist()) for group in groups]).fillna(0)
+            p = stats.chi2_contingency(counts).pvalue if len(distinct) <= len(groups[0]) else 1.0
+        else:
+            summaries = [part for group in groups for part in (group.mean(), group.std(ddof=1) + 1e-300, len(group))]
+            p = stats.ttest_ind_from_stats(*summaries, equal_var=False).pvalue
+        found[f"{column.name!r}{means}"] = p
+    return [words for words, p in found.items() if p < 0.05 / len(found)]
+
+
+def _vanished(values: dict[Column, Array], lost: Array, kept: Array) -> list[str]:
+    found = []
+    for column, x in values.items():
+        few_codes = x.dtype != object and len(pd.unique(x)) <= 6 and not np.any(x % 1 > 0)
+        if kept.any() and (few_codes or (x.dtype == object and len(pd.unique(x)) <= len(x) / 4)):
+            gone = lost & ~pd.isna(x) & ~pd.Series(x).isin(set(x[kept])).to_numpy()
+            texts = Counter(np.array(column.texts(), dtype=object)[gone]) if gone.any() else Counter()
+            found += [f"{text!r} in {column.name!r} ({n} row{'s' * (n > 1)})" for text, n in texts.most_common()]
+    return found

@@ -1,0 +1,1 @@
+"""Censored times, as a piecewise exponential model on the Poisson path."""
