@@ -43,5 +43,8 @@
 12_binary_and_counts:
   n_resamples: 500
   n_datasets: 2
+13_missing_and_survival:
+  n_resamples: 100
+  n_datasets: 4
 your_data:
   n_resamples: 1000

@@ -63,5 +63,9 @@
   n_resamples: 60
   n_datasets: 2
   jobs: 1
+13_missing_and_survival:
+  n_resamples: 40
+  n_datasets: 2
+  jobs: 1
 your_data:
   n_resamples: 100

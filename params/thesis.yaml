@@ -57,5 +57,8 @@
 12_binary_and_counts:
   n_resamples: 2000
   n_datasets: 200
+13_missing_and_survival:
+  n_resamples: 100
+  n_datasets: 200
 your_data:
   n_resamples: 1000

@@ -25,13 +25,13 @@ def what_matters(analysis: Analysis, target: str) -> str:
     apart = (table["lower"] * table["upper"] > 0) & table["identified"]
     if len(table) > 50:  # among so many, some intervals exclude zero by chance
         apart &= table["selected"] >= 0.5
-    strengths, doubtful, shrunk, names = {}, [], [], set(table.index[apart])
+    strengths, doubtful, fragile, names = {}, [], [], set(table.index[apart])
     for effect in analysis.effects:
         p, some = analysis.whole_tests.get((target, effect.name)), bool(names.intersection(effect.columns))
         if some if p is None else p < 1 - level:
             slopes = table.loc[effect.columns, "estimate"]
             strengths[_described(analysis, effect, slopes)] = round((data.X[effect.columns] @ slopes).std(), 9)
-            shrunk += [literal(effect.label)] * (analysis.share_selected(effect, target) < 0.5)
+            fragile += [literal(effect.label)] * (analysis.share_selected(effect, target) < 0.5)
         elif some and p is not None and not effect.is_curve:
             doubtful.append(f"{literal(effect.label)} ({p_value(p, 'p ')})")
     nothing, name = "1" if analysis.family_record.ratio_name else "zero", literal(data.labels.get(target, target))
@@ -44,14 +44,11 @@ def what_matters(analysis: Analysis, target: str) -> str:
         whole = f", or as a factor or curve passes a {100 * (1 - level):g}% test as a whole" * any(
             t == target and p < 1 - level for (t, _), p in analysis.whole_tests.items()
         )
-        pulled = bool(shrunk) * (
-            f" The full model shows the effect of {listed(shrunk)}, but selection often misses it, which pulls the "
-            f"bagged estimate towards {nothing}."
-        )
+        weak = bool(fragile) * (f" Half of the data is usually too little for selection to find {listed(fragile)}.")
         subject = f"the hazard that {literal(data.event)}" if analysis.survival else name
         return (
             f"For {subject}, the strongest first: **{listed(ranked)}**. "
-            f"Each has a {100 * level:g}% interval clear of {nothing}{whole}.{pulled}{aside}"
+            f"Each has a {100 * level:g}% interval clear of {nothing}{whole}.{weak}{aside}"
         )
     score = analysis.performance.loc[target, "out_of_bag"].iloc[0]
     if score < (0.6 if analysis.survival else 0.65 if analysis.family_record.is_binary else 0.1):
@@ -89,21 +86,22 @@ def how_stable(stability: Stability | None, selects: bool) -> str:
         return "There are too few rows to repeat the selection on half of them."
     variables = stability.variables
     kept = variables.index[variables["kept"]] if "kept" in variables else []
-    shares, own = variables["selected"].drop(kept), stability.models.query("chosen")["share"].item()
+    shares, own = variables["selected"].drop(kept).round(2), stability.models.query("chosen")["share"].item()
     steady, open_ = (
         list(map(literal, shares.index[rows])) for rows in (shares >= 0.8, shares.between(0.2, 0.8, "left"))
     )
     other = "other " if len(kept) else ""
+    picked = [literal(name) for name in stability.chosen if name not in kept]
     return (
-        f"One selection picks {listed(list(map(literal, stability.chosen))) or 'no predictor'}. That exact model "
+        (f"Kept in every model: {listed(list(map(literal, kept)))}. " if len(kept) else "")
+        + f"One selection picks {listed(picked) or f'no {other}predictor'}. That exact model "
         f"wins in **{own:.0%}** of random halves of the data. "
-        + (f"Kept in every model: {listed(list(map(literal, kept)))}. " if len(kept) else "")
         + (
             f"Nearly always selected: {listed(steady)}."
             if steady
             else f"No {other}predictor is selected in 80% of them."
         )
-        + (f" Selected in some halves and not in others: {listed(open_)}." if open_ else "")
+        + (f" Selected in 20 to 80% of them: {listed(open_)}." if open_ else "")
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bagnb._text import listed
 from bagnb.analysis.methods_paragraph import methods_paragraph
+from bagnb.analysis.request import term_name
 from bagnb.analysis.run import SELECTORS, Analysis, interval_notes
 from bagnb.design.families import FAMILIES
 from bagnb.inference import scores
@@ -77,8 +78,9 @@ def describe(analysis: Analysis) -> str:
     (n, m), clusters = data.X.shape, f" in {data.sampling['cluster'].nunique()} clusters" if request.cluster else ""
     model = analysis.family_record.model_name.capitalize()
     rows = f"subjects{clusters}, {analysis.survival.event.sum()} events" if analysis.survival else f"rows{clusters}"
+    count = len(analysis.effects)
     return (
-        f"{n} {rows}, {m} predictor{'' if m == 1 else 's'}. {model} model: "
+        f"{n} {rows}, {count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}. {model} model: "
         f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
     )
 
@@ -127,7 +129,9 @@ def as_text(analysis: Analysis, everything: bool = False) -> str:
                 _aligned(table),
             ]
         lines += ["", f"How well {target} is predicted", _aligned(_performance(analysis.performance.loc[target]))]
-    picks = f"One selection on all rows picks {listed(analysis.chosen, 30) or 'no predictor'}."
+    kept = {term_name(term) for effect in analysis.effects if analysis.is_kept(effect) for term in effect.terms}
+    picks = listed([name for name in analysis.chosen if name not in kept], 30) or "no predictor"
+    picks = f"One selection on all rows picks {picks}{', besides what is kept' if kept else ''}."
     picks += f" 'Selected' is the share of {analysis.selected_in} in which a predictor is picked."
     paragraphs = [picks] * (analysis.selector != "full") + [" ".join(interval_notes(analysis))]
     return "\n".join([*lines, "", *(textwrap.fill(text, 110) for text in paragraphs), remarks(analysis)]).rstrip()

@@ -1,5 +1,6 @@
 """The table for a paper: each variable with its counts, its unadjusted effect and its bagged effect."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -79,7 +80,8 @@ def _rows(analysis: Analysis, effect: Effect, target: str) -> list[Row]:
         named = [
             {"variable": f"{effect.label}: {name}", **_counts(analysis, target, rows)} for name, rows in groups.items()
         ]
-        return [head, *(first | second for first, second in zip(named, [baseline, *levels], strict=True))]
+        first, *others = (counts | found for counts, found in zip(named, [baseline, *levels], strict=True))
+        return [head, first, *(others if effect.name in data.ordered else sorted(others, key=_natural_order))]
     if len(levels) == 1:
         return [
             head
@@ -87,6 +89,11 @@ def _rows(analysis: Analysis, effect: Effect, target: str) -> list[Row]:
             | {"row": "slope", "variable": effect.columns[0] if effect.is_interaction else effect.label}
         ]
     return [head, *(row | {"variable": column} for column, row in zip(effect.columns, levels, strict=True))]
+
+
+def _natural_order(row: Row) -> list[tuple[float, str]]:
+    """So that 2 comes before 10."""
+    return [(int(number or -1), text.casefold()) for number, text in re.findall(r"(\d+)|(\D+)", row["variable"])]
 
 
 def _groups(analysis: Analysis, effect: Effect) -> dict[str, Array]:

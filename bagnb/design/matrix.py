@@ -59,6 +59,7 @@ class Design:
         self.p = self.y.shape[1]
         # A selector that allows for weights, clusters or overdispersion does so by one of these.
         self.effects, self.studentised = np.ones(self.m), False
+        self.imputation_effects = np.ones(self.m)
 
     def _arrange(self, columns: Array) -> None:
         """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
@@ -86,6 +87,15 @@ class Design:
         if not self.family.is_linear:
             design.likelihood = self.likelihood
         return design
+
+    def allow_for_imputation(self, missing_shares: Array) -> None:
+        """Make a test of a term on one imputation as strict as it claims to be. The shares are by column of X.
+
+        With a share f imputed, a coefficient has 1 / (1 - f) times the variance that it seems to, and the draws add f.
+        """
+        shares = missing_shares[self.used]
+        self.imputation_effects = 1 / (1 - shares) + shares
+        self.effects, self.studentised = self.effects * self.imputation_effects, True
 
     @property
     def n_observations(self) -> int:

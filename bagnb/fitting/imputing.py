@@ -88,7 +88,10 @@ class ImputingEngine:
 
     def _fit_one(self, resample: Resamples, b: int, label: str) -> tuple[Results, Imputation]:
         imputation = self._imputation(resample, b, label)
-        return self.completed(imputation).fit(lambda which: resample, 1, f"{label} {b}"), imputation
+        engine = self.completed(imputation)
+        if label in _OWN_ROWS and self.imputer.incomplete and self.traits.compiled and engine.design is not None:
+            engine.design.allow_for_imputation(np.isnan(self.imputer.X).mean(axis=0))  # these are judged one by one
+        return engine.fit(lambda which: resample, 1, f"{label} {b}"), imputation
 
     def _imputation(self, resample: Resamples, b: int, label: str) -> Imputation:
         key = label if label in _OWN_ROWS else "pairs", b

@@ -67,13 +67,18 @@ class Reference:
         """(p, k, k), of the coefficients of these columns of X. By default it is robust only with clusters."""
         contrasts = self.design.contrasts(None)[1 + columns]
         if self.design.structure.independent:
-            return (self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T)[None]
+            return self._excess * (self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T)[None]
         robustly = self.units.clustered if robustly is None else robustly
         return robust.covariance(self.fit, self.units, contrasts, robustly) * self.design.y_scale[:, None, None] ** 2
 
+    @cached_property
+    def _excess(self) -> float:
+        """Firth's fit expects more events than there are, and so overstates the information, by this factor."""
+        return float(np.square(self.fit.scale).sum() / (self.design.weights @ self.design.y).item())
+
     def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
         if self.design.structure.independent:
-            return robust.model_margins(fit, contrasts, level, 1.0)
+            return robust.model_margins(fit, contrasts, level, self._excess)
         margins = robust.margins(fit, self.units, contrasts, level)
         if self.design.family.is_linear:
             return margins

@@ -58,7 +58,7 @@ def _test(forward: Forward, k: int, enough: float) -> float:
         for i in range(drawn.sizes[0]):
             drawn.directions[c - rank, i] = residual[forward.places[drawn.rows[i]]]
         drawn.norms[c - rank] = model.factor[c, c] ** 2
-    return studentised.log_p_value(drawn, 0, top - rank, rank, enough, True)
+    return studentised.log_p_value(drawn, model.starts[k], 0, top - rank, rank, enough, True)
 
 
 @inner

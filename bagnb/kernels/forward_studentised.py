@@ -78,7 +78,7 @@ def _test(search: Search, k: int, enough: float) -> float:
     for each in range(level, top):
         _set_direction(search, each, t.starts[k] if single else t.swept[each])
     gain = t.scores[t.starts[k]] if single else rss - t.residual[top, 0, 0]
-    return log_p_value(search.drawn, level, top, 0, enough, gain * n_rows(t) > _STRIKING * (rss - gain))
+    return log_p_value(search.drawn, t.starts[k], level, top, 0, enough, gain * n_rows(t) > _STRIKING * (rss - gain))
 
 
 @inner

@@ -34,6 +34,7 @@ class Drawn(NamedTuple):
     norms: Array  # (most,) their weighted sums of squares
     promise: Array  # (terms,) the model-based statistic per degree of freedom, or 0 if the term cannot enter
     sizes: Array  # (2,) rows; clusters, or 0
+    effects: Array  # (m,) by which each column's statistic is divided; 1 unless it has imputed values
 
 
 # Rows of `by_row`. ONE_COPY is 1 / copies, and the others include the weight of all the copies.
@@ -45,7 +46,7 @@ def new_drawn(batch: Batch, most: int) -> Drawn:
     n = batch.rows.shape[1] + 1
     rows, ends, times = np.zeros(n, np.uint32), np.zeros(n, np.int64), np.zeros(len(batch.y))
     promise, sizes = np.zeros(len(batch.parents)), np.zeros(2, np.int64)
-    return Drawn(rows, ends, padded(5, n), times, padded(most, n), np.zeros(most), promise, sizes)
+    return Drawn(rows, ends, padded(5, n), times, padded(most, n), np.zeros(most), promise, sizes, batch.effects)
 
 
 @inner
@@ -135,8 +136,8 @@ def _effective_units(drawn: Drawn, first: int, end: int) -> float:
 
 
 @inner
-def log_p_value(drawn: Drawn, first: int, end: int, size: int, enough: float, striking: bool) -> float:
-    """Of the term whose directions are `first` to `end`. Below `enough`, its exact value does not matter.
+def log_p_value(drawn: Drawn, column: int, first: int, end: int, size: int, enough: float, striking: bool) -> float:
+    """Of the term that starts at `column`, with directions `first` to `end`. Below `enough`, any value will do.
 
     `size` counts the model's coefficients if their leverage is to be allowed for. However large an effect is, the
     statistic cannot exceed the number of units that carry it, so a `striking` term gets two second looks.
@@ -144,12 +145,12 @@ def log_p_value(drawn: Drawn, first: int, end: int, size: int, enough: float, st
     q, gain, variance, high = end - first, 0.0, 1e-300, 0.0
     for c in range(first, end):
         whole, squares, high = _sums(drawn, c, drawn.by_row[RESIDUAL])
-        gain, variance = gain + whole**2, variance + squares
+        gain, variance = gain + whole**2 / drawn.effects[column], variance + squares
     log_p, second = log_chi2_tail(q * gain / variance, q), 0.0
     if log_p < enough or not striking:
         return log_p
     if q == 1 and 0.5 < high / variance < 1 - 1e-9:  # without a unit that outweighs all the others
-        second = log_chi2_tail(_without_largest(drawn, first, high) ** 2 / (variance - high), 1)
+        second = log_chi2_tail(_without_largest(drawn, first, high) ** 2 / (variance - high) / drawn.effects[column], 1)
     units = _effective_units(drawn, first, end) if log_p < math.log(_NEAR) else 0.0
     if units >= q + 1:
         second = min(second, _by_residuals_after(drawn, first, end, gain, units))

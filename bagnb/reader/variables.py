@@ -43,6 +43,7 @@ class Regression:
     raw: pd.DataFrame  # the `variables`, before they are coded
     imputes: bool  # whether X and new rows may have gaps
     event: str  # in words, if the target is a censored time
+    ordered: frozenset[str]  # the variables whose categories have an order in the file
 
     @property
     def sources(self) -> Mapping[Any, list[str]]:
@@ -195,6 +196,7 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         raw=raw,
         imputes=roles.impute,
         event=event,
+        ordered=frozenset(column.name for column in columns if column.levels),
     )
 
 

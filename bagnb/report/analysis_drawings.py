@@ -42,5 +42,5 @@ def survival_curves(curves: Mapping[str, pd.DataFrame], time: str, pooled: pd.Se
             pooled.index, pooled, "--", where="post", color=GREY, linewidth=1, label="all subjects (Kaplan–Meier)"
         )
     axes.set(xlabel=plot_label(time, 70), ylabel="probability of no event", ylim=(0, 1.02), xlim=(0, None))
-    legend_above(figure, axes, 4)
+    legend_above(figure, axes, 2)
     return figure

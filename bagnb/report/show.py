@@ -147,7 +147,7 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
     cells = pd.DataFrame({j: _formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])})
     names = [HEADINGS.get(name, str(name)) for name in frame.columns]
-    numeric = [all(re.fullmatch(r"([-−+±\d.e% ()]|to )*", cell) for cell in cells[j]) for j in cells]
+    numeric = [all(re.fullmatch(r"([-−+±<\d.,e% ()]|to |baseline|kept)*", cell) for cell in cells[j]) for j in cells]
 
     kinds = [
         ' class="n"' if right else ' class="long"' * (max(map(len, cells[j]), default=0) > 24)

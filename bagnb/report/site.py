@@ -34,7 +34,7 @@ _PATHS = {  # each title's blurb, and its chapters in reading order
     ),
     "For the analyst": (
         "What to use on your own data, and the evidence that it works.",
-        ["your_data", "11_stability", "12_binary_and_counts", "10_choosing_a_method"],
+        ["your_data", "11_stability", "12_binary_and_counts", "13_missing_and_survival", "10_choosing_a_method"],
     ),
 }
 _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)

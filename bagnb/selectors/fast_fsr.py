@@ -58,6 +58,7 @@ class FastFSR(Selector):
         self._walk(design, batch, out, False)
 
     def _walk(self, design: Design, batch: Batch, out: Fitted, whole_path: bool) -> tuple[Path, int]:
+        batch = batch._replace(effects=design.imputation_effects)  # the studentised test allows for the others itself
         if design.family.is_linear:
             return (fit_studentised_fsr if design.studentised else fit_fast_fsr)(
                 batch, out, float(self.gamma), whole_path
