@@ -79,8 +79,9 @@ def describe(analysis: Analysis) -> str:
     model = analysis.family_record.model_name.capitalize()
     rows = f"subjects{clusters}, {analysis.survival.event.sum()} events" if analysis.survival else f"rows{clusters}"
     count = len(analysis.effects)
+    predictors = f"{count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}"
     return (
-        f"{n} {rows}, {count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}. {model} model: "
+        f"{n} {rows}, {predictors}. {model} model: "
         f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
     )
 
@@ -206,11 +207,9 @@ def ratio_with_interval(ratio: float, lower: float, upper: float) -> str:
         return ""
     width = 1 - lower / upper if 0 < lower < upper else 1.0
     digits = min(max(3, 2 - math.floor(math.log10(width))), 15)
-    ends = [
-        f"{value:#.{digits}g}".rstrip(".") if value < 10**digits else f"{value:.{digits}g}"
-        for value in (ratio, lower, upper)
-    ]
-    return "{} ({} to {})".format(*ends)
+    near_one = 0.5 < lower <= upper < 2
+    style = f".{digits - 1}f" if near_one else f"#.{digits}g"
+    return "{} ({} to {})".format(*(format(value, style).rstrip(".") for value in (ratio, lower, upper)))
 
 
 def _aligned(table: pd.DataFrame) -> str:

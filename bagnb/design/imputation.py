@@ -20,6 +20,7 @@ from bagnb.kernels.donors import NEAREST, find_donors
 
 SWEEPS = 5
 _MOST_PREDICTORS = 100
+_POOLS = 30  # a row to predict draws from a thirtieth of the donors on each side, or its mean would rest on a handful
 
 
 class Imputation(NamedTuple):
@@ -94,7 +95,15 @@ class Imputer:
                     uniforms = (shift + 1e6 * stretch * keys[rows, None]) % 1
                     predictors, own = self._predictors(variable, sweep), variable.columns
                     found = find_donors(
-                        z, np.r_[predictors, own], len(predictors), donors, counts, z_new, rows, uniforms
+                        z,
+                        np.r_[predictors, own],
+                        len(predictors),
+                        donors,
+                        counts,
+                        z_new,
+                        rows,
+                        uniforms,
+                        len(donors) // _POOLS,
                     )
                     z_new[rows[:, None], own], X[rows[:, None], own] = (t[found[:, None], own] for t in (z, values))
         return self._with_products(X)
@@ -190,7 +199,7 @@ def _match(z: Array, counts: Array, variable: _Variable, predictors: Array, rng:
     if not len(donors := variable.having[counts[variable.having] > 0]):  # the resample missed them all
         donors, counts = variable.having, np.ones(len(counts))
     columns, uniforms = np.concatenate([predictors, variable.columns]), rng.random((len(variable.lacking), 2))
-    return find_donors(z, columns, len(predictors), donors, counts, z, variable.lacking, uniforms)
+    return find_donors(z, columns, len(predictors), donors, counts, z, variable.lacking, uniforms, 0)
 
 
 def _keys(X: Array) -> Array:

@@ -70,6 +70,9 @@ class ImputingEngine:
     def aims_at_full_model(self) -> bool:
         return self.inner.aims_at_full_model
 
+    def filled_once(self, X: Array) -> Array:
+        return next(self._filled([self.original], X))
+
     def design_rows(self, X: Array, imputation: Imputation | None = None) -> Array:
         return self.inner.design_rows(self._decode(next(self._filled([imputation or self.original], X))))
 

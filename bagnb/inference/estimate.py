@@ -31,6 +31,9 @@ class Estimate:
         self.family = GAUSSIAN if X is None else bag.engine.family  # coefficients are on the scale of the link
         contrasts = bag.engine.contrasts(bag.fits(), X)
         self._contrasts = None if contrasts is None else contrasts[only]
+        # The formulas see rows with gaps filled in one way. The variance of their unknown values is added afterwards.
+        self._has_gaps = X is not None and bag.imputing is not None and bool(np.isnan(X).any())
+        self._filled = bag.imputing.filled_once(X) if self._has_gaps and bag.imputing else X
         self._statistics: dict[str, Array] = {}
         self._variances: dict[str, tuple[Array, Array]] = {}
 
@@ -56,14 +59,14 @@ class Estimate:
 
     def replicates(self) -> Array:
         """(B, q, p)."""
-        if self._contrasts is not None:
+        if self._contrasts is not None or self._has_gaps:
             return self.bag.replicates(self.X)[:, self._only]
         return self._statistic(self.bag.bootstrap).reshape(self.bag.n_resamples, -1, self.bag.p)
 
     def replicates_in_parts(self) -> Iterator[Array]:
         """`replicates` for a few rows of X at a time, unless they are all at hand."""
         if self._contrasts is None or self.X is None:
-            yield self.replicates()
+            yield self.bag.replicates(self._filled)[:, self._only] if self._has_gaps else self.replicates()
         else:
             for rows in blocks(len(self.X), self.bag.n_resamples, 2**20):
                 yield self.bag.replicates(self.X[rows.start : rows.stop])
@@ -91,7 +94,7 @@ class Estimate:
 
     @cached_property
     def _deviations(self) -> Array | None:
-        if self.X is None or not self.bag.imputing or not np.isnan(self.X).any():
+        if not (self._has_gaps and self.bag.imputing):
             return None
         return self.bag.imputing.deviations(self.bag.fits(), self.X)[:, self._only]
 
@@ -102,8 +105,7 @@ class Estimate:
         assert engine is not None
         if not isinstance(reference, PooledReference) or reference.df < 1:
             return (1 - min(engine.imputer.incomplete_share, 0.75)) ** -0.5  # as if incomplete rows said nothing
-        X = None if self.X is None else engine.imputer.without_response(engine.original, self.X)
-        return reference.inflation(X)[self._only].ravel()
+        return reference.inflation(self._filled)[self._only].ravel()
 
     def _unseen_variance(self, seen: Array, kept: Array | None) -> Array:
         """A rare category, or a cluster with its own effect, leaves next to no residual. So all rows are asked."""
@@ -139,7 +141,7 @@ class Estimate:
         if kind not in self._statistics:
             bag = self.bag
             if self._contrasts is None or (design := bag.engine.design) is None:
-                values = bag.replicates(self.X, kind)[:, self._only]
+                values = bag.replicates(self._filled, kind)[:, self._only]
             else:
                 values = bag.fits(kind) * design.y_scale[:, None]
             values = values.reshape(len(values), -1)

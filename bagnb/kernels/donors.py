@@ -12,11 +12,20 @@ _COLLINEAR = 1e-9
 
 @kernel
 def find_donors(
-    z: Array, columns: Array, k: int, donors: Array, counts: Array, z_lacking: Array, lacking: Array, uniforms: Array
+    z: Array,
+    columns: Array,
+    k: int,
+    donors: Array,
+    counts: Array,
+    z_lacking: Array,
+    lacking: Array,
+    uniforms: Array,
+    reach: int,
 ) -> Array:
     """For each of the `lacking` rows of `z_lacking`, one of the `donors`, which are rows of z with weights `counts`.
 
     The first k `columns` predict the others, which hold the variable. `uniforms` has two for each lacking row.
+    A row's prediction first moves at random by up to `reach` donors, which spreads many draws over more of them.
     """
     weighted = np.empty((len(donors), len(columns)))
     for i in range(len(donors)):
@@ -33,6 +42,10 @@ def find_donors(
     found, nearest, distances = np.empty(len(lacking), np.int32), np.empty(NEAREST, np.int64), np.empty(NEAREST)
     for i in range(len(lacking)):
         start = _start(first, wanted[0, i], uniforms[i, 0])
+        room = min(reach, start, len(first) - 1 - start)
+        if room > 0:
+            start += int(1000 * uniforms[i, 0] % 1 * (2 * room + 1)) - room
+            wanted[0, i] = first[start]
         size = _search(offered, order, first, wanted, i, start, nearest, distances)
         found[i] = _draw(nearest, size, donors, counts, uniforms[i, 1])
     return found

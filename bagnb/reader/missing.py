@@ -115,13 +115,13 @@ def _advice(
     text = (
         f" {names} {'together cost' if len(worst) > 1 else 'alone costs'} {costs[worst]} row{'s' * (costs[worst] > 1)}."
     )
-    text += f" --impute keeps {curable.total()} of the dropped rows, by filling their gaps."
+    imputing = f" --impute keeps {curable.total()} of the dropped rows, by filling their gaps."
     if all(values[column].dtype == object for column in worst):
-        return f"{text} --missing-category {flag} keeps {costs[worst]} of them, by making 'missing' a category."
-    if len(worst) < min(len(predictors), 9):
+        text += f" --missing-category {flag} keeps {costs[worst]} of them, by making 'missing' a category."
+    elif can_exclude and len(worst) < min(len(predictors), 9):
         lost = "those predictors" if len(worst) > 1 else "that predictor"
-        return f"{text} --exclude {flag} keeps {costs[worst]} of them, but loses {lost}." if can_exclude else text
-    return text
+        text += f" --exclude {flag} keeps {costs[worst]} of them, but loses {lost}."
+    return text + imputing
 
 
 def _differences(values: dict[Column, Array], lost: Array, kept: Array) -> list[str]:

@@ -102,6 +102,20 @@ class Scorecard:
         note = undecided if holds is None else "" if holds else why
         self._add(item, published, ours, error, holds, note, difference, always)
 
+    def aim(
+        self, item: str, ours: float, error: float, *, at_least: float = -math.inf, at_most: float = math.inf,
+        share: bool = False,
+    ) -> None:  # fmt: skip
+        """Judge a simulated figure against a bound that the project set. A miss within chance is not judged."""
+        shown = "{:.1%}".format if share else "{:.2f}".format
+        bounds = [
+            f"{words} {shown(x)}" for words, x in [("at least", at_least), ("at most", at_most)] if math.isfinite(x)
+        ]
+        miss = max(at_least - ours, ours - at_most)
+        holds = None if 0 < miss <= STANDARD_ERRORS * error else bool(miss <= 0)
+        undecided = "It misses the aim, but by less than Monte Carlo error can explain."
+        self.claim(item, f"aim: {' and '.join(bounds)}", shown(ours), holds, error=shown(error), undecided=undecided)
+
     def checks(self, item: str, checks: list[Check], why: str = _NO_CAUSE, difference: str = UNEXPLAINED) -> None:
         """Judge a theorem by its checks. Exact ones count at any profile."""
         exact, failed = not any(check.error for check in checks), [check for check in checks if not check.holds]

@@ -108,6 +108,18 @@ def lower_bound(share: float, digits: int = 1) -> str:
     return f"{np.floor(round(share * scale, 6)) / scale:.{digits}%}"
 
 
+def agreement(what: str, by_hand: float, library: float, tolerance: float = 1e-6) -> None:
+    """Say that a method written out in NumPy gives the library's result. If it does not, the chapter fails.
+
+    The `tolerance` is for rounding; or for Monte Carlo error, if the two draw different resamples.
+    """
+    values = f"{number(by_hand, -4)} from the code above, and {number(library, -4)} from the library"
+    if not abs(by_hand - library) <= tolerance * (max(1.0, abs(library)) if tolerance <= 1e-6 else 1):
+        raise AssertionError(f"{what}: {values}")
+    why = "" if tolerance <= 1e-6 else " They draw different random numbers, which accounts for the difference."
+    text(f"**Check.** {what[0].upper()}{what[1:]} is {values}.{why}")
+
+
 def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
     """Join each measure and its column `<name>_mcse` as "value ± error"."""
     joined = {

@@ -26,7 +26,7 @@ class Censored:
     n_resamples: int = 100
 
 
-SCENARIOS = [Censored("constant hazard", 1.0), Censored("steep hazard", 5.0), Censored("heavy ties", 1.0, 6)]
+SCENARIOS = [("constant hazard", 1.0), ("steep hazard", 5.0), ("heavy ties", 1.0, 6)]
 
 
 def simulate(cell: Censored, rng: np.random.Generator) -> tuple[pd.DataFrame, Array, Array]:

@@ -48,7 +48,7 @@ class Survival:
     def fit(self, model: BaggedRegressor, together: Sequence[Sequence[int]] = ()) -> BaggedRegressor:
         """`model` has a selector of the Poisson family, with the `terms` and `keep` of X."""
         selector = model.estimator = clone(model.estimator)
-        if self.period_columns and "keep" in selector.get_params():
+        if self.period_columns and "terms" in selector.get_params():
             terms = {**(selector.terms or {}), PERIOD: self.period_columns}
             selector.set_params(terms=terms, keep=[*(selector.keep or []), PERIOD])
         self.model = with_structure(model, Structure(together, self.follow_up.subject, self.independent))
