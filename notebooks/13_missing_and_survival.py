@@ -120,7 +120,7 @@ show.save("missing_values", gaps)
 # A time is **censored** if follow-up ended before the event. A **proportional hazards** model says that each predictor
 # multiplies the rate of events, at every time, by its **hazard ratio**. Split each subject's follow-up into a few
 # periods, give each period a rate of its own, and count the time at risk as the exposure: that model is then a Poisson
-# regression. bagnb measures time by the pooled cumulative hazard, so that only the order of the times matters, as in
+# regression. bagnb measures time by the cumulative baseline hazard, so that only the order of the times matters, as in
 # Cox's model. It resamples whole subjects.
 #
 # The example is the survival of 69 patients after a heart transplant at Stanford (Miller 1976), by their age.
@@ -149,6 +149,7 @@ show.figure(
 # %% [markdown]
 # The simulation adds selection among six predictors, for 250 subjects of whom about 40% are censored. The hazard is
 # constant, or rises as the fourth power of time, or is constant but seen only at six visits, which makes heavy ties.
+# In a fourth scenario the effects are three times as strong.
 
 # %%
 scenarios = [censored_times.Censored(*each, n_resamples=n_resamples) for each in censored_times.SCENARIOS]

@@ -124,7 +124,11 @@ if stability is not None:
     top = stability.variables.filter(["selected", "chosen", "kept"])
     top = top.sort_values("selected", ascending=False, kind="stable")[:25]
     top = top[: max(10, (top["selected"] > 0).sum())]
-    show.figure(drawings.stability(top), f"How often each term is selected, in {analysis.selected_in}.", top)
+    show.figure(
+        drawings.stability(top),
+        f"How often each term is selected, in {analysis.selected_in}.",
+        top.assign(selected=top["selected"].map("{:.0%}".format)),
+    )
 
 # %% [markdown]
 # ## How well does it predict?
@@ -187,8 +191,8 @@ general = [
     + ("" if cluster else " For several rows of each person or place, give `--cluster`."),
     *["Censoring is taken to say nothing of a subject's risk, given the predictors."] * bool(analysis.survival),
     *["Values are taken to be missing at random, which the data cannot confirm."] * bool(X.isna().any(axis=None)),
-    f"Another seed would move a typical standard error by about {noise:.1%}."
-    + (" That is small enough to ignore." if noise <= ENOUGH else ""),
+    *[f"Another seed would move a typical standard error by about {noise:.1%}, which can be ignored."]
+    * (noise <= ENOUGH),
 ]
 show.text("\n".join(f"- {item}" for item in beware + general))
 
@@ -220,4 +224,5 @@ show.answer(
 #   109.
 # - Efron, B., Hastie, T., Johnstone, I. and Tibshirani, R. (2004). Least angle regression. *Annals of Statistics* 32.
 #
-# The standard errors blend the methods of the first two. The third is the source of the example data.
+# The standard errors blend the methods of the first two. The third is the source of the diabetes data, which this
+# notebook analyses if it is given no file.

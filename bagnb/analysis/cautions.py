@@ -101,6 +101,14 @@ def about_the_target(request: Request, data: Regression, family: Family) -> tupl
             notices.append(
                 f"The target {name!r} looks like a count. The model is linear; --family poisson gives rate ratios."
             )
+    if (
+        data.formula
+        and data.formula.is_bound
+        and data.y.shape[1] == 2
+        and not request.family
+        and (data.y % 1 == 0).all(axis=None)
+    ):
+        warnings.append("cbind makes two linear models here. If it gives events and failures, add --family binomial.")
     if "exposure" in data.sampling:
         unit = repr(request.exposure) if request.exposure else "the exposure whose logarithm is the offset"
         notices.append(f"Predictions are rates: {data.y.columns[0]!r} per unit of {unit}.")
@@ -114,16 +122,16 @@ def about_the_target(request: Request, data: Regression, family: Family) -> tupl
 
 
 def about_the_hazards(survival: Survival | None, data: Regression) -> list[str]:
-    """A warning if they are clearly not proportional: at 5% over all the effects together."""
+    """A warning if they are clearly not proportional: at 1% over all the effects together."""
     if survival is None:
         return []
     tests = proportionality(survival, {effect.name: positions(data, effect.columns) for effect in effects_of(data)})
-    if not len(clear := tests[tests * len(tests) < 0.05].sort_values()):
+    if not len(clear := tests[tests * len(tests) < 0.01].sort_values()):
         return []
     text = (
         f"The hazards are not proportional for {listed([f'{name!r} (p = {p:.1g})' for name, p in clear.items()])}. "
-        "Such an effect changes over time, so its hazard ratio is an average over the follow-up, and survival curves "
-        "can mislead."
+        "A score test finds that the effect drifts over time, so its hazard ratio is an average over the follow-up, "
+        "and survival curves can mislead."
     )
     return [Caution(text, Gravity.BIAS)]
 

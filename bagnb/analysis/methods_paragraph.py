@@ -13,6 +13,10 @@ def methods_paragraph(analysis: Analysis) -> str:
     return " ".join([*filter(None, (part(analysis) for part in parts)), ending])
 
 
+def _selects(analysis: Analysis) -> bool:
+    return analysis.selector != "full" and not all(map(analysis.is_kept, analysis.effects))
+
+
 def _model(analysis: Analysis) -> str:
     data, request = analysis.data, analysis.request
     targets = listed([data.labels.get(name, name) for name in data.y])
@@ -20,9 +24,10 @@ def _model(analysis: Analysis) -> str:
     if survival := analysis.survival:
         periods = survival.follow_up.n_periods
         text = (
-            f"We modelled {targets} in {len(data.X)} subjects{clusters}, of whom {survival.event.sum()} had the event "
-            f"({data.event}), by a piecewise exponential proportional hazards model with {periods} "
-            f"period{'s' * (periods > 1)}, on the time scale of the Nelson–Aalen cumulative hazard."
+            f"We modelled {targets} in {len(data.X)} {analysis.units}{clusters}, "
+            f"with {survival.event.sum()} events "
+            f"({data.event.replace(chr(39), '')}), by a piecewise exponential proportional hazards model with {periods} "
+            f"period{'s' * (periods > 1)}, on the time scale of the cumulative baseline hazard."
         )
     else:
         text = f"We modelled {targets} in {len(data.X)} observations{clusters}"
@@ -32,7 +37,8 @@ def _model(analysis: Analysis) -> str:
     names = [
         effect.label + " (as a curve)" * (effect.is_curve and not effect.is_interaction) for effect in analysis.effects
     ]
-    return f"{text} The {'' if analysis.selector == 'full' else 'candidate '}predictors were {listed(names, 25)}."
+    were = "predictors were" if len(names) > 1 else "predictor was"
+    return f"{text} The {'candidate ' if _selects(analysis) else ''}{were} {listed(names, 25)}."
 
 
 def _missing_values(analysis: Analysis) -> str:
@@ -54,7 +60,7 @@ def _selection(analysis: Analysis) -> str:
     request = analysis.request
     how = "bootstrap resamples" + " of whole clusters" * bool(request.cluster)
     how = how if METHODS[request.method].bootstrap == "pairs" else "parametric bootstrap resamples"
-    if analysis.selector == "full":
+    if not _selects(analysis):
         return f"Fits of all the predictors to {request.n_resamples} {how} were averaged (bagging)."
     kept = [effect.label for effect in analysis.effects if analysis.is_kept(effect)]
     return (
@@ -82,11 +88,13 @@ def _intervals(analysis: Analysis) -> str:
     whole = " Factors and curves were tested as a whole by Wald tests in that model." * bool(analysis.whole_tests)
     return (
         f"{level} are the {kind} intervals of the model with all predictors{pooled}, extended where needed to contain "
-        f"the bagged estimate{'' if analysis.selector == 'full' else '; so selection does not shorten them'}.{whole}"
+        f"the bagged estimate{'; so selection does not shorten them' if _selects(analysis) else ''}.{whole}"
     )
 
 
 def _validation(analysis: Analysis) -> str:
     measure = "Concordance" if analysis.survival else "Predictive performance"
     blind = ", whose missing values were imputed without the outcome" * bool(analysis.data.raw.isna().any(axis=None))
-    return f"{measure} was estimated on out-of-bag observations{blind}."
+    tested = analysis.survival is not None and analysis.survival.follow_up.n_periods > 1
+    hazards = " Proportional hazards were checked by a score test for a trend over the periods." if tested else ""
+    return f"{measure} was estimated on out-of-bag observations{blind}.{hazards}"

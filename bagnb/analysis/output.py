@@ -77,7 +77,11 @@ def describe(analysis: Analysis) -> str:
     data, request = analysis.data, analysis.request
     (n, m), clusters = data.X.shape, f" in {data.sampling['cluster'].nunique()} clusters" if request.cluster else ""
     model = analysis.family_record.model_name.capitalize()
-    rows = f"subjects{clusters}, {analysis.survival.event.sum()} events" if analysis.survival else f"rows{clusters}"
+    rows = (
+        f"{analysis.units}{clusters}, {analysis.survival.event.sum()} events"
+        if analysis.survival
+        else f"rows{clusters}"
+    )
     count = len(analysis.effects)
     predictors = f"{count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}"
     return (

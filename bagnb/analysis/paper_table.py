@@ -144,9 +144,11 @@ def _unadjusted(analysis: Analysis, effect: Effect, target: str, has: Array, wei
     event = analysis.survival.event[has] if analysis.survival else None
     if effect.is_interaction or np.ptp(y) == 0 or (event is not None and not event.any()):
         return [{}] * len(weights)
+    widening = 1.0
     if event is not None:
         split = Survival(X, y, event, row_weights, groups)
         X, y, row_weights, groups = split.rows, split.rate, split.weights, split.groups
+        widening = split.follow_up.excess**0.5
     fit = Ordinary(X.to_numpy(), y == y.max() if family.is_binary else y, row_weights, family.name)
     weights = np.pad(weights, [(0, 0), (1, X.shape[1] - weights.shape[1])])
     if fit.fit.df < 1:
@@ -157,4 +159,5 @@ def _unadjusted(analysis: Analysis, effect: Effect, target: str, has: Array, wei
         table = fit.table(weights, request.level)
     if fit.separated:  # no finite estimate exists, and the prior's would mislead
         return [{}] * len(weights)
-    return table[_ENDS].set_axis(_UNADJUSTED, axis=1).to_dict("records")
+    table = (widening * table[_ENDS].sub(table["estimate"], axis=0)).add(table["estimate"], axis=0)
+    return table.set_axis(_UNADJUSTED, axis=1).to_dict("records")

@@ -1,6 +1,5 @@
 """The rows of --predict: reading them, and their predictions."""
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -68,11 +67,7 @@ def of_survival(survival: Survival, request: Request, data: Regression, new: New
 
 
 def round_times(times: Array) -> Array:
-    """Up to five, within the span of the sorted times of events."""
-    if len(times) <= 5:
-        return times
-    unit = 10.0 ** math.floor(math.log10(times[-1] / 6))
-    step = next(unit * factor for factor in (1, 2, 5, 10) if times[-1] // (unit * factor) <= 5)
-    found = np.array([float(f"{k * step:.6g}") for k in range(1, 6)])
-    found = found[(found >= times[0]) & (found <= times[-1])]
-    return found if len(found) > 1 else np.unique(np.quantile(times, [0.25, 0.5, 0.75], method="lower"))
+    """Up to five of two significant digits, spread like the times of the events."""
+    chosen = times if len(times) <= 5 else np.quantile(times, [0.1, 0.25, 0.5, 0.75, 0.9])
+    rounded = np.unique([float(f"{time:.2g}") for time in chosen])
+    return rounded if len(times) > 5 and len(rounded) == 5 and rounded[0] >= times[0] else np.unique(chosen)

@@ -25,6 +25,7 @@ from bagnb.inference import whole_terms
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.intervals import KINDS
 from bagnb.inference.methods import METHODS
+from bagnb.inference.reference import reference_of
 from bagnb.inference.stability import require_halves
 from bagnb.reader.cells import InputError
 from bagnb.reader.model_formula import names_in
@@ -79,9 +80,14 @@ class Analysis:
         return effects_of(self.data)
 
     @property
+    def units(self) -> str:
+        """What the rows of the data are called. With clusters, a subject may have several times."""
+        return "rows" if not self.survival else "observations" if self.request.cluster else "subjects"
+
+    @property
     def selected_in(self) -> str:
         """What "selected" is a share of, wherever people read it."""
-        units = "clusters" if self.request.cluster else "subjects" if self.survival else "rows"
+        units = "clusters" if self.request.cluster else self.units
         return f"{len(self.selections)} " + (
             f"random halves of the {units}" if self.in_halves else "bootstrap resamples"
         )
@@ -118,6 +124,8 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
         coefficients["selected_in_halves"] = np.insert(selections.mean(axis=0), 0, 1.0, axis=0).T.ravel()
     naive, chosen = _one_selection(model, survival, request, data, family)
     about_target, target_warnings = cautions.about_the_target(request, data, family)
+    if any("--event" in text for text in remarks):  # then a time is no count
+        about_target = [text for text in about_target if "like a count" not in text]
     library = {wording.caution(w.message): w.message for w in caught if isinstance(w.message, BagnbWarning)}
     minor = [words for words, warning in library.items() if cautions.is_minor(warning)]
     remarks += [*cautions.exact_fits(model, data), *target_warnings, *cautions.about_the_hazards(survival, data)]
@@ -197,6 +205,8 @@ def _fit(request: Request, data: Regression, selector: Selector) -> tuple[Bagged
 def _coefficients(model: BaggedRegressor, request: Request, data: Regression, family: Family) -> pd.DataFrame:
     bag, table = bag_of(model), model.summary(request.method, request.level, intercept=True, kind=request.interval)
     table = table.rename(columns={"coefficient": "estimate"}).assign(identified=table.get("identified", True))
+    if (reference := reference_of(bag)) is not None and reference.df > 0:
+        table["full_model"] = reference.estimate(None).T.ravel()
     if data.event:  # the intercept and the periods make up the baseline hazard
         table = table[: 1 + data.X.shape[1]].rename(columns=lambda name: name.replace("rate_", "hazard_"))
         table.iloc[0, ~table.columns.isin(["selected", "identified"])] = np.nan

@@ -28,6 +28,7 @@ class Structure(NamedTuple):
     together: Sequence[Sequence[int]] = ()  # columns that are made from one variable
     subjects: Array | None = None  # each row's, numbered from 0, if the rows are periods of follow-up
     independent: bool = False  # whether the subjects have no weights or clusters, so that their likelihood holds
+    excess: float = 1.0  # by which the rows overstate the information that the subjects hold
 
 
 class Data(NamedTuple):

@@ -73,13 +73,14 @@ class Reference:
 
     @cached_property
     def _excess(self) -> float:
-        """Firth's fit expects more events than there are, and so overstates the information, by this factor."""
-        return float(np.square(self.fit.scale).sum() / (self.design.weights @ self.design.y).item())
+        """By how much the fit overstates the information. Firth's expects more events than there are."""
+        expected, observed = np.square(self.fit.scale).sum(), (self.design.weights @ self.design.y).item()
+        return float(self.design.structure.excess * expected / observed)
 
     def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
         if self.design.structure.independent:
             return robust.model_margins(fit, contrasts, level, self._excess)
-        margins = robust.margins(fit, self.units, contrasts, level)
+        margins = robust.margins(fit, self.units, contrasts, level) * self.design.structure.excess**0.5
         if self.design.family.is_linear:
             return margins
         # Where events are rare or nearly separated, the residuals are small by chance. The model then knows better.

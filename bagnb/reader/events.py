@@ -15,10 +15,12 @@ _STATUS = re.compile(r"\s*(?P<name>`[^`]*`|[\w.]+)\s*(?:==\s*(?P<value>'[^']*'|\
 _EVENT_WORD = re.compile(r"(?i)y(es)?|t(rue)?|event|dead|died|death|deceased|fail(ed|ure)|relapsed?|recurre(d|nce)")
 _OTHER_WORD = re.compile(r"(?i)no?|f(alse)?|none|no event|alive|living|survived|(right.)?censor(ed)?")
 _COUNTS_CENSORING = re.compile(r"(?i).*(cens|cnsr|alive|survived).*")
-_TIME_NAME = re.compile(r"(?i).*(time|surv|follow|dur|tenure|day|week|month|year).*|t\d?|tte|fu|[dpr]fs|os|aval|stop")
+_TIME_NAME = re.compile(
+    r"(?i).*(time|surv|follow|dur|tenure|day|week|month|year).*|.+rel|t\d?|tte|fu|[dpr]fs|os|aval|stop"
+)
 _STATUS_NAME = re.compile(
     r"(?i)(.*[ _.])?(fu|vital|[dpr]fs|os)?(stat(us)?|events?|cens(or(ed)?)?|cnsr|dead|death|died|delta|fail(ed|ure)?|"
-    r"relapsed?|recur(red|rence)?|churn(ed)?)\d?([ _.](ind|indicator|flag|status|event))?"
+    r"rel(apsed?)?|recur(red|rence)?|churn(ed)?)\d?([ _.](ind|indicator|flag|status|event))?"
 )
 _OTHER_STATUS = re.compile(r"(?i).*(marital|smok|employ|work|social|economic|meno|hiv|insur).*")
 

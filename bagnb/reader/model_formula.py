@@ -56,6 +56,7 @@ class Formula:
                 "Random effects are not supported. In place of a term such as (1|site), give --cluster site."
             )
         self.is_bound = left.strip().startswith("cbind")
+        self.subtracts = bool(re.search(r"\(([^,]+),.+-\s*\1\s*\)", left))  # as in cbind(dead, total - dead)
         self.both_ways = _used_both_ways(right, table)
         left = _TOKEN.sub(lambda match: self._rewritten(match, table, list), left)
         self.responses = list(self.names)
@@ -173,7 +174,11 @@ class Formula:
             i, j = np.argwhere(wrong)[0]
             raise InputError(
                 f"{columns.columns[j]!r} is not a finite number in row {raw.index[i]}. A logarithm needs values above "
-                "0; log1p allows 0."
+                + (
+                    "0. With --exposure in place of offset(), rows of 0 are left out."
+                    if side == "offset"
+                    else "0; log1p allows 0."
+                )
             )
         return columns, groups
 

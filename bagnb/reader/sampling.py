@@ -29,7 +29,7 @@ def values_of(table: Table, part: str, column: Column) -> Array:
         if wrong.any():
             raise InputError(f"{column.where(column.cells[int(wrong.argmax())])} {fault}, which --{part} cannot be.")
     if (zero := values == 0).any() and not is_count:
-        table.notices.append(f"{zero.sum()} rows have 0 in {column.name!r}, so they count as missing.")
+        table.notices.append(f"{zero.sum()} rows have 0 in {column.name!r}, so they are left out.")
     return values if is_count else np.where(zero, np.nan, values)
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 from bagnb._text import listed, near_matches
 from bagnb._types import Array
 from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
-from bagnb.design.families import FAMILIES, GAUSSIAN
 from bagnb.reader import events, missing, screening
 from bagnb.reader.cells import InputError, folded
 from bagnb.reader.model_formula import Formula
@@ -145,17 +144,23 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
             table, {c: values[c] for c in columns}, outcome, named(table, [*roles.include, *roles.add])
         )
         values = {column: found for column, found in values.items() if column in responses or column in columns}
+    idle = [table.numbers(sampling[part]) == 0 for part in ("weights", "exposure") if part in sampling]
     every = values | {sampling[part]: found for part, found in given.items()}
     fillable = {c for c in columns if c not in sampling.values() and not (formula and c.name in formula.in_offset)}
     complete = missing.complete_rows(
-        table, every, set(every) - (fillable if roles.impute else set()), fillable, subtotals, formula is None
+        table,
+        every,
+        set(every) - (fillable if roles.impute else set()),
+        fillable,
+        np.any([subtotals, *idle], axis=0),
+        formula is None,
     )
     given = {part: found[complete] for part, found in given.items()}
 
     if not complete.any():
         _check_rows(0)
     y, classes = _responses(table, {c: values[c] for c in ordered(table, roles.targets)}, complete, baselines, formula)
-    if formula and formula.is_bound and FAMILIES.get(roles.family, GAUSSIAN).is_binary:
+    if formula and formula.is_bound and (roles.family or "binomial" * formula.subtracts) == "binomial":
         if y.shape[1] != 2 or roles.trials:
             raise InputError("For a yes/no outcome, cbind takes the events and the failures, in place of --trials.")
         given["trials"], y = y.sum(axis=1).to_numpy(), y.iloc[:, :1]

@@ -22,18 +22,19 @@ class Censored:
     name: str
     shape: float  # Weibull's: the hazard is proportional to time ** (shape - 1)
     visits: int = 0  # if not 0, an event is only seen at the next of so many
+    strength: float = 1.0  # multiplies the coefficients
     n: int = 250
     n_resamples: int = 100
 
 
-SCENARIOS = [("constant hazard", 1.0), ("steep hazard", 5.0), ("heavy ties", 1.0, 6)]
+SCENARIOS = [("constant hazard", 1.0), ("steep hazard", 5.0), ("heavy ties", 1.0, 6), ("strong effects", 1.0, 0, 3.0)]
 
 
 def simulate(cell: Censored, rng: np.random.Generator) -> tuple[pd.DataFrame, Array, Array]:
     """X, the times, and whether each ended in the event. About 40% are censored."""
     X = pd.DataFrame(0.85 * rng.normal(size=(cell.n, 6)) + 0.53 * rng.normal(size=(cell.n, 1)), columns=TRUTH.index)
     X["treated"] = 1.0 * (rng.random(cell.n) < 0.5)
-    time = (rng.exponential(size=cell.n) / np.exp(X @ TRUTH).to_numpy()) ** (1 / cell.shape)
+    time = (rng.exponential(size=cell.n) / np.exp(cell.strength * X @ TRUTH).to_numpy()) ** (1 / cell.shape)
     end = np.minimum(rng.uniform(0, 5, cell.n), 1.5) ** (1 / cell.shape)
     if cell.visits:
         time, end = (np.ceil(cell.visits * values / 1.5) * 1.5 / cell.visits for values in (time, end))
@@ -45,10 +46,10 @@ def beside_cox(cell: Censored, rng: np.random.Generator) -> dict[str, Array]:
     survival = Survival(X, time, event)
     model = survival.fit(BaggedRegressor(FastFSR(family="poisson"), cell.n_resamples, random_state=draw_seed(rng)))
     lower, upper = (end[: len(TRUTH)] for end in model.confidence_interval())
-    cox, truth = PHReg(time, X.to_numpy(), event, ties="efron").fit(), TRUTH.to_numpy()
+    cox, truth = PHReg(time, X.to_numpy(), event, ties="efron").fit(), cell.strength * TRUTH.to_numpy()
     times = np.array([0.25, 0.5, 1.0]) ** (1 / cell.shape)
     curves = survival.curves(X[:2], times, 0.95)
-    true_curves = np.exp(-np.outer(np.exp(X[:2] @ TRUTH), times**cell.shape)).ravel()
+    true_curves = np.exp(-np.outer(np.exp(X[:2] @ truth), times**cell.shape)).ravel()
     return {
         "covered": (lower <= truth) & (truth <= upper),
         "covered by Cox": np.abs(cox.params - truth) <= 1.959964 * cox.bse,

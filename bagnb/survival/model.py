@@ -37,7 +37,7 @@ class Survival:
     ) -> None:
         self.time, self.event, self.independent = time, event, weights is None and clusters is None
         self.subject_weights = np.ones(len(time)) if weights is None else weights / weights.mean()
-        self.follow_up = split = FollowUp.of(time, event, self.subject_weights)
+        self.follow_up = split = FollowUp.of(X.to_numpy(float), time, event, self.subject_weights)
         self.period_columns = [f"(period {k + 1})" for k in range(1, split.n_periods)]
         self.rows = self._rows(X.iloc[split.subject], np.eye(split.n_periods)[split.period])
         self.rate, self.weights = split.event / split.exposure, split.exposure * self.subject_weights[split.subject]
@@ -51,7 +51,8 @@ class Survival:
         if self.period_columns and "terms" in selector.get_params():
             terms = {**(selector.terms or {}), PERIOD: self.period_columns}
             selector.set_params(terms=terms, keep=[*(selector.keep or []), PERIOD])
-        self.model = with_structure(model, Structure(together, self.follow_up.subject, self.independent))
+        structure = Structure(together, self.follow_up.subject, self.independent, self.follow_up.excess)
+        self.model = with_structure(model, structure)
         return self.model.fit(self.rows, self.rate, self.weights, self.groups)
 
     def curves(self, X: pd.DataFrame, times: Array, level: float) -> pd.DataFrame:

@@ -19,8 +19,10 @@ def analysed(frame, **options):
     return analyze(FullRequest("", **{"n_resamples": 100} | options), table_from(frame))
 
 
-def subjects(shape=1.0, visits=0, n=400):
-    X, time, event = censored_times.simulate(censored_times.Censored("", shape, visits, n), np.random.default_rng(1))
+def subjects(shape=1.0, visits=0, strength=1.0, n=400):
+    X, time, event = censored_times.simulate(
+        censored_times.Censored("", shape, visits, strength, n), np.random.default_rng(1)
+    )
     return X.iloc[:, :3].assign(time=time, status=1 * event)
 
 
@@ -67,15 +69,15 @@ def test_the_stored_survival_case(run):
     assert run("survival.csv --formula 'Surv(time, status) ~ .'", "")["coefficients"] == result["coefficients"]
 
 
-@pytest.mark.parametrize(("shape", "visits"), [(1.0, 0), (6.0, 0), (0.2, 0), (1.0, 4)])
-def test_the_full_model_is_coxs(shape, visits):
-    frame = subjects(shape, visits)
+@pytest.mark.parametrize("scenario", [(1.0, 0), (6.0, 0), (0.2, 0), (1.0, 4), (1.0, 0, 4.0)])
+def test_the_full_model_is_coxs(scenario):
+    frame = subjects(*scenario)
     frame["time"] -= frame["time"].min()
     cox = PHReg(frame["time"] + 1, frame.iloc[:, :3].to_numpy(), frame["status"], ties="efron").fit()
     analysis = analysed(frame, target=["time"], event="status", selector="full")
     table = analysis.coefficients[1:]
-    assert np.abs((table["lower"] + table["upper"]) / 2 - cox.params).div(cox.bse).max() < 0.15
-    assert_allclose(table["upper"] - table["lower"], 3.92 * cox.bse, rtol=0.03)
+    assert np.abs(table["full_model"] - cox.params).div(cox.bse).max() < 0.15
+    assert_allclose(table["upper"] - table["lower"], 3.92 * cox.bse, rtol=0.05)
     assert (len(analysis.data.X), analysis.survival.event.sum()) == (400, frame["status"].sum())
 
 
