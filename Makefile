@@ -31,7 +31,8 @@ lint: $(READY)
 
 # The extra config folder makes a double-click open a .py file as a notebook, in this Lab alone.
 lab: $(READY)
-	JUPYTER_CONFIG_PATH="$(CURDIR)/tools/jupyter" PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks $(LAB_FLAGS)
+	$(BIN)/python tools/prepare_lab.py
+	JUPYTER_CONFIG_PATH="$(CURDIR)/tools/jupyter" PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks --LabApp.default_url=/lab/tree/README.md $(LAB_FLAGS)
 
 expected: $(READY)
 	$(BIN)/python tools/refresh_expected.py $(CHAPTERS)

@@ -36,12 +36,19 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least, one_of
+
+one_of([2, 3, 4], tiny_n=tiny_n)  # the enumeration grows like n to the power 2n
+at_least(20, n_datasets=n_datasets)
+at_least(0, seed=seed)
+
 # %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import Ridge
 
-from bagnb import FastFSR
+from bagnb import FastFSR, variance
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, INK, NAMES, panels
 from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, too_few
@@ -51,14 +58,29 @@ from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.duan_theorems import MU, SIGMA2, Sizes
 from bagnb.studies.runner import Runner
 
-if tiny_n not in (2, 3, 4):
-    raise ValueError(f"tiny_n must be 2, 3 or 4, not {tiny_n}: the enumeration grows like n to the power 2n.")
 runner, card = Runner(seed, jobs, scheduler), Scorecard("Duan", too_few("n_datasets", n_datasets, 4000))
 
 
 def simulate(task: object, sizes: Sizes) -> np.ndarray:
     return runner.run(task, [sizes], n_datasets, block_size=200)[sizes]
 
+
+# %% [markdown]
+# ## The method in ten lines
+#
+# Here is VoD for the simplest estimate, a mean. The factor in front is the adjustment of Theorem 1 below.
+
+# %% tags=["method"]
+draws, rows, B = np.random.default_rng(seed), 50, 300
+sample = draws.normal(size=rows)
+first = draws.choice(sample, (B, rows))  # B resamples
+second = np.array([draws.choice(resample, rows) for resample in first])  # one resample of each
+t, t1 = first.mean(axis=1), second.mean(axis=1)
+c = (rows - 1) / rows
+vod = (1 + c / B) / c**2 * np.var(t1 - t, ddof=1)
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the estimated variance of the bagged mean", vod, variance.vod_adjusted(t, t1, rows))
 
 # %% [markdown]
 # ## Why the second level resamples residuals
@@ -68,12 +90,12 @@ def simulate(task: object, sizes: Sizes) -> np.ndarray:
 # normal.
 #
 # - The estimate $\sqrt n\,\hat\mu$ is $Z_1$, cut to zero inside ±1.96.
-# - The **pairs bootstrap** resamples the observations, and so centres its world on $\bar Y$, which is not 0.
+# - The **pairs bootstrap** resamples the observations, and so centres its resamples on $\bar Y$, which is not 0.
 #   It cuts $Z_1 + Z_2$, which has twice the variance.
-# - The **residual bootstrap** adds resampled residuals to $\hat\mu$, and so centres its world there.
+# - The **residual bootstrap** adds resampled residuals to $\hat\mu$, and so centres its resamples there.
 #   That is usually exactly 0, as the truth is.
 #
-# Neither bootstrap reaches the true law as $n$ grows, but the residual one should come closer.
+# Neither bootstrap reaches the true distribution as $n$ grows, but the residual one should come closer.
 
 # %%
 laws = simulate(brute.truncated_mean, Sizes(400))
@@ -85,21 +107,30 @@ distance = cdf.sub(cdf["true"], axis=0).abs().max()
 fig, (left, right) = panels(2, height=3)
 for ax in left, right:
     for name in cdf:
-        ax.plot(cdf[name], color=COLOURS.get(name, INK), label=NAMES.get(name, "true law"))
+        ax.plot(cdf[name], color=COLOURS.get(name, INK), label=NAMES.get(name, "true distribution"))
 left.set(xlabel="√n × estimate", ylabel="distribution function")
 right.set(xlabel="√n × estimate", ylabel="the lower tail, enlarged", xlim=(-5, -0.5), ylim=(0, 0.11))
 left.legend(fontsize=8.5, loc="upper left", handlelength=1)
 moments = pd.DataFrame(
-    {"variance": {name: laws[name].var() for name in cdf}, "largest gap from the true law": distance}
-).rename_axis("law")
-show.figure(fig, "The true law and the two bootstrap laws, each averaged over data sets of 400 values.", moments, 3)
+    {"variance": {name: laws[name].var() for name in cdf}, "largest gap from the true distribution": distance}
+).rename_axis("distribution")
+show.figure(
+    fig,
+    "The true distribution and the two bootstrap distributions, each averaged over data sets of 400 values.",
+    moments,
+    3,
+)
 
 # %%
 zeros = [
-    Check(f"P(estimate = 0), {name} law", limit, *measures.mean(laws[name] == 0))
+    Check(f"P(estimate = 0), {name} distribution", limit, *measures.mean(laws[name] == 0))
     for name, limit in brute.chance_of_zero().items()
 ]
-show.table(tabulate(zeros), "The limit laws (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.", 4)
+show.table(
+    tabulate(zeros),
+    "The limiting distributions (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.",
+    4,
+)
 
 # %% jupyter={"source_hidden": true}
 # Each largest gap is a mean over the data sets, at the point where it occurs.
@@ -109,7 +140,7 @@ for name in "pairs", "residual":
     gaps = (laws[name] <= point).astype(float) - (laws["true"] <= point)
     signed[name] = np.sign(gaps.mean()) * gaps
 gap_error = measures.mean(signed["pairs"] - signed["residual"]).error
-card.checks("1.2.2: the chance of zero under the three limit laws", zeros)
+card.checks("1.2.2: the chance of zero under the three limiting distributions", zeros)
 card.claim(
     "1.2.2: which bootstrap is closer",
     "residual",
@@ -136,7 +167,7 @@ facts = brute.selection_matrix_facts(tiny_n)
 # %% jupyter={"source_hidden": true}
 show.table(
     tabulate(facts),
-    f"Every resample of every sample of {tiny_n} values from a skewed law with μ = {MU:g} and σ² = {SIGMA2:g}. For a"
+    f"Every resample of every sample of {tiny_n} values from a skewed distribution with μ = {MU:g} and σ² = {SIGMA2:g}. For a"
     " matrix the largest entry is shown, and all are compared.",
     4,
 )
@@ -145,7 +176,7 @@ card.checks("2.3.2: facts F1 to F15", facts)
 # %% [markdown]
 # ## Theorem 1: unbiased for a bagged mean
 #
-# **Theorem 1.** Take $n$ independent values from one law, and average the means of $B$ resamples. Then
+# **Theorem 1.** Take $n$ independent values from one distribution, and average the means of $B$ resamples. Then
 # **(I)** the result is unbiased for $\mu$, and **(II)** its variance is
 # $(\sigma^2/n)(1 + c/B)$. The adjusted **(III)** DoV and **(IV)** VoD are both exactly unbiased for that variance.
 # *Adjusted* means that DoV's first term is multiplied by $1/c$, and VoD by $(1 + c/B)/c^2$.
@@ -244,7 +275,7 @@ card.figure(
     printed.formula,
     bab_expectation(150, 10),
     digits=3,
-    within=0.01,
+    within=0.01,  # it is offered as an approximation
     why="The approximation drops a factor B₁/(B₁ − 1), and so keeps a term in B₁ that should cancel.",
     difference=SLIP,
     always=True,
@@ -254,6 +285,7 @@ card.claim(
     "approximately unbiased",
     f"{adjusted_ratio - 1:.1%} too high (5% allowed), from {bab_ratio - 1:.1%}",
     abs(adjusted_ratio - 1) <= 0.05,
+    rule="margin",
     always=True,
 )
 card.figure(
@@ -270,8 +302,8 @@ card.figure(
 # ## Theorem 2: why differences come first
 #
 # Suppose $W = V + U$, and we want the variance of $U$ from pairs $(V, W)$ that, given some $T$, are independent and
-# have one law. We can take the variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of the variances,
-# $\hat\sigma_2^2 = s^2_W - s^2_V$.
+# have one distribution. We can take the variance of the differences, $\hat\sigma_1^2 = s^2_{W-V}$, or the difference of
+# the variances, $\hat\sigma_2^2 = s^2_W - s^2_V$.
 #
 # **Theorem 2.** Write $s^2$ for a sample variance and $s_{VU}$ for a sample covariance.
 # Assume **(A1)** $E(U \mid V, T) = 0$, **(A2)** $E(s_U^2\,s_{VU} \mid T) \ge 0$, and finite fourth moments. Then, given
@@ -307,7 +339,7 @@ headings = {
     "variance_2": "Var σ̂₂²",
     "a2": "A2's term",
 }
-show.table(pairs.rename(columns=headings), "Exact moments for four pairs from small discrete laws.", 3)
+show.table(pairs.rename(columns=headings), "Exact moments for four pairs from small discrete distributions.", 3)
 show.save("duan_theorem_2", pairs)
 
 # %% jupyter={"source_hidden": true}
@@ -337,8 +369,8 @@ show.text(
 # %% [markdown]
 # ## Theorem 3: least squares
 #
-# **Theorem 3.** Bag least squares with no selection, and draw each second-level resample with normal errors. Then VoD varies less
-# than DoV from one data set to the next.
+# **Theorem 3.** Bag least squares with no selection, and draw each second-level resample with normal errors. Then VoD
+# varies less than DoV from one data set to the next.
 #
 # *Idea of the proof.* Least squares is linear in $y$, so the second-level prediction is the first plus a normal error
 # $\varepsilon$. That error has mean zero and no skew, whatever the first prediction was. Lemma 2 and Theorem 2 apply,
@@ -414,29 +446,57 @@ card.claim(
 # %% jupyter={"source_hidden": true}
 card.skip("1.3.1: the fast FSR rule", "Garbled in our copy, so we follow the general rule that comes just before it.")
 card.show(
-    f"Slips in the text of Duan's theory. The largest is a formula for a rival method's average variance, which gives"
-    f" {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
+    card.if_differs(
+        "Equation (2.9)",
+        f"Duan's approximation (2.9) puts the mean of the bootstrap-after-bootstrap variance estimate at"
+        f" {printed.formula:.3f} times σ²/n. The exact value is {bab_expectation(150, 10):.3f}.",
+    )
 )
 checks = [*zeros, *facts, *right_form, *(check for pair in parts.values() for check in pair), *conditions]
 show.save("duan_theorem_checks", tabulate(checks))
 exact_checks = [check for check in checks if not check.error]
+slip = card.if_differs(
+    "Equation (2.9)",
+    f" Duan's approximation (2.9) puts the mean of the BaB variance estimate at {printed.formula:.3f} times σ²/n. The"
+    f" exact value is {bab_expectation(150, 10):.3f}.",
+)
 show.headline(
-    f"Listing every possible resample of a tiny data set confirms {sum(check.holds for check in exact_checks)} of"
-    f" {len(exact_checks)} checks of the theory behind Duan's error bars. One approximation in it"
-    f" gives {printed.formula:.3f} in place of {bab_expectation(150, 10):.3f}."
+    "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of an average over resamples."
+    f" Listing every possible resample of tiny samples confirms {sum(check.holds for check in exact_checks)} of"
+    f" {len(exact_checks)} exact consequences of that theory."
 )
 show.answer(
-    f"**{sum(check.holds for check in exact_checks)} of {len(exact_checks)}** exact checks hold, and"
-    f" **{sum(check.holds for check in checks if check.error)} of {len(checks) - len(exact_checks)}** simulated ones."
-    + (f" A missed one {'holds' if repeat.holds else 'misses again'} on fresh data sets." if follow_up else "")
-    + f" The theorem that favours the variance of differences holds in {follows.iloc[:3].sum()} of 3 cases that meet its"
-    f" assumptions. One approximation, for the average result of a rival method, gives {printed.formula:.3f} where the"
-    f" exact value is {bab_expectation(150, 10):.3f}.",
+    f"Of the identities that can be checked exactly, **{sum(check.holds for check in exact_checks)} of"
+    f" {len(exact_checks)}** are true. Of those that need simulation, **{sum(check.holds for check in checks if check.error)}"
+    f" of {len(checks) - len(exact_checks)}** are within three Monte Carlo errors."
+    + (f" One that missed {'passes' if repeat.holds else 'misses again'} on fresh data sets." if follow_up else "")
+    + f" Theorem 2, that VoD varies less than DoV, is true in {follows.iloc[:3].sum()} of the 3 cases that meet its"
+    " assumptions." + slip,
     {
         "exact checks that fail": sum(not check.holds for check in exact_checks),
         "simulated checks that fail": sum(not check.holds for check in checks if check.error),
     },
 )
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Compute DoV, $s^2_{t_1} - s^2_t$, from the resamples of the first section. Why can it be negative,
+# when VoD cannot?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"DoV is {np.var(t1, ddof=1) - np.var(t, ddof=1):.4f}, and the unadjusted VoD is {np.var(t1 - t, ddof=1):.4f}. DoV adds"
+    " twice the sample covariance of $t$ and $t_1 - t$. That has mean 0, but can be negative and outweigh VoD."
+)
+
+# %% [markdown]
+# **Exercise 2.** How many inner resamples $B_2$ does BaB need, at $n = 150$, for its mean to be within 1% of
+# $\sigma^2/n$?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+needed = next(inner for inner in range(1, 1000) if bab_expectation(150, inner) <= 1.01)
+show.text(f"It needs {needed}, so with 30 outer resamples it takes {30 * needed:,} fits.")
 
 # %% [markdown]
 # ## References

@@ -21,21 +21,12 @@
 #
 # To **bag** a prediction is to repeat the variable selection on $B$ bootstrap resamples of the rows, and average the
 # results. Jiangtao Duan's thesis proposes two ways to find the standard error of that average, and its chapter 4 tests
-# them against an older one. We rerun the experiment, and add how often the intervals hold the true mean, how often a
+# them against an older one. We rerun the experiment, and add how often the intervals cover the true mean, how often a
 # variance comes out negative, and how far any rerun can be expected to match.
 
 # %% tags=["parameters"]
-models = [
-    "M1",
-    "M2",
-    "M3",
-    "M4",
-    "M5",
-    "M6",
-    "M7",
-    "M8",
-    "M9",
-]  # coefficient patterns, four cells each; the thesis has M1 to M9
+# The coefficient patterns; the thesis has all nine.
+models = ["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9"]
 n_datasets = 10  # simulated data sets in each cell; the thesis has 1000
 n_resamples = 300  # B; the thesis has 300
 n_outer = 30  # B1 of the bootstrap after bootstrap; the thesis has 30
@@ -44,43 +35,75 @@ redrawn_models = ["M1", "M4", "M8"]  # those that are rerun on fresh predictor m
 n_redraws = 2  # fresh matrices for each of them
 n_datasets_redrawn = 10  # data sets for each fresh matrix
 n_datasets_doubled = 10  # data sets in each cell of the study that doubles B1 and B2
+n = 150  # rows in each data set
+rhos = [0.2, 0.6]  # correlations between neighbouring predictors
+r2s = [0.3, 0.7]  # shares of the variance of y that are signal
+selectors = ["alasso", "ffsr"]  # also "lasso", and backward elimination by "aic" or "bic"
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import as_list, at_least, between, one_of
+from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
+
+redrawn_models = as_list(redrawn_models, str)
+models, selectors = as_list(models, str), as_list(selectors, str)
+rhos, r2s = as_list(rhos, float), as_list(r2s, float)
+one_of(PATTERNS, models=models, redrawn_models=redrawn_models)
+one_of(EVERY_SELECTOR, selectors=selectors)
+between(0, 0.99, rhos=rhos)
+between(0.01, 0.99, r2s=r2s)
+at_least(
+    2 * max(len(PATTERNS[model]) for model in models + redrawn_models), n=n
+)  # or resamples cannot support the full model
+at_least(0, seed=seed)
+at_least(2, n_redraws=n_redraws, n_resamples=n_resamples, n_outer=n_outer)
+at_least(3, n_datasets=n_datasets, n_datasets_redrawn=n_datasets_redrawn, n_datasets_doubled=n_datasets_doubled)
+at_least(1, n_inner=n_inner)
+
 # %% jupyter={"source_hidden": true}
+import warnings
+
 import numpy as np
 import pandas as pd
 
+from bagnb import BaggedRegressor, FastFSR
 from bagnb.data.datasets import published
 from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
-from bagnb.report.scorecard import Scorecard, is_positive, other_settings, too_few
+from bagnb.report.scorecard import Scorecard, is_positive, too_few
 from bagnb.studies import duan, duan_tables, measures
 from bagnb.studies.duan_tables import CELL
 from bagnb.studies.runner import Runner
 
 METHODS, MEASURES = ["vod", "dov", "bab"], {"bias_ratio": "bias ratio", "cv": "CV"}
-if not (models and redrawn_models and n_redraws >= 2):
-    raise ValueError("models and redrawn_models must each name a model, and n_redraws must be at least 2.")
 runner = Runner(seed, jobs, scheduler)
+design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
+beside_thesis = duan.design_settings(n, rhos, r2s, selectors)
+his_design = all(ours == his for ours, his in beside_thesis.values())
+described = (
+    f"This run has $n = {n}$ rows, ρ = {show.listing(rhos)}, and R² = {show.listing(r2s)}. Variables are chosen by"
+    f" {show.listing(duan_drawings.SELECTOR_NAMES[name] for name in selectors)}."
+)
 
 # %% [markdown]
 # ## The experiment
 #
-# Each data set has $n = 150$ rows and $y = 1 + X\beta + \varepsilon$, with normal errors of variance 9. Columns $i$ and
-# $j$ of $X$ have correlation $\rho^{|i-j|}$, and $R^2$ is the share of the variance of $y$ that is signal. A **cell** is
-# one pattern of coefficients, one $\rho$ (0.2 or 0.6) and one $R^2$ (0.3 or 0.7). Within a cell $X$ is fixed. We predict
-# one **target row**, the one at the lower quartile of the true means.
+# Each data set has $n$ rows and $y = 1 + X\beta + \varepsilon$, with normal errors of variance 9. Columns $i$ and $j$
+# of $X$ have correlation $\rho^{|i-j|}$, and $R^2$ is the share of the variance of $y$ that is signal. A **cell** is
+# one pattern of coefficients, one $\rho$ and one $R^2$. Within a cell $X$ is fixed. We predict one **target row**, the
+# one at the lower quartile of the true means.
 
 # %% jupyter={"source_hidden": true}
+show.text(described)
 show.figure(
     duan_drawings.patterns(models),
     "The coefficient patterns. Filled squares are predictors that matter; they all have the same coefficient.",
 )
 
 # %% [markdown]
-# Two **selectors** choose the variables:
+# The thesis has two **selectors**, or rules that choose the variables:
 #
 # - **Fast FSR** (false selection rate) adds variables one at a time. It stops where an estimated 5% of those in the
 #   model are useless.
@@ -101,7 +124,7 @@ show.figure(
 # is better. Every ± is a **Monte Carlo error**, the standard error that comes from simulating only so many data sets.
 
 # %%
-settings = {"design_seed": seed, "n_resamples": n_resamples, "n_outer": n_outer, "n_inner": n_inner}
+settings = design | {"n": n, "n_resamples": n_resamples, "n_outer": n_outer, "n_inner": n_inner}
 cells = duan.cells(models, **settings)
 results = runner.run(duan.parallel_bootstrap, cells, n_datasets)
 ours, errors = duan_tables.bias_ratios(results), duan_tables.squared_errors(results)
@@ -109,16 +132,40 @@ ours, errors = duan_tables.bias_ratios(results), duan_tables.squared_errors(resu
 # %% jupyter={"source_hidden": true}
 show.save("duan_ch4_bias_ratio", ours)
 show.save("duan_ch4_mse", errors)
-fits = len(cells) * n_datasets * len(duan.SELECTORS) * (3 * n_resamples + n_outer * n_inner)
-show.text(f"This run has {len(cells)} cells of {n_datasets} data sets: {fits:,} model selections.")
+fits = len(cells) * n_datasets * len(selectors) * (3 * n_resamples + n_outer * n_inner)
+show.text(f"It has {show.counted(len(cells), 'cell')} of {n_datasets} data sets: {fits:,} model selections.")
+
+# %% [markdown]
+# ## VoD in ten lines
+#
+# This is one data set of pattern M1. The residuals are enlarged for the coefficients that the fit has spent.
+
+# %% tags=["method"]
+draws = np.random.default_rng(seed)
+X, means, target = duan.Cell("M1", 0.2, 0.7).design()
+y, row = means + 3 * draws.normal(size=150), X[[target]]
+differences = []
+for rows in draws.integers(150, size=(500, 150)):
+    fit = FastFSR().fit(X[rows], y[rows])
+    fitted = fit.predict(X[rows])
+    residuals = (y[rows] - fitted) / np.sqrt(1 - (1 + fit.support_.sum()) / 150)
+    refit = FastFSR().fit(X[rows], fitted + draws.choice(residuals, 150))
+    differences.append(refit.predict(row) - fit.predict(row))
+vod = np.std(differences, ddof=1)
+
+# %% jupyter={"source_hidden": true}
+bagged = BaggedRegressor(FastFSR(), 2000, random_state=seed).fit(X, y)
+with warnings.catch_warnings(action="ignore"):  # a test for unequal variances raises a false alarm at one seed in 20
+    in_library = bagged.standard_error(row, "vod")[0]
+show.agreement("the standard error by VoD", vod, in_library, 0.25 * in_library)
 
 # %% [markdown]
 # ## The averages: Tables 4.1 and 4.2
 #
-# Table and figure numbers are those of the thesis.
+# The headings name the thesis's tables and figures. Published values are shown for the cells that it has.
 
 # %%
-both = duan_tables.beside_published(ours, published("duan_ch4_bias_ratio"))
+both = duan_tables.beside_published(ours, published("duan_ch4_bias_ratio"), n == duan.N)
 by = ["method", "selector"]
 in_thesis = published("duan_ch4_averages").set_index(by).add_suffix("_published")
 averages = measures.average(both, by).join(in_thesis).loc[METHODS]
@@ -127,13 +174,17 @@ overall = averages.groupby("method", sort=False).mean()
 # %% jupyter={"source_hidden": true}
 show.save("duan_ch4_averages", averages[["bias_ratio", "cv", "bias_ratio_mcse", "cv_mcse"]])
 show.table(
-    show.with_errors(averages, 3)[["bias_ratio", "bias_ratio_published", "cv", "cv_published"]],
-    f"Averages over our {len(cells)} cells and the 36 published ones.",
+    show.with_errors(averages, 3)[
+        ["bias_ratio", "bias_ratio_published", "cv", "cv_published"] if his_design else [*MEASURES]
+    ],
+    f"The mean bias ratio and CV over our {show.counted(len(cells), 'cell')}"
+    + (", and the 36 published ones." if his_design else "."),
 )
-show.figure(
-    duan_drawings.against_published(both, "method", MEASURES),
-    "One point for each cell and selector, from Tables 4.3 to 4.11. Points on the line would match exactly.",
-)
+if his_design:
+    show.figure(
+        duan_drawings.against_published(both, "method", MEASURES),
+        "Our results against the published ones, for each cell and selector of Duan's Tables 4.3 to 4.11. Points on the line would match exactly.",
+    )
 
 # %% [markdown]
 # ## Cell by cell: Figures 4.1 to 4.9
@@ -149,7 +200,7 @@ for selector, group in both.groupby("selector"):
     )
 columns = ["selector", "method", "rho", "r2", "bias_ratio", "bias_ratio_published", "cv", "cv_published"]
 for (number, model), group in both.groupby(["table", "model"], sort=False):
-    caption = f"Table {number}: pattern {model}, ours beside the published."
+    caption = f"Pattern {model}, cell by cell" + (f", beside Duan's Table {number}." if his_design else ".")
     show.table(show.with_errors(group)[columns], caption, {"rho": 1, "r2": 1}, folded=True)
 
 # %% [markdown]
@@ -176,17 +227,18 @@ sources = 100 * pd.DataFrame(sources).loc[METHODS]
 show.table(
     sources,
     "How much one cell varies (sd, in percent of its value), due to X and due to Monte Carlo noise in this run. From"
-    f" {n_redraws} fresh matrices for each of {len(redrawn) // n_redraws} cells, so the X figures are rough; 0 means"
+    f" {n_redraws} fresh matrices for each of {show.counted(len(redrawn) // n_redraws, 'cell')}, so the X figures are rough; 0 means"
     " too small to detect.",
     1,
 )
 show.save("duan_ch4_spread_over_designs", sources)
-sizes = both.groupby("method", sort=False)[["bias_ratio_gap", "cv_gap"]].agg(lambda gap: np.sqrt(np.mean(gap**2)))
-show.figure(
-    duan_drawings.gaps(both, MEASURES),
-    "Gaps between our cells and the published ones, in units of the variation that X and noise should cause together.",
-    sizes.set_axis([f"root mean squared gap, {label}" for label in MEASURES.values()], axis=1),
-)
+if his_design:
+    sizes = both.groupby("method", sort=False)[["bias_ratio_gap", "cv_gap"]].agg(lambda gap: np.sqrt(np.mean(gap**2)))
+    show.figure(
+        duan_drawings.gaps(both, MEASURES),
+        "Gaps between our cells and the published ones, in units of the variation that X and noise should cause together.",
+        sizes.set_axis([f"root mean squared gap, {label}" for label in MEASURES.values()], axis=1),
+    )
 
 # %% [markdown]
 # ## Do more resamples steady BaB?
@@ -195,12 +247,12 @@ show.figure(
 # table, that its CV falls as $B_1$ and $B_2$ grow. We double each of them on the first pattern.
 
 # %%
-doubled = duan.cells(models[:1], design_seed=seed, n_outer=2 * n_outer, n_inner=2 * n_inner)
+doubled = duan.cells(models[:1], **design, n=n, n_outer=2 * n_outer, n_inner=2 * n_inner)
 by_size = duan_tables.bab_cvs(runner.run(duan.larger_bab, doubled, n_datasets_doubled))
 steadiness = measures.average(by_size, ["B₁", "B₂"])
 
 # %% jupyter={"source_hidden": true}
-show.table(show.with_errors(steadiness, 3), f"BaB's CV for {models[0]}, averaged over its cells and both selectors.")
+show.table(show.with_errors(steadiness, 3), f"BaB's CV for {models[0]}, averaged over its cells and the selectors.")
 usual, more_inner, more_outer, more_of_both = steadiness["cv"]
 show.text(
     f"Doubling B₁ takes the CV from {usual:.3f} to {more_outer:.3f}, and doubling B₂ takes it to {more_inner:.3f}."
@@ -212,13 +264,14 @@ show.text(
 #
 # DoV subtracts one noisy variance from another, and a negative result is set to 0. The thesis blames that for DoV's
 # low bias ratio but does not say how often it happens. Nor does it give the **coverage**: how often the prediction
-# ± 1.96 standard errors holds the true mean of the target row. Reaching 95% takes more than the right standard error,
+# ± 1.96 standard errors covers the true mean of the target row. Reaching 95% takes more than the right standard error,
 # because selection also biases the prediction.
 
 # %% jupyter={"source_hidden": true}
 show.figure(
     duan_drawings.negatives_and_coverage(ours.merge(errors, on=[*CELL, "selector"])),
-    "One point for each cell and selector.",
+    "Left: the bias ratio of DoV against how often it is negative. Right: coverage against the bias of the prediction."
+    " Each point is one cell and selector.",
 )
 shares = show.with_errors(100 * averages[["negative", "negative_mcse", "coverage", "coverage_mcse"]], 1)
 show.table(
@@ -228,9 +281,9 @@ show.table(
     1,
 )
 show.finding(
-    f"One of Duan's two methods, the difference of variances, gives a negative variance in"
+    f"One of the two forms of the parallel bootstrap, the difference of variances, gives a negative variance in"
     f" {overall.at['dov', 'negative']:.0%} of simulated data sets. With the other, the variance of differences, 95%"
-    f" intervals hold the true mean response {overall.at['vod', 'coverage']:.1%} of the time on average, and"
+    f" intervals cover the true mean response {overall.at['vod', 'coverage']:.1%} of the time on average, and"
     f" {ours.loc[ours['method'] == 'vod', 'coverage'].min():.0%} in the worst setting."
 )
 
@@ -243,7 +296,7 @@ show.finding(
 # from 1.
 
 # %%
-mse = duan_tables.beside_published(errors, published("duan_ch4_mse"))
+mse = duan_tables.beside_published(errors, published("duan_ch4_mse"), n == duan.N)
 mse["ratio"] = mse["mse_bagged"] / mse["mse_unbagged"]
 mse["ratio_published"] = mse["mse_bagged_published"] / mse["mse_unbagged_published"]
 same = (mse["ratio"] < 1) == (mse["ratio_published"] < 1)
@@ -253,12 +306,17 @@ clear = (mse["log_ratio"].abs() > 3 * mse["log_ratio_mcse"]) & (np.log(mse["rati
 # %% jupyter={"source_hidden": true}
 show.figure(
     duan_drawings.cell_by_cell(mse, ["selector"], "ratio", "bagged MSE / unbagged MSE"),
-    "Bagging helps left of the vertical line.",
+    "The mean squared error of the bagged prediction over that of the unbagged one. Bagging helps left of the line.",
 )
-show.text(
-    f"The two studies agree on whether bagging helps in **{same.sum()} of {len(mse)}** cases. The direction is clear"
-    f" in {clear.sum()}, and they agree in {same[clear].sum()} of those."
-)
+if his_design:
+    show.text(
+        f"The two studies agree on whether bagging helps in **{same.sum()} of {len(mse)}** cases. The direction is clear"
+        f" in {clear.sum()}, and they agree in {same[clear].sum()} of those."
+    )
+else:
+    show.text(
+        f"Bagging lowers the mean squared error in {(mse['ratio'] < 1).sum()} of {show.counted(len(mse), 'case')}."
+    )
 headings = {
     "mse_unbagged": "unbagged",
     "mse_unbagged_published": "published",
@@ -266,8 +324,10 @@ headings = {
     "mse_bagged_published": "published",
 }
 show.table(
-    show.with_errors(mse)[[*CELL, "selector", *headings]].rename(columns=headings).assign(same=same, clear=clear),
-    "Table 4.12: mean squared errors, ours beside the published, and whether they point the same way.",
+    show.with_errors(mse)[[*CELL, "selector", *headings]]
+    .rename(columns=headings)
+    .assign(**{"same": same, "clear": clear} if his_design else {}),
+    "Mean squared errors, beside those of Duan's Table 4.12 for the cells that it has.",
     {"rho": 1, "r2": 1},
     folded=True,
 )
@@ -275,24 +335,30 @@ show.table(
 # %% [markdown]
 # ## Scorecard
 #
-# - An average must be within 0.04 of the published one, and within a tenth of its value.
+# - An average must be within three standard errors of the published one, counting both studies' Monte Carlo errors and
+#   the variation due to their matrices $X$. A pass is not judged if that allows a gap of over 0.1 in a bias ratio, or a
+#   quarter of a CV.
 # - Single cells differ if over one entry in twenty is more than three sd away, counting the variation due to both $X$
 #   and noise. They cannot be confirmed, since $X$ moves a cell about as much as the biases under test. So we also ask
 #   whether our bias ratios rise and fall with his from cell to cell.
 # - On whether bagging helps, at most one clear case in twenty may point the other way.
 # - A direction must hold by three standard errors. "A little" high or low is a bias ratio between 0.9 and 1.15, "far
 #   too low" is below 0.9, "alike" is within 0.05, and bagging does "not help much" if it saves under a tenth of the
-#   MSE. For the MSE, the standard errors come from the fresh matrices.
+#   MSE. For the MSE, the standard errors come from the fresh matrices. These margins were chosen after we had seen the
+#   results.
 
 # %% jupyter={"source_hidden": true}
-unless = other_settings(
-    patterns=(len(set(models)), 9), n_resamples=(n_resamples, 300), n_outer=(n_outer, 30), n_inner=(n_inner, 10)
+sizes = {"n_resamples": (n_resamples, 300), "n_outer": (n_outer, 30), "n_inner": (n_inner, 10)}
+card = Scorecard(
+    "Duan", too_few("n_datasets", n_datasets, 1000), settings={"patterns": (len(models), 9)} | beside_thesis | sizes
 )
-card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000) or unless)
+ratio, cv = overall["bias_ratio"], overall["cv"]
 
 
-def judge_average(item: str, theirs: float, value: float, error: float) -> None:
-    card.figure(item, theirs, value, error=error, within=min(0.04, theirs / 10))
+def judge_average(item: str, name: str, theirs: float, rows: pd.DataFrame) -> None:
+    value, error = measures.overall(rows, name)
+    spread = duan_tables.gap_spread(rows, name, spreads[name], n_datasets)
+    card.figure(item, theirs, value, error=error, spread=spread, telling=0.1 if name == "bias_ratio" else theirs / 4)
 
 
 def judge_cells(item: str, table: pd.DataFrame, names: list[str]) -> None:
@@ -306,37 +372,45 @@ def judge_cells(item: str, table: pd.DataFrame, names: list[str]) -> None:
         False if far > len(relative) / 20 else None,
         why="The gaps are larger than fresh matrices X explain.",
         undecided="Duan's unpublished X can explain gaps of this size, so single values cannot be confirmed.",
+        rule="errors",
     )
 
 
-for number, (name, label) in zip(["4.1", "4.2"], MEASURES.items(), strict=True):
-    for (method, selector), row in averages.iterrows():
-        item = f"Table {number}: mean {label} of {NAMES[method]}, {NAMES[selector]}"
-        judge_average(item, row[f"{name}_published"], row[name], row[f"{name}_mcse"])
-for method, group in both.groupby("method", sort=False):
-    judge_cells(f"Tables 4.3 to 4.11: single cells of {NAMES[method]}", group, list(MEASURES))
-    by_cell = group.groupby(CELL)[["bias_ratio", "bias_ratio_published"]].mean()
-    correlation = by_cell.corr().iat[0, 1]
+if his_design:
+    for number, (name, label) in zip(["4.1", "4.2"], MEASURES.items(), strict=True):
+        for (method, selector), row in averages.iterrows():
+            item = f"Table {number}: mean {label} of {NAMES[method]}, {NAMES[selector]}"
+            judge_average(
+                item, name, row[f"{name}_published"], both.query("method == @method and selector == @selector")
+            )
+    for method, group in both.groupby("method", sort=False):
+        judge_cells(f"Tables 4.3 to 4.11: single cells of {NAMES[method]}", group, list(MEASURES))
+        by_cell = group.groupby(CELL)[["bias_ratio", "bias_ratio_published"]].mean()
+        correlation = by_cell.corr().iat[0, 1]
+        card.claim(
+            f"Figures 4.1 to 4.9: the cells in which {NAMES[method]} is high or low",
+            f"{len(by_cell)} cells",
+            f"correlation {correlation:.2f} with his bias ratios",
+            is_positive(np.arctanh(correlation), (len(by_cell) - 3) ** -0.5),
+            undecided="That is within three standard errors of 0.",
+            rule="margin",
+        )
+
+    rerun_errors, fitted = duan_tables.squared_errors(reruns), ["mse_unbagged", "mse_bagged"]
+    for name in fitted:
+        spread = duan_tables.spread_over_designs(rerun_errors, name, ["selector"])
+        mse[f"{name}_gap"] = duan_tables.gaps(mse, name, spread, n_datasets)
+    judge_cells("Table 4.12: the sizes of the mean squared errors", mse, fitted)
     card.claim(
-        f"Figures 4.1 to 4.9: the cells in which {NAMES[method]} is high or low",
-        f"{len(by_cell)} cells",
-        f"correlation {correlation:.2f} with his bias ratios",
-        is_positive(np.arctanh(correlation), (len(by_cell) - 3) ** -0.5),
-        undecided="That is within three standard errors of 0.",
+        "Table 4.12: whether bagging helps, cell by cell",
+        f"it helps in {(mse['ratio_published'] < 1).sum()} of {len(mse)}",
+        f"the same direction in {same.sum()}, and in {same[clear].sum()} of the {clear.sum()} clear cases",
+        same[clear].mean() >= 0.95 if clear.mean() >= 0.5 else None,
+        undecided="The direction is clear in under half of the cases.",
+        rule="margin",
     )
-
-rerun_errors, fitted = duan_tables.squared_errors(reruns), ["mse_unbagged", "mse_bagged"]
-for name in fitted:
-    spread = duan_tables.spread_over_designs(rerun_errors, name, ["selector"])
-    mse[f"{name}_gap"] = duan_tables.gaps(mse, name, spread, n_datasets)
-judge_cells("Table 4.12: the sizes of the mean squared errors", mse, fitted)
-card.claim(
-    "Table 4.12: whether bagging helps, cell by cell",
-    f"it helps in {(mse['ratio_published'] < 1).sum()} of {len(mse)}",
-    f"the same direction in {same.sum()}, and in {same[clear].sum()} of the {clear.sum()} clear cases",
-    same[clear].mean() >= 0.95 if clear.mean() >= 0.5 else None,
-    undecided="The direction is clear in under half of the cases.",
-)
+else:
+    card.skip("Tables 4.1 to 4.12, and section 4.4", card.unless)
 
 
 # %% jupyter={"source_hidden": true}
@@ -345,108 +419,138 @@ def judge_direction(item: str, theirs: str, evidence: str, value: float, error: 
     card.claim(f"4.4: {item}", theirs, evidence, is_positive(value, error), error=f"{error:.3f}", undecided=undecided)
 
 
-ratio, cv = overall["bias_ratio"], overall["cv"]
-for method, theirs, excess in [
-    ("vod", "a little high", min(ratio["vod"] - 1, 1.15 - ratio["vod"])),
-    ("bab", "a little low", min(1 - ratio["bab"], ratio["bab"] - 0.9)),
-    ("dov", "far too low", 0.9 - ratio["dov"]),
-]:
-    evidence = f"bias ratio {ratio[method]:.3f}"
-    judge_direction(f"the bias of {NAMES[method]}", theirs, evidence, excess, overall.at[method, "bias_ratio_mcse"])
-for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
-    item, row = f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}", measures.average(group, ["selector"]).iloc[0]
-    judge_average(item, group["bias_ratio_published"].mean(), row["bias_ratio"], row["bias_ratio_mcse"])
-judge_direction(
-    "which varies least",
-    "VoD, then BaB, then DoV",
-    f"CV {cv['vod']:.2f}, {cv['bab']:.2f}, {cv['dov']:.2f}",
-    min(cv["bab"] - cv["vod"], cv["dov"] - cv["bab"]),
-    np.linalg.norm(overall["cv_mcse"]),
-)
-judge_direction(
-    "larger B₁ and B₂",
-    "lower BaB's CV",
-    f"CV {usual:.3f}, and {more_of_both:.3f} with both doubled",
-    usual - more_of_both,
-    np.linalg.norm(steadiness["cv_mcse"].iloc[[0, -1]]),
-)
-apart = averages["bias_ratio"].unstack().diff(axis=1).abs().max(axis=None)
-judge_direction(
-    "the two selectors",
-    "the estimators perform alike",
-    f"mean bias ratios at most {apart:.3f} apart",
-    0.05 - apart,
-    np.sqrt(2) * averages["bias_ratio_mcse"].max(),
-)
-dov = ours.query("method == 'dov'")
-without_zeros = (dov["bias_ratio"] / (1 - dov["negative"])).mean()
-card.claim(
-    "4.4: why DoV is low",
-    "negative variances are set to 0",
-    f"bias ratio {ratio['dov']:.2f}, and {without_zeros:.2f} without the zeros",
-    None,
-    undecided=f"Zeros make {(without_zeros - ratio['dov']) / (1 - ratio['dov']):.0%} of the shortfall. He names no share.",
-)
-card.skip("BaB needs residuals at its first level", "Stated without a result. We use his form throughout.")
+if his_design:
+    for method, theirs, excess in [
+        ("vod", "a little high", min(ratio["vod"] - 1, 1.15 - ratio["vod"])),
+        ("bab", "a little low", min(1 - ratio["bab"], ratio["bab"] - 0.9)),
+        ("dov", "far too low", 0.9 - ratio["dov"]),
+    ]:
+        evidence = f"bias ratio {ratio[method]:.3f}"
+        judge_direction(f"the bias of {NAMES[method]}", theirs, evidence, excess, overall.at[method, "bias_ratio_mcse"])
+    for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
+        item = f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}"
+        judge_average(item, "bias_ratio", group["bias_ratio_published"].mean(), group)
+    judge_direction(
+        "which varies least",
+        "VoD, then BaB, then DoV",
+        f"CV {cv['vod']:.2f}, {cv['bab']:.2f}, {cv['dov']:.2f}",
+        min(cv["bab"] - cv["vod"], cv["dov"] - cv["bab"]),
+        np.linalg.norm(overall["cv_mcse"]),
+    )
+    judge_direction(
+        "larger B₁ and B₂",
+        "lower BaB's CV",
+        f"CV {usual:.3f}, and {more_of_both:.3f} with both doubled",
+        usual - more_of_both,
+        np.linalg.norm(steadiness["cv_mcse"].iloc[[0, -1]]),
+    )
+    apart = averages["bias_ratio"].unstack().diff(axis=1).abs().max(axis=None)
+    judge_direction(
+        "the two selectors",
+        "the estimators perform alike",
+        f"mean bias ratios at most {apart:.3f} apart",
+        0.05 - apart,
+        np.sqrt(2) * averages["bias_ratio_mcse"].max(),
+    )
+    dov = ours.query("method == 'dov'")
+    without_zeros = (dov["bias_ratio"] / (1 - dov["negative"])).mean()
+    card.claim(
+        "4.4: why DoV is low",
+        "negative variances are set to 0",
+        f"bias ratio {ratio['dov']:.2f}, and {without_zeros:.2f} without the zeros",
+        None,
+        undecided=f"Zeros make {(without_zeros - ratio['dov']) / (1 - ratio['dov']):.0%} of the shortfall. He names no share.",
+        rule="margin",
+    )
+    card.skip("BaB needs residuals at its first level", "Stated without a result. We use his form throughout.")
 
 # %% jupyter={"source_hidden": true}
-contrast = duan_tables.bagging_contrasts(mse).mean()
-his = duan_tables.bagging_contrasts(mse.assign(log_ratio=np.log(mse["ratio_published"]))).mean()
-draws = np.repeat([cell.draw for cell in reruns], len(duan.SELECTORS))
-fresh = pd.concat(duan_tables.bagging_contrasts(table) for _, table in rerun_errors.groupby(draws))
-contrast_error = np.sqrt(fresh.groupby("model").var().mean() / len(set(models)))
-for name, item, theirs, words, margin in [
-    ("weak", "bagging with a weak signal", "helps", "MSE ratio {:.2f} at R² = 0.3", -contrast["weak"]),
-    (
-        "strong",
-        "bagging with a strong signal",
-        "does not help much",
-        "MSE ratio {:.2f} at R² = 0.7",
-        contrast["strong"] - np.log(0.9),
-    ),
-    (
-        "correlation",
-        "bagging with a weak signal and high correlation",
-        "helps particularly",
-        "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
-        -contrast["correlation"],
-    ),
-    (
-        "selector",
-        "which selector gains more",
-        "fast FSR",
-        "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
-        -contrast["selector"],
-    ),
-]:
-    theirs += f" ({np.exp(his[name]):.2f} in his table)"
-    judge_direction(item, theirs, words.format(np.exp(contrast[name])), margin, contrast_error[name])
-harmed = (mse["log_ratio"] > 3 * mse["log_ratio_mcse"]).sum()
-card.claim(
-    "4.4: bagging can raise the MSE",
-    "in some situations",
-    f"in {harmed} of {len(mse)} cases, by over three Monte Carlo errors",
-    harmed > 1,  # one could be chance
-)
+if his_design:
+    contrast = duan_tables.bagging_contrasts(mse).mean()
+    his = duan_tables.bagging_contrasts(mse.assign(log_ratio=np.log(mse["ratio_published"]))).mean()
+    draws = np.repeat([cell.draw for cell in reruns], len(duan.SELECTORS))
+    fresh = pd.concat(duan_tables.bagging_contrasts(table) for _, table in rerun_errors.groupby(draws))
+    contrast_error = np.sqrt(fresh.groupby("model").var().mean() / len(set(models)))
+    for name, item, theirs, words, margin in [
+        ("weak", "bagging with a weak signal", "helps", "MSE ratio {:.2f} at R² = 0.3", -contrast["weak"]),
+        (
+            "strong",
+            "bagging with a strong signal",
+            "does not help much",
+            "MSE ratio {:.2f} at R² = 0.7",
+            contrast["strong"] - np.log(0.9),
+        ),
+        (
+            "correlation",
+            "bagging with a weak signal and high correlation",
+            "helps particularly",
+            "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
+            -contrast["correlation"],
+        ),
+        (
+            "selector",
+            "which selector gains more",
+            "fast FSR",
+            "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
+            -contrast["selector"],
+        ),
+    ]:
+        theirs += f" ({np.exp(his[name]):.2f} in his table)"
+        judge_direction(item, theirs, words.format(np.exp(contrast[name])), margin, contrast_error[name])
+    harmed = (mse["log_ratio"] > 3 * mse["log_ratio_mcse"]).sum()
+    card.claim(
+        "4.4: bagging can raise the MSE",
+        "in some situations",
+        f"in {harmed} of {len(mse)} cases, by over three Monte Carlo errors",
+        harmed > 1,  # one could be chance
+        rule="margin",
+    )
 card.show()
 
 # %% jupyter={"source_hidden": true}
 largest = max((averages[name] - averages[f"{name}_published"]).abs().max() for name in MEASURES)
-rough = f" With only {n_datasets} data sets a setting, the ratios are rough and run high." if n_datasets < 100 else ""
+compared = card.if_judged(
+    "Table 4.1:" if his_design else "Tables", f" Our averages are within {largest:.3f} of the published ones."
+)
 show.headline(
-    f"In simulations, the error bars of Duan's preferred method average {ratio['vod']:.2f} times the right size, and"
-    f" those of his other method {ratio['dov']:.2f} times."
+    "Duan proposes two cheap standard errors for a prediction that is averaged over bootstrap resamples, with variable"
+    f" selection in each. In simulated regressions, the variance of differences averages {ratio['vod']:.2f} times the"
+    f" true standard deviation, and the difference of variances {ratio['dov']:.2f} times."
 )
 show.answer(
-    f"On average the variance of differences (VoD) gives **{ratio['vod']:.2f}** times the true standard deviation, the"
-    f" bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** and the difference of variances (DoV)"
-    f" **{ratio['dov']:.2f}**. {NAMES[cv.idxmin()]} varies least from one data set to the next, by {cv.min():.0%} of its"
-    f" size. Our averages are within {largest:.3f} of the published ones." + rough,
+    f"The standard error from the variance of differences (VoD) averages **{ratio['vod']:.2f}** times the true standard"
+    f" deviation, that from the bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** times, and that from the difference"
+    f" of variances (DoV) **{ratio['dov']:.2f}** times. {NAMES[cv.idxmin()]} varies least between data sets: its"
+    f" coefficient of variation is {cv.min():.0%}." + compared + show.rough(n_datasets),
     {
         f"{NAMES[method]}: {label}": measures.overall(averages.loc[method], name)
         for name, label in [("bias_ratio", "bias ratio"), ("cv", "CV")]
         for method in METHODS
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Compare VoD on the data set above with the standard deviation of the predictions over the resamples.
+# What does each estimate?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"VoD gives {in_library:.2f}, and the resamples' predictions have a standard deviation of"
+    f" {bagged.replicates(row).std(ddof=1):.2f}. The second estimates the standard error of the prediction from one"
+    " selection. The first is for their average."
+)
+
+# %% [markdown]
+# **Exercise 2.** Find the cell and selector in which VoD's intervals cover least. How biased is the prediction there?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+worst = ours.query("method == 'vod'").merge(errors, on=[*CELL, "selector"]).nsmallest(1, "coverage").iloc[0]
+show.text(
+    f"It is pattern {worst['model']} with ρ = {worst['rho']}, R² = {worst['r2']} and {NAMES[worst['selector']]}, where"
+    f" coverage is {worst['coverage']:.0%}. The bias of the prediction is {worst['bias_in_sd']:.2f} standard deviations."
+    " A standard error measures only the spread, so bias lowers coverage even when the standard error is right."
 )
 
 # %% [markdown]

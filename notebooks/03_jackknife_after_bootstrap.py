@@ -25,29 +25,55 @@
 # rows disturbs selection. We reproduce the finding on the [same designs](02_simulation.html), and test that belief.
 
 # %% tags=["parameters"]
-models = ["M1", "M4", "M8"]  # coefficient patterns, four cells each; these are the thesis's
+models = ["M1", "M4", "M8"]  # coefficient patterns; these are the thesis's
 n_datasets = 10  # data sets in each cell of Table 5.1; the thesis has 1000
 n_resamples = 600  # B for Table 5.1
 most_resamples = 600  # the largest B in the study of bias against B
 n_datasets_growing = 10  # data sets in each cell of that study, and for JaB's two rivals
+n = 150  # rows in each data set
+rhos = [0.2, 0.6]  # correlations between neighbouring predictors
+r2s = [0.3, 0.7]  # shares of the variance of y that are signal
+selectors = ["alasso", "ffsr"]  # also "lasso", and backward elimination by "aic" or "bic"
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
+
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import as_list, at_least, between, one_of
+from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
+
+models, selectors = as_list(models, str), as_list(selectors, str)
+rhos, r2s = as_list(rhos, float), as_list(r2s, float)
+one_of(PATTERNS, models=models)
+one_of(EVERY_SELECTOR, selectors=selectors)
+between(0, 0.99, rhos=rhos)
+between(0.01, 0.99, r2s=r2s)
+at_least(2 * max(len(PATTERNS[model]) for model in models), n=n)  # or resamples cannot support the full model
+at_least(0, seed=seed)
+at_least(3, n_datasets=n_datasets, n_datasets_growing=n_datasets_growing)
+at_least(75, n_resamples=n_resamples)  # with fewer, some row may be in every resample
+at_least(150, most_resamples=most_resamples)
 
 # %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
 
+from bagnb import BaggedRegressor, FastFSR, variance
 from bagnb.data.datasets import published
 from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
-from bagnb.report.scorecard import KNOWN_CAUSE, Scorecard, is_positive, other_settings, too_few
+from bagnb.report.scorecard import KNOWN_CAUSE, Scorecard, is_positive, too_few
 from bagnb.studies import duan, duan_tables, measures
 from bagnb.studies.runner import Runner
 
-if not {"M1", "M4", "M8"} & set(models):
-    raise ValueError("Table 5.1 has models M1, M4 and M8; `models` must include one of them.")
 runner = Runner(seed, jobs, scheduler)
+design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
+beside_thesis = duan.design_settings(n, rhos, r2s, selectors)
+his_design = all(ours == his for ours, his in beside_thesis.values())
+described = (
+    f"This run has $n = {n}$ rows, ρ = {show.listing(rhos)}, and R² = {show.listing(r2s)}. Variables are chosen by"
+    f" {show.listing(duan_drawings.SELECTOR_NAMES[name] for name in selectors)}."
+)
 
 # %% [markdown]
 # ## Duan's Table 5.1
@@ -59,36 +85,63 @@ runner = Runner(seed, jobs, scheduler)
 # $$V_\text{JaB} = \frac{n-1}{n} \sum_{i=1}^n \left(\bar t_{(i)} - \bar t_{(\cdot)}\right)^2 .$$
 #
 # A **cell** is one simulated setting: a pattern of coefficients, a correlation $\rho$ between neighbouring predictors,
-# and a share $R^2$ of signal. Variables are chosen by the **adaptive lasso**, which shrinks some coefficients to 0, or
-# by **fast FSR** (false selection rate), a forward search. The **bias ratio** is the mean standard error over the true
-# standard deviation, so 1 is ideal. Each ± is a **Monte Carlo error**, due to simulating only so many data sets.
+# and a share $R^2$ of signal. In the thesis, variables are chosen by the **adaptive lasso**, which shrinks some
+# coefficients to 0, or by **fast FSR** (false selection rate), a forward search. The **bias ratio** is the mean
+# standard error over the true standard deviation, so 1 is ideal. Each ± is a **Monte Carlo error**, due to simulating
+# only so many data sets.
 
 # %%
-cells = duan.cells(models, design_seed=seed, n_resamples=n_resamples)
+cells = duan.cells(models, **design, n=n, n_resamples=n_resamples)
 ours = duan_tables.jackknife_ratios(runner.run(duan.jackknife_after_bootstrap, cells, n_datasets))
-both = duan_tables.beside_published(ours, published("duan_ch5_jab"))
+both = duan_tables.beside_published(ours, published("duan_ch5_jab"), n == duan.N and n_resamples == 600)
 averages = measures.average(both, ["selector"]).join(both.groupby("selector")["bias_ratio_published"].mean())
 
 # %% jupyter={"source_hidden": true}
+show.text(described)
 show.save("duan_ch5_jab", ours)
 show.figure(
     duan_drawings.cell_by_cell(both, ["selector"]),
-    f"Table 5.1 at B = {n_resamples}. Right of the vertical line the standard errors are too large. Our predictor"
-    " matrices are not Duan's, so single cells need not match.",
+    f"The bias ratio of JaB at B = {n_resamples}. Right of the vertical line the standard errors are too large."
+    + (
+        " Our predictor matrices are not Duan's, so single cells need not match his."
+        if both["bias_ratio_published"].notna().any()
+        else ""
+    ),
     show.with_errors(both),
     {"rho": 1, "r2": 1},
 )
-show.table(show.with_errors(averages, 3), "Averages over the cells.")
+shown = averages if both["bias_ratio_published"].notna().all() else averages.drop(columns="bias_ratio_published")
+show.table(show.with_errors(shown, 3), "The mean bias ratio of JaB over the cells.")
 
 # %% [markdown]
 # The thesis finds JaB worse than two estimators that cost as many fits: its own variance of differences (VoD), and
 # the bootstrap after bootstrap (BaB). [Chapter 02](02_simulation.html) defines them. Here they are on the same cells.
 
 # %%
-others = runner.run(duan.parallel_bootstrap, duan.cells(models, design_seed=seed), n_datasets_growing)
+others = runner.run(duan.parallel_bootstrap, duan.cells(models, **design, n=n), n_datasets_growing)
 rivals = pd.concat([ours.assign(method="jab"), duan_tables.bias_ratios(others).query("method != 'dov'")])
 rivals = measures.average(rivals[["method", "bias_ratio", "bias_ratio_mcse"]], ["method"])
-show.table(show.with_errors(rivals, 3), "Averages over the cells and both selectors.")
+show.table(
+    show.with_errors(rivals, 3),
+    f"Mean bias ratios over the cells and selectors. JaB takes {n_resamples} fits here, and each of the others 600.",
+)
+
+# %% [markdown]
+# ## JaB in ten lines
+#
+# This is one data set of pattern M1. `counts_` says how often each row is in each resample.
+
+# %% tags=["method"]
+draws = np.random.default_rng(seed)
+X, means, target = duan.Cell("M1", 0.2, 0.7).design()
+y, row = means + 3 * draws.normal(size=150), X[[target]]
+bagged = BaggedRegressor(FastFSR(), 600, random_state=seed).fit(X, y)
+t, counts = bagged.replicates(row)[:, 0], bagged.counts_
+without = np.array([t[counts[:, i] == 0].mean() for i in range(150)])  # the bagged prediction without row i
+jab = 149 / 150 * np.sum((without - without.mean()) ** 2)
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the variance by JaB", jab, variance.jab(t, counts))
 
 # %% [markdown]
 # ## Noise that does not cancel
@@ -104,7 +157,7 @@ show.table(show.with_errors(rivals, 3), "Averages over the cells and both select
 # causes it, the bias will vanish for the **full model**, which selects nothing.
 
 # %%
-larger = duan.cells(models, design_seed=seed, n_resamples=most_resamples)
+larger = duan.cells(models, **design, n=n, n_resamples=most_resamples)
 by_cell = duan_tables.ratios_by_resamples(runner.run(duan.growing_resamples, larger, n_datasets_growing))
 curves = measures.average(by_cell, ["selector", "method", "resamples"]).sort_index()
 
@@ -112,14 +165,15 @@ curves = measures.average(by_cell, ["selector", "method", "resamples"]).sort_ind
 show.save("jackknife_bias_by_resamples", by_cell)
 show.figure(
     duan_drawings.bias_against_resamples(curves),
-    f"Bias against B, averaged over {len(larger)} cells of {n_datasets_growing} data sets.",
+    f"The bias ratio against B, averaged over {show.counted(len(larger), 'cell')} of {n_datasets_growing} data sets.",
     show.with_errors(curves),
 )
 
 # %% [markdown]
 # ## Sharing out the excess
 #
-# Take the ratio's excess over 1 at the $B$ of Table 5.1, and split it in three:
+# Take the ratio's excess over 1 in this second simulation, at the $B$ nearest to that of the first, and split it in
+# three:
 #
 # - **Noise** is what the correction removes.
 # - **The jackknife itself** is the excess that the corrected form still has on the full model. The jackknife is known
@@ -129,7 +183,7 @@ show.figure(
 # %%
 size = min(duan.halvings(most_resamples), key=lambda size: abs(size - n_resamples))
 at_size = curves["bias_ratio"].xs(size, level="resamples").unstack()
-selected, full = at_size.loc[list(duan.SELECTORS)], at_size.loc["full"]
+selected, full = at_size.loc[sorted(selectors)], at_size.loc["full"]
 parts = pd.DataFrame({"excess": selected["jab"] - 1, "noise": selected["jab"] - selected["jab_corrected"]})
 parts["jackknife"] = full["jab_corrected"] - 1
 parts["selection"] = selected["jab_corrected"] - full["jab_corrected"]
@@ -147,22 +201,31 @@ show.text(
     f" {full['jab'] - full['jab_corrected']:.2f} for the full model, against {parts['noise'].mean():.2f} with selection."
 )
 show.finding(
-    f"With no variable selection at all, the jackknife after bootstrap still gives {full['jab']:.2f} times the true"
+    f"With no variable selection at all, the jackknife after bootstrap gives {full['jab']:.2f} times the true"
     f" standard error from {size} resamples."
 )
 
 # %% [markdown]
 # ## Scorecard
 #
-# An average must be within 0.08 of the published one, about a fifth of the published excess. Selection counts as the
+# An average must be within 0.08 of the published one, about a fifth of the published excess; we chose that margin
+# after seeing the results. Selection counts as the
 # cause if over half of the excess goes when nothing is selected, which credits it with the noise that it adds.
 
 # %% jupyter={"source_hidden": true}
-unless = other_settings(models=(sorted(models), ["M1", "M4", "M8"]), n_resamples=(n_resamples, 600))
-card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000) or unless)
-for selector, row in averages.iterrows():
-    item = f"Table 5.1: mean bias ratio, {NAMES[selector]}"
-    card.figure(item, row["bias_ratio_published"], row["bias_ratio"], error=row["bias_ratio_mcse"], within=0.08)
+sizes = {"models": (sorted(models), ["M1", "M4", "M8"]), "n_resamples": (n_resamples, 600)}
+too_small = too_few("n_datasets", n_datasets, 1000) or too_few("n_datasets_growing", n_datasets_growing, 100)
+card = Scorecard("Duan", too_small, settings=beside_thesis | sizes)
+for selector, row in averages.dropna().iterrows():
+    item, own = f"Table 5.1: mean bias ratio, {NAMES[selector]}", row["bias_ratio_mcse"]
+    card.figure(
+        item,
+        row["bias_ratio_published"],
+        row["bias_ratio"],
+        error=own,
+        spread=duan_tables.published_error(own, n_datasets),
+        within=0.08,
+    )
 card.skip("Table 5.1: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
 high = list(map(is_positive, ours["bias_ratio"] - 1, ours["bias_ratio_mcse"]))
 card.claim(
@@ -171,6 +234,7 @@ card.claim(
     f"in {high.count(True)} of {len(ours)} cells, by over three Monte Carlo errors",
     False if False in high else None if None in high else True,
     undecided="Some cells are within three Monte Carlo errors of 1.",
+    rule="margin",
 )
 miss = (rivals["bias_ratio"] - 1).abs()
 card.claim(
@@ -178,6 +242,7 @@ card.claim(
     "not as good",
     "bias ratio {jab:.2f}, against {vod:.2f} and {bab:.2f}".format(**rivals["bias_ratio"]),
     is_positive(miss["jab"] - miss.drop("jab").max(), np.linalg.norm(rivals["bias_ratio_mcse"])),
+    rule="margin",
 )
 excess, without_selection = parts["excess"].mean(), full["jab"] - 1
 card.claim(
@@ -187,34 +252,66 @@ card.claim(
     is_positive(excess / 2 - without_selection, np.hypot(error.drop("full").mean() / 2, error["full"])),
     why=f"Duan offers this as a belief, and notes that B must be large. Noise is {share['noise']:.0%} of the excess.",
     difference=KNOWN_CAUSE,
+    rule="margin",
 )
 card.show(
-    "Duan suspects that variable selection makes the jackknife's error bars too wide. We trace"
-    f" {share['noise']:.0%} of the excess to using too few resamples."
+    card.if_differs(
+        "the cause of JaB's bias",
+        "Duan suspects that variable selection makes the standard errors of the jackknife after bootstrap too large. We"
+        f" trace {share['noise']:.0%} of the excess to the use of too few resamples.",
+    )
 )
 
 # %% jupyter={"source_hidden": true}
 causes = {"noise": "too few resamples", "jackknife": "the jackknife itself", "selection": "selection"}
-cause = f"Mostly **{causes[share.drop('excess').idxmax()]}**."
+main = share.drop("excess").idxmax()
 if n_datasets_growing < 100:
     cause = "This run is too small to name the main cause."
-rough = f" With only {n_datasets} data sets a setting, the ratios are rough and run high." if n_datasets < 100 else ""
+elif not is_positive(excess, error.drop("full").mean()):
+    cause = "At these settings the standard error is not clearly too large."
+else:
+    cause = f"{'Mostly' if share[main] > 0.5 else 'The largest part is'} **{causes[main]}**."
+plain, corrected = selected["jab"].mean(), selected["jab_corrected"].mean()  # all from the second simulation
 show.headline(
-    f"The jackknife, a classic way to get error bars, makes them {averages['bias_ratio'].mean():.2f} times the right"
-    f" size for a bagged prediction. Too few resamples account for {share['noise']:.0%} of the excess."
+    "The jackknife after bootstrap estimates the standard error of a prediction that is averaged over resamples. In"
+    f" simulated regressions with {size} resamples it gives {plain:.2f} times the true value, and {corrected:.2f} times"
+    " once the Monte Carlo noise of those resamples is subtracted."
 )
 show.answer(
-    f"{cause} With {n_resamples} resamples the standard error is"
-    f" {averages['bias_ratio'].mean():.2f} times the true one (published: {averages['bias_ratio_published'].mean():.2f})."
-    f" Resampling noise explains {share['noise']:.0%} of the excess. That excess is {excess:.2f} with selection, and"
-    f" {without_selection:.2f} with none. With the noise subtracted, the ratio is {selected['jab_corrected'].mean():.2f},"
-    f" and that of the infinitesimal jackknife {selected['ij_corrected'].mean():.2f}." + rough,
+    f"{cause} With {size} resamples, the standard error is **{plain:.2f}** times the true one after selection, and"
+    f" {full['jab']:.2f} times with no selection. Subtracting the noise of the resamples takes the first ratio to"
+    f" **{corrected:.2f}**, and the corrected infinitesimal jackknife gives {selected['ij_corrected'].mean():.2f}."
+    + card.if_judged(
+        "Table 5.1: mean" if len(averages.dropna()) else "Table 5.1",
+        f" A separate, larger simulation of Duan's Table 5.1 gives {averages['bias_ratio'].mean():.2f}, against his"
+        f" {averages['bias_ratio_published'].mean():.2f}.",
+    )
+    + show.rough(n_datasets_growing),
     {
         "JaB: bias ratio": measures.overall(averages, "bias_ratio"),
         "corrected JaB: bias ratio": selected["jab_corrected"].mean(),
         "corrected IJ: bias ratio": selected["ij_corrected"].mean(),
         "share of the excess due to noise": share["noise"],
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Shuffle the replicates `t`, so that they have nothing to do with the rows. JaB should then be 0. What
+# is it, and what does the formula for the noise predict?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+shuffled = np.mean([variance.jab(draws.permutation(t), counts) for _ in range(50)])
+show.text(f"It averages {shuffled:.3f}, all of it noise. The formula gives {(np.e - 1) * 150 * t.var() / 600:.3f}.")
+
+# %% [markdown]
+# **Exercise 2.** Suppose that the true variance is that of the replicates. With 1,000 rows, how many resamples keep
+# JaB's standard error within 5% of the truth?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"The noise must be under 1.05² − 1 of the variance, which takes {(np.e - 1) * 1000 / (1.05**2 - 1):,.0f} resamples."
 )
 
 # %% [markdown]

@@ -32,11 +32,21 @@ gamma = 0.05  # the false selection rate that fast FSR aims for
 n_seeds = 15  # repeats of the whole analysis, to see how much one run varies
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least, between
+
+at_least(1, held_out=held_out, n_inner=n_inner)
+between(1, 94, held_out=held_out)
+at_least(2, n_seeds=n_seeds, n_resamples=n_resamples, n_outer=n_outer)
+between(0.0001, 0.9, gamma=gamma)
+at_least(0, seed=seed)
+
 # %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR, LeastSquares, bootstrap_standard_error
 from bagnb._progress import progress_bar
@@ -44,7 +54,7 @@ from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, other_settings, too_few
+from bagnb.report.scorecard import Scorecard, too_few
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
@@ -52,10 +62,6 @@ warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds 
 # %% jupyter={"source_hidden": true}
 data = datasets.ncaa()
 show.data_source(data)
-if held_out not in data.frame.index:
-    raise ValueError(f"held_out must be a row from 1 to {len(data.frame)}, not {held_out}.")
-if n_seeds < 2:
-    raise ValueError(f"n_seeds must be at least 2 to measure a spread, not {n_seeds}.")
 
 # %% [markdown]
 # ## The variables
@@ -95,15 +101,16 @@ show.table(
 X, y = data.frame.drop(columns="graduation_rate"), data.frame["graduation_rate"]
 X_new, observed = X.loc[[held_out]], y[held_out]
 X, y = X.drop(held_out), y.drop(held_out)
-as_in_thesis = data.real and held_out == datasets.NC_STATE
-school = "NC State" if as_in_thesis else f"school {held_out}"
+as_in_thesis = data.real and held_out == datasets.NC_STATE and gamma == 0.05
+school = "NC State" if data.real and held_out == datasets.NC_STATE else f"school {held_out}"
 
 # %% [markdown]
 # ## Two ways to pick variables
 #
 # **Fast FSR** controls the *false selection rate*, the share of the selected variables that are noise. It adds
 # variables one at a time, always the one that lowers the residual sum of squares most. If $S(\alpha)$ of the $m$
-# candidates have entered with p-values below $\alpha$, then about $(m - S)\alpha$ of them are noise. So the rate is about
+# candidates have entered with p-values below $\alpha$, then about $(m - S)\alpha$ of them are noise. So the rate is
+# about
 #
 # $$\hat\gamma(\alpha) = \frac{(m - S(\alpha))\,\alpha}{1 + S(\alpha)},$$
 #
@@ -172,11 +179,36 @@ show.figure(
 
 # %% jupyter={"source_hidden": true}
 show.text(
-    f"Fast FSR keeps {fsr.support_.sum()} variables: {show.listing(X.columns[fsr.support_])}. The adaptive lasso"
+    f"Fast FSR keeps {show.counted(fsr.support_.sum(), 'variable')}: {show.listing(X.columns[fsr.support_])}. The adaptive lasso"
     f" keeps {lasso.support_.sum()}. For {school}, whose rate was {observed:.0f}%, they predict"
     f" {fsr.predict(X_new)[0]:.1f} and {lasso.predict(X_new)[0]:.1f}; the full model predicts"
     f" {unbagged['full'].predict(X_new)[0]:.1f}."
 )
+
+# %% [markdown]
+# ## Fast FSR in a dozen lines
+#
+# The rule finds the largest model, before the peak of $\hat\gamma$, whose estimated rate is within $\gamma$. That size
+# sets the level at which variables may enter.
+
+
+# %% tags=["method"]
+def rss(columns: list[str]) -> float:
+    return np.linalg.lstsq(np.column_stack([np.ones(len(y)), X[columns]]), y)[1].item()
+
+
+entered, p, m = [], [], X.shape[1]
+for df in len(y) - 2 - np.arange(m):
+    entered.append(min(X.columns.drop(entered), key=lambda name: rss([*entered, name])))
+    p.append(stats.f.sf(df * (rss(entered[:-1]) / rss(entered) - 1), 1, df))
+p = np.maximum.accumulate(p)
+below, within = np.searchsorted(p, p), np.searchsorted(p, p, side="right")
+peak = p[np.argmax((m - below) * p / (1 + below))]
+size = within[(p < peak) & ((m - within) * p / (1 + within) <= gamma)].max(initial=0)
+kept = entered[: np.sum(p <= gamma * (1 + size) / (m - size))]
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the residual sum of squares of the selected model", rss(kept), np.sum((y - fsr.predict(X)) ** 2))
 
 # %% [markdown]
 # ## How stable is the choice?
@@ -211,7 +243,7 @@ show.text(
 )
 
 # %% [markdown]
-# ## Error bars, naive and honest
+# ## Standard errors, with and without the selection
 #
 # A standard error (SE) belongs to one prediction, and there are two here. For the **unbagged** prediction:
 #
@@ -379,10 +411,10 @@ published_gap = random_figures["ffsr", "vod"] - random_figures["alasso", "vod"]
 # Duan may have drawn separate resamples for each selector, so every pairing of two runs is a fair comparison.
 unpaired = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
 unpaired = unpaired[~np.eye(n_seeds, dtype=bool)]
-order = f"Fast FSR has the larger VoD error in {(vod_gap > 0).sum()} of {n_seeds} runs."
+order = f"The VoD standard error is larger for fast FSR than for the adaptive lasso in {(vod_gap > 0).sum()} of {n_seeds} runs."
 if as_in_thesis:
     order += (
-        f" Table 6.1 gives it the smaller, by {-published_gap:.2f}. If each selector has resamples of its own, a gap"
+        f" In Duan's Table 6.1 it is smaller, by {-published_gap:.2f}. If each selector has resamples of its own, a gap"
         f" that far in that direction arises in {np.mean(unpaired <= published_gap):.1%} of the pairings of our runs."
     )
 show.text(order)
@@ -413,15 +445,9 @@ show.table(
 # a quarter of a published SE, or one point of a predicted rate, on each side.
 
 # %% jupyter={"source_hidden": true}
-unless = other_settings(
-    held_out=(held_out, datasets.NC_STATE),
-    gamma=(gamma, 0.05),
-    n_resamples=(n_resamples, 300),
-    n_outer=(n_outer, 30),
-    n_inner=(n_inner, 10),
-)
-card = Scorecard("Duan", unless or too_few("n_seeds", n_seeds, 30), data.real)
-same_fit = as_in_thesis and gamma == 0.05
+settings = {"held_out": (held_out, datasets.NC_STATE), "gamma": (gamma, 0.05), "n_resamples": (n_resamples, 300)}
+settings |= {"n_outer": (n_outer, 30), "n_inner": (n_inner, 10)}
+card = Scorecard("Duan", too_few("n_seeds", n_seeds, 30), data.real, settings)
 for (name, quantity), value in random_figures.items():
     card.among(
         f"Table {'6.2' if quantity == 'residual' else '6.1'}: {label[name, quantity]}",
@@ -439,37 +465,39 @@ card.among(
     why=f"The values may have changed places: ours average {mean['ffsr', 'vod']:.2f} and {mean['alasso', 'vod']:.2f}."
     " Or this is one rare run; nothing proves either.",
 )
-for row in fixed.itertuples():
-    card.figure(
-        f"Table 6.2: {row.selector}, unbagged prediction", row.published, row.prediction, digits=1, always=same_fit
-    )
+for row in fixed[fixed["selector"] != NAMES["alasso"]].itertuples():  # the lasso's is part of the fit below
+    item = f"Table 6.2: {row.selector}, unbagged prediction"
+    card.figure(item, row.published, row.prediction, digits=1, always=as_in_thesis)
 for name in selectors:
     gap = (coefficients[name] - theirs[name]).abs()
-    card.claim(
-        f"Table 6.3: {NAMES[name]}"
-        + (", with the tuning that we inferred from this table" if name == "alasso" else ""),
-        f"{len(theirs)} coefficients",
-        f"{(gap <= 0.005).sum()} within rounding; largest gap {gap.max():.4f} (0.01 allowed)",
-        gap.max() <= 0.01,
-        always=same_fit,
-    )
+    item, count = f"Table 6.3: {NAMES[name]}", f"{len(theirs)} coefficients"
+    evidence = f"{(gap <= 0.005).sum()} within rounding; largest gap {gap.max():.4f}"
+    if name == "alasso":
+        evidence += f". Its prediction is {lasso.predict(X_new)[0]:.1f}"
+        card.fitted(f"{item}, and its prediction in Table 6.2", count, evidence, "the rule that tunes it", as_in_thesis)
+    else:
+        card.claim(item, count, f"{evidence} (0.01 allowed)", gap.max() <= 0.01, always=as_in_thesis, rule="margin")
     gaps = ((mean[name][X.columns] - theirs[f"bagged_{name}"]).abs() - 0.005).clip(lower=0) / spread[name][X.columns]
     card.claim(
         f"Table 6.3: bagged {NAMES[name]}",
         f"{len(theirs)} coefficients",
         f"largest gap beyond rounding: {gaps.max():.1f} sd over seeds (3 allowed)",
         gaps.max() <= 3,
+        rule="errors",
     )
 card.show(
-    f"Duan's two standard errors for one school ({random_figures['ffsr', 'vod']} and {random_figures['alasso', 'vod']},"
-    f" by two ways of choosing variables) come out in the opposite order in {(vod_gap > 0).sum()} of our {n_seeds} runs."
-    " They may have changed places in his table."
+    card.if_differs(
+        "fast FSR less adaptive lasso",
+        f"For one university, Duan's standard error is smaller after forward selection ({random_figures['ffsr', 'vod']})"
+        f" than after the adaptive lasso ({random_figures['alasso', 'vod']}). The order is the opposite in"
+        f" {(vod_gap > 0).sum()} of our {n_seeds} runs, so the two may have changed places in his table.",
+    )
 )
 
 # %% jupyter={"source_hidden": true}
 show.headline(
-    f"A regression that picks its own variables reports an error of {naive['ffsr']:.1f} points for one university's"
-    f" predicted graduation rate. Counting the luck in that pick makes it {low:.1f} to {high:.1f}."
+    "After forward selection, ordinary regression gives one university's predicted graduation rate a standard error of"
+    f" {naive['ffsr']:.1f} percentage points. Two bootstraps that repeat the selection give {low:.1f} and {high:.1f}."
 )
 show.answer(
     f"One selection by fast FSR predicts {fsr.predict(X_new)[0]:.1f}% for {school} (observed: {observed:.0f}%). Its naive"
@@ -486,6 +514,24 @@ show.answer(
         "BaB SE, bagged": (mean["ffsr", "bab"], mcse["ffsr", "bab"]),
     },
 )
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** How many variables does fast FSR keep at $\gamma$ = 0.01, 0.05 and 0.2?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+sizes = [FastFSR(rate).fit(X, y).support_.sum() for rate in (0.01, 0.05, 0.2)]
+show.text(f"It keeps {show.listing(sizes)}. Allowing more false selections lets more variables in.")
+
+# %% [markdown]
+# **Exercise 2.** The intervals above are for the mean rate of such schools. Use `prediction_interval` to get one for
+# the held-out school itself.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+model = BaggedRegressor(FastFSR(gamma), 300, random_state=seed).fit(X, y)
+(low_end,), (high_end,) = model.prediction_interval(X_new)
+show.text(f"The 95% interval is {low_end:.0f}% to {high_end:.0f}%, and the observed rate is {observed:.0f}%.")
 
 # %% [markdown]
 # ## References

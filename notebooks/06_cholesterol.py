@@ -21,8 +21,8 @@
 # This is the worked example of Bradley Efron's paper "Estimation and accuracy after model selection" (2014), as
 # Yongchan Kwon of Seoul National University presents it in slides of 2016. The data, from Efron and Feldman (1991),
 # give 164 men's fall in cholesterol, and their **compliance**: how faithfully each took the drug cholestyramine. The
-# slides hold two analyses. **Efron's** has compliance as normal scores (ranks put on the scale of a normal law), and
-# **Kwon's** has it in percent.
+# slides hold two analyses. **Efron's** has compliance as normal scores (ranks put on the scale of a normal
+# distribution), and **Kwon's** has it in percent.
 
 # %% tags=["parameters"]
 subject = 1  # whose expected fall to estimate; 1 has the lowest compliance and 164 the highest
@@ -30,6 +30,16 @@ sigma = 22.0  # the error standard deviation in Cp
 n_resamples = 4000  # B
 n_seeds = 3  # repeats of the whole analysis, to see how much one run varies
 seed = 0
+
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least, between
+
+at_least(1, subject=subject)
+between(1, 164, subject=subject)
+between(0.1, 1000, sigma=sigma)
+at_least(100, n_resamples=n_resamples)
+at_least(2, n_seeds=n_seeds)
+at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
 import warnings
@@ -44,7 +54,7 @@ from bagnb.diagnostics import WILD_SHARE, equal_variance_p_value, wild_share
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
-from bagnb.report.scorecard import CANDIDATE, SLIP, UNEXPLAINED, Scorecard, other_settings, too_few
+from bagnb.report.scorecard import CANDIDATE, SLIP, UNEXPLAINED, Scorecard, too_few
 from bagnb.report.text import number
 from bagnb.studies import efron
 from bagnb.studies import smoothing_theorems as theorems
@@ -54,8 +64,6 @@ from bagnb.studies.zhao import outside
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # they get a section of their own
 warnings.simplefilter("ignore", MonteCarloWarning)  # and so does the number of resamples
-if not 1 <= subject <= 164 or n_seeds < 2 or n_resamples < 100:
-    raise ValueError("subject must be from 1 to 164, n_seeds at least 2, and n_resamples at least 100.")
 
 # %% jupyter={"source_hidden": true}
 sets = {"efron": datasets.cholesterol(), "kwon": datasets.cholost()}
@@ -194,7 +202,9 @@ show.figure(
     "The replicates, all together and by the degree chosen. The histograms' end bars collect everything beyond them;"
     " the boxes leave outliers out.",
 )
-show.table(beside({"replicate_mean": "mean", "replicate_sd": "sd"}), "The replicates by the degree chosen.")
+show.table(
+    beside({"replicate_mean": "mean", "replicate_sd": "sd"}), "The mean and sd of the replicates, by the degree chosen."
+)
 
 # %% [markdown]
 # ## Why selection makes an estimate jump
@@ -299,19 +309,39 @@ for ax, name in zip(axes, sets, strict=True):
     )
 legend_above(fig, axes[0])
 numbers = intervals.join(published_intervals[["lower", "upper"]].add_suffix(", published")) if compared else intervals
-show.figure(fig, f"95% intervals at seed {seed}.", numbers, 1)
+show.figure(fig, f"Three 95% intervals for the expected fall of subject {subject}, at seed {seed}.", numbers, 1)
+
+# %% [markdown]
+# ## Smoothing in ten lines
+#
+# Here is the whole method for Efron's analysis, on 200 resamples. It borrows only the library's draws.
+
+# %% tags=["method"]
+small = bag("efron", seed, 200)
+powers, counts = np.column_stack([np.ones(164), X["efron"]]), small.counts_
+estimates = []
+for rows in (np.repeat(np.arange(164), each) for each in counts):
+    fits = [np.linalg.lstsq(powers[rows, : d + 1], y["efron"][rows])[:2] for d in DEGREES]
+    coef = min(fits, key=lambda fit: fit[1].item() + 2 * len(fit[0]) * sigma**2)[0]  # the least Cp
+    estimates.append(powers[subject - 1, : len(coef)] @ coef)
+covariances = (counts - counts.mean(axis=0)).T @ (estimates - np.mean(estimates)) / 200
+smoothed_sd = np.sqrt(np.sum(covariances**2))
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the smoothed sd", smoothed_sd, small.standard_error(row["efron"], "ij")[0])
 
 # %% [markdown]
 # ## What happens to Efron's standard deviation
 #
 # The slides give 8.02 for the standard deviation of subject 1's replicates. A few men share the lowest compliance,
 # and now and then a resample misses all of them. A polynomial of high degree must then extrapolate to reach
-# subject 1, and a few wild replicates inflate the sd. Two other readings of the calculation avoid that:
+# subject 1, and a few extreme replicates inflate the sd. Two other readings of the calculation avoid that:
 #
 # - **Anchored:** leave out the resamples that miss all of those men.
 # - **By rank:** keep every resample, and take "subject 1" to be the least compliant man *in that resample*.
 #
 # Both are **candidates** only. The slides describe neither, and we chose them because they come near his figure.
+# The figure below is for the subject of this run.
 
 # %% jupyter={"source_hidden": true}
 missed = ~models["efron"].counts_[:, lowest["efron"]].any(axis=1)
@@ -346,7 +376,7 @@ show.table(
     .agg(["min", "mean", "max"])
     .pipe(lambda t: t.set_axis([f"{a}: {b}" for a, b in t.columns], axis=1))
     .rename(TITLES),
-    "Standard deviations over the seeds.",
+    "The sd of the replicates, and the smoothed sd: their least, mean and greatest values over the seeds.",
 )
 
 # %% jupyter={"source_hidden": true}
@@ -357,12 +387,12 @@ plain, anchored, wild = (
 )
 show.text(
     f"At seed {seed}, the most extreme 1% of the replicates make up {wild:.0%} of their variance, so"
-    f" `BaggedRegressor` {'warns' if wild > WILD_SHARE else 'does not warn'} of wild replicates here."
+    f" `BaggedRegressor` {'warns' if wild > WILD_SHARE else 'does not warn'} of extreme replicates here."
 )
 show.finding(
-    f"On the cholesterol data, the resampled standard error of one man's estimate ranges from {plain.min():.1f} to"
-    f" {plain.max():.1f} between runs. Without the {missed.mean():.1%} of resamples that miss the men who took least of"
-    f" the drug, it is {anchored:.2f}" + (" (Efron published 8.02)." if compared else ".")
+    f"On the cholesterol data, the bootstrap standard deviation of the estimate for subject {subject} ranges from"
+    f" {plain.min():.1f} to {plain.max():.1f} between runs. Without the {missed.mean():.1%} of resamples that miss the men"
+    f" who took least of the drug, it is {anchored:.2f}."
 )
 
 # %% [markdown]
@@ -391,7 +421,7 @@ legend_above(fig, axes[0])
 show.figure(fig, "Each man's smoothed standard deviation against the two others.")
 show.table(
     mean.xs("all", level=1)[["to naive", "to unsmoothed"]].rename(TITLES),
-    "Median ratios over the men, averaged over the seeds.",
+    "The smoothed sd over the naive one, and over that of the replicates: the median over the men, averaged over the seeds.",
 )
 scatter = pd.Series(y["efron"] - chosen["efron"].predict(X["efron"])).groupby(np.arange(164) // 41).std()
 show.text(
@@ -465,11 +495,11 @@ show.table(
 # %% [markdown]
 # ## The parametric version
 #
-# So far we have resampled men, which is the **pairs** bootstrap. Instead, keep their compliance and draw new responses from the normal fit of the degree-6 model.
-# No resample can then miss anyone. Efron's **parametric theorem** says that
-# the smoothed variance becomes $C'V^{-1}C$, where $V$ is the covariance of that
-# model's coefficients over the resamples, and $C$ their covariance with the replicates. Its **corollary** makes the
-# ratio of the two sds a cosine again, with those coefficients in place of the counts.
+# So far we have resampled men, which is the **pairs** bootstrap. Instead, keep their compliance and draw new responses
+# from the normal fit of the degree-6 model. No resample can then miss anyone. Efron's **parametric theorem** says that
+# the smoothed variance becomes $C'V^{-1}C$, where $V$ is the covariance of that model's coefficients over the
+# resamples, and $C$ their covariance with the replicates. Its **corollary** makes the ratio of the two sds a cosine
+# again, with those coefficients in place of the counts.
 
 # %%
 warnings.simplefilter("ignore", AssumptionWarning)  # reported in the caption
@@ -499,15 +529,22 @@ show.save("cholesterol_bootstraps", schemes)
 # ## Scorecard
 #
 # Each published figure is one run, and several are very skewed over seeds. So a figure agrees if it lies in the middle
-# 99% of our runs, read as the slides describe them. The candidate readings appear in the notes, and earn no agreement.
+# 99% of our runs, read as the slides describe them. The candidate readings appear in the notes, and never count as
+# agreement, because we inferred them from these figures.
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
     "Efron and Kwon",
-    other_settings(subject=(subject, 1), sigma=(sigma, 22.0), n_resamples=(n_resamples, 4000))
-    or too_few("n_seeds", n_seeds, 100),
+    too_few("n_seeds", n_seeds, 100),
     real,
+    {"subject": (subject, 1), "sigma": (sigma, 22.0), "n_resamples": (n_resamples, 4000)},
 )
+
+
+READINGS = {
+    "anchored": "without the resamples that miss the least compliant men",
+    "by rank": "with subject 1 as the least compliant man of each resample",
+}
 
 
 def middle(values: pd.Series, digits: int) -> str:
@@ -520,7 +557,7 @@ def judge(
     """`candidates` has the runs of each other reading. Without it they are the two that the chapter describes."""
     if candidates is None:
         candidates = {way: runs.loc[(name, way), key] for way in ("anchored", "by rank")}
-    ranges = show.listing(f"{middle(values, digits)} {way}" for way, values in candidates.items())
+    ranges = show.listing(f"{middle(values, digits)} {READINGS.get(way, way)}" for way, values in candidates.items())
     fits = any(not outside(value, values, 0.5 * 10.0**-digits) for values in candidates.values())
     card.among(
         f"{TITLES[name]}: {item}",
@@ -528,7 +565,9 @@ def judge(
         runs.loc[(name, "all"), key],
         digits=digits,
         telling=telling,
-        why=f"Other readings give {ranges}." if candidates else "No other reading was tried.",
+        why=f"Readings that we inferred from his figures give {ranges}."
+        if candidates
+        else "No other reading was tried.",
         difference=CANDIDATE if fits else UNEXPLAINED,
     )
 
@@ -550,7 +589,14 @@ BY_DEGREE = {
 }
 for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
     gap = (ours["cp_minus_80000"] - theirs["cp_minus_80000"])[ours["analysis"] == name].abs().max()
-    card.claim(f"{TITLES[name]}: Cp table", "6 values", f"largest gap {gap:.2f} (1 allowed)", gap <= 1, always=compared)
+    card.claim(
+        f"{TITLES[name]}: Cp table",
+        "6 values",
+        f"largest gap {gap:.2f} (1 allowed)",
+        gap <= 1,
+        always=compared,
+        rule="margin",
+    )
     card.figure(f"{TITLES[name]}: estimate", value, estimate[name], always=compared)
     for column, title in BY_DEGREE.items():
         far = misses(name, "all", column)
@@ -560,8 +606,10 @@ for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
             f"outside the middle 99% of seeds: {show.listing(far.index)}",
             True if far.empty else False if len(far) > 1 or far.max() > 0.25 else None,
             undecided="One near miss among six values can be chance.",
-            why=f"Outside under the candidate readings: anchored, {show.listing(misses(name, 'anchored', column).index)};"
-            f" by rank, {show.listing(misses(name, 'by rank', column).index)}.",
+            why=f"Without the resamples that miss the least compliant men, {len(misses(name, 'anchored', column))} of the"
+            " 6 published values are outside our range. With subject 1 taken as the least compliant man of each"
+            f" resample, {len(misses(name, 'by rank', column))} are.",
+            rule="range",
             difference=CANDIDATE
             if any(misses(name, way, column).empty for way in ("anchored", "by rank"))
             else UNEXPLAINED,
@@ -629,28 +677,59 @@ card.skip(
 )
 typical = runs.loc["efron", "all"].median()
 card.show(
-    f"Efron's standard error of 8.02 for one man is typically {plain.median():.1f} in our runs. He finds that choosing"
-    f" the model multiplies the typical error by 1.52, and we find {typical['to naive']:.2f}. Other"
-    " readings of his calculation come near both, but none is proven. Kwon's standard error of 4.76 comes out at"
-    f" {runs.loc[('kwon', 'all'), 'smoothed sd'].median():.2f}, for no known reason."
+    card.if_differs(
+        "Efron: sd, as in",
+        "Efron gives 8.02 for the bootstrap standard deviation of the least compliant man's estimate. It is typically"
+        f" {plain.median():.1f} in our runs.",
+    ),
+    card.if_differs(
+        "smoothed / naive",
+        f"His smoothed standard errors are typically 1.52 times the naive ones, and ours {typical['to naive']:.2f} times.",
+    ),
+    card.if_differs(
+        "Kwon: smoothed sd",
+        f"Kwon's smoothed standard error of 4.76 comes out at {runs.loc[('kwon', 'all'), 'smoothed sd'].median():.2f}.",
+    ),
 )
 
 # %% jupyter={"source_hidden": true}
 show.headline(
-    "When the data choose the shape of a curve for a cholesterol drug's effect, an error bar that allows for that"
-    f" choice is typically {typical['to naive']:.2f} times as wide as the usual one."
+    "Efron averages a polynomial fit over bootstrap resamples, choosing its degree afresh in each, and derives the"
+    " standard error of that average. On his cholesterol data it is typically"
+    f" {typical['to naive']:.2f} times the standard error that takes the degree as known."
 )
 show.answer(
     f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
-    f" {estimate['efron']:.2f}. In a typical run, bagging moves the estimate to **{typical['mean']:.1f}**, with a standard"
+    f" {estimate['efron']:.2f}. In a typical run, the bagged estimate is **{typical['mean']:.1f}**, with a standard"
     f" deviation of **{typical['smoothed sd']:.1f}** against {typical['sd']:.1f} unbagged. At the median over all the"
-    f" men, the bagged figure is {typical['to naive']:.2f} times the naive one that ignores the choice.",
+    f" men, the bagged estimate's standard deviation is {typical['to naive']:.2f} times the naive one, which ignores the choice.",
     {
         "unbagged estimate": estimate["efron"],
         "unbagged standard deviation": typical["sd"],
         "bagged estimate": typical["mean"],
         "smoothed standard deviation": typical["smoothed sd"],
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** With 200 resamples, Monte Carlo noise adds about $n/B$ times the variance of the replicates to the
+# smoothed variance. What share of the variance above is that?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"It is {164 / 200 * np.var(estimates) / smoothed_sd**2:.0%}. So this formula needs many more resamples than there are rows."
+)
+
+# %% [markdown]
+# **Exercise 2.** $C_p$ charges $2\sigma^2$ for each coefficient. Which degree does it choose for Efron's data at
+# $\sigma$ = 5, 22 and 60?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+degrees = [BestSubset("cp", True, each, 1).fit(X["efron"], y["efron"]).support_.sum() for each in (5.0, 22.0, 60.0)]
+show.text(
+    f"It chooses degrees {show.listing(degrees)}. The noisier it believes the data to be, the more a further term must explain."
 )
 
 # %% [markdown]

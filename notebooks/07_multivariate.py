@@ -16,23 +16,39 @@
 # %% [markdown]
 # # Two responses at once
 #
-# Bootstrap smoothing gives a smaller confidence region for several responses. Does it still hold their true means as
-# often?
+# Bootstrap smoothing is meant to give a smaller confidence region for several responses. Does that region cover
+# their true means as often as the standard one?
 #
 # **Bootstrap smoothing**, or **bagging**, repeats a model search on many resamples of the data and averages the
 # estimates. Bradley Efron gave [formulas for the variance](06_cholesterol.html) of that average. Zhao Wei Yang, in a
 # master's thesis at York University (2016), extends them to a covariance matrix and tries them on two simulated
-# examples. He analyses one sample of each, which he does not publish, so we draw many of our own. Numbered tables,
-# figures and theorems are his.
+# examples. He analyses one sample of each, which he does not publish, so we draw many of our own. Tables, figures and
+# theorems with numbers such as 2.1 are his.
 
 # %% tags=["parameters"]
 n_resamples = 1000  # B; Zhao has 4000
 n_datasets = 10  # fresh samples of each example
 basis = "orthogonal"  # of the polynomials: "orthogonal" or "raw"
 shown = "bic"  # the selector in Figures 2.1 and 2.2: aic, bic, cp, pillai or lasso
+n = 200  # rows in each sample
+correlation = [0.5, 0.6]  # between the two responses' errors, in examples 1 and 2; one value serves both
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
+
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import as_list, at_least, between, one_of
+
+correlation = as_list(correlation, float)
+if len(correlation) not in (1, 2):
+    raise ValueError("correlation takes one value, or one for each of the two examples.")
+correlation = [correlation[0], correlation[-1]]
+between(-0.99, 0.99, correlation=correlation)
+at_least(30, n=n, n_resamples=n_resamples)
+at_least(3, n_datasets=n_datasets)
+at_least(0, seed=seed)
+one_of(["orthogonal", "raw"], basis=basis)
+one_of(["aic", "bic", "cp", "pillai", "lasso"], shown=shown)
 
 # %% jupyter={"source_hidden": true}
 import warnings
@@ -41,7 +57,6 @@ import numpy as np
 import pandas as pd
 
 from bagnb import BaggedRegressor, LeastSquares, variance
-from bagnb._checks import check_choice
 from bagnb.data.datasets import published
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import plots, show
@@ -53,7 +68,6 @@ from bagnb.report.scorecard import (
     UNEXPLAINED,
     Scorecard,
     is_positive,
-    other_settings,
     too_few,
 )
 from bagnb.report.text import number
@@ -61,7 +75,7 @@ from bagnb.studies import measures, zhao
 from bagnb.studies import smoothing_theorems as theorems
 from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.runner import Runner
-from bagnb.studies.zhao import ESTIMATORS, GRID, READINGS, Example
+from bagnb.studies.zhao import ESTIMATORS, GRID, READINGS
 
 warnings.simplefilter("ignore", BagnbWarning)  # the truth is known here, and coverage shows what matters
 SELECTORS = ["aic", "bic", "cp", "pillai", "lasso"]
@@ -72,14 +86,14 @@ NAMES = plots.NAMES | {
     "fixed": "covariates 2, 3 and 5, fixed",
 }
 PAINT = {"bagging": COLOURS["smoothed"], "standard": COLOURS["standard"]}
-check_choice("selector", shown, SELECTORS)
+his_design = n == zhao.N and correlation == list(zhao.CORRELATIONS.values())
 rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 
 # %% [markdown]
 # ## Two examples
 #
-# Each has $n = 200$ rows and $p = 2$ responses with correlated errors. The aim is the pair of true means, $\mu$, at a
-# **target** value of the predictors, or **covariates**.
+# Each has $n$ rows, 200 in the thesis, and $p = 2$ responses with correlated errors. The aim is the pair of true means,
+# $\mu$, at a **target** value of the predictors, or **covariates**.
 #
 # | Example | Truth | Candidates | Bootstrap | Target |
 # |---|---|---|---|---|
@@ -111,11 +125,15 @@ rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 #
 # The **standard** estimator selects and fits once, and takes the covariance of the replicates. The **bagging**
 # estimator is the mean of the replicates, with a **smoothed covariance**. That keeps only the part of the replicates'
-# variation that follows the data linearly; [Theorems 2.1 and 2.3](#the-theorems) give the formulas. Each estimator gives
-# a 95% **region**, the ellipse of all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$.
+# variation that follows the data linearly; [Theorems 2.1 and 2.3](#the-theorems) give the formulas. Each estimator
+# gives a 95% **region**, the ellipse of all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le
+# \chi^2_2(0.95)$.
 
 # %%
-examples = {1: Example("pairs", n_resamples, basis), 2: Example("parametric", n_resamples)}
+examples = {
+    1: zhao.example_at(n, correlation[0], "pairs", n_resamples, basis),
+    2: zhao.example_at(n, correlation[1], "parametric", n_resamples),
+}
 samples = {k: example.sample(rng) for k, example in examples.items()}
 models = {
     (k, name): BaggedRegressor(selector, n_resamples, example.bootstrap, random_state=seed).fit(*samples[k])
@@ -169,6 +187,26 @@ legend_above(fig, axes[0, 0])
 show.figure(fig, "95% regions for the true means, on one sample of example 1 (top) and of example 2 (bottom).")
 
 # %% [markdown]
+# ## The region in a few lines
+#
+# For the pairs bootstrap, the smoothed covariance sums over the rows the outer products of their covariances with the
+# replicates. This is example 1 with BIC.
+
+# %% tags=["method"]
+at = examples[1].targets()[0][:1]
+estimates, drawn = models[1, "bic"].replicates(at)[:, 0], models[1, "bic"].counts_  # (B, 2) and (B, n)
+c = (drawn - drawn.mean(axis=0)).T @ (estimates - estimates.mean(axis=0)) / n_resamples
+smoothed = c.T @ c
+gap = estimates.mean(axis=0) - truths[1]
+distance = gap @ np.linalg.solve(smoothed, gap)  # the region covers the truth if this is at most 5.99
+
+# %% jupyter={"source_hidden": true}
+theirs_too = regions[1, "bic"]["bagging"][0].covariance
+show.agreement(
+    "the squared distance of the true means from the centre", distance, gap @ np.linalg.solve(theirs_too, gap)
+)
+
+# %% [markdown]
 # ## Could Zhao's tables have come from these methods?
 #
 # A region's centre and size belong to one sample, so ours cannot match his. What can be asked is whether his look like
@@ -200,7 +238,8 @@ for ax, k in zip(axes, examples, strict=True):
     ax.set(title=f"Example {k} (Table 2.{k})", xlabel="standard deviation", ylim=(4.5, -0.5))
     ax.set_yticks(range(5), [NAMES[name] for name in SELECTORS])
 legend_above(fig, axes[0])
-show.figure(fig, f"The middle 99% of each sd over {n_datasets} fresh samples, with a bar for each response.")
+elsewhere = "" if his_design else " Zhao's figures are for his own size and correlations, so ours need not match."
+show.figure(fig, f"The middle 99% of each sd over {n_datasets} fresh samples, with a bar for each response.{elsewhere}")
 
 # %% jupyter={"source_hidden": true}
 first = [pair[estimator][0] for pair in regions.values() for estimator in ESTIMATORS]
@@ -258,7 +297,7 @@ show.figure(
     fig,
     f"After Table 2.3: the median and middle 99% of each share over {n_datasets} fresh samples. Only covariates 1, 3"
     " and 5 matter, but the others can stand in for them: the least eigenvalue of their correlation matrix is"
-    f" {np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]:.4f}.",
+    f" {np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]:.4f}.{elsewhere}",
 )
 
 
@@ -284,16 +323,17 @@ for i, name in enumerate(SELECTORS):
 show.table(
     pd.DataFrame(rows),
     "Our medians beside Zhao's figures. **Outside** counts how many of his five shares and four sds lie outside our"
-    " middle 99%. With few fresh samples that range is too narrow, and the counts too high.",
+    " middle 99%. With few fresh samples that range is too narrow, and the counts too high." + elsewhere,
 )
 cp_gap = np.abs(shares["cp"] - shares["aic"]).max()
 their_cp_gap = (their_shares.loc["cp"] - their_shares.loc["aic"]).abs().max()
-show.text(
-    f"In our {n_datasets} samples, no share of Cp as printed is more than {cp_gap:.1f} points from AIC's. Zhao's are up"
-    f" to {their_cp_gap:.0f} points apart. Of his 27 figures for the three selectors,"
-    f" {sum(misses(name, name) for name in READINGS)} are outside our range as printed, and"
-    f" {sum(misses(*pair) for pair in READINGS.items())} as inferred."
-)
+if his_design:
+    show.text(
+        f"In our {n_datasets} samples, no share of Cp as printed is more than {cp_gap:.1f} points from AIC's. Zhao's are up"
+        f" to {their_cp_gap:.0f} points apart. Of his 27 figures for the three selectors,"
+        f" {sum(misses(name, name) for name in READINGS)} are outside our range as printed, and"
+        f" {sum(misses(*pair) for pair in READINGS.items())} as inferred."
+    )
 
 # %% [markdown]
 # Example 1 played no part in those readings, so it can put one to the test. In Table 2.1, too, Cp and AIC are far
@@ -311,7 +351,7 @@ cp_test = (
     f"Zhao's gap is {their_from_aic:.2f}. One as large arises in {as_far['cp']:.1%} of our samples with Cp as printed,"
     f" and in {as_far['doubled_cp']:.1%} with twice the penalty."
 )
-supported = as_far["cp"] < 0.01 < as_far["doubled_cp"] and n_datasets >= 100
+supported = as_far["cp"] < 0.01 < as_far["doubled_cp"] and n_datasets >= 100 and his_design
 show.text(cp_test + (" So a table that was not used to find that reading supports it." if supported else ""))
 
 # %% [markdown]
@@ -319,7 +359,7 @@ show.text(cp_test + (" So a table that was not used to find that reading support
 #
 # Zhao reports a "coverage probability" and does not define it. It can mean two things.
 #
-# - **True coverage** is the share of fresh samples whose region holds the true means. A 95% region promises this. With
+# - **True coverage** is the share of fresh samples whose region covers the true means. A 95% region promises this. With
 #   one sample he cannot have measured it, so these figures are our own.
 # - **Replicates inside** is the share of a sample's own replicates that fall in its region. One sample does give this,
 #   so it is probably what he reports, and we compare only this with his.
@@ -354,7 +394,8 @@ for k in examples:
     show.table(
         show.with_errors(pd.DataFrame(rows), 1),
         f"Example {k}, at the target of Table 2.{k}: percentages for bagging / standard, over {n_datasets} fresh"
-        " samples. **Change** is bagging's true coverage less the standard one's, ± its Monte Carlo (simulation) error.",
+        " samples. **Change** is bagging's true coverage less the standard one's, ± its Monte Carlo (simulation) error."
+        + elsewhere,
     )
 at_target = np.hstack([covered[k][:, :5, :, 0].reshape(n_datasets, -1) for k in examples])
 ours[["coverage", "coverage_mcse"]] = [measures.mean(column) for column in at_target.T]
@@ -372,7 +413,9 @@ for ax, name in zip(axes, SELECTORS, strict=True):
     reference(ax, y=95)
 axes[0].set(ylabel="true coverage (%)")
 legend_above(fig, axes[0])
-show.figure(fig, "How often example 1's regions hold the true means, along x. The layout follows Figure 2.3.", along, 1)
+show.figure(
+    fig, "How often example 1's regions cover the true means, along x. The layout follows Figure 2.3.", along, 1
+)
 
 # %% [markdown]
 # A region can miss because it is too small, or because its centre is biased. Example 2's target is far from typical
@@ -393,8 +436,8 @@ show.text(
     " BIC alone, since the other three selectors are open to more than one reading."
 )
 show.finding(
-    f"Over {n_datasets} fresh samples, Zhao's averaged 95% regions hold the two true means {held[1][0]:.0%} of the time"
-    f" in his first example and {held[2][0]:.0%} in his second. Regions around a single fit do so {held[1][1]:.0%} and"
+    f"Over {n_datasets} fresh samples of {n} rows, the smoothed 95% regions cover the two true means {held[1][0]:.0%} of the time"
+    f" in Zhao's first example and {held[2][0]:.0%} in his second. Regions around a single fit do so {held[1][1]:.0%} and"
     f" {held[2][1]:.0%} of the time. These are averages over the two selection rules whose meaning is not in doubt."
 )
 
@@ -413,8 +456,8 @@ show.finding(
 #
 # **Theorem 2.3.** For the parametric bootstrap the covariance is $C'V^{-1}C$. Here $V$ is the covariance of the full
 # model's coefficients over the resamples, and $C$ their covariance with the replicates. We check it on two means that
-# are set to 0 when small, whose bagged values have a closed form. Zhao's text takes the *selected* model's coefficients.
-# But each replicate is a linear function of those, so the formula would return the unsmoothed covariance.
+# are set to 0 when small, whose bagged values have a closed form. Zhao's text takes the *selected* model's
+# coefficients. But each replicate is a linear function of those, so the formula would return the unsmoothed covariance.
 
 # %%
 t, counts = theorems.ideal_bootstrap(rng)
@@ -492,7 +535,8 @@ show.text(
 # points for a share, and 5 points for a coverage. His coverage is undefined, so those rows rest on our reading of it.
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Zhao", too_few("n_datasets", n_datasets, 400) or other_settings(n_resamples=(n_resamples, 4000)))
+settings = {"n": (n, zhao.N), "correlation": (correlation, [0.5, 0.6]), "n_resamples": (n_resamples, 4000)}
+card = Scorecard("Zhao", too_few("n_datasets", n_datasets, 400), settings=settings | {"basis": (basis, "orthogonal")})
 
 
 def judge(item: str, *groups: tuple, **cause: str) -> None:
@@ -508,14 +552,20 @@ def judge(item: str, *groups: tuple, **cause: str) -> None:
     else:
         holds, reason = True, ""
     card.claim(
-        item, f"{missed.size} values", f"{missed.sum()} outside the middle 99%", holds, undecided=reason, **cause
+        item,
+        f"{missed.size} values",
+        f"{missed.sum()} outside the middle 99%",
+        holds,
+        undecided=reason,
+        rule="range",
+        **cause,
     )
 
 
-def inferred(explains: bool, evidence: str, difference: str = CANDIDATE) -> dict[str, str]:
+def inferred(explains: bool, evidence: str) -> dict[str, str]:
     """The cause of a difference, if the inferred readings remove it."""
     ending = "That is inferred from his tables, and not confirmed." if explains else "No cause is established."
-    return {"why": f"{evidence} {ending}", "difference": difference if explains else UNEXPLAINED}
+    return {"why": f"{evidence} {ending}", "difference": CANDIDATE if explains else UNEXPLAINED}
 
 
 def sd_group(k: int, which: int | slice) -> tuple:
@@ -535,7 +585,7 @@ card.among(
 )
 for i, (name, reading) in enumerate(zip(SELECTORS, INFERRED, strict=True)):
     evidence = f'With the reading "{NAMES[reading]}", {misses(name, reading)} are outside.'
-    cause = inferred(misses(name, reading) <= 1, evidence, AMBIGUITY if name == "pillai" else CANDIDATE)
+    cause = inferred(misses(name, reading) <= 1, evidence)
     share_group = their_shares.loc[name].to_numpy(), shares[name], 0.5, 25
     item = f"Tables 2.2 and 2.3, {NAMES[name]}: sds and shares"
     judge(item, sd_group(2, i), share_group, **cause if name in READINGS else {})
@@ -565,6 +615,7 @@ card.claim(
     f"replicates inside, bagging less standard: {number(our_change, 1)} points",
     None,
     undecided=f"He gives no margin for equivalence. In his own Table 2.1 the gap is {number(their_change, 1)} points.",
+    rule="margin",
 )
 smaller = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS[:4]])  # our lasso selects nothing here
 card.claim(
@@ -573,6 +624,7 @@ card.claim(
     f"true at {smaller.mean():.0%} of points, and at all of them in {np.mean(smaller == 1):.0%} of runs, the lasso aside",
     None,
     undecided="As a general rule this is Theorem 2.2 at finite B, which is judged below.",
+    rule="range",
 )
 aic_largest, if_inferred = (
     np.mean(zhao.stacked(fresh[2], which, "sd").mean(axis=(2, 3)).argmax(axis=1) == 0)
@@ -585,6 +637,7 @@ card.claim(
     None if 0.01 <= aic_largest <= 0.5 else bool(aic_largest > 0.5),
     undecided=f"That is uncommon, but one sample could show it. With the inferred selectors it is {if_inferred:.0%}.",
     **inferred(if_inferred > 0.5, f"With the three inferred selectors it is so in {if_inferred:.0%} of samples."),
+    rule="range",
 )
 
 # %% jupyter={"source_hidden": true}
@@ -618,7 +671,7 @@ card.claim(
 largest = f"up to {most['parametric']:.2f}"
 card.claim("Theorem 2.4", "ratio at most 1", largest, most["parametric"] <= 1 + 1e-10, always=True)
 sd_there = np.diag(regions[1, "lasso"]["standard"][np.abs(GRID + 0.295).argmin()].covariance) ** 0.5  # the full model's
-slip = {"difference": SLIP, "always": True}
+slip = {"difference": SLIP, "always": his_design}
 card.claim(
     "The sentence before Theorem 2.4",
     "ratio at least 1",
@@ -633,6 +686,7 @@ card.claim(
     f"true means there: {as_printed}",
     bool(np.all(np.abs(zhao.cubics(-0.295) - their_centre) <= 3 * sd_there)),
     why=f"His centres average {as_found}, and the true means at −2.95 are {as_meant}.",
+    rule="errors",
     **slip,
 )
 card.claim(
@@ -647,9 +701,12 @@ card.skip("Section 2.3, steps 1 to 3", "They resample from the selected model, b
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
 card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
 card.show(
-    f"In Zhao's second example, {sum(misses(name, name) for name in READINGS)} of his 27 figures for three selection"
-    " rules lie outside the range that we get from those rules as we read his text. With other rules, which we inferred"
-    f" from his tables and so cannot confirm, {sum(misses(*pair) for pair in READINGS.items()) or 'none'} lie outside."
+    card.if_differs(
+        "Tables 2.2 and 2.3",
+        f"In Zhao's second example, {sum(misses(name, name) for name in READINGS)} of his 27 figures for three selection"
+        " rules lie outside the range that we get from those rules as we read his text. With other rules, which we"
+        f" inferred from his tables and so cannot confirm, the number is {sum(misses(*pair) for pair in READINGS.items())}.",
+    )
 )
 
 # %% jupyter={"source_hidden": true}
@@ -660,19 +717,39 @@ verdict = "**No.**" if False in signs else "**Yes.**" if signs == {True} else "*
 size = np.mean([sd_ratio(sds[k][:, CLEAR]) for k in examples])
 resized = f"{abs(1 - size):.0%} {'smaller' if size < 1 else 'larger'}"
 show.answer(
-    f"{verdict} With AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over {n_datasets}"
-    " fresh samples, it changes how often the 95% region holds the true means by "
-    + show.listing(f"{value:+.1f} ± {error:.1f} points in example {k}" for k, (value, error) in changes.items())
-    + f". In example 2 the smoothed region holds them {with_aic:.0%} of the time with AIC, and {with_bic:.0%} with BIC."
-    " Zhao's one sample could not measure this.",
+    f"{verdict} With {n} rows, and AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over {n_datasets}"
+    " fresh samples, it changes how often the 95% region covers the true means by "
+    + show.listing(
+        f"{value:+.1f} ± {error:.1f} percentage points in example {k}" for k, (value, error) in changes.items()
+    )
+    + f". In example 2 the smoothed region covers them {with_aic:.0%} of the time with AIC, and {with_bic:.0%} with BIC."
+    + show.rough(n_datasets),
     {f"example {k}: coverage gained by smoothing (points)": change for k, change in changes.items()}
     | {"standard deviation, smoothed over unsmoothed": size},
 )
 show.headline(
-    f"With two outcomes at once, averaging over resamples makes the error bars {resized}. In two simulations, the"
-    f" resulting 95% regions hold the true means {held[1][0]:.0%} and {held[2][0]:.0%} of the time, against"
-    f" {held[1][1]:.0%} and {held[2][1]:.0%} without averaging."
+    "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples it"
+    f" makes the standard errors {resized}. Its 95% confidence regions cover the true means {held[1][0]:.0%} and"
+    f" {held[2][0]:.0%} of the time, against {held[1][1]:.0%} and {held[2][1]:.0%} without averaging."
 )
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** The area of an ellipse is proportional to the root of the determinant of its covariance. Compare the
+# smoothed and standard regions above.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+area = np.sqrt(np.linalg.det(smoothed) / np.linalg.det(np.cov(estimates.T)))
+show.text(f"The smoothed region has {area:.2f} times the area of the standard one.")
+
+# %% [markdown]
+# **Exercise 2.** Subtract the Monte Carlo noise, $n/B$ times the covariance of the replicates, from the smoothed
+# covariance. How do the two variances change?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+shares_of_noise = np.diag(n / n_resamples * np.cov(estimates.T)) / np.diag(smoothed)
+show.text("They fall by {:.0%} and {:.0%}. That much of each was an artefact of a finite B.".format(*shares_of_noise))
 
 # %% [markdown]
 # ## References

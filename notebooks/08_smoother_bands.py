@@ -29,11 +29,20 @@ n_resamples = 300  # for each bootstrap
 n_datasets = 200  # simulated data sets for each coverage
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least, between
+
+between(0.2, 2, span=span)
+between(2.5, 40, spline_df=spline_df)
+at_least(20, n_resamples=n_resamples, n_datasets=n_datasets)
+at_least(0, seed=seed)
+
 # %% jupyter={"source_hidden": true}
 import warnings
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from bagnb import BestSubset, LeastSquares, bootstrap_standard_error
@@ -42,7 +51,7 @@ from bagnb.data import datasets
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, legend_above, panels
-from bagnb.report.scorecard import AMBIGUITY, KNOWN_CAUSE, SLIP, Scorecard, is_positive, other_settings, too_few
+from bagnb.report.scorecard import AMBIGUITY, CANDIDATE, KNOWN_CAUSE, SLIP, Scorecard, is_positive, too_few
 from bagnb.smoothers import matrices
 from bagnb.smoothers.curves import loess_curve
 from bagnb.smoothers.inference import LinearSmoother, f_test
@@ -128,23 +137,27 @@ for k, (ax, name) in enumerate(zip(axes, ["line", "loess"], strict=True)):
     ax.plot(grid, curves(everyone, grid)[k], color=INK)
     ax.set(title=name, xlabel="compliance (%)")
 axes[0].set(ylabel="improvement")
-show.figure(fig, "Figures 8.1 and 8.2: each fit in black, and the fits to 50 resamples in blue.")
+show.figure(fig, "After the notes' Figures 8.1 and 8.2: each fit in black, and the fits to 50 resamples in blue.")
 
 theirs = datasets.published("smoother_curves")
 ours = theirs.assign(value=fitted.ravel(), standard_error=replicates.std(axis=0, ddof=1).ravel())
-published = {"published value": theirs["value"], "published error": theirs["standard_error"]} if men.real else {}
+published = (
+    {"published value": theirs["value"], "published error": theirs["standard_error"]}
+    if men.real and span == 0.75
+    else {}
+)
 show.save("smoother_curves", ours)
 show.table(
     ours.assign(**published),
-    f"Table 8.1: the fits, with standard errors from {len(replicates)} resamples that reach"
+    f"After the notes' Table 8.1: the fitted improvement, with standard errors from {len(replicates)} resamples that reach"
     " full compliance. The notes use 50 resamples.",
     1,
 )
 at_default, at_stated = (loess_curve(x, y, share, at=points) for share in (0.75, 2 / 3))
 if men.real:
     show.text(
-        f"**A slip:** the notes state a span of 2/3, which gives {show.listing(at_stated.round(1))}. Their row is that"
-        f" of R's default span, 0.75, which gives {show.listing(at_default.round(1))}."
+        f"The notes state a span of 2/3, which gives {show.listing(at_stated.round(1))}. Their row is matched"
+        f" by R's default span, 0.75, which gives {show.listing(at_default.round(1))}."
     )
 
 # %% [markdown]
@@ -225,17 +238,17 @@ show.table(
 # %% [markdown]
 # ## A confidence set for the whole curve
 #
-# A 95% **confidence set** is a collection of curves that holds the right one in 95% of samples. To build it, measure
+# A 95% **confidence set** is a collection of curves that covers the right one in 95% of samples. To build it, measure
 # each curve $g$ by its distance from the fit, in the units of the fit's own covariance:
 #
 # $$\nu(g) = (\hat f - g)'\,(SS')^{-1}\,(\hat f - g)\,/\,\hat\sigma^2 .$$
 #
-# The set is every $g$ with $\nu(g)$ below a cut-off, so we need the **law**, or distribution, of $\nu$ at the smoothed
+# The set is every $g$ with $\nu(g)$ below a cut-off, so we need the distribution of $\nu$ at the smoothed
 # truth. There $S$ cancels, and leaves the **total distance**
 #
 # $$D = \sum (y_i - f_i)^2 \,/\, \hat\sigma^2 .$$
 #
-# The notes give two ways to its law:
+# The notes give two ways to its distribution:
 #
 # 1. The **F approximation**, $(n - \gamma) + d\,F_{d,\,n-\gamma}$ with $d = \text{tr}\,SS'$, where $F$ has the F
 #    distribution. For a projection on $p$ coefficients, with normal errors, that is exactly $(n - p) + pF_{p,\,n-p}$.
@@ -269,14 +282,17 @@ for ax, law in zip(axes, wave, strict=True):
         "bootstrap": np.quantile(bootstrap_law[law], 0.95),
     }
 legend_above(fig, axes[0])
-show.figure(fig, "Figures 8.4 and 8.5: approximate against true quantiles. A good approximation follows the line.")
+show.figure(
+    fig,
+    "After the notes' Figures 8.4 and 8.5: approximate against true quantiles of D. A good approximation follows the line.",
+)
 show.table(pd.DataFrame(cutoffs).T.rename_axis("errors"), "The 95% cut-offs of D for loess.", 1, uses_data=False)
 
 # %% [markdown]
 # The notes' formula for $\nu$ needs care, because $SS'$ often has no inverse. A spline with $p$ coefficients can move
-# in only $p$ directions, a number called the **rank** of $S$. There are two readings. We can keep $D$, which needs
-# no inverse, and is what the notes' laws describe. Or we can measure $\nu$ only along the directions in which the
-# fit can move, by the **pseudo-inverse**. That $\nu$ has another law, and gives a set that we can draw.
+# in only $p$ directions, a number called the **rank** of $S$. There are two readings. We can keep $D$, which needs no
+# inverse, and is what the notes' distributions describe. Or we can measure $\nu$ only along the directions in which the
+# fit can move, by the **pseudo-inverse**. That $\nu$ has another distribution, and gives a set that we can draw.
 
 # %%
 sample, spline = wave["normal"][0], on_wave["regression spline"]
@@ -296,7 +312,7 @@ show.text(
 # %% [markdown]
 # ## Drawing the set
 #
-# The set is an ellipsoid in many dimensions, so we draw its shadow. At each point it reaches $\sqrt{\text{cut-off}}$
+# The set is an ellipsoid in many dimensions, so we draw its envelope. At each point it reaches $\sqrt{\text{cut-off}}$
 # standard errors from the fit, and that is the **global band**. Every curve in the set is inside the band, but a
 # curve inside the band need not be in the set. Random curves drawn around the fit show which shapes the set allows.
 
@@ -331,8 +347,8 @@ axes[0].set(ylabel="y")
 legend_above(fig, axes[0])
 show.figure(
     fig,
-    "Figures 8.3 and 8.4: one simulated data set, and its 95% bootstrap sets. A set with more dimensions casts a"
-    " wider shadow.",
+    "After the notes' Figures 8.3 and 8.4: one simulated data set, and its 95% bootstrap sets. A set with more dimensions has a"
+    " wider band.",
     pd.DataFrame(drawn).T.rename_axis("smoother"),
     1,
 )
@@ -372,13 +388,32 @@ covered = pd.DataFrame(covered).rename_axis("95% statement")
 noise = np.sqrt(0.95 * 0.05 / n_datasets)
 show.table(
     100 * covered,
-    f"Coverage in percent over {n_datasets} simulated data sets. The sets of D are to hold the true curve, and all the"
+    f"Coverage in percent over {n_datasets} simulated data sets. The sets of D are to cover the true curve, and all the"
     " others the smoothed truth. The **Monte Carlo error** is the standard error that comes from simulating only so"
     f" many. Near 95% it is {100 * noise:.1f} points.",
     1,
     uses_data=False,
 )
 show.save("smoother_coverage", covered)
+
+# %% [markdown]
+# ## The sup-t band in ten lines
+#
+# It needs only the matrix $S$. The band is the fit ± `width` pointwise standard errors.
+
+# %% tags=["method"]
+S, draws = loess.S, np.random.default_rng(seed)
+df, norms = np.trace(2 * S - S @ S.T), np.linalg.norm(S, axis=1)
+smooth = S @ sample
+residuals, largest = sample - smooth - np.mean(sample - smooth), []
+for new in smooth + draws.choice(residuals, (2000, len(u))):
+    sigma = np.sqrt(np.sum((new - S @ new) ** 2) / (len(u) - df))
+    largest.append(np.max(np.abs(S @ new - S @ smooth) / (sigma * norms)))
+width = np.quantile(largest, 0.95)
+
+# %% jupyter={"source_hidden": true}
+in_library = np.quantile(loess.bootstrap(sample, 4000, draws).largest_t, 0.95)
+show.agreement("the half-width of the band, in standard errors,", width, in_library, 0.25)
 
 # %% [markdown]
 # ## Is a line enough?
@@ -456,11 +491,11 @@ show.figure(
 # ## Scorecard
 #
 # The notes do not say how near "approximately" is. We ask for a coverage or a size within 2 points of the promised
-# one, and a standard error within 10% of the truth. A result differs if it is beyond that margin by three Monte Carlo
-# errors. If it is beyond by less, or the simulation is too small to tell, it is not judged.
+# one, and a standard error within 10% of the truth. A row agrees if our figure ± three Monte Carlo errors lies
+# inside that margin, and differs if it lies wholly outside. Otherwise it is not judged.
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Smoother notes", other_settings(span=(span, 0.75)), men.real)
+card = Scorecard("Smoother notes", "", men.real, {"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
 card.claim(
     "The ideal bootstrap for the mean",
     "a closed form",
@@ -473,6 +508,7 @@ card.claim(
     "tends to the ideal standard error",
     f"{rootless:.2f}, against {ideal:.2f}",
     np.isclose(rootless, ideal, rtol=0.05),
+    rule="margin",
     why="The square root is missing.",
     difference=SLIP,
     always=True,
@@ -480,12 +516,16 @@ card.claim(
 table = dict(list(theirs.groupby("fit")))
 for item, name, values, cause in [
     ("Table 8.1: the line", "line", fitted[0], {}),
-    ("Table 8.1: loess, with R's default span in place of the stated one", "loess", at_default, {}),
     (
-        "8.2: loess, with the stated span of 2/3",
+        "Table 8.1: loess, with the stated span of 2/3",
         "loess",
         at_stated,
-        {"why": "The table is that of R's default span, 0.75.", "difference": SLIP},
+        {
+            "why": f"R's default span of 0.75 gives {show.listing(at_default.round(1))}. We inferred that from this table,"
+            " so it is a fit, and no confirmation.",
+            "difference": CANDIDATE,
+            "rule": "fitted",
+        },
     ),
 ]:
     matches = np.all(np.abs(values - table[name]["value"]) <= 0.5)
@@ -498,29 +538,21 @@ for k, name in enumerate(["line", "loess"]):
         show.listing(printed),
         "99% of runs of 50 resamples give " + show.listing(f"{a:.1f}–{b:.1f}" for a, b in zip(low, high, strict=True)),
         np.all((low - 0.5 <= printed) & (printed <= high + 0.5)),
+        rule="range",
     )
 
 
 # %% jupyter={"source_hidden": true}
-def near(value: float, error: float, aim: float, margin: float) -> bool | None:
-    gap = abs(value - aim)
-    if gap > margin + 3 * error:
-        return False
-    return True if gap <= margin and 3 * error <= margin else None
-
-
-EDGE = "The simulation cannot tell whether that is within the margin."
-
-
 def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
-    holds = near(share, error, 0.95, 0.02)
-    card.claim(
+    card.near(
         item,
-        "approximates the law",
-        f"its 95% set covers {share:.1%}",
-        holds,
-        error=f"{error:.1%}",
-        undecided=EDGE,
+        "approximates the distribution",
+        share,
+        error,
+        0.93,
+        0.97,
+        words="its 95% set covers {}",
+        share=True,
         **cause,
     )
 
@@ -531,31 +563,33 @@ def f_set(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
     )
 
 
-card.unless = too_few("n_datasets", n_datasets, 200) if men.real else card.unless
+card.unless = card.unless or too_few("n_datasets", n_datasets, 200)
 over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
 card.claim(
     "8.3: the covariance of the fit",
     "σ² SS′",
     f"simulated over formula sd: {over_formula.min():.3f} to {over_formula.max():.3f}",
     np.abs(over_formula - 1).max() < 4 / np.sqrt(2 * shape[0]),
+    rule="errors",
 )
 whole = covered.loc["pointwise, the whole curve"]
 card.claim(
     "8.3: pointwise intervals",
     "say little of the whole curve",
-    f"they hold all of the smoothed truth {whole.min():.0%} to {whole.max():.0%} of the time",
+    f"they cover all of the smoothed truth {whole.min():.0%} to {whole.max():.0%} of the time",
     is_positive(0.95 - whole.max(), 0.5 / np.sqrt(n_datasets)),
+    rule="margin",
 )
 card.claim(
     "8.4: the inverse of SS′",
     "used for a projection too",
     f"rank {spline.rank} of {spline.n}",
     spline.rank == spline.n,
-    why="It does not exist. The notes' law is right for the total distance D, which needs no inverse.",
+    why="It does not exist. The notes' distribution is right for the total distance D, which needs no inverse.",
     difference=AMBIGUITY,
     always=True,
 )
-judge_coverage("8.4: the F law, read as that of D, for a projection", *f_set(spline, spline.fit(truth)))
+judge_coverage("8.4: the F distribution, read as that of D, for a projection", *f_set(spline, spline.fit(truth)))
 judge_coverage("8.4, Figure 8.4: the F approximation, read as that of D, for loess", *f_set(loess, truth))
 rough = on_wave["smoothing spline"]
 judge_coverage(
@@ -571,6 +605,7 @@ card.claim(
     "estimates the cut-off",
     f"{from_fit:.1f}, against {np.quantile(true_nu, 0.95):.1f}",
     np.isclose(from_fit, np.quantile(true_nu, 0.95), rtol=0.2),
+    rule="margin",
     why=f"It should measure from the fit smoothed again, which gives {from_smoothed:.1f}.",
     difference=SLIP,
 )
@@ -585,42 +620,44 @@ card.claim(
     not np.any(in_set & ~in_band) and np.any(in_band & ~in_set),
 )
 worst = tests.loc[(tests["size"] - 0.05).abs().idxmax()]
-card.claim(
+card.near(
     "8.7: the approximate F test",
     "size about 5%",
-    f"{tests['size'].min():.1%} to {tests['size'].max():.1%}",
-    near(worst["size"], worst["size_mcse"], 0.05, 0.02),
-    error=f"{worst['size_mcse']:.1%}",
-    undecided=EDGE,
+    worst["size"],
+    worst["size_mcse"],
+    0.03,
+    0.07,
+    words="the size furthest from 5% is {}",
+    share=True,
 )
 knot_error = np.hypot(afresh_ratio.error, afresh_ratio.value / np.sqrt(2 * n_datasets))
-card.claim(
-    "8.8: data-chosen knots",
-    "the bootstrap takes in the choice",
-    f"{afresh_ratio.value:.2f} of the true sd, against {fixed_ratio.value:.2f} with fixed knots",
-    near(afresh_ratio.value, knot_error, 1, 0.1),
-    error=f"{knot_error:.2f}",
-    undecided=EDGE,
+words = f"{{}} of the true sd, against {fixed_ratio.value:.2f} with fixed knots"
+card.near(
+    "8.8: data-chosen knots", "the bootstrap takes in the choice", afresh_ratio.value, knot_error, 0.9, 1.1, words=words
 )
 card.show(
-    "The smoother notes state one setting for their curve, and their table comes from another. Two formulas have"
-    " slips. Their shortcut for a 95% region holds the true curve"
-    f" {f_set(loess, truth).value:.0%} of the time in our version of their example, and {f_set(rough, truth).value:.0%} with another"
-    " kind of curve."
+    card.if_differs(
+        "the stated span", "The smoother notes state a span of 2/3 for loess, but their table is matched by 0.75."
+    ),
+    card.if_differs(
+        "for a smoothing spline",
+        f"Their F approximation gives a 95% confidence set that covers {f_set(rough, truth).value:.0%} of the time for a"
+        " smoothing spline, which they do not try.",
+    ),
 )
 
 # %% jupyter={"source_hidden": true}
 by_points, by_band = whole["loess, normal"], covered.at["sup-t band", "loess, normal"]
 show.headline(
-    f"Error bars that are each right 95% of the time hold the whole of a smoothed curve in only {by_points:.0%} of"
-    f" simulated samples. A wider band, found by resampling, holds it in {by_band:.0%}."
+    f"Pointwise 95% intervals around a loess curve cover the whole of its expected value in {by_points:.0%} of"
+    f" simulated samples. A band from bootstrapping the largest standardised gap covers it in {by_band:.0%}."
 )
 show.answer(
-    f"A wider band. In our version of the notes' simulation, 95% pointwise intervals hold the whole of the smoothed true curve only"
-    f" **{by_points:.0%}** of the time. A bootstrap confidence set holds it"
+    f"A wider band. In our version of the notes' simulation, 95% pointwise intervals cover the whole of the smoothed true curve only"
+    f" **{by_points:.0%}** of the time. A bootstrap confidence set covers it"
     f" **{covered.at['bootstrap set of ν', 'loess, normal']:.0%}** of the time, and a band made by bootstrapping the"
     f" largest gap {by_band:.0%}. In the cholesterol trial {bend_verdict} at high compliance: the slope of loess"
-    f" changes by {change:.2f}, with a standard error of {change_error:.2f}.",
+    f" changes by {change:.2f}, with a standard error of {change_error:.2f}." + show.rough(n_datasets),
     {
         "pointwise intervals: coverage of the whole curve": measures.share(by_points, n_datasets),
         "sup-t band: coverage of the whole curve": measures.share(by_band, n_datasets),
@@ -628,6 +665,25 @@ show.answer(
         "standard error of that change": change_error,
     },
 )
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Bonferroni's band gives each of the 100 points a level of $1 - 0.05/100$. How wide is it beside the
+# sup-t band, and why?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"It reaches {stats.norm.isf(0.025 / 100):.2f} standard errors, against {width:.2f}. It ignores that neighbouring"
+    " fitted values are highly correlated, so that there are far fewer than 100 separate chances to miss."
+)
+
+# %% [markdown]
+# **Exercise 2.** How far is the smoothed truth, $Sf$, from the true sine? Give the largest gap in standard errors, with
+# $\sigma = 1$.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(f"It is {np.max(np.abs(S @ truth - truth) / norms):.2f} standard errors. No band here allows for that bias.")
 
 # %% [markdown]
 # ## References

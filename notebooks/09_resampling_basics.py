@@ -24,8 +24,8 @@
 # jackknife and cross-validation. Apart from the heart transplants, the data here are simulated, so that every method
 # can be compared with the truth.
 #
-# Four terms recur. The **standard error** of an estimate is its standard deviation (sd) over new samples. Its **bias**
-# is its average error, and it is **unbiased** if that is zero. Its **law** is its distribution. The **Monte Carlo
+# Three terms recur. The **standard error** of an estimate is its standard deviation (sd) over new samples. Its **bias**
+# is its average error, and it is **unbiased** if that is zero. The **Monte Carlo
 # error**, shown after ±, is the standard error that one of our own figures has because a simulation is finite.
 
 # %% tags=["parameters"]
@@ -33,6 +33,14 @@ n = 20  # the size of each exponential sample
 n_resamples = 499  # B, the number of resamples
 n_datasets = 500  # simulated samples for each coverage or bias
 seed = 0
+
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least
+
+at_least(10, n=n)  # or some resamples have no spread
+at_least(50, n_resamples=n_resamples)
+at_least(10, n_datasets=n_datasets)
+at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
 import warnings
@@ -50,12 +58,10 @@ from bagnb.classic.survey import horvitz_thompson, inclusion_probabilities
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import SLIP, Scorecard, is_positive, other_settings, too_few
+from bagnb.report.scorecard import SLIP, Scorecard, is_positive, too_few
 from bagnb.studies import measures
 from bagnb.studies.checks import Check
 
-if n < 10:
-    raise ValueError(f"n must be at least 10, or some resamples will have no spread; it is {n}.")
 rng = np.random.default_rng(seed)
 warnings.simplefilter("ignore", WildReplicatesWarning)
 
@@ -100,8 +106,8 @@ show.table(
 # - The **nonparametric** bootstrap draws from the sample itself, with replacement.
 # - The **parametric** bootstrap fits a model and draws from that.
 #
-# The notes' example is the sd of a sample from the exponential law with rate 2. That law is skewed, and its mean and
-# sd are both 0.5.
+# The notes' example is the sd of a sample from the exponential distribution with rate 2. That distribution is skewed,
+# and its mean and sd are both 0.5.
 
 
 # %%
@@ -118,8 +124,8 @@ laws = {
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.8)
-bins = np.linspace(-0.5, 0.7, 61)
-ax.hist(true_law, bins, density=True, color=PALE, label="true law")
+bins = np.linspace(-0.5, 0.7, 61) * np.sqrt(20 / n)
+ax.hist(true_law, bins, density=True, color=PALE, label="true distribution")
 for (name, law), colour in zip(laws.items(), [COLOURS["pairs"], COLOURS["parametric"]], strict=True):
     ax.hist(law, bins, density=True, histtype="step", linewidth=1.6, color=colour, label=name)
 ax.set(xlabel="sample sd less the sd of the population it was drawn from", ylabel="density")
@@ -127,9 +133,9 @@ ax.legend()
 moments = [(name, law.mean(), law.std()) for name, law in ({"true": true_law} | laws).items()]
 show.figure(
     fig,
-    f"The error of the sample sd, and its two bootstrap imitations from one sample of {n} (mean {x.mean():.2f}, sd"
+    f"The error of the sample sd, and its two bootstrap estimates from one sample of {n} (mean {x.mean():.2f}, sd"
     f" {sd(x):.2f}).",
-    pd.DataFrame(moments, columns=["law", "mean", "sd"]),
+    pd.DataFrame(moments, columns=["distribution", "mean", "sd"]),
     3,
 )
 
@@ -149,12 +155,36 @@ parametric_error = samples.mean() * sd(rng.exponential(1, (20 * n_resamples, n))
 thirty = sd(rng.exponential(0.5, (100_000, 30))).std()
 
 # %% jupyter={"source_hidden": true}
+runs_low = of_sd.standard_error.mean() < 0.9 * true_law.std()
 show.text(
     f"The true standard error is {true_law.std():.3f}. Over {n_datasets} samples, the parametric bootstrap gives"
-    f" {parametric_error:.3f}, and the nonparametric one {of_sd.standard_error.mean():.3f}: a small sample seldom shows"
-    " the long tail that drives this statistic. **A slip:** the notes' code draws a sample of 20, and then simulates"
-    f" samples of 30. The sizes must match; at 30 the standard error is {thirty:.3f}."
+    f" {parametric_error:.3f}, and the nonparametric one {of_sd.standard_error.mean():.3f}."
+    + (
+        f" The second runs low because a sample of {n} seldom shows the long tail that drives this statistic."
+        if runs_low
+        else ""
+    )
+    + " **A slip:** the notes' code draws a sample of 20, and then simulates samples of 30. The sizes must match; at 30"
+    f" the standard error is {thirty:.3f}."
 )
+
+# %% [markdown]
+# ## The bootstrap in a few lines
+#
+# This is all that the nonparametric bootstrap does. The rest of the chapter uses SciPy's, which is faster for many
+# samples.
+
+# %% tags=["method"]
+draws, medians_of_resamples = np.random.default_rng(seed), []
+for _ in range(4000):
+    resample = draws.choice(x, size=len(x), replace=True)
+    medians_of_resamples.append(np.median(resample))
+standard_error = np.std(medians_of_resamples, ddof=1)
+percentile_interval = np.quantile(medians_of_resamples, [0.025, 0.975])
+
+# %% jupyter={"source_hidden": true}
+in_library = stats.bootstrap((x,), np.median, method="percentile", rng=draws).standard_error
+show.agreement("the standard error of the first sample's median", standard_error, in_library, 0.15 * in_library)
 
 # %% [markdown]
 # ## Correcting a bias
@@ -176,7 +206,7 @@ biases = {
 biases = pd.DataFrame(biases).T.rename_axis("estimate")
 show.table(
     show.with_errors(biases, 3),
-    f"Over {n_datasets} samples. The exact bias of the plain estimate is {2 / (n - 1):.3f}.",
+    f"The bias and mean squared error of the estimated rate, over {n_datasets} samples. The exact bias of the plain estimate is {2 / (n - 1):.3f}.",
 )
 
 # %% [markdown]
@@ -206,8 +236,8 @@ show.figure(
 # %% [markdown]
 # ## Five confidence intervals
 #
-# A 95% **confidence interval** should hold the true value in 95% of samples, and miss it 2.5% of the time on each
-# side. The share that really hold it is its **coverage**. We try five intervals, for the true mean and the true sd.
+# A 95% **confidence interval** should cover the true value in 95% of samples, and miss it 2.5% of the time on each
+# side. The share that really cover it is its **coverage**. We try five intervals, for the true mean and the true sd.
 #
 # | Interval | Idea |
 # |---|---|
@@ -259,7 +289,7 @@ show.figure(
 )
 show.table(
     cover,
-    "The same in numbers, in percent. A coverage near 90% has a Monte Carlo error of"
+    "The percentage of intervals that cover the true value, or lie wholly below or above it. A coverage near 90% has a Monte Carlo error of"
     f" {100 * np.sqrt(0.09 / n_datasets):.1f} points.",
     {"": 1, "median length": 2},
 )
@@ -285,7 +315,7 @@ show.text(
     f" defines the right one, at 1 − α/2. As printed it covers the mean {printed_normal:.1f}% of the time, in place of"
     f" {for_mean['normal']:.1f}%. Their BCa formula has the wrong sign for the acceleration, and the lower end's"
     f" denominator at both ends. Its ends are then {printed_gap:.3f} from SciPy's on average, and {mended_gap:.3f} once"
-    f" mended. The printed one is another interval, though not always a worse one: it covers the mean"
+    f" corrected. The interval as printed covers the mean"
     f" {record(*printed_bca)['coverage']:.1f}% of the time, against {for_mean['BCa']:.1f}%."
 )
 
@@ -373,7 +403,8 @@ right.set(xlabel="median of a resample (days)", ylabel="share of resamples at or
 left.legend()
 right.legend()
 show.figure(
-    fig, f"The Kaplan–Meier curve, with its median of {median:.0f} days, and the three bootstrap laws of that median."
+    fig,
+    f"The Kaplan–Meier curve, with its median of {median:.0f} days, and the three bootstrap distributions of that median.",
 )
 show.table(
     pd.DataFrame(summary).T.rename_axis("scheme"),
@@ -389,13 +420,14 @@ show.table(
 # than three Monte Carlo errors.
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 500) or other_settings(n=(n, 20)))
+card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 500), settings={"n": (n, 20)})
 card.skip("The Horvitz–Thompson estimator", "The notes define it, and state no result. We check its theorem above.")
 card.claim(
     "The R example",
     "samples of 30 imitate a sample of 20",
     f"standard error {thirty:.3f}, against {true_law.std():.3f}",
     np.isclose(thirty, true_law.std(), rtol=0.03),
+    rule="margin",
     why="The sizes must match.",
     difference=SLIP,
 )
@@ -413,6 +445,7 @@ card.claim(
     "a large B controls one of them",
     f"{first['finite B']:.1f}% at B = {first.name}, {last['finite B']:.1f}% at {last.name}; {last['both']:.1f}% in all",
     last["finite B"] < 2 * first["finite B"] * np.sqrt(first.name / last.name),  # it should fall as 1 / root B
+    rule="margin",
 )
 card.claim(
     "The normal interval as printed",
@@ -425,7 +458,7 @@ card.claim(
 card.claim(
     "The BCa formula as printed",
     "the usual BCa interval",
-    f"ends {printed_gap:.3f} from SciPy's; {mended_gap:.3f} once mended",
+    f"ends {printed_gap:.3f} from SciPy's; {mended_gap:.3f} once corrected",
     printed_gap < 0.001,
     why="One sign is wrong in the acceleration, and one in the upper denominator.",
     difference=SLIP,
@@ -462,28 +495,53 @@ card.skip(
     "The notes give no result, and no dependency ships the data. The heart transplants stand in.",
 )
 card.show(
-    "Chen's notes have slips in a code example and in two interval formulas. As printed, one 95% interval holds the"
-    f" true mean {printed_normal:.0f}% of the time, in place of {for_mean['normal']:.0f}%."
+    card.if_differs(
+        "The normal interval",
+        f"As printed in Chen's notes, the 95% normal bootstrap interval covers the true mean {printed_normal:.0f}% of the"
+        f" time. With the right quantile it covers {for_mean['normal']:.0f}%.",
+    )
 )
 
 # %% jupyter={"source_hidden": true}
 show.headline(
-    f"Resampling gives error bars from one sample, but small samples strain it. With {n} skewed values, its simplest"
-    f" 95% interval holds the true mean {percentile['mean']:.0f}% of the time, and the true spread"
-    f" {percentile['sd']:.0f}%."
+    f"An introduction to the bootstrap. On samples of {n} values from a skewed distribution, its 95% percentile interval"
+    f" covers the true mean {percentile['mean']:.0f}% of the time, and the true standard deviation {percentile['sd']:.0f}%."
 )
 show.answer(
-    f"With {n} skewed values, 95% intervals hold the true mean from **{for_mean.min():.0f}%** of"
+    f"With {n} skewed values, 95% intervals cover the true mean from **{for_mean.min():.0f}%** of"
     f" the time ({for_mean.idxmin()}) to **{for_mean.max():.0f}%** ({for_mean.idxmax()}), and the true standard"
-    f" deviation as little as {cover.loc['sd', 'coverage'].min():.0f}%. In a regression with unequal variances,"
+    f" deviation from {cover.loc['sd', 'coverage'].min():.0f}% to {cover.loc['sd', 'coverage'].max():.0f}%. In a regression with unequal variances,"
     f" resampling residuals gives {ratio['residual']:.2f} of the true standard error, and resampling whole rows"
-    f" {ratio['pairs']:.2f}.",
+    f" {ratio['pairs']:.2f}." + show.rough(n_datasets),
     {
         "percentile interval: coverage of the mean": measures.share(percentile["mean"] / 100, n_datasets),
         "percentile interval: coverage of the sd": measures.share(percentile["sd"] / 100, n_datasets),
         "residual bootstrap: bias ratio": (ratio["residual"], unlike.at["residual", "mean ratio_mcse"]),
         "pairs bootstrap: bias ratio": (ratio["pairs"], unlike.at["pairs", "mean ratio_mcse"]),
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** What share of the sample's values does a resample contain, on average? Find it by simulation and by a
+# formula.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+distinct = np.mean([len(np.unique(draws.choice(n, n))) / n for _ in range(1000)])
+show.text(
+    f"The simulation gives {distinct:.3f}. A value is missed with probability (1 − 1/n)ⁿ, which leaves {1 - (1 - 1 / n) ** n:.3f}."
+)
+
+# %% [markdown]
+# **Exercise 2.** Bootstrap the largest value of the sample `x`. How often does a replicate equal it, and why is that a
+# warning?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+equal_to_it = np.mean(draws.choice(x, (2000, n)).max(axis=1) == x.max())
+show.text(
+    f"It does in {equal_to_it:.0%} of the resamples, and none exceeds it. The true distribution of a maximum is"
+    " continuous, so the bootstrap fails for this statistic at any sample size."
 )
 
 # %% [markdown]

@@ -20,7 +20,7 @@
 #
 # This follows the second half of the lecture notes on resampling that Hung Chen, of National Taiwan University, wrote
 # in 2004. The [first half](09_resampling_basics.html) introduces the **bootstrap**, which draws **resamples** from the
-# data with replacement. As there, a **law** is a distribution, sd is the standard deviation, and **bias** is an
+# data with replacement. As there, sd is the standard deviation, and **bias** is an
 # estimate's average error. A figure after ± is the **Monte Carlo error**, which comes from a simulation being finite.
 
 # %% tags=["parameters"]
@@ -31,6 +31,15 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import as_list, at_least
+
+sample_sizes = as_list(sample_sizes, int)
+at_least(20, sample_sizes=sample_sizes)
+at_least(39, n_resamples=n_resamples)  # or no two-sided p-value can reach 0.05
+at_least(10, n_datasets=n_datasets)
+at_least(0, seed=seed)
+
 # %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
@@ -40,7 +49,7 @@ from statsmodels.datasets import spector
 from bagnb.classic.jackknife import jackknife
 from bagnb.report import show
 from bagnb.report.plots import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, legend_above, panels, reference
-from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, too_few
+from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, is_within, too_few
 from bagnb.studies import measures, validation
 from bagnb.studies.checks import Check
 from bagnb.studies.runner import Runner
@@ -54,8 +63,8 @@ rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 # A test starts from a **null hypothesis**, such as "the groups do not differ". Its **p-value** is the chance, if that
 # is true, of a statistic as extreme as the one observed. Resampling can supply that chance in two ways.
 #
-# - The **permutation test** supposes that the groups have the same law. Then the labels mean nothing, and every way
-#   of dealing them out is equally likely.
+# - The **permutation test** supposes that the groups have the same distribution. Then the labels mean nothing, and
+#   every way of dealing them out is equally likely.
 # - The **bootstrap test** supposes only that the means are equal. It shifts both groups to a common mean, resamples
 #   within each, and recomputes Welch's $t$ statistic: the difference in means over its standard error.
 #
@@ -99,7 +108,7 @@ for ax, (name, test), label in zip(axes, tests.items(), ["difference in means", 
 axes[0].set(ylabel="resamples")
 show.figure(
     fig,
-    "Each statistic's law under the null hypothesis, and its observed value. The two-sided p-values are"
+    "Each statistic's distribution under the null hypothesis, and its observed value. The two-sided p-values are"
     f" {tests['permutation'].pvalue:.2f} and {tests['bootstrap'].pvalue:.2f}; the textbook Welch test gives"
     f" {stats.ttest_ind(*groups, equal_var=False).pvalue:.2f}.",
 )
@@ -110,7 +119,7 @@ show.figure(
 
 # %%
 sizes = {}
-for case, scale in {"the same law": 1, "the small group 3 times as spread": 3}.items():
+for case, scale in {"the same distribution": 1, "the small group 3 times as spread": 3}.items():
     trials = [both_tests(scale * rng.normal(size=12), rng.normal(size=36)) for _ in range(n_datasets)]
     rejected = {name: np.array([trial[name].pvalue <= 0.05 for trial in trials]) for name in tests}
     sizes[case] = measures.columns(**{name: measures.mean(rejected[name]) for name in tests})
@@ -180,10 +189,24 @@ show.text(
 )
 
 # %% [markdown]
+# Written out for the standard deviation, the jackknife is a few lines.
+
+# %% tags=["method"]
+r, whole = len(darwin), np.std(darwin)
+without = np.array([np.std(np.delete(darwin, j)) for j in range(r)])
+pseudovalues = r * whole - (r - 1) * without
+estimate = pseudovalues.mean()
+standard_error = pseudovalues.std(ddof=1) / np.sqrt(r)
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the jackknife estimate", estimate, knives["sd, divisor n", 15].estimate)
+show.agreement("its standard error", standard_error, knives["sd, divisor n", 15].variance ** 0.5)
+
+# %% [markdown]
 # **Theorem.** If the bias of $T$ in samples of $n$ is $a_1/n + a_2/n^2 + \dots$, then that of $J$ has no term in $1/n$.
 #
-# To see it, estimate the rate of an exponential law, here 1, by one over the sample's mean. The bias of $T$ is then
-# exactly $1/(n-1)$, and that of $J$ is $-1/((n-1)(n-2))$.
+# To see it, estimate the rate of an exponential distribution, here 1, by one over the sample's mean. The bias of $T$ is
+# then exactly $1/(n-1)$, and that of $J$ is $-1/((n-1)(n-2))$.
 
 # %%
 rates = {}
@@ -209,15 +232,15 @@ show.table(
 # %% [markdown]
 # ## Apparent and true error
 #
-# A model's mean squared error on the data that it was fitted to is its **apparent** error. That flatters it, and
-# always falls as predictors are added. The **true** error is on new data. **Cross-validation** and the bootstrap
-# estimate it by testing on rows that the fit has not seen:
+# A model's mean squared error on the data that it was fitted to is its **apparent** error. That is too small on
+# average, and always falls as predictors are added. The **true** error is on new data. **Cross-validation** and the
+# bootstrap estimate it by testing on rows that the fit has not seen:
 #
 # - **k-fold** cross-validation holds out each of $k$ parts, or folds, in turn.
 # - **Leave-one-out** holds out single rows. For least squares it needs just one fit, and is known as PRESS, the
 #   prediction sum of squares.
 # - **Leave-v-out** holds out every set of $v$ rows, or many random ones.
-# - **.632+** tests each bootstrap fit on the rows that its resample missed. That is too gloomy, as a resample has
+# - **.632+** tests each bootstrap fit on the rows that its resample missed. That is too pessimistic, as a resample has
 #   only 63.2% of the rows, so it is blended with the apparent error (Efron and Tibshirani 1997).
 #
 # `Regression(n, p)` simulates $n$ rows of $p$ predictors. Only the first two matter, and the noise has variance
@@ -304,12 +327,12 @@ for name, colour in zip(right_subset.columns[::2], [BLUE, ORANGE, GREEN], strict
     ax.errorbar(rows, right_subset[name], right_subset[f"{name}_mcse"], fmt="o-", color=colour, label=name)
 ax.axhline(limit, color=BLUE, linestyle=":", linewidth=1, label="limit for leave one out")
 ax.set(xscale="log", xlabel="rows, n", ylabel="chance of the right subset", xticks=rows, xticklabels=rows)
-ax.set(ylim=(0.3, 1.02))
+ax.set(ylim=(0, 1.02))
 ax.minorticks_off()
 legend_above(fig, ax)
 show.figure(
     fig,
-    f"Over {n_datasets} simulated data sets at each size. In theory, leave-one-out levels off at {limit:.2f} here.",
+    f"How often each method picks exactly the right predictors, over {n_datasets} simulated data sets at each size. In theory, leave-one-out levels off at {limit:.2f} here.",
     show.with_errors(right_subset),
 )
 
@@ -322,14 +345,16 @@ show.figure(
 # %% jupyter={"source_hidden": true}
 card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 100))
 (same, unlike), noise = sizes["permutation"], np.sqrt(0.05 * 0.95 / n_datasets)
-card.figure("The permutation test's size, for identical laws", 0.05, same, error=noise, digits=3, telling=0.025)
+card.figure(
+    "The permutation test's size, for identical distributions", 0.05, same, error=noise, digits=3, telling=0.025
+)
 card.claim(
     "A permutation test of two means",
-    "needs no assumption about the laws",
-    f"size {unlike:.1%} with unequal spreads",
-    False if is_positive(unlike - 0.05, noise) else True if abs(unlike - 0.05) + 3 * noise < 0.025 else None,
+    "needs no assumption about the distributions",
+    f"size {unlike:.1%} with unequal spreads; the margin is 2.5% to 7.5%",
+    is_within(unlike, sizes["permutation_mcse"].iloc[1], 0.025, 0.075),
     error=f"{sizes['permutation_mcse'].iloc[1]:.1%}",
-    why="That holds for a test of identical laws. The notes also offer it as a test of equal means, which is weaker.",
+    why="That holds for a test of identical distributions. The notes also offer it as a test of equal means, which is weaker.",
     difference=AMBIGUITY,
 )
 card.skip("Bootstrap hypothesis tests", "The notes leave this section empty.")
@@ -376,7 +401,7 @@ card.claim(
 )
 card.claim(
     "Cross-validation with few folds",
-    "too gloomy",
+    "too pessimistic",
     f"bias {bias['3-fold']:.2f} with 3 folds, {bias['10-fold']:z.2f} with 10",
     is_positive(bias["3-fold"], noise["3-fold"]),
     error=f"{noise['3-fold']:.2f}",
@@ -391,12 +416,14 @@ card.figure(
     difference=SLIP,
 )
 first, last = right_subset.iloc[0], right_subset.iloc[-1]
+card.unless = card.unless or too_few("the largest sample size", last.name, 640)
 at_last, error = last["leave one out"], np.sqrt(limit * (1 - limit) / n_datasets)
 card.claim(
     "Shao: leave-one-out's chance of finding the right subset",
     "does not tend to 1",
     f"{at_last:.2f} at n = {last.name}; by our calculation its limit is {limit:.2f}",
     abs(at_last - limit) <= 3 * error if 3 * error <= 0.1 else None,
+    rule="errors",
     error=f"{error:.2f}",
 )
 most, noise = (
@@ -412,26 +439,56 @@ card.claim(
     undecided="We ask that the misses fall by more than half, and this run does not show that.",
 )
 card.show(
-    "Chen's notes have slips in three formulas. They also offer shuffling as a test of equal means, but when the"
-    f" groups' spreads differ it raises a false alarm {unlike:.0%} of the time, in place of 5%."
+    card.if_differs(
+        "A permutation test of two means",
+        "Chen's notes offer the permutation test as a test of equal means. When the two groups' spreads differ, it"
+        f" rejects a true hypothesis {unlike:.0%} of the time at a level of 5%.",
+    )
 )
 
 # %% jupyter={"source_hidden": true}
 show.headline(
-    "Leaving out one row at a time measures a model's error well, but chooses its variables poorly. With"
-    f" {last.name} simulated rows it finds exactly the right ones only {last['leave one out']:.0%} of the time."
+    "An introduction to permutation tests, the jackknife and cross-validation. Used to choose among five predictors"
+    f" with {last.name} simulated rows, leave-one-out cross-validation picks exactly the right ones"
+    f" {last['leave one out']:.0%} of the time, and leaving out most of the rows {last[most]:.0%}."
 )
 show.answer(
-    f"Flipping signs gives Darwin's plants an exact p of **{fisher.pvalue:.4f}**. Leaving rows out measures a model's"
-    f" true error (bias {bias['leave-one-out']:z.2f}, against {bias['apparent']:+.2f} for the apparent error). But at"
-    f" n = {last.name}, leave-one-out picks the right subset only **{last['leave one out']:.0%}** of the time;"
-    f" holding out most rows gets {last[most]:.0%}.",
+    f"Flipping signs gives Darwin's plants an exact p-value of **{fisher.pvalue:.4f}**. As an estimate of a model's mean"
+    f" squared error on new data, leave-one-out has a bias of {bias['leave-one-out']:z.2f}, against {bias['apparent']:+.2f}"
+    f" for the apparent error. As a way to choose predictors with {last.name} rows, it picks the right subset"
+    f" **{last['leave one out']:.0%}** of the time, and leaving out most rows does so {last[most]:.0%} of the time."
+    + show.rough(n_datasets),
     {
         "bias of the apparent error": (bias["apparent"], accuracy.at["apparent", "bias_mcse"]),
         "bias of leave-one-out": (bias["leave-one-out"], accuracy.at["leave-one-out", "bias_mcse"]),
         "right subset, leaving one out": (last["leave one out"], last["leave one out_mcse"]),
         "right subset, leaving most out": (last[most], last[f"{most}_mcse"]),
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Jackknife the median of Darwin's data. How many different leave-one-out values are there, and what
+# does that do to its standard error?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+medians = {np.median(np.delete(darwin, j)) for j in range(len(darwin))}
+show.text(
+    f"There are {len(medians)}. The standard error rests on the gaps between the middle few values alone, and does not"
+    " settle down as the sample grows. The jackknife needs a smooth statistic."
+)
+
+# %% [markdown]
+# **Exercise 2.** Two of Darwin's differences are negative. Repeat Fisher's test with the signs alone, in place of the
+# sizes.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+signs = stats.permutation_test(
+    (np.sign(darwin),), np.sum, permutation_type="samples", n_resamples=np.inf, vectorized=True
+)
+show.text(
+    f"This sign test gives p = {signs.pvalue:.4f}, against {fisher.pvalue:.4f}. It does not see that the two negative differences are large."
 )
 
 # %% [markdown]

@@ -16,8 +16,8 @@
 # %% [markdown]
 # # Which method should I use?
 #
-# The sources test their standard errors on a fixed design with equal, normal errors. Which method holds up when the
-# data are less kind?
+# The sources test their standard errors on a fixed design with equal, normal errors. Which method stays accurate when
+# those assumptions fail?
 #
 # This chapter is the project's own. It compares every variance method in bagnb on six families of simulated
 # regressions, builds a better one from the two whose biases are opposite, and tests that on scenarios that played no
@@ -37,13 +37,26 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least
+
+at_least(3, n_datasets=n_datasets, n_datasets_development=n_datasets_development)
+at_least(2, n_datasets_worst=n_datasets_worst, n_datasets_estimators=n_datasets_estimators)
+at_least(10, n_resamples_estimators=n_resamples_estimators)
+at_least(50, n_resamples=n_resamples)
+at_least(n_resamples + 1, more_resamples=more_resamples)
+at_least(0, n_datasets_calibration=n_datasets_calibration, per_family=per_family, seed=seed)
+
 # %% jupyter={"source_hidden": true}
+import warnings
+
 import numpy as np
 import pandas as pd
 
+from bagnb import BaggedRegressor, FastFSR
 from bagnb.report import drawings, show
 from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
+from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.studies import clusters, comparison, duan, measures, scenarios, worst_cases
 from bagnb.studies.comparison import RERUN, Trial
 from bagnb.studies.runner import Runner
@@ -85,7 +98,7 @@ def trials(listed: list) -> list[Trial]:
 #
 # A *corrected* method subtracts the noise that comes from using only $B$ resamples (Wager, Hastie and Efron 2014).
 # We judge each by its **bias ratio**, the average standard error over the true one; its **CV**, the sd of the
-# standard error over its mean; and **coverage**, how often its 95% interval holds the true value. There are six
+# standard error over its mean; and **coverage**, how often its 95% interval covers the true value. There are six
 # families of simulated data. A *cell* is one of Duan's settings. A ratio taken over few data sets runs high, because
 # the true error is itself estimated; ours are corrected for that.
 #
@@ -171,7 +184,7 @@ held = [np.mean((each[:, 0] <= truth) & (truth <= each[:, 1])) for each in ends.
 show.figure(
     drawings.intervals_and_truth({title: each[:50] for title, each in ends.items()}, truth),
     f"Each line is a 95% interval for the same true mean, from a new simulated sample. Over {len(example)} samples, the"
-    f" textbook interval holds it {held[0]:.0%} of the time, and bagnb's {held[1]:.0%}.",
+    f" textbook interval covers it {held[0]:.0%} of the time, and bagnb's {held[1]:.0%}.",
     front=True,
 )
 
@@ -244,11 +257,37 @@ show.text(
 )
 
 # %% [markdown]
+# ## The blend in a dozen lines
+#
+# This is one data set of Duan's pattern M1.
+
+# %% tags=["method"]
+draws, B = np.random.default_rng(seed), 600
+X, means, target = duan.Cell("M1", 0.2, 0.7).design()
+y, row = means + 3 * draws.normal(size=150), X[[target]]
+t, wild, counts = np.zeros(B), np.zeros(B), draws.multinomial(150, [1 / 150] * 150, B)
+for b, rows in enumerate(np.repeat(np.arange(150), each) for each in counts):
+    fit = FastFSR().fit(X[rows], y[rows])
+    residuals = (y[rows] - fit.predict(X[rows])) / np.sqrt(1 - (1 + fit.support_.sum()) / 150)
+    refit = FastFSR().fit(X[rows], fit.predict(X[rows]) + draws.choice([-1, 1], 150) * residuals)
+    t[b], wild[b] = fit.predict(row)[0], refit.predict(row)[0]
+corrected_ij = np.sum((counts.T @ (t - t.mean()) / B) ** 2) - 150 * t.var() / B
+w = 0.6 / (1 + 50 * 150 / B**2)
+blend = (1 - w) * np.var(wild - t, ddof=1) + w * corrected_ij
+
+# %% jupyter={"source_hidden": true}
+with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
+    bagged = BaggedRegressor(FastFSR(), 2000, random_state=seed).fit(X, y)
+    in_library = bagged.standard_error(row)[0]
+    lengths = [np.ptp(bagged.confidence_interval(row, kind=kind)) for kind in ("smoothed", "bias_aware", "uniform")]
+show.agreement("the standard error by the blend", np.sqrt(blend), in_library, 0.3 * in_library)
+
+# %% [markdown]
 # ## Confirmation
 #
-# Everything from here on uses the other scenarios. Two outside references join in: the **forestci** package, which
-# was written for random forests, and the **full model** with HC3 errors (robust to unequal variances), which does no selection at all.
-# Interval lengths are relative to the latter's.
+# Everything from here on uses the other scenarios. Two outside references join in: the **forestci** package, which was
+# written for random forests, and the **full model** with HC3 errors (robust to unequal variances), which does no
+# selection at all. Interval lengths are relative to the latter's.
 
 # %% jupyter={"source_hidden": true}
 confirmed, final = aims("confirmation"), tables["confirmation"]
@@ -292,7 +331,7 @@ def dots(target: str, names: list[str], columns: dict[str, str]) -> object:
 
 show.figure(
     dots("predictions", SHOWN, {"bias_ratio": "bias ratio", "cv": "CV", "coverage": "coverage"}),
-    "Predictions, on the confirmation scenarios.",
+    "The bias ratio, CV and coverage of each method for predictions, in each family of confirmation scenarios.",
     show.with_errors(final.loc["predictions"].loc[SHOWN]).rename(LABELS),
 )
 
@@ -342,21 +381,21 @@ if n_datasets_calibration:
 # Averages over typical rows can hide the hard cases. One is a row far out along the predictor that drives the error
 # variance. Another is a real coefficient, which selection sometimes sets to zero.
 #
-# No interval can hold at every effect size and be much shorter than the full model's (Kabaila and Wijethunga 2019).
-# So the **uniform interval** is the full model's, with robust errors, stretched where need be to hold the bagged
-# estimate. It is bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
+# No interval can have its stated coverage at every effect size and be much shorter than the full model's (Kabaila and
+# Wijethunga 2019). So the **uniform interval** is the full model's, with robust errors, stretched where need be to hold
+# the bagged estimate. It is bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
 
 # %% jupyter={"source_hidden": true}
 HARD = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
 both = {"bias_ratio": "bias ratio", "coverage": "coverage"}
 show.figure(
     dots("first row", HARD, both),
-    "The row with the first predictor at 2 and the others at 0. In Duan's cells, his own target row.",
+    "The bias ratio and coverage for the row with the first predictor at 2 and the others at 0. In Duan's cells, his own target row.",
     show.with_errors(final.loc["first row"].loc[HARD]).rename(LABELS),
 )
 show.figure(
     dots("real effects", HARD, both | {"length": "interval length"}),
-    "Coefficients that are truly not zero.",
+    "The bias ratio, coverage and relative length of intervals, for coefficients that are truly not zero.",
     show.with_errors(final.loc["real effects"].loc[HARD]).rename(LABELS),
 )
 coefficients = (
@@ -412,7 +451,7 @@ tall_uniform, wide_uniform = (table.query("kind == 'uniform'") for table in (tal
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=3.1, sharey=True)
-for ax, table, title in (axes[0], tall, "Three or more rows a predictor"), (axes[1], wide, "Two or fewer"):
+for ax, table, title in (axes[0], tall, "Three or more rows per predictor"), (axes[1], wide, "Two or fewer"):
     for kind, colour in ("bias_aware", ORANGE), ("uniform", BLUE):
         lines = table[table["kind"] == kind].pivot(index="effect", columns=["design", "selector"], values="coverage")
         ax.plot(100 * lines, color=colour, linewidth=1)[0].set_label(kind.replace("_", "-"))
@@ -424,7 +463,7 @@ by_effect = pd.concat([tall, wide])
 show.save("coverage_by_effect", by_effect)
 show.figure(
     fig,
-    "How often a 95% interval holds the true coefficient. There is a line for each design and selector; the wide"
+    "How often a 95% interval covers the true coefficient. There is a line for each design and selector; the wide"
     " designs use fast FSR alone.",
     by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage"),
     3,
@@ -460,7 +499,11 @@ show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95
 # %%
 clustered = clusters.table(runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION[some], n_wide, block))
 allowed = clustered[clustered["clusters"] == "allowed for"]
-show.table(show.with_errors(clustered, 3), "Predictions over both selectors, and the least covered coefficient.", 3)
+show.table(
+    show.with_errors(clustered, 3),
+    "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered coefficient.",
+    3,
+)
 
 # %% [markdown]
 # ## Other estimators
@@ -471,12 +514,15 @@ show.table(show.with_errors(clustered, 3), "Predictions over both selectors, and
 # %%
 others = [worst_cases.OtherEstimator(name, n_resamples_estimators) for name in worst_cases.ESTIMATORS]
 estimators = worst_cases.estimator_table(runner.run(worst_cases.other_estimator, others, n_datasets_estimators, 2))
-show.table(show.with_errors(estimators), "The default standard error of predictions, and the shares of fits that warn.")
+show.table(
+    show.with_errors(estimators),
+    "The bias ratio and CV of the default standard error of predictions, and the shares of fits that warn.",
+)
 
 # %% [markdown]
 # ## Real populations
 #
-# Simulated data are kinder than real data. So we take a real data set as the whole population, call its own
+# Real data can be more skewed than any simulation. So we take a real data set as the whole population, call its own
 # least-squares fit the truth, and draw small samples from it. The three are diabetes progression (Efron and others
 # 2004), the vote in the 1996 American National Election Study, and time spent in affairs (Fair 1978), which is mostly
 # zero and very skewed. They ship with scikit-learn and statsmodels.
@@ -484,7 +530,7 @@ show.table(show.with_errors(estimators), "The default standard error of predicti
 # %%
 found = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst, block)
 populations = worst_cases.population_table(found)
-show.table(populations, "Bagged fast FSR, with the default 95% intervals, on samples of n rows.", 3)
+show.table(populations, "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows.", 3)
 
 # %% jupyter={"source_hidden": true}
 hardest = populations.loc[populations["worst row"].idxmin()]
@@ -500,8 +546,8 @@ show.text(
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
     OWN_AIMS,
-    too_few("n_datasets", n_datasets, 150)
-    or other_settings(per_family=(per_family, 0), n_resamples=(n_resamples, 300)),
+    too_few("n_datasets", n_datasets, 150),
+    settings={"per_family": (per_family, 0), "n_resamples": (n_resamples, 300)},
 )
 why = "See the section above."
 card.claim(
@@ -543,7 +589,7 @@ card.unless = card.unless or too_few("n_datasets_worst", n_datasets_worst, 1000)
 for item, table, aim in ("three or more", tall_uniform, 0.93), ("two or fewer", wide_uniform, 0.88):
     worst = table.loc[table["coverage"].idxmin()]
     card.claim(
-        f"Coverage of a coefficient at every effect size, with {item} rows a predictor",
+        f"Coverage of a coefficient at every effect size, with {item} rows per predictor",
         f"aim: at least {aim:.0%}",
         f"{show.lower_bound(worst['coverage'])} or more",
         worst["coverage"] >= aim,
@@ -589,7 +635,7 @@ advice = [
     (
         "predictions, in general",
         LABELS[winner],
-        f"holds the true mean at least {show.lower_bound(confirmed.at[winner, 'lowest coverage'])} in every family",
+        f"covers the true mean at least {show.lower_bound(confirmed.at[winner, 'lowest coverage'])} of the time in every family",
     ),
     (
         "a test of one coefficient",
@@ -607,34 +653,38 @@ advice = [
         f"CV {confirmed.at[same_cost['Duan: CV'].idxmin(), 'Duan: CV']:.2f} on Duan's cells",
     ),
     (
-        "a steadier default",
+        "the default with more resamples",
         LABELS["default more"],
         f"CV {confirmed.at['default more', 'Duan: CV']:.3f}, from {default['Duan: CV']:.3f}",
     ),
 ]
-show.table(pd.DataFrame(advice, columns=["if you want", "use", "evidence"]), "In short.")
+show.table(
+    pd.DataFrame(advice, columns=["if you want", "use", "evidence"]),
+    "Which method to use, on the evidence of this run.",
+)
 covered = show.lower_bound(default["lowest coverage"])
 ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
 on_tall, on_wide = (table["coverage"].min() for table in (tall_uniform, wide_uniform))
 show.finding(
     f"A new standard error, a blend of Duan's and Efron's, averages {ratio_range} times the true one in six families of"
-    f" simulated data. Its 95% intervals hold the true mean response at least {covered} of the time, on average over rows."
+    f" simulated data. Its 95% intervals cover the true mean response at least {covered} of the time, on average over rows."
 )
 show.headline(
-    "In simulations of selection, textbook 95% intervals hold the true mean as seldom as"
-    f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time, on average over rows, and bagnb's at least {covered}."
-    f" Its intervals for coefficients hold the true value at least {show.lower_bound(min(on_tall, on_wide))} of the time,"
-    " at any effect size."
+    "After variable selection, the textbook 95% interval for a mean response covers it"
+    f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time in the worst of six families of simulated regressions."
+    f" bagnb's covers at least {covered} in each, on average over rows. Its interval for a coefficient covers at least"
+    f" {show.lower_bound(min(on_tall, on_wide))} at every effect size that we tried."
 )
 show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
     f" scenarios that were not used to design it. Its standard error averages {ratio_range} times the true one. Its 95%"
-    f" intervals hold the true mean response at least {covered} of the time on average over rows, at"
-    f" {default['length']:.0%} of the length of the full model's. Coefficients get the **uniform interval**, which holds"
-    f" the true coefficient at least {show.lower_bound(on_tall)} of the time at every effect size when there are three"
-    f" rows a predictor, and {show.lower_bound(on_wide)} on wide data with a sparse truth. Samples from real data can be"
-    f" harder: there the least covered prediction has {hardest['worst row']:.0%}, and the least covered coefficient"
-    f" {populations['worst coefficient'].min():.0%}.",
+    f" intervals cover the true mean response at least {covered} of the time on average over rows, at"
+    f" {default['length']:.0%} of the length of the full model's. Coefficients get the **uniform interval**, which covers"
+    f" the true coefficient at least {show.lower_bound(on_tall)} of the time at every effect size when there are at least"
+    f" three observations per predictor, and {show.lower_bound(on_wide)} on wide data with a sparse truth. On samples from real data, the"
+    f" coverage is {hardest['worst row']:.0%} for the least covered prediction, and"
+    f" {populations['worst coefficient'].min():.0%} for the least covered coefficient."
+    + show.rough(min(n_datasets, n_datasets_worst)),
     {
         "lowest bias ratio": default["lowest ratio"],
         "highest bias ratio": default["highest ratio"],
@@ -643,6 +693,27 @@ show.answer(
         "lowest coverage of coefficients, tall data": on_tall,
         "lowest coverage of coefficients, wide data": on_wide,
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** On the data set above, compare the lengths of the `smoothed`, `bias_aware` and `uniform` intervals.
+# What does each promise?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    "They are {:.2f}, {:.2f} and {:.2f}. The first makes no allowance for the bias of selection. The second covers on"
+    " average over rows, and the third covers for each row.".format(*lengths)
+)
+
+# %% [markdown]
+# **Exercise 2.** With 100,000 rows and 1,000 resamples, what weight does the corrected IJ get? How many resamples would
+# raise it to 0.3?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"It gets {0.6 / (1 + 50 * 100_000 / 1000**2):.2f}. A weight of 0.3 takes B² = 50n, or {np.sqrt(50 * 100_000):,.0f} resamples."
 )
 
 # %% [markdown]

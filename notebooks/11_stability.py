@@ -16,11 +16,11 @@
 # %% [markdown]
 # # How stable is the chosen model?
 #
-# A stepwise search names one model. Would another sample name the same one, and how much does it flatter itself?
+# A stepwise search names one model. Would another sample name the same one, and how much does it overstate its own fit?
 #
 # Body fat is measured by weighing a person under water, so a formula from tape measurements would be useful. Johnson
-# (1996) gives the data of 252 men. We follow Heinze, Wallisch and Dunkler (2018), who drop one implausible case, keep
-# abdomen and height in every model, and let backward elimination choose among the other eleven predictors.
+# (1996) gives the data of 252 men. Like Heinze, Wallisch and Dunkler (2018), we drop one implausible case. The
+# default parameters give their analysis.
 
 # %% tags=["parameters"]
 criterion = "aic"  # or "bic"
@@ -32,6 +32,21 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.data.datasets import BODY_MEASURES
+from bagnb.report.parameters import as_list, at_least, one_of
+
+keep = as_list(keep, str)
+if keep:
+    one_of(BODY_MEASURES, keep=keep)
+if len(keep) > len(BODY_MEASURES) - 2:
+    raise ValueError("keep must leave at least two predictors to choose among.")
+one_of(["aic", "bic"], criterion=criterion)
+one_of(["backward", "forward", "both"], direction=direction)
+at_least(50, n_resamples=n_resamples)
+at_least(2, n_datasets=n_datasets)
+at_least(0, seed=seed)
+
 # %% jupyter={"source_hidden": true}
 import numpy as np
 import pandas as pd
@@ -42,7 +57,7 @@ from bagnb import BaggedRegressor, LeastSquares, Stepwise
 from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
-from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
+from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.studies import clusters, false_selection, new_observations
 from bagnb.studies.runner import Runner
 
@@ -59,23 +74,34 @@ X, y = data.frame.drop(columns="siri"), data.frame["siri"]
 #
 # ## One selection
 #
-# Backward elimination starts from all the predictors. At each step it drops the one whose loss most lowers Akaike's
-# information criterion (AIC), $n\,\log(\text{RSS}) + 2k$ for $k$ coefficients and residual sum of squares RSS. It stops
-# when no drop helps. The **naive** standard errors are those that any regression program then prints, as if the
-# model had been fixed in advance.
+# A stepwise search changes one predictor at a time, always the one that most lowers an information criterion, and stops
+# when no change does. For $k$ coefficients and a residual sum of squares RSS, Akaike's criterion (AIC) is
+# $n\,\log(\text{RSS}) + 2k$, and the Bayesian one (BIC) has $k\,\log(n)$ in place of $2k$. The **naive** standard
+# errors are those that any regression program then prints, as if the model had been fixed in advance.
 
 # %%
 selector = Stepwise(criterion, direction, keep=keep)
 once = selector.fit(X, y)
 naive = naive_table(X, y, once.support_)
-show.table(naive, "The chosen model, with its naive errors and 95% intervals.", 4)
+
+# %% jupyter={"source_hidden": true}
+search = {
+    "backward": "starts from all the predictors and drops them",
+    "forward": "adds predictors",
+    "both": "starts from all the predictors, and drops them or adds them back",
+}
+show.text(
+    f"This run {search[direction]} by {criterion.upper()}."
+    + (f" It keeps {show.listing(keep)} in every model." if keep else " It keeps none by force.")
+)
+show.table(naive, "The coefficients of the chosen model, with their naive standard errors and 95% intervals.", 4)
 
 # %% [markdown]
 # ## Which variables are really chosen?
 #
 # We repeat the search on many random halves of the men. A bootstrap resample would serve too, but its repeated rows
 # make noise look like signal, so it overstates how often a useless variable is chosen (Wallisch and others 2021).
-# A half-sample has its own lean: with half the rows, it finds a real effect less often.
+# A half-sample has the opposite bias: with half the rows, it finds a real effect less often.
 
 # %%
 model = BaggedRegressor(selector, n_resamples, random_state=seed).fit(X, y)
@@ -104,16 +130,32 @@ show.table(
 rivals = (stability.pairs["both"] - stability.pairs["expected"]).idxmin()
 show.text(
     f"The model chosen on all the men wins in **{own['share']:.1%}** of the half-samples, and ranks {own.name}. The"
-    f" keenest rivals are {show.listing(rivals)}: they are selected together {stability.pairs.at[rivals, 'both']:.0%}"
+    f" two variables that most often replace each other are {show.listing(rivals)}. They are selected together {stability.pairs.at[rivals, 'both']:.0%}"
     f" of the time, against {stability.pairs.at[rivals, 'expected']:.0%} if they were independent."
 )
 
 # %% [markdown]
-# ## How much does the model flatter itself?
+# Written out, the method is a loop over random halves.
+
+# %% tags=["method"]
+draws, selected = np.random.default_rng(seed), []
+values, fat = X.to_numpy(), y.to_numpy()
+search = Stepwise(criterion, direction, keep=[X.columns.get_loc(name) for name in keep])
+for _ in range(400):
+    half = draws.permutation(len(y))[: len(y) // 2]
+    selected.append(search.fit(values[half], fat[half]).support_)
+by_hand = np.mean(selected, axis=0)  # for each variable, the share of halves that select it
+
+# %% jupyter={"source_hidden": true}
+allowed_gap = 6 * np.sum(selected, axis=1).std() * np.sqrt(1 / 400 + 1 / n_resamples) + 0.05
+show.agreement("the mean number of variables selected", by_hand.sum(), variables["selected"].sum(), allowed_gap)
+
+# %% [markdown]
+# ## How much does the model overstate its fit?
 #
 # R² is the share of the variance that a model explains, and RMSE its root mean squared error. The **apparent** values
 # score a model on the men it was fitted to. **Out-of-bag** values score each man by the resamples that lack him. For
-# the single chosen model, the honest test leaves out one man at a time and repeats the whole search.
+# the single chosen model, a fair test leaves out one man at a time and repeats the whole search.
 
 # %%
 performance = model.performance()
@@ -121,17 +163,19 @@ left_out = cross_val_predict(selector, X, y, cv=LeaveOneOut())
 apparent, honest = once.score(X, y), 1 - np.mean((y - left_out) ** 2) / y.var(ddof=0)
 
 # %% jupyter={"source_hidden": true}
-show.table(show.performance(performance), "The bagged fit, beside the full model with all 13 predictors.", 3)
+show.table(
+    show.performance(performance), "How well the bagged fit predicts, beside the full model with all 13 predictors.", 3
+)
 show.text(
-    f"The chosen model claims an R² of {apparent:.3f}, and earns {honest:.3f} on men whom it has not seen. The bagged"
-    f" fit earns {performance.at['r2', 'out_of_bag']:.3f}, and the full model {performance.at['r2', 'full_out_of_bag']:.3f}."
+    f"The chosen model has an apparent R² of {apparent:.3f}, and {honest:.3f} on men whom it has not seen. Out of bag,"
+    f" the bagged fit has {performance.at['r2', 'out_of_bag']:.3f}, and the full model {performance.at['r2', 'full_out_of_bag']:.3f}."
 )
 
 # %% [markdown]
-# ## What do honest intervals say?
+# ## Intervals that allow for the selection
 #
-# An interval is **honest** if it allows for the selection. The bagged estimate averages the coefficient over the resamples, counting 0 where it was not selected. Its
-# [uniform interval](10_choosing_a_method.html) holds whatever the size of the effect.
+# The bagged estimate averages the coefficient over the resamples, counting 0 where it was not selected. Its
+# [uniform interval](10_choosing_a_method.html) has its stated coverage whatever the size of the effect.
 
 # %%
 summary = model.summary()
@@ -141,12 +185,12 @@ naively_clear = naive.index[naive["lower"] * naive["upper"] > 0].drop("(intercep
 # %% jupyter={"source_hidden": true}
 show.figure(
     drawings.effects(summary, naive, X.std(), "change in body fat (%) per sd of the predictor"),
-    "A variable that the search dropped has no naive interval, as if its effect were known to be 0.",
+    "Each coefficient with its 95% interval. A variable that the search left out has no naive interval, as if its effect were known to be 0.",
     summary,
     3,
 )
 show.text(
-    f"The naive intervals exclude zero for {show.listing(naively_clear)}. The honest ones do for {show.listing(clear)}."
+    f"The naive intervals exclude zero for {show.listing(naively_clear, 'no variable')}. The uniform ones do for {show.listing(clear, 'no variable')}."
 )
 
 # %% [markdown]
@@ -188,7 +232,7 @@ show.table(pd.DataFrame(errors), "Standard errors of the effects on investment."
 
 # %% [markdown]
 # Real data cannot say which column is right, but a simulation can. The **bias ratio** is the average standard error
-# over the true one. **Coverage** is how often a 95% interval holds the true mean of a row, and the last column gives
+# over the true one. **Coverage** is how often a 95% interval covers the true mean of a row, and the last column gives
 # it for the least covered coefficient. The method was developed on these scenarios;
 # [chapter 10](10_choosing_a_method.html#clusters) confirms it on others.
 
@@ -196,7 +240,10 @@ show.table(pd.DataFrame(errors), "Standard errors of the effects on investment."
 simulated = clusters.table(runner.run(clusters.allow_or_ignore, clusters.DEVELOPMENT, n_datasets))
 ignored, allowed = (simulated[simulated["clusters"] == way] for way in ("ignored", "allowed for"))
 show.table(
-    show.with_errors(simulated, 3), "Simulated 95% intervals after selection, for predictions.", 3, uses_data=False
+    show.with_errors(simulated, 3),
+    "The bias ratio of standard errors and the coverage of 95% intervals after selection, in simulated clusters.",
+    3,
+    uses_data=False,
 )
 
 # %% [markdown]
@@ -242,10 +289,12 @@ show.save("survey_intervals", lengths)
 # These compare bagnb with R 4.2 on the same data. They check the software, and are not published figures.
 
 # %% jupyter={"source_hidden": true}
-usual = other_settings(
-    criterion=(criterion, "aic"), direction=(direction, "backward"), keep=(keep, ["abdom", "height"])
-)
-card = Scorecard(OWN_AIMS, usual, data.real)
+settings = {
+    "criterion": (criterion, "aic"),
+    "direction": (direction, "backward"),
+    "keep": (sorted(keep), ["abdom", "height"]),
+}
+card = Scorecard(OWN_AIMS, "", data.real, settings)
 in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")["estimate"]
 gap = in_r.sub(naive["estimate"], fill_value=0).abs().max()
 card.claim(
@@ -266,15 +315,17 @@ card.claim(
 )
 card.show()
 show.headline(
-    f"A stepwise search on body-fat data names one model, but random halves of the same men name it only"
-    f" {own['share']:.1%} of the time."
+    f"A stepwise search for a formula that predicts body fat picks one model from {len(y)} men. Repeated on random halves"
+    f" of the same men, it picks that model {own['share']:.1%} of the time."
 )
 show.answer(
-    f"One search keeps {len(stability.chosen)} of {X.shape[1]} variables, but that model wins in only"
-    f" **{own['share']:.1%}** of half-samples. Of the free variables, {show.listing(steady)} can be relied on;"
-    f" {show.listing(shaky)} are chosen, yet in under half of the samples. The model claims R² = {apparent:.2f} and"
-    f" earns {honest:.2f}. In simulated clusters, 95% intervals hold the true mean as seldom as {ignored['coverage'].min():.1%}"
-    f" of the time when the clusters are ignored, and {show.lower_bound(allowed['coverage'].min())} or more with `groups`.",
+    f"One search ends with {len(stability.chosen)} of the {X.shape[1]} variables, and that exact model is chosen in"
+    f" **{own['share']:.1%}** of half-samples. Of the variables that are free to leave, those selected in at least 80% of"
+    f" the halves are: {show.listing(steady)}."
+    + (f" The model includes {show.listing(shaky)}, which under half of them select." if len(shaky) else "")
+    + f" Its R² is {apparent:.2f} on the fitted men, and {honest:.2f} on others. In simulated clusters, the lowest coverage"
+    f" of 95% intervals for a mean is {ignored['coverage'].min():.1%} when the clusters are ignored, and"
+    f" {allowed['coverage'].min():.1%} with `groups`." + show.rough(n_datasets),
     {
         "variables chosen": len(stability.chosen),
         "share of half-samples that choose that model": own["share"],
@@ -284,6 +335,28 @@ show.answer(
         "lowest coverage, clusters allowed for": allowed["coverage"].min(),
     },
 )
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Add a column of pure noise. How often is it selected in half-samples, and in bootstrap resamples?
+# Average over ten such columns.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+noisy = [
+    BaggedRegressor(selector, 100, random_state=seed).fit(X.assign(noise=draws.normal(size=len(y))), y)
+    for _ in range(10)
+]
+shares = np.mean(
+    [each.stability().variables.loc["noise", ["selected", "bootstrap_selected"]] for each in noisy], axis=0
+)
+show.text("It is selected in {:.0%} of the half-samples and {:.0%} of the bootstrap resamples.".format(*shares))
+
+# %% [markdown]
+# **Exercise 2.** How many different models does it take to account for half of the half-samples?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(f"It takes {(models['cumulative'] < 0.5).sum() + 1}, of the {2 ** len(free):,} that are possible.")
 
 # %% [markdown]
 # ## References

@@ -16,9 +16,10 @@
 # %% [markdown]
 # # Yes/no outcomes and counts
 #
-# Most stepwise selection is done on yes/no outcomes. Do honest error bars carry over to logistic and Poisson regression?
+# Most stepwise selection is done on yes/no outcomes. Do error bars that allow for the selection carry over to logistic
+# and Poisson regression?
 #
-# An error bar is **honest** if it allows for the selection. Zhao's thesis, which [chapter 07](07_multivariate.html)
+# Zhao's thesis, which [chapter 07](07_multivariate.html)
 # reproduces, suggests taking bagging with error bars to other regression models, such as log-linear ones. We do so on
 # a well-known study of heart disease and on counts of doctor's visits, and then test the error bars by simulation.
 
@@ -30,15 +31,23 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import at_least, one_of
+
+one_of(["aic", "bic"], criterion=criterion)
+at_least(50, n_resamples=n_resamples)
+at_least(2, n_datasets=n_datasets)
+at_least(0, seed=seed)
+
 # %% jupyter={"source_hidden": true}
 import numpy as np
 from statsmodels.datasets import randhie
 
-from bagnb import BaggedRegressor, FastFSR, Stepwise
+from bagnb import BaggedRegressor, FastFSR, FullModel, Stepwise
 from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
-from bagnb.report.scorecard import OWN_AIMS, Scorecard, other_settings, too_few
+from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.studies import families, measures
 from bagnb.studies.runner import Runner
 
@@ -57,8 +66,9 @@ X, y = data.frame.drop(columns="chd"), data.frame["chd"]
 # lipoprotein cholesterol (`ldl`), family history of heart disease (`famhist`), an obesity index, alcohol use and age.
 #
 # **Logistic regression** makes the log odds of disease, $\log(p/(1-p))$, linear in the predictors. As in Hastie,
-# Tibshirani and Friedman's section 4.4.2, backward elimination drops predictors while that lowers Akaike's
-# information criterion (AIC). The **naive** errors treat the surviving model as if it had been fixed in advance.
+# Tibshirani and Friedman's section 4.4.2, backward elimination drops predictors while that lowers an information
+# criterion: Akaike's (AIC) there, or with `criterion` the stricter Bayesian one (BIC). The **naive** errors treat the
+# surviving model as if it had been fixed in advance.
 
 # %%
 selector = Stepwise(criterion, family="binomial")
@@ -77,17 +87,36 @@ show.table(
 scales = X.select_dtypes("number").std().reindex(summary.index, fill_value=1.0)
 show.figure(
     drawings.effects(summary, naive, scales, "change in log odds per sd of the predictor, or with a family history"),
-    "The honest intervals hold whatever the size of the effect. A dropped predictor has no naive interval.",
+    f"Effects after selection by {criterion.upper()}, with 95% intervals. A dropped predictor has no naive interval.",
     summary[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]],
     3,
 )
 show.save("heart_disease", summary)
 odds = summary.loc["famhist: Present"]
 show.text(
-    f"The honest errors are {widening.min():.2f} to {widening.max():.2f} times the naive ones. A family history"
+    f"The bagged standard errors are {widening.min():.2f} to {widening.max():.2f} times the naive ones. A family history"
     f" multiplies the odds by **{odds['odds_ratio']:.2f}** ({odds['odds_ratio_lower']:.2f} to"
     f" {odds['odds_ratio_upper']:.2f})."
 )
+
+# %% [markdown]
+# ## Bagged logistic regression in ten lines
+#
+# Newton's method fits each resample, with the counts of the rows as weights. The probabilities are then averaged, and
+# not the log odds. To keep it short, this has two predictors and no selection.
+
+# %% tags=["method"]
+small = BaggedRegressor(FullModel("binomial"), 50, random_state=seed).fit(X[["age", "ldl"]], y)
+Z, risks = np.column_stack([np.ones(len(y)), X[["age", "ldl"]]]), []
+for drawn in small.counts_:
+    beta = np.zeros(3)
+    for _ in range(10):
+        p = 1 / (1 + np.exp(-Z @ beta))
+        beta += np.linalg.solve(Z.T * (drawn * p * (1 - p)) @ Z, Z.T @ (drawn * (y - p)))
+    risks.append(1 / (1 + np.exp(-Z[0] @ beta)))
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the first man's bagged risk", np.mean(risks), small.predict(X[["age", "ldl"]][:1])[0])
 
 # %% [markdown]
 # ## Stability and calibration
@@ -107,7 +136,7 @@ show.figure(
     f"How often each predictor is selected. The chosen model as a whole wins in {own['share']:.0%} of the half-samples.",
     stability.variables.rename(columns=show.STABILITY_HEADINGS),
 )
-show.table(show.performance(performance), "The bagged fit, beside the full model.", 3)
+show.table(show.performance(performance), "How well the bagged fit predicts, beside the full model.", 3)
 figure, groups = drawings.calibration(y.to_numpy(), model.oob_prediction_, "heart disease")
 show.figure(figure, "Out-of-bag risks against what happened, for ten equal groups of men.", groups, 3)
 
@@ -143,7 +172,7 @@ show.table(
 )
 lower, upper = counts.prediction_interval(X_count[:1], 0.9)
 show.text(
-    f"The variance is {dispersion:.1f} times the mean, and the honest errors are typically **{understated:.1f}** times"
+    f"The variance is {dispersion:.1f} times the mean, and the bagged standard errors are typically **{understated:.1f}** times"
     f" the naive ones. For the first person the model expects {counts.predict(X_count[:1])[0]:.1f} visits, and a 90%"
     f" prediction interval runs from {lower[0]:.1f} to {upper[0]:.1f}."
 )
@@ -154,8 +183,8 @@ show.text(
 # There are four candidates, all explained in [chapter 10](10_choosing_a_method.html). The **variance of differences**
 # (VoD) refits each resample to new responses drawn from its own fit; counts are drawn with the dispersion that the fit
 # shows. **Wild VoD** gives each residual a random sign instead. Those responses may leave the range of the data, but
-# the likelihood equations can still be solved, and no law is assumed. The **corrected infinitesimal jackknife** (IJ)
-# needs no further fits. The **blend** averages the last two.
+# the likelihood equations can still be solved, and no distribution is assumed. The **corrected infinitesimal
+# jackknife** (IJ) needs no further fits. The **blend** averages the last two.
 #
 # Each cell below is a **bias ratio** for bagged fast FSR's predicted means: the average standard error over the true
 # one, so 1 is right. The last column is the coverage of the default 95% intervals, on average over rows.
@@ -165,7 +194,9 @@ development = families.table(runner.run(families.compare, families.DEVELOPMENT, 
 worst_miss = (development[families.METHODS] - 1).abs().max(skipna=False)
 
 # %% jupyter={"source_hidden": true}
-show.table(development.rename(columns=show.NAMES), "The development scenarios.", 3, uses_data=False)
+show.table(
+    development.rename(columns=show.NAMES), "Bias ratios and coverage in the development scenarios.", 3, uses_data=False
+)
 show.text(
     f"The method whose worst case is closest to 1 is **{show.NAMES[worst_miss.idxmin()]}**, which is off by at most"
     f" {worst_miss.min():.0%}. Plain VoD cannot allow for clusters. bagnb's default is the blend, in every family."
@@ -182,7 +213,12 @@ confirmation = families.table(results)
 effects = families.coefficient_table(runner.run(families.coefficients, families.CONFIRMATION, 10 * n_datasets, 20))
 
 # %% jupyter={"source_hidden": true}
-show.table(confirmation.rename(columns=show.NAMES), "The confirmation scenarios.", 3, uses_data=False)
+show.table(
+    confirmation.rename(columns=show.NAMES),
+    "Bias ratios and coverage in the confirmation scenarios.",
+    3,
+    uses_data=False,
+)
 show.save("family_confirmation", confirmation.join(effects))
 noise = np.sqrt(0.95 * 0.05 / (10 * n_datasets))
 show.table(
@@ -197,7 +233,7 @@ show.table(
 # ## Scorecard
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard(OWN_AIMS, other_settings(criterion=(criterion, "aic")), data.real)
+card = Scorecard(OWN_AIMS, "", data.real, {"criterion": (criterion, "aic")})
 in_r = datasets.published("r_step_coefficients").query("study == 'heart disease'").set_index("name")
 gap = in_r[["estimate", "standard_error"]].sub(naive[["estimate", "standard_error"]], fill_value=0).abs().max(axis=None)
 card.claim(
@@ -229,18 +265,20 @@ for item, shares, aim, error in [
         error=f"{error:.1%}",
         why=f"Missed for {show.listing(shares.index[shares < aim])}.",
     )
-aims.rows[:0] = card.rows
+aims.rows[:0], aims.departures = card.rows, card.departures
 aims.show()
 for_means, for_effects = show.lower_bound(covered.min()), show.lower_bound(worst.min())
 show.headline(
-    f"For simulated yes/no outcomes and counts, 95% intervals hold the true mean at least {for_means} of the"
-    f" time. For real counts of doctor's visits, the error bars are typically {understated:.1f} times the textbook's."
+    "For logistic and Poisson regression after variable selection, bagnb's 95% intervals cover the true mean at least"
+    f" {for_means} of the time in simulations. For real counts of visits to a doctor, which vary more than Poisson counts,"
+    f" its standard errors are typically {understated:.1f} times the textbook ones."
 )
 show.answer(
-    f"For heart disease the honest errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
+    f"For heart disease the bagged standard errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
     f" counts typically {understated:.1f} times. In {len(confirmation)} simulated scenarios, the default standard error"
     f" of a predicted risk or rate averages **{ratios.min():.2f} to {ratios.max():.2f}** times the truth. 95% intervals"
-    f" hold the true mean at least {for_means} of the time, and each coefficient at least {for_effects}.",
+    f" cover the true mean at least {for_means} of the time, and each coefficient at least {for_effects}."
+    + show.rough(n_datasets),
     {
         "heart disease: largest SE over the naive one": widening.max(),
         "doctor's visits: typical SE over the naive one": understated,
@@ -249,6 +287,25 @@ show.answer(
         "lowest coverage of predictions": covered.min(),
         "lowest coverage of coefficients": worst.min(),
     },
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# **Exercise 1.** Turn the effect of age into an odds ratio for ten years, with its interval.
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+decade = np.exp(10 * summary.loc["age", ["coefficient", "lower", "upper"]].astype(float))
+show.text("It is {:.2f} ({:.2f} to {:.2f}). Multiply on the log scale, and exponentiate last.".format(*decade))
+
+# %% [markdown]
+# **Exercise 2.** A quasi-Poisson model multiplies the textbook errors by the root of the dispersion. Does that come
+# near the bagged errors for the visits?
+
+# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+show.text(
+    f"The root is {np.sqrt(dispersion):.1f}, and the bagged errors are typically {understated:.1f} times the textbook ones."
+    " The bagged errors also count the selection, and do not assume that the variance is proportional to the mean."
 )
 
 # %% [markdown]

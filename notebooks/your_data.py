@@ -53,6 +53,15 @@ predict_sheet = ""
 encoding = ""
 decimal = ""
 
+# %% jupyter={"source_hidden": true} tags=["checks"]
+from bagnb.report.parameters import as_list, at_least
+
+target, include, exclude, add, keep, categorical, missing_category, baseline = (
+    as_list(names, str) if isinstance(names, str) else names
+    for names in (target, include, exclude, add, keep, categorical, missing_category, baseline)
+)
+at_least(20, n_resamples=n_resamples)
+
 # %% jupyter={"source_hidden": true}
 import warnings
 from dataclasses import fields
@@ -133,8 +142,8 @@ if stability is not None:
 # %% [markdown]
 # ## How well does it predict?
 #
-# **Apparent** figures score the model on the rows it was fitted to, and flatter it. **Out-of-bag** figures score each
-# row by the resamples that lack it. The **full model** has all the predictors.
+# **Apparent** figures score the model on the rows it was fitted to, and so are optimistic. **Out-of-bag** figures score
+# each row by the resamples that lack it. The **full model** has all the predictors.
 
 # %% jupyter={"source_hidden": true}
 fitted, residuals = findings.residuals(analysis)

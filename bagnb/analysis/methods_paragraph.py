@@ -25,8 +25,8 @@ def _model(analysis: Analysis) -> str:
         periods = survival.follow_up.n_periods
         text = (
             f"We modelled {targets} in {len(data.X)} {analysis.units}{clusters}, "
-            f"with {survival.event.sum()} events "
-            f"({data.event.replace(chr(39), '')}), by a piecewise exponential proportional hazards model with {periods} "
+            f"with {survival.event.sum()} events ({data.event.replace(chr(39), '')}), "
+            f"by a piecewise exponential proportional hazards model with {periods} "
             f"period{'s' * (periods > 1)}, on the time scale of the cumulative baseline hazard."
         )
     else:

@@ -39,7 +39,7 @@ HEART_DISEASE = RemoteFile(
 FILES = {file.name: file for file in (NCAA, CHOLESTEROL, CHOLOST, BODY_FAT, HEART_DISEASE)}
 STAND_IN = "stand-in"
 files_read: dict[str, str] = {}  # by this process, each with its SHA-256 or STAND_IN; a build records them
-_MEASURES = [
+BODY_MEASURES = [
     "age",
     "weight",
     "height",
@@ -106,12 +106,12 @@ def body_fat() -> Dataset:
         men = _read_r(path).set_axis(range(1, 253)).drop(39)
         men.loc[42, "height"] = 69.5
         men = men.assign(weight=(men["weight"] / 2.2).round(1), height=(2.54 * men["height"]).round())
-        return men[[*_MEASURES, "siri"]].reset_index(drop=True)
+        return men[[*BODY_MEASURES, "siri"]].reset_index(drop=True)
 
     def simulate(rng: np.random.Generator) -> pd.DataFrame:
         x = 50 + 4 * rng.normal(size=(251, 1)) + 3 * rng.normal(size=(251, 13))
         y = 19 + (x - 50) @ [0.2, 0, -0.3, -0.2, -0.1, 1.4, 0, 0.1, 0, 0, 0.1, 0.1, -0.4] + 4 * rng.normal(size=251)
-        return pd.DataFrame(x, columns=_MEASURES).assign(siri=y)
+        return pd.DataFrame(x, columns=BODY_MEASURES).assign(siri=y)
 
     return _load(BODY_FAT, read, simulate)
 

@@ -23,7 +23,7 @@ _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: 
 
 
 class ParameterError(ValueError):
-    """A chapter, profile or parameter that does not exist, or a value of the wrong type."""
+    """A chapter, profile or parameter that does not exist, or a value that is impossible."""
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,24 @@ class Chapter:
         return jupytext.read(self.path)
 
     @cached_property
+    def _tagged(self) -> dict[str, str]:
+        cells = self.read().cells
+        return {
+            tag: "\n".join(cell.source for cell in cells if tag in cell.metadata.get("tags", []))
+            for tag in ("parameters", "checks")
+        }
+
+    def refuse_impossible(self, parameters: Parameters) -> None:
+        """By running the notebook's cell tagged `checks`, which computes nothing."""
+        try:
+            exec(self._tagged["checks"], self.defaults | parameters)
+        except ValueError as error:
+            raise ParameterError(f"{self.name}: {error}") from None
+
+    @cached_property
     def defaults(self) -> Parameters:
         """The assignments in the cell tagged `parameters`."""
-        cells = [cell for cell in self.read().cells if "parameters" in cell.metadata.get("tags", [])]
-        lines = [line for cell in cells for line in ast.parse(cell.source).body if isinstance(line, ast.Assign)]
+        lines = [line for line in ast.parse(self._tagged["parameters"]).body if isinstance(line, ast.Assign)]
         return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
 
     def checked(self, name: str, value: Any) -> Any:
@@ -84,6 +98,8 @@ def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> d
     chosen = {chapter: sections.get(chapter, {}) for chapter in (find(name, chapters) for name in names or chapters)}
     for override in overrides:
         _apply(override, chosen)
+    for chapter, parameters in chosen.items():
+        chapter.refuse_impossible(parameters)
     return chosen
 
 
@@ -161,8 +177,9 @@ def _apply(override: str, chosen: dict[Chapter, Parameters]) -> None:
 
 
 def _like(default: Any, value: Any, subject: str) -> Any:
-    if isinstance(default, list) and isinstance(value, list):
-        return [_like(default[0] if default else "", item, f"Each item of {subject.lower()}") for item in value]
+    if isinstance(default, list) and not isinstance(value, dict | None):  # one value stands for a list of one
+        items = value if isinstance(value, list) else [value]
+        return [_like(default[0] if default else "", item, f"Each item of {subject.lower()}") for item in items]
     if isinstance(default, float) and type(value) in (int, str):  # YAML reads 1e-3 as text
         try:
             value = float(value)

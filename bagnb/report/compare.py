@@ -68,6 +68,10 @@ class Comparison:
         counts = {kind: sum(each.kind == kind for each in self.differences) for kind in self.harmless}
         if aside := [f"{count} {names[kind]}" for kind, count in counts.items() if count]:
             words += f" (not counted: {', '.join(aside)})"
+        if self.real and not any(
+            each.place.startswith(("tables/", "main results")) or each.after.startswith("altered") for each in self.real
+        ):
+            words += ". No CSV table or main result has moved"
         if self.other_draws and (gaps := [each.errors for each in self.real if each.errors is not None]):
             beyond = sum(gap > STANDARD_ERRORS for gap in gaps)
             words += (

@@ -105,7 +105,7 @@ def intervals_and_truth(intervals: Mapping[str, Array], truth: float) -> Figure:
     figure, axes = panels(len(intervals), height=3.6, sharex=True, sharey=True)
     for panel, (title, ends) in zip(axes, intervals.items(), strict=True):
         misses = (ends[:, 0] > truth) | (ends[:, 1] < truth)
-        for rows, colour, label in (~misses, BLUE, "holds the true mean"), (misses, RED, "misses it"):
+        for rows, colour, label in (~misses, BLUE, "covers the true mean"), (misses, RED, "misses it"):
             panel.hlines(1 + np.flatnonzero(rows), *ends[rows].T, color=colour, label=label)
         panel.axvline(truth, color=INK, linewidth=1, label="true mean")
         panel.set(title=title, xlabel="mean response")

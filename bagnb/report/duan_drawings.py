@@ -11,6 +11,14 @@ from scipy import stats
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, agreement, legend_above, panels, reference
 from bagnb.studies.duan import PATTERNS
 
+SELECTOR_NAMES = {
+    "alasso": "the adaptive lasso",
+    "ffsr": "fast FSR",
+    "lasso": "the lasso",
+    "aic": "backward elimination by AIC",
+    "bic": "backward elimination by BIC",
+}
+
 
 def patterns(models: Sequence[str]) -> Figure:
     """Which predictors matter in each pattern."""
@@ -44,8 +52,8 @@ def cell_by_cell(table: pd.DataFrame, by: list[str], name: str = "bias_ratio", l
     figure, axes = panels(groups.ngroups, height=1.4 + 0.16 * len(cells), sharex=True, sharey=True, squeeze=False)
     for panel, (keys, group) in zip(axes[0], groups, strict=True):
         ours, published, colour = group[name], group[f"{name}_published"], COLOURS[str(keys[-1])]
-        for first in range(0, len(cells), 8):  # a pattern has four cells
-            panel.axhspan(first - 0.5, first + 3.5, color=PALE, alpha=0.25, linewidth=0, zorder=-1)
+        for first in range(0, len(cells), 2 * (size := len(cells) // designs.nunique())):  # every other pattern
+            panel.axhspan(first - 0.5, first + size - 0.5, color=PALE, alpha=0.25, linewidth=0, zorder=-1)
         panel.hlines(group["place"], ours, published, color=colour, linewidth=0.8)
         _ours_and_published(panel, ours, published, group["place"], colour)
         panel.set(title="\n".join(NAMES[str(key)] for key in keys), xlabel=label)
@@ -57,7 +65,7 @@ def cell_by_cell(table: pd.DataFrame, by: list[str], name: str = "bias_ratio", l
 
 
 def gaps(table: pd.DataFrame, measures: dict[str, str]) -> Figure:
-    """Histograms of the columns `<name>_gap`, beside the normal law that they should follow."""
+    """Histograms of the columns `<name>_gap`, beside the normal distribution that they should follow."""
     figure, axes = panels(len(measures), height=2.5, sharey=True)
     grid, methods = np.linspace(-4, 4, 161), table["method"].unique()
     style = {"color": [COLOURS[key] for key in methods], "label": [NAMES[key] for key in methods]}
@@ -88,8 +96,9 @@ def negatives_and_coverage(table: pd.DataFrame) -> Figure:
 
 def bias_against_resamples(curves: pd.DataFrame) -> Figure:
     """`curves` holds bias ratios by selector, method and number of resamples."""
-    figure, axes = panels(3, height=3.6, sharey=True)
-    for panel, selector in zip(axes, ["ffsr", "alasso", "full"], strict=True):
+    selectors = sorted(curves.index.unique("selector"), key=lambda name: (name == "full", name != "ffsr"))
+    figure, axes = panels(len(selectors), height=3.6, sharey=True)
+    for panel, selector in zip(axes, selectors, strict=True):
         for method in "jab", "jab_corrected", "ij", "ij_corrected":
             curve = curves.xs((selector, method))
             style = {"fmt": "s--" if "corrected" in method else "o-", "color": COLOURS[method], "markersize": 3.5}
@@ -118,4 +127,5 @@ def over_targets(ranges: pd.DataFrame) -> Figure:
 
 def _ours_and_published(axes: Any, ours: pd.Series, published: pd.Series, place: Any, colour: str) -> None:
     axes.plot(ours.to_numpy(), place, "o", color=colour, label="ours")
-    axes.plot(published.to_numpy(), place, "o", color=colour, markerfacecolor="white", label="published")
+    if published.notna().any():
+        axes.plot(published.to_numpy(), place, "o", color=colour, markerfacecolor="white", label="published")

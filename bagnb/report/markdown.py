@@ -45,9 +45,10 @@ def plain(markup: str) -> str:
 def passages(page: str) -> list[str]:
     """The paragraphs and table rows of one of our pages. Each cell starts with "|".
 
-    Left out are code, maths, links, the provenance, and a banner, which quotes why a download failed.
+    Left out are code, maths, links, labels, the provenance, and a banner, which quotes why a download failed.
     """
     unread = r'<(head|nav|footer|math)\b.*?</\1>|<details class="code">.*?</details>|<div class="banner".*?</div>'
+    unread += r'|<b class="number".*?</b>|<details class="code" open>.*?</details>|<abbr\b.*?</abbr>'
     page = re.sub(r"<t[dh]\b[^>]*>", " | ", re.sub(unread, "", page, flags=re.DOTALL))
     parts = re.split(r"</?(?:p|li|tr|pre|h[123]|summary|figcaption|dd)\b[^>]*>", page)
     return [text for part in parts if (text := " ".join(plain(part).split()))]

@@ -1,6 +1,8 @@
 """An executed notebook as one self-contained HTML page, and what the front page needs to know of it."""
 
+import hashlib
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,14 +19,14 @@ from bagnb.report.chapters import Parameters
 from bagnb.report.markdown import plain, render
 from bagnb.report.plots import image_source
 from bagnb.report.record import Summary
-from bagnb.report.scorecard import DIFFERENCES, NOT_STATED, OWN_AIMS
+from bagnb.report.scorecard import DIFFERENCES, NOT_STATED, OWN_AIMS, RULES
 
 templates = jinja2.Environment(
     loader=jinja2.PackageLoader("bagnb.report"), autoescape=True, undefined=jinja2.StrictUndefined,
     trim_blocks=True, lstrip_blocks=True,
 )  # fmt: skip
 templates.filters["markdown"] = render
-templates.globals |= {"own_aims": OWN_AIMS, "differences": DIFFERENCES, "not_stated": NOT_STATED}
+templates.globals |= {"own_aims": OWN_AIMS, "differences": DIFFERENCES, "not_stated": NOT_STATED, "rules": RULES}
 
 
 @dataclass
@@ -52,9 +54,8 @@ class Page:
             if cell.cell_type == "markdown":
                 page.blocks.append({"kind": "prose", "html": render(cell.source)})
             elif cell.cell_type == "code":
-                page._add_code(cell.source)
-                for output in cell.outputs:
-                    page._add_output(output)
+                page._add_cell(cell)
+        page._number_captions()
         return page
 
     def html(self, linked: bool = True) -> str:
@@ -66,9 +67,31 @@ class Page:
             page=self, chapter=self.summary, contents=contents, linked=linked, code_style=code_style
         )
 
+    def _add_cell(self, cell: NotebookNode) -> None:
+        solution = "solution" in cell.metadata.get("tags", [])
+        self.blocks += [{"kind": "solution"}] * solution
+        if solution or "method" in cell.metadata.get("tags", []):  # this code is to be read
+            self.blocks.append({"kind": "code", "html": _highlighted(cell.source), "open": True})
+        else:
+            self._add_code(cell.source)
+        first = len(self.blocks)
+        for output in cell.outputs:
+            self._add_output(output)
+        for block in self.blocks[first:]:
+            block["cell"] = cell_key(cell.source)
+        self.blocks += [{"kind": "end of solution"}] * solution
+
+    def _number_captions(self) -> None:
+        counts: Counter[str] = Counter()
+        for block in self.blocks:
+            if block["kind"] in ("figure-caption", "table-caption"):
+                counts[word := block["kind"].removesuffix("-caption")] += 1
+                label = f'<p><b class="number" id="{word}-{counts[word]}">{word.capitalize()} {counts[word]}.</b> '
+                block["html"] = Markup(str(block["html"]).replace("<p>", label, 1))
+
     def _add_code(self, source: str) -> None:
-        code = Markup(highlight(source, PythonLexer(), HtmlFormatter()))
-        if self.blocks[-1]["kind"] == "code":  # cells with nothing between them share one fold
+        code, last = _highlighted(source), self.blocks[-1]
+        if last["kind"] == "code" and "open" not in last:  # cells with nothing between them share one fold
             self.blocks[-1]["html"] += code
         else:
             self.blocks.append({"kind": "code", "html": code})
@@ -76,7 +99,7 @@ class Page:
     def _add_output(self, output: NotebookNode) -> None:
         data, details = output.get("data", {}), output.get("metadata", {}).get("bagnb", {})
         role = details.get("role", "text")
-        if role in ("answer", "banner", "headline"):
+        if role in ("answer", "banner", "departure", "headline"):
             setattr(self.summary, role, data["text/markdown"])
             self.summary.results += details.get("results", [])
         elif role == "csv":
@@ -102,6 +125,15 @@ class Page:
             self.blocks[-1]["text"] += output.text
         elif output.get("name") != "stderr":  # progress and notices are for the terminal
             self.blocks.append({"kind": "printed", "text": output.get("text") or data.get("text/plain", "")})
+
+
+def _highlighted(source: str) -> Markup:
+    return Markup(highlight(source, PythonLexer(), HtmlFormatter()))
+
+
+def cell_key(source: str) -> str:
+    """Marks the blocks of a page that a cell made."""
+    return hashlib.sha256(source.strip().encode()).hexdigest()[:8]
 
 
 def _with_parameters(notebook: NotebookNode, parameters: Parameters) -> NotebookNode:

@@ -38,6 +38,7 @@ class Summary:
     scorecard: list[dict[str, str]] = field(default_factory=list)
     results: list[dict[str, str]] = field(default_factory=list)  # the main ones: `result`, `value` and `value_mcse`
     provenance: Provenance = field(default_factory=Provenance)
+    departure: str = ""  # how the run's settings differ from the source's, if they do
     outputs: dict[str, str] = field(
         default_factory=dict
     )  # the checksum of each file written, by its path in the folder
@@ -62,6 +63,7 @@ def read_record(out: Path, name: str) -> Summary:
         summary: Summary = _typed(record, Summary, "the record")
         for row in summary.scorecard:
             row.setdefault("difference", NOT_STATED if row.get("verdict") == DIFFERS else "")
+            row.setdefault("rule", "")
             _typed(row, Row, "a scorecard row")
         _check_contents(summary, name, version)
         if version == 1:

@@ -102,6 +102,20 @@ def listing(items: Iterable[object], empty: str = "none") -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def counted(count: int, noun: str) -> str:
+    """ "1 cell" or "4 cells", for prose."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rough(n_datasets: int, enough: int = 100) -> str:
+    """A sentence for the end of an answer, with its leading space, if a simulation is small."""
+    return (
+        f" With only {n_datasets} simulated data sets a setting, these figures are rough."
+        if n_datasets < enough
+        else ""
+    )
+
+
 def lower_bound(share: float, digits: int = 1) -> str:
     """A percentage rounded down, so that "at least" is true of it."""
     scale = 10 ** (digits + 2)

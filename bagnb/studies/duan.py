@@ -1,7 +1,7 @@
 """Duan's simulation design (his 4.1), and the tasks of his chapters 4 and 5."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -14,13 +14,17 @@ from bagnb._types import Array
 from bagnb.fitting.bag import Bag
 from bagnb.fitting.compiled import CompiledEngine
 from bagnb.inference.estimate import Estimate
+from bagnb.selectors.lasso import LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
+from bagnb.selectors.stepwise import Stepwise
 from bagnb.studies import tandem
 from bagnb.studies.runner import draw_seed
 
 INTERCEPT, SIGMA = 1.0, 3.0
 TARGET_ROWS = 30  # the target and its neighbours in true mean
 SELECTORS = {"alasso": tandem.LASSO, "ffsr": tandem.FSR}
+EVERY_SELECTOR = SELECTORS | {"lasso": LassoBIC(), "aic": Stepwise("aic"), "bic": Stepwise("bic")}
+RHOS, R2S, N = [0.2, 0.6], [0.3, 0.7], 150
 PATTERNS = {
     "M1": [1] * 6 + [0] * 20,
     "M2": ([1] * 2 + [0] * 10) * 2 + [1] * 2,
@@ -53,6 +57,10 @@ class Cell:
             check_count(name, getattr(self, name), least)
 
     @property
+    def selectors(self) -> Sequence[str]:
+        return list(SELECTORS)
+
+    @property
     def labels(self) -> dict[str, Any]:
         return {"model": self.model, "rho": self.rho, "r2": self.r2}
 
@@ -63,8 +71,34 @@ class Cell:
         return X, means, int(np.argsort(means)[self.n // 4 - 1])
 
 
-def cells(models: Sequence[str], **settings: int) -> list[Cell]:
-    return [Cell(model, rho, r2, **settings) for model in models for rho in (0.2, 0.6) for r2 in (0.3, 0.7)]
+@dataclass(frozen=True)
+class OtherSelectors(Cell):
+    """A cell's own data sets, for selectors other than Duan's pair."""
+
+    names: tuple[str, ...] = ()
+
+    @property
+    def selectors(self) -> Sequence[str]:
+        return self.names
+
+    @property
+    def seeded_as(self) -> Cell:
+        return Cell(*astuple(self)[:-1])
+
+
+def cells(
+    models: Sequence[str], rhos: Sequence[float] = RHOS, r2s: Sequence[float] = R2S,
+    selectors: Sequence[str] = tuple(SELECTORS), **settings: Any,
+) -> list[Cell]:  # fmt: skip
+    his = set(selectors) == set(SELECTORS)
+    kind, names = (Cell, {}) if his else (OtherSelectors, {"names": tuple(selectors)})
+    return [kind(model, rho, r2, **settings, **names) for model in models for rho in rhos for r2 in r2s]
+
+
+def design_settings(n: int, rhos: list[float], r2s: list[float], selectors: list[str]) -> dict[str, tuple[Any, Any]]:
+    """Ours beside the thesis's, as a scorecard takes them."""
+    lists = {"rhos": (rhos, RHOS), "r2s": (r2s, R2S), "selectors": (selectors, list(SELECTORS))}
+    return {"n": (n, N)} | {name: (sorted(ours), his) for name, (ours, his) in lists.items()}
 
 
 def correlation(m: int, rho: float) -> Array:
@@ -96,8 +130,14 @@ def _sample(cell: Cell, rng: np.random.Generator) -> tuple[Array, Array, int]:
 def _bags(cell: Cell, rng: np.random.Generator, *kinds: str) -> tuple[dict[str, Bag], Array, float]:
     """One data set: a bag for each selector, with these kinds of resample fitted; the target row; its true mean."""
     (X, y, seed), (_, means, target) = _sample(cell, rng), cell.design()
-    bags = tandem.bags(X, y, kinds, seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner)
-    return bags, X[[target]], means[target]
+    return _selectors_bags(cell, X, y, seed, kinds), X[[target]], means[target]
+
+
+def _selectors_bags(cell: Cell, X: Array, y: Array, seed: int, kinds: Sequence[str]) -> dict[str, Bag]:
+    settings = seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner
+    if not isinstance(cell, OtherSelectors):
+        return tandem.bags(X, y, kinds, *settings)
+    return {name: Bag(CompiledEngine.on_arrays(EVERY_SELECTOR[name], X, y), *settings) for name in cell.selectors}
 
 
 def parallel_bootstrap(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
@@ -145,7 +185,7 @@ def halvings(largest: int) -> list[int]:
 def growing_resamples(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     """The jackknives on the first B resamples, for growing B. The full model shows them without selection."""
     X, y, seed = _sample(cell, rng)
-    bags, target = tandem.bags(X, y, ["pairs"], seed, cell.n_resamples), X[[cell.design()[2]]]
+    bags, target = _selectors_bags(cell, X, y, seed, ["pairs"]), X[[cell.design()[2]]]
     bags["full"] = Bag(CompiledEngine.on_arrays(LeastSquares(), X, y), seed, cell.n_resamples)
     sizes, counts = halvings(cell.n_resamples), bags["full"].counts
     results: dict[str, Any] = {}

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.studies import measures
-from bagnb.studies.duan import SELECTORS, TARGET_ROWS, Cell, bab_sizes, halvings
+from bagnb.studies.duan import TARGET_ROWS, Cell, bab_sizes, halvings
 
 Results = Mapping[Cell, Array]
 CELL = ["model", "rho", "r2"]
@@ -18,7 +18,7 @@ def bias_ratios(results: Results) -> pd.DataFrame:
     """Tables 4.3 to 4.11, with the share of negative estimates and the coverage of 95% intervals."""
     rows = []
     for cell, data in results.items():
-        for selector in SELECTORS:
+        for selector in cell.selectors:
             for method in "vod", "dov", "bab":
                 estimates, errors = data[f"{selector} bagged"], data[f"{selector} {method}"]
                 found = measures.columns(
@@ -41,7 +41,7 @@ def squared_errors(results: Results) -> pd.DataFrame:
     """Table 4.12, with the bias of the bagged prediction in units of its standard deviation."""
     rows = []
     for cell, data in results.items():
-        for selector in SELECTORS:
+        for selector in cell.selectors:
             unbagged, bagged = (data[f"{selector} {fit}"] - data["truth"] for fit in ("unbagged", "bagged"))
             ratio = np.mean(bagged**2) / np.mean(unbagged**2)
             influence = bagged**2 / np.mean(bagged**2) - unbagged**2 / np.mean(unbagged**2)
@@ -74,7 +74,7 @@ def bab_cvs(results: Results) -> pd.DataFrame:
     return pd.DataFrame(
         cell.labels
         | {"B₁": outer, "B₂": inner}
-        | measures.columns(cv=measures.cv(np.column_stack([data[name][:, k] for name in SELECTORS])))
+        | measures.columns(cv=measures.cv(np.column_stack([data[name][:, k] for name in cell.selectors])))
         for cell, data in results.items()
         for k, (outer, inner) in enumerate(bab_sizes(cell))
     )
@@ -85,7 +85,7 @@ def jackknife_ratios(results: Results) -> pd.DataFrame:
     return pd.DataFrame(
         cell.labels | {"selector": name} | _ratio(data[f"{name} bagged"], data[f"{name} jab"])
         for cell, data in results.items()
-        for name in SELECTORS
+        for name in cell.selectors
     )
 
 
@@ -97,7 +97,7 @@ def ratios_by_resamples(results: Results) -> pd.DataFrame:
         | _ratio(data[f"{name} bagged"][:, k], np.sqrt(data[f"{name} {method}"][:, k].clip(min=0)))
         | measures.columns(negative=measures.mean(data[f"{name} {method}"][:, k] < 0))
         for cell, data in results.items()
-        for name in [*SELECTORS, "full"]
+        for name in [*cell.selectors, "full"]
         for method in ("jab", "jab_corrected", "ij", "ij_corrected")
         for k, size in enumerate(halvings(cell.n_resamples))
     )
@@ -109,15 +109,17 @@ def unbagged_ratios(results: Results, row: int = 0) -> pd.DataFrame:
         {"model": cell.model, "n": cell.n, **cell.labels, "selector": name, "bootstrap": scheme}
         | _ratio(data[f"{name} unbagged"][:, row], data[f"{name} {scheme}"][:, row])
         for cell, data in results.items()
-        for name in SELECTORS
+        for name in cell.selectors
         for scheme in ("pairs", "residual")
     )
 
 
-def beside_published(ours: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
-    """Our table with a column `<name>_published` for each of its measures that the source prints."""
+def beside_published(ours: pd.DataFrame, published: pd.DataFrame, same_n: bool = True) -> pd.DataFrame:
+    """Our table with a column `<name>_published` for each measure that the source prints, NaN in other cells."""
     labels = [name for name in published.columns if f"{name}_mcse" not in ours]
-    return ours.merge(published, on=labels, suffixes=("", "_published"), validate="one_to_one")
+    return ours.merge(
+        published[: None if same_n else 0], "left", labels, suffixes=("", "_published"), validate="one_to_one"
+    )
 
 
 def on_log_scale(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -136,6 +138,17 @@ def gaps(table: pd.DataFrame, name: str, spread: pd.Series, n_datasets: int) -> 
     logs, due_to_x = on_log_scale(table, name), table.join(spread.rename("spread"), on=spread.index.names)["spread"]
     noise = logs[f"{name}_mcse"] ** 2 * (1 + n_datasets / PUBLISHED_DATASETS)
     return (logs[name] - np.log(table[f"{name}_published"])) / np.sqrt(2 * due_to_x**2 + noise)
+
+
+def gap_spread(table: pd.DataFrame, name: str, spread: pd.Series, n_datasets: int) -> float:
+    """The sd of the gap between two studies' means of a measure, apart from our own Monte Carlo error.
+
+    It has Duan's Monte Carlo error, and each study's matrices X. Cells that share a matrix are taken to move together.
+    """
+    due_to_x = table.join(spread.rename("spread"), on=spread.index.names)["spread"] * table[name]
+    by_matrix = due_to_x.groupby([table["model"], table["rho"]]).sum()
+    his = published_error(table[f"{name}_mcse"], n_datasets)
+    return float(np.sqrt(2 * np.square(by_matrix).sum() + np.square(his).sum()) / len(table))
 
 
 def published_error(error: pd.Series, n_datasets: int) -> pd.Series:

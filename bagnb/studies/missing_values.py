@@ -29,10 +29,6 @@ class Gaps:
     n_resamples: int = 100
     correlation: float = 0.3
 
-    def __post_init__(self) -> None:
-        if not 0 < self.share <= 0.35:
-            raise ValueError(f"The share of missing values must be above 0 and at most 0.35, not {self.share}.")
-
     @property
     def truth(self) -> pd.Series:
         return EFFECTS * {"gaussian": 1.0, "binomial": 1.5, "poisson": 0.5}[self.family]

@@ -1,7 +1,8 @@
 """The Monte Carlo runner: seeded by data set, cached by block, on joblib or a Dask cluster.
 
 A *task* analyses one simulated data set: `task(cell, rng)` returns a dict of numbers or arrays.
-A *cell* is a frozen dataclass that holds every setting; its repr names it in seeds and in the cache.
+A *cell* is a frozen dataclass that holds every setting; its repr names it in seeds and in the cache. One that is to
+have the data sets of another names that as its `seeded_as`.
 """
 
 import hashlib
@@ -51,7 +52,8 @@ class Block:
     def run(self) -> tuple["Block", Outcome]:
         if code_digest(self.task.__module__) != self.code:
             raise RuntimeError("A worker has other bagnb code or another NumPy than the caller. Restart or update it.")
-        stream, began = int(_digest(self.task.__name__, self.cell)[:16], 16), time.process_time()
+        seeded_as = getattr(self.cell, "seeded_as", self.cell)
+        stream, began = int(_digest(self.task.__name__, seeded_as)[:16], 16), time.process_time()
         with _thread_pools().limit(limits=1), warnings.catch_warnings():
             warnings.simplefilter("ignore", BagnbWarning)  # tasks record what matters, such as negative variances
             seeds = ([stream, i, self.seed] for i in range(self.start, self.start + self.size))

@@ -21,7 +21,7 @@ from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.subsets import BestSubset
 from bagnb.studies.runner import draw_seed
 
-N = 200
+N, CORRELATIONS = 200, {"pairs": 0.5, "parametric": 0.6}  # between the errors of the two responses
 GRID = np.linspace(-2.95, 2.95, 21)
 CUBICS = np.array([[10, 1.5, 1.0, 0.1], [20, 2.0, 1.2, 0.2]]).T
 SLOPES = np.array([[1, 0, 1, 0, 1], [1.1, 0, 1.3, 0, 0.9]]).T
@@ -63,6 +63,11 @@ class Example:
     def __post_init__(self) -> None:
         check_choice("basis", self.basis, ("orthogonal", "raw"))
 
+    @property
+    def design(self) -> tuple[int, float]:
+        """The number of rows, and the correlation of the two errors."""
+        return N, CORRELATIONS[self.bootstrap]
+
     def selectors(self) -> dict[str, Any]:
         """As Zhao prints them. Example 1's lasso has the largest deviance ratio: its path's end, least squares."""
         subsets = {name: BestSubset(name, self.bootstrap == "pairs", min_size=1) for name in ("aic", "bic", "cp")}
@@ -80,11 +85,13 @@ class Example:
         }
 
     def sample(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        n, correlation = self.design
+        errors = np.array([[1, correlation], [correlation, 1]])
         if self.bootstrap == "pairs":
-            x = rng.uniform(-3, 3, N)
-            return self._powers(x), cubics(x) + _normal(rng, 6.25 * np.array([[1, 0.5], [0.5, 1]]))
-        X = _normal(rng, X_COVARIANCE)
-        return X, X @ SLOPES + _normal(rng, 6 * np.array([[1, 0.6], [0.6, 1]]))
+            x = rng.uniform(-3, 3, n)
+            return self._powers(x), cubics(x) + _normal(rng, n, 6.25 * errors)
+        X = _normal(rng, n, X_COVARIANCE)
+        return X, X @ SLOPES + _normal(rng, n, 6 * errors)
 
     def targets(self) -> tuple[Array, Array]:
         """The rows to predict at, and their true means. Zhao's tables are for the first row."""
@@ -112,6 +119,23 @@ class Example:
 
     def _powers(self, x: Array) -> Array:
         return (legendre.legvander(x / 3, 6) if self.basis == "orthogonal" else polynomial.polyvander(x, 6))[:, 1:]
+
+
+@dataclass(frozen=True)
+class Varied(Example):
+    """An example at another size or correlation. Zhao's own are plain examples, which keeps their seeds."""
+
+    n: int = N
+    correlation: float = 0.5
+
+    @property
+    def design(self) -> tuple[int, float]:
+        return self.n, self.correlation
+
+
+def example_at(n: int, correlation: float, bootstrap: str, n_resamples: int, basis: str = "orthogonal") -> Example:
+    his = Example(bootstrap, n_resamples, basis)
+    return his if his.design == (n, correlation) else Varied(bootstrap, n_resamples, basis, n, correlation)
 
 
 def cubics(x: Array | float) -> Array:
@@ -169,5 +193,5 @@ def _at_row(region: ConfidenceRegion, i: int) -> ConfidenceRegion:
     return ConfidenceRegion(region.center[i], region.covariance[2 * i : 2 * i + 2, 2 * i : 2 * i + 2])
 
 
-def _normal(rng: np.random.Generator, covariance: Array) -> Array:
-    return rng.normal(size=(N, len(covariance))) @ np.linalg.cholesky(covariance).T
+def _normal(rng: np.random.Generator, n: int, covariance: Array) -> Array:
+    return rng.normal(size=(n, len(covariance))) @ np.linalg.cholesky(covariance).T

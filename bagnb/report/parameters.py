@@ -1,0 +1,47 @@
+"""Checks on a chapter's parameters. A notebook calls them in its cell tagged `checks`, which a build runs first."""
+
+import math
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+from typing import Any, TypeVar
+
+from bagnb._text import listed, near_matches
+
+Item = TypeVar("Item")
+
+
+def as_list(value: Any, kind: Callable[[Any], Item]) -> list[Item]:
+    """From a list, a single value, or text such as "0.3,0.9" or "[0.3, 0.9]", which is what papermill passes."""
+    if isinstance(value, str):
+        value = [part.strip(" '\"") for part in value.strip("[] ").split(",") if part.strip()]
+    try:
+        return list(dict.fromkeys(map(kind, value if isinstance(value, list | tuple) else [value])))
+    except ValueError:
+        raise ValueError(f"{value!r} must be a list of numbers.") from None
+
+
+def at_least(least: int, **values: Any) -> None:
+    """Each is a whole number, or a list of them."""
+    _require(values, lambda x: isinstance(x, Integral) and int(x) >= least, f"a whole number of at least {least}")
+
+
+def between(low: float, high: float, **values: Any) -> None:
+    """Each is a number, or a list of them. Both ends are allowed."""
+    allowed = f"from {low:g} to {high:g}" if math.isfinite(high) else f"at least {low:g}"
+    _require(values, lambda x: isinstance(x, Real) and low <= float(x) <= high and math.isfinite(x), allowed)
+
+
+def one_of(options: Collection[Any], **values: Any) -> None:
+    """Each is one of the options, or a list of them."""
+    names = list(map(str, options))
+    _require(values, lambda x: x in options, f"one of {listed(names, 20)}", names)
+
+
+def _require(values: dict[str, Any], holds: Callable[[Any], bool], words: str, names: Collection[str] = ()) -> None:
+    for name, value in values.items():
+        if value == []:
+            raise ValueError(f"{name} needs at least one value.")
+        for item in value if isinstance(value, list) else [value]:
+            if not holds(item):
+                subject = f"Each of {name}" if isinstance(value, list) else name
+                raise ValueError(f"{subject} must be {words}, not {item!r}.{near_matches(item, names)}")

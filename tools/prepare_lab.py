@@ -1,0 +1,9 @@
+"""Give JupyterLab the results of the published build to show. `make lab` runs this."""
+
+from pathlib import Path
+
+from bagnb.report.lab import prepare
+
+if __name__ == "__main__":
+    root = Path(__file__).parents[1]
+    prepare(root / "reports" / "thesis", root / "notebooks" / "results")
