@@ -123,11 +123,11 @@ show.figure(
 
 # %%
 zeros = [
-    Check(f"P(estimate = 0), {name} distribution", limit, *measures.mean(laws[name] == 0))
+    Check(f"P(estimate = 0), {name} law", limit, *measures.mean(laws[name] == 0))
     for name, limit in brute.chance_of_zero().items()
 ]
 show.table(
-    tabulate(zeros),
+    tabulate(zeros).replace(" law", " distribution", regex=True),
     "The limiting distributions (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.",
     4,
 )

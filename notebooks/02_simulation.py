@@ -184,6 +184,7 @@ if his_design:
     show.figure(
         duan_drawings.against_published(both, "method", MEASURES),
         "Our results against the published ones, for each cell and selector of Duan's Tables 4.3 to 4.11. Points on the line would match exactly.",
+        front=True,
     )
 
 # %% [markdown]
@@ -538,7 +539,7 @@ show.answer(
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
 show.text(
     f"VoD gives {in_library:.2f}, and the resamples' predictions have a standard deviation of"
-    f" {bagged.replicates(row).std(ddof=1):.2f}. The second estimates the standard error of the prediction from one"
+    f" {bagged.replicates(X[[target]]).std(ddof=1):.2f}. The second estimates the standard error of the prediction from one"
     " selection. The first is for their average."
 )
 

@@ -167,6 +167,7 @@ show.figure(
     duan_drawings.bias_against_resamples(curves),
     f"The bias ratio against B, averaged over {show.counted(len(larger), 'cell')} of {n_datasets_growing} data sets.",
     show.with_errors(curves),
+    front=True,
 )
 
 # %% [markdown]

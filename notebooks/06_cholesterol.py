@@ -253,9 +253,10 @@ ax.legend()
 steps = paths.diff().abs().max()
 show.figure(
     fig,
-    f"Efron's analysis as the data bend. The largest single step is {steps['selected']:.1f} for the selected estimate"
+    f"The estimate for subject {subject} in Efron's analysis, as a cubic term is added to the data. The largest single step is {steps['selected']:.1f} for the selected estimate"
     f" and {steps['bagged']:.1f} for the bagged one.",
     paths.iloc[::5],
+    front=True,
 )
 
 # %% [markdown]

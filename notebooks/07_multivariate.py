@@ -414,7 +414,11 @@ for ax, name in zip(axes, SELECTORS, strict=True):
 axes[0].set(ylabel="true coverage (%)")
 legend_above(fig, axes[0])
 show.figure(
-    fig, "How often example 1's regions cover the true means, along x. The layout follows Figure 2.3.", along, 1
+    fig,
+    "How often example 1's regions cover the true means, along x. The layout follows Figure 2.3.",
+    along,
+    1,
+    front=True,
 )
 
 # %% [markdown]

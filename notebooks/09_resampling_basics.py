@@ -175,15 +175,15 @@ show.text(
 # samples.
 
 # %% tags=["method"]
-draws, medians_of_resamples = np.random.default_rng(seed), []
+generator, medians_of_resamples = np.random.default_rng(seed), []
 for _ in range(4000):
-    resample = draws.choice(x, size=len(x), replace=True)
+    resample = generator.choice(x, size=len(x), replace=True)
     medians_of_resamples.append(np.median(resample))
 standard_error = np.std(medians_of_resamples, ddof=1)
 percentile_interval = np.quantile(medians_of_resamples, [0.025, 0.975])
 
 # %% jupyter={"source_hidden": true}
-in_library = stats.bootstrap((x,), np.median, method="percentile", rng=draws).standard_error
+in_library = stats.bootstrap((x,), np.median, method="percentile", rng=generator).standard_error
 show.agreement("the standard error of the first sample's median", standard_error, in_library, 0.15 * in_library)
 
 # %% [markdown]
@@ -528,7 +528,7 @@ show.answer(
 # formula.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-distinct = np.mean([len(np.unique(draws.choice(n, n))) / n for _ in range(1000)])
+distinct = np.mean([len(np.unique(generator.choice(n, n))) / n for _ in range(1000)])
 show.text(
     f"The simulation gives {distinct:.3f}. A value is missed with probability (1 − 1/n)ⁿ, which leaves {1 - (1 - 1 / n) ** n:.3f}."
 )
@@ -538,7 +538,7 @@ show.text(
 # warning?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-equal_to_it = np.mean(draws.choice(x, (2000, n)).max(axis=1) == x.max())
+equal_to_it = np.mean(generator.choice(x, (2000, n)).max(axis=1) == x.max())
 show.text(
     f"It does in {equal_to_it:.0%} of the resamples, and none exceeds it. The true distribution of a maximum is"
     " continuous, so the bootstrap fails for this statistic at any sample size."

@@ -67,5 +67,8 @@
   n_resamples: 40
   n_datasets: 2
   jobs: 1
+14_open_questions:
+  n_datasets: 3
+  jobs: 1
 your_data:
   n_resamples: 100

@@ -60,5 +60,7 @@
 13_missing_and_survival:
   n_resamples: 100
   n_datasets: 200
+14_open_questions:
+  n_datasets: 200
 your_data:
   n_resamples: 1000

@@ -171,3 +171,16 @@ def test_when_numbas_private_classes_change_it_compiles_in_the_plain_way(tmp_pat
     hide = "del compiler.Compiler; import bagnb.kernels.pieces as p; assert 'pipeline_class' not in p.piece_options()\n"
     restore = "compiler.Compiler = compiler.Renamed\n"
     assert_same_fits("[bagnb.LeastSquares()]", capsys, rename + hide + restore, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_other_packages_can_still_compile_classes_with_numba():
+    import numba
+
+    import bagnb.kernels.jit  # noqa: F401
+
+    @numba.experimental.jitclass([("value", numba.float64)])
+    class Box:
+        def __init__(self, value):
+            self.value = value
+
+    assert Box(2.0).value == 2

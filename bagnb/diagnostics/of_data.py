@@ -216,14 +216,14 @@ def _warn_of_cramped_resamples(bag: Bag) -> bool:
     distinct, sizes = bag.distinct_rows(), sizes[: bag.n_checks]
     cramped = (distinct - sizes < _SPARE_ROWS) & (sizes < 1.5 * distinct)  # far past that, a least-norm fit is tame
     if tuned_on_full:  # its error variance comes out far too small well before then
-        cramped |= sizes > 0.85 * distinct
+        cramped |= sizes > 0.72 * distinct
     if cramped.mean() < 0.1 or (traits.shrinks and not overfits(bag)):
         return False
     warn(
         AssumptionWarning, "cramped_resamples",
         "There are too few rows for bagging this estimator: a resample holds only about {distinct:.0f} distinct rows "
-        "of the {rows}, and {share:.0%} of the resamples fit nearly as many coefficients. Such fits are erratic, so "
-        "the bagged predictions may be far worse than those of a single fit.",
+        "of the {rows}, and {share:.0%} of the resamples fit too many coefficients for that. Such fits are erratic, "
+        "so the bagged predictions may be far worse than those of a single fit.",
         "Use fewer predictors, a stricter selector such as FastFSR, or the parametric bootstrap, which keeps all rows.",
         distinct=distinct.mean(), rows=bag.n_rows, share=cramped.mean(),
     )  # fmt: skip

@@ -59,7 +59,8 @@ class _Notice(event.Listener):
 
     def on_start(self, started: event.Event) -> None:
         compiled = started.data["dispatcher"]
-        if not self.said and compiled.py_func.__module__.startswith("bagnb.kernels") and sys.__stderr__ is not None:
+        ours = str(compiled.py_func.__module__).startswith("bagnb.kernels")  # a jitclass's constructor has no module
+        if not self.said and ours and sys.__stderr__ is not None:
             self.said = True
             kept = "It is kept for later runs." if compiled.stats.cache_path else "Set NUMBA_CACHE_DIR to keep it."
             print(f"bagnb: compiling, which takes up to half a minute. {kept}", file=sys.__stderr__, flush=True)

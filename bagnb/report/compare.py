@@ -133,19 +133,27 @@ def compare_front(folder: Path) -> Comparison:
     """The front page and the scorecard, against what the folder's own records give."""
     chapters = read_summaries(folder)
     made = front(chapters)
-    found = list(unmatched("", [name for name in made if (folder / name).is_file()], made))
+    pages = [name for name in ("index.html", "scorecard.html") if (folder / name).is_file()]
+    # Releases up to 0.2 have the scorecard on the front page.
+    needed = [name for name in made if name != "scorecard.html" or _by_this_code(chapters)]
+    found = list(unmatched("", [name for name in needed if (folder / name).is_file()], needed))
     for record in sorted((folder / "chapters").glob("*.json")):
         found += unmatched("", [page.name for page in folder.glob(f"{record.stem}.html")], [f"{record.stem}.html"])
     if not found:
         rows = in_table("scorecard.csv", *map(read_rows, (read_text(folder / "scorecard.csv"), made["scorecard.csv"])))
         found += [each for each in _strictly(rows, True) if each.kind != "added"]  # version 0.1 had fewer columns
-        found += _in_front_page(read_text(folder / "index.html"), made["index.html"], chapters)
+        stored = "".join(read_text(folder / name) for name in pages)
+        found += _in_front_page(stored, made["index.html"] + made["scorecard.html"], chapters)
     return Comparison(f"The front page of {folder}", found, ("the folder", "the chapters' records"))
+
+
+def _by_this_code(chapters: list[Summary]) -> bool:
+    return {chapter.provenance.library_digest for chapter in chapters} == {library_digest()}
 
 
 def _in_front_page(stored: str, expected: str, chapters: list[Summary]) -> list[Difference]:
     """One that other code wrote has another layout, so only its rows and its chapters' headlines are compared."""
-    if {chapter.provenance.library_digest for chapter in chapters} == {library_digest()}:
+    if _by_this_code(chapters):
         return _strictly(_in_pages("index.html", stored, expected), True)
     for newer, older in {f": {NOT_STATED}<": "<", ">met<": ">agrees<", ">missed<": ">differs<", ">aim: ": ">"}.items():
         stored, expected = stored.replace(newer, older), expected.replace(newer, older)  # version 0.1's words

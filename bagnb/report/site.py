@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bagnb._files import read_text, write_if_changed
-from bagnb.report import run_times
+from bagnb.report import article, run_times
 from bagnb.report.page import Page, templates
 from bagnb.report.provenance import checksum
 from bagnb.report.record import DamagedRecord, Summary, read_record, record_path
@@ -34,7 +34,14 @@ _PATHS = {  # each title's blurb, and its chapters in reading order
     ),
     "For the analyst": (
         "What to use on your own data, and the evidence that it works.",
-        ["your_data", "11_stability", "12_binary_and_counts", "13_missing_and_survival", "10_choosing_a_method"],
+        [
+            "your_data",
+            "11_stability",
+            "12_binary_and_counts",
+            "13_missing_and_survival",
+            "10_choosing_a_method",
+            "14_open_questions",
+        ],
     ),
 }
 _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
@@ -66,9 +73,12 @@ def write_front(out: Path) -> None:
 
 def front(chapters: list[Summary]) -> dict[str, str]:
     """The files that are made from the records alone."""
-    rows = [row for chapter in chapters for row in chapter.scorecard]
-    page = templates.get_template("index.html").render(chapters=chapters, rows=rows, paths=_paths(chapters))
-    return {"scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"), "index.html": page}
+    contents = article.contents(chapters) | {"chapters": chapters, "paths": _paths(chapters)}
+    return {
+        "scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"),
+        "scorecard.html": templates.get_template("verdicts.html").render(contents),
+        "index.html": templates.get_template("index.html").render(contents),
+    }
 
 
 def scorecard_table(chapters: list[Summary]) -> pd.DataFrame:

@@ -90,14 +90,15 @@ def cells(
     models: Sequence[str], rhos: Sequence[float] = RHOS, r2s: Sequence[float] = R2S,
     selectors: Sequence[str] = tuple(SELECTORS), **settings: Any,
 ) -> list[Cell]:  # fmt: skip
-    his = set(selectors) == set(SELECTORS)
-    kind, names = (Cell, {}) if his else (OtherSelectors, {"names": tuple(selectors)})
-    return [kind(model, rho, r2, **settings, **names) for model in models for rho in rhos for r2 in r2s]
+    plain = [Cell(model, rho, r2, **settings) for model in models for rho in rhos for r2 in r2s]
+    if set(selectors) == set(SELECTORS):
+        return plain
+    return [OtherSelectors(**vars(cell), names=tuple(selectors)) for cell in plain]
 
 
 def design_settings(n: int, rhos: list[float], r2s: list[float], selectors: list[str]) -> dict[str, tuple[Any, Any]]:
     """Ours beside the thesis's, as a scorecard takes them."""
-    lists = {"rhos": (rhos, RHOS), "r2s": (r2s, R2S), "selectors": (selectors, list(SELECTORS))}
+    lists: dict[str, Any] = {"rhos": (rhos, RHOS), "r2s": (r2s, R2S), "selectors": (selectors, list(SELECTORS))}
     return {"n": (n, N)} | {name: (sorted(ours), his) for name, (ours, his) in lists.items()}
 
 

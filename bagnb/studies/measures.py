@@ -28,6 +28,12 @@ def share(value: float, n: int) -> Measure:
     return Measure(value, float(np.sqrt(value * (1 - value) / n)))
 
 
+def ratio(values: Array, others: Array) -> Measure:
+    """Of two means over the same data sets."""
+    value = np.mean(values) / np.mean(others)
+    return _measure(np.asarray(value), (values - value * others) / np.mean(others))
+
+
 def mse(estimates: Array, truth: Array | float) -> Measure:
     return mean(np.square(estimates - truth))
 
