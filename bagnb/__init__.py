@@ -4,19 +4,24 @@ The public interface is the names below, `bagnb.variance`, `bagnb.exceptions` an
 Every other module is internal.
 """
 
-from bagnb import exceptions, variance
-from bagnb.bagging import BaggedRegressor, bootstrap_standard_error
-from bagnb.ensembles import ensemble_replicates
-from bagnb.inference.regions import ConfidenceRegion
-from bagnb.inference.stability import Stability
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
-from bagnb.selectors.least_squares import FullModel, LeastSquares
-from bagnb.selectors.significance import SignificanceTest
-from bagnb.selectors.stepwise import Stepwise
-from bagnb.selectors.subsets import BestSubset
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+if TYPE_CHECKING:
+    from bagnb import exceptions, variance
+    from bagnb.bagging import BaggedRegressor, bootstrap_standard_error
+    from bagnb.ensembles import ensemble_replicates
+    from bagnb.inference.regions import ConfidenceRegion
+    from bagnb.inference.stability import Stability
+    from bagnb.selectors.fast_fsr import FastFSR
+    from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
+    from bagnb.selectors.least_squares import FullModel, LeastSquares
+    from bagnb.selectors.significance import SignificanceTest
+    from bagnb.selectors.stepwise import Stepwise
+    from bagnb.selectors.subsets import BestSubset
+
+__version__ = "0.3.0"
 
 __all__ = [
     "AdaptiveLasso",
@@ -35,3 +40,32 @@ __all__ = [
     "exceptions",
     "variance",
 ]
+
+# Each name is imported on first use, so that `bagnb --help` does not wait for scikit-learn and numba.
+_MODULES = {
+    "AdaptiveLasso": "selectors.lasso",
+    "BaggedRegressor": "bagging",
+    "BestSubset": "selectors.subsets",
+    "ConfidenceRegion": "inference.regions",
+    "FastFSR": "selectors.fast_fsr",
+    "FullModel": "selectors.least_squares",
+    "LassoBIC": "selectors.lasso",
+    "LeastSquares": "selectors.least_squares",
+    "SignificanceTest": "selectors.significance",
+    "Stability": "inference.stability",
+    "Stepwise": "selectors.stepwise",
+    "bootstrap_standard_error": "bagging",
+    "ensemble_replicates": "ensembles",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return getattr(import_module(f"bagnb.{_MODULES[name]}"), name)
+    if name.isidentifier() and not name.startswith("__") and find_spec(f"bagnb.{name}"):
+        return import_module(f"bagnb.{name}")
+    raise AttributeError(f"module 'bagnb' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

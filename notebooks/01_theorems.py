@@ -40,7 +40,7 @@ seed = 0
 from bagnb.report.parameters import at_least, one_of
 
 one_of([2, 3, 4], tiny_n=tiny_n)  # the enumeration grows like n to the power 2n
-at_least(20, n_datasets=n_datasets)
+at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}

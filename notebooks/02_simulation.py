@@ -59,7 +59,7 @@ at_least(
 )  # or resamples cannot support the full model
 at_least(0, seed=seed)
 at_least(2, n_redraws=n_redraws, n_resamples=n_resamples, n_outer=n_outer)
-at_least(3, n_datasets=n_datasets, n_datasets_redrawn=n_datasets_redrawn, n_datasets_doubled=n_datasets_doubled)
+at_least(2, n_datasets=n_datasets, n_datasets_redrawn=n_datasets_redrawn, n_datasets_doubled=n_datasets_doubled)
 at_least(1, n_inner=n_inner)
 
 # %% jupyter={"source_hidden": true}

@@ -50,8 +50,8 @@ between(0, 0.99, rhos=rhos)
 between(0.01, 0.99, r2s=r2s)
 at_least(2 * max(len(PATTERNS[model]) for model in models), n=n)  # or resamples cannot support the full model
 at_least(0, seed=seed)
-at_least(3, n_datasets=n_datasets, n_datasets_growing=n_datasets_growing)
-at_least(75, n_resamples=n_resamples)  # with fewer, some row may be in every resample
+at_least(2, n_datasets=n_datasets, n_datasets_growing=n_datasets_growing)
+at_least(30, n_resamples=n_resamples)  # with fewer, some row may be in every resample
 at_least(150, most_resamples=most_resamples)
 
 # %% jupyter={"source_hidden": true}

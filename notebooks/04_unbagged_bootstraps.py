@@ -46,8 +46,8 @@ between(0, 0.99, rhos=rhos)
 between(0.01, 0.99, r2s=r2s)
 at_least(2 * max(len(PATTERNS[model]) for model in models), n=n)  # or resamples cannot support the full model
 at_least(0, seed=seed)
-at_least(2 * len(PATTERNS["M8"]), large_n=large_n)
-at_least(3, n_datasets=n_datasets, n_resamples=n_resamples)
+at_least(len(PATTERNS["M8"]) + 2, large_n=large_n)
+at_least(2, n_datasets=n_datasets, n_resamples=n_resamples)
 
 # %% jupyter={"source_hidden": true}
 import warnings

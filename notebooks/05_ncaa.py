@@ -38,7 +38,7 @@ from bagnb.report.parameters import at_least, between
 at_least(1, held_out=held_out, n_inner=n_inner)
 between(1, 94, held_out=held_out)
 at_least(2, n_seeds=n_seeds, n_resamples=n_resamples, n_outer=n_outer)
-between(0.0001, 0.9, gamma=gamma)
+between(1e-9, 0.999, gamma=gamma)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}

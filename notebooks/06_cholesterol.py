@@ -36,7 +36,7 @@ from bagnb.report.parameters import at_least, between
 
 at_least(1, subject=subject)
 between(1, 164, subject=subject)
-between(0.1, 1000, sigma=sigma)
+between(1e-6, 1e6, sigma=sigma)
 at_least(100, n_resamples=n_resamples)
 at_least(2, n_seeds=n_seeds)
 at_least(0, seed=seed)

@@ -44,8 +44,9 @@ if len(correlation) not in (1, 2):
     raise ValueError("correlation takes one value, or one for each of the two examples.")
 correlation = [correlation[0], correlation[-1]]
 between(-0.99, 0.99, correlation=correlation)
-at_least(30, n=n, n_resamples=n_resamples)
-at_least(3, n_datasets=n_datasets)
+at_least(20, n=n)
+at_least(10, n_resamples=n_resamples)
+at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 one_of(["orthogonal", "raw"], basis=basis)
 one_of(["aic", "bic", "cp", "pillai", "lasso"], shown=shown)

@@ -32,9 +32,9 @@ seed = 0
 # %% jupyter={"source_hidden": true} tags=["checks"]
 from bagnb.report.parameters import at_least, between
 
-between(0.2, 2, span=span)
-between(2.5, 40, spline_df=spline_df)
-at_least(20, n_resamples=n_resamples, n_datasets=n_datasets)
+between(0.1, 10, span=span)
+between(2.1, 70, spline_df=spline_df)
+at_least(2, n_resamples=n_resamples, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}

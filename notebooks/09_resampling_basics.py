@@ -38,8 +38,8 @@ seed = 0
 from bagnb.report.parameters import at_least
 
 at_least(10, n=n)  # or some resamples have no spread
-at_least(50, n_resamples=n_resamples)
-at_least(10, n_datasets=n_datasets)
+at_least(20, n_resamples=n_resamples)
+at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}

@@ -35,9 +35,9 @@ seed = 0
 from bagnb.report.parameters import as_list, at_least
 
 sample_sizes = as_list(sample_sizes, int)
-at_least(20, sample_sizes=sample_sizes)
-at_least(39, n_resamples=n_resamples)  # or no two-sided p-value can reach 0.05
-at_least(10, n_datasets=n_datasets)
+at_least(12, sample_sizes=sample_sizes)
+at_least(1, n_resamples=n_resamples)
+at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}

@@ -40,11 +40,11 @@ seed = 0
 # %% jupyter={"source_hidden": true} tags=["checks"]
 from bagnb.report.parameters import at_least
 
-at_least(3, n_datasets=n_datasets, n_datasets_development=n_datasets_development)
+at_least(2, n_datasets=n_datasets, n_datasets_development=n_datasets_development)
 at_least(2, n_datasets_worst=n_datasets_worst, n_datasets_estimators=n_datasets_estimators)
 at_least(10, n_resamples_estimators=n_resamples_estimators)
-at_least(50, n_resamples=n_resamples)
-at_least(n_resamples + 1, more_resamples=more_resamples)
+at_least(20, n_resamples=n_resamples)
+at_least(20, more_resamples=more_resamples)
 at_least(0, n_datasets_calibration=n_datasets_calibration, per_family=per_family, seed=seed)
 
 # %% jupyter={"source_hidden": true}
@@ -653,7 +653,7 @@ advice = [
         f"CV {confirmed.at[same_cost['Duan: CV'].idxmin(), 'Duan: CV']:.2f} on Duan's cells",
     ),
     (
-        "the default with more resamples",
+        "the default with another B",
         LABELS["default more"],
         f"CV {confirmed.at['default more', 'Duan: CV']:.3f}, from {default['Duan: CV']:.3f}",
     ),

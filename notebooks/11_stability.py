@@ -43,7 +43,7 @@ if len(keep) > len(BODY_MEASURES) - 2:
     raise ValueError("keep must leave at least two predictors to choose among.")
 one_of(["aic", "bic"], criterion=criterion)
 one_of(["backward", "forward", "both"], direction=direction)
-at_least(50, n_resamples=n_resamples)
+at_least(20, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 

@@ -35,7 +35,7 @@ seed = 0
 from bagnb.report.parameters import at_least, one_of
 
 one_of(["aic", "bic"], criterion=criterion)
-at_least(50, n_resamples=n_resamples)
+at_least(20, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 

@@ -18,25 +18,44 @@ from bagnb.report.site import read_summaries
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 EVERYTHING = "\n".join(PAGES.values())
-SHELL = "".join(re.findall(r"```sh\n(.*?)```", EVERYTHING, re.DOTALL))
+TUTORIAL = PAGES[ROOT / "docs" / "tutorial.md"]
+REFERENCE = EVERYTHING.replace(TUTORIAL, "")  # its examples stand alone, where the tutorial's follow one another
+SHELL = "".join(re.findall(r"```sh\n(.*?)```", REFERENCE, re.DOTALL))
+SHOWN = dict(re.findall(r"```python\n([^`]*)```\n\n```output\n([^`]*)```", REFERENCE))
 
 
-@pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", EVERYTHING, re.DOTALL), ids=lambda code: code[-30:])
+@pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", REFERENCE, re.DOTALL), ids=lambda code: code[-30:])
 def test_python_examples(code, capsys):
     exec(code, {})
     printed = capsys.readouterr().out
     assert re.search(r"\d\.\d", printed) and "nan" not in printed.lower()
+    assert " ".join(SHOWN.get(code, "").split()) in " ".join(printed.split())
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "tests/data/samples", tmp_path / "tests/data/samples")
+    monkeypatch.chdir(tmp_path)
+    for kind, text in re.findall(r"```(\w+)\n(.*?)```", TUTORIAL, re.DOTALL):
+        if kind == "sh":
+            assert main(shlex.split(text)[1:]) == 0
+        elif kind == "python":
+            exec(text, {})
+        else:
+            assert " ".join(text.split()) in " ".join(capsys.readouterr().out.split())
+    assert "hazard ratio" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("command", re.findall(r"^bagnb (.*)", SHELL, re.MULTILINE))
 def test_command_examples(command, tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "tests/data/samples", tmp_path / "tests/data/samples")
+    shutil.copytree(ROOT / "tests/data", tmp_path / "tests/data")
     monkeypatch.chdir(tmp_path)
     assert main(shlex.split(command, comments=True)) == 0
 
 
 def test_links():
-    for path, text in PAGES.items():
+    guide = ROOT / "notebooks" / "README.md"
+    assert all(f"({path.name})" in guide.read_text() for path in guide.parent.glob("*.py"))
+    for path, text in (PAGES | {guide: guide.read_text()}).items():
         for link in re.findall(r"\]\(([^)#]+)", text):
             assert (path.parent / link).exists(), f"{path.name}: {link}"
 

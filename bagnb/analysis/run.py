@@ -151,7 +151,7 @@ def interval_notes(analysis: Analysis) -> list[str]:
         kind = "bias_aware" if METHODS[request.method].recommended else "smoothed"
         notes.append(f"The intervals for the mean response {KINDS[kind].holds}.")
     if "new_lower" in analysis.predictions:
-        notes.append("Those marked 'new' are for a single new observation, and hold on average over rows.")
+        notes.append("Those marked 'new' are for a single new observation, and cover on average over rows.")
     notes = notes or ["The intervals for coefficients hold only if few predictors matter."]
     return [*notes, "Coverage was found by simulation."]
 

@@ -88,8 +88,8 @@ class Kind:
 
 _NO_ALLOWANCE = "make no allowance for the bias of selection or shrinkage, so they can cover weak effects too seldom"
 KINDS = {
-    "uniform": Kind(uniform, "hold for each quantity, whatever the size of the effects"),
-    "bias_aware": Kind(bias_aware, "hold on average over rows like the data's, not for each row or coefficient"),
+    "uniform": Kind(uniform, "have their stated coverage for each quantity, whatever the size of the effects"),
+    "bias_aware": Kind(bias_aware, "have their stated coverage on average over rows, not for each row or coefficient"),
     "smoothed": Kind(smoothed, _NO_ALLOWANCE),
     "standard": Kind(standard, _NO_ALLOWANCE, takes_method=False),
     "percentile": Kind(percentile, _NO_ALLOWANCE, takes_method=False),

@@ -12,7 +12,9 @@ from bagnb.report.text import literal, number
         (1.006, {}, "differs"),
         (1.15, {"error": 0.03, "spread": 0.04}, "agrees"),
         (1.16, {"error": 0.03, "spread": 0.04}, "differs"),
-        (1.05, {"error": 1, "within": 0.04}, "differs"),
+        (1.05, {"error": 0.001, "within": 0.04}, "differs"),
+        (1.05, {"error": 0.01, "within": 0.04}, "not judged"),
+        (1.02, {"error": 0.005, "within": 0.04}, "agrees"),
         (1.2, {"error": 0.1, "telling": 0.1}, "not judged"),
         (float("nan"), {"error": 1}, "differs"),
     ],
@@ -62,7 +64,7 @@ def test_a_smaller_run_is_judged_only_where_size_does_not_matter():
     card.claim("random", "", "", False)
     card.claim("exact", "", "", False, always=True)
     assert [row.verdict for row in card.rows] == ["not judged", "differs"]
-    assert card.rows[0].note == "Not judged at this profile: n = 10 (source: 1000)."
+    assert card.rows[0].note == "Not judged at this profile: n = 10, in place of 1000."
 
 
 @pytest.mark.parametrize("text", ["<img src=x>", "$a$ and $b$", "**a** _b_ `c`", "[a](b) ![c](d)", "a|b\\", "&amp;"])
