@@ -238,8 +238,8 @@ ax.set(ylabel="resamples that select it (%)")
 show.figure(fig, f"Selection frequencies over {n_resamples} resamples.", shares.rename(columns=NAMES), 0)
 undecided = shares["ffsr"].between(20, 80).sum()
 show.text(
-    f"Fast FSR picks {undecided} of the {len(shares)} variables in 20% to 80% of the resamples. A standard error that"
-    " treats the chosen model as fixed leaves that variation out."
+    f"Fast FSR picks {undecided} of the {len(shares)} variables in 20% to 80% of the resamples."
+    + (" A standard error that treats the chosen model as fixed leaves that variation out." if undecided else "")
 )
 
 # %% [markdown]

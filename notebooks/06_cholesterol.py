@@ -698,12 +698,14 @@ show.headline(
     "Efron averages a polynomial fit over bootstrap resamples, choosing its degree afresh in each, and derives the"
     " standard error of that average. On his cholesterol data it is typically"
     f" {typical['to naive']:.2f} times the standard error that takes the degree as known."
+    + show.noise_of_resamples(164, n_resamples)
 )
 show.answer(
     f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
     f" {estimate['efron']:.2f}. In a typical run, the bagged estimate is **{typical['mean']:.1f}**, with a standard"
     f" deviation of **{typical['smoothed sd']:.1f}** against {typical['sd']:.1f} unbagged. At the median over all the"
-    f" men, the bagged estimate's standard deviation is {typical['to naive']:.2f} times the naive one, which ignores the choice.",
+    f" men, the bagged estimate's standard deviation is {typical['to naive']:.2f} times the naive one, which ignores the choice."
+    + show.noise_of_resamples(164, n_resamples),
     {
         "unbagged estimate": estimate["efron"],
         "unbagged standard deviation": typical["sd"],

@@ -353,7 +353,7 @@ cp_test = (
     f" and in {as_far['doubled_cp']:.1%} with twice the penalty."
 )
 supported = as_far["cp"] < 0.01 < as_far["doubled_cp"] and n_datasets >= 100 and his_design
-show.text(cp_test + (" So a table that was not used to find that reading supports it." if supported else ""))
+show.text(cp_test + (" So a table that was not used to find that reading supports it." if supported else elsewhere))
 
 # %% [markdown]
 # ## What do the regions cover?
@@ -721,6 +721,7 @@ signs = {is_positive(*change) for change in changes.values()}
 verdict = "**No.**" if False in signs else "**Yes.**" if signs == {True} else "**These samples cannot tell.**"
 size = np.mean([sd_ratio(sds[k][:, CLEAR]) for k in examples])
 resized = f"{abs(1 - size):.0%} {'smaller' if size < 1 else 'larger'}"
+noisy = show.noise_of_resamples(n, n_resamples).replace("smoothed one.", "smoothed one in example 1.")
 show.answer(
     f"{verdict} With {n} rows, and AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over {n_datasets}"
     " fresh samples, it changes how often the 95% region covers the true means by "
@@ -728,14 +729,15 @@ show.answer(
         f"{value:+.1f} ± {error:.1f} percentage points in example {k}" for k, (value, error) in changes.items()
     )
     + f". In example 2 the smoothed region covers them {with_aic:.0%} of the time with AIC, and {with_bic:.0%} with BIC."
+    + noisy
     + show.rough(n_datasets),
     {f"example {k}: coverage gained by smoothing (points)": change for k, change in changes.items()}
     | {"standard deviation, smoothed over unsmoothed": size},
 )
 show.headline(
-    "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples it"
-    f" makes the standard errors {resized}. Its 95% confidence regions cover the true means {held[1][0]:.0%} and"
-    f" {held[2][0]:.0%} of the time, against {held[1][1]:.0%} and {held[2][1]:.0%} without averaging."
+    "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
+    f" with {n} rows, it makes the standard errors {resized}. Its 95% confidence regions cover the true means {held[1][0]:.0%} and"
+    f" {held[2][0]:.0%} of the time, against {held[1][1]:.0%} and {held[2][1]:.0%} without averaging." + noisy
 )
 
 # %% [markdown]

@@ -32,7 +32,7 @@ seed = 0
 # %% jupyter={"source_hidden": true} tags=["checks"]
 from bagnb.report.parameters import at_least, between
 
-between(0.1, 10, span=span)
+between(0.3, 1, span=span)  # with less, a local fit to a resample has too few different compliances
 between(2.1, 70, spline_df=spline_df)
 at_least(2, n_resamples=n_resamples, n_datasets=n_datasets)
 at_least(0, seed=seed)
@@ -653,7 +653,7 @@ show.headline(
     f" simulated samples. A band from bootstrapping the largest standardised gap covers it in {by_band:.0%}."
 )
 show.answer(
-    f"A wider band. In our version of the notes' simulation, 95% pointwise intervals cover the whole of the smoothed true curve only"
+    f"A wider band. In our version of the notes' simulation, 95% pointwise intervals cover the whole of the smoothed true curve"
     f" **{by_points:.0%}** of the time. A bootstrap confidence set covers it"
     f" **{covered.at['bootstrap set of ν', 'loess, normal']:.0%}** of the time, and a band made by bootstrapping the"
     f" largest gap {by_band:.0%}. In the cholesterol trial {bend_verdict} at high compliance: the slope of loess"

@@ -6,6 +6,7 @@ from typing import Any
 
 from bagnb.report.record import Summary
 from bagnb.report.scorecard import AGREES, AMBIGUITY, DIFFERS, NOT_JUDGED, OWN_AIMS, SLIP
+from bagnb.report.show import ROUGH
 
 Row = dict[str, Any]
 _SOURCES = {  # each one's chapters, with words from the scorecard rows that stand for its main claims
@@ -79,5 +80,6 @@ def contents(chapters: list[Summary]) -> dict[str, Any]:
         "sources": {key: Part([each for each in chapters if each.name in names]) for key, names in _SOURCES.items()},
         "own": Part([each for each in chapters if each.name not in reproducing and each.name != "your_data"]),
         "parts": {chapter.name: Part([chapter]) for chapter in chapters},
+        "rough": [chapter for chapter in chapters if ROUGH in chapter.answer],
         "built": {chapter.name: chapter for chapter in chapters},
     }

@@ -25,6 +25,7 @@ from bagnb.report.text import as_csv, literal, number, stored
 
 Digits = int | Mapping[str, int]
 STAND_IN = "simulated stand-in data"
+ROUGH = "these figures are rough"
 HEADINGS = {
     "rho": "ρ",
     "r2": "R²",
@@ -109,10 +110,16 @@ def counted(count: int, noun: str) -> str:
 
 def rough(n_datasets: int, enough: int = 100) -> str:
     """A sentence for the end of an answer, with its leading space, if a simulation is small."""
+    return f" With only {n_datasets} simulated data sets a setting, {ROUGH}." if n_datasets < enough else ""
+
+
+def noise_of_resamples(n_rows: int, n_resamples: int) -> str:
+    """A sentence, with its leading space, if so few resamples inflate Efron's smoothed variance."""
+    if n_rows <= 0.1 * n_resamples:
+        return ""
     return (
-        f" With only {n_datasets} simulated data sets a setting, these figures are rough."
-        if n_datasets < enough
-        else ""
+        f" With only {n_resamples} resamples of {n_rows} rows, Monte Carlo noise adds about"
+        f" {n_rows / n_resamples:.0%} of the unsmoothed variance to the smoothed one."
     )
 
 
