@@ -40,7 +40,7 @@ seed = 0
 from bagnb.report.parameters import at_least, one_of
 
 one_of([2, 3, 4], tiny_n=tiny_n)  # the enumeration grows like n to the power 2n
-at_least(2, n_datasets=n_datasets)
+at_least(50, n_datasets=n_datasets)  # with fewer, a share can have no Monte Carlo error at all
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
@@ -461,7 +461,7 @@ slip = card.if_differs(
     f" exact value is {bab_expectation(150, 10):.3f}.",
 )
 show.headline(
-    "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of an average over resamples."
+    "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of a sample mean that is averaged over resamples."
     f" Listing every possible resample of tiny samples confirms {sum(check.holds for check in exact_checks)} of"
     f" {len(exact_checks)} exact consequences of that theory."
 )

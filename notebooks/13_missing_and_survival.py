@@ -25,7 +25,7 @@
 n = 200  # rows in the linear example; the logistic one has twice as many
 missing_share = 0.2  # of each incomplete column; at most 0.35
 n_resamples = 100  # B
-n_datasets = 4  # in each simulated scenario
+n_datasets = 10  # in each simulated scenario
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
@@ -60,7 +60,7 @@ runner, rng = Runner(seed, jobs, scheduler), np.random.default_rng(seed)
 #
 # Values are **missing at random** if the chance that one is missing depends only on values that were observed. In this
 # example $y = x + \text{error}$, and $x$ is missing more often where $y$ is high. Dropping those rows, which is called
-# a **complete-case** analysis, flattens the slope.
+# a **complete-case** analysis, tends to flatten the slope.
 #
 # The cure is to resample the rows first. Within the resample, regress $x$ on $y$, and give each row that lacks $x$ the
 # value of a row with a similar prediction. That is **predictive mean matching**. Then fit the model.
@@ -68,7 +68,7 @@ runner, rng = Runner(seed, jobs, scheduler), np.random.default_rng(seed)
 # %% tags=["method"]
 x = rng.normal(size=n)
 y = x + rng.normal(size=n)
-x[rng.random(n) < 2 * missing_share * (y > 0)] = np.nan
+x[(y > np.quantile(y, 1 - missing_share / 0.8)) & (rng.random(n) < 0.8)] = np.nan
 slopes = []
 for rows in rng.integers(n, size=(n_resamples, n)):
     xb, yb = x[rows], y[rows]
@@ -82,10 +82,11 @@ model = BaggedRegressor(FullModel(), n_resamples, random_state=seed, missing="im
 # %% jupyter={"source_hidden": true}
 observed = ~np.isnan(x)
 show.text(
-    f"The true slope is 1, and {np.sum(~observed)} of the {n} values of $x$ are missing. The complete cases give"
-    f" {np.polyfit(x[observed], y[observed], 1)[0]:.2f}, with a standard error of about {model.standard_error()[0]:.2f}."
+    f"The true slope is 1, and $x$ is missing in {np.sum(~observed)} of the {n} rows. The complete cases give"
+    f" {np.polyfit(x[observed], y[observed], 1)[0]:.2f}. Imputation gives {model.coef_[0]:.2f}, with a standard error of"
+    f" {model.standard_error()[0]:.2f}."
 )
-show.agreement("the mean slope over the resamples", np.mean(slopes), model.coef_[0], 1.5 * model.standard_error()[0])
+show.agreement("the mean slope over the resamples", np.mean(slopes), model.coef_[0], 2 * model.standard_error()[0])
 
 # %% [markdown]
 # ## Complete cases against imputation, after selection

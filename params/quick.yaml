@@ -45,7 +45,7 @@
   n_datasets: 2
 13_missing_and_survival:
   n_resamples: 100
-  n_datasets: 4
+  n_datasets: 10
 14_open_questions:
   n_datasets: 4
 your_data:
