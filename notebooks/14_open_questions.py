@@ -68,7 +68,7 @@ def stated(row: pd.Series, name: str) -> str:
 def tally(table: pd.DataFrame, name: str, cases: str) -> str:
     """In how many rows a ratio is clearly below 1, and clearly above. A handful of data sets cannot tell."""
     if n_datasets < 20:
-        return f"not yet known, with so few data sets, to differ in any of the {len(table)} {cases}"
+        return f"too uncertain to compare in any of the {len(table)} {cases}, because the run has so few data sets"
     signs = list(map(is_positive, table[name] - 1, table[f"{name}_mcse"]))
     return (
         f"clearly lower in {signs.count(False)} of the {len(table)} {cases}, and clearly higher in {signs.count(True)}"
@@ -258,9 +258,9 @@ show.figure(
 show.save("prediction_errors", errors)
 worst = {name: errors.loc[errors[name].idxmax()] for name in methods}
 on_prediction = (
-    f"For prediction, bagged fast FSR has {errors[prediction.BAGGED].min():.2f} to"
-    f" {stated(worst[prediction.BAGGED], prediction.BAGGED)} times the error of the best unbagged method in each of eight"
-    f" designs; its error is {tally(errors, prediction.BAGGED, 'designs')}. At their worst, the cross-validated lasso has"
+    f"The prediction error of bagged fast FSR, as a multiple of the best unbagged method's, runs from"
+    f" {errors[prediction.BAGGED].min():.2f} in its best design to {stated(worst[prediction.BAGGED], prediction.BAGGED)} in its"
+    f" worst. It is {tally(errors, prediction.BAGGED, 'designs')}. At their worst, the cross-validated lasso has"
     f" {stated(worst['lasso by CV'], 'lasso by CV')} times that error, ridge {stated(worst['ridge by CV'], 'ridge by CV')},"
     f" and one selection {stated(worst['fast FSR, once'], 'fast FSR, once')}."
 )
