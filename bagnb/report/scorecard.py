@@ -33,7 +33,8 @@ RULES = {
     "exact": "A figure or statement that involves no chance agrees if it is right to its printed digits.",
     "errors": "A simulated figure agrees if the gap is within three standard errors of the gap, counting the Monte "
     "Carlo errors of both studies, the variation due to an unpublished design, and rounding.",
-    "range": "A figure from one random run or sample agrees if it lies in the middle 99% of ours.",
+    "range": "A figure from one random run or sample agrees if it lies in the middle 99% of ours. A near miss is not"
+    " judged if it is the only one in a table, or if we have under 100 runs.",
     "margin": "A statement such as “approximately”, “higher” or “a little low” names a range of values, by a sign or "
     "by a stated practical margin. It agrees if our figure ± three Monte Carlo errors lies inside that range, "
     "differs if it lies wholly outside, and is otherwise not judged.",
