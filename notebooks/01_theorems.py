@@ -276,7 +276,8 @@ card.figure(
     bab_expectation(150, 10),
     digits=3,
     within=0.01,  # it is offered as an approximation
-    why="The approximation drops a factor B₁/(B₁ − 1), and so keeps a term in B₁ that should cancel.",
+    why="The approximation drops a factor B₁/(B₁ − 1), and so keeps a term in B₁ that should cancel. The margin is"
+    " narrow because the formula's purpose is to give the bias, and it misses part of that.",
     difference=SLIP,
     always=True,
 )
@@ -469,7 +470,11 @@ show.answer(
     f"Of the identities that can be checked exactly, **{sum(check.holds for check in exact_checks)} of"
     f" {len(exact_checks)}** are true. Of those that need simulation, **{sum(check.holds for check in checks if check.error)}"
     f" of {len(checks) - len(exact_checks)}** are within three Monte Carlo errors."
-    + (f" One that missed {'passes' if repeat.holds else 'misses again'} on fresh data sets." if follow_up else "")
+    + (
+        f" One that missed {'passes' if repeat.holds else 'misses again'} on fresh data sets; the scorecard has its exact check."
+        if follow_up
+        else ""
+    )
     + f" Theorem 2, that VoD varies less than DoV, is true in {follows.iloc[:3].sum()} of the 3 cases that meet its"
     " assumptions." + slip,
     {

@@ -421,12 +421,12 @@ def judge_direction(item: str, theirs: str, evidence: str, value: float, error: 
 
 
 if his_design:
-    for method, theirs, excess in [
-        ("vod", "a little high", min(ratio["vod"] - 1, 1.15 - ratio["vod"])),
-        ("bab", "a little low", min(1 - ratio["bab"], ratio["bab"] - 0.9)),
-        ("dov", "far too low", 0.9 - ratio["dov"]),
+    for method, theirs, margin, excess in [
+        ("vod", "a little high", "1 to 1.15", min(ratio["vod"] - 1, 1.15 - ratio["vod"])),
+        ("bab", "a little low", "0.9 to 1", min(1 - ratio["bab"], ratio["bab"] - 0.9)),
+        ("dov", "far too low", "under 0.9", 0.9 - ratio["dov"]),
     ]:
-        evidence = f"bias ratio {ratio[method]:.3f}"
+        evidence = f"bias ratio {ratio[method]:.3f} (margin: {margin})"
         judge_direction(f"the bias of {NAMES[method]}", theirs, evidence, excess, overall.at[method, "bias_ratio_mcse"])
     for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
         item = f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}"
@@ -449,7 +449,7 @@ if his_design:
     judge_direction(
         "the two selectors",
         "the estimators perform alike",
-        f"mean bias ratios at most {apart:.3f} apart",
+        f"mean bias ratios at most {apart:.3f} apart (0.05 allowed)",
         0.05 - apart,
         np.sqrt(2) * averages["bias_ratio_mcse"].max(),
     )

@@ -272,12 +272,15 @@ tally = (
 )
 show.headline(
     "For a prediction from one selected regression model, the bootstrap can resample rows or residuals. In"
-    f" simulations, the first gives on average {small.at['pairs', 'mean']:.2f} times the true standard error, and the"
+    f" simulations with {n} rows, the first gives on average {small.at['pairs', 'mean']:.2f} times the true standard error, and the"
     f" second {small.at['residual', 'mean']:.2f} times."
 )
 show.answer(
     f"With {n} rows, resampling them gives on average {pairs} the true standard error, and resampling residuals"
-    f" {residual}. The ranges are over the cells." + ("" if card.unless else tally) + show.rough(n_datasets),
+    f" {residual}. The ranges are over the cells. The averages depend on which rows are predicted, so the"
+    " scorecard compares Duan's with those of many other choices."
+    + ("" if card.unless else tally)
+    + show.rough(n_datasets),
     {
         f"{NAMES[bootstrap]}: bias ratio with {size} rows": measures.overall(rows, "bias_ratio")
         for (size, bootstrap), rows in averages.groupby(["n", "bootstrap"])

@@ -145,7 +145,8 @@ ax.legend()
 show.figure(
     fig,
     f"The fast FSR path. The line marks γ = {gamma}. The estimated rate falls again at the end only because few"
-    " candidates are left, so the rule ignores everything past its peak.",
+    " candidates are left, so the rule takes its p-value to enter from the part before the peak. It keeps every"
+    " variable below that p-value.",
     fsr.path_,
     4,
 )

@@ -698,13 +698,15 @@ show.headline(
     "Efron averages a polynomial fit over bootstrap resamples, choosing its degree afresh in each, and derives the"
     " standard error of that average. On his cholesterol data it is typically"
     f" {typical['to naive']:.2f} times the standard error that takes the degree as known."
+    + card.if_differs("median of smoothed / naive", " He reports 1.52, which we cannot reproduce.")
     + show.noise_of_resamples(164, n_resamples)
 )
 show.answer(
     f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
     f" {estimate['efron']:.2f}. In a typical run, the bagged estimate is **{typical['mean']:.1f}**, with a standard"
     f" deviation of **{typical['smoothed sd']:.1f}** against {typical['sd']:.1f} unbagged. At the median over all the"
-    f" men, the bagged estimate's standard deviation is {typical['to naive']:.2f} times the naive one, which ignores the choice."
+    f" men, the bagged estimate's standard deviation is {typical['to naive']:.2f} times the naive one, which ignores the choice,"
+    f" and {typical['to unsmoothed']:.2f} times the unbagged one, which counts it."
     + show.noise_of_resamples(164, n_resamples),
     {
         "unbagged estimate": estimate["efron"],

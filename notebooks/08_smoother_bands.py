@@ -595,7 +595,7 @@ rough = on_wave["smoothing spline"]
 judge_coverage(
     "8.4: the F approximation, for a smoothing spline",
     *f_set(rough, truth),
-    why="The notes do not try this smoother. D has a mean near n, and the approximation's is"
+    why="The notes offer the approximation for linear smoothers in general, and do not try this one. D has a mean near n, and the approximation's is"
     " lower by γ − tr SS′, which is"
     f" {rough.df - rough.df_variance:.1f} here and {loess.df - loess.df_variance:.1f} for loess.",
     difference=KNOWN_CAUSE,

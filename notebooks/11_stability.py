@@ -320,8 +320,8 @@ show.headline(
 )
 show.answer(
     f"One search ends with {len(stability.chosen)} of the {X.shape[1]} variables, and that exact model is chosen in"
-    f" **{own['share']:.1%}** of half-samples. Of the variables that are free to leave, those selected in at least 80% of"
-    f" the halves are: {show.listing(steady)}."
+    f" **{own['share']:.1%}** of half-samples. Of the variables that are free to leave, at least 80% of"
+    f" the halves select {show.listing(steady)}."
     + (f" The model includes {show.listing(shaky)}, which under half of them select." if len(shaky) else "")
     + f" Its R² is {apparent:.2f} on the fitted men, and {honest:.2f} on others. In simulated clusters, the lowest coverage"
     f" of 95% intervals for a mean is {ignored['coverage'].min():.1%} when the clusters are ignored, and"

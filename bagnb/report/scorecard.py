@@ -38,8 +38,9 @@ RULES = {
     "margin": "A statement such as “approximately”, “higher” or “a little low” names a range of values, by a sign or "
     "by a stated practical margin. It agrees if our figure ± three Monte Carlo errors lies inside that range, "
     "differs if it lies wholly outside, and is otherwise not judged.",
-    "fitted": "A reading that we inferred from a table is a fit to that table, and no confirmation of it. It never "
-    "counts as agreement. The table counts once: as differing if the printed method fails, and else as not judged.",
+    "fitted": "A reading that we inferred from published figures is a fit to them, and no confirmation. They count "
+    "once: as differing if the printed method fails, and else as not judged. Other figures, which the reading then "
+    "predicts, are judged as usual.",
     "aim": "The project's own aims are met or missed by the estimate itself, and reproduce nothing.",
 }
 _NO_CAUSE = "No cause has been established."
@@ -174,9 +175,13 @@ class Scorecard:
     def show(self, *differences: str) -> None:
         """`differences` put the disagreements in plain words, each through `if_differs`. The front page quotes them."""
         if self.departures:
-            where = "the settings at which the aims were set" if self.source == OWN_AIMS else "the source"
+            where = (
+                "the settings at which the aims were set"
+                if self.source == OWN_AIMS
+                else "the settings that match the source"
+            )
             words = f"**This run departs from {where}:** {literal(self.departures)}."
-            show.text(f"{words} What depends on that is not judged.", "departure")
+            show.text(f"{words} Rows that may depend on that are not judged.", "departure")
         frame = pd.DataFrame(self.rows).drop(columns="source").rename(columns={"monte_carlo_error": "MC error"})
         show.emit(
             {"text/html": frame.to_html(index=False, border=0, justify="left")}, role="scorecard",
