@@ -127,8 +127,8 @@ rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 # The **standard** estimator selects and fits once, and takes the covariance of the replicates. The **bagging**
 # estimator is the mean of the replicates, with a **smoothed covariance**. That keeps only the part of the replicates'
 # variation that follows the data linearly; [Theorems 2.1 and 2.3](#the-theorems) give the formulas. Each estimator
-# gives a 95% **region**, the ellipse of all $\mu$ with $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le
-# \chi^2_2(0.95)$.
+# gives a 95% **region**, the ellipse of all $\mu$ with
+# $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$.
 
 # %%
 examples = {
