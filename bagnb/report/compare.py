@@ -170,7 +170,10 @@ def _in_records(old: Summary, new: Summary) -> Iterator[Difference]:
         yield from _in_statement(part, getattr(old, part), getattr(new, part))
     for k in range(max(len(old.findings), len(new.findings))):
         yield from _in_statement(f"finding {k + 1}", "".join(old.findings[k : k + 1]), "".join(new.findings[k : k + 1]))
-    yield from in_table("scorecard", *([{"item": row["item"]} | row for row in each.scorecard] for each in (old, new)))
+    cards = [[{"item": row["item"]} | row for row in each.scorecard] for each in (old, new)]
+    if not all(any(row.get("rule") for row in card) for card in cards):  # releases up to 0.2 recorded no rules
+        cards = [[row | {"rule": ""} for row in card] for card in cards]
+    yield from in_table("scorecard", *cards)
     if old.provenance.is_complete and new.provenance.is_complete:  # format 1 has none
         yield from in_table("main results", old.results, new.results)
 
