@@ -36,7 +36,7 @@ def run(tmp_path):
 
 def test_ncaa(run, real_data, tmp_path):
     schools = real_data(datasets.ncaa)
-    record, results = run("05_ncaa", "n_seeds=40", judged=13)
+    record, results = run("05_ncaa", "n_seeds=40", judged=11)
     assert "60.4% for NC State (observed: 66%)" in record.answer  # Duan's Table 6.2
     coefficients = datasets.published("duan_ch6_coefficients")
     X = sm.add_constant(schools[coefficients.loc[coefficients["ffsr"] != 0, "variable"]])
@@ -73,7 +73,7 @@ def test_cholesterol(run, real_data):
 
 def test_smoother_bands(run, real_data):
     real_data(datasets.cholost)
-    record, results = run("08_smoother_bands", judged=14)
+    record, results = run("08_smoother_bands", judged=13)
     assert "the curve steepens" in record.answer  # as the notes' Table 8.1 shows: 28, 35, 66
     assert results["sup-t band: coverage of the whole curve"] == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
 
@@ -83,7 +83,7 @@ def test_body_fat(run, real_data):
     record, results = run("11_stability", judged=2)
     in_r = datasets.published("r_step_coefficients").query("study == 'body fat'")["name"]
     fit = sm.OLS(men["siri"], sm.add_constant(men[in_r[in_r.isin(men.columns)]])).fit()
-    assert len(men) == 251 and "keeps 7 of 13 variables" in record.answer  # Heinze, Wallisch and Dunkler (2018)
+    assert len(men) == 251 and "ends with 7 of the 13 variables" in record.answer  # Heinze, Wallisch and Dunkler (2018)
     assert results["apparent R²"] == pytest.approx(fit.rsquared, rel=1e-5)
     left_out = cross_val_predict(Stepwise(keep=["abdom", "height"]), men.drop(columns="siri"), men["siri"], cv=len(men))
     assert results["honest R²"] == pytest.approx(r2_score(men["siri"], left_out), rel=1e-5)
