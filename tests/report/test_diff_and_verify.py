@@ -117,7 +117,7 @@ def test_a_released_build_is_verified_and_can_be_added_to(project, edit, capsys)
     assert main(["verify", "old"]) == 0
     assert "not recorded by the release" in capsys.readouterr().out
     assert main(["build", "02", "--out", "old"]) == 0
-    assert (project / "old" / "index.html").read_text(encoding="utf-8").count("The inverse is") == 2
+    assert (project / "old" / "index.html").read_text(encoding="utf-8").count("The inverse is") == 4  # card and text
     edit(project / "old" / "tables" / "errors_first.csv", "0.666667", "0.66")
     assert main(["verify", "old", "01"]) == 1
 
