@@ -22,6 +22,26 @@ def regression(n: int, m: int, rho: float = 0.6) -> tuple[Array, Array]:
     return X, 1 + 0.5 * X[:, :8].sum(axis=1) + 3 * rng.normal(size=n)
 
 
+def bagged(selector: object, X: Array, y: Array, count: int, jobs: int = 1) -> object:
+    return BaggedRegressor(selector, count, n_jobs=jobs, random_state=next(SEEDS), progress=False).fit(X, y)
+
+
+def counts(n: int, resamples: int) -> Array:
+    return np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), resamples).astype(float)
+
+
+def lasso_paths(algorithm: int, X: Array, y: Array, weights: Array) -> None:
+    """glmnet's Fortran routine itself, with its usual settings and a resample's counts as weights."""
+    from glmnet._glmnet import elnet
+
+    (n, m), bounds = X.shape, np.asfortranarray(np.outer([-np.inf, np.inf], np.ones(X.shape[1])))
+    for w in weights:
+        data = X.copy("F"), y.copy(), w.copy()
+        elnet(
+            algorithm, 1.0, *data, 0, np.ones(m), bounds.copy("F"), m + 1, 1e-4 if n > m else 1e-2, None, 1e-7, m, 100
+        )
+
+
 def adaptive_lasso_by_lars(X: Array, y: Array) -> Array:
     """The same estimator as `AdaptiveLasso`, written plainly with scikit-learn."""
     (n, m), X, y = X.shape, X - X.mean(axis=0), y - y.mean()
@@ -36,12 +56,9 @@ def fits(X: Array, y: Array, ours: int, theirs: int, jobs: int) -> dict[str, Cal
     """bagnb's two fits with `ours` resamples, and the two peers with `theirs`."""
     rows = np.random.default_rng(0).integers(len(y), size=(theirs, len(y)))
 
-    def bagged(selector: object) -> object:
-        return BaggedRegressor(selector, ours, n_jobs=jobs, random_state=next(SEEDS), progress=False).fit(X, y)
-
     return {
-        "FastFSR": lambda: bagged(FastFSR()),
-        "AdaptiveLasso": lambda: bagged(AdaptiveLasso()),
+        "FastFSR": lambda: bagged(FastFSR(), X, y, ours, jobs),
+        "AdaptiveLasso": lambda: bagged(AdaptiveLasso(), X, y, ours, jobs),
         "LassoLarsIC": lambda: BaggingRegressor(LassoLarsIC("bic"), theirs, n_jobs=jobs, random_state=0).fit(X, y),
         "lars_path": lambda: Parallel(jobs)(delayed(adaptive_lasso_by_lars)(X[drawn], y[drawn]) for drawn in rows),
     }

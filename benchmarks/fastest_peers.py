@@ -12,11 +12,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from contestants import SEEDS, Array, regression
+from contestants import bagged, counts, lasso_paths, regression
 from threadpoolctl import threadpool_limits
 from timing import best_seconds
 
-from bagnb import AdaptiveLasso, BaggedRegressor, BestSubset, FastFSR, LassoBIC
+from bagnb import AdaptiveLasso, BestSubset, FastFSR, LassoBIC
 
 PEER_RESAMPLES = 10
 # The set-up is timed with the search, but no formula or data frame, which would be most of the time.
@@ -28,33 +28,13 @@ cat(min(replicate(3, system.time(run())[["elapsed"]])) / ncol(rows))
 """
 
 
-def bagged(selector: object, X: Array, y: Array, count: int) -> object:
-    return BaggedRegressor(selector, count, random_state=next(SEEDS), progress=False).fit(X, y)
-
-
-def counts(n: int) -> Array:
-    return np.random.default_rng(0).multinomial(n, np.full(n, 1 / n), PEER_RESAMPLES).astype(float)
-
-
-def lasso_paths(algorithm: int, X: Array, y: Array, weights: Array) -> None:
-    """glmnet's Fortran routine itself, with its usual settings and a resample's counts as weights."""
-    from glmnet._glmnet import elnet
-
-    (n, m), bounds = X.shape, np.asfortranarray(np.outer([-np.inf, np.inf], np.ones(X.shape[1])))
-    for w in weights:
-        data = X.copy("F"), y.copy(), w.copy()
-        elnet(
-            algorithm, 1.0, *data, 0, np.ones(m), bounds.copy("F"), m + 1, 1e-4 if n > m else 1e-2, None, 1e-7, m, 100
-        )
-
-
 def beside_glmnet() -> None:
     print("| rows × predictors | selector | µs per resample | glmnet's µs | times as fast |\n|---|---|---|---|---|")
     for n, m in (150, 30), (2000, 160), (100, 1000):
         X, y = regression(n, m)
         ours = [FastFSR(), AdaptiveLasso(), LassoBIC()] if n > m else [FastFSR()]
         runs = {repr(selector): partial(bagged, selector, X, y, 300) for selector in ours}
-        seconds = best_seconds(runs | {f"{k}": partial(lasso_paths, k, X, y, counts(n)) for k in (1, 2)})
+        seconds = best_seconds(runs | {f"{k}": partial(lasso_paths, k, X, y, counts(n, PEER_RESAMPLES)) for k in (1, 2)})
         peer = min(seconds["1"], seconds["2"]) / PEER_RESAMPLES  # the faster of its two algorithms
         for name in runs:
             row(f"{n:,} × {m:,}", name, seconds[name] / 300, peer)
@@ -66,7 +46,7 @@ def logistic() -> None:
 
     X, y = regression(300, 20)
     events, selector = (y > np.median(y)).astype(float), FastFSR(family="binomial")
-    rows = [np.repeat(np.arange(300), w.astype(int)) for w in counts(300)]
+    rows = [np.repeat(np.arange(300), w.astype(int)) for w in counts(300, PEER_RESAMPLES)]
     seconds = best_seconds(
         {
             "ours": partial(bagged, selector, X, events, 300),

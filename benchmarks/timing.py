@@ -4,10 +4,12 @@ import time
 from collections.abc import Callable, Mapping
 
 
-def best_seconds(contestants: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """A contestant repeats within a round until 0.2 s have passed. Its first call, which may compile, is untimed."""
+def best_seconds(
+    contestants: Mapping[str, Callable[[], object]], rounds: int = 5, warm_up: bool = True
+) -> dict[str, float]:
+    """A contestant repeats within a round until 0.2 s have passed. Its call to `warm_up` may compile, and is untimed."""
     best = dict.fromkeys(contestants, float("inf"))
-    for run in contestants.values():
+    for run in contestants.values() if warm_up else []:
         run()
     for _ in range(rounds):
         for name, run in contestants.items():

@@ -14,7 +14,7 @@ from bagnb.design.inputs import Data
 from bagnb.design.resampling import Resamples, Units
 from bagnb.design.terms import Terms
 from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.lanes import padded
+from bagnb.kernels.lanes import aligned_zeros
 from bagnb.kernels.newton import Likelihood
 
 _NEARLY_EXPLAINED = 1e-3  # of a column's length; cross-products of such columns keep under ten digits
@@ -50,7 +50,7 @@ class Design:
         self._arrange(np.flatnonzero(twins == np.arange(self.n_columns)))
         self.m = len(self.used)
         self.x_centre, self.x_scale = centre[self.used], scale[self.used]
-        self.x = padded(self.n, self.m)
+        self.x = aligned_zeros(self.n, self.m)
         self.x[:, : self.m] = x if terms.plain and not self.unused else x[:, self.used]
         y = y.reshape(self.n, -1)
         unchanged: tuple[Array, Array, Array] = y.copy(), np.zeros(1), np.ones(1)
@@ -80,7 +80,7 @@ class Design:
 
     def on_values(self, X: Array) -> "Design":
         """For the same rows with other imputed values. The columns keep their order and units, and so do the fits."""
-        design, x = copy(self), padded(self.n, self.m)
+        design, x = copy(self), aligned_zeros(self.n, self.m)
         x[:, : self.m] = (X[:, self.used] - self.x_centre) / self.x_scale
         design.x = x
         design.orthogonalised = self.orthogonalised and design._transformed(self.orthogonalised[1])
@@ -130,7 +130,7 @@ class Design:
         return None if np.count_nonzero(transform) == len(transform) else self._transformed(transform)
 
     def _transformed(self, transform: Array) -> tuple[Array, Array]:
-        x = padded(self.n, self.m)
+        x = aligned_zeros(self.n, self.m)
         x[:, : self.m] = transform[0, 1:] + self.predictors @ transform[1:, 1:]
         return x, transform
 

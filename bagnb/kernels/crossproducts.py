@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.kernels.jit import called, inner, kernel
-from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, transposed
+from bagnb.kernels.jit import allocating, called, inner
+from bagnb.kernels.lanes import ONE_REGISTER, WIDTH, load, padded, spread, store, transposed
 
 ALIASED = 1e-10  # a column that keeps less than this share of its sum of squares adds nothing new
 _CHUNK = 192  # rows worked on together, so that they stay in the first-level cache
@@ -54,7 +54,7 @@ class Moments(NamedTuple):
     asked: Array  # (8,) scratch: the columns whose rows of X'X are being computed
 
 
-@kernel
+@allocating
 def new_moments(batch: Batch, at_once: int, places: int) -> Moments:
     """`places` matters only on demand: it bounds the number of columns that will be asked for."""
     (n, p), width = batch.y.shape, batch.x.shape[1]
@@ -90,7 +90,7 @@ def gather(batch: Batch, b: int, moments: Moments) -> int:
                     if batch.m - top > WIDTH // 2:
                         _add_tile(moments.panel, batch.x, left, rows, moments.xx[top:])
                     else:  # the lower half would be padding
-                        _add_half_tile(moments.panel, batch.x, left, rows, moments.xx[top:])
+                        _add_half_tile(moments.panel, batch.x, left, rows, moments.xx[top:], 0)
     if new_design:
         _centre_design(moments, batch.m, weight)
     for r in range(p):
@@ -244,7 +244,7 @@ def _centre_design(moments: Moments, m: int, weight: float) -> None:
 
 
 @inner
-def _add_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> None:
+def _add_whole_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> None:
     """Add to an 8 x 8 tile of X'WX. Its eight rows are spelt out so that they stay in registers."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = spread(0.0)
     for k in range(len(rows)):
@@ -256,13 +256,24 @@ def _add_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> Non
 
 
 @inner
-def _add_half_tile(panel: Array, x: Array, left: int, rows: Array, out: Array) -> None:
+def _add_half_tile(panel: Array, x: Array, left: int, rows: Array, out: Array, first: int) -> None:
+    """The same for four of its rows."""
     s0 = s1 = s2 = s3 = spread(0.0)
     for k in range(len(rows)):
-        a, v = panel[k], load(x[rows[k]], left)
+        a, v = panel[k, np.uint64(first) :], load(x[rows[k]], left)
         s0, s1, s2, s3 = s0 + a[0] * v, s1 + a[1] * v, s2 + a[2] * v, s3 + a[3] * v
     for k, total in enumerate((s0, s1, s2, s3)):
-        store(out[k], left, load(out[k], left) + total)
+        store(out[first + k], left, load(out[first + k], left) + total)
+
+
+@inner
+def _add_tile_by_halves(panel: Array, x: Array, left: int, rows: Array, out: Array) -> None:
+    _add_half_tile(panel, x, left, rows, out, 0)
+    _add_half_tile(panel, x, left, rows, out, WIDTH // 2)
+
+
+# With narrower registers a whole tile would not fit in them. The sums are the same either way.
+_add_tile = _add_whole_tile if ONE_REGISTER else _add_tile_by_halves
 
 
 @inner

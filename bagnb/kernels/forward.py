@@ -8,7 +8,7 @@ import numpy as np
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.fsr_rule import walk
-from bagnb.kernels.jit import called, inner, kernel
+from bagnb.kernels.jit import allocating, called, inner, kernel
 from bagnb.kernels.lanes import WIDTH, load, store, where
 from bagnb.kernels.sweep import (
     PERFECT,
@@ -45,7 +45,7 @@ class Forward(NamedTuple):
     n: int
 
 
-@kernel
+@allocating
 def new_path(steps: int) -> Path:
     numbers, whole = np.zeros((2, steps)), np.zeros((2, steps + 1), np.int64)
     return Path(whole[0], numbers[0], whole[1], numbers[1], np.zeros(2))
@@ -121,7 +121,7 @@ def most_steps(batch: Batch) -> int:
     return max(min(batch.m, batch.rows.shape[1], len(batch.y)), batch.starts[0])
 
 
-@kernel
+@allocating
 def new_forward(t: Tableau, batch: Batch) -> Forward:
     longest, capacity = batch.rows.shape[1], most_steps(batch)
     path = new_path(min(len(batch.parents), capacity))

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import event
 
-from bagnb.kernels.pieces import piece_options
+from bagnb.kernels.pieces import compile_piece
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,7 +22,7 @@ def kernel(function: Function) -> Function:
     # numba notices edits to the function's own file only. Its cache is filed under the qualified
     # name, so a digest there makes an edit to any file that it imports recompile it too.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2])}"
-    compiled = njit(nogil=True, error_model="numpy")(function)
+    compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError, AttributeError):  # there is nowhere to write, or NUMBA_DISABLE_JIT is set
         compiled.enable_caching()
     return cast(Function, compiled)
@@ -30,12 +30,17 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """A piece of a hot loop: inlined, with no allocation and so no reference counting."""
-    return cast(Function, njit(forceinline=True, **piece_options())(function))
+    return cast(Function, compile_piece(function, forceinline=True))
 
 
 def called(function: Function) -> Function:
     """Like `inner`, but not inlined by force, for a piece that is large or used in many places."""
-    return cast(Function, njit(**piece_options())(function))
+    return cast(Function, compile_piece(function))
+
+
+def allocating(function: Function) -> Function:
+    """A piece that makes a kernel's arrays, before its loop starts."""
+    return cast(Function, compile_piece(function, allocates=True))
 
 
 def template(function: Function) -> Function:

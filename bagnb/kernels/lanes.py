@@ -10,18 +10,20 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from bagnb._types import Array
-from bagnb.kernels.jit import kernel
+from bagnb.kernels.jit import allocating
 
 # An intrinsic is defined on types, with a typing context first, but called on values without it.
 intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 WIDTH = 8
+_FEATURES = config.CPU_FEATURES  # type: ignore[attr-defined]  # None unless the user names a processor
+ONE_REGISTER = "+avx512f" in (binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES)
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 
@@ -146,10 +148,12 @@ if config.DISABLE_JIT:  # type: ignore[attr-defined]  # under a debugger or a co
     where, largest, total, transposed = np.where, np.max, np.sum, np.transpose
 
 
-@kernel
-def padded(rows: int, columns: int) -> Array:
+def aligned_zeros(rows: int, columns: int) -> Array:
     """Zeros whose rows are a whole number of lanes long and start on a cache line."""
     width = -(-columns // WIDTH) * WIDTH
     memory = np.zeros(rows * width + WIDTH)
     start = -np.int64(memory.ctypes.data // 8) % WIDTH
     return memory[start : start + rows * width].reshape(rows, width)
+
+
+padded = allocating(aligned_zeros)  # the same inside a kernel

@@ -14,7 +14,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch, subtract
-from bagnb.kernels.jit import inner, kernel
+from bagnb.kernels.jit import allocating, inner, kernel
 from bagnb.kernels.lanes import WIDTH, load, padded, store, where
 from bagnb.kernels.sweep import (
     PERFECT,
@@ -47,7 +47,7 @@ class Path(NamedTuple):
     effects: Array  # as in the batch
 
 
-@kernel
+@allocating
 def new_lasso_path(t: Tableau, batch: Batch) -> Path:
     levels = len(t.swept)
     numbers, vectors = np.zeros((4, levels)), padded(2, t.m)

@@ -12,7 +12,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import ALIASED, Batch, weight_of
-from bagnb.kernels.jit import called, inner, kernel
+from bagnb.kernels.jit import allocating, called, inner
 from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, total, where
 from bagnb.kernels.sweep import Fitted
 
@@ -51,7 +51,7 @@ DRAWN, DISTINCT, RANK, ONE_CLASS = range(4)  # places in `sizes`
 INTERCEPT, LOG_LIKELIHOOD, CURVATURE = range(3)  # places in `null`
 
 
-@kernel
+@allocating
 def new_model(batch: Batch, likelihood: Likelihood) -> Model:
     n, most = len(batch.y) + WIDTH, min(batch.m, len(batch.y)) + 2
     return Model(

@@ -9,17 +9,25 @@ import numba
 NEWEST_TRIED = (0, 68)  # a later numba compiles in the plain way, which takes twice as long
 
 
+def compile_piece(function: Any, allocates: bool = False, **options: Any) -> Any:
+    compiled = numba.njit(**options, **piece_options(allocates))(function)
+    if numba.version_info.short <= NEWEST_TRIED and (resolve := getattr(compiled, "get_call_template", None)):
+        # Otherwise a call with the constant 0 compiles a copy of the piece, and of all that it calls, for that value.
+        compiled.get_call_template = lambda kinds, named: resolve(tuple(map(numba.types.unliteral, kinds)), named)
+    return compiled
+
+
 @cache
-def piece_options() -> dict[str, Any]:
+def piece_options(allocates: bool = False) -> dict[str, Any]:
     if numba.version_info.short <= NEWEST_TRIED:
         with suppress(ImportError, AttributeError):
-            private = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+            private = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": allocates}
             return {"error_model": "numpy", "pipeline_class": _piece_compiler(), **private}
     return {"error_model": "numpy"}
 
 
 def _piece_compiler() -> type:
-    from llvmlite.binding import Linkage
+    from llvmlite.binding import Linkage, create_new_function_pass_manager
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
@@ -27,6 +35,17 @@ def _piece_compiler() -> type:
 
     class PieceLibrary(JITCodeLibrary):
         """A piece only ever runs as a copy inside a kernel, so it needs no optimised machine code of its own."""
+
+        def _optimize_functions(self, module: Any) -> None:
+            """Only what makes the code smaller to copy. The kernel optimises it in full."""
+            module.data_layout = str(self._codegen.target_data)
+            for function in module.functions:
+                if not function.is_declaration:
+                    passes = create_new_function_pass_manager()
+                    passes.add_sroa_pass()
+                    passes.add_instruction_combine_pass()
+                    passes.add_simplify_cfg_pass()
+                    passes.run(function, self._codegen._pass_builder())
 
         def _optimize_final_module(self) -> None:
             pass

@@ -13,7 +13,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import Batch, subtract, weight_of
-from bagnb.kernels.jit import called, inner, kernel, template
+from bagnb.kernels.jit import allocating, called, inner, template
 from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, total, where
 from bagnb.kernels.tails import log_chi2_tail, log_f_tail
 from bagnb.kernels.terms import BETTER
@@ -41,7 +41,7 @@ class Drawn(NamedTuple):
 ONE_COPY, WEIGHT, CURVATURE, RESIDUAL, AFTER = range(5)
 
 
-@kernel
+@allocating
 def new_drawn(batch: Batch, most: int) -> Drawn:
     n = batch.rows.shape[1] + 1
     rows, ends, times = np.zeros(n, np.uint32), np.zeros(n, np.int64), np.zeros(len(batch.y))

@@ -17,7 +17,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.kernels.crossproducts import ALIASED, Batch, Moments, fetch, gather, new_moments, subtract
-from bagnb.kernels.jit import called, inner, kernel
+from bagnb.kernels.jit import allocating, called, inner, kernel
 from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, total, where
 
 TIE = 1e-10  # scores this close, relatively, are tied, and the first column wins on every processor
@@ -51,7 +51,7 @@ class Fitted(NamedTuple):
     separated: Array  # (B, 1 + m) if the estimate does not exist, the intercept and the columns at fault
 
 
-@kernel
+@allocating
 def new_tableau(batch: Batch, steps: int, only_enters: bool) -> Tableau:
     """For `steps` sweeps. If the selector `only_enters` columns, and there are many, X'X is computed on demand."""
     p, width, levels = batch.y.shape[1], batch.x.shape[1], steps + 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.kernels.jit import called, inner, kernel
+from bagnb.kernels.jit import allocating, called, inner
 
 
 @inner
@@ -14,7 +14,7 @@ def tail_constant(df: int) -> float:
     return math.exp(math.lgamma(df / 2 + 0.5) - math.lgamma(df / 2) - math.lgamma(0.5))
 
 
-@kernel
+@allocating
 def tail_constants(n: int, steps: int) -> Array:
     """`tail_constant` for df = n - 2, n - 3, ..."""
     constants = np.zeros(steps)
