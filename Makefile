@@ -14,7 +14,9 @@ reports:
 
 setup: $(READY)
 
+# The kernels compile first, half on each core. Otherwise both of pytest's workers would compile them all.
 test: $(READY)
+	$(BIN)/python -m bagnb.report.warm_up 0 & $(BIN)/python -m bagnb.report.warm_up 1; wait
 	$(BIN)/pytest -n 2
 
 # At the lowest versions that pyproject.toml allows. The stored notebook output is for the locked ones.
@@ -56,4 +58,5 @@ $(READY): pyproject.toml requirements-lock.txt | $(UV)
 	$(UV) venv --quiet --allow-existing --python .tools/bin/python .venv
 	$(UV) pip sync --quiet --compile-bytecode --python .venv --require-hashes requirements-lock.txt
 	$(UV) pip install --quiet --python .venv --no-deps --editable .
+	$(BIN)/python -m compileall -q bagnb
 	touch $@

@@ -39,9 +39,10 @@ def collect(results: Iterable[Any], parts: list[range], label: str, progress: bo
     """A result for each part of a run of fits, under a progress bar if one is wanted."""
     if not progress or len(parts) == 1:
         return list(results)
-    done = []
-    with progress_bar(label, total=parts[-1].stop, unit="fit") as bar:
-        for result, part in zip(results, parts, strict=True):
+    results = iter(results)
+    done = [next(results)]  # untimed, since it may compile kernels
+    with progress_bar(label, total=parts[-1].stop, initial=parts[0].stop, unit="fit") as bar:
+        for result, part in zip(results, parts[1:], strict=True):
             done.append(result)
             bar.update(len(part))
     return done

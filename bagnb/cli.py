@@ -4,10 +4,13 @@ Exit status: 0 done; 1 a chapter failed, or builds differ; 2 bad arguments or in
 """
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -20,10 +23,12 @@ _CHAPTER = "such as 05_ncaa, 05 or ncaa"
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
+    atexit.register(gc.freeze)  # a last search for garbage among the libraries' objects would delay the exit
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a column name's letters
     try:
-        return int(options.run(options))
+        with _without_module("rfc3987_syntax"):
+            return int(options.run(options))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -33,6 +38,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as interrupt:
         print(f"\nbagnb: interrupted. {options.kept}".rstrip(), file=sys.stderr)
         return int(getattr(interrupt, "status", 130))
+
+
+@contextmanager
+def _without_module(name: str) -> Iterator[None]:
+    """jsonschema, which reads notebooks, takes seconds to import this optional checker of web addresses."""
+    hidden = sys.modules.setdefault(name, None) is None  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        if hidden:
+            sys.modules.pop(name, None)
 
 
 def _build(options: argparse.Namespace) -> int:
@@ -76,7 +92,26 @@ def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bo
 
 
 def _analyze(options: argparse.Namespace) -> int:
-    from bagnb.analysis import handover, output
+    if not options.report:
+        _print_analysis(options)
+        return 0
+    from bagnb.report.analysis_report import report_writer
+
+    with report_writer(options.report) as write:
+        analysis = _print_analysis(options)
+        from bagnb.report.execute import ChapterError
+
+        try:
+            write(analysis)
+        except ChapterError as error:
+            print(f"bagnb: {error}", file=sys.stderr)
+            return 1
+    print(f"Wrote {options.report}", file=sys.stderr)
+    return 0
+
+
+def _print_analysis(options: argparse.Namespace) -> Any:
+    from bagnb.analysis import output
     from bagnb.analysis.run import FullRequest, analyze
     from bagnb.reader.roles import TWO_WAY_CLUSTERS
 
@@ -97,19 +132,7 @@ def _analyze(options: argparse.Namespace) -> int:
 
         write_atomically(options.table, as_csv(paper_table(analysis).reset_index()).encode("utf-8-sig"))  # for Excel
         print(f"Wrote {options.table}", file=sys.stderr)
-    if options.report:
-        from bagnb.report.build import build_one
-        from bagnb.report.execute import ChapterError
-
-        try:
-            with handover.handed_over(analysis) as environment:
-                command = f"{request.command()} --report report.html"
-                build_one("your_data", vars(request), options.report, command, environment)
-        except ChapterError as error:
-            print(f"bagnb: {error}", file=sys.stderr)
-            return 1
-        print(f"Wrote {options.report}", file=sys.stderr)
-    return 0
+    return analysis
 
 
 def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], *inputs: str) -> None:

@@ -34,7 +34,9 @@ def beside_glmnet() -> None:
         X, y = regression(n, m)
         ours = [FastFSR(), AdaptiveLasso(), LassoBIC()] if n > m else [FastFSR()]
         runs = {repr(selector): partial(bagged, selector, X, y, 300) for selector in ours}
-        seconds = best_seconds(runs | {f"{k}": partial(lasso_paths, k, X, y, counts(n, PEER_RESAMPLES)) for k in (1, 2)})
+        seconds = best_seconds(
+            runs | {f"{k}": partial(lasso_paths, k, X, y, counts(n, PEER_RESAMPLES)) for k in (1, 2)}
+        )
         peer = min(seconds["1"], seconds["2"]) / PEER_RESAMPLES  # the faster of its two algorithms
         for name in runs:
             row(f"{n:,} × {m:,}", name, seconds[name] / 300, peer)

@@ -18,6 +18,12 @@ def pytest_configure(config):
     isolate(cache.name)
 
 
+def pytest_collection_modifyitems(items):
+    # Files that start many processes go first, so that no worker is left alone with one at the end.
+    slow = ("tests/test_other_machines", "tests/test_docs", "tests/report", "tests/studies", "tests/expected")
+    items.sort(key=lambda item: not item.nodeid.startswith(slow))
+
+
 @pytest.fixture
 def real_data(monkeypatch):
     """Load a data set from the real file, or skip the test."""

@@ -27,12 +27,15 @@ pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
 def test_with_nowhere_to_cache_it_works_and_says_once_that_it_compiles(tmp_path):
     shutil.copytree(Path(bagnb.__file__).parent, tmp_path / "bagnb", ignore=shutil.ignore_patterns("__pycache__"))
     (blocked := tmp_path / "bagnb" / "kernels" / "__pycache__").touch()  # a file, which stops even root
-    code = "from bagnb.kernels.tails import tail_constants as f; f(9, 1); print(f(4.0, 1)[0].round(6))"
+    code = (
+        "import numpy as np; from bagnb.kernels.draws import list_draws as f\n"
+        "f(np.ones((1, 2), np.uint8)); print(f(np.array([[0, 2]])))"  # two types, so it compiles twice
+    )
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | places, capture_output=True, text=True
     )
-    assert done.stdout == "0.5\n", done.stderr
+    assert done.stdout == "[[1 1]]\n", done.stderr
     assert done.stderr.count("compiling") == 1 and "NUMBA_CACHE_DIR" in done.stderr
 
 

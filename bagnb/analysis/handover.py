@@ -14,12 +14,15 @@ _VARIABLE = "BAGNB_FINISHED_ANALYSIS"
 
 
 @contextmanager
-def handed_over(analysis: Any) -> Iterator[dict[str, str]]:
-    """Gives the environment for the notebook's kernel. Only this user can reach the folder."""
+def place() -> Iterator[dict[str, str]]:
+    """Gives the environment for the notebook's kernel. Only this user can reach the folder that it names."""
     with tempfile.TemporaryDirectory() as folder:
-        with (path := Path(folder) / "analysis").open("wb") as file:
-            cloudpickle.dump(analysis, file)  # a formula holds functions that pickle cannot store
-        yield {_VARIABLE: str(path)}
+        yield {_VARIABLE: str(Path(folder) / "analysis")}
+
+
+def hand_over(analysis: Any, environment: dict[str, str]) -> None:
+    with open(environment[_VARIABLE], "wb") as file:
+        cloudpickle.dump(analysis, file)  # a formula holds functions that pickle cannot store
 
 
 def received(request: Any) -> Any:

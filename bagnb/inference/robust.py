@@ -88,8 +88,11 @@ def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool) -
 def _adjusted_basis(fit: LinearFit, units: Units) -> tuple[Array, Array]:
     """Each cluster's rows of the basis times (I - H)^(-1/2); and their part in the directions where H is 1."""
     adjusted, alone = np.zeros((2, *fit.basis.shape))
-    for rows in units.members():
+    members = units.members()
+    for size in np.unique(units.sizes):  # clusters of one size are factorised in one call
+        rows = np.array([members[k] for k in np.flatnonzero(units.sizes == size)])
         left, lengths, right = np.linalg.svd(fit.basis[rows], full_matrices=False)
+        lengths = lengths[:, None]
         lost = lengths**2 > 1 - _ALONE
         adjusted[rows] = left * np.where(lost, 0, lengths / np.sqrt(np.maximum(1 - lengths**2, _ALONE))) @ right
         alone[rows] = left * lost @ right

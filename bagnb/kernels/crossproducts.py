@@ -59,8 +59,11 @@ def new_moments(batch: Batch, at_once: int, places: int) -> Moments:
     """`places` matters only on demand: it bounds the number of columns that will be asked for."""
     (n, p), width = batch.y.shape, batch.x.shape[1]
     vectors, places = padded(3, width), places if at_once == 1 else width + at_once
+    place = np.zeros(batch.m, np.int64)
+    for j in range(batch.m):
+        place[j] = j
     return Moments(
-        batch.x, at_once, padded(places, width), np.arange(batch.m), vectors[2], padded(p, width), np.zeros((p, p)),
+        batch.x, at_once, padded(places, width), place, vectors[2], padded(p, width), np.zeros((p, p)),
         vectors[0], np.zeros(p), vectors[1], np.zeros(3, np.int64), np.zeros(n), np.zeros((p, n)),
         np.zeros(n + 1, np.uint32), padded(_CHUNK, WIDTH), np.zeros(WIDTH, np.int64),
     )  # fmt: skip
@@ -69,6 +72,8 @@ def new_moments(batch: Batch, at_once: int, places: int) -> Moments:
 @inner
 def gather(batch: Batch, b: int, moments: Moments) -> int:
     """Fill `moments` for resample b and return its number of distinct rows. Call with b = 0 first."""
+    if batch.follows and not len(batch.responses):  # the fit before had the same rows and responses
+        return moments.sizes[1]
     p, weight = batch.y.shape[1], tally(batch, b, moments)
     distinct, whole = moments.sizes[1], moments.at_once == 0
     new_rows = (b == 0 or len(batch.rows) > 0) and not batch.follows  # a residual resample keeps X'X too

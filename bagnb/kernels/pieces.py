@@ -27,7 +27,7 @@ def piece_options(allocates: bool = False) -> dict[str, Any]:
 
 
 def _piece_compiler() -> type:
-    from llvmlite.binding import Linkage, create_new_function_pass_manager
+    from llvmlite.binding import Linkage
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
 
@@ -35,17 +35,6 @@ def _piece_compiler() -> type:
 
     class PieceLibrary(JITCodeLibrary):
         """A piece only ever runs as a copy inside a kernel, so it needs no optimised machine code of its own."""
-
-        def _optimize_functions(self, module: Any) -> None:
-            """Only what makes the code smaller to copy. The kernel optimises it in full."""
-            module.data_layout = str(self._codegen.target_data)
-            for function in module.functions:
-                if not function.is_declaration:
-                    passes = create_new_function_pass_manager()
-                    passes.add_sroa_pass()
-                    passes.add_instruction_combine_pass()
-                    passes.add_simplify_cfg_pass()
-                    passes.run(function, self._codegen._pass_builder())
 
         def _optimize_final_module(self) -> None:
             pass

@@ -61,12 +61,15 @@ def new_tableau(batch: Batch, steps: int, only_enters: bool) -> Tableau:
     elif only_enters and batch.m > _MANY_COLUMNS and len(batch.rows):
         at_once = WIDTH
     tried = 2 * (batch.m - len(batch.parents))  # columns of larger terms, which are swept just to score them
+    scores, countdown = padded(1, width)[0], np.zeros(width)
+    for j in range(width):  # `np.arange` takes long to compile
+        countdown[j] = width - j
     return Tableau(
         new_moments(batch, at_once, min(width, levels + tried)), batch.m, batch.starts, batch.parents,
         padded(levels, width),
         padded(levels * p, width).reshape(levels, p, width), np.zeros((levels, p, p)),
         np.zeros(levels, np.int64), padded(levels, width), np.zeros(levels),
-        padded(1, width)[0], np.arange(width, 0.0, -1.0), np.zeros(width, np.bool_),
+        scores, countdown, np.zeros(width, np.bool_),
         np.zeros(len(batch.parents), np.bool_),
     )  # fmt: skip
 

@@ -6,13 +6,12 @@ from pathlib import Path
 
 from joblib import effective_n_jobs
 
-from bagnb._files import refuse_to_overwrite, write_atomically
-from bagnb.report.chapters import Parameters, all_chapters, plan
+from bagnb._files import refuse_to_overwrite
+from bagnb.report.chapters import plan
 from bagnb.report.jobs import Job, run_jobs, say, with_workers
 from bagnb.report.page import Page
 from bagnb.report.provenance import Present
 from bagnb.report.record import read_record
-from bagnb.report.side_by_side import run_all
 from bagnb.report.site import SWEEP_FILE, add_chapter, chapter_names, write_front
 
 MOST_AT_ONCE = 2  # chapters; each may start workers of its own
@@ -83,11 +82,3 @@ def _check_folder(out: Path, rebuilt: Collection[str]) -> None:
 def refuse_to_replace(paths: Sequence[Path], why: str) -> None:
     if existing := [path for path in paths if path.exists()]:
         raise ValueError(f"{why}, and its {existing[0].name} would be overwritten. Give another --out.")
-
-
-def build_one(name: str, parameters: Parameters, path: Path, command: str, environment: dict[str, str]) -> None:
-    """A report that stands alone, as for `bagnb analyze --report`."""
-    chapter = all_chapters()[name]
-    parameters = {key: chapter.checked(key, value) for key, value in parameters.items()}
-    job = Job(chapter, "", parameters, path.parent, Present(), environment, command)
-    run_all([job.run], 1, lambda page: write_atomically(path, page.html(linked=False)))

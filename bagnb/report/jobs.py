@@ -13,6 +13,7 @@ from bagnb.data.datasets import STAND_IN
 from bagnb.report import warm_up
 from bagnb.report.chapters import Chapter, Parameters, build_command
 from bagnb.report.execute import ChapterError, blas_threads, execute
+from bagnb.report.kernel import Kernel
 from bagnb.report.page import Page
 from bagnb.report.provenance import Present, Provenance
 from bagnb.report.record import record_path
@@ -29,6 +30,7 @@ class Job:
     present: Present
     environment: dict[str, str] = field(default_factory=dict)
     command: str = ""  # that rebuilds it, unless `bagnb build` does
+    kernel: Kernel | None = None  # if one is already running
 
     @property
     def label(self) -> str:
@@ -66,7 +68,7 @@ class Job:
 
     def run(self, threads: int | None = None) -> Page:
         provenance = self.provenance()  # beforehand, so that an edit during the run is not taken for what ran
-        notebook = execute(self.chapter, self.parameters, blas_threads(threads) | self.environment)
+        notebook = execute(self.chapter, self.parameters, blas_threads(threads) | self.environment, self.kernel)
         usage, defaults = notebook.metadata.usage, self.chapter.defaults
         if usage.library_digest != provenance.library_digest:
             say(f"Warning: the library changed while {self.chapter.name} ran, or its kernel imported another copy.")

@@ -1,15 +1,20 @@
-"""One look for every figure. A method keeps its colour and its name in all chapters."""
+"""One look for every figure. A method keeps its colour and its name in all chapters.
+
+Matplotlib is imported only where it is used, because the build reads this module too and draws nothing.
+"""
+
+from __future__ import annotations
 
 import base64
 import io
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from cycler import cycler
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -63,6 +68,8 @@ _STYLE: dict[Any, Any] = {
 
 def panels(columns: int = 1, rows: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
     """A figure as wide as the text, and its axes."""
+    import matplotlib.pyplot as plt
+
     plt.rcParams.update(_STYLE)
     return plt.subplots(rows, columns, figsize=(7.8, height), layout="constrained", **options)
 
@@ -89,6 +96,8 @@ def reference(axes: Any, x: float | None = None, y: float | None = None) -> None
 
 def ratio_axis(axes: Any, which: str) -> None:
     """Make "x" or "y" logarithmic, with ticks in plain numbers."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
     axes.set(**{f"{which}scale": "log"})
     axis = getattr(axes, f"{which}axis")
     decades = np.ptp(np.log10(axis.get_view_interval()))
@@ -99,6 +108,8 @@ def ratio_axis(axes: Any, which: str) -> None:
 
 def rendered(drawing: Figure) -> dict[str, str]:
     """A PNG. But if Matplotlib's font lacks some letters, an SVG, whose text the browser draws in its own fonts."""
+    import matplotlib.pyplot as plt
+
     plt.close(drawing)
     image, markup = io.BytesIO(), io.StringIO()
     with warnings.catch_warnings(record=True) as caught:

@@ -1,5 +1,7 @@
 """What a report was made from: the code, the parameters, the data and the versions."""
 
+from __future__ import annotations
+
 import hashlib
 import platform
 import subprocess
@@ -8,12 +10,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bagnb import __version__
 from bagnb.data import datasets
 from bagnb.data.fetch import ChecksumError, Unavailable
-from bagnb.report.chapters import Chapter, Parameters
+
+if TYPE_CHECKING:  # a notebook's kernel imports this module, and should not wait for Jupytext
+    from bagnb.report.chapters import Chapter, Parameters
 
 PACKAGE = Path(__file__).parent.parent
 # Those that can change a number, or how a page shows it.
@@ -41,10 +45,10 @@ class Provenance:
     def is_complete(self) -> bool:
         return bool(self.library_digest)
 
-    def same_code(self, other: "Provenance") -> bool:
+    def same_code(self, other: Provenance) -> bool:
         return self.is_complete and not self.changes(other).keys() & {"code", "versions"}
 
-    def changes(self, other: "Provenance") -> dict[str, str]:
+    def changes(self, other: Provenance) -> dict[str, str]:
         """In words, for each kind of input that differs in `other`. What either leaves unstated is not compared."""
         found = {
             "parameters": _changed(self.parameters, other.parameters),

@@ -10,18 +10,19 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from IPython.display import display
-from matplotlib.figure import Figure
 
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
-from bagnb.inference import scores
 from bagnb.report.plots import NAMES, rendered
 from bagnb.report.text import as_csv, literal, number, stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Digits = int | Mapping[str, int]
 STAND_IN = "simulated stand-in data"
@@ -156,6 +157,8 @@ def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
 
 def performance(frame: pd.DataFrame) -> pd.DataFrame:
     """The table of `BaggedRegressor.performance`, with headings for people."""
+    from bagnb.inference import scores  # here, so that the build itself need not load scikit-learn
+
     return frame.rename(index=scores.NAMES, columns=scores.HEADINGS)
 
 
@@ -211,7 +214,7 @@ def save(name: str, frame: pd.DataFrame) -> None:
 
 
 def figure(
-    drawing: Figure, caption: str, numbers: pd.DataFrame | None = None, digits: Digits = 2, front: bool = False
+    drawing: "Figure", caption: str, numbers: pd.DataFrame | None = None, digits: Digits = 2, front: bool = False
 ) -> None:
     """Show a figure. `numbers` holds what it plots, unless a table nearby does: nbval never sees pixels.
 

@@ -18,12 +18,14 @@ class Terminated(KeyboardInterrupt):
     status = 128 + signal.SIGTERM
 
 
-def run_all(jobs: Sequence[Callable[[], Result]], at_once: int, finish: Callable[[Result], None]) -> None:
-    """Jobs start in order. `finish` gets each result in this thread.
+def run_all(
+    jobs: Sequence[Callable[[], Result]], at_once: int, finish: Callable[[Result], None], own_pid: int | None = None
+) -> None:
+    """Jobs start in order. `finish` gets each result in this thread. `own_pid` is a process started for them earlier.
 
     They run in other threads, so that signals come here and not to the notebook client, which would print a traceback.
     """
-    earlier = set(psutil.Process().children(recursive=True))
+    earlier = {process for process in psutil.Process().children(recursive=True) if process.pid != own_pid}
     with _sigterm_as_interrupt(), ThreadPoolExecutor(at_once) as pool:
         futures = [pool.submit(job) for job in jobs]
         try:

@@ -1,6 +1,7 @@
 """Compiling every kernel ahead of a build, so that its chapters do not each compile the same ones.
 
-`python -m bagnb.report.warm_up K` fits each selector of group K once.
+`python -m bagnb.report.warm_up K` runs group K. A group is one process's work: its kernels share pieces, which then
+compile once.
 """
 
 import sys
@@ -8,23 +9,30 @@ import warnings
 
 import numpy as np
 
-from bagnb import AdaptiveLasso, BestSubset, FastFSR, FullModel, LassoBIC, LeastSquares, SignificanceTest, Stepwise
-from bagnb.studies import tandem
+import bagnb
 
-# A group is one process's work. Its kernels share pieces, which then compile once.
-GROUPS = [
-    [FastFSR(), AdaptiveLasso(), LeastSquares(), LassoBIC()],
-    [
-        *(BestSubset(), SignificanceTest(), Stepwise()),
-        *(FullModel("binomial"), FastFSR(family="binomial"), Stepwise(family="binomial")),
-    ],
-]
+_DATA = np.random.default_rng(0).normal(size=(30, 3))
+X, Y, CLUSTERS = _DATA[:, 1:], 1.0 * (_DATA[:, 0] > 0), np.arange(30) // 2
+
+
+def paths() -> None:
+    from bagnb.studies import tandem
+
+    for selector in bagnb.FastFSR(), bagnb.AdaptiveLasso(), bagnb.LeastSquares(), bagnb.LassoBIC():
+        selector.fit(X, Y)
+    bagnb.FastFSR().fit(X, Y, groups=CLUSTERS)
+    tandem.bags(X, Y, ["vod"], 0, 2)
+
+
+def searches_and_families() -> None:
+    for selector in bagnb.BestSubset(), bagnb.SignificanceTest(), bagnb.Stepwise():
+        selector.fit(X, Y)
+    for kind in bagnb.FullModel, bagnb.FastFSR, bagnb.Stepwise:
+        kind(family="binomial").fit(X, Y)
+
+
+GROUPS = [paths, searches_and_families]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    group, X = GROUPS[int(sys.argv[1])], np.random.default_rng(0).normal(size=(30, 3))
-    for selector in group:
-        selector.fit(X[:, 1:], 1.0 * (X[:, 0] > 0))
-    group[0].fit(X[:, 1:], X[:, 0], groups=np.arange(30) // 2)  # fast FSR has a further kernel for clusters
-    if group is GROUPS[0]:  # its first two selectors also run as one kernel
-        tandem.bags(X[:, 1:], X[:, 0], ["vod"], 0, 2)
+    GROUPS[int(sys.argv[1])]()

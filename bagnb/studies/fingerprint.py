@@ -18,11 +18,17 @@ def code_digest(module: str) -> str:
     code, waiting = {}, [module]
     while waiting:
         if (name := waiting.pop()) not in code:
-            tree = _parse(name)
-            code[name] = _outline(tree)
-            waiting += _bagnb_imports(tree)
+            code[name], imported = _read(name)
+            waiting += imported
     numpy = version("numpy").split(".")[:2]
     return hashlib.sha256(repr((sorted(code.items()), numpy)).encode()).hexdigest()
+
+
+@cache
+def _read(module: str) -> tuple[str, list[str]]:
+    """The digest of one module's own code, and the bagnb modules that it imports."""
+    tree = _parse(module)
+    return hashlib.sha256(repr(_outline(tree)).encode()).hexdigest(), _bagnb_imports(tree)
 
 
 def _parse(module: str) -> ast.Module:

@@ -1,10 +1,12 @@
 """SCAD (Fan and Li 2001) as the selector inside bagging, fitted to all the resamples at once."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numba import njit
 
 from bagnb import variance
 from bagnb._types import Array
@@ -33,17 +35,22 @@ SCENARIOS = [
 ]
 
 
+@njit
 def descend(gram: Array, products: Array, penalty: Array, coef: Array, tolerance: float = 1e-4) -> Array:
     """Coordinate descent from `coef` (B, m), given standardised columns' mean products with themselves and y."""
-    coef = coef.copy()
+    coef, (resamples, m) = coef.copy(), coef.shape
     for _ in range(1000):
-        before = coef.copy()
-        for j in range(coef.shape[1]):
-            z = products[:, j] - np.einsum("bk,bk->b", gram[:, j], coef) + coef[:, j]
-            size = np.abs(z)
-            shrunk = np.maximum(np.maximum(size - penalty, 0), ((A - 1) * size - A * penalty) / (A - 2))
-            coef[:, j] = np.sign(z) * np.minimum(shrunk, size)
-        if np.abs(coef - before).max() <= tolerance * penalty.min():
+        moved, least_penalty = 0.0, np.inf
+        for b in range(resamples):
+            for j in range(m):
+                z = products[b, j] + coef[b, j]
+                for k in range(m):
+                    z -= gram[b, j, k] * coef[b, k]
+                shrunk = max(abs(z) - penalty[b], 0.0, ((A - 1) * abs(z) - A * penalty[b]) / (A - 2))
+                value = math.copysign(min(shrunk, abs(z)), z)
+                moved, coef[b, j] = max(moved, abs(value - coef[b, j])), value
+            least_penalty = min(least_penalty, penalty[b])
+        if moved <= tolerance * least_penalty:
             break
     return coef
 
