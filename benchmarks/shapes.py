@@ -37,9 +37,10 @@ def times_as_fast(X: Array, y: Array) -> float:
     """The peer's time is that of the faster of its two algorithms. Only ours includes drawing the resamples."""
     large = X.size >= LARGE
     weights = counts(len(y), 1 if large else 3)
-    runs = {"ours": partial(bagged, FastFSR(), X, y, RESAMPLES)}
-    runs |= {name: partial(lasso_paths, k, X, y, weights) for k, name in enumerate(["covariance", "naive"], start=1)}
-    seconds = best_seconds(runs, 1 if large else 3, warm_up=False)
+    peers = {name: partial(lasso_paths, k, X, y, weights) for k, name in enumerate(["covariance", "naive"], start=1)}
+    seconds = best_seconds(
+        {"ours": partial(bagged, FastFSR(), X, y, RESAMPLES), **peers}, 1 if large else 3, warm_up=False
+    )
     ours, peer = seconds["ours"] / RESAMPLES, min(seconds["covariance"], seconds["naive"]) / len(weights)
     print(f"{X.shape}: {ours * 1e6:,.0f} µs beside {peer * 1e6:,.0f} µs", file=sys.stderr, flush=True)
     return peer / ours

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 def best_seconds(
     contestants: Mapping[str, Callable[[], object]], rounds: int = 5, warm_up: bool = True
 ) -> dict[str, float]:
-    """A contestant repeats within a round until 0.2 s have passed. Its call to `warm_up` may compile, and is untimed."""
+    """A contestant repeats within a round until 0.2 s have passed. To `warm_up` is to call it once, untimed."""
     best = dict.fromkeys(contestants, float("inf"))
     for run in contestants.values() if warm_up else []:
         run()

@@ -70,9 +70,8 @@ def tally(table: pd.DataFrame, name: str, cases: str) -> str:
     if n_datasets < 20:
         return f"too uncertain to compare in any of the {len(table)} {cases}, because the run has so few data sets"
     signs = list(map(is_positive, table[name] - 1, table[f"{name}_mcse"]))
-    return (
-        f"clearly lower in {signs.count(False)} of the {len(table)} {cases}, and clearly higher in {signs.count(True)}"
-    )
+    lower, higher = (signs.count(sign) or "none" for sign in (False, True))
+    return f"clearly lower in {lower} of the {len(table)} {cases}, and clearly higher in {higher}"
 
 
 # %% [markdown]

@@ -13,6 +13,7 @@ settings.load_profile("quick")
 def pytest_configure(config):
     # Notebooks under nbval must see the stand-in data. The real folder is kept for the tests that ask.
     os.environ.setdefault("BAGNB_TEST_DATA", os.path.abspath(os.environ.get("BAGNB_DATA", "no-data")))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the workers: idle threads spin, and slow the other one
     cache = tempfile.TemporaryDirectory()
     config.add_cleanup(cache.cleanup)
     isolate(cache.name)

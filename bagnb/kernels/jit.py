@@ -22,7 +22,7 @@ def kernel(function: Function) -> Function:
     # numba notices edits to the function's own file only. Its cache is filed under the qualified
     # name, so a digest there makes an edit to any file that it imports recompile it too.
     function.__qualname__ += f"_{_digest(function.__module__.rpartition('.')[2])}"
-    compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    compiled = njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError, AttributeError):  # there is nowhere to write, or NUMBA_DISABLE_JIT is set
         compiled.enable_caching()
     return cast(Function, compiled)

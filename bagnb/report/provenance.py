@@ -1,7 +1,5 @@
 """What a report was made from: the code, the parameters, the data and the versions."""
 
-from __future__ import annotations
-
 import hashlib
 import platform
 import subprocess
@@ -31,7 +29,7 @@ _PACKAGES = [
 class Provenance:
     """Part of a chapter's record. Releases before format 2 stated only the first two fields."""
 
-    parameters: Parameters = field(default_factory=dict)  # every one that can affect a result
+    parameters: dict[str, Any] = field(default_factory=dict)  # every one that can affect a result
     versions: dict[str, str] = field(default_factory=dict)
     commit: str = ""  # empty without git
     tree_changed: bool = False
@@ -45,10 +43,10 @@ class Provenance:
     def is_complete(self) -> bool:
         return bool(self.library_digest)
 
-    def same_code(self, other: Provenance) -> bool:
+    def same_code(self, other: "Provenance") -> bool:
         return self.is_complete and not self.changes(other).keys() & {"code", "versions"}
 
-    def changes(self, other: Provenance) -> dict[str, str]:
+    def changes(self, other: "Provenance") -> dict[str, str]:
         """In words, for each kind of input that differs in `other`. What either leaves unstated is not compared."""
         found = {
             "parameters": _changed(self.parameters, other.parameters),
@@ -77,7 +75,7 @@ class Present:
         self._data: dict[str, str] = {}
         self._downloads_work = True
 
-    def provenance(self, chapter: Chapter, parameters: Parameters, command: str, data: Iterable[str]) -> Provenance:
+    def provenance(self, chapter: "Chapter", parameters: "Parameters", command: str, data: Iterable[str]) -> Provenance:
         """`data` names the third-party files that the chapter reads."""
         paths = [value for value in parameters.values() if isinstance(value, str) and _is_file(value)]
         notebook = checksum(chapter.path.read_bytes())
