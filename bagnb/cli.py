@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from bagnb import __version__
 from bagnb._files import refuse_to_overwrite, write_atomically
@@ -30,7 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with _without_module("rfc3987_syntax"):
             return int(options.run(options))
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard(sys.stdout)
         return 0
     except (ValueError, OSError, MemoryError) as error:
         print(f"bagnb: {error}", file=sys.stderr)
@@ -49,6 +49,18 @@ def _without_module(name: str) -> Iterator[None]:
     finally:
         if hidden:
             sys.modules.pop(name, None)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _print(text: str, stream: TextIO, end: str = "\n") -> None:
+    """For a command that has files to write, and must go on if its reader has left."""
+    try:
+        print(text, file=stream, end=end, flush=True)
+    except BrokenPipeError:
+        _discard(stream)
 
 
 def _build(options: argparse.Namespace) -> int:
@@ -106,7 +118,7 @@ def _analyze(options: argparse.Namespace) -> int:
         except ChapterError as error:
             print(f"bagnb: {error}", file=sys.stderr)
             return 1
-    print(f"Wrote {options.report}", file=sys.stderr)
+    _print(f"Wrote {options.report}", sys.stderr)
     return 0
 
 
@@ -123,15 +135,15 @@ def _print_analysis(options: argparse.Namespace) -> Any:
     _check_output("--report", options.report, (".html", ".htm"), request.file, request.predict)
     _check_output("--table", options.table, (".csv",), request.file, request.predict)
     analysis = analyze(request)
-    print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), flush=True)
+    _print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), sys.stdout)
     if options.json:  # standard output holds the one object and nothing else
-        print(output.remarks(analysis), end="", file=sys.stderr)
+        _print(output.remarks(analysis), sys.stderr, end="")
     if options.table:
         from bagnb.analysis.paper_table import paper_table
         from bagnb.report.text import as_csv
 
         write_atomically(options.table, as_csv(paper_table(analysis).reset_index()).encode("utf-8-sig"))  # for Excel
-        print(f"Wrote {options.table}", file=sys.stderr)
+        _print(f"Wrote {options.table}", sys.stderr)
     return analysis
 
 
@@ -142,6 +154,9 @@ def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], *in
             raise ValueError(
                 f"{option} takes the name of a{'n' * (option == '--report')} {suffixes[0]} file, not {path}."
             )
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise ValueError(f"{option} cannot write {path}, because {folder} is not a writable folder.")
 
 
 def _name(text: str) -> str:

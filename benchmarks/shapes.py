@@ -21,8 +21,7 @@ from bagnb import FastFSR
 ROWS, COLUMNS = (50, 300, 2_000, 20_000), (10, 60, 300, 2_000)
 # The share of the columns that matter, and the correlation of neighbours. A sparse signal has 3 columns or more.
 SIGNALS = {"sparse": (0.0, 0.0), "dense": (0.5, 0.0), "sparse, correlated": (0.0, 0.8), "dense, correlated": (0.5, 0.8)}
-RESAMPLES = 300
-LARGE = 10**7  # values of X; from here on there is one round, and the peer fits one resample
+LARGE = 2 * 10**6  # values of X; from here on there is one round, of fewer resamples
 
 
 def regression(n: int, m: int, share: float, rho: float) -> tuple[Array, Array]:
@@ -36,12 +35,12 @@ def regression(n: int, m: int, share: float, rho: float) -> tuple[Array, Array]:
 def times_as_fast(X: Array, y: Array) -> float:
     """The peer's time is that of the faster of its two algorithms. Only ours includes drawing the resamples."""
     large = X.size >= LARGE
-    weights = counts(len(y), 1 if large else 3)
+    resamples, weights = 20 if large else 300, counts(len(y), 1 if large else 3)
     peers = {name: partial(lasso_paths, k, X, y, weights) for k, name in enumerate(["covariance", "naive"], start=1)}
     seconds = best_seconds(
-        {"ours": partial(bagged, FastFSR(), X, y, RESAMPLES), **peers}, 1 if large else 3, warm_up=False
+        {"ours": partial(bagged, FastFSR(), X, y, resamples), **peers}, 1 if large else 3, warm_up=False
     )
-    ours, peer = seconds["ours"] / RESAMPLES, min(seconds["covariance"], seconds["naive"]) / len(weights)
+    ours, peer = seconds["ours"] / resamples, min(seconds["covariance"], seconds["naive"]) / len(weights)
     print(f"{X.shape}: {ours * 1e6:,.0f} µs beside {peer * 1e6:,.0f} µs", file=sys.stderr, flush=True)
     return peer / ours
 

@@ -1,7 +1,11 @@
 """What each command waits for. The times themselves are in benchmarks/waits.py."""
 
+import os
+import signal
 import subprocess
 import sys
+import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -9,6 +13,8 @@ import pytest
 from bagnb._progress import collect, progress_bar
 from bagnb.cli import main
 
+HOUSES = Path(__file__).parent / "data" / "samples" / "simulated_houses.csv"
+ANALYZE = [sys.executable, "-m", "bagnb", "analyze", str(HOUSES), "--target", "price"]
 COMMAND = "from bagnb.cli import main\ntry: main({!r}.split())\nexcept SystemExit: pass"
 
 
@@ -33,6 +39,24 @@ def test_a_refused_analysis_leaves_no_kernel_and_no_report(tmp_path, capsys):
     assert main(["analyze", str(tmp_path / "absent.csv"), "--target", "y", "--report", str(tmp_path / "r.html")]) == 2
     assert "absent.csv" in capsys.readouterr().err
     assert set(psutil.Process().children()) <= before and not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_sigterm_before_the_notebook_runs_leaves_nothing(tmp_path):
+    variables = os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen([*ANALYZE, "--report", "r.html"], cwd=tmp_path, env=variables) as command:
+        while not (kernels := psutil.Process(command.pid).children()):
+            time.sleep(0.01)
+        time.sleep(0.3)
+        command.send_signal(signal.SIGTERM)
+    assert command.returncode == 143 and not kernels[0].is_running() and not list(tmp_path.iterdir())
+
+
+def test_files_are_written_although_the_reader_has_left(tmp_path):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*ANALYZE, "--json", "--table", "t.csv"], cwd=tmp_path, **pipes) as command:
+        command.stdout.close()
+    assert command.returncode == 0 and "rooms" in (tmp_path / "t.csv").read_text(encoding="utf-8")
 
 
 def test_the_time_left_is_not_judged_by_a_first_block_that_compiles(monkeypatch):

@@ -8,6 +8,7 @@ from typing import Any
 from bagnb._files import write_atomically
 from bagnb.analysis import handover
 from bagnb.report.kernel import running_kernel
+from bagnb.report.side_by_side import run_all, sigterm_as_interrupt
 
 _CHAPTER = "your_data"
 _IMPORTS = ["bagnb.report.analysis_sections", "bagnb.report.usage", "matplotlib.pyplot"]
@@ -16,13 +17,16 @@ _IMPORTS = ["bagnb.report.analysis_sections", "bagnb.report.usage", "matplotlib.
 @contextmanager
 def report_writer(path: Path) -> Iterator[Callable[[Any], None]]:
     """Gives a function that writes the report of a finished analysis."""
-    with handover.place() as environment, running_kernel(_CHAPTER, environment, _IMPORTS) as kernel:
+    with (
+        sigterm_as_interrupt(),
+        handover.place() as environment,
+        running_kernel(_CHAPTER, environment, _IMPORTS) as kernel,
+    ):
 
         def write(analysis: Any) -> None:
             from bagnb.report.chapters import all_chapters
             from bagnb.report.jobs import Job
             from bagnb.report.provenance import Present
-            from bagnb.report.side_by_side import run_all
 
             handover.hand_over(analysis, environment)
             chapter, request = all_chapters()[_CHAPTER], analysis.request

@@ -67,4 +67,8 @@ def _socket_options() -> Iterator[dict[str, str]]:
         yield {}
         return
     with tempfile.TemporaryDirectory(dir=usable[0]) as folder:
-        yield {"transport": "ipc", "ip": str(Path(folder) / "kernel")}
+        yield {
+            "transport": "ipc",
+            "ip": str(Path(folder) / "kernel"),
+            "connection_file": str(Path(folder) / "kernel.json"),
+        }

@@ -26,7 +26,7 @@ def run_all(
     They run in other threads, so that signals come here and not to the notebook client, which would print a traceback.
     """
     earlier = {process for process in psutil.Process().children(recursive=True) if process.pid != own_pid}
-    with _sigterm_as_interrupt(), ThreadPoolExecutor(at_once) as pool:
+    with sigterm_as_interrupt(), ThreadPoolExecutor(at_once) as pool:
         futures = [pool.submit(job) for job in jobs]
         try:
             for future in as_completed(futures):
@@ -59,7 +59,7 @@ def _freeze(spared: set[psutil.Process]) -> set[psutil.Process]:
 
 
 @contextmanager
-def _sigterm_as_interrupt() -> Iterator[None]:
+def sigterm_as_interrupt() -> Iterator[None]:
     def terminate(number: int, frame: Any) -> None:
         raise Terminated
 
