@@ -22,6 +22,7 @@ from bagnb.kernels.lanes import WIDTH, largest, load, padded, spread, store, tot
 
 TIE = 1e-10  # scores this close, relatively, are tied, and the first column wins on every processor
 _FEW_COLUMNS, _MANY_COLUMNS = 96, 320  # up to here, on wide and on tall data, all of X'X is cheaper than its rows
+_CACHED = 2**14  # numbers in the stacked changes; past this, reading them by columns misses the cache
 PERFECT = 1e-13  # a residual sum of squares below this share of the total is rounding error
 
 
@@ -112,6 +113,9 @@ def _column(t: Tableau, level: int, j: int, first: int, out: Array) -> None:
     It takes 32 entries at a time where it can, so that four independent sums are in flight.
     """
     xx, c = t.moments.xx[t.moments.place[j]], first
+    if level * len(out) > _CACHED:
+        _column_by_changes(xx, t.change[:level], t.inverse_pivot, j, first, out)
+        return
     while c + 4 * WIDTH <= len(out):
         s0, s1, s2, s3 = load(xx, c), load(xx, c + 8), load(xx, c + 16), load(xx, c + 24)
         for k in range(level):
@@ -132,6 +136,22 @@ def _column(t: Tableau, level: int, j: int, first: int, out: Array) -> None:
         store(out, c, s0)
         store(out, last, s1)
         c += 2 * WIDTH
+
+
+@called
+def _column_by_changes(xx: Array, changes: Array, inverse_pivot: Array, j: int, first: int, out: Array) -> None:
+    """The same sums, reading four changes at a time from end to end. That is the faster order out of the cache."""
+    source, whole = xx, len(changes) // 4 * 4
+    for k in range(0, whole, 4):
+        u0, u1, u2, u3 = changes[k], changes[k + 1], changes[k + 2], changes[k + 3]
+        f0, f1 = u0[j] * inverse_pivot[k], u1[j] * inverse_pivot[k + 1]
+        f2, f3 = u2[j] * inverse_pivot[k + 2], u3[j] * inverse_pivot[k + 3]
+        for c in range(first, len(out), WIDTH):
+            store(out, c, load(source, c) - f0 * load(u0, c) - f1 * load(u1, c) - f2 * load(u2, c) - f3 * load(u3, c))
+        source = out
+    for k in range(whole, len(changes)):
+        subtract(source[first:], changes[k, j] * inverse_pivot[k], changes[k, first:], out[first:])
+        source = out
 
 
 @inner
