@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from tqdm import tqdm
@@ -16,8 +17,9 @@ class _Lines(tqdm):
 
     def display(self, msg: str | None = None, pos: int | None = None) -> bool:
         if msg is None:  # the other call is to wipe the bar
-            self.fp.write(f"{self}\n")
-            self.fp.flush()
+            with suppress(BrokenPipeError):  # the work goes on without a reader
+                self.fp.write(f"{self}\n")
+                self.fp.flush()
         return False
 
 

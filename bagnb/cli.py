@@ -1,6 +1,6 @@
 """The `bagnb` command.
 
-Exit status: 0 done; 1 a chapter failed, or builds differ; 2 bad arguments or input; 130 or 143 interrupted.
+Exit status: 0 done; 1 a chapter failed, or builds differ; 2 bad arguments or input; 130, 141 or 143 interrupted.
 """
 
 import argparse
@@ -29,9 +29,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with _without_module("rfc3987_syntax"):
             return int(options.run(options))
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+    except BrokenPipeError:  # the reader, such as `head`, left before the command had finished
         _discard(sys.stdout)
-        return 0
+        _discard(sys.stderr)
+        return 141
     except (ValueError, OSError, MemoryError) as error:
         print(f"bagnb: {error}", file=sys.stderr)
         return 2

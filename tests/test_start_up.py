@@ -59,6 +59,13 @@ def test_files_are_written_although_the_reader_has_left(tmp_path):
     assert command.returncode == 0 and "rooms" in (tmp_path / "t.csv").read_text(encoding="utf-8")
 
 
+def test_a_command_that_a_closed_pipe_cuts_short_does_not_report_success(tmp_path):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen([*ANALYZE[:3], "build", "09"], cwd=tmp_path, **pipes) as command:
+        command.stdout.close()
+    assert command.returncode == 141
+
+
 def test_the_time_left_is_not_judged_by_a_first_block_that_compiles(monkeypatch):
     events = []
 

@@ -68,7 +68,8 @@ class _Notice(event.Listener):
         if not self.said and ours and sys.__stderr__ is not None:
             self.said = True
             kept = "It is kept for later runs." if compiled.stats.cache_path else "Set NUMBA_CACHE_DIR to keep it."
-            print(f"bagnb: compiling, which takes up to half a minute. {kept}", file=sys.__stderr__, flush=True)
+            with suppress(BrokenPipeError):
+                print(f"bagnb: compiling, which takes up to half a minute. {kept}", file=sys.__stderr__, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
         pass
