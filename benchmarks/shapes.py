@@ -57,7 +57,7 @@ def main() -> None:
     )
     print(f"| rows × predictors | {' | '.join(SIGNALS)} |\n|---{'|---' * len(SIGNALS)}|")
     for shape, row in ratios.iterrows():
-        print(f"| {shape} | {' | '.join(f'{ratio:.0f}' for ratio in row)} |")
+        print(f"| {shape} | {' | '.join(f'{ratio:.{int(ratio < 3)}f}' for ratio in row)} |")
     cells = ratios.stack()
     print(f"\nWorst: {cells.min():.1f} at {cells.idxmin()}. Best: {cells.max():.0f} at {cells.idxmax()}.")
 
