@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bagnb._types import Array
+from bagnb.design import hierarchy
 from bagnb.design.families import Family
 from bagnb.design.full_model import LinearFit
 from bagnb.design.inputs import Data
@@ -47,7 +48,7 @@ class Design:
         x, centre, scale = _standardise(X)
         twins = _twins(x, terms)
         self.unused = {j: _unused(X, j, k) for j, k in enumerate(twins.tolist()) if j != k}
-        self._arrange(np.flatnonzero(twins == np.arange(self.n_columns)))
+        self._arrange(x, np.flatnonzero(twins == np.arange(self.n_columns)))
         self.m = len(self.used)
         self.x_centre, self.x_scale = centre[self.used], scale[self.used]
         self.x = aligned_zeros(self.n, self.m)
@@ -61,22 +62,21 @@ class Design:
         self.effects, self.studentised = np.ones(self.m), False
         self.imputation_effects = np.ones(self.m)
 
-    def _arrange(self, columns: Array) -> None:
+    def _arrange(self, x: Array, columns: Array) -> None:
         """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
         terms = self.terms
         if terms.plain:
             self.used = self.candidates = columns
-            self.starts, self.parents = np.arange(len(columns) + 1), np.empty((len(columns), 0), np.int64)
+            self.starts, self.parents = np.arange(len(columns) + 1), np.empty((len(columns), 0, 1), np.int64)
             return
         ranks = np.where(terms.kept, -1, np.arange(len(terms.names)))[terms.of_column[columns]]
         order = np.argsort(ranks, kind="stable")
         self.used, ranks = columns[order], ranks[order]
         self.starts = np.append(np.flatnonzero(np.diff(ranks, prepend=-1)), len(ranks))
         self.candidates = ranks[self.starts[:-1]]
-        self.parents = np.full((len(self.candidates), max(map(len, terms.parents.values()), default=0)), -1)
-        for k in np.flatnonzero(np.isin(self.candidates, list(terms.parents))) if terms.parents else []:
-            needed = np.flatnonzero(np.isin(self.candidates, terms.parents[self.candidates[k]]))
-            self.parents[k, : len(needed)] = needed
+        place = {term: k for k, term in enumerate(self.candidates.tolist())}
+        parents = {place[k]: [place[j] for j in own if j in place] for k, own in terms.parents.items() if k in place}
+        self.parents = hierarchy.needs(x[:, self.used] if parents else x, self.starts, parents)
 
     def on_values(self, X: Array) -> "Design":
         """For the same rows with other imputed values. The columns keep their order and units, and so do the fits."""

@@ -75,7 +75,7 @@ def fit_by_tests(batch: Batch, out: Fitted, test: Test) -> tuple[Array, Array]:
         for k in range(terms):
             t.included[k] = log_p[k] < math.log(test.alpha)
         for k in range(terms):
-            for parent in t.parents[k]:
+            for parent in t.parents[k, :, 0]:
                 if parent >= 0 and t.included[k]:
                     t.included[parent] = True
         write_model(t, sweep_included(t, most), out, b)

@@ -17,7 +17,7 @@ from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.jit import called, inner, kernel
 from bagnb.kernels.responses import invert, trace_of_product
 from bagnb.kernels.sweep import PERFECT, Fitted, Tableau, is_in, n_rows, new_tableau, start, sweep_kept, write_model
-from bagnb.kernels.terms import BETTER, enter, has_aliased_candidates, leave, sweep_included
+from bagnb.kernels.terms import BETTER, enter, has_aliased_candidates, has_parents, leave, sweep_included
 
 LOG_DETERMINANT, FULL_MODEL_TRACE, KNOWN_VARIANCE = 0, 1, 2  # ways to measure the lack of fit
 
@@ -106,9 +106,8 @@ def _wins(search: Search, tied: bool) -> bool:
     """Whether `included` may be the winner. A tie goes to fewer terms, and then to earlier ones."""
     t, more, first = search.t, 0, 0
     for k in range(len(t.included)):
-        for parent in t.parents[k]:
-            if parent >= 0 and t.included[k] and not t.included[parent]:
-                return False
+        if t.included[k] and not has_parents(t.parents, t.included, k, -1):
+            return False
         difference = 1 * t.included[k] - 1 * search.winner[k]
         more, first = more + difference, first or difference
     return not tied or more < 0 or (more == 0 and first > 0)

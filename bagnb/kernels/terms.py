@@ -14,20 +14,30 @@ def are_single_columns(starts: Array, parents: Array) -> bool:
 
 
 @inner
+def has_parents(parents: Array, included: Array, k: int, without: int) -> bool:
+    """Whether each parent of term k, or a term that contains it, is included. Term `without` does not count."""
+    for place in range(parents.shape[1]):
+        found = parents[k, place, 0] < 0
+        for choice in range(parents.shape[2]):
+            term = parents[k, place, choice]
+            found |= term >= 0 and term != without and included[term]
+        if not found:
+            return False
+    return True
+
+
+@inner
 def may_enter(parents: Array, included: Array, k: int) -> bool:
-    """An interaction needs its main effects."""
-    allowed = not included[k]
-    for parent in parents[k]:
-        allowed &= parent < 0 or included[parent]
-    return allowed
+    return not included[k] and has_parents(parents, included, k, -1)
 
 
 @inner
 def may_leave(parents: Array, included: Array, k: int) -> bool:
+    """A parent stays even if another term contains it, so that the other is free to go."""
     allowed = included[k]
     for child in range(len(parents) if parents.shape[1] else 0):
-        for parent in parents[child]:
-            allowed &= parent != k or not included[child]
+        for place in range(parents.shape[1] if included[child] else 0):
+            allowed &= parents[child, place, 0] != k and has_parents(parents, included, child, k)
     return allowed
 
 
