@@ -65,6 +65,11 @@ def _position(item: Any, variables: list[str], argument: str, terms: list[str] |
             raise ValueError(f"{argument} has column number {item}, but X has columns 0 to {len(variables) - 1}.")
         return int(item)
     if item not in variables:
+        if variables == [f"x{j}" for j in range(len(variables))]:
+            raise ValueError(
+                f"{argument} names {item!r}, but X reached the selector without column names. Give the column's "
+                "number, or a data frame. In a pipeline, `set_output(transform='pandas')` passes the names on."
+            )
         known = terms or variables
         raise ValueError(
             f"{argument} names {item!r}, which is not in X.{near_matches(item, known)} X has {listed(known)}."

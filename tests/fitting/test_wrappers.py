@@ -146,3 +146,11 @@ def test_a_family_that_cannot_be_seen_through_is_never_lost_in_silence(rng):
         bagged(VotingRegressor([("only", FastFSR(family="poisson"))]), X, y)
     with pytest.warns(AssumptionWarning, match="GridSearchCV makes of family='poisson'"):
         bagged(GridSearchCV(FastFSR(), {"family": ["gaussian", "poisson"]}), X, y)
+
+
+def test_a_step_that_loses_the_kept_columns_name_gets_advice_that_works(rng):
+    X, y = pd.DataFrame(rng.normal(size=(40, 3)), columns=["age", "dose", "size"]), rng.normal(size=40)
+    pipeline = make_pipeline(SimpleImputer(), FastFSR(keep="dose"))
+    with pytest.raises(ValueError, match="keep names 'dose'.*set_output"):
+        BaggedRegressor(pipeline, 5).fit(X, y)
+    assert BaggedRegressor(pipeline.set_output(transform="pandas"), 5).fit(X, y).coef_[1] != 0
