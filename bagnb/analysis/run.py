@@ -267,7 +267,8 @@ def _monte_carlo_error(model: BaggedRegressor, request: Request, data: Regressio
     counted = shares >= min(0.2, shares.max())
     slopes = np.flatnonzero(counted.any(axis=1))
     errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(request.method)[counted[slopes]]
-    return float(np.median(np.minimum(np.nan_to_num(errors), 1.0)))
+    errors = errors[~np.isnan(errors)]  # a cluster's own effect has no standard error
+    return float(np.median(np.minimum(errors, 1.0))) if len(errors) else 0.0
 
 
 def _about_the_selector(model: BaggedRegressor, data: Regression) -> list[str]:

@@ -121,6 +121,15 @@ class Table:
     def rows(self) -> Sequence[int]:
         return self.columns[0].rows
 
+    @property
+    def blank_rows(self) -> list[int]:
+        """Those that were skipped between rows of data. In a text file, a row may take several lines."""
+        found: list[int] = []
+        for k in np.flatnonzero(np.diff(self.rows) > 1).tolist():
+            breaks = sum(str(column.cells[k]).count("\n") for column in self.columns) if self.separator else 0
+            found += range(self.rows[k] + breaks + 1, self.rows[k + 1])
+        return found
+
     @cached_property
     def _by_name(self) -> dict[str, list[Column]]:
         found: dict[str, list[Column]] = {}

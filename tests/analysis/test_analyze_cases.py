@@ -309,3 +309,17 @@ def test_the_report_of_a_logistic_model_with_non_latin_names(trial, tmp_path, ca
     assert "Glyph" not in captured.err and "image/svg+xml" in page and "<h1>cured in 試験.csv</h1>" in page
     assert "<td>p239</td>" in page and "naive error" in page and "p239" in captured.out
     assert page.index("What matters.") < page.index("How stable.") < page.index("AUC is") < page.index("Contents")
+
+
+def test_a_blank_row_to_predict_is_named_and_a_cell_of_two_lines_is_not(run, trial, tmp_path):
+    new = tmp_path / "new.csv"
+    new.write_text('age,comment\n40,"two\nlines"\n50,x\n,\n60,y\n')
+    result = run(f"{trial[1]} --include age --predict {new}")
+    assert [row["row"] for row in result["predictions"]] == [2, 4, 6]
+    assert result.says("notices", r"1 blank row.*row 5\.")
+
+
+def test_fixed_effects_do_not_hide_the_monte_carlo_error(run, trial):
+    """The 39 effects of the sites have no standard error. A standard deviation of B draws is off by 1 / sqrt(2B)."""
+    result = run(f"{trial[1]} --cluster site --method vod_wild --resamples 200", "--formula 'log(y) ~ age + C(site)'")
+    assert result["monte_carlo_error"] == pytest.approx(400**-0.5, rel=0.6)
