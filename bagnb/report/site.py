@@ -45,6 +45,8 @@ _PATHS = {  # each title's blurb, and its chapters in reading order
     ),
 }
 _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
+_LINK, _DORMANT_LINK = "<a href=", "<a data-not-built="  # a browser shows the second as plain text
+_TO_CHAPTER = re.compile(rf'(?:{_LINK}|{_DORMANT_LINK})(?="(\d\w*)\.html)')
 
 
 def add_chapter(out: Path, page: Page) -> None:
@@ -100,7 +102,7 @@ def altered_outputs(out: Path, summary: Summary) -> list[str]:
 
 def _checksum(content: str) -> str:
     """Without the links to other chapters, which change when one is added."""
-    return checksum(_NAVIGATION.sub("", content, count=1))
+    return checksum(_NAVIGATION.sub("", content, count=1).replace(_DORMANT_LINK, _LINK))
 
 
 def _paths(chapters: list[Summary]) -> list[dict[str, Any]]:
@@ -141,4 +143,6 @@ def stored_summary(out: Path, name: str) -> Summary | None:
 
 def _link(path: Path, chapters: list[Summary]) -> None:
     links = templates.get_template("navigation.html").render(chapters=chapters, current=path.stem)
-    write_if_changed(path, _NAVIGATION.sub(lambda _: links, read_text(path), count=1))
+    built = {chapter.name for chapter in chapters}
+    page = _TO_CHAPTER.sub(lambda link: _LINK if link[1] in built else _DORMANT_LINK, read_text(path))
+    write_if_changed(path, _NAVIGATION.sub(lambda _: links, page, count=1))

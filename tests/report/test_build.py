@@ -79,3 +79,13 @@ def test_chapters_that_run_together_share_the_threads(project, monkeypatch, own_
         monkeypatch.setenv("OMP_NUM_THREADS", own_setting)
     build.build(names, "quick", [], project / "out", 2, None)
     assert f"{expected} threads" in (project / "out" / "01_first.html").read_text(encoding="utf-8")
+
+
+def test_a_link_to_another_chapter_works_only_once_that_is_built(project, edit, capsys):
+    edit(project / "notebooks" / "01_first.py", "# ## A section", "# ## A section\n# See [the second](02_second.html).")
+    page = project / "reports" / "quick" / "01_first.html"
+    assert main(["build", "01"]) == 0
+    assert "the second" in page.read_text() and 'href="02_second.html"' not in page.read_text()
+    assert main(["build"]) == 0
+    assert '<a href="02_second.html">the second</a>' in page.read_text()
+    assert "01_first is up to date" in capsys.readouterr().err
