@@ -105,6 +105,8 @@ def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bo
 
 
 def _analyze(options: argparse.Namespace) -> int:
+    _check_output("--report", options.report, (".html", ".htm"), options.file, options.predict or "")
+    _check_output("--table", options.table, (".csv",), options.file, options.predict or "")
     if not options.report:
         _print_analysis(options)
         return 0
@@ -133,8 +135,6 @@ def _print_analysis(options: argparse.Namespace) -> Any:
     options.cluster = options.cluster and options.cluster[0]
     given = {field.name: getattr(options, field.name) for field in fields(FullRequest)}
     request = FullRequest(**{name: value for name, value in given.items() if value is not None})
-    _check_output("--report", options.report, (".html", ".htm"), request.file, request.predict)
-    _check_output("--table", options.table, (".csv",), request.file, request.predict)
     analysis = analyze(request)
     _print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), sys.stdout)
     if options.json:  # standard output holds the one object and nothing else
