@@ -69,7 +69,7 @@ class _Notice(event.Listener):
             self.said = True
             kept = "It is kept for later runs." if compiled.stats.cache_path else "Set NUMBA_CACHE_DIR to keep it."
             with suppress(BrokenPipeError):
-                print(f"bagnb: compiling, which takes up to half a minute. {kept}", file=sys.__stderr__, flush=True)
+                print(f"bagnb: compiling, which can take a minute. {kept}", file=sys.__stderr__, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
         pass

@@ -1,6 +1,5 @@
 """One chapter to be built into one folder: whether it needs to run, and running several. Every command uses these."""
 
-import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -105,15 +104,9 @@ def run_jobs(
 
     if len({job.chapter for job in jobs}) > 2:
         say(f"Compiling the kernels, if they are not yet. Then {len(jobs)} chapters, {at_once} at a time.")
-        run_all([partial(_compile, group) for group in range(len(warm_up.GROUPS))], at_once, lambda _: None)
+        warm_up.compile_all(at_once)
     run_all([partial(run, job) for job in jobs], at_once, lambda callback: callback())
 
 
 def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-def _compile(group: int) -> None:
-    """A failure is left for the chapter that needs the kernel to report."""
-    command = [sys.executable, "-m", warm_up.__name__, str(group)]
-    subprocess.run(command, check=False, capture_output=True, start_new_session=True)

@@ -108,7 +108,7 @@ def test_every_table_keeps_its_released_columns(chapter):
 
 
 def test_stored_output_does_not_depend_on_what_was_compiled_before():
-    notice = "bagnb: compiling, which takes up to half a minute.\n"
+    notice = "bagnb: compiling, which can take a minute.\n"
     outputs = [nbformat.v4.new_output("stream", name="stderr", text=text) for text in (notice, notice + "A warning\n")]
     metadata = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(outputs=outputs)], metadata=metadata)
