@@ -25,7 +25,7 @@ class Batch(NamedTuple):
     m: int
     weights: Array  # (n,); empty when they are all 1
     starts: Array  # (terms + 1,) each candidate term's first column; those before the first are always in
-    parents: Array  # (terms, parents, choices) for each parent of a term, itself and the terms that contain it; or -1
+    parents: Array  # (terms, needs, choices), padded with -1: one choice of each need must be in first. See `hierarchy`
     rows: Array  # (B, longest) rows drawn, padded with -1; empty when every resample keeps all rows
     responses: Array  # (B, longest, p) new responses; empty when the rows keep their own
     closes: Array  # (n,) whether a row is the last of its cluster; empty without clusters

@@ -15,7 +15,7 @@ def are_single_columns(starts: Array, parents: Array) -> bool:
 
 @inner
 def has_parents(parents: Array, included: Array, k: int, without: int) -> bool:
-    """Whether each parent of term k, or a term that contains it, is included. Term `without` does not count."""
+    """Whether each parent of term k is included, or terms that contain it are. Term `without` does not count."""
     for place in range(parents.shape[1]):
         found = parents[k, place, 0] < 0
         for choice in range(parents.shape[2]):

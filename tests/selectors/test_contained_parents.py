@@ -64,3 +64,15 @@ def test_it_never_enters_without_its_main_effects_or_terms_that_contain_them(rng
         entered += "both" in chosen
         assert "both" not in chosen or (chosen & {"treated", "state"} and chosen & {"post", "year"})
     assert entered == 20
+
+
+@pytest.mark.parametrize("selector", SELECTORS, ids=repr)
+def test_a_parent_that_two_factors_contain_together(rng, selector):
+    X = panel(rng)[0]
+    age = rng.uniform(-3, 3, 8)[X["state"].cat.codes] + X["year"].cat.codes.to_numpy()
+    X = X[["state", "year"]].assign(post=rng.normal(size=len(X)), treated=age)
+    X["both"] = X["treated"] * X["post"]
+    y = 2 * np.sin(2 * X["state"].cat.codes) + 2 * np.cos(2 * X["year"].cat.codes) + X["post"] + 0.3 * X["both"]
+    y += rng.normal(size=len(X))
+    expected = smf.ols("y ~ state + year + post + both", X.assign(y=y)).fit()
+    assert with_terms(selector).fit(X, y).coef_[-1] == pytest.approx(expected.params["both"])
