@@ -28,14 +28,14 @@ class NewRows:
 def read_new_rows(request: Request, data: Regression, family: Family, table: Table | None) -> NewRows:
     if not request.predict and table is None:
         return NewRows(data.X.iloc[:0])
-    names, from_file = [variable.name for variable in data.variables], table is None
+    names = [variable.name for variable in data.variables]
     table = table or read_table(Path(request.predict), names, request.encoding, request.predict_sheet, request.decimal)
     X, given = data.new_rows(table), [name for name in (request.weights, request.exposure) if name]
     weights = None if family.is_binary or data.event else data.new_weights(table, vars(request))
     used = {table.find(name) for name in [*names, *data.y, *given] if table.has(name)}
     column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
     labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
-    if from_file and (blank := table.blank_rows):
+    if blank := table.blank_rows:
         table.notices.append(f"No prediction is made for {len(blank)} blank row(s). The first is row {blank[0]}.")
     if incomplete := X.isna().any(axis=1).sum():
         table.notices.append(

@@ -27,6 +27,7 @@ class Sheet:
     separator: str = ""  # empty for a workbook
     notices: list[str] = field(default_factory=list)
     quoted: dict[int, set[int]] = field(default_factory=dict)  # for the first rows: which cells were in quotation marks
+    blank: list[int] = field(default_factory=list)  # the numbers of the rows left out of `rows`
 
 
 def tidy(cell: Any) -> str:
@@ -65,14 +66,18 @@ def read_limited(stream: IO[bytes] | Any) -> bytes:
     return b"".join(parts)
 
 
-def filled_rows(rows: Iterable[Row]) -> list[Row]:
-    """The rows that are not blank."""
-    kept, cells = [], 0
+def sheet_of(rows: Iterable[Row], separator: str, notices: list[str]) -> Sheet:
+    """Without its blank rows. At the end of the file, only a line of separators counts as a row."""
+    kept, blank, cells, last = [], [], 0, 0
     for number, row in rows:
         check_cells(cells := cells + len(row))
         if any(str(cell).strip() for cell in row):
             kept.append((number, row))
-    return kept
+            last = number
+        else:
+            blank.append(number)
+            last = number if separator and len(row) > 1 else last
+    return Sheet(kept, separator, notices, blank=[number for number in blank if number <= last])
 
 
 def optional(module: str, package: str, what: str) -> ModuleType:

@@ -111,6 +111,7 @@ class Table:
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     expected_marks: frozenset[str] = frozenset()  # for rows to predict: those of the fitted file
+    blank_rows: list[int] = field(default_factory=list)  # below the header; they were skipped
 
     @cached_property
     def marks(self) -> frozenset[str]:
@@ -120,15 +121,6 @@ class Table:
     @property
     def rows(self) -> Sequence[int]:
         return self.columns[0].rows
-
-    @property
-    def blank_rows(self) -> list[int]:
-        """Those that were skipped between rows of data. In a text file, a row may take several lines."""
-        found: list[int] = []
-        for k in np.flatnonzero(np.diff(self.rows) > 1).tolist():
-            breaks = sum(str(column.cells[k]).count("\n") for column in self.columns) if self.separator else 0
-            found += range(self.rows[k] + breaks + 1, self.rows[k + 1])
-        return found
 
     @cached_property
     def _by_name(self) -> dict[str, list[Column]]:
@@ -234,7 +226,9 @@ def read_table(path: Path, names: Collection[str], encoding: str = "", sheet: st
     by_column = zip(*(row + [""] * (len(labels) - len(row)) for _, row in body), strict=False)
     columns = [Column(name, cells, numbers) for name, cells in zip(labels, by_column, strict=False)]
     _mark_codes(columns, found.quoted)
-    return Table([c for c in columns if c.name or c.kind != "empty"], found.separator, decimal, found.notices)
+    above = max(number for number, _ in found.rows if number < numbers[0])
+    columns, blank = [c for c in columns if c.name or c.kind != "empty"], [row for row in found.blank if row > above]
+    return Table(columns, found.separator, decimal, found.notices, blank_rows=blank)
 
 
 def table_from(frame: pd.DataFrame) -> Table:

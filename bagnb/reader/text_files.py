@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
-from bagnb.reader.cells import HEAD, InputError, Row, Sheet, check_cells, filled_rows, folded
+from bagnb.reader.cells import HEAD, InputError, Row, Sheet, check_cells, folded, sheet_of
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "big5"]
@@ -28,9 +28,10 @@ def read_text(content: bytes, wanted: set[str], encoding: str) -> Sheet:
     text = text[declared.end() :] if declared else text
     separator = declared[1] if declared else _separator(text[:1_000_000], wanted)
     check_cells(text.count("\n") + (0 if separator == " " else text.count(separator)), text.count("\n"))
-    rows = filled_rows(_split(text, separator))
+    sheet = sheet_of(_split(text, separator), separator, notices)
     head = text[: text.rfind("\n", 0, 1_000_000) + 1] if len(text) > 1_000_000 else text
-    return Sheet(rows, separator, notices, _quoted_cells(head, separator))
+    sheet.quoted = _quoted_cells(head, separator)
+    return sheet
 
 
 def _quoted_cells(text: str, separator: str) -> dict[int, set[int]]:

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from bagnb._checks import check_choice
-from bagnb.reader.cells import HEAD, Row, Sheet, check_cells, filled_rows, folded, optional
+from bagnb.reader.cells import HEAD, Row, Sheet, check_cells, folded, optional, sheet_of
 
 
 class _Worksheet(NamedTuple):
@@ -83,4 +83,4 @@ def _chosen(sheets: list[_Worksheet], wanted: set[str], name: str) -> Sheet:
         check_choice("sheet", name, [sheet.name for sheet in sheets])
     sheet = next(sheet for sheet in sheets if sheet.name == name) if name else max(sheets, key=merit)
     notices = [f"Read sheet {sheet.name!r} of {len(sheets)}."] if len(sheets) > 1 and not name else []
-    return Sheet(filled_rows(sheet.rows()), "", notices)
+    return sheet_of(sheet.rows(), "", notices)
