@@ -30,6 +30,7 @@ def paper_table(analysis: Analysis) -> pd.DataFrame:
     for target in analysis.data.y:
         rows = [row for effect in analysis.effects for row in _rows(analysis, effect, target)]
         table = pd.DataFrame(rows, columns=_COLUMNS).astype({"n": "Int64", "missing": "Int64", "kept": "boolean"})
+        table["variable"] += [" (not identified)" * (not row.get("identified", True)) for row in rows]
         values = table[_UNADJUSTED + _ENDS].astype(float)
         table[values.columns] = np.exp(values.clip(upper=700)) if ratio else values
         table.insert(5, "measure", ratio or "difference")
@@ -72,7 +73,7 @@ def _rows(analysis: Analysis, effect: Effect, target: str) -> list[Row]:
     if effect.is_curve:
         head["variable"] += " (a curve)" if effect.variable else " (see its curves)"
         return [head, *(_curve_rows(analysis, effect, target, has) if effect.variable else [])]
-    bagged = analysis.coefficients.loc[target].loc[effect.columns, _ENDS].to_dict("records")
+    bagged = analysis.coefficients.loc[target].loc[effect.columns, [*_ENDS, "identified"]].to_dict("records")
     alone = _unadjusted(analysis, effect, target, has, np.eye(len(effect.columns)))
     levels = [ours | theirs | {"row": "level"} for ours, theirs in zip(bagged, alone, strict=True)]
     if groups := _groups(analysis, effect):

@@ -49,12 +49,13 @@ def warn_of_redundancy(bag: Bag) -> bool:
     if reference is None or not (sets := [relation for relation in reference.relations if len(relation.others)]):
         return False
     names = reference.design.terms.columns
+    exception = ", unless an interaction needs it" if reference.design.terms.parents else ""
     described = [listed([repr(names[j]) for j in relation.columns]) for relation in sets[:5]]
     warn(
         AliasedColumnWarning, "redundant_columns",
         "Some columns say the same, since each follows exactly from the others: {sets}. Their effects are not "
         "identified. The intervals take the effect of {left_out:names} to be 0, and give none for it.",
-        "Drop one column of each set. Predictions are not harmed.",
+        f"Drop one column of each set{exception}. Predictions are not harmed.",
         sets="; ".join(described + ["and more"] * (len(sets) > 5)), left_out=[names[each.left_out] for each in sets],
     )  # fmt: skip
     return True

@@ -127,6 +127,9 @@ class Estimate:
         return np.where(reference.on_one_cluster[self._only, None], np.nan, values)
 
     def monte_carlo_error(self, name: str) -> Array:
+        return self.where_known(self._monte_carlo_error(name))
+
+    def _monte_carlo_error(self, name: str) -> Array:
         bag, method = self.bag, METHODS[name]
         if not bag.holds_counts and (method.noise or method.recommended):  # 20 more passes would take too long
             noise = formulas.jackknife_noise(bag.n_resamples, bag.units.count, method.noise or 1.0)

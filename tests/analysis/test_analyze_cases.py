@@ -313,13 +313,25 @@ def test_the_report_of_a_logistic_model_with_non_latin_names(trial, tmp_path, ca
 
 def test_a_blank_row_to_predict_is_named_and_a_cell_of_two_lines_is_not(run, trial, tmp_path):
     new = tmp_path / "new.csv"
-    new.write_text('age,comment\n40,"two\nlines"\n50,x\n,\n60,y\n')
+    new.write_text('age,comment\n,\n40,"two\nlines"\n50,x\n,\n60,y\n,\n\n\n')
     result = run(f"{trial[1]} --include age --predict {new}")
-    assert [row["row"] for row in result["predictions"]] == [2, 4, 6]
-    assert result.says("notices", r"1 blank row.*row 5\.")
+    assert [row["row"] for row in result["predictions"]] == [3, 5, 7]
+    assert result.says("notices", r"3 blank row.*row 2\.")
 
 
 def test_fixed_effects_do_not_hide_the_monte_carlo_error(run, trial):
-    """The 39 effects of the sites have no standard error. A standard deviation of B draws is off by 1 / sqrt(2B)."""
-    result = run(f"{trial[1]} --cluster site --method vod_wild --resamples 200", "--formula 'log(y) ~ age + C(site)'")
-    assert result["monte_carlo_error"] == pytest.approx(400**-0.5, rel=0.6)
+    """The 39 effects of the sites have no standard error. That of age moves as much as other seeds move it."""
+    command = f"{trial[1]} --cluster site --resamples 100 --seed {{}}", "--formula 'log(y) ~ age + C(site)'"
+    results = [run(command[0].format(seed), command[1]) for seed in range(12)]
+    errors = np.array([result.table.at["age", "standard_error"] for result in results])
+    stated = np.mean([result["monte_carlo_error"] for result in results])
+    assert stated == pytest.approx(errors.std(ddof=1) / errors.mean(), rel=0.6)
+
+
+def test_the_table_for_a_paper_marks_effects_that_are_not_identified(run, trial, tmp_path):
+    frame, file = trial
+    frame.assign(treated=1 * (frame["arm"] == "new")).to_csv(file, index=False)
+    result = run(f"{file} --resamples 50 --table {tmp_path}/table.csv", "--formula 'y ~ arm + treated * dose'")
+    marked = pd.read_csv(tmp_path / "table.csv")["variable"].loc[lambda names: names.str.endswith("(not identified)")]
+    assert len(marked) == (~result.table["identified"]).sum() == 3
+    assert result.says("warnings", "unless an interaction needs it")
