@@ -16,7 +16,7 @@ dependencies:
   - jupyterlab>=4.2
   - jupytext>=1.16
   - latex2mathml>=3.77
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - mistune>=3.4
   - numba>=0.61
   - numpy>=2.0
