@@ -20,7 +20,7 @@ from bagnb._types import Array
 from bagnb.design import inputs, weights
 from bagnb.design.resampling import resolve_seed
 from bagnb.diagnostics import of_data, of_variance
-from bagnb.diagnostics.of_selection import warn_if_selection_stalls
+from bagnb.diagnostics.of_selection import warn_if_selection_stalls, warn_of_missed_terms
 from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting import choice
 from bagnb.fitting.bag import Bag
@@ -159,6 +159,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             self.intercept_ = mean[0, 0] if self._flat else mean[0]
             self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._coding.columns, dtype=object)
             self.selection_frequency_ = self._shaped(bag.selection_frequency.copy(), None)
+            if bag.engine.terms.parents:  # the likeliest to be missed; other models are checked by `summary`
+                warn_of_missed_terms(bag)
         warn_if_selection_stalls(bag, quick=True)
 
     @property
@@ -381,6 +383,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         estimate, bag = self._estimate(None), self._bag
         lower, upper, kind = self._interval(estimate, level, method, kind)
         name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
+        warn_of_missed_terms(bag)
         columns = {"coefficient": estimate.value, "standard_error": estimate.standard_error(name)}
         columns |= {"lower": lower, "upper": upper, "selected": bag.selection_frequency}
         if ratio := bag.engine.family.ratio_name:

@@ -23,18 +23,21 @@ from bagnb.survival.model import Survival
 ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
 _EXACT = 1e-4  # of the variance left unexplained; rounding in the file leaves some
 _COUNT_NAME = re.compile(r"(?i)n|(.*[ _.])?(freq(uency)?|counts?|number)")
+_START_FULL = "Use --selector step, which starts from the full model, or --selector full."
 _REMEDIES = {  # by kind, where the library's remedy has no counterpart among the options
     "cramped_resamples": "Use fewer predictors.",
     "extreme_replicates": "",
     "memory_of_threads": "Use a sample of the rows.",
+    "missed_terms": _START_FULL,
     "rare_baseline": "Choose a commoner one with --baseline.",
-    "stalled_selection": "Use --selector step, which starts from the full model, or --selector full.",
+    "stalled_selection": _START_FULL,
     "unsuited_bootstrap": "Use the default --method.",
 }
-_GRAVITIES = dict.fromkeys(
-    ["cramped_resamples", "few_events", "mostly_missing", "separation", "single_cluster", "stalled_selection"],
-    Gravity.BIAS,
-) | dict.fromkeys(["aliased", "extreme_replicates", "few_resamples", "rare_baseline"], Gravity.DETAIL)
+_GRAVITIES = {
+    **dict.fromkeys(["cramped_resamples", "few_events", "mostly_missing", "separation"], Gravity.BIAS),
+    **dict.fromkeys(["missed_terms", "single_cluster", "stalled_selection"], Gravity.BIAS),
+    **dict.fromkeys(["aliased", "extreme_replicates", "few_resamples", "rare_baseline"], Gravity.DETAIL),
+}
 
 
 class CommandLine(Wording):

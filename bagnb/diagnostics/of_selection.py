@@ -1,4 +1,4 @@
-"""The warning that selection predicts far worse than the full model."""
+"""Warnings that selection has lost what the full model finds: in its predictions, or in one effect."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -6,10 +6,14 @@ from scipy.linalg import blas, lapack
 from bagnb._messages import warn
 from bagnb._types import Array
 from bagnb.exceptions import AssumptionWarning
-from bagnb.fitting.bag import Bag
+from bagnb.fitting.bag import Bag, once_per_bag
+from bagnb.inference import redundancy
 from bagnb.inference.performance import apparent_and_out_of_bag, bagged_full_model
+from bagnb.inference.reference import reference_of
 
 _FAR_WORSE, _NOTICEABLE = 1.5, 0.1  # a ratio of the unexplained shares, and their difference
+_FALSE_ALARMS = 0.001  # the chance of naming a missed term when nothing has an effect
+_REMEDY = "Use Stepwise, which starts from the full model, or the full model itself."
 
 
 def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
@@ -25,9 +29,40 @@ def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
             "Selection predicts far worse than the full model. Out of bag, and without the worst 2% of the rows, it "
             "explains {selected:.0%} of the variation, against {full:.0%}. That happens when predictors help only "
             "together, so that none is worth adding alone.",
-            "Use Stepwise, which starts from the full model, or the full model itself.",
+            _REMEDY,
             selected=1 - ours[stalls.argmax()], full=1 - theirs[stalls.argmax()],
         )  # fmt: skip
+
+
+def warn_of_missed_terms(bag: Bag) -> None:
+    """A clear effect can be lost at too small a cost in prediction for `warn_if_selection_stalls` to notice."""
+    if bag.engine.traits.limits.can_stall and (names := _missed_terms(bag)):
+        cause = "predictors help only together"
+        if bag.engine.terms.parents:
+            cause = f"an interaction has a weak main effect, which must enter before it, or when {cause}"
+        warn(
+            AssumptionWarning, "missed_terms",
+            "Selection leaves out {terms:names} in most resamples, though the full model finds a clear effect. So the "
+            "bagged estimate of that effect is too near 0. That happens when " + cause + ".",
+            _REMEDY,
+            terms=names,
+        )  # fmt: skip
+
+
+@once_per_bag
+def _missed_terms(bag: Bag) -> list[str]:
+    """Those with a coefficient that is mostly left out, and falls short of a very wide interval of the full model."""
+    seldom = bag.selection_frequency[1:] < 0.5
+    if not seldom.any() or (reference := reference_of(bag)) is None or reference.df < 1:
+        return []
+    untestable = redundancy.unidentified(reference.relations, len(seldom)) | reference.on_one_cluster
+    if not len(columns := np.flatnonzero(seldom.any(axis=1) & ~untestable[1:])):
+        return []
+    full, margins = reference.combinations(np.eye(len(seldom))[columns], 1 - _FALSE_ALARMS / seldom.size)
+    shortfall = np.sign(full) * (full - bag.estimate(None)[1 + columns])
+    missed = columns[(seldom[columns] & (np.minimum(shortfall, np.abs(full)) > margins)).any(axis=1)]
+    terms = bag.engine.terms
+    return [terms.names[k] for k in np.unique(terms.of_column[missed])]
 
 
 def _unexplained(bag: Bag) -> Array:
