@@ -5,14 +5,17 @@ from scipy.linalg import blas, lapack
 
 from bagnb._messages import warn
 from bagnb._types import Array
+from bagnb.design.terms import Terms
 from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting.bag import Bag, once_per_bag
-from bagnb.inference import redundancy
+from bagnb.inference import redundancy, whole_terms
 from bagnb.inference.performance import apparent_and_out_of_bag, bagged_full_model
-from bagnb.inference.reference import reference_of
+from bagnb.inference.reference import Reference, rare_columns, reference_of
 
 _FAR_WORSE, _NOTICEABLE = 1.5, 0.1  # a ratio of the unexplained shares, and their difference
-_FALSE_ALARMS = 0.001  # the chance of naming a missed term when nothing has an effect
+_USUALLY = 0.75  # of the resamples; a clear term that is in fewer loses over a quarter of its effect
+_FALSE_ALARMS = 0.01  # the most chance of naming a term that has no effect
+_FEW_CLUSTERS = 30
 _REMEDY = "Use Stepwise, which starts from the full model, or the full model itself."
 
 
@@ -36,33 +39,59 @@ def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
 
 def warn_of_missed_terms(bag: Bag) -> None:
     """A clear effect can be lost at too small a cost in prediction for `warn_if_selection_stalls` to notice."""
-    if bag.engine.traits.limits.can_stall and (names := _missed_terms(bag)):
-        cause = "predictors help only together"
-        if bag.engine.terms.parents:
-            cause = f"an interaction has a weak main effect, which must enter before it, or when {cause}"
-        warn(
-            AssumptionWarning, "missed_terms",
-            "Selection leaves out {terms:names} in most resamples, though the full model finds a clear effect. So the "
-            "bagged estimate of that effect is too near 0. That happens when " + cause + ".",
-            _REMEDY,
-            terms=names,
-        )  # fmt: skip
+    if not bag.engine.traits.limits.can_stall or not (missed := _missed_terms(bag)):
+        return
+    terms = bag.engine.terms
+    causes = {
+        "an interaction has a weak main effect, which must enter first": any(k in terms.parents for k in missed),
+        "clusters are too few for its tests": bag.units.join_rows and bag.units.count < _FEW_CLUSTERS,
+        "uneven weights weaken its tests": np.ptp(bag.engine.weights) > 0 and not bag.engine.family.is_rate,
+        "predictors help only together": True,
+    }
+    warn(
+        AssumptionWarning, "missed_terms",
+        "Selection often leaves out {terms:names}, which the full model finds to be clearly needed. So bagging pulls "
+        "{its} towards 0. Forward selection can do that if {causes}.",
+        _REMEDY,
+        terms=[terms.names[k] for k in missed], its="its effect" if len(missed) == 1 else "their effects",
+        causes=", or if ".join(cause for cause, applies in causes.items() if applies),
+    )  # fmt: skip
 
 
 @once_per_bag
-def _missed_terms(bag: Bag) -> list[str]:
-    """Those with a coefficient that is mostly left out, and falls short of a very wide interval of the full model."""
-    seldom = bag.selection_frequency[1:] < 0.5
-    if not seldom.any() or (reference := reference_of(bag)) is None or reference.df < 1:
-        return []
-    untestable = redundancy.unidentified(reference.relations, len(seldom)) | reference.on_one_cluster
-    if not len(columns := np.flatnonzero(seldom.any(axis=1) & ~untestable[1:])):
-        return []
-    full, margins = reference.combinations(np.eye(len(seldom))[columns], 1 - _FALSE_ALARMS / seldom.size)
-    shortfall = np.sign(full) * (full - bag.estimate(None)[1 + columns])
-    missed = columns[(seldom[columns] & (np.minimum(shortfall, np.abs(full)) > margins)).any(axis=1)]
+def _missed_terms(bag: Bag) -> list[int]:
+    """Those that resamples often leave out, though the full model's test of the whole term is very clear."""
     terms = bag.engine.terms
-    return [terms.names[k] for k in np.unique(terms.of_column[missed])]
+    shares = terms.any_column(bag.replicates(None)[:, 1:].swapaxes(1, 2) != 0).mean(axis=0)  # (responses, terms)
+    left_out = shares < _USUALLY
+    if not left_out.any() or (reference := reference_of(bag)) is None or reference.df < 1:
+        return []
+    left_out &= _testable(reference, terms)
+    missed = (left_out & _is_clear(bag, reference, left_out.any(axis=0))).any(axis=0)
+    for child, parents in terms.parents.items():  # beside an interaction, a main effect's test depends on the origin
+        missed[parents] &= not missed[child]
+    return np.flatnonzero(missed).tolist()
+
+
+def _testable(reference: Reference, terms: Terms) -> Array:
+    """A mask over the terms. Another may stand in for a redundant one, and many resamples lack a single row."""
+    design = reference.design
+    unclear = redundancy.unidentified(reference.relations, design.n_columns) | reference.on_one_cluster
+    common = np.zeros(design.n_columns, bool)
+    common[design.used] = rare_columns(design, reference.units) != 1
+    return ~terms.any_column(unclear[1:]) & terms.any_column(common)
+
+
+def _is_clear(bag: Bag, reference: Reference, tested: Array) -> Array:
+    """(responses, terms), with Bonferroni's correction. Terms of one column may be many, so they are tested at once."""
+    of_column, clear = bag.engine.terms.of_column, np.zeros((bag.p, len(tested)), bool)
+    alpha, single = _FALSE_ALARMS / clear.size, np.bincount(of_column) == 1
+    if len(columns := np.flatnonzero((tested & single)[of_column])):
+        estimates, margins = reference.combinations(np.eye(len(of_column))[columns], 1 - alpha)
+        clear[:, of_column[columns]] = (np.abs(estimates) > margins).T
+    for k in np.flatnonzero(tested & ~single):
+        clear[:, k] = whole_terms.p_values(bag, np.flatnonzero(of_column == k)) < alpha
+    return clear
 
 
 def _unexplained(bag: Bag) -> Array:
