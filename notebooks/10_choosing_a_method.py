@@ -157,7 +157,7 @@ def aims(stage: str) -> pd.DataFrame:
             "lowest ratio": ratio.min(axis=1),
             "highest ratio": ratio.max(axis=1),
             "Duan: ratio": ratio[DUAN],
-            "Duan: CV": cv[DUAN],
+            "Duan: CV": cv[DUAN].round(9),  # VoD and adjusted VoD tie, and rounding error must not rank them
             "lowest coverage": coverage.min(axis=1),
             "length": length.mean(axis=1),
         }
@@ -168,9 +168,9 @@ def aims(stage: str) -> pd.DataFrame:
         found["Duan: CV"].le(0.15),
         found["lowest coverage"].ge(0.93),
     ]
-    return found.assign(**{"aims met": np.sum(met, axis=0)}).sort_values(
-        ["aims met", "Duan: CV"], ascending=[False, True]
-    )
+    least_biased_first = found["Duan: ratio"].sub(1).abs().sort_values(kind="stable").index
+    found["aims met"] = np.sum(met, axis=0)
+    return found.loc[least_biased_first].sort_values(["aims met", "Duan: CV"], ascending=[False, True])
 
 
 # %% jupyter={"source_hidden": true}
@@ -253,7 +253,7 @@ winner = same_cost.index[0]
 show.table(developed.rename(LABELS), "Every method on the development scenarios.", 3, folded=True)
 show.text(
     f"On the development scenarios, the method that meets the most aims at B = {n_resamples} is **{LABELS[winner]}**,"
-    f" with {same_cost['aims met'].iloc[0]} of 4. Ties go to the lower CV."
+    f" with {same_cost['aims met'].iloc[0]} of 4. Ties go to the lower CV, and then to the smaller bias."
 )
 
 # %% [markdown]
