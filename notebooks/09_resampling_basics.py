@@ -464,13 +464,14 @@ card.claim(
     difference=SLIP,
 )
 percentile = cover["coverage"].xs("percentile", level="interval")
-noise = 100 * np.sqrt(0.95 * 0.05 / n_datasets)
+share = (percentile / 100).clip(upper=0.95)  # a small study that never misses still has an error
+noise = 100 * np.sqrt(share * (1 - share) / n_datasets).mean()  # at most this, for the mean of the two
 card.claim(
     "Percentile intervals",
     "often do not perform well",
     f"at 95%, cover the mean {percentile['mean']:.1f}% of the time and the sd {percentile['sd']:.1f}%",
     is_positive(95 - percentile.mean(), noise),
-    error=f"{noise:.1f}",
+    error=f"{noise:.1f}%",
 )
 alike, unlike = regression.loc["equal"], regression.loc["unequal"]
 wobble, noise = alike["sd over mean"], np.hypot(*alike.loc[["pairs", "residual"], "sd over mean_mcse"])
