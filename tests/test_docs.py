@@ -8,6 +8,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 
 import bagnb
 from bagnb.cli import main
@@ -82,11 +83,15 @@ def test_help_is_enough_and_its_example_runs(item):
     assert result.attempted and not result.failed
 
 
-def test_a_stored_parameter_file_and_chapter_record_still_open(tmp_path):
+@pytest.mark.parametrize("name", ["every_parameter.yaml", "every_parameter_0a70b9a.yaml"])
+def test_a_stored_parameter_file_gives_the_values_that_it_gave(name):
+    path = ROOT / "tests" / "stored" / name
+    opened = {chapter.name: parameters for chapter, parameters in plan([], str(path)).items() if parameters}
+    assert opened == yaml.safe_load(path.read_bytes())
+
+
+def test_a_stored_chapter_record_still_opens(tmp_path):
     stored = ROOT / "tests" / "stored"
-    assert sum(map(len, plan([], str(stored / "every_parameter.yaml")).values())) == len(
-        re.findall(r"^  \w+:", (stored / "every_parameter.yaml").read_text(), re.MULTILINE)
-    )
     (tmp_path / "chapters").mkdir()
     shutil.copy(stored / "chapter_format_1.json", tmp_path / "chapters" / "05_ncaa.json")
     (tmp_path / "05_ncaa.html").touch()

@@ -83,12 +83,16 @@ def test_each_profile_sets_the_sizes_of_every_chapter(profile):
 
 def test_every_name_that_a_released_notebook_uses_is_still_there():
     _, *names = (EXPECTED.parent / "stored" / "released_names.txt").read_text(encoding="utf-8").splitlines()
-    assert len(names) > 200 and all(pkgutil.resolve_name(name) is not None for name in names)
+    assert len(names) > 300 and all(pkgutil.resolve_name(name) is not None for name in names)
 
 
 @pytest.mark.parametrize(
     ("name", "parameters"),
-    [("05_ncaa", {"n_seeds": 2}), ("your_data", {"n_resamples": 50}), ("your_data_de8dce3", {"n_resamples": 50})],
+    [
+        ("05_ncaa", {"n_seeds": 2}),
+        ("04_unbagged_bootstraps_0a70b9a", {"models": "M1,M8", "n_resamples": 30, "jobs": 1}),
+        *((f"your_data{release}", {"n_resamples": 50}) for release in ("", "_de8dce3", "_0a70b9a")),
+    ],
 )
 def test_users_copies_of_released_notebooks_still_run(name, parameters):
     chapter = Chapter(EXPECTED.parent / "stored" / "notebooks" / f"{name}.py")
@@ -104,7 +108,7 @@ def test_every_table_keeps_its_released_columns(chapter):
     for release, chapters in RELEASED_COLUMNS.items():
         for table, released in chapters.get(chapter.name, {}).items():
             assert not set(released) - set(columns[table]), f"{table} of release {release}"
-    assert columns.keys() >= RELEASED_COLUMNS["de8dce3"].get(chapter.name, {}).keys() and columns
+    assert columns.keys() >= RELEASED_COLUMNS["0a70b9a"].get(chapter.name, {}).keys() and columns
 
 
 def test_stored_output_does_not_depend_on_what_was_compiled_before():
