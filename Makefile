@@ -16,7 +16,7 @@ setup: $(READY)
 
 # The kernels compile first, half on each core. Otherwise both of pytest's workers would compile them all.
 test: $(READY)
-	$(BIN)/python -m bagnb.report.warm_up
+	$(BIN)/python -m bagnb.publish.running.warm_up
 	$(BIN)/pytest -n 2
 
 # At the lowest versions that pyproject.toml allows. The stored notebook output is for the locked ones.

@@ -65,8 +65,8 @@ def _print(text: str, stream: TextIO, end: str = "\n") -> None:
 
 
 def _build(options: argparse.Namespace) -> int:
-    from bagnb.report.build import build  # Jupyter loads only for the commands that need it
-    from bagnb.report.execute import ChapterError
+    from bagnb.publish.build import build  # Jupyter loads only for the commands that need it
+    from bagnb.publish.running.execute import ChapterError
 
     try:
         page = build(options.chapters, options.profile, options.parameter, options.out, *_how_to_run(options))
@@ -79,20 +79,20 @@ def _build(options: argparse.Namespace) -> int:
 
 
 def _diff(options: argparse.Namespace) -> int:
-    from bagnb.report.compare import diff
+    from bagnb.publish.compare import diff
 
     return 0 if diff(options.first, options.second, options.chapters, options.all) else 1
 
 
 def _verify(options: argparse.Namespace) -> int:
-    from bagnb.report.verify import verify
+    from bagnb.publish.verify import verify
 
     passed = verify(options.folder, options.chapters, options.jobs, options.scheduler, options.dry_run, options.all)
     return 0 if passed else 1
 
 
 def _sweep(options: argparse.Namespace) -> int:
-    from bagnb.report.sweep import sweep
+    from bagnb.publish.sweep import sweep
 
     whole = sweep(options.chapter, options.vary, options.profile, options.parameter, options.out, *_how_to_run(options))
     if not options.dry_run:
@@ -110,11 +110,11 @@ def _analyze(options: argparse.Namespace) -> int:
     if not options.report:
         _print_analysis(options)
         return 0
-    from bagnb.report.analysis_report import report_writer
+    from bagnb.publish.analysis_report import report_writer
 
     with report_writer(options.report) as write:
         analysis = _print_analysis(options)
-        from bagnb.report.execute import ChapterError
+        from bagnb.publish.running.execute import ChapterError
 
         try:
             write(analysis)

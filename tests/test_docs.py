@@ -13,8 +13,8 @@ import yaml
 import bagnb
 from bagnb.cli import main
 from bagnb.inference.methods import METHODS
-from bagnb.report.chapters import plan
-from bagnb.report.site import read_summaries
+from bagnb.publish.pages.site import read_summaries
+from bagnb.publish.records.chapters import plan
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}

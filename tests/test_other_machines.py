@@ -19,7 +19,7 @@ import bagnb
 from bagnb import BaggedRegressor, LeastSquares, _memory
 from bagnb.cli import main
 from bagnb.fitting import bag, compiled
-from bagnb.report.side_by_side import run_all
+from bagnb.publish.running.side_by_side import run_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
 

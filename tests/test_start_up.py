@@ -23,8 +23,8 @@ COMMAND = "from bagnb.cli import main\ntry: main({!r}.split())\nexcept SystemExi
     [
         (COMMAND.format("analyze --help"), "argparse", {"numpy"}),
         (COMMAND.format("build 01 --dry-run"), "jupytext", {"sklearn", "numba", "matplotlib", "rfc3987_syntax"}),
-        ("import bagnb.report.analysis_report", "jupyter_client", {"numpy", "jupytext"}),
-        ("import bagnb.report.usage", "pandas", {"jupytext", "nbformat"}),
+        ("import bagnb.publish.analysis_report", "jupyter_client", {"numpy", "jupytext"}),
+        ("import bagnb.publish.records.usage", "pandas", {"jupytext", "nbformat"}),
     ],
     ids=["help", "build", "the start of a report's kernel", "a notebook's last cell"],
 )

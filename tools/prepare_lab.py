@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bagnb.report.lab import prepare
+from bagnb.publish.pages.lab import prepare
 
 if __name__ == "__main__":
     root = Path(__file__).parents[1]

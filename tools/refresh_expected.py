@@ -39,8 +39,8 @@ def stripped(notebook: NotebookNode) -> NotebookNode:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         isolate(folder)
-        from bagnb.report.chapters import plan
-        from bagnb.report.execute import execute
+        from bagnb.publish.records.chapters import plan
+        from bagnb.publish.running.execute import execute
 
         EXPECTED.mkdir(exist_ok=True)
         for chapter, parameters in plan(sys.argv[1:], "smoke").items():

@@ -1,1 +1,1 @@
-"""From notebooks to HTML reports: parameters, execution, figure and table style, the scorecard. Internal."""
+"""What a notebook calls: checks on its parameters, and its prose, tables, figures and verdicts."""

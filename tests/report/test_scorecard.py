@@ -1,6 +1,6 @@
 import pytest
 
-from bagnb.report.markdown import plain, render
+from bagnb.publish.pages.markdown import plain, render
 from bagnb.report.scorecard import SLIP, Scorecard, is_positive, other_settings
 from bagnb.report.text import literal, number
 

@@ -1,0 +1,1 @@
+"""From notebooks to published reports, with a file for each command. Internal."""

@@ -1,0 +1,1 @@
+"""Views of the records: pages, the article, notebooks with their results."""

@@ -1,0 +1,1 @@
+"""What a chapter is and what a run leaves, as data."""

@@ -1,0 +1,47 @@
+"""How long each chapter takes. Times differ from run to run, so they have a file of their own, `run_times.json`."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from bagnb._files import write_atomically
+from bagnb.publish.records.record import page_footer
+
+FILE = "run_times.json"
+
+
+def store(out: Path, name: str, seconds: float) -> None:
+    times = _stored(out) | {name: round(seconds)}
+    write_atomically(out / FILE, json.dumps(times, indent=1, sort_keys=True) + "\n")
+
+
+def estimate(out: Path, names: list[str], at_once: int) -> str:
+    """A sentence on how long these chapters of a build will take, with nothing cached."""
+    stored = _stored(out)
+    on_pages = {name: _on_page(out, name) for name in names if name not in stored}
+    known = [seconds for name in names if (seconds := stored.get(name, on_pages.get(name))) is not None]
+    if not known:
+        return "The build does not say how long it took, so there is no estimate of the time."
+    words = f"It should take about {duration(max(sum(known) / at_once, *known))}, going by the build's own times."
+    if len(known) < len(names):
+        return f"{words} That leaves out {len(names) - len(known)} of the chapters, whose times are not stored."
+    return f"{words} It takes longer if that build found simulations in its cache." if on_pages else words
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"
+
+
+def _stored(out: Path) -> dict[str, int]:
+    with suppress(OSError, ValueError, TypeError, AttributeError):  # it only serves an estimate
+        return {name: int(seconds) for name, seconds in json.loads((out / FILE).read_bytes()).items()}
+    return {}
+
+
+def _on_page(out: Path, name: str) -> int | None:
+    """Builds of format 1 have it at the foot of the page."""
+    found = re.search(r"<b>Run time</b> (\d+) s", page_footer(out, name))
+    return int(found[1]) if found else None

@@ -1,0 +1,52 @@
+"""Running a notebook with papermill."""
+
+import logging
+import os
+import sys
+from collections.abc import Mapping
+from contextlib import nullcontext
+
+import papermill
+from nbclient.exceptions import DeadKernelError
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+from bagnb.publish.records.chapters import Chapter, Parameters
+from bagnb.publish.running.kernel import Kernel, running_kernel
+
+
+class ChapterError(Exception):
+    """A cell failed. The message names the chapter and the cell."""
+
+
+def execute(
+    chapter: Chapter, parameters: Parameters, environment: Mapping[str, str] | None = None, kernel: Kernel | None = None
+) -> NotebookNode:
+    """The executed notebook. What its cells write to standard error, progress included, goes to ours.
+
+    Unless a `kernel` is given, one is started with `environment` added to its variables.
+    The notebook's metadata has what the run used, under "usage".
+    """
+    notebook = chapter.read()
+    notebook.cells.append(new_code_cell("import bagnb.publish.records.usage\nbagnb.publish.records.usage.report()"))
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    with nullcontext(kernel) if kernel else running_kernel(chapter.name, environment or {}) as manager:
+        try:
+            notebook = papermill.execute_notebook(
+                notebook, None, parameters, kernel_name="python3", km=manager, progress_bar=False,
+                request_save_on_cell_execute=False, stderr_file=sys.stderr, start_timeout=120,
+            )  # fmt: skip
+        except papermill.PapermillExecutionError as error:
+            source = "\n".join(f"    {line}" for line in error.source.splitlines())
+            raise ChapterError(
+                f"{chapter.name} failed in code cell {error.exec_count}:\n{source}\n{error.ename}: {error.evalue}"
+            ) from error
+        except DeadKernelError as error:
+            raise ChapterError(f"{chapter.name} failed: its kernel died, perhaps for lack of memory.") from error
+    notebook.metadata["usage"] = notebook.cells.pop().outputs[-1].data["application/json"]
+    return notebook
+
+
+def blas_threads(threads: int | None) -> dict[str, str]:
+    """The variable that limits BLAS and OpenMP, unless the user's environment already does."""
+    return {} if threads is None else {"OMP_NUM_THREADS": os.environ.get("OMP_NUM_THREADS", str(threads))}

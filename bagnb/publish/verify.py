@@ -1,0 +1,120 @@
+"""`bagnb verify`: build chapters again as they were recorded, with nothing cached, and compare."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from joblib import effective_n_jobs
+
+from bagnb._files import write_atomically
+from bagnb._text import listed
+from bagnb.data import datasets
+from bagnb.publish.build import MOST_AT_ONCE
+from bagnb.publish.compare import Built, compare, compare_front
+from bagnb.publish.pages.page import Page
+from bagnb.publish.pages.site import add_chapter, read_summaries
+from bagnb.publish.records import run_times
+from bagnb.publish.records.chapters import ParameterError, all_chapters, find
+from bagnb.publish.records.provenance import Present
+from bagnb.publish.records.record import Summary
+from bagnb.publish.running.execute import ChapterError
+from bagnb.publish.running.jobs import Job, run_jobs, with_workers
+
+
+class CannotRebuild(Exception):
+    """Something that the chapter was made from is not on this machine."""
+
+
+def verify(
+    folder: Path,
+    names: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    dry_run: bool = False,
+    everything: bool = False,
+) -> bool:
+    """Prints the findings, and writes nothing in `folder`. True if every chosen chapter came out as it is stored."""
+    stored = {summary.name: summary for summary in read_summaries(folder)}
+    stored = {summary.name: summary for summary in (find(name, stored) for name in names or stored)}
+    at_once, present, failed = min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), Present(), []
+
+    def tell(name: str, words: str, passed: bool = False) -> None:
+        print(words, flush=True)
+        failed.extend([] if passed else [name])
+
+    def finish(job: Job, page: Page) -> None:
+        summary = stored[job.chapter.name]
+        if page.summary.banner and not summary.banner:  # format 1 does not say beforehand which data it needs
+            tell(summary.name, f"{summary.name}: not verified. {_lacking(list(page.summary.provenance.data))}")
+            return
+        add_chapter(job.out, page)
+        comparison = compare(Built(folder, summary), Built(job.out, page.summary), (str(folder), "the rebuild"))
+        if not summary.provenance.same_code(page.summary.provenance):  # later code may report more
+            comparison = replace(comparison, harmless=(*comparison.harmless, "added"))
+        tell(summary.name, comparison.report(everything), not comparison.real)
+
+    def fail(job: Job, error: ChapterError) -> None:
+        tell(job.chapter.name, f"{job.chapter.name}: not verified. {error}")
+
+    with tempfile.TemporaryDirectory(prefix="bagnb-verify-") as scratch:
+        due = []
+        for name, summary in stored.items():
+            try:
+                due.append(_job(summary, Path(scratch) / name, present, jobs, scheduler))
+            except (CannotRebuild, ParameterError) as reason:
+                tell(name, f"{name}: not verified. {reason}")
+        if due:
+            estimate = run_times.estimate(folder, [job.chapter.name for job in due], at_once)
+            print(f"To rebuild from {folder}, with no cached simulation: {len(due)} of its chapters. {estimate}")
+            print(*_inputs(due, stored), sep="\n", flush=True)
+        if dry_run:
+            return not failed
+        run_jobs(due, at_once, finish, fail)
+    if (comparison := compare_front(folder)).real:
+        tell("the front page", comparison.report(everything))
+    print(f"Not verified: {listed(failed)}." if failed else f"Verified: {listed(list(stored))}.")
+    return not failed
+
+
+def _job(summary: Summary, scratch: Path, present: Present, jobs: int | None, scheduler: str | None) -> Job:
+    """Its kernel gets an empty cache and the recorded data: the real files, or none where a stand-in was used."""
+    chapter, made = all_chapters().get(summary.name), summary.provenance
+    if chapter is None:
+        raise CannotRebuild("This copy of bagnb has no such notebook.")
+    if not made.parameters and chapter.settings({}):
+        raise CannotRebuild("Neither its record nor its page gives its parameters.")
+    if missing := [path for path in made.files if not Path(path).is_file()]:
+        raise CannotRebuild(f"It read {listed(missing)}, which is not there. Run verify where the build was run.")
+    needed = [name for name, checksum in made.data.items() if checksum != datasets.STAND_IN]
+    if missing := [name for name in needed if not present.has(name)]:
+        raise CannotRebuild(_lacking(missing))
+    if not made.is_complete and not summary.banner:
+        needed = list(filter(present.has, datasets.FILES))
+    for name in needed:
+        write_atomically(scratch / "cache" / "data" / name, datasets.FILES[name].fetch().read_bytes())
+    environment = {"BAGNB_CACHE": str(scratch / "cache"), "BAGNB_DATA": "", "BAGNB_OFFLINE": "1"}
+    parameters = {name: chapter.checked(name, value) for name, value in made.parameters.items()}
+    parameters = with_workers(chapter, parameters, jobs, scheduler)
+    return Job(chapter, summary.profile, parameters, scratch / "build", present, environment, made.command)
+
+
+def _lacking(files: list[str]) -> str:
+    return f"It needs the real {listed(files)}. Go online, or set BAGNB_DATA to a folder with the published file."
+
+
+def _inputs(due: list[Job], stored: dict[str, Summary]) -> list[str]:
+    """Whether the code, data and versions are those recorded. Chapters with the same answer share a line."""
+    lines: dict[str, list[str]] = {}
+    for job in due:
+        made = stored[job.chapter.name].provenance
+        now = job.provenance()
+        changes = made.changes(replace(now, data=made.data))  # `_job` has seen to the third-party files
+        found = [f"Other {kind} than recorded ({words})" for kind, words in changes.items()]
+        if "code" in changes and made.commit:
+            found.append(f"Built at commit {made.commit[:12]}{', with uncommitted changes' * made.tree_changed}")
+        if not made.is_complete:
+            found.append("Code and data were not recorded by the release that built it")
+        for line in found or ["The code, data and versions are as recorded"]:
+            lines.setdefault(line, []).append(job.chapter.name)
+    return [f"{line}." if len(names) == len(due) else f"{line}: {', '.join(names)}." for line, names in lines.items()]
