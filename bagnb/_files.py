@@ -1,5 +1,6 @@
 """Where bagnb keeps things, and how it writes them."""
 
+import hashlib
 import itertools
 import os
 import uuid
@@ -46,3 +47,9 @@ def write_if_changed(path: Path, content: str) -> None:
 def read_text(path: Path) -> str:
     """Of a file that bagnb wrote. Damage shows as a wrong letter, and is no error here."""
     return path.read_text(encoding="utf-8-sig", errors="replace")
+
+
+def checksum(content: str | bytes) -> str:
+    """Of text, whichever line ending git or an editor gave it."""
+    content = content.encode() if isinstance(content, str) else content
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()

@@ -24,6 +24,7 @@ def report_writer(path: Path) -> Iterator[Callable[[Any], None]]:
     ):
 
         def write(analysis: Any) -> None:
+            from bagnb.publish.pages.page import page
             from bagnb.publish.records.chapters import all_chapters
             from bagnb.publish.records.provenance import Present
             from bagnb.publish.running.jobs import Job
@@ -33,6 +34,6 @@ def report_writer(path: Path) -> Iterator[Callable[[Any], None]]:
             parameters = {key: chapter.checked(key, value) for key, value in vars(request).items()}
             command = f"{request.command()} --report report.html"
             job = Job(chapter, "", parameters, path.parent, Present(), command=command, kernel=kernel)
-            run_all([job.run], 1, lambda page: write_atomically(path, page.html(linked=False)), kernel.pid)
+            run_all([job.run], 1, lambda run: write_atomically(path, page(run.record)), kernel.pid)
 
         yield write

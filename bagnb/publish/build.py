@@ -7,12 +7,11 @@ from pathlib import Path
 from joblib import effective_n_jobs
 
 from bagnb._files import refuse_to_overwrite
-from bagnb.publish.pages.page import Page
 from bagnb.publish.pages.site import SWEEP_FILE, add_chapter, chapter_names, write_front
 from bagnb.publish.records.chapters import plan
 from bagnb.publish.records.provenance import Present
-from bagnb.publish.records.record import read_record
-from bagnb.publish.running.jobs import Job, run_jobs, say, with_workers
+from bagnb.publish.records.reading import read_record
+from bagnb.publish.running.jobs import Job, Run, run_jobs, say, with_workers
 
 MOST_AT_ONCE = 2  # chapters; each may start workers of its own
 
@@ -39,8 +38,8 @@ def build(
     ]
     due, done = out_of_date({job.chapter.name: job for job in every}, force, dry_run), itertools.count(1)
 
-    def finish(job: Job, page: Page) -> None:
-        add_chapter(out, page)
+    def finish(job: Job, run: Run) -> None:
+        add_chapter(out, run.record, run.seconds)
         say(f"[{next(done)}/{len(due)}] {out / job.chapter.name}.html")
 
     if not dry_run:

@@ -6,12 +6,13 @@ from difflib import SequenceMatcher
 from pathlib import Path
 
 from bagnb._files import read_text
-from bagnb.publish.pages.markdown import passages, render
+from bagnb.publish.pages.markdown import render
 from bagnb.publish.pages.site import altered_outputs, front, read_summaries
 from bagnb.publish.records.chapters import find
 from bagnb.publish.records.differences import Difference, in_prose, in_table, in_text, read_rows, skeleton, unmatched
 from bagnb.publish.records.provenance import library_digest
-from bagnb.publish.records.record import Summary
+from bagnb.publish.records.record import Record
+from bagnb.publish.records.released.pages import passages
 from bagnb.report.scorecard import NOT_STATED, STANDARD_ERRORS
 
 MOST_SHOWN = 12  # differences of a chapter, unless all are asked for
@@ -22,7 +23,7 @@ class Built:
     """A chapter in its folder."""
 
     folder: Path
-    summary: Summary
+    summary: Record
 
     def text(self, path: str) -> str:
         return read_text(self.folder / path)
@@ -147,11 +148,11 @@ def compare_front(folder: Path) -> Comparison:
     return Comparison(f"The front page of {folder}", found, ("the folder", "the chapters' records"))
 
 
-def _by_this_code(chapters: list[Summary]) -> bool:
+def _by_this_code(chapters: list[Record]) -> bool:
     return {chapter.provenance.library_digest for chapter in chapters} == {library_digest()}
 
 
-def _in_front_page(stored: str, expected: str, chapters: list[Summary]) -> list[Difference]:
+def _in_front_page(stored: str, expected: str, chapters: list[Record]) -> list[Difference]:
     """One that other code wrote has another layout, so only its rows and its chapters' headlines are compared."""
     if _by_this_code(chapters):
         return _strictly(_in_pages("index.html", stored, expected), True)
@@ -165,7 +166,7 @@ def _in_front_page(stored: str, expected: str, chapters: list[Summary]) -> list[
     return found
 
 
-def _in_records(old: Summary, new: Summary) -> Iterator[Difference]:
+def _in_records(old: Record, new: Record) -> Iterator[Difference]:
     for part in "answer", "headline", "differences":
         yield from _in_statement(part, getattr(old, part), getattr(new, part))
     for k in range(max(len(old.findings), len(new.findings))):

@@ -9,15 +9,14 @@ from joblib import effective_n_jobs
 from bagnb._files import write_if_changed
 from bagnb._text import quoted
 from bagnb.publish.build import out_of_date, refuse_to_replace
-from bagnb.publish.pages.page import Page
 from bagnb.publish.pages.site import SWEEP_FILE, add_chapter
 from bagnb.publish.pages.sweep_page import Point, sweep_files
 from bagnb.publish.records.chapters import Chapter, as_text, build_command, plan
 from bagnb.publish.records.grid import points, read_grid
 from bagnb.publish.records.provenance import Present
-from bagnb.publish.records.record import read_record
+from bagnb.publish.records.reading import read_record
 from bagnb.publish.running.execute import ChapterError
-from bagnb.publish.running.jobs import Job, run_jobs, say, with_workers
+from bagnb.publish.running.jobs import Job, Run, run_jobs, say, with_workers
 
 FORMAT = 1  # of sweep.json
 
@@ -54,8 +53,8 @@ def sweep(
     options = " ".join(f"--vary {quoted(_option(name, values))}" for name, values in grid.items())
     command = build_command(chapter, profile, fixed, "sweep", without=grid) + f" {options} --out FOLDER"
 
-    def finish(job: Job, page: Page) -> None:
-        add_chapter(job.out, page)
+    def finish(job: Job, run: Run) -> None:
+        add_chapter(job.out, run.record, run.seconds)
         del unfinished[job]
         say(f"[{next(done)}/{len(due)}] {job.out / chapter.name}.html")
 

@@ -12,14 +12,13 @@ from bagnb._text import listed
 from bagnb.data import datasets
 from bagnb.publish.build import MOST_AT_ONCE
 from bagnb.publish.compare import Built, compare, compare_front
-from bagnb.publish.pages.page import Page
 from bagnb.publish.pages.site import add_chapter, read_summaries
 from bagnb.publish.records import run_times
 from bagnb.publish.records.chapters import ParameterError, all_chapters, find
 from bagnb.publish.records.provenance import Present
-from bagnb.publish.records.record import Summary
+from bagnb.publish.records.record import Record
 from bagnb.publish.running.execute import ChapterError
-from bagnb.publish.running.jobs import Job, run_jobs, with_workers
+from bagnb.publish.running.jobs import Job, Run, run_jobs, with_workers
 
 
 class CannotRebuild(Exception):
@@ -43,14 +42,14 @@ def verify(
         print(words, flush=True)
         failed.extend([] if passed else [name])
 
-    def finish(job: Job, page: Page) -> None:
+    def finish(job: Job, run: Run) -> None:
         summary = stored[job.chapter.name]
-        if page.summary.banner and not summary.banner:  # format 1 does not say beforehand which data it needs
-            tell(summary.name, f"{summary.name}: not verified. {_lacking(list(page.summary.provenance.data))}")
+        if run.record.banner and not summary.banner:  # format 1 does not say beforehand which data it needs
+            tell(summary.name, f"{summary.name}: not verified. {_lacking(list(run.record.provenance.data))}")
             return
-        add_chapter(job.out, page)
-        comparison = compare(Built(folder, summary), Built(job.out, page.summary), (str(folder), "the rebuild"))
-        if not summary.provenance.same_code(page.summary.provenance):  # later code may report more
+        add_chapter(job.out, run.record, run.seconds)
+        comparison = compare(Built(folder, summary), Built(job.out, run.record), (str(folder), "the rebuild"))
+        if not summary.provenance.same_code(run.record.provenance):  # later code may report more
             comparison = replace(comparison, harmless=(*comparison.harmless, "added"))
         tell(summary.name, comparison.report(everything), not comparison.real)
 
@@ -77,7 +76,7 @@ def verify(
     return not failed
 
 
-def _job(summary: Summary, scratch: Path, present: Present, jobs: int | None, scheduler: str | None) -> Job:
+def _job(summary: Record, scratch: Path, present: Present, jobs: int | None, scheduler: str | None) -> Job:
     """Its kernel gets an empty cache and the recorded data: the real files, or none where a stand-in was used."""
     chapter, made = all_chapters().get(summary.name), summary.provenance
     if chapter is None:
@@ -103,7 +102,7 @@ def _lacking(files: list[str]) -> str:
     return f"It needs the real {listed(files)}. Go online, or set BAGNB_DATA to a folder with the published file."
 
 
-def _inputs(due: list[Job], stored: dict[str, Summary]) -> list[str]:
+def _inputs(due: list[Job], stored: dict[str, Record]) -> list[str]:
     """Whether the code, data and versions are those recorded. Chapters with the same answer share a line."""
     lines: dict[str, list[str]] = {}
     for job in due:

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from bagnb._checks import check_choice
 from bagnb.report import show
+from bagnb.report.outputs import Verdicts
 from bagnb.report.text import literal, number
 from bagnb.studies.checks import Check
 
@@ -182,11 +182,7 @@ class Scorecard:
             )
             words = f"**This run departs from {where}:** {literal(self.departures)}."
             show.text(f"{words} Rows that may depend on that are not judged.", "departure")
-        frame = pd.DataFrame(self.rows).drop(columns="source").rename(columns={"monte_carlo_error": "MC error"})
-        show.emit(
-            {"text/html": frame.to_html(index=False, border=0, justify="left")}, role="scorecard",
-            rows=[asdict(row) for row in self.rows], differences=" ".join(filter(None, differences)),
-        )  # fmt: skip
+        show.emit(Verdicts([asdict(row) for row in self.rows], " ".join(filter(None, differences))))
 
     def _about(self, item: str) -> list[Row]:
         if not (rows := [row for row in self.rows if item in row.item]):

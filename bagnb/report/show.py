@@ -1,10 +1,5 @@
-"""What notebooks call to put prose, tables and figures on the page.
+"""What notebooks call to put prose, tables and figures on the page."""
 
-A notebook writes no files. Whatever `bagnb build` needs (a table's CSV, scorecard rows, the answer)
-travels in the metadata of an output, under the key "bagnb".
-"""
-
-import html
 import re
 import sys
 import warnings
@@ -18,6 +13,7 @@ from IPython.display import display
 
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
+from bagnb.report import outputs
 from bagnb.report.plots import NAMES, rendered
 from bagnb.report.text import as_csv, literal, number, stored
 
@@ -46,13 +42,14 @@ STABILITY_HEADINGS = {
 _simulated = False  # set by `data_source`, so that every caption after it carries the label
 
 
-def emit(content: dict[str, str], **details: Any) -> None:
-    display(content, raw=True, metadata={"bagnb": details})
+def emit(output: outputs.Output) -> None:
+    for content, metadata in outputs.to_jupyter(output):
+        display(content, raw=True, metadata=metadata)
 
 
-def text(markdown: str, role: str = "text", **details: Any) -> None:
+def text(markdown: str, role: str = "text") -> None:
     """Prose that holds computed results."""
-    emit({"text/markdown": re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)}, role=role, **details)  # true minus signs
+    emit(outputs.Text(_with_minus_signs(markdown), role))
 
 
 def answer(markdown: str, results: Mapping[str, float | tuple[float, float]] | None = None) -> None:
@@ -66,22 +63,22 @@ def answer(markdown: str, results: Mapping[str, float | tuple[float, float]] | N
     rows = [
         {"result": name, "value": stored(value), "value_mcse": stored(error)} for name, (value, error) in pairs.items()
     ]
-    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "answer", results=rows)
+    emit(outputs.Text(_with_minus_signs(_on_stand_in(markdown)), "answer", rows))
 
 
 def headline(markdown: str) -> None:
     """The chapter's one finding, in plain words that need no term from it, for its card on the front page."""
-    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "headline")
+    text(_on_stand_in(markdown), "headline")
 
 
 def title(words: str) -> None:
     """Replaces the notebook's title on the page."""
-    emit({"text/plain": words}, role="title")
+    emit(outputs.Title(words))
 
 
 def finding(markdown: str) -> None:
     """A result that the source does not have. The front page lists it under "What is new"."""
-    text(f"*On {STAND_IN}:* {markdown}" if _simulated else markdown, "finding")
+    text(_on_stand_in(markdown), "finding")
 
 
 def data_source(*datasets: Dataset) -> None:
@@ -181,36 +178,17 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
     frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
-    cells = pd.DataFrame({j: _formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])})
-    names = [HEADINGS.get(name, str(name)) for name in frame.columns]
-    numeric = [all(re.fullmatch(r"([-−+±<\d.,e% ()]|to |baseline|kept)*", cell) for cell in cells[j]) for j in cells]
-
-    kinds = [
-        ' class="n"' if right else ' class="long"' * (max(map(len, cells[j]), default=0) > 24)
-        for j, right in enumerate(numeric)
-    ]
-
-    def row(tag: str, values: Iterable[str]) -> str:
-        opening = (f"<{tag}{kind}>" for kind in kinds)
-        return "<tr>" + "".join(f"{o}{html.escape(v)}</{tag}>" for o, v in zip(opening, values, strict=True)) + "</tr>"
-
-    rows = "\n".join(row("td", values) for values in cells.itertuples(index=False))
-    markup = f"<table><thead>{row('th', names)}</thead><tbody>\n{rows}</tbody></table>"
-    markup = f'<div class="table tex2jax_ignore mathjax_ignore">{markup}</div>'
-    if folded:
-        markup = f"<details><summary>{html.escape(caption)}</summary>{markup}</details>"
-    else:
-        text(caption, "table-caption")
-    emit({"text/html": markup})
+    columns = [_formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])]
+    headings = [HEADINGS.get(name, str(name)) for name in frame.columns]
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    emit(outputs.Table(caption if folded else _with_minus_signs(caption), headings, rows, folded))
 
 
 def save(name: str, frame: pd.DataFrame) -> None:
     """Offer a table as `tables/<name>.csv`."""
     frame = frame.reset_index() if any(level is not None for level in frame.index.names) else frame
     frame = frame.assign(data=STAND_IN) if _simulated else frame
-    csv = as_csv(frame)
-    headings = csv.partition("\n")[0]
-    emit({"text/plain": f"tables/{name}.csv: {headings}"}, role="csv", name=name, csv=csv)
+    emit(outputs.Download(name, as_csv(frame)))
 
 
 def figure(
@@ -222,11 +200,17 @@ def figure(
     """
     if _simulated:
         drawing.suptitle(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
-    content = rendered(drawing)
-    emit({**content, "text/plain": "Figure"}, alt=caption, front=front)
-    text(_labelled(caption), "figure-caption")
+    emit(outputs.Figure(_with_minus_signs(_labelled(caption)), caption, front, rendered(drawing)))
     if numbers is not None:
         table(numbers, "The numbers behind this figure.", digits, folded=True)
+
+
+def _with_minus_signs(markdown: str) -> str:
+    return re.sub(r"(?<![\w\\])-(?=\d)", "−", markdown)
+
+
+def _on_stand_in(markdown: str) -> str:
+    return f"*On {STAND_IN}:* {markdown}" if _simulated else markdown
 
 
 def _labelled(caption: str) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from bagnb.publish.pages.page import templates
+from bagnb.publish.pages.templating import templates
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 PUBLISHED = Path(__file__).parents[2] / "reports" / "thesis"

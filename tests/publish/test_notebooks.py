@@ -14,8 +14,9 @@ from refresh_expected import EXPECTED, stripped
 
 from bagnb._files import shipped
 from bagnb.publish.pages.markdown import plain, render
-from bagnb.publish.pages.page import Page
 from bagnb.publish.records.chapters import Chapter, all_chapters, plan
+from bagnb.publish.records.provenance import Provenance
+from bagnb.publish.records.record import Record, cells_of
 from bagnb.publish.running.execute import execute
 
 RELEASED_COLUMNS = json.loads((EXPECTED.parent / "stored" / "released_columns.json").read_text(encoding="utf-8"))
@@ -96,7 +97,7 @@ def test_every_name_that_a_released_notebook_uses_is_still_there():
 )
 def test_users_copies_of_released_notebooks_still_run(name, parameters):
     chapter = Chapter(EXPECTED.parent / "stored" / "notebooks" / f"{name}.py")
-    assert Page.read(execute(chapter, parameters), name, "", parameters).summary.answer
+    assert Record.of(name, "", Provenance(), cells_of(execute(chapter, parameters))).answer
 
 
 @each_chapter

@@ -13,7 +13,7 @@ from bagnb.cli import _parser, main
 from bagnb.data import datasets
 from bagnb.publish.records import provenance
 from bagnb.publish.records.chapters import all_chapters, build_command, plan
-from bagnb.publish.records.record import read_record
+from bagnb.publish.records.reading import read_record
 from bagnb.publish.running import jobs
 
 

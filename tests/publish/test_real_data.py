@@ -12,7 +12,7 @@ from sklearn.model_selection import cross_val_predict
 from bagnb import Stepwise
 from bagnb.cli import main
 from bagnb.data import datasets
-from bagnb.publish.records.record import read_record
+from bagnb.publish.records.reading import read_record
 
 PUBLISHED = pd.read_csv(
     Path(__file__).parents[2] / "reports" / "thesis" / "scorecard.csv", index_col=["chapter", "item"]

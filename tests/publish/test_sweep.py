@@ -34,10 +34,10 @@ def test_a_failed_point_is_reported_and_the_others_are_gathered(project, capsys)
 def test_an_interrupted_sweep_keeps_its_points_and_resumes(project, monkeypatch, capsys):
     command, add_chapter = ["sweep", "01", "--vary", "size=2,4", "--jobs", "1", "--out", "out"], sweep.add_chapter
 
-    def interrupt_the_second(out, page):
+    def interrupt_the_second(out, *run):
         if out.name == "size=4":
             raise KeyboardInterrupt
-        add_chapter(out, page)
+        add_chapter(out, *run)
 
     with monkeypatch.context() as patch:
         patch.setattr(sweep, "add_chapter", interrupt_the_second)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from bagnb.publish.records.record import Summary
+from bagnb.publish.records.record import Record
 from bagnb.report.scorecard import AGREES, AMBIGUITY, DIFFERS, NOT_JUDGED, OWN_AIMS, SLIP
 from bagnb.report.show import ROUGH
 
@@ -31,7 +31,7 @@ _SOURCES = {  # each one's chapters, with words from the scorecard rows that sta
 class Part:
     """Some of the chapters that were built."""
 
-    chapters: list[Summary]
+    chapters: list[Record]
 
     @property
     def rows(self) -> list[Row]:
@@ -63,7 +63,7 @@ class Part:
         return found | {"open": verdicts[NOT_JUDGED], "all": len(self.rows)}
 
 
-def linked_rows(chapters: list[Summary]) -> list[Row]:
+def linked_rows(chapters: list[Record]) -> list[Row]:
     """Each with its `chapter`, and its `anchor` on the scorecard's page."""
     return [
         row | {"chapter": chapter.name, "anchor": f"{chapter.name}-{k + 1}"}
@@ -72,7 +72,7 @@ def linked_rows(chapters: list[Summary]) -> list[Row]:
     ]
 
 
-def contents(chapters: list[Summary]) -> dict[str, Any]:
+def contents(chapters: list[Record]) -> dict[str, Any]:
     """The variables of the article's template."""
     reproducing = {name for names in _SOURCES.values() for name in names}
     return {

@@ -1,7 +1,8 @@
-"""Markdown to HTML that needs no network, and HTML back to text. Maths becomes MathML, and raw HTML stays text."""
+"""Markdown to HTML that needs no network. Maths becomes MathML, and raw HTML stays text."""
 
 import html
 import re
+from functools import lru_cache
 
 import mistune
 from latex2mathml.converter import convert
@@ -34,6 +35,7 @@ _convert = mistune.create_markdown(renderer=_Renderer(escape=True), plugins=["ma
 _MATHS_THEN_PUNCTUATION = re.compile(r"<math(?:(?!</math>).)*</math>[.,;:)]+")
 
 
+@lru_cache(maxsize=4096)  # each new chapter changes the navigation of all pages, which are then made again
 def render(markdown: str) -> Markup:
     return Markup(_MATHS_THEN_PUNCTUATION.sub(r'<span class="unbroken">\g<0></span>', str(_convert(markdown))))
 
@@ -42,16 +44,9 @@ def plain(markup: str) -> str:
     return html.unescape(re.sub(r"<[^>]+>", "", markup)).strip()
 
 
-def passages(page: str) -> list[str]:
-    """The paragraphs and table rows of one of our pages. Each cell starts with "|".
-
-    Left out are code, maths, links, labels, the provenance, and a banner, which quotes why a download failed.
-    """
-    unread = r'<(head|nav|footer|math)\b.*?</\1>|<details class="code">.*?</details>|<div class="banner".*?</div>'
-    unread += r'|<b class="number".*?</b>|<details class="code" open>.*?</details>|<abbr\b.*?</abbr>'
-    page = re.sub(r"<t[dh]\b[^>]*>", " | ", re.sub(unread, "", page, flags=re.DOTALL))
-    parts = re.split(r"</?(?:p|li|tr|pre|h[123]|summary|figcaption|dd)\b[^>]*>", page)
-    return [text for part in parts if (text := " ".join(plain(part).split()))]
+def headings(markdown: str) -> list[tuple[str, str]]:
+    """The anchor and the words of each section's heading."""
+    return [(name, plain(words)) for name, words in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', render(markdown))]
 
 
 def anchor(title: str) -> str:

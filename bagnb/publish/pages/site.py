@@ -7,12 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from bagnb._files import read_text, write_if_changed
+from bagnb._files import checksum, read_text, write_if_changed
 from bagnb.publish.pages import article
-from bagnb.publish.pages.page import Page, templates
+from bagnb.publish.pages.notebook import notebook
+from bagnb.publish.pages.page import navigation, page, with_live_links
+from bagnb.publish.pages.templating import templates
 from bagnb.publish.records import run_times
-from bagnb.publish.records.provenance import checksum
-from bagnb.publish.records.record import DamagedRecord, Summary, read_record, record_path
+from bagnb.publish.records.reading import DamagedRecord, read_record
+from bagnb.publish.records.record import Record, notebook_path, page_path, record_path
+from bagnb.publish.records.released import pages as released_pages
 from bagnb.report.scorecard import Row
 from bagnb.report.text import spreadsheet_safe
 
@@ -45,21 +48,17 @@ _PATHS = {  # each title's blurb, and its chapters in reading order
         ],
     ),
 }
-_NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
-_LINK, _DORMANT_LINK = "<a href=", "<a data-not-built="  # a browser shows the second as plain text
-_TO_CHAPTER = re.compile(rf'(?:{_LINK}|{_DORMANT_LINK})(?="(\d\w*)\.html)')
 
 
-def add_chapter(out: Path, page: Page) -> None:
+def add_chapter(out: Path, record: Record, seconds: float) -> None:
     """Write a chapter into the folder. Chapters built there earlier keep their place."""
-    name, earlier = page.summary.name, stored_summary(out, page.summary.name)
-    files = {f"tables/{table}.csv": csv for table, csv in page.tables.items()}
-    files |= {f"notebooks/{name}.ipynb": page.notebook, f"{name}.html": page.html()}
-    page.summary.outputs = {path: _checksum(content) for path, content in files.items()}
-    stale = set(earlier.tables if earlier else []) - set(page.tables)
-    for path, content in {**files, str(record_path(Path(), name)): page.summary.as_json()}.items():
+    name, earlier = record.name, stored_summary(out, record.name)
+    files = record.downloads | {notebook_path(name): notebook(record), page_path(name): page(record, [record])}
+    record.checksums = {path: _checksum(content) for path, content in files.items()}
+    stale = set(earlier.tables if earlier else []) - set(record.tables)
+    for path, content in {**files, record_path(name): record.as_json()}.items():
         write_if_changed(out / path, content)
-    run_times.store(out, name, page.seconds)
+    run_times.store(out, name, seconds)
     for table in stale:  # it would pass for a result of this run
         (out / "tables" / f"{table}.csv").unlink(missing_ok=True)
     write_front(out)
@@ -69,12 +68,12 @@ def write_front(out: Path) -> None:
     """The front page, the scorecard, and the links between the chapters. Damaged records are left out."""
     chapters = [summary for name in chapter_names(out) if (summary := stored_summary(out, name))]
     for chapter in chapters:
-        _link(out / f"{chapter.name}.html", chapters)
+        _link(out, chapter, chapters)
     for name, content in front(chapters).items():
         write_if_changed(out / name, content)
 
 
-def front(chapters: list[Summary]) -> dict[str, str]:
+def front(chapters: list[Record]) -> dict[str, str]:
     """The files that are made from the records alone."""
     contents = article.contents(chapters) | {"chapters": chapters, "paths": _paths(chapters)}
     return {
@@ -84,18 +83,18 @@ def front(chapters: list[Summary]) -> dict[str, str]:
     }
 
 
-def scorecard_table(chapters: list[Summary]) -> pd.DataFrame:
+def scorecard_table(chapters: list[Record]) -> pd.DataFrame:
     rows = [{"chapter": chapter.name, **row} for chapter in chapters for row in chapter.scorecard]
     frame = pd.DataFrame(rows, columns=["chapter", *(column.name for column in fields(Row))])
     return frame.map(lambda cell: re.sub(r"^−(?=[\d.]+$)", "-", spreadsheet_safe(cell)))  # numbers stay numbers
 
 
-def altered_outputs(out: Path, summary: Summary) -> list[str]:
+def altered_outputs(out: Path, summary: Record) -> list[str]:
     """The chapter's files that are missing, or are no longer as they were written."""
     missing = [path for name in summary.tables if not (out / (path := f"tables/{name}.csv")).is_file()]
     altered = [
         path
-        for path, written in summary.outputs.items()  # format 1 has no checksums
+        for path, written in summary.checksums.items()  # format 1 has no checksums
         if not (out / path).is_file() or _checksum(read_text(out / path)) != written
     ]
     return list(dict.fromkeys(missing + altered))
@@ -103,10 +102,10 @@ def altered_outputs(out: Path, summary: Summary) -> list[str]:
 
 def _checksum(content: str) -> str:
     """Without the links to other chapters, which change when one is added."""
-    return checksum(_NAVIGATION.sub("", content, count=1).replace(_DORMANT_LINK, _LINK))
+    return checksum(released_pages.without_links(content))
 
 
-def _paths(chapters: list[Summary]) -> list[dict[str, Any]]:
+def _paths(chapters: list[Record]) -> list[dict[str, Any]]:
     unplaced, paths = {chapter.name: chapter for chapter in chapters}, []
     for title, (blurb, names) in _PATHS.items():
         paths.append(
@@ -121,7 +120,7 @@ def chapter_names(out: Path) -> list[str]:
     return [path.stem for path in sorted((out / "chapters").glob("*.json")) if (out / f"{path.stem}.html").is_file()]
 
 
-def read_summaries(out: Path) -> list[Summary]:
+def read_summaries(out: Path) -> list[Record]:
     """Of a folder that must be a build."""
     if names := chapter_names(out):
         return [read_record(out, name) for name in names]
@@ -134,7 +133,7 @@ def read_summaries(out: Path) -> list[Summary]:
     raise ValueError(f"{out} is not a build: it has no page with a record in chapters/. `bagnb build` writes those.")
 
 
-def stored_summary(out: Path, name: str) -> Summary | None:
+def stored_summary(out: Path, name: str) -> Record | None:
     """None if the record is missing or damaged."""
     try:
         return read_record(out, name)
@@ -142,8 +141,7 @@ def stored_summary(out: Path, name: str) -> Summary | None:
         return None
 
 
-def _link(path: Path, chapters: list[Summary]) -> None:
-    links = templates.get_template("navigation.html").render(chapters=chapters, current=path.stem)
-    built = {chapter.name for chapter in chapters}
-    page = _TO_CHAPTER.sub(lambda link: _LINK if link[1] in built else _DORMANT_LINK, read_text(path))
-    write_if_changed(path, _NAVIGATION.sub(lambda _: links, page, count=1))
+def _link(out: Path, chapter: Record, chapters: list[Record]) -> None:
+    path = out / page_path(chapter.name)
+    linked = released_pages.with_navigation(read_text(path), navigation(chapter, chapters))
+    write_if_changed(path, with_live_links(linked, chapters))

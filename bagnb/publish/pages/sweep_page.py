@@ -9,13 +9,13 @@ from urllib.parse import quote
 import pandas as pd
 
 from bagnb._files import read_text
-from bagnb.publish.pages.page import templates
 from bagnb.publish.pages.site import scorecard_table
 from bagnb.publish.pages.sweep_plots import MOST_PANELS, figures
+from bagnb.publish.pages.templating import templates
 from bagnb.publish.records.chapters import Parameters, as_text
 from bagnb.publish.records.differences import as_number
 from bagnb.publish.records.grid import Grid
-from bagnb.publish.records.record import Summary
+from bagnb.publish.records.record import Record
 from bagnb.report.show import STAND_IN
 from bagnb.report.text import number, spreadsheet_safe, with_error
 
@@ -26,7 +26,7 @@ MAIN_RESULTS = "tables/main_results.csv"
 class Point:
     label: str  # the name of its folder
     values: Parameters  # of the varied parameters
-    summary: Summary | None  # None if it failed, or has not run
+    summary: Record | None  # None if it failed, or has not run
     error: str = ""
 
 
@@ -56,7 +56,7 @@ def sweep_files(out: Path, chapter: str, grid: Grid, points: list[Point], comman
     return files
 
 
-def _tables(folder: Path, summary: Summary) -> dict[str, pd.DataFrame]:
+def _tables(folder: Path, summary: Record) -> dict[str, pd.DataFrame]:
     """With each cell as the point wrote it."""
     texts = {path: read_text(folder / path) for path in (f"tables/{name}.csv" for name in summary.tables)}
     tables = {

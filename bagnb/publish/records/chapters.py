@@ -12,9 +12,11 @@ from typing import Any, TypeVar
 import jupytext
 import yaml
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from bagnb._files import shipped
 from bagnb._text import near_matches, quoted
+from bagnb.publish.records.record import INJECTED
 
 Parameters = dict[str, Any]
 Item = TypeVar("Item")
@@ -34,8 +36,15 @@ class Chapter:
     def name(self) -> str:
         return self.path.stem
 
-    def read(self) -> NotebookNode:
-        return jupytext.read(self.path)
+    def read(self, parameters: Parameters | None = None) -> NotebookNode:
+        """With a cell that sets the `parameters`, if there are any, where papermill would put it."""
+        notebook = jupytext.read(self.path)
+        if parameters:
+            lines = [f"{name} = {_as_python(value)}\n" for name, value in parameters.items()]
+            cell = new_code_cell("".join(["# Parameters\n", *lines]), metadata={"tags": [INJECTED]})
+            tags = [each.metadata.get("tags", []) for each in notebook.cells]
+            notebook.cells.insert(max(k for k, names in enumerate(tags) if "parameters" in names) + 1, cell)
+        return notebook
 
     @cached_property
     def _tagged(self) -> dict[str, str]:
@@ -134,6 +143,10 @@ def find(name: str, chapters: Mapping[str, Item]) -> Item:
     raise ParameterError(
         f"There is no chapter {name!r}.{near_matches(name, chapters)} Chapters: {', '.join(chapters)}."
     )
+
+
+def _as_python(value: Any) -> str:
+    return repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
 
 
 def _shipped_profiles() -> dict[str, Path]:

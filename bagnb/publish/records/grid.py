@@ -5,8 +5,8 @@ import math
 import re
 from typing import Any
 
+from bagnb._files import checksum
 from bagnb.publish.records.chapters import HOW_TO_RUN, Chapter, ParameterError, Parameters, as_text
-from bagnb.publish.records.provenance import checksum
 
 Grid = dict[str, list[Any]]  # each varied parameter's values
 MOST_POINTS = 1000

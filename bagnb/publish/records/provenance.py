@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bagnb import __version__
+from bagnb._files import checksum
 from bagnb.data import datasets
 from bagnb.data.fetch import ChecksumError, Unavailable
 
@@ -105,12 +106,6 @@ class Present:
             except (ChecksumError, KeyError):
                 self._data[name] = "unusable"
         return self._data[name]
-
-
-def checksum(content: str | bytes) -> str:
-    """Of text, whichever line ending git or an editor gave it."""
-    content = content.encode() if isinstance(content, str) else content
-    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def file_checksum(path: Path) -> str:

@@ -1,111 +1,140 @@
-"""A chapter's record, `chapters/<name>.json`: what it found, and what it was made from."""
+"""A chapter's record, `chapters/<name>.json`: its cells with all that they showed, and what it was made from.
 
-import ast
-import html
+Every other file of a build is a view of the records.
+"""
+
 import json
-import re
-from dataclasses import asdict, dataclass, field, fields, is_dataclass
-from pathlib import Path
-from typing import Any, get_args, get_origin
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
 
-from bagnb._files import read_text
-from bagnb.publish.records.chapters import HOW_TO_RUN
+from nbformat import NotebookNode
+
 from bagnb.publish.records.provenance import Provenance
-from bagnb.report.scorecard import DIFFERS, NOT_STATED, Row
+from bagnb.report.outputs import Download, Figure, Output, Text, Title, Verdicts, as_data, from_jupyter
 
-FORMAT = 2  # format 1 has no results, provenance or outputs
+FORMAT = 3  # `released/` reads the earlier ones
+INJECTED = "injected-parameters"  # papermill's tag for the cell that sets a run's parameters
+STATEMENTS = ("answer", "headline", "banner", "departure")  # roles of text that have a place of their own on a page
 
 
-class DamagedRecord(ValueError):
-    """The message names the file and the cure."""
+@dataclass(frozen=True)
+class Cell:
+    kind: str  # markdown, code or raw
+    source: str
+    tags: list[str] = field(default_factory=list)
+    folds: dict[str, bool] = field(default_factory=dict)  # what JupyterLab hides
+    outputs: list[Output] = field(default_factory=list)
 
 
 @dataclass
-class Summary:
-    """Stored as JSON, so fields may be added but never renamed."""
+class Record:
+    """Users read the JSON, so fields may be added but never renamed.
+
+    The fields from `title` to `results` summarise the cells. Formats 1 and 2 have the summary and no cells.
+    """
 
     name: str
     profile: str
+    format: int = FORMAT
     title: str = ""
     question: str = ""
     answer: str = ""
-    banner: str = ""
-    differences: str = ""
     headline: str = ""
-    figure: dict[str, str] = field(default_factory=dict)  # its `source` and `alt`, if it has one for the front page
+    banner: str = ""
+    departure: str = ""  # how the run's settings differ from the source's, if they do
+    differences: str = ""
     findings: list[str] = field(default_factory=list)
     tables: list[str] = field(default_factory=list)
     scorecard: list[dict[str, str]] = field(default_factory=list)
     results: list[dict[str, str]] = field(default_factory=list)  # the main ones: `result`, `value` and `value_mcse`
     provenance: Provenance = field(default_factory=Provenance)
-    departure: str = ""  # how the run's settings differ from the source's, if they do
-    outputs: dict[str, str] = field(
-        default_factory=dict
-    )  # the checksum of each file written, by its path in the folder
+    checksums: dict[str, str] = field(default_factory=dict)  # of its files, by path; format 1 has none
+    cells: list[Cell] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, name: str, profile: str, provenance: Provenance, cells: list[Cell]) -> "Record":
+        """The first cell holds the title, then the question, then any further introduction."""
+        title, question, _ = opening(cells[0])
+        record = cls(name, profile, title=title, question=question, provenance=provenance, cells=cells)
+        for output in record.outputs():
+            record._summarise(output)
+        return record
+
+    def outputs(self) -> Iterator[Output]:
+        return (output for cell in self.cells for output in cell.outputs)
+
+    @property
+    def front_figure(self) -> Figure | None:
+        figures = [output for output in self.outputs() if isinstance(output, Figure) and output.front]
+        return figures[-1] if figures else None
+
+    @property
+    def downloads(self) -> dict[str, str]:
+        """Each CSV file's text, by its path in a build."""
+        return {table_path(each.name): each.csv for each in self.outputs() if isinstance(each, Download)}
 
     def as_json(self) -> str:
-        return json.dumps({"format": FORMAT, **asdict(self)}, ensure_ascii=False, indent=1) + "\n"
+        cells = [vars(cell) | {"outputs": list(map(as_data, cell.outputs))} for cell in self.cells]
+        content = {"format": FORMAT} | asdict(replace(self, cells=[])) | {"cells": cells}
+        return json.dumps(content, ensure_ascii=False, indent=1) + "\n"
+
+    def _summarise(self, output: Output) -> None:
+        match output:
+            case Text(role=role) if role in STATEMENTS:
+                setattr(self, role, output.markdown)
+                self.results += output.results
+            case Text(role="finding"):
+                self.findings.append(output.markdown)
+            case Title():
+                self.title = output.words
+            case Download() if output.name not in self.tables:
+                self.tables.append(output.name)
+            case Verdicts():
+                self.scorecard += output.rows
+                self.differences = output.differences or self.differences
 
 
-def record_path(out: Path, name: str) -> Path:
-    return out / "chapters" / f"{name}.json"
+def cells_of(notebook: NotebookNode) -> list[Cell]:
+    return [
+        Cell(
+            kind=cell.cell_type,
+            source=cell.source,
+            tags=list(cell.metadata.get("tags", [])),
+            folds=dict(cell.metadata.get("jupyter", {})),
+            outputs=from_jupyter(cell.get("outputs", [])),
+        )
+        for cell in notebook.cells
+    ]
 
 
-def read_record(out: Path, name: str) -> Summary:
-    """Of any format. For format 1, the parameters and versions come from the foot of the page."""
-    path = record_path(out, name)
-    try:
-        record = json.loads(path.read_bytes())
-        if not isinstance(record, dict) or type(record.get("format")) is not int:
-            raise ValueError("it is not a chapter's record")
-        if (version := record.pop("format")) > FORMAT:
-            raise ValueError("a later bagnb wrote it")
-        summary: Summary = _typed(record, Summary, "the record")
-        for row in summary.scorecard:
-            row.setdefault("difference", NOT_STATED if row.get("verdict") == DIFFERS else "")
-            row.setdefault("rule", "")
-            _typed(row, Row, "a scorecard row")
-        _check_contents(summary, name, version)
-        if version == 1:
-            summary.provenance = _from_footer(page_footer(out, name))
-    except (ValueError, TypeError, SyntaxError) as error:
-        raise DamagedRecord(f"Cannot read {path} ({error}). Delete it, or build {name} again.") from error
-    return summary
+def with_results(cells: list[Cell], executed: list[Cell]) -> list[Cell]:
+    """The cells, with the outputs of a run of the same code. Their prose and comments may differ."""
+
+    def computes(cell: Cell) -> bool:
+        return cell.kind == "code" and INJECTED not in cell.tags
+
+    outputs = (cell.outputs for cell in executed if computes(cell))
+    return [replace(cell, outputs=next(outputs)) if computes(cell) else cell for cell in cells]
 
 
-def page_footer(out: Path, name: str) -> str:
-    page = out / f"{name}.html"
-    return read_text(page).partition("<footer>")[2] if page.is_file() else ""
+def opening(cell: Cell) -> tuple[str, str, str]:
+    """The title, the question and the introduction, from a chapter's first cell."""
+    title, _, rest = cell.source.partition("\n\n")
+    question, _, introduction = rest.partition("\n\n")
+    return title.lstrip("# "), question, introduction
 
 
-def _check_contents(summary: Summary, name: str, version: int) -> None:
-    if summary.name != name:
-        raise ValueError(f"it is the record of {summary.name}")
-    if version > 1 and not summary.provenance.is_complete:
-        raise ValueError("it lacks its provenance")
-    if any(set(result) != {"result", "value", "value_mcse"} for result in summary.results):
-        raise ValueError("a main result is incomplete")
-    if outside := [path for path in [*summary.tables, *summary.outputs] if re.search(r"\.\.|^/|[\\:]", path)]:
-        raise ValueError(f"{outside[0]} is not a file of the build")
+def record_path(name: str) -> str:
+    return f"chapters/{name}.json"
 
 
-def _typed(value: Any, kind: Any, what: str) -> Any:
-    """A value from JSON as the annotated type, or an error that says which part is wrong."""
-    container = dict if is_dataclass(kind) else get_origin(kind) or kind
-    if container is not Any and not isinstance(value, container):
-        raise ValueError(f"{what} has the wrong type")
-    if is_dataclass(kind) and isinstance(kind, type):
-        kinds = {each.name: each.type for each in fields(kind)}
-        return kind(**{name: _typed(part, kinds.get(name, Any), name) for name, part in value.items()})
-    if container is list:
-        return [_typed(part, get_args(kind)[0], f"an item of {what}") for part in value]
-    if container is dict:
-        return {name: _typed(part, get_args(kind)[1], f"{name} in {what}") for name, part in value.items()}
-    return value
+def page_path(name: str) -> str:
+    return f"{name}.html"
 
 
-def _from_footer(footer: str) -> Provenance:
-    settings = re.findall(r"<code>(\w+) = (.*?)</code>", footer, re.DOTALL)
-    parameters = {name: ast.literal_eval(html.unescape(text)) for name, text in settings}
-    versions = re.findall(r"([\w-]+) (\d[^,\s]*)", "".join(re.findall(r"<b>Versions</b>(.*?)</p>", footer)))
-    return Provenance({name: parameters[name] for name in parameters if name not in HOW_TO_RUN}, dict(versions))
+def notebook_path(name: str) -> str:
+    return f"notebooks/{name}.ipynb"
+
+
+def table_path(name: str) -> str:
+    return f"tables/{name}.csv"

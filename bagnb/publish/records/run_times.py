@@ -1,12 +1,11 @@
 """How long each chapter takes. Times differ from run to run, so they have a file of their own, `run_times.json`."""
 
 import json
-import re
 from contextlib import suppress
 from pathlib import Path
 
 from bagnb._files import write_atomically
-from bagnb.publish.records.record import page_footer
+from bagnb.publish.records.released.formats import stated_seconds
 
 FILE = "run_times.json"
 
@@ -19,7 +18,7 @@ def store(out: Path, name: str, seconds: float) -> None:
 def estimate(out: Path, names: list[str], at_once: int) -> str:
     """A sentence on how long these chapters of a build will take, with nothing cached."""
     stored = _stored(out)
-    on_pages = {name: _on_page(out, name) for name in names if name not in stored}
+    on_pages = {name: stated_seconds(out, name) for name in names if name not in stored}
     known = [seconds for name in names if (seconds := stored.get(name, on_pages.get(name))) is not None]
     if not known:
         return "The build does not say how long it took, so there is no estimate of the time."
@@ -39,9 +38,3 @@ def _stored(out: Path) -> dict[str, int]:
     with suppress(OSError, ValueError, TypeError, AttributeError):  # it only serves an estimate
         return {name: int(seconds) for name, seconds in json.loads((out / FILE).read_bytes()).items()}
     return {}
-
-
-def _on_page(out: Path, name: str) -> int | None:
-    """Builds of format 1 have it at the foot of the page."""
-    found = re.search(r"<b>Run time</b> (\d+) s", page_footer(out, name))
-    return int(found[1]) if found else None

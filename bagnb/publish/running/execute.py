@@ -27,13 +27,13 @@ def execute(
     Unless a `kernel` is given, one is started with `environment` added to its variables.
     The notebook's metadata has what the run used, under "usage".
     """
-    notebook = chapter.read()
+    notebook = chapter.read(parameters)
     notebook.cells.append(new_code_cell("import bagnb.publish.records.usage\nbagnb.publish.records.usage.report()"))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     with nullcontext(kernel) if kernel else running_kernel(chapter.name, environment or {}) as manager:
         try:
             notebook = papermill.execute_notebook(
-                notebook, None, parameters, kernel_name="python3", km=manager, progress_bar=False,
+                notebook, None, kernel_name="python3", language="python", km=manager, progress_bar=False,
                 request_save_on_cell_execute=False, stderr_file=sys.stderr, start_timeout=120,
             )  # fmt: skip
         except papermill.PapermillExecutionError as error:

@@ -9,15 +9,20 @@ from pathlib import Path
 from joblib import cpu_count
 
 from bagnb.data.datasets import STAND_IN
-from bagnb.publish.pages.page import Page
 from bagnb.publish.pages.site import altered_outputs, stored_summary
 from bagnb.publish.records.chapters import Chapter, Parameters, build_command
 from bagnb.publish.records.provenance import Present, Provenance
-from bagnb.publish.records.record import record_path
+from bagnb.publish.records.record import Record, cells_of, record_path, with_results
 from bagnb.publish.running import warm_up
 from bagnb.publish.running.execute import ChapterError, blas_threads, execute
 from bagnb.publish.running.kernel import Kernel
 from bagnb.publish.running.side_by_side import run_all
+
+
+@dataclass(frozen=True)
+class Run:
+    record: Record
+    seconds: float  # with nothing cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class Job:
         """Empty if the folder already has what a run would write."""
         stored = stored_summary(self.out, self.chapter.name)
         if stored is None:
-            return "its record is damaged" if record_path(self.out, self.chapter.name).exists() else "not built yet"
+            return "its record is damaged" if (self.out / record_path(self.chapter.name)).exists() else "not built yet"
         if not stored.provenance.is_complete:
             return "an earlier release built it, and did not record its inputs"
         changes = stored.provenance.changes(self.provenance(list(stored.provenance.data)))
@@ -65,7 +70,7 @@ class Job:
                 found.append(f"{name} in {self.out} used {file}, which is missing now. A stand-in is to replace it.")
         return found
 
-    def run(self, threads: int | None = None) -> Page:
+    def run(self, threads: int | None = None) -> Run:
         provenance = self.provenance()  # beforehand, so that an edit during the run is not taken for what ran
         notebook = execute(self.chapter, self.parameters, blas_threads(threads) | self.environment, self.kernel)
         usage, defaults = notebook.metadata.usage, self.chapter.defaults
@@ -73,9 +78,9 @@ class Job:
             say(f"Warning: the library changed while {self.chapter.name} ran, or its kernel imported another copy.")
             provenance = replace(provenance, library_digest="unknown", tree_changed=True)
         departures = {name: value for name, value in provenance.parameters.items() if value != defaults[name]}
-        page = Page.read(notebook, self.chapter.name, self.label, departures)
-        page.summary.provenance = replace(provenance, data=dict(usage.data))
-        return page
+        cells = with_results(cells_of(self.chapter.read(departures)), cells_of(notebook))
+        record = Record.of(self.chapter.name, self.label, replace(provenance, data=dict(usage.data)), cells)
+        return Run(record, notebook.metadata.papermill.duration + usage.seconds_saved)
 
 
 def with_workers(chapter: Chapter, parameters: Parameters, jobs: int | None, scheduler: str | None) -> Parameters:
@@ -87,7 +92,7 @@ def with_workers(chapter: Chapter, parameters: Parameters, jobs: int | None, sch
 def run_jobs(
     jobs: Sequence[Job],
     at_once: int,
-    finish: Callable[[Job, Page], None],
+    finish: Callable[[Job, Run], None],
     fail: Callable[[Job, ChapterError], None] | None = None,
 ) -> None:
     """Both callbacks run in this thread. Without `fail`, the first failure stops every job and is raised."""

@@ -1,0 +1,66 @@
+"""Reading pages that other code wrote. They cannot be made again from a record, so their HTML is read."""
+
+import base64
+import hashlib
+import html
+import re
+from collections.abc import Callable
+
+from bagnb.report.outputs import Content
+
+_NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
+_CELL_BLOCK = re.compile(r"<!--cell (\w+)-->(.*?)<!--/cell-->", re.DOTALL)
+_IMAGE = re.compile(r'<img src="(data:image/png[^"]*)"')
+_UNREAD = re.compile(
+    r"<(head|nav|footer|math|abbr)\b.*?</\1>"
+    r'|<details class="code"( open)?>.*?</details>'
+    r'|<div class="banner".*?</div>'
+    r'|<b class="number".*?</b>',
+    re.DOTALL,
+)
+
+
+def passages(page: str) -> list[str]:
+    """The paragraphs and table rows of a page, or of a part of one. Each cell of a row starts with "|".
+
+    Left out are code, maths, navigation, labels, the provenance, and a banner, which quotes why a download failed.
+    """
+    page = re.sub(r"<t[dh]\b[^>]*>", " | ", _UNREAD.sub("", page))
+    parts = re.split(r"</?(?:p|li|tr|pre|h[123]|summary|figcaption|dd)\b[^>]*>", page)
+    texts = (" ".join(html.unescape(re.sub(r"<[^>]+>", "", part)).split()) for part in parts)
+    return [text for text in texts if text]
+
+
+def results_by_source(page: str) -> Callable[[str], list[Content]]:
+    """A function from a cell's source to what the page shows for it. The page marks each block with a digest."""
+    blocks = _CELL_BLOCK.findall(page)
+
+    def content(markup: str) -> Content:
+        found = _IMAGE.search(markup)
+        return image(found[1]) if found else {"text/html": markup}
+
+    def results(source: str) -> list[Content]:
+        wanted = hashlib.sha256(source.strip().encode()).hexdigest()[:8]
+        return [content(markup) for digest, markup in blocks if digest == wanted]
+
+    return results
+
+
+def image(source: str) -> dict[str, str]:
+    """From the `src` of an image, by MIME type."""
+    kind, _, encoded = source.removeprefix("data:").partition(";base64,")
+    return {kind: base64.b64decode(encoded).decode() if kind == "image/svg+xml" else encoded}
+
+
+def navigation(page: str) -> str:
+    found = _NAVIGATION.search(page)
+    return found[0] if found else ""
+
+
+def with_navigation(page: str, links: str) -> str:
+    return _NAVIGATION.sub(lambda _: links, page, count=1)
+
+
+def without_links(page: str) -> str:
+    """Without what changes when another chapter is added."""
+    return with_navigation(page, "").replace("<a data-not-built=", "<a href=")

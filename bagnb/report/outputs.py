@@ -1,0 +1,158 @@
+"""What a cell puts on the page, as data. Each kind knows how Jupyter shows it.
+
+A notebook writes no files. The data travels in the metadata of what is displayed, where a build finds it.
+"""
+
+import html
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import pandas as pd
+
+Content = dict[str, Any]  # by MIME type, as Jupyter takes it
+IMAGE_TYPES = ("image/png", "image/svg+xml")
+_KEY = "bagnb"  # in the metadata
+_NUMERIC = re.compile(r"([-−+±<\d.,e% ()]|to |baseline|kept)*")
+_LONG_CELL = 24  # characters
+
+
+@dataclass(frozen=True)
+class Text:
+    """Prose. Its `role` is text, finding, answer, headline, banner or departure."""
+
+    markdown: str
+    role: str = "text"
+    results: list[dict[str, str]] = field(default_factory=list)  # of an answer: `result`, `value` and `value_mcse`
+
+    def contents(self) -> list[Content]:
+        return [{"text/markdown": self.markdown}]
+
+
+@dataclass(frozen=True)
+class Title:
+    words: str
+
+    def contents(self) -> list[Content]:
+        return [{"text/plain": self.words}]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table as people read it, with each cell rounded. The caption is Markdown, unless the table is folded."""
+
+    caption: str
+    headings: list[str]
+    rows: list[list[str]]
+    folded: bool = False
+
+    def contents(self) -> list[Content]:
+        markup = {"text/html": self.html()}
+        return [markup] if self.folded else [{"text/markdown": self.caption}, markup]
+
+    def html(self) -> str:
+        classes = [_column_class([row[j] for row in self.rows]) for j in range(len(self.headings))]
+
+        def line(tag: str, cells: list[str]) -> str:
+            parts = (f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(classes, cells, strict=True))
+            return f"<tr>{''.join(parts)}</tr>"
+
+        body = "\n".join(line("td", row) for row in self.rows)
+        table = f"<table><thead>{line('th', self.headings)}</thead><tbody>\n{body}</tbody></table>"
+        table = f'<div class="table tex2jax_ignore mathjax_ignore">{table}</div>'
+        return f"<details><summary>{html.escape(self.caption)}</summary>{table}</details>" if self.folded else table
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    alt: str
+    front: bool  # whether the front page shows it too
+    image: dict[str, str]  # by MIME type
+
+    def contents(self) -> list[Content]:
+        return [self.image | {"text/plain": "Figure"}, {"text/markdown": self.caption}]
+
+
+@dataclass(frozen=True)
+class Download:
+    """A table at full precision, which a build writes as `tables/<name>.csv`."""
+
+    name: str
+    csv: str
+
+    def contents(self) -> list[Content]:
+        headings = self.csv.partition("\n")[0]
+        return [{"text/plain": f"tables/{self.name}.csv: {headings}"}]
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    rows: list[dict[str, str]]  # of a scorecard
+    differences: str  # the disagreements, in plain words
+
+    def contents(self) -> list[Content]:
+        frame = pd.DataFrame(self.rows).drop(columns="source").rename(columns={"monte_carlo_error": "MC error"})
+        return [{"text/html": frame.to_html(index=False, border=0, justify="left")}]
+
+
+@dataclass(frozen=True)
+class Printed:
+    """What a cell wrote to standard output."""
+
+    text: str
+
+    def contents(self) -> list[Content]:
+        return [{"text/plain": self.text}]
+
+
+@dataclass(frozen=True)
+class Displayed:
+    """Whatever else a cell displayed, without the help of `show`."""
+
+    content: dict[str, Any]
+
+    def contents(self) -> list[Content]:
+        return [self.content]
+
+
+Output = Text | Title | Table | Figure | Download | Verdicts | Printed | Displayed
+KINDS: dict[str, type[Output]] = {kind.__name__.lower(): kind for kind in Output.__args__}
+
+
+def as_data(output: Output) -> dict[str, Any]:
+    return {"kind": type(output).__name__.lower(), **asdict(output)}
+
+
+def to_jupyter(output: Output) -> Iterator[tuple[Content, dict[str, Any]]]:
+    """The content and the metadata of each display. The first carries the data, less an image, which it shows."""
+    data = as_data(output)
+    data.pop("image", None)
+    for position, content in enumerate(output.contents()):
+        yield content, {} if isinstance(output, Displayed) else {_KEY: {} if position else data}
+
+
+def from_jupyter(displays: Iterable[Mapping[str, Any]]) -> list[Output]:
+    """From the outputs of an executed cell. Standard error is for the terminal, and is left out."""
+    found: list[Output] = []
+    for display in displays:
+        content = dict(display.get("data", {}))
+        data = display.get("metadata", {}).get(_KEY)
+        if display.get("name") == "stdout":
+            earlier = found.pop() if found and isinstance(found[-1], Printed) else None  # it comes in timed pieces
+            found.append(Printed((earlier.text if isinstance(earlier, Printed) else "") + display["text"]))
+        elif data:
+            fields = {name: value for name, value in data.items() if name != "kind"}
+            if KINDS[data["kind"]] is Figure:
+                fields["image"] = {kind: content[kind] for kind in IMAGE_TYPES if kind in content}
+            found.append(KINDS[data["kind"]](**fields))
+        elif data is None and content:
+            found.append(Displayed(content))
+    return found
+
+
+def _column_class(cells: list[str]) -> str:
+    if all(_NUMERIC.fullmatch(cell) for cell in cells):
+        return ' class="n"'
+    return ' class="long"' if max(map(len, cells)) > _LONG_CELL else ""
