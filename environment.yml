@@ -7,7 +7,7 @@ dependencies:
   - charset-normalizer>=3.3
   - cloudpickle>=3.0
   - distributed>=2024.8
-  - forestci>=0.9
+  - filelock>=3.24.3
   - formulaic>=1.1
   - ipykernel>=6.29
   - ipython>=8.20
@@ -17,7 +17,6 @@ dependencies:
   - jupytext>=1.16
   - latex2mathml>=3.77
   - matplotlib>=3.10
-  - mistune>=3.4
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
@@ -40,4 +39,6 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
+      - forestci>=0.9
+      - mistune>=3.4
       - -e .

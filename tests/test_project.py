@@ -13,9 +13,8 @@ PROJECT = tomllib.loads((lock.ROOT / "pyproject.toml").read_text())["project"]
 def test_environment_yml_has_the_same_requirements():
     stored = (lock.ROOT / "environment.yml").read_text()
     assert stored == lock.environment(), "run `make lock`"
-    assert set(PROJECT["dependencies"]) < {
-        item for item in yaml.safe_load(stored)["dependencies"] if isinstance(item, str)
-    }
+    *from_conda, section = yaml.safe_load(stored)["dependencies"]
+    assert set(PROJECT["dependencies"]) < {*from_conda, *section["pip"]}
 
 
 def test_the_lock_meets_every_requirement_and_has_no_address():

@@ -11,14 +11,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
 LOCK = ROOT / "requirements-lock.txt"
+FROM_PIP = ("forestci", "mistune")  # conda-forge lacks the versions that bagnb needs
 
 
 def environment() -> str:
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     extras = [requirement for extra in project["optional-dependencies"].values() for requirement in extra]
-    packages = [f"python{project['requires-python']}", *sorted(project["dependencies"] + extras), "pip"]
+    requirements = sorted(project["dependencies"] + extras)
+    from_pip = [requirement for requirement in requirements if requirement.startswith(FROM_PIP)]
+    from_conda = [requirement for requirement in requirements if requirement not in from_pip]
     lines = ["# Written by `make lock`.", "name: bagnb", "channels:", "  - conda-forge", "dependencies:"]
-    return "\n".join([*lines, *(f"  - {package}" for package in packages), "  - pip:", "      - -e .", ""])
+    lines += [f"  - {package}" for package in [f"python{project['requires-python']}", *from_conda, "pip", "pip:"]]
+    lines += [f"      - {package}" for package in [*from_pip, "-e ."]]
+    return "\n".join(lines) + "\n"
 
 
 if __name__ == "__main__":
