@@ -38,12 +38,6 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_if_changed(path: Path, content: str) -> None:
-    """A file that is already right keeps its date."""
-    if not path.is_file() or path.read_bytes() != content.encode():
-        write_atomically(path, content)
-
-
 def read_text(path: Path) -> str:
     """Of a file that bagnb wrote. Damage shows as a wrong letter, and is no error here."""
     return path.read_text(encoding="utf-8-sig", errors="replace")

@@ -1,5 +1,6 @@
-"""The one progress bar: text on standard error, so that it also shows from inside a notebook."""
+"""The one progress bar, and notices of a wait. They go to standard error, except in a notebook."""
 
+import io
 import os
 import sys
 from collections.abc import Iterable
@@ -9,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 LINES = "BAGNB_PROGRESS_LINES"  # a build that is off a terminal sets this variable to the chapter's name
+IN_BUILD = "BAGNB_IN_BUILD"  # set for a build's kernels, whose standard error goes to the terminal
 _SECONDS_BETWEEN_LINES = 15.0
 
 
@@ -23,9 +25,50 @@ class _Lines(tqdm):
         return False
 
 
+class PassingText:
+    """Text that a notebook shows for a while, and does not store. nbval would take it for a changed result."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def show(self, text: str) -> None:
+        from IPython.display import display
+
+        if self._handle is None:  # nbval sees this first, empty, display and none of its updates
+            self._handle = display({}, raw=True, display_id=True)
+        self._handle.update({"text/plain": text}, raw=True)
+
+    def wipe(self) -> None:
+        if self._handle is not None:
+            self._handle.update({}, raw=True)
+            self._handle = None
+
+
+class _InNotebook(tqdm):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self._text = PassingText()
+        super().__init__(*arguments, file=io.StringIO(), ncols=80, ascii=False, **options)
+
+    def display(self, msg: str | None = None, pos: int | None = None) -> bool:
+        if msg is None:
+            self._text.show(str(self))
+        else:
+            self._text.wipe()
+        return False
+
+
+def in_notebook() -> bool:
+    """Whether this is a Jupyter kernel whose output is stored. Spyder's console is a kernel too."""
+    if IN_BUILD in os.environ or "ipykernel" not in sys.modules or "spyder_kernels" in sys.modules:
+        return False
+    return hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
 def progress_bar(label: str, items: Iterable[Any] | None = None, **options: Any) -> tqdm:
     """Shows the time remaining, and stays hidden for short work. Off a terminal it prints plain lines."""
     options |= {"leave": False, "smoothing": 0.05}
+    if in_notebook():
+        return _InNotebook(items, desc=label, delay=2.0, mininterval=1.0, **options)
     if LINES not in os.environ and (on_terminal() or "ipykernel" in sys.modules):
         return tqdm(items, desc=label, delay=2.0, mininterval=1.0, **options)
     label = ": ".join(filter(None, [os.environ.get(LINES), label]))

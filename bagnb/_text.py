@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import sys
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 
@@ -20,8 +21,15 @@ def listed(items: Sequence[str], most: int = 8) -> str:
 
 
 def quoted(text: str) -> str:
-    """As it would be typed on a command line."""
-    return text if re.fullmatch(r"[\w.=:+-]+", text) else shlex.quote(text)
+    """As it would be typed on a command line. Double quotes serve both sh and cmd.exe, for nearly all text."""
+    if re.fullmatch(r"[\w./=:+-]+", text):
+        return text
+    if not re.search(r'[$`"!\n]|\\(\\|$)', text):
+        return f'"{text}"'
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    escaped = re.sub(r'(\\+)(?="|$)', r"\1\1", text)  # backslashes before a quote are doubled, and so is the quote
+    return '"' + escaped.replace('"', '""') + '"'
 
 
 def literal(text: object) -> str:

@@ -9,6 +9,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -27,7 +28,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack a column name's letters
     try:
-        with _without_module("rfc3987_syntax"):
+        with _without_module("rfc3987_syntax"), warnings.catch_warnings():
+            if sys.warnoptions:  # PYTHONWARNINGS=error would turn a library's notice into a failure
+                warnings.resetwarnings()
+                for category in DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning:
+                    warnings.simplefilter("ignore", category)
             return int(options.run(options))
     except BrokenPipeError:  # the reader, such as `head`, left before the command had finished
         _discard(sys.stdout)

@@ -29,6 +29,11 @@
 # are simulated, and hold if the gap $z$, counted in the simulation's standard errors, is at most 3. Numbers such as
 # (2.9) are the thesis's equations.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n_datasets = 1000  # simulated data sets for each check that is not exact
 tiny_n = 3  # the sample size for the selection-matrix facts: 2, 3 or 4

@@ -24,6 +24,11 @@
 # them against an older one. We rerun the experiment, and add how often the intervals cover the true mean, how often a
 # variance comes out negative, and how far any rerun can be expected to match.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 # The coefficient patterns; the thesis has all nine.
 models = ["M1", "M2", "M3", "M4", "M5", "M6", "M7", "M8", "M9"]

@@ -24,6 +24,11 @@
 # 2.1 notes that $B$ must be much larger than the number of rows $n$, but believes the reason to lie in how resampling
 # rows disturbs selection. We reproduce the finding on the [same designs](02_simulation.html), and test that belief.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 models = ["M1", "M4", "M8"]  # coefficient patterns; these are the thesis's
 n_datasets = 10  # data sets in each cell of Table 5.1; the thesis has 1000

@@ -21,6 +21,11 @@
 # Jiangtao Duan's thesis is mostly about **bagged** predictions, which are averaged over resamples. Its section 5.2
 # asks this question of a prediction from one selected model, on the [same designs](02_simulation.html).
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 models = ["M1", "M4", "M8"]  # coefficient patterns
 large_n = 600  # a second sample size, for pattern M8

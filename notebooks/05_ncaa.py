@@ -23,6 +23,11 @@
 # universities in the top division of US college sport (NCAA Division 1A). Duan holds out North Carolina State
 # University (NC State) and predicts its graduation rate from the other schools.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 held_out = 47  # the school to predict, as a row from 1 to 94; 47 is NC State
 n_resamples = 300  # B, the resamples in one bagged fit

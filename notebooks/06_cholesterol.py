@@ -24,6 +24,11 @@
 # slides hold two analyses. **Efron's** has compliance as normal scores (ranks put on the scale of a normal
 # distribution), and **Kwon's** has it in percent.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 subject = 1  # whose expected fall to estimate; 1 has the lowest compliance and 164 the highest
 sigma = 22.0  # the error standard deviation in Cp

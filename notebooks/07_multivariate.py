@@ -25,6 +25,11 @@
 # examples. He analyses one sample of each, which he does not publish, so we draw many of our own. Tables, figures and
 # theorems with numbers such as 2.1 are his.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n_resamples = 1000  # B; Zhao has 4000
 n_datasets = 10  # fresh samples of each example

@@ -22,6 +22,11 @@
 # (1993). We call them *the notes*, and keep their numbers for sections, tables and figures. You need only least
 # squares and a little matrix algebra. Try other values of `span` or `spline_df` and run it again.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 span = 0.75  # the share of the men in each local fit of loess; this is R's default
 spline_df = 7.0  # degrees of freedom of the smoothing spline

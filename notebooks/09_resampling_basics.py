@@ -28,6 +28,11 @@
 # is its average error, and it is **unbiased** if that is zero. The **Monte Carlo
 # error**, shown after ±, is the standard error that one of our own figures has because a simulation is finite.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n = 20  # the size of each exponential sample
 n_resamples = 499  # B, the number of resamples

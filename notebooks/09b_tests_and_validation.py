@@ -23,6 +23,11 @@
 # data with replacement. As there, sd is the standard deviation, and **bias** is an
 # estimate's average error. A figure after ± is the **Monte Carlo error**, which comes from a simulation being finite.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n_resamples = 199  # for each test
 n_datasets = 100  # simulated data sets for each size, bias or share

@@ -23,6 +23,11 @@
 # regressions, builds a better one from the two whose biases are opposite, and tests that on scenarios that played no
 # part in its design.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n_datasets = 10  # data sets in each confirmation scenario
 n_datasets_development = 10  # and in each development scenario

@@ -22,6 +22,11 @@
 # (1996) gives the data of 252 men. Like Heinze, Wallisch and Dunkler (2018), we drop one implausible case. The
 # default parameters give their analysis.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 criterion = "aic"  # or "bic"
 direction = "backward"  # or "forward", "both"

@@ -23,6 +23,11 @@
 # reproduces, suggests taking bagging with error bars to other regression models, such as log-linear ones. We do so on
 # a well-known study of heart disease and on counts of doctor's visits, and then test the error bars by simulation.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 criterion = "aic"  # or "bic"
 n_resamples = 500  # B

@@ -21,6 +21,11 @@
 # Both reuse the resampling. Missing predictors are imputed afresh inside every resample. A survival model is fitted as
 # a Poisson regression. The data here are simulated, so that the true coefficients are known, except for one example.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n = 200  # rows in the linear example; the logistic one has twice as many
 missing_share = 0.2  # of each incomplete column; at most 0.35

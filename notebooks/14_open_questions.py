@@ -27,6 +27,11 @@
 # or regions that contain the truth. A figure after ± is the Monte Carlo error, and we call a difference clear if it
 # exceeds three of those.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 n_datasets = 4  # for SCAD; five times as many for model averaging, twice for Huber and clusters, half for prediction
 jobs = -1  # worker processes; -1 is one per core

@@ -22,6 +22,11 @@
 # fits. That is called *bagging*. Its error bars allow for the picking. To run it on another file:
 # `bagnb analyze FILE --target COLUMN --report report.html`.
 
+# %% jupyter={"source_hidden": true}
+from bagnb.report.plain_papermill import read_injected_parameters
+
+read_injected_parameters()
+
 # %% tags=["parameters"]
 file = ""  # any file that `bagnb analyze` reads; empty for scikit-learn's diabetes data
 target = ["progression"]  # one response, or several; ignored if there is a formula
@@ -54,17 +59,22 @@ encoding = ""
 decimal = ""
 
 # %% jupyter={"source_hidden": true} tags=["checks"]
-from bagnb.report.parameters import as_list, at_least
+from dataclasses import fields
+
+from bagnb.analysis.request import FullRequest
+from bagnb.report.parameters import as_list, at_least, existing_files
 
 target, include, exclude, add, keep, categorical, missing_category, baseline = (
     as_list(names, str) if isinstance(names, str) else names
     for names in (target, include, exclude, add, keep, categorical, missing_category, baseline)
 )
+target = [] if formula else target
 at_least(20, n_resamples=n_resamples)
+existing_files(file=file, predict=predict)
+request = FullRequest(**{field.name: globals()[field.name] for field in fields(FullRequest)})  # it checks the rest
 
 # %% jupyter={"source_hidden": true}
 import warnings
-from dataclasses import fields
 from pathlib import Path
 
 from sklearn.datasets import load_diabetes
@@ -72,13 +82,11 @@ from sklearn.datasets import load_diabetes
 from bagnb.analysis import findings, output
 from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import ENOUGH, FullRequest, analyze, interval_notes, table_from
+from bagnb.analysis.run import ENOUGH, analyze, interval_notes, table_from
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import analysis_sections, drawings, show
 from bagnb.report.text import literal
 
-target = [] if formula else target
-request = FullRequest(**{field.name: globals()[field.name] for field in fields(FullRequest)})
 tables, source = (), Path(file).name
 if not file:
     patients = load_diabetes(as_frame=True, scaled=False).frame.rename(columns={"target": "progression"})

@@ -5,6 +5,8 @@ import inspect
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -13,8 +15,8 @@ import yaml
 import bagnb
 from bagnb.cli import main
 from bagnb.inference.methods import METHODS
-from bagnb.publish.pages.site import read_summaries
-from bagnb.publish.records.chapters import plan
+from bagnb.publish.records.builds import Build
+from bagnb.publish.records.profiles import plan
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -51,6 +53,17 @@ def test_command_examples(command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests/data", tmp_path / "tests/data")
     monkeypatch.chdir(tmp_path)
     assert main(shlex.split(command, comments=True)) == 0
+
+
+def test_the_recipe_for_plain_papermill(tmp_path, monkeypatch):
+    page = PAGES[ROOT / "docs" / "reports.md"]
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    monkeypatch.chdir(tmp_path)
+    for command in re.search(r"```console\n(.*?)```", page, re.DOTALL)[1].splitlines():
+        subprocess.run([sys.executable, "-m", *shlex.split(command)], check=True)
+    session = re.search(r"```pycon\n(.*?)```", page, re.DOTALL)[1]
+    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(session, {}, "recipe", None, 0))
+    assert result.attempted and not result.failed
 
 
 def test_links():
@@ -95,9 +108,9 @@ def test_a_stored_chapter_record_still_opens(tmp_path):
     (tmp_path / "chapters").mkdir()
     shutil.copy(stored / "chapter_format_1.json", tmp_path / "chapters" / "05_ncaa.json")
     (tmp_path / "05_ncaa.html").touch()
-    (summary,) = read_summaries(tmp_path)
+    (summary,) = Build.read_whole(tmp_path).chapters
     assert summary.title == "Predicting a graduation rate" and summary.scorecard[0]["verdict"] == "not judged"
 
     record = tmp_path / "chapters" / "05_ncaa.json"
     record.write_text(record.read_text().replace('"not judged"', '"differs"'))
-    assert read_summaries(tmp_path)[0].scorecard[0]["difference"] == "cause not stated"
+    assert Build.read_whole(tmp_path).chapters[0].scorecard[0]["difference"] == "cause not stated"

@@ -20,7 +20,7 @@ def isolate(cache: str) -> None:
 
 
 def stripped(notebook: NotebookNode) -> NotebookNode:
-    """Without what changes from run to run or is never compared: images, timings, cell ids, the compile notice."""
+    """Without what changes from run to run or is never compared: images, timings, cell ids, a build's notices."""
     notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
     for position, cell in enumerate(notebook.cells):
         cell.id, cell.metadata = f"cell-{position}", {"tags": cell.metadata.get("tags", [])}
@@ -31,7 +31,7 @@ def stripped(notebook: NotebookNode) -> NotebookNode:
                 output.metadata = {}
                 output.data.pop("image/png", None)
             elif "text" in output:
-                output.text = re.sub(r"bagnb: compiling.*\n", "", output.text)
+                output.text = re.sub(r"(bagnb: compiling|Using simulated).*\n", "", output.text)
         cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
     return notebook
 
@@ -39,7 +39,7 @@ def stripped(notebook: NotebookNode) -> NotebookNode:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         isolate(folder)
-        from bagnb.publish.records.chapters import plan
+        from bagnb.publish.records.profiles import plan
         from bagnb.publish.running.execute import execute
 
         EXPECTED.mkdir(exist_ok=True)

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.base import clone
 
-from bagnb._checks import check_choice, check_count, check_share
+from bagnb._checks import check_choice, check_count, check_flag, check_share
 from bagnb._text import listed, near_matches, quoted
 from bagnb.design.families import FAMILIES, Family
 from bagnb.inference.methods import METHODS
@@ -106,6 +106,9 @@ class Request:
         check_count("The number of resamples", self.n_resamples, 20)
         check_count("seed", self.seed, 0)
         check_share("level", self.level)
+        check_flag("impute", self.impute)
+        if self.encoding:
+            _check_encoding(self.encoding)
         if self.n_resamples > MOST_RESAMPLES:
             raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
         if not self.target and not self.formula:
@@ -126,6 +129,13 @@ class FullRequest(Request):
     trials: str = ""
     event: str = ""
     impute: bool = False
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        b"a".decode(name, "replace")
+    except LookupError:
+        raise ValueError(f"Unknown encoding {name!r}. Examples are utf-8, cp1252 and shift_jis.") from None
 
 
 def family_for(request: Request, data: Regression) -> Family:

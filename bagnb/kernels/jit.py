@@ -1,6 +1,8 @@
 """The ways in which kernels are compiled."""
 
 import hashlib
+import multiprocessing
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -12,6 +14,7 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import event
 
+from bagnb._progress import IN_BUILD, PassingText, in_notebook
 from bagnb.kernels.pieces import compile_piece
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -57,22 +60,36 @@ def _digest(module: str) -> str:
 
 
 class _Notice(event.Listener):
-    """Says once why the first fit is slow. It writes past any redirection, being no part of a program's output."""
+    """Says why the first fit is slow: once in a terminal, and in a notebook for as long as it lasts."""
 
     def __init__(self) -> None:
         self.said = False
+        self._depth = 0  # one kernel compiles its pieces
+        self._in_notebook = PassingText()
 
     def on_start(self, started: event.Event) -> None:
+        self._depth += 1
         compiled = started.data["dispatcher"]
         ours = str(compiled.py_func.__module__).startswith("bagnb.kernels")  # a jitclass's constructor has no module
-        if not self.said and ours and sys.__stderr__ is not None:
-            self.said = True
-            kept = "It is kept for later runs." if compiled.stats.cache_path else "Set NUMBA_CACHE_DIR to keep it."
+        is_worker = multiprocessing.current_process().name != "MainProcess"
+        if self.said or not ours or is_worker:
+            return
+        kept = "It is kept for later runs." if compiled.stats.cache_path else "Set NUMBA_CACHE_DIR to keep it."
+        notice = f"bagnb: compiling, which can take a minute. {kept}"
+        self.said = True
+        if in_notebook():
+            self._in_notebook.show(notice)
+            return
+        # Past any redirection, since it is no part of a program's output. A build's kernel would repeat that stream.
+        if (stream := sys.stderr if IN_BUILD in os.environ else sys.__stderr__) is not None:
             with suppress(BrokenPipeError):
-                print(f"bagnb: compiling, which can take a minute. {kept}", file=sys.__stderr__, flush=True)
+                print(notice, file=stream, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        self._depth -= 1
+        if self._depth == 0 and in_notebook():
+            self._in_notebook.wipe()
+            self.said = False
 
 
 NOTICE = _Notice()

@@ -27,13 +27,15 @@ def report_writer(path: Path) -> Iterator[Callable[[Any], None]]:
             from bagnb.publish.pages.page import page
             from bagnb.publish.records.chapters import all_chapters
             from bagnb.publish.records.provenance import Present
-            from bagnb.publish.running.jobs import Job
+            from bagnb.publish.running.jobs import Job, Run
 
             handover.hand_over(analysis, environment)
             chapter, request = all_chapters()[_CHAPTER], analysis.request
-            parameters = {key: chapter.checked(key, value) for key, value in vars(request).items()}
+            parameters = {key: chapter.value_of(key, value) for key, value in vars(request).items()}
             command = f"{request.command()} --report report.html"
-            job = Job(chapter, "", parameters, path.parent, Present(), command=command, kernel=kernel)
-            run_all([job.run], 1, lambda run: write_atomically(path, page(run.record)), kernel.pid)
+            job = Job(chapter, "", parameters, Present(), command=command, kernel=kernel)
+            runs: list[Run] = []
+            run_all([job.run], 1, runs.extend, kernel.pid)
+            write_atomically(path, page(runs[0].record))
 
         yield write

@@ -6,12 +6,16 @@ from pathlib import Path
 
 from joblib import effective_n_jobs
 
-from bagnb._files import refuse_to_overwrite
-from bagnb.publish.pages.site import SWEEP_FILE, add_chapter, chapter_names, write_front
-from bagnb.publish.records.chapters import plan
+from bagnb.publish.pages import site
+from bagnb.publish.records import lock
+from bagnb.publish.records.builds import Build
+from bagnb.publish.records.profiles import plan
 from bagnb.publish.records.provenance import Present
-from bagnb.publish.records.reading import read_record
+from bagnb.publish.records.reading import DamagedRecord
+from bagnb.publish.records.record import record_path
+from bagnb.publish.records.transaction import commit
 from bagnb.publish.running.jobs import Job, Run, run_jobs, say, with_workers
+from bagnb.publish.running.standing import announce, standing
 
 MOST_AT_ONCE = 2  # chapters; each may start workers of its own
 
@@ -27,57 +31,52 @@ def build(
     dry_run: bool = False,
 ) -> Path:
     """Returns the front page. A chapter that fails leaves its earlier report as it was."""
-    chapters, present = plan(names, profile, overrides), Present()
-    out = out or Path("reports") / Path(profile).stem
-    inputs = [value for parameters in chapters.values() for value in parameters.values() if isinstance(value, str)]
-    refuse_to_overwrite([*out.glob("*.html"), out / "scorecard.csv", *out.glob("tables/*.csv")], inputs)
-    _check_folder(out, [chapter.name for chapter in chapters])
-    every = [
-        Job(chapter, profile, with_workers(chapter, parameters, jobs, scheduler), out, present)
-        for chapter, parameters in chapters.items()
-    ]
-    due, done = out_of_date({job.chapter.name: job for job in every}, force, dry_run), itertools.count(1)
-
-    def finish(job: Job, run: Run) -> None:
-        add_chapter(out, run.record, run.seconds)
-        say(f"[{next(done)}/{len(due)}] {out / job.chapter.name}.html")
-
-    if not dry_run:
-        out.mkdir(parents=True, exist_ok=True)
-        run_jobs(due, min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), finish)
-        write_front(out)
-    return out / "index.html"
+    present = Present()
+    every = {
+        chapter.name: Job(chapter, profile, with_workers(chapter, parameters, jobs, scheduler), present)
+        for chapter, parameters in plan(names, profile, overrides).items()
+    }
+    root = out or Path("reports") / Path(profile).stem
+    with lock.for_reading(root) if dry_run else lock.for_writing(root):
+        stored = Build.read(root)
+        check_folder(stored, every.values())
+        standings = {name: standing(job, stored, force) for name, job in every.items()}
+        announce(standings, dry_run)
+        if not dry_run:
+            due = [job for name, job in every.items() if standings[name].reason]
+            reworded = [each.reworded for each in standings.values() if each.reworded]
+            if reworded or not due:  # the layout of the pages may have changed too
+                commit(root, site.changes(stored, reworded))
+            _run(due, root, min(effective_n_jobs(jobs or -1), MOST_AT_ONCE))
+    return root / "index.html"
 
 
-def out_of_date(jobs: dict[str, Job], force: bool, dry_run: bool) -> list[Job]:
-    """Says which jobs are to run, and why. For a dry run that is the result, so it goes to standard output."""
-    tell, due = print if dry_run else say, []
-    for name, job in jobs.items():
-        if reason := job.why_run() or ("--force" if force else ""):
-            due.append(job)
-            tell(f"{name} {'would' if dry_run else 'will'} run: {reason}")
-        else:
-            tell(f"{name} is up to date")
-    for loss in [loss for job in due for loss in job.losses()]:
-        say(f"Warning: {loss} To keep it, {'' if dry_run else 'press Ctrl-C and '}give another --out.")
-    return due
+def check_folder(stored: Build, jobs: Collection[Job]) -> None:
+    """Refuse to replace a file that is not the build's, and a damaged record that these jobs would not replace."""
+    folder = stored.folder
+    if folder.root.exists() and not folder.root.is_dir():
+        raise ValueError(f"--out takes a folder, and {folder.root} is a file.")
+    if folder.has(lock.SWEEP_FILE):
+        raise ValueError(f"{folder.root} holds a sweep. Give another --out.")
+    chosen = {job.chapter.name for job in jobs}
+    for name in sorted({*stored.records, *stored.damaged} - chosen):
+        if name in stored.damaged:
+            raise stored.damaged[name]
+        if not folder.is_intact(record_path(name)):
+            raise DamagedRecord.of(folder.root, name, "it was altered after it was built")
+    paths = [*site.FRONT_FILES, *(path for job in jobs for path in job.chapter.paths(folder.root))]
+    for job in jobs:
+        job.refuse_to_overwrite_inputs(folder.root / path for path in paths)
+    folder.refuse_foreign(paths)
 
 
-def _check_folder(out: Path, rebuilt: Collection[str]) -> None:
-    """Refuse a folder whose files are not a build's, and a damaged record that this build would not replace."""
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"--out takes a folder, and {out} is a file.")
-    if (out / SWEEP_FILE).exists():
-        raise ValueError(f"{out} holds a sweep. Give another --out.")
-    # A first build that was cut short may have left a page with no record.
-    pages = [out / f"{name}.html" for name in rebuilt if not (out / "notebooks" / f"{name}.ipynb").exists()]
-    if not any(out.glob("chapters/*.json")):
-        refuse_to_replace([out / "index.html", out / "scorecard.csv", *pages], f"{out} is not a build")
-    for name in chapter_names(out):
-        if name not in rebuilt:
-            read_record(out, name)
+def _run(due: list[Job], root: Path, at_once: int) -> None:
+    done = itertools.count(1)
 
+    def publish(runs: list[Run]) -> None:
+        seconds = {run.record.name: run.seconds for run in runs}
+        commit(root, site.changes(Build.read(root), [run.record for run in runs], seconds))
+        for name in seconds:
+            say(f"[{next(done)}/{len(due)}] {root / name}.html")
 
-def refuse_to_replace(paths: Sequence[Path], why: str) -> None:
-    if existing := [path for path in paths if path.exists()]:
-        raise ValueError(f"{why}, and its {existing[0].name} would be overwritten. Give another --out.")
+    run_jobs(due, at_once, publish)

@@ -2,21 +2,28 @@
 
 import itertools
 import json
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from joblib import effective_n_jobs
 
-from bagnb._files import write_if_changed
-from bagnb._text import quoted
-from bagnb.publish.build import out_of_date, refuse_to_replace
-from bagnb.publish.pages.site import SWEEP_FILE, add_chapter
-from bagnb.publish.pages.sweep_page import Point, sweep_files
-from bagnb.publish.records.chapters import Chapter, as_text, build_command, plan
-from bagnb.publish.records.grid import points, read_grid
+from bagnb.publish.build import check_folder
+from bagnb.publish.pages import site
+from bagnb.publish.pages.sweep_page import MAIN_RESULTS, Point, sweep_files
+from bagnb.publish.records import lock
+from bagnb.publish.records.builds import Build
+from bagnb.publish.records.chapters import Chapter
+from bagnb.publish.records.folder import Folder
+from bagnb.publish.records.grid import Grid, points, read_grid, vary_options
+from bagnb.publish.records.lock import POINTS, SWEEP_FILE
+from bagnb.publish.records.profiles import build_command, read_parameters
 from bagnb.publish.records.provenance import Present
-from bagnb.publish.records.reading import read_record
+from bagnb.publish.records.record import Record
+from bagnb.publish.records.released.folders import files_of_sweep
+from bagnb.publish.records.transaction import Changes, commit, recover
 from bagnb.publish.running.execute import ChapterError
 from bagnb.publish.running.jobs import Job, Run, run_jobs, say, with_workers
+from bagnb.publish.running.standing import Standing, announce, standing
 
 FORMAT = 1  # of sweep.json
 
@@ -32,90 +39,112 @@ def sweep(
     force: bool = False,
     dry_run: bool = False,
 ) -> bool:
-    """True if no point failed. The page and tables are written even after an interruption, from the finished points."""
-    ((chapter, fixed),) = plan([name], profile, overrides).items()
-    grid, present = read_grid(chapter, varied, overrides), Present()
-    earlier_files, settings = _check_folder(out, chapter), points(grid)
+    """True if no point failed."""
+    ((chapter, fixed),) = read_parameters([name], profile, overrides).items()
+    grid = read_grid(chapter, varied, overrides)
+    settings = points(grid)
+    for values in settings.values():
+        chapter.refuse_impossible(fixed | values)
     workers = effective_n_jobs(jobs or -1)
     at_once = min(workers, len(settings))
-    each = {
-        label: Job(
-            chapter, profile, with_workers(chapter, fixed | point, max(workers // at_once, 1), scheduler),
-            out / "points" / label, present,
-        )
-        for label, point in settings.items()
-    }  # fmt: skip
-    due = out_of_date(each, force, dry_run)
-    if dry_run:
-        return True
-    unfinished = dict.fromkeys(due, "")  # with the error, if it failed
-    done = itertools.count(1)
-    options = " ".join(f"--vary {quoted(_option(name, values))}" for name, values in grid.items())
-    command = build_command(chapter, profile, fixed, "sweep", without=grid) + f" {options} --out FOLDER"
+    present = Present()
+    every = {
+        label: Job(chapter, profile, with_workers(chapter, fixed | values, workers // at_once, scheduler), present)
+        for label, values in settings.items()
+    }
+    command = f"{build_command(chapter, profile, fixed, 'sweep', without=grid)} {vary_options(grid)} --out FOLDER"
+    state = Sweep(out, chapter, grid, command, {label: Point(label, values) for label, values in settings.items()})
+    with lock.for_reading(out) if dry_run else lock.for_writing(out):
+        standings = state.inspect(every, force)
+        announce(standings, dry_run)
+        if dry_run:
+            return True
+        for label, each in standings.items():
+            if each.reworded:
+                commit(out, state.add(label, each.reworded, {}))
+        return _run(state, {job: label for label, job in every.items() if standings[label].reason}, at_once)
 
-    def finish(job: Job, run: Run) -> None:
-        add_chapter(job.out, run.record, run.seconds)
-        del unfinished[job]
-        say(f"[{next(done)}/{len(due)}] {job.out / chapter.name}.html")
+
+@dataclass
+class Sweep:
+    root: Path
+    chapter: Chapter
+    grid: Grid
+    command: str
+    points: dict[str, Point]  # by label
+
+    def inspect(self, jobs: dict[str, Job], force: bool) -> dict[str, Standing]:
+        """Checks the folder, and takes up the points that are up to date."""
+        tables = [path for path in self.chapter.paths(self.root) if path.startswith("tables/")]
+        paths = [SWEEP_FILE, "index.html", "scorecard.csv", MAIN_RESULTS, *tables]
+        self._folder().refuse_foreign(paths)
+        standings = {}
+        for label, job in jobs.items():
+            job.refuse_to_overwrite_inputs(self.root / path for path in paths)
+            recover(self.root / POINTS / label)
+            build = Build.read(self.root / POINTS / label)
+            check_folder(build, [job])
+            standings[label] = standing(job, build, force)
+            if standings[label].is_current:
+                self.points[label] = self.points[label].finished(build.records[self.chapter.name])
+        return standings
+
+    def add(self, label: str, record: Record, seconds: dict[str, float]) -> Changes:
+        """Takes up a point's record. Returns the changes to the point's own folder."""
+        self.points[label] = self.points[label].finished(record)
+        changes = site.changes(Build.read(self.root / POINTS / label), [record], seconds)
+        return {f"{POINTS}/{label}/{path}": text for path, text in changes.items()}
+
+    def gathered(self) -> Changes:
+        """The changes to the sweep's page and tables."""
+        folder = self._folder()
+        files = sweep_files(self.chapter.name, self.grid, list(self.points.values()), self.command)
+        record = {"format": FORMAT, "chapter": self.chapter.name, "command": self.command, "files": list(files)}
+        files[SWEEP_FILE] = json.dumps(record, indent=1, ensure_ascii=False) + "\n"
+        return folder.changes(dict.fromkeys(folder.files) | files)  # an earlier table would pass for one of this sweep
+
+    def _folder(self) -> Folder:
+        """Refuses one that holds a build, or a sweep of another chapter."""
+        folder, path = Folder.read(self.root), self.root / SWEEP_FILE
+        if self.root.exists() and not self.root.is_dir():
+            raise ValueError(f"--out takes a folder, and {self.root} is a file.")
+        if SWEEP_FILE not in folder.files and Build.read(self.root).records:
+            raise ValueError(f"{self.root} is not a sweep, but a build. Give another --out.")
+        try:
+            record = json.loads(path.read_bytes())
+            version, swept, released_files = int(record["format"]), record["chapter"], files_of_sweep(folder)
+        except (OSError, ValueError, KeyError, TypeError):
+            return folder  # the file is written anew if the manifest lists it, and is refused if not
+        if version > FORMAT:
+            raise ValueError(f"A later bagnb wrote {path}. Upgrade, or give another --out.")
+        if swept != self.chapter.name:
+            raise ValueError(f"{self.root} holds a sweep of {swept}. Give another --out.")
+        return folder if folder.files else Folder.adopted(self.root, released_files)
+
+
+def _run(state: Sweep, due: dict[Job, str], at_once: int) -> bool:
+    """A point is published together with the page and the tables that gather it."""
+    done, failed = itertools.count(1), []
+
+    def finish(runs: list[Run]) -> None:
+        changes: dict[str, str | None] = {}
+        for run in runs:
+            changes |= state.add(due[run.job], run.record, {run.record.name: run.seconds})
+        commit(state.root, {**changes, **state.gathered()})
+        for run in runs:
+            say(f"[{next(done)}/{len(due)}] {state.root / POINTS / due[run.job] / state.chapter.name}.html")
 
     def fail(job: Job, error: ChapterError) -> None:
-        unfinished[job] = str(error)
-        say(f"[{next(done)}/{len(due)}] {job.out.name} failed. {str(error).splitlines()[-1]}")
+        failed.append(label := due[job])
+        state.points[label] = replace(state.points[label], error=str(error))
+        say(f"[{next(done)}/{len(due)}] {label} failed. {str(error).splitlines()[-1]}")
 
-    if not earlier_files:
-        _write_record(out, chapter, command, [])
-    try:
-        run_jobs(due, at_once, finish, fail)
-    finally:
-        results = [
-            Point(label, settings[label], None, unfinished[job])
-            if job in unfinished
-            else Point(label, settings[label], read_record(job.out, chapter.name))
-            for label, job in each.items()
-        ]
-        if any(point.summary for point in results) or not earlier_files:  # a mistyped option must lose nothing
-            files = sweep_files(out, chapter.name, grid, results, command)
-            for path, content in files.items():
-                write_if_changed(out / path, content)
-            for path in set(earlier_files) - set(files):  # it would pass for a result of this sweep
-                (out / path).unlink(missing_ok=True)
-            _write_record(out, chapter, command, list(files))
-    if unfinished:
-        kept = "have the others" if len(unfinished) < len(each) else "are those of any earlier sweep"
-        say(f"{len(unfinished)} of {len(each)} points failed. The page and the tables {kept}.")
-    return not unfinished
-
-
-def _option(name: str, values: list[object]) -> str:
-    texts = [f"[{as_text(value).strip('[]')}]" if isinstance(value, list) else as_text(value) for value in values]
-    return f"{name}={','.join(texts)}"
-
-
-def _write_record(out: Path, chapter: Chapter, command: str, files: list[str]) -> None:
-    record = {"format": FORMAT, "chapter": chapter.name, "command": command, "files": files}
-    write_if_changed(out / SWEEP_FILE, json.dumps(record, indent=1, ensure_ascii=False) + "\n")
-
-
-def _check_folder(out: Path, chapter: Chapter) -> list[str]:
-    """Refuse a folder that holds anything but a sweep of this chapter. Returns the files that such a sweep wrote."""
-    path = out / SWEEP_FILE
-    if out.exists() and not out.is_dir():
-        raise ValueError(f"--out takes a folder, and {out} is a file.")
-    if not path.exists():
-        refuse_to_replace(
-            [out / "index.html", out / "scorecard.csv", *out.glob("tables/*.csv")], f"{out} is not a sweep"
-        )
-        return []
-    try:
-        record = json.loads(path.read_bytes())
-        version, swept, files = int(record["format"]), record["chapter"], set(record["files"])
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"Cannot read {path}. Delete it, with index.html, scorecard.csv and tables/. The points are kept."
-        ) from error
-    if version > FORMAT:
-        raise ValueError(f"A later bagnb wrote {path}. Upgrade, or give another --out.")
-    if swept != chapter.name:
-        raise ValueError(f"{out} holds a sweep of {swept}. Give another --out.")
-    present = [*out.glob("*.*"), *out.glob("tables/*.csv")]
-    return sorted(files & {each.relative_to(out).as_posix() for each in present} - {SWEEP_FILE})
+    run_jobs(list(due), at_once, finish, fail)
+    any_finished = any(point.summary for point in state.points.values())
+    is_first = not (state.root / SWEEP_FILE).exists()
+    if (failed or not due) and (any_finished or is_first):  # a mistyped option must not empty an earlier sweep
+        commit(state.root, state.gathered())
+    if failed:
+        kept = "have the others" if any_finished else "are those of any earlier sweep"
+        say(f"{len(failed)} of {len(state.points)} points failed. The page and the tables {kept}.")
+    return not failed

@@ -11,14 +11,15 @@ from bagnb._files import write_atomically
 from bagnb._text import listed
 from bagnb.data import datasets
 from bagnb.publish.build import MOST_AT_ONCE
-from bagnb.publish.compare import Built, compare, compare_front
-from bagnb.publish.pages.site import add_chapter, read_summaries
+from bagnb.publish.compare import Snapshot, compare
+from bagnb.publish.integrity import Built
 from bagnb.publish.records import run_times
-from bagnb.publish.records.chapters import ParameterError, all_chapters, find
+from bagnb.publish.records.chapters import all_chapters, find
 from bagnb.publish.records.provenance import Present
 from bagnb.publish.records.record import Record
 from bagnb.publish.running.execute import ChapterError
 from bagnb.publish.running.jobs import Job, Run, run_jobs, with_workers
+from bagnb.report.parameter_types import ParameterError
 
 
 class CannotRebuild(Exception):
@@ -34,21 +35,25 @@ def verify(
     everything: bool = False,
 ) -> bool:
     """Prints the findings, and writes nothing in `folder`. True if every chosen chapter came out as it is stored."""
-    stored = {summary.name: summary for summary in read_summaries(folder)}
-    stored = {summary.name: summary for summary in (find(name, stored) for name in names or stored)}
+    snapshot = Snapshot.of(folder)
+    records = snapshot.build.records
+    stored = {record.name: record for record in (find(name, records) for name in names or records)}
     at_once, present, failed = min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), Present(), []
 
     def tell(name: str, words: str, passed: bool = False) -> None:
         print(words, flush=True)
         failed.extend([] if passed else [name])
 
-    def finish(job: Job, run: Run) -> None:
-        summary = stored[job.chapter.name]
+    def finish(runs: list[Run]) -> None:
+        for run in runs:
+            judge(run)
+
+    def judge(run: Run) -> None:
+        summary = stored[run.record.name]
         if run.record.banner and not summary.banner:  # format 1 does not say beforehand which data it needs
             tell(summary.name, f"{summary.name}: not verified. {_lacking(list(run.record.provenance.data))}")
             return
-        add_chapter(job.out, run.record, run.seconds)
-        comparison = compare(Built(folder, summary), Built(job.out, run.record), (str(folder), "the rebuild"))
+        comparison = compare(snapshot.chapters[summary.name], Built.rebuilt(run.record), (str(folder), "the rebuild"))
         if not summary.provenance.same_code(run.record.provenance):  # later code may report more
             comparison = replace(comparison, harmless=(*comparison.harmless, "added"))
         tell(summary.name, comparison.report(everything), not comparison.real)
@@ -64,14 +69,14 @@ def verify(
             except (CannotRebuild, ParameterError) as reason:
                 tell(name, f"{name}: not verified. {reason}")
         if due:
-            estimate = run_times.estimate(folder, [job.chapter.name for job in due], at_once)
+            estimate = run_times.estimate(snapshot.build.folder, [job.chapter.name for job in due], at_once)
             print(f"To rebuild from {folder}, with no cached simulation: {len(due)} of its chapters. {estimate}")
             print(*_inputs(due, stored), sep="\n", flush=True)
         if dry_run:
             return not failed
         run_jobs(due, at_once, finish, fail)
-    if (comparison := compare_front(folder)).real:
-        tell("the front page", comparison.report(everything))
+    if snapshot.front.real:
+        tell("the front page", snapshot.front.report(everything))
     print(f"Not verified: {listed(failed)}." if failed else f"Verified: {listed(list(stored))}.")
     return not failed
 
@@ -93,9 +98,9 @@ def _job(summary: Record, scratch: Path, present: Present, jobs: int | None, sch
     for name in needed:
         write_atomically(scratch / "cache" / "data" / name, datasets.FILES[name].fetch().read_bytes())
     environment = {"BAGNB_CACHE": str(scratch / "cache"), "BAGNB_DATA": "", "BAGNB_OFFLINE": "1"}
-    parameters = {name: chapter.checked(name, value) for name, value in made.parameters.items()}
+    parameters = {name: chapter.value_of(name, value) for name, value in made.parameters.items()}
     parameters = with_workers(chapter, parameters, jobs, scheduler)
-    return Job(chapter, summary.profile, parameters, scratch / "build", present, environment, made.command)
+    return Job(chapter, summary.profile, parameters, present, environment, made.command)
 
 
 def _lacking(files: list[str]) -> str:
@@ -107,7 +112,7 @@ def _inputs(due: list[Job], stored: dict[str, Record]) -> list[str]:
     lines: dict[str, list[str]] = {}
     for job in due:
         made = stored[job.chapter.name].provenance
-        now = job.provenance()
+        now = job.provenance(own_modules=made.own_modules)
         changes = made.changes(replace(now, data=made.data))  # `_job` has seen to the third-party files
         found = [f"Other {kind} than recorded ({words})" for kind, words in changes.items()]
         if "code" in changes and made.commit:

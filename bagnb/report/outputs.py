@@ -13,7 +13,7 @@ import pandas as pd
 
 Content = dict[str, Any]  # by MIME type, as Jupyter takes it
 IMAGE_TYPES = ("image/png", "image/svg+xml")
-_KEY = "bagnb"  # in the metadata
+METADATA_KEY = "bagnb"
 _NUMERIC = re.compile(r"([-−+±<\d.,e% ()]|to |baseline|kept)*")
 _LONG_CELL = 24  # characters
 
@@ -130,7 +130,7 @@ def to_jupyter(output: Output) -> Iterator[tuple[Content, dict[str, Any]]]:
     data = as_data(output)
     data.pop("image", None)
     for position, content in enumerate(output.contents()):
-        yield content, {} if isinstance(output, Displayed) else {_KEY: {} if position else data}
+        yield content, {} if isinstance(output, Displayed) else {METADATA_KEY: {} if position else data}
 
 
 def from_jupyter(displays: Iterable[Mapping[str, Any]]) -> list[Output]:
@@ -138,7 +138,7 @@ def from_jupyter(displays: Iterable[Mapping[str, Any]]) -> list[Output]:
     found: list[Output] = []
     for display in displays:
         content = dict(display.get("data", {}))
-        data = display.get("metadata", {}).get(_KEY)
+        data = display.get("metadata", {}).get(METADATA_KEY)
         if display.get("name") == "stdout":
             earlier = found.pop() if found and isinstance(found[-1], Printed) else None  # it comes in timed pieces
             found.append(Printed((earlier.text if isinstance(earlier, Printed) else "") + display["text"]))

@@ -1,23 +1,25 @@
 """Checks on a chapter's parameters. A notebook calls them in its cell tagged `checks`, which a build runs first."""
 
 import math
+import os
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
+import numpy as np
+
 from bagnb._text import listed, near_matches
+from bagnb.report.parameter_types import ANNOTATIONS, read_value
 
 Item = TypeVar("Item")
 
 
 def as_list(value: Any, kind: Callable[[Any], Item]) -> list[Item]:
-    """From a list, a single value, or text such as "0.3,0.9" or "[0.3, 0.9]", which is what papermill passes."""
-    if isinstance(value, str):
-        value = [part.strip(" '\"") for part in value.strip("[] ").split(",") if part.strip()]
-    try:
-        return list(dict.fromkeys(map(kind, value if isinstance(value, list | tuple) else [value])))
-    except ValueError:
-        raise ValueError(f"{value!r} must be a list of numbers.") from None
+    """A list without repeats, from a list, a single value, or text such as "0.3,0.9"."""
+    if isinstance(value, list | tuple):
+        value = [item.item() if isinstance(item, np.generic) else item for item in value]
+    items = read_value(ANNOTATIONS.get(f"list[{kind.__name__}]", list[str]), value, f"The list {value!r}")
+    return list(dict.fromkeys(map(kind, items)))
 
 
 def at_least(least: int, **values: Any) -> None:
@@ -35,6 +37,11 @@ def one_of(options: Collection[Any], **values: Any) -> None:
     """Each is one of the options, or a list of them."""
     names = list(map(str, options))
     _require(values, lambda x: x in options, f"one of {listed(names, 20)}", names)
+
+
+def existing_files(**values: str) -> None:
+    """Each is the path of a file, or is empty."""
+    _require(values, lambda x: not x or os.path.isfile(x), "a file that exists")
 
 
 def _require(values: dict[str, Any], holds: Callable[[Any], bool], words: str, names: Collection[str] = ()) -> None:

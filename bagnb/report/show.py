@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
+from bagnb._progress import in_notebook
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import outputs
@@ -88,7 +89,8 @@ def data_source(*datasets: Dataset) -> None:
     _simulated = bool(reasons)
     if reasons:
         notice = " ".join(reasons)
-        print(f"Using {STAND_IN}. {notice}", file=sys.stderr, flush=True)
+        if not in_notebook():  # where the banner is seen
+            print(f"Using {STAND_IN}. {notice}", file=sys.stderr, flush=True)
         text(
             f"**This chapter ran on {STAND_IN}**, so nothing is compared with published values. {literal(notice)}",
             "banner",

@@ -7,10 +7,11 @@ have the data sets of another names that as its `seeded_as`.
 
 import hashlib
 import io
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,11 +22,12 @@ from threadpoolctl import ThreadpoolController
 
 from bagnb._checks import check_count
 from bagnb._files import cache_folder, write_atomically
+from bagnb._fingerprint import PROCESS_BEGAN, Fingerprint, fingerprint
+from bagnb._installed import ABSENT
 from bagnb._progress import progress_bar
 from bagnb._types import Array
 from bagnb.exceptions import BagnbWarning
 from bagnb.studies import on_dask
-from bagnb.studies.fingerprint import code_digest
 
 Task = Callable[[Any, np.random.Generator], Mapping[str, Any]]
 WORTH_WORKERS_SECONDS = 20  # of work left; each worker takes a few seconds to start
@@ -39,6 +41,30 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Code:
+    """What a simulation's results depend on, in the process that asks for them."""
+
+    modules: tuple[str, ...]  # those of the task and of the cells
+    digest: str  # of the code that they import
+    numpy: str  # its minor version, which may change the random streams
+    key: str  # of the code, and the versions of all packages
+
+    @classmethod
+    def of(cls, modules: tuple[str, ...], found: Fingerprint) -> "Code":
+        return cls(modules, found.code_digest, ".".join(np.__version__.split(".")[:2]), found.digest)
+
+    def fault(self) -> str:
+        """Why this process cannot give the caller's results. Empty if it can."""
+        own, edits = _code_here(self)
+        if (own.digest, own.numpy) != (self.digest, self.numpy):
+            return "has other bagnb code, other code of yours or another NumPy than the caller"
+        return f"may have loaded other code than the caller: {edits[0]}" if edits else ""
+
+    def has_other_versions(self) -> bool:
+        return _code_here(self)[0].key != self.key
+
+
+@dataclass(frozen=True)
 class Block:
     """Data sets `start` to `start + size` of one cell."""
 
@@ -47,11 +73,14 @@ class Block:
     seed: int
     start: int
     size: int
-    code: str
+    code: Code
+
+    def run_in_worker(self) -> tuple["Block", Outcome]:
+        if fault := self.code.fault():
+            raise RuntimeError(f"A worker {fault}. Restart or update it.")
+        return self.run()
 
     def run(self) -> tuple["Block", Outcome]:
-        if code_digest(self.task.__module__) != self.code:
-            raise RuntimeError("A worker has other bagnb code or another NumPy than the caller. Restart or update it.")
         seeded_as = getattr(self.cell, "seeded_as", self.cell)
         stream, began = int(_digest(self.task.__name__, seeded_as)[:16], 16), time.process_time()
         with _thread_pools().limit(limits=1), warnings.catch_warnings():
@@ -64,7 +93,7 @@ class Block:
 
     @cached_property
     def _key(self) -> str:
-        return _digest(self.task.__name__, self.cell, self.seed, self.start, self.size, self.code, _FORMAT)
+        return _digest(self.task.__name__, self.cell, self.seed, self.start, self.size, self.code.key, _FORMAT)
 
     @property
     def path(self) -> Path:
@@ -104,25 +133,31 @@ class Runner:
         """For each cell, a structured array with a record per data set and a field per result."""
         check_count("The number of data sets", n_datasets, 2)
         check_count("seed", self.seed, 0)
-        code, starts = code_digest(task.__module__), range(0, n_datasets, block_size)
+        modules = tuple(sorted({__name__, task.__module__, *_modules_of(cells)}))
+        found = fingerprint(modules)
+        doubt = _is_in_doubt(task, modules, found)
+        code = Code.of(modules, found)
+        starts = range(0, n_datasets, block_size)
         # Whole blocks only, so that a larger run reuses all of them. Cells take turns, so that the
         # time remaining is right even when some cells are dearer than others.
         blocks = [Block(task, cell, self.seed, start, block_size, code) for start in starts for cell in cells]
-        done = {block: outcome for block in blocks if (outcome := block.load()) is not None}
+        done = {} if doubt else {block: outcome for block in blocks if (outcome := block.load()) is not None}
         for block in blocks:
             seconds_saved.setdefault(block.path, done[block].seconds if block in done else 0.0)
         if missing := [block for block in dict.fromkeys(blocks) if block not in done]:
             with progress_bar(task.__name__, total=len(missing) * block_size, unit=" data sets") as bar:
-                for block, outcome in (
-                    on_dask.run(self.scheduler, missing) if self.scheduler else self._locally(missing)
-                ):
-                    block.save(outcome)
+                for block, outcome in map(Block.run, missing) if doubt else self._compute(missing):
+                    if not doubt:
+                        block.save(outcome)
                     done[block] = outcome
                     bar.update(block_size)
         return {
             cell: np.concatenate([done[block].results for block in blocks[i :: len(cells)]])[:n_datasets]
             for i, cell in enumerate(cells)
         }
+
+    def _compute(self, blocks: list[Block]) -> Iterator[tuple[Block, Outcome]]:
+        return on_dask.run(self.scheduler, blocks) if self.scheduler else self._locally(blocks)
 
     def _locally(self, blocks: list[Block]) -> Iterator[tuple[Block, Outcome]]:
         """The first blocks run here, so that bad settings fail at once, and a short study never waits for workers."""
@@ -135,12 +170,45 @@ class Runner:
                 break
         pool = Parallel(self.jobs, return_as="generator_unordered", batch_size=1)
         if done < len(blocks):
-            yield from pool(delayed(Block.run)(block) for block in blocks[done:])
+            yield from pool(delayed(Block.run_in_worker)(block) for block in blocks[done:])
 
 
 def draw_seed(rng: np.random.Generator) -> int:
     """A `random_state` that several estimators can share, so that they see the same resamples."""
     return int(rng.integers(2**62))
+
+
+def _modules_of(value: Any) -> Iterator[str]:
+    """Those that define a cell's class, and the classes and functions among its settings."""
+    yield getattr(value, "__module__", None) or type(value).__module__
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _modules_of(item)
+    elif is_dataclass(value) and not isinstance(value, type):
+        yield from _modules_of([getattr(value, each.name) for each in fields(value)])
+
+
+def _is_in_doubt(task: Task, modules: tuple[str, ...], found: Fingerprint) -> bool:
+    """Whether the fingerprint may not be that of the code that would run. Then the cache and workers are not used."""
+    doubts = list(found.doubts)
+    if "__main__" in modules or ABSENT in [found.versions.get(module) for module in modules]:
+        doubts.append(f"{task.__name__} or its cell is not defined in an importable module")
+    doubts += [f"{edit}. Restart Python to use both again" for edit in found.edits_since(PROCESS_BEGAN)]
+    if doubts:
+        _say_once(f"bagnb: simulating on one core and with no cache, because {doubts[0]}.")
+    return bool(doubts)
+
+
+@cache
+def _say_once(notice: str) -> None:
+    print(notice, file=sys.stderr, flush=True)
+
+
+@cache
+def _code_here(callers: Code) -> tuple[Code, list[str]]:
+    """This process's code for the same modules, and any edits to it since the process began."""
+    found = fingerprint(callers.modules)
+    return Code.of(callers.modules, found), found.edits_since(PROCESS_BEGAN)
 
 
 def _digest(*parts: object) -> str:

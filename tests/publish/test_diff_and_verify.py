@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from bagnb._files import checksum
 from bagnb.cli import main
 from bagnb.publish.records.differences import in_table, in_text, read_rows
 
@@ -144,3 +145,73 @@ def test_a_deleted_file_is_named(built, file, capsys):
     (built / file).unlink()
     assert main(["diff", str(built), str(built)]) == 1
     assert Path(file).name in capsys.readouterr().out
+
+
+def each_edit(folder):
+    """Makes each edit to each file in turn, and takes it back."""
+    for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+        content = path.read_bytes()
+        middle = len(content) // 2
+        other_letter = b"7" if content[middle : middle + 1] != b"7" else b"8"
+        for edited in content + b" ", content[:middle] + other_letter + content[middle + 1 :], b"", None:
+            path.unlink() if edited is None else path.write_bytes(edited)
+            yield path, edited
+            path.write_bytes(content)
+
+
+def test_diff_fails_on_any_edit_to_any_file(built):
+    shutil.copytree(built, "intact")
+    edited = {path for path, _ in each_edit(built)}
+    assert len(edited) == 13
+    assert [edit for edit in each_edit(built) if main(["diff", str(built), "intact"]) == 0] == []
+    assert [edit for edit in each_edit(built) if main(["diff", str(built), str(built)]) == 0] == []
+    assert main(["diff", str(built), "intact"]) == 0
+
+
+def test_beside_its_copy_any_edit_to_a_released_build_shows(project):
+    for copy in "altered", "intact":
+        shutil.copytree(FORMAT_1.with_name("build_format_2"), copy)
+    unseen = {path.name for path, _ in each_edit(Path("altered")) if main(["diff", "altered", "intact"]) == 0}
+    assert unseen == {"run_times.json"}  # which differs between any two builds
+
+
+@pytest.mark.parametrize("release", ["build_format_1", "build_format_2"])
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        ("scorecard.csv", ",verdict,", ",other,"),
+        ("01_first.html", "</nav>", "<p>The SE is 99.9</p></nav>"),
+        ("01_first.html", 'href="index.html"', 'href="elsewhere.html"'),
+        ("index.html", 'href="01_first.html', 'href="elsewhere.html'),
+        ("index.html", "</main>", '<img src=""></main>'),
+    ],
+)
+def test_a_released_build_is_held_to_its_own_records(project, edit, release, file, old, new):
+    shutil.copytree(FORMAT_1.with_name(release), "old")
+    assert main(["diff", "old", "old"]) == 0
+    edit(Path("old", file), old, new)
+    assert main(["diff", "old", "old"]) == 1
+
+
+def test_a_number_is_found_even_if_the_manifest_was_made_to_agree(built, edit, capsys):
+    before = checksum((built / "01_first.html").read_bytes())
+    edit(built / "01_first.html", ">0.667<", ">0.617<")
+    edit(built / "bagnb-files.json", before, checksum((built / "01_first.html").read_bytes()))
+    assert main(["diff", str(built), str(built)]) == 1
+    assert "0.617 → 0.667" in capsys.readouterr().out
+
+
+def test_other_files_and_other_line_endings_are_no_difference(built):
+    for folder in built, Path(shutil.copytree(FORMAT_1.with_name("build_format_2"), "old")):
+        for path in [path for path in folder.rglob("*") if path.is_file()]:
+            path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+            path.with_name(f"._{path.name}").write_bytes(bytes([0, 5, 22, 7]))
+        (folder / "chapters" / "notes.json").write_text("{}")
+        assert main(["diff", str(folder), str(folder)]) == 0
+
+
+def test_an_unclosed_quote_in_a_large_table_is_a_difference(built, capsys):
+    with (built / "tables" / "errors_first.csv").open("a") as table:
+        table.write('"c,3,1,1\n' + "d,3,1,1\n" * 30_000)
+    assert main(["verify", str(built), "01"]) == 1
+    assert len(capsys.readouterr().out) < 5000

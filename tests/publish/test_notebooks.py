@@ -14,7 +14,8 @@ from refresh_expected import EXPECTED, stripped
 
 from bagnb._files import shipped
 from bagnb.publish.pages.markdown import plain, render
-from bagnb.publish.records.chapters import Chapter, all_chapters, plan
+from bagnb.publish.records.chapters import Chapter, all_chapters
+from bagnb.publish.records.profiles import plan
 from bagnb.publish.records.provenance import Provenance
 from bagnb.publish.records.record import Record, cells_of
 from bagnb.publish.running.execute import execute

@@ -4,17 +4,21 @@ import hashlib
 import json
 import shlex
 import subprocess
+from importlib import metadata
 
 import pytest
 
-from bagnb import _progress
+from bagnb import _installed, _progress
+from bagnb._text import quoted
 from bagnb.analysis.request import Request
 from bagnb.cli import _parser, main
 from bagnb.data import datasets
 from bagnb.publish.records import provenance
-from bagnb.publish.records.chapters import all_chapters, build_command, plan
+from bagnb.publish.records.chapters import all_chapters
+from bagnb.publish.records.profiles import build_command, plan
 from bagnb.publish.records.reading import read_record
 from bagnb.publish.running import jobs
+from bagnb.report.parameter_types import as_text
 
 
 def files(folder):
@@ -49,7 +53,7 @@ def test_the_page_and_the_record_name_what_ran(built, project):
 @pytest.mark.parametrize(
     ("file", "old", "new", "reason"),
     [
-        ("notebooks/01_first.py", "A question?", "Why?", "code changed (notebook"),
+        ("notebooks/01_first.py", "2 / 3", "3 / 4", "code changed (notebook"),
         ("params/quick.yaml", "1e-3", "0.2", "parameters changed (rate 0.001 → 0.2)"),
         ("reports/quick/chapters/01_first.json", '"numpy": "', '"numpy": "0', "versions changed (numpy 0"),
         ("reports/quick/chapters/01_first.json", '"library_digest": "', '"library_digest": "0', "code changed (libr"),
@@ -99,7 +103,14 @@ def test_the_commit_is_stated_with_whether_the_tree_was_changed(tmp_path, monkey
     changed = provenance.Present()
     assert without_git.commit == "" and clean.commit == git("rev-parse", "HEAD").stdout.strip()
     assert (clean.tree_changed, changed.tree_changed) == (False, True)
-    assert without_git.library_digest == clean.library_digest != changed.library_digest
+
+
+def test_an_install_from_a_git_url_states_its_commit(tmp_path, monkeypatch):
+    (info := tmp_path / "bagnb-0.3.0.dist-info").mkdir()
+    (info / "direct_url.json").write_text(json.dumps({"vcs_info": {"vcs": "git", "commit_id": "0a70b9a"}}))
+    monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "bagnb")
+    monkeypatch.setattr(_installed, "_package", lambda name: metadata.PathDistribution(info))
+    assert provenance.Present().commit == "0a70b9a"
 
 
 @pytest.mark.parametrize(
@@ -108,10 +119,11 @@ def test_the_commit_is_stated_with_whether_the_tree_was_changed(tmp_path, monkey
 )
 def test_the_stated_command_gives_the_same_parameters(project, values):
     chapter = all_chapters()["01_first"]
-    options = _parser().parse_args(shlex.split(build_command(chapter, "own.yaml", values))[1:])
-    assert chapter.settings(plan(options.chapters, options.profile, options.parameter)[chapter]) == chapter.settings(
-        values
-    )
+    command = build_command(chapter, "own.yaml", values)
+    assert "'" not in command.replace("'c'", "") or '"' in as_text(values["models"])  # cmd.exe has no single quotes
+    options = _parser().parse_args(shlex.split(command)[1:])
+    stated = plan(options.chapters, options.profile, options.parameter)[chapter]
+    assert chapter.settings(stated) == chapter.settings(values)
 
 
 def test_the_stated_command_of_an_analysis_makes_the_same_request():
@@ -136,3 +148,12 @@ def test_a_damaged_record_is_named_and_nothing_is_lost(built, command, damage, c
     before = files(built)
     assert main(command) == 2
     assert "01_first.json" in capsys.readouterr().err and files(built) == before
+
+
+@pytest.mark.parametrize(
+    ("text", "typed"),
+    [("a,b", '"a,b"'), ("it's <b>", '"it\'s <b>"'), ('["a b"]', '"[""a b""]"'), ("C:\\my data\\", '"C:\\my data\\\\"')],
+)
+def test_on_windows_commands_are_quoted_for_cmd(text, typed, monkeypatch):
+    monkeypatch.setattr("sys.platform", "win32")
+    assert quoted(text) == typed

@@ -10,7 +10,10 @@ import pytest
 from bagnb._files import read_text, shipped
 from bagnb.cli import main
 from bagnb.publish.pages import lab, site
-from bagnb.publish.records.chapters import ParameterError, all_chapters, plan
+from bagnb.publish.records.builds import Build
+from bagnb.publish.records.chapters import all_chapters
+from bagnb.publish.records.profiles import plan
+from bagnb.report.parameter_types import ParameterError
 from bagnb.report.parameters import as_list
 from bagnb.report.scorecard import OWN_AIMS, RULES, Scorecard, is_within
 from bagnb.studies import duan, zhao
@@ -98,7 +101,7 @@ def test_the_rule_for_margins(value, verdict):
 
 
 def test_every_published_verdict_names_its_rule_and_no_fit_agrees():
-    rows = site.scorecard_table(site.read_summaries(THESIS))
+    rows = site.scorecard_table(Build.read_whole(THESIS).chapters)
     assert set(rows.loc[rows["ours"] != "", "rule"]) == set(RULES)
     assert "agrees" not in set(rows.loc[rows["rule"] == "fitted", "verdict"])
     assert rows["rule"][rows["ours"] != ""].eq("aim").equals(rows["source"][rows["ours"] != ""].eq(OWN_AIMS))
@@ -106,7 +109,7 @@ def test_every_published_verdict_names_its_rule_and_no_fit_agrees():
 
 @pytest.mark.parametrize("names", [["06_cholesterol"], ["11_stability", "your_data"], list(all_chapters())])
 def test_the_article_speaks_only_of_the_chapters_that_are_built(names):
-    chapters = [summary for summary in site.read_summaries(THESIS) if summary.name in names]
+    chapters = [summary for summary in Build.read_whole(THESIS).chapters if summary.name in names]
     pages = site.front(chapters)
     for page, anchor in re.findall(r'href="([\w.]*)#?([\w-]*)"', pages["index.html"]):
         assert page.removesuffix(".html") in [*names, "scorecard", ""]

@@ -1,19 +1,14 @@
-import ast
-import hashlib
-import os
 import shutil
 import signal
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
 from distributed import LocalCluster
 
-import bagnb
-from bagnb.studies import duan, duan_tables, fingerprint, on_dask, runner
+from bagnb.studies import duan, duan_tables, on_dask, runner
 from bagnb.studies.runner import Block, Runner
 
 CELLS = duan.cells(["M1"], n_resamples=40, n_outer=4, n_inner=3)
@@ -115,29 +110,41 @@ def test_the_death_of_the_last_dask_worker_ends_the_run(monkeypatch, capsys):
 
 
 def test_a_worker_with_other_code_is_refused():
+    code = runner.Code(("bagnb.studies.duan",), "another digest", "2.0", "")
     with pytest.raises(RuntimeError, match="other bagnb code"):
-        Block(duan.parallel_bootstrap, CELLS[0], 0, 0, 1, "another digest").run()
+        Block(duan.parallel_bootstrap, CELLS[0], 0, 0, 1, code).run_in_worker()
 
 
-def test_the_cache_key_follows_numerical_code_and_not_prose(tmp_path):
-    package = tmp_path / "bagnb"
-    shutil.copytree(Path(bagnb.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "__init__.py").write_text("")  # the digest reads files; importing the library would only be slow
-
-    def digest_after(file, old, new):
-        assert old in (package / file).read_text()
-        (package / file).write_text((package / file).read_text().replace(old, new))
-        code = "from bagnb.studies.fingerprint import code_digest; print(code_digest('bagnb.studies.duan'))"
-        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=os.environ)
-
-    original = digest_after("inference/variance_formulas.py", "once each", "in other words")
-    assert digest_after("kernels/sweep.py", "# scores this close", "# other words") == original
-    assert digest_after("report/plots.py", "dpi=", "dpi=2 * ") == original
-    assert digest_after("kernels/sweep.py", "TIE = 1e-10", "TIE = 1e-9") != original
+def test_the_cluster_is_sent_a_few_blocks_at_a_time(monkeypatch):
+    held = []
+    with one_worker() as cluster:
+        monkeypatch.setattr(Block, "save", lambda *_: held.append(len(cluster.scheduler.tasks)))
+        Runner(scheduler=cluster.scheduler_address).run(duan.parallel_bootstrap, CELLS[:1], 100, block_size=1)
+    assert len(held) == 100 and max(held) < 25
 
 
-def test_the_cache_key_is_the_same_in_every_version_of_python():
-    """Python 3.12 prints this f-string with other quotes than 3.11, and gives a function a further field."""
-    outline = fingerprint._outline(ast.parse("""def f(a):\n    return f"{a['b']:{a}}" """))
-    assert "type_params" not in str(outline) and "''" not in str(outline)
-    assert hashlib.sha256(repr(outline).encode()).hexdigest()[:12] == "0850ee20db4d"
+OWN_SCRIPT = """
+import sys, time, my_study
+from bagnb.studies.runner import Runner
+if sys.argv[1:]:
+    time.sleep(0.05)
+    open("my_helper.py", "w").write(sys.argv[1])
+print(Runner(jobs=1).run(my_study.task, [1], 2)[1]["x"][0], len(my_study.calls))
+"""
+
+
+def test_the_cache_follows_the_users_own_modules(tmp_path):
+    study = "import my_helper\ncalls = []\ndef task(cell, rng):\n    calls.append(1)\n    return {'x': my_helper.X}"
+    (tmp_path / "my_study.py").write_text(study)
+
+    def run(helper, *edit_after_import):
+        if helper:
+            (tmp_path / "my_helper.py").write_text(helper)
+        command = [sys.executable, "-B", "-c", OWN_SCRIPT, *edit_after_import]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    assert run("X = 1") == ["1.0", "10"]
+    assert run("X = 1  # a comment") == ["1.0", "0"]
+    assert run("X = 2") == ["2.0", "10"]
+    assert run("", "X = 3") == ["2.0", "10"]  # the code that was loaded, whose results must not be kept as those of 3
+    assert run("") == ["3.0", "10"]

@@ -16,19 +16,21 @@ from nbformat.v4 import new_output
 from bagnb._files import read_text, write_atomically
 from bagnb.publish.pages.markdown import render
 from bagnb.publish.pages.page import Block, results_by_cell
-from bagnb.publish.pages.site import stored_summary
 from bagnb.publish.pages.templating import templates
-from bagnb.publish.records.chapters import Chapter, all_chapters, as_text
+from bagnb.publish.records.builds import Build
+from bagnb.publish.records.chapters import Chapter, all_chapters
 from bagnb.publish.records.record import Record, page_path
 from bagnb.publish.records.released import pages as released_pages
 from bagnb.report.outputs import Content
+from bagnb.report.parameter_types import as_text
 
 
 def prepare(folder: Path, results: Path) -> None:
     """Write the paired file of each chapter that has none. One that exists may hold the user's own results."""
+    records = Build.read(folder).records
     for name, chapter in all_chapters().items():
         path = results / f"{name}.ipynb"
-        if not path.exists() and (record := stored_summary(folder, name)):
+        if not path.exists() and (record := records.get(name)):
             write_atomically(path, nbformat.writes(with_outputs(chapter, record, folder)))
             NotebookNotary().sign(nbformat.read(path, 4))  # or JupyterLab would strip the formulas from its tables
             os.utime(path, (chapter.path.stat().st_mtime,) * 2)  # Jupytext refuses a source that is the older file
@@ -37,10 +39,11 @@ def prepare(folder: Path, results: Path) -> None:
 def with_outputs(chapter: Chapter, record: Record, folder: Path) -> NotebookNode:
     """A cell that has been edited since the build gets no output."""
     notebook = chapter.read()
+    page = folder / page_path(record.name)
     if record.cells:
         results = _results_by_source(record)
     else:
-        results = released_pages.results_by_source(read_text(folder / page_path(record.name)))
+        results = released_pages.results_by_source(read_text(page) if page.is_file() else "")
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         is_parameters = "parameters" in cell.metadata.get("tags", [])
         contents = [{"text/html": _notice(chapter, record)}] if is_parameters else results(cell.source)

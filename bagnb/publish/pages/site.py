@@ -1,25 +1,25 @@
-"""A folder of reports: the pages, their tables, the links between them, and the front page."""
+"""The files of a build, as views of its records: the pages, their tables and notebooks, and the front page."""
 
 import re
-from dataclasses import fields
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
 
-from bagnb._files import checksum, read_text, write_if_changed
 from bagnb.publish.pages import article
 from bagnb.publish.pages.notebook import notebook
 from bagnb.publish.pages.page import navigation, page, with_live_links
 from bagnb.publish.pages.templating import templates
 from bagnb.publish.records import run_times
-from bagnb.publish.records.reading import DamagedRecord, read_record
+from bagnb.publish.records.builds import Build
 from bagnb.publish.records.record import Record, notebook_path, page_path, record_path
 from bagnb.publish.records.released import pages as released_pages
+from bagnb.publish.records.transaction import Changes
 from bagnb.report.scorecard import Row
 from bagnb.report.text import spreadsheet_safe
 
-SWEEP_FILE = "sweep.json"  # marks the folder of a sweep
+FRONT_FILES = ("index.html", "scorecard.html", "scorecard.csv", run_times.FILE)
 _PATHS = {  # each title's blurb, and its chapters in reading order
     "For the student": (
         "Start here if the bootstrap is new to you. Each chapter is a notebook whose parameters you can change.",
@@ -50,27 +50,50 @@ _PATHS = {  # each title's blurb, and its chapters in reading order
 }
 
 
-def add_chapter(out: Path, record: Record, seconds: float) -> None:
-    """Write a chapter into the folder. Chapters built there earlier keep their place."""
-    name, earlier = record.name, stored_summary(out, record.name)
-    files = record.downloads | {notebook_path(name): notebook(record), page_path(name): page(record, [record])}
-    record.checksums = {path: _checksum(content) for path, content in files.items()}
-    stale = set(earlier.tables if earlier else []) - set(record.tables)
-    for path, content in {**files, record_path(name): record.as_json()}.items():
-        write_if_changed(out / path, content)
-    run_times.store(out, name, seconds)
-    for table in stale:  # it would pass for a result of this run
-        (out / "tables" / f"{table}.csv").unlink(missing_ok=True)
-    write_front(out)
+def changes(build: Build, added: Sequence[Record], seconds: Mapping[str, float] | None = None) -> Changes:
+    """What to commit so that the build has these records. Its other chapters keep their place, and get new links."""
+    new = {record.name: record for record in added}
+    records = dict(sorted((build.records | new).items()))
+    chapters = replace(build, records=records).chapters
+    _refuse_shared_tables(chapters)
+    files: dict[str, str | None] = {path: None for path in build.folder.files if not build.folder.has(path)}
+    for name in new.keys() & build.records.keys():  # a table that is not made again would pass for a new result
+        files |= dict.fromkeys(build.files_of(build.records[name]))
+    for record in chapters:
+        if record.name in new:
+            files |= chapter_files(record, chapters) | {record_path(record.name): record.as_json()}
+        else:
+            files |= _refreshed(build, record, chapters)
+    files |= front(chapters) | {run_times.FILE: run_times.updated(build.folder, seconds or {})}
+    return build.folder.changes(files)
 
 
-def write_front(out: Path) -> None:
-    """The front page, the scorecard, and the links between the chapters. Damaged records are left out."""
-    chapters = [summary for name in chapter_names(out) if (summary := stored_summary(out, name))]
+def chapter_files(record: Record, chapters: Sequence[Record]) -> dict[str, str]:
+    """The views of one record. `chapters` are those of its build."""
+    views = {notebook_path(record.name): notebook(record), page_path(record.name): page(record, chapters)}
+    return record.downloads | views
+
+
+def _refreshed(build: Build, record: Record, chapters: list[Record]) -> dict[str, str]:
+    """The views of a chapter that is not being built. A file that someone has edited is left alone."""
+    if record.cells:
+        files = chapter_files(record, chapters)
+    else:
+        path = page_path(record.name)
+        linked = released_pages.with_navigation(build.folder.text(path), navigation(record, chapters))
+        files = {path: with_live_links(linked, chapters)}
+    edited = set(filter(build.folder.has, build.altered(record)))
+    if record_path(record.name) in edited:
+        return {}
+    return {path: text for path, text in files.items() if path not in edited}
+
+
+def _refuse_shared_tables(chapters: list[Record]) -> None:
+    owners: dict[str, str] = {}
     for chapter in chapters:
-        _link(out, chapter, chapters)
-    for name, content in front(chapters).items():
-        write_if_changed(out / name, content)
+        for table in chapter.tables:
+            if (owner := owners.setdefault(table, chapter.name)) != chapter.name:
+                raise ValueError(f"Both {owner} and {chapter.name} save a table named {table}. Rename one of them.")
 
 
 def front(chapters: list[Record]) -> dict[str, str]:
@@ -89,22 +112,6 @@ def scorecard_table(chapters: list[Record]) -> pd.DataFrame:
     return frame.map(lambda cell: re.sub(r"^−(?=[\d.]+$)", "-", spreadsheet_safe(cell)))  # numbers stay numbers
 
 
-def altered_outputs(out: Path, summary: Record) -> list[str]:
-    """The chapter's files that are missing, or are no longer as they were written."""
-    missing = [path for name in summary.tables if not (out / (path := f"tables/{name}.csv")).is_file()]
-    altered = [
-        path
-        for path, written in summary.checksums.items()  # format 1 has no checksums
-        if not (out / path).is_file() or _checksum(read_text(out / path)) != written
-    ]
-    return list(dict.fromkeys(missing + altered))
-
-
-def _checksum(content: str) -> str:
-    """Without the links to other chapters, which change when one is added."""
-    return checksum(released_pages.without_links(content))
-
-
 def _paths(chapters: list[Record]) -> list[dict[str, Any]]:
     unplaced, paths = {chapter.name: chapter for chapter in chapters}, []
     for title, (blurb, names) in _PATHS.items():
@@ -113,35 +120,3 @@ def _paths(chapters: list[Record]) -> list[dict[str, Any]]:
         )
     paths.append({"title": "Other chapters", "blurb": "", "chapters": list(unplaced.values())})
     return [path for path in paths if path["chapters"]]
-
-
-def chapter_names(out: Path) -> list[str]:
-    """Those with a record and a page. Deleting either takes a chapter out of the build."""
-    return [path.stem for path in sorted((out / "chapters").glob("*.json")) if (out / f"{path.stem}.html").is_file()]
-
-
-def read_summaries(out: Path) -> list[Record]:
-    """Of a folder that must be a build."""
-    if names := chapter_names(out):
-        return [read_record(out, name) for name in names]
-    if not out.is_dir():
-        raise ValueError(f"There is no folder {out}.")
-    if records := sorted(out.glob("chapters/*.json")):
-        raise ValueError(f"{out} has lost its page {records[0].stem}.html. Build it again.")
-    if (out / SWEEP_FILE).is_file():
-        raise ValueError(f"{out} is a sweep, not a build. Each folder in {out / 'points'} is a build.")
-    raise ValueError(f"{out} is not a build: it has no page with a record in chapters/. `bagnb build` writes those.")
-
-
-def stored_summary(out: Path, name: str) -> Record | None:
-    """None if the record is missing or damaged."""
-    try:
-        return read_record(out, name)
-    except (DamagedRecord, FileNotFoundError):
-        return None
-
-
-def _link(out: Path, chapter: Record, chapters: list[Record]) -> None:
-    path = out / page_path(chapter.name)
-    linked = released_pages.with_navigation(read_text(path), navigation(chapter, chapters))
-    write_if_changed(path, with_live_links(linked, chapters))

@@ -1,21 +1,20 @@
 """What a sweep gathers from its points: each table once, and a page that plots the main results."""
 
 import io
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 
-from bagnb._files import read_text
 from bagnb.publish.pages.site import scorecard_table
 from bagnb.publish.pages.sweep_plots import MOST_PANELS, figures
 from bagnb.publish.pages.templating import templates
-from bagnb.publish.records.chapters import Parameters, as_text
+from bagnb.publish.records.chapters import Parameters
 from bagnb.publish.records.differences import as_number
 from bagnb.publish.records.grid import Grid
 from bagnb.publish.records.record import Record
+from bagnb.report.parameter_types import as_text
 from bagnb.report.show import STAND_IN
 from bagnb.report.text import number, spreadsheet_safe, with_error
 
@@ -26,17 +25,22 @@ MAIN_RESULTS = "tables/main_results.csv"
 class Point:
     label: str  # the name of its folder
     values: Parameters  # of the varied parameters
-    summary: Record | None  # None if it failed, or has not run
+    summary: Record | None = None  # without its cells; None if the point has no results that are up to date
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by path, with the parameters as columns
     error: str = ""
 
+    def finished(self, record: Record) -> "Point":
+        tables = {path: _with_parameters(table, self.values) for path, table in _tables(record).items()}
+        return replace(self, summary=replace(record, cells=[]), tables=tables)
 
-def sweep_files(out: Path, chapter: str, grid: Grid, points: list[Point], command: str) -> dict[str, str]:
+
+def sweep_files(chapter: str, grid: Grid, points: list[Point], command: str) -> dict[str, str]:
     """Each file's text, by its path in the folder."""
     finished = [(point, point.summary) for point in points if point.summary]
     parts: dict[str, list[pd.DataFrame]] = {}
-    for point, summary in finished:
-        for path, table in _tables(out / "points" / point.label, summary).items():
-            parts.setdefault(path, []).append(_with_parameters(table, point.values))
+    for point in points:
+        for path, table in point.tables.items():
+            parts.setdefault(path, []).append(table)
     files = {path: pd.concat(tables).to_csv(index=False, lineterminator="\n") for path, tables in parts.items()}
     results = pd.DataFrame(
         [
@@ -56,12 +60,11 @@ def sweep_files(out: Path, chapter: str, grid: Grid, points: list[Point], comman
     return files
 
 
-def _tables(folder: Path, summary: Record) -> dict[str, pd.DataFrame]:
+def _tables(summary: Record) -> dict[str, pd.DataFrame]:
     """With each cell as the point wrote it."""
-    texts = {path: read_text(folder / path) for path in (f"tables/{name}.csv" for name in summary.tables)}
     tables = {
         path: pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
-        for path, text in texts.items()
+        for path, text in summary.downloads.items()
         if text.strip()
     }
     if summary.results:

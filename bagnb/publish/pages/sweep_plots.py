@@ -1,15 +1,19 @@
 """A sweep's figures: one for each varied parameter, with a panel for each main result."""
 
 import math
+import os
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bagnb.publish.records.chapters import Parameters, as_text
+from bagnb.publish.records.chapters import Parameters
 from bagnb.publish.records.grid import Grid
 from bagnb.report import plots
+from bagnb.report.parameter_types import as_text
 from bagnb.report.show import STAND_IN
 from bagnb.report.text import plot_label
 
@@ -33,19 +37,34 @@ def figures(results: pd.DataFrame, points: dict[str, Parameters], grid: Grid, si
                 ", ".join(f"{name} = {as_text(points[label][name])}" for name in others) for label in results["point"]
             ],
         )
-        drawing = _draw(table, names[:MOST_PANELS], parameter, grid[parameter])
-        if simulated:
-            drawing.supxlabel(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
+        with _default_style():
+            drawing = _draw(table, names[:MOST_PANELS], parameter, grid[parameter])
+            if simulated:
+                drawing.supxlabel(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
+            source = plots.image_source(plots.rendered(drawing))
         caption = f"The main results against {parameter}"
         caption += f", with a line for each setting of {' and '.join(others)}." if others else "."
         if results["error"].gt(0).any():
             caption += " A bar reaches two Monte Carlo errors each way. In a small run, that error is itself rough."
         if len(names) > MOST_PANELS:
             caption += f" These are the first {MOST_PANELS} of {len(names)} results; the tables have all."
-        found.append(
-            {"parameter": parameter, "source": plots.image_source(plots.rendered(drawing)), "caption": caption}
-        )
+        found.append({"parameter": parameter, "source": source, "caption": caption})
     return found
+
+
+@contextmanager
+def _default_style() -> Iterator[None]:
+    """These figures are drawn outside a notebook's kernel, so the user's Matplotlib settings are put aside here."""
+    backend = os.environ.pop("MPLBACKEND", None)  # Matplotlib does not load if that names a missing one
+    try:
+        import matplotlib
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.use("agg")
+        yield
 
 
 def _draw(table: pd.DataFrame, names: list[str], parameter: str, values: list[Any]) -> Any:

@@ -1,138 +1,130 @@
-"""The notebooks, their parameters, and the profiles that set them. Everything is checked before a run."""
+"""A chapter: its notebook, the parameters that it declares, and its checks on them."""
 
 import ast
 import json
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 import jupytext
-import yaml
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
-from bagnb._files import shipped
-from bagnb._text import near_matches, quoted
-from bagnb.publish.records.record import INJECTED
+from bagnb._files import checksum, shipped
+from bagnb._text import near_matches
+from bagnb.publish.records.record import INJECTED, notebook_path, page_path, record_path, table_path
+from bagnb.report.parameter_types import ANNOTATIONS, ParameterError, read_value, type_of
+from bagnb.report.plain_papermill import HEADING
 
 Parameters = dict[str, Any]
 Item = TypeVar("Item")
 HOW_TO_RUN = ("jobs", "scheduler")  # parameters that change no result, and so stay off the page and out of the record
-_KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text", list: "a list"}
-
-
-class ParameterError(ValueError):
-    """A chapter, profile or parameter that does not exist, or a value that is impossible."""
+_SAVED_TABLE = re.compile(r"""\bshow\.save\(\s*f?["']([\w{}.-]*\w[\w{}.-]*)["']""")
 
 
 @dataclass(frozen=True)
 class Chapter:
+    """Its file is read once, so that an edit during a build is not taken for what ran."""
+
     path: Path
 
     @property
     def name(self) -> str:
         return self.path.stem
 
+    @cached_property
+    def text(self) -> str:
+        return self.path.read_text(encoding="utf-8-sig")
+
+    @property
+    def digest(self) -> str:
+        return checksum(self.text)
+
     def read(self, parameters: Parameters | None = None) -> NotebookNode:
         """With a cell that sets the `parameters`, if there are any, where papermill would put it."""
-        notebook = jupytext.read(self.path)
+        notebook = jupytext.reads(self.text, "py:percent")
         if parameters:
             lines = [f"{name} = {_as_python(value)}\n" for name, value in parameters.items()]
-            cell = new_code_cell("".join(["# Parameters\n", *lines]), metadata={"tags": [INJECTED]})
+            cell = new_code_cell("".join([HEADING, *lines]), metadata={"tags": [INJECTED]})
             tags = [each.metadata.get("tags", []) for each in notebook.cells]
             notebook.cells.insert(max(k for k, names in enumerate(tags) if "parameters" in names) + 1, cell)
         return notebook
 
     @cached_property
-    def _tagged(self) -> dict[str, str]:
-        cells = self.read().cells
-        return {
-            tag: "\n".join(cell.source for cell in cells if tag in cell.metadata.get("tags", []))
-            for tag in ("parameters", "checks")
-        }
+    def code_cells(self) -> list[NotebookNode]:
+        return [cell for cell in self.read().cells if cell.cell_type == "code"]
 
-    def refuse_impossible(self, parameters: Parameters) -> None:
-        """By running the notebook's cell tagged `checks`, which computes nothing."""
-        try:
-            exec(self._tagged["checks"], self.defaults | parameters)
-        except ValueError as error:
-            raise ParameterError(f"{self.name}: {error}") from None
+    def paths(self, root: Path) -> list[str]:
+        """Those that a run may write in a build, as far as the notebook's text shows the names of its tables."""
+        paths = [record_path(self.name), page_path(self.name), notebook_path(self.name)]
+        for name in _SAVED_TABLE.findall("\n".join(cell.source for cell in self.code_cells)):
+            pattern = re.sub(r"\{.*?\}", "*", name)
+            if pattern == name:
+                paths.append(table_path(name))
+            elif pattern != "*":
+                paths += [table_path(path.stem) for path in root.glob(table_path(pattern))]
+        return paths
 
     @cached_property
     def defaults(self) -> Parameters:
-        """The assignments in the cell tagged `parameters`."""
-        lines = [line for line in ast.parse(self._tagged["parameters"]).body if isinstance(line, ast.Assign)]
-        return {ast.unparse(line.targets[0]): ast.literal_eval(line.value) for line in lines}
+        return {name: default for name, (default, _) in self._declared.items()}
 
-    def checked(self, name: str, value: Any) -> Any:
-        """The value, in the type of the parameter's default."""
-        if name not in self.defaults:
+    def type_of(self, name: str) -> Any:
+        if name not in self._declared:
             raise ParameterError(
                 f"{self.name} has no parameter {name!r}.{near_matches(name, self.defaults)} "
                 f"It has: {', '.join(self.defaults)}."
             )
-        return _like(self.defaults[name], value, f"Parameter {name} of {self.name}")
+        return self._declared[name][1]
 
-    def parsed(self, name: str, text: str) -> Any:
-        """The same for a value from the command line."""
-        default = self.defaults.get(name)
-        listed = f"[{text}]" if isinstance(default, list) and not text.startswith("[") else text
-        try:
-            value = text if isinstance(default, str) else yaml.safe_load(listed)
-        except yaml.YAMLError:
-            value = text
-        return self.checked(name, value)
+    def value_of(self, name: str, given: Any) -> Any:
+        """What was given for a parameter, in the parameter's type."""
+        return read_value(self.type_of(name), given, f"Parameter {name} of {self.name}")
 
     def settings(self, parameters: Parameters) -> Parameters:
         """Every parameter that can affect a result, in the notebook's order."""
         return {name: value for name, value in (self.defaults | parameters).items() if name not in HOW_TO_RUN}
 
+    def refuse_impossible(self, parameters: Parameters) -> None:
+        """By running the notebook's cell tagged `checks`, which computes nothing."""
+        if parameters.get("jobs") == 0:
+            raise ParameterError(f"{self.name}: jobs must be a number of workers, or -1 for every core, not 0.")
+        try:
+            exec(self._tagged("checks"), self.defaults | parameters)
+        except ValueError as error:
+            raise ParameterError(f"{self.name}: {error}") from None
+
+    @cached_property
+    def _declared(self) -> dict[str, tuple[Any, Any]]:
+        """Each parameter's default and type. The type is its annotation, or else that of the default."""
+        declared = {}
+        try:
+            for line in ast.parse(self._tagged("parameters")).body:
+                if isinstance(line, ast.Assign):
+                    default = ast.literal_eval(line.value)
+                    declared[ast.unparse(line.targets[0])] = default, type_of(default)
+                elif isinstance(line, ast.AnnAssign) and line.value:
+                    kind = ANNOTATIONS.get(ast.unparse(line.annotation))
+                    declared[ast.unparse(line.target)] = ast.literal_eval(line.value), kind
+        except (SyntaxError, ValueError) as error:
+            raise ParameterError(f"The parameters of {self.name} must be lines such as `n = 100`: {error}") from None
+        if unusable := [name for name, (_, kind) in declared.items() if kind is None]:
+            raise ParameterError(f"Parameter {unusable[0]} of {self.name} must be one of: {', '.join(ANNOTATIONS)}.")
+        return declared
+
+    def _tagged(self, tag: str) -> str:
+        return "\n".join(cell.source for cell in self.code_cells if tag in cell.metadata.get("tags", []))
+
 
 def all_chapters() -> dict[str, Chapter]:
-    return {path.stem: Chapter(path) for path in sorted(shipped("notebooks").glob("*.py"))}
+    return {path.stem: Chapter(path) for path in sorted(shipped("notebooks").glob("[!.]*.py"))}
 
 
-def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> dict[Chapter, Parameters]:
-    """The chapters to run, all if none is named, each with its checked parameters."""
-    chapters = all_chapters()
-    sections = {}
-    for section, values in _read_profile(profile).items():
-        chapter = find(str(section), chapters)
-        if not isinstance(values, dict | None):
-            raise ParameterError(f"Section {section} of profile {profile} must hold lines of the form `name: value`.")
-        sections[chapter] = _section(chapter, values)
-    chosen = {chapter: sections.get(chapter, {}) for chapter in (find(name, chapters) for name in names or chapters)}
-    for override in overrides:
-        _apply(override, chosen)
-    for chapter, parameters in chosen.items():
-        chapter.refuse_impossible(parameters)
-    return chosen
-
-
-def build_command(
-    chapter: Chapter, profile: str, parameters: Parameters, verb: str = "build", without: Collection[str] = ()
-) -> str:
-    """A command that sets these parameters, less those `without`, and needs no parameter file of the user's."""
-    profile = profile if profile in _shipped_profiles() else "quick"
-    implied = chapter.settings(_section(chapter, _read_profile(profile).get(chapter.name)))
-    options = [
-        f"-p {quoted(f'{name}={as_text(value)}')}"
-        for name, value in chapter.settings(parameters).items()
-        if value != implied[name] and name not in without
-    ]
-    return " ".join(["bagnb", verb, quoted(chapter.name), "--profile", profile, *options])
-
-
-def as_text(value: Any) -> str:
-    """A value as the command line takes it."""
-    if isinstance(value, list):
-        plain = ",".join(map(str, value))
-        if re.fullmatch(r"\w[\w.,]*", plain) and yaml.safe_load(f"[{plain}]") == value:
-            return plain
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+def shipped_profiles() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(shipped("params").glob("[!.]*.yaml"))}
 
 
 def find(name: str, chapters: Mapping[str, Item]) -> Item:
@@ -146,58 +138,6 @@ def find(name: str, chapters: Mapping[str, Item]) -> Item:
 
 
 def _as_python(value: Any) -> str:
-    return repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
-
-
-def _shipped_profiles() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(shipped("params").glob("*.yaml"))}
-
-
-def _read_profile(profile: str) -> dict[Any, Any]:
-    named = _shipped_profiles()
-    path = named.get(profile, Path(profile))
-    if not path.is_file():
-        raise ParameterError(
-            f"There is no profile {profile!r}.{near_matches(profile, named)} Give {', '.join(named)} or a YAML file."
-        )
-    try:
-        sections = yaml.safe_load(path.read_bytes())
-    except yaml.YAMLError as error:
-        raise ParameterError(f"Profile {profile} is not valid YAML: {error}") from error
-    if not isinstance(sections, dict | None):
-        raise ParameterError(f"Profile {profile} must have one section for each chapter that it sets.")
-    return sections or {}
-
-
-def _section(chapter: Chapter, values: Parameters | None) -> Parameters:
-    return {name: chapter.checked(name, value) for name, value in (values or {}).items()}
-
-
-def _apply(override: str, chosen: dict[Chapter, Parameters]) -> None:
-    """Set NAME=VALUE in every chosen chapter that has the parameter."""
-    name, equals, text = (part.strip() for part in override.partition("="))
-    if not equals:
-        raise ParameterError(f"-p takes NAME=VALUE, not {override!r}.")
-    takers = [chapter for chapter in chosen if name in chapter.defaults]
-    if not takers:
-        known = sorted({known for chapter in chosen for known in chapter.defaults})
-        raise ParameterError(
-            f"No chapter being built has a parameter {name!r}.{near_matches(name, known)} "
-            f"Parameters: {', '.join(known)}."
-        )
-    for chapter in takers:
-        chosen[chapter][name] = chapter.parsed(name, text)
-
-
-def _like(default: Any, value: Any, subject: str) -> Any:
-    if isinstance(default, list) and not isinstance(value, dict | None):  # one value stands for a list of one
-        items = value if isinstance(value, list) else [value]
-        return [_like(default[0] if default else "", item, f"Each item of {subject.lower()}") for item in items]
-    if isinstance(default, float) and type(value) in (int, str):  # YAML reads 1e-3 as text
-        try:
-            value = float(value)
-        except ValueError:
-            value = str(value)
-    if type(value) is not type(default) or value != value:
-        raise ParameterError(f"{subject} must be {_KINDS[type(default)]}, not {value!r}.")
-    return value
+    if isinstance(value, list):
+        return f"[{', '.join(map(_as_python, value))}]"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else repr(value)

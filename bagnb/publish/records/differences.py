@@ -18,6 +18,7 @@ RELATIVE_ROUNDING = 1.01e-5
 CANCELLATION = 1e-12
 _NUMBER = re.compile(r"(?<![\w.])[-−+]?\d+(?:\.\d+)?(?:e[-−+]?\d+)?")
 _PRESENCE = {True: "present", False: "absent"}
+_LONGEST_SHOWN = 400  # characters
 _CONTEXT = 36  # characters on each side of a number
 
 
@@ -32,7 +33,7 @@ class Difference:
     def __str__(self) -> str:
         if self.kind in ("added", "removed"):
             return self.place
-        return f"{self.place}: {self.before or '(empty)'} → {self.after or '(empty)'}"
+        return f"{_cut_short(self.place)}: {_cut_short(self.before)} → {_cut_short(self.after)}"
 
 
 def skeleton(text: str) -> str:
@@ -84,8 +85,9 @@ def unmatched(prefix: str, before: Iterable[str], after: Iterable[str]) -> Itera
 
 
 def read_rows(text: str) -> list[Row]:
-    """Of a CSV file, with each cell as it is written."""
-    return list(csv.DictReader(io.StringIO(text), restkey="(no heading)", restval=""))
+    """Of a CSV file, with each cell as it is written. What follows an unclosed quote is one long cell."""
+    csv.field_size_limit(max(len(text) + 1, csv.field_size_limit()))
+    return list(csv.DictReader(io.StringIO(text, newline=None), restkey="(no heading)", restval=""))
 
 
 def label_columns(columns: Sequence[str], *tables: list[Row]) -> list[str]:
@@ -105,6 +107,10 @@ def as_number(text: str) -> float:
         return float(text.replace("−", "-").removesuffix("%"))
     except ValueError:
         return math.nan
+
+
+def _cut_short(text: str) -> str:
+    return f"{' '.join(text[:_LONGEST_SHOWN].split())}…" if len(text) > _LONGEST_SHOWN else text or "(empty)"
 
 
 def _in_row(place: str, old: Row, new: Row, columns: Sequence[str]) -> Iterator[Difference]:

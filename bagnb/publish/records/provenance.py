@@ -1,29 +1,32 @@
 """What a report was made from: the code, the parameters, the data and the versions."""
 
+import ast
 import hashlib
-import platform
+import os
+import re
 import subprocess
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from IPython.core.inputtransformer2 import TransformerManager
+
 from bagnb import __version__
 from bagnb._files import checksum
+from bagnb._fingerprint import Fingerprint, fingerprint, read_source
+from bagnb._installed import installed_commit
 from bagnb.data import datasets
 from bagnb.data.fetch import ChecksumError, Unavailable
 
-if TYPE_CHECKING:  # a notebook's kernel imports this module, and should not wait for Jupytext
+if TYPE_CHECKING:  # that module imports this one, through the record
     from bagnb.publish.records.chapters import Chapter, Parameters
 
 PACKAGE = Path(__file__).parents[2]
-# Those that can change a number, or how a page shows it.
-_PACKAGES = [
-    *("numpy", "scipy", "numba", "pandas", "scikit-learn", "statsmodels", "scikit-misc", "forestci", "formulaic"),
-    *("papermill", "jupytext", "matplotlib", "jinja2", "mistune", "latex2mathml", "pygments"),
-]
+_RUNS_CHAPTERS = ["bagnb.publish.running.execute", "bagnb.publish.running.launcher", "bagnb.publish.records.usage"]
+_RUNS_OTHER_CODE = re.compile(r"^\s*(%run|%%|!\w)|\b(run_path|spec_from_file_location)\(", re.MULTILINE)
+_MOST_CHANGES_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -34,18 +37,22 @@ class Provenance:
     versions: dict[str, str] = field(default_factory=dict)
     commit: str = ""  # empty without git
     tree_changed: bool = False
-    library_digest: str = ""
-    notebook_digest: str = ""
+    library_digest: str = ""  # of the code that the notebook imports, less comments and docstrings
+    notebook_digest: str = ""  # of its whole text
     data: dict[str, str] = field(default_factory=dict)  # each third-party file's SHA-256, or datasets.STAND_IN
     files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file that a parameter names
     command: str = ""
+    notebook_code_digest: str = ""  # of its code cells, less comments and docstrings; from format 3
+    own_modules: dict[str, str] = field(default_factory=dict)  # the user's that ran, each with its folder
+    doubts: list[str] = field(default_factory=list)  # why the digests may not cover all the code
 
     @property
     def is_complete(self) -> bool:
         return bool(self.library_digest)
 
     def same_code(self, other: "Provenance") -> bool:
-        return self.is_complete and not self.changes(other).keys() & {"code", "versions"}
+        is_same_text = self.notebook_digest == other.notebook_digest
+        return self.is_complete and is_same_text and not self.changes(other).keys() & {"code", "versions"}
 
     def changes(self, other: "Provenance") -> dict[str, str]:
         """In words, for each kind of input that differs in `other`. What either leaves unstated is not compared."""
@@ -54,13 +61,14 @@ class Provenance:
             "versions": _changed(self.versions, other.versions),
         }
         if self.is_complete and other.is_complete:
-            found["code"] = _changed(self._code, other._code)
+            by_code = bool(self.notebook_code_digest and other.notebook_code_digest)
+            found["code"] = _changed(self._code(by_code), other._code(by_code))
             found["data"] = _changed(self._checksums, other._checksums, absent="not read")
         return {kind: words for kind, words in found.items() if words}
 
-    @property
-    def _code(self) -> dict[str, str]:
-        return {"notebook": self.notebook_digest[:12], "library": self.library_digest[:12]}
+    def _code(self, by_code: bool) -> dict[str, str]:
+        notebook = self.notebook_code_digest if by_code else self.notebook_digest
+        return {"notebook": notebook[:12], "library": self.library_digest[:12]}
 
     @property
     def _checksums(self) -> dict[str, str]:
@@ -71,25 +79,41 @@ class Present:
     """The code, data and versions that a run would use now. Each is looked up once."""
 
     def __init__(self) -> None:
-        self.library_digest = library_digest()
+        self.began = time.time()
         self.commit, self.tree_changed = _commit()
+        self._code: dict[tuple[Any, ...], tuple[str, Fingerprint]] = {}
         self._data: dict[str, str] = {}
         self._downloads_work = True
 
-    def provenance(self, chapter: "Chapter", parameters: "Parameters", command: str, data: Iterable[str]) -> Provenance:
+    def provenance(
+        self,
+        chapter: "Chapter",
+        parameters: "Parameters",
+        command: str,
+        data: Iterable[str],
+        own_modules: Mapping[str, str],
+    ) -> Provenance:
         """`data` names the third-party files that the chapter reads."""
-        paths = [value for value in parameters.values() if isinstance(value, str) and _is_file(value)]
-        notebook = checksum(chapter.path.read_bytes())
+        paths = [value for value in parameters.values() if isinstance(value, str) and os.path.isfile(value)]
+        notebook_code_digest, imported = self._code_of(chapter, own_modules)
         return Provenance(
-            parameters, self.versions, self.commit, self.tree_changed, self.library_digest, notebook,
-            {name: self.checksum_of(name) for name in data}, {path: file_checksum(Path(path)) for path in paths},
-            command,
-        )  # fmt: skip
+            parameters=parameters,
+            versions={"bagnb": __version__} | imported.versions,
+            commit=self.commit,
+            tree_changed=self.tree_changed,
+            library_digest=imported.code_digest,
+            notebook_digest=chapter.digest,
+            data={name: self.checksum_of(name) for name in data},
+            files={path: file_checksum(Path(path)) for path in paths},
+            command=command,
+            notebook_code_digest=notebook_code_digest,
+            own_modules=dict(own_modules),
+            doubts=imported.doubts,
+        )
 
-    @cached_property
-    def versions(self) -> dict[str, str]:
-        own = {"Python": platform.python_version(), "bagnb": __version__}
-        return own | {name: metadata.version(name) for name in _PACKAGES}
+    def edits(self, chapter: "Chapter", own_modules: Mapping[str, str]) -> list[str]:
+        """To the code that the chapter imports, since this command began."""
+        return self._code_of(chapter, own_modules)[1].edits_since(self.began)
 
     def has(self, name: str) -> bool:
         """Whether the real third-party file is at hand."""
@@ -107,36 +131,40 @@ class Present:
                 self._data[name] = "unusable"
         return self._data[name]
 
+    def _code_of(self, chapter: "Chapter", own_modules: Mapping[str, str]) -> tuple[str, Fingerprint]:
+        """The digest of the notebook's code, and the fingerprint of what that imports."""
+        key = (chapter, *own_modules.items())
+        if key not in self._code:
+            cells = [_read_cell(cell.source) for cell in chapter.code_cells]
+            modules = [*_RUNS_CHAPTERS, *own_modules, *(name for _, names in cells for name in names)]
+            folders = [os.path.abspath(folder) for folder in [*own_modules.values(), "."]]
+            imported = fingerprint(modules, folders)
+            if any(_RUNS_OTHER_CODE.search(cell.source) for cell in chapter.code_cells):
+                imported.doubts.append("its notebook runs code that it does not import by name")
+            self._code[key] = checksum(" ".join(digest for digest, _ in cells)), imported
+        return self._code[key]
+
 
 def file_checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def library_digest() -> str:
-    """Of the package's code, templates and published tables. A wheel and its checkout give the same one."""
-    paths = {path.relative_to(PACKAGE): path for path in PACKAGE.rglob("*.*") if path.is_file()}
-    digests = [
-        f"{checksum(path.read_bytes())}  {name.as_posix()}"
-        for name, path in paths.items()
-        if name.suffix in (".py", ".html", ".css", ".csv")
-        and name.parts[0] != "notebooks"
-        and not any(part.startswith(".") for part in name.parts)
-    ]
-    return checksum("\n".join(sorted(digests)))
-
-
-def _is_file(text: str) -> bool:
+def _read_cell(source: str) -> tuple[str, list[str]]:
+    """Its digest, and what it imports. A cell shows the value of its last line, so that is never a docstring."""
     try:
-        return Path(text).is_file()
-    except (OSError, ValueError):  # too long for a path, as a formula may be
-        return False
+        digest, imports, _ = read_source(code := TransformerManager().transform_cell(source))
+        last = ast.parse(code).body[-1:]
+    except SyntaxError:  # the run will say where
+        return checksum(source), []
+    is_shown = last and isinstance(last[0], ast.Expr) and isinstance(last[0].value, ast.Constant)
+    return digest + (ast.unparse(last[0]) if is_shown else "") + ";" * source.rstrip().endswith(";"), imports
 
 
 def _commit() -> tuple[str, bool]:
     """The commit, and whether the tree differs from it. Reports are output, so they do not count."""
     if not (PACKAGE.parent / ".git").exists():  # a folder further up may be someone else's repository
-        return "", False
+        return installed_commit("bagnb"), False
     try:
         if not _git("ls-files", f"{PACKAGE.name}/__init__.py"):
             return "", False
@@ -148,8 +176,10 @@ def _commit() -> tuple[str, bool]:
 
 
 def _git(*arguments: str) -> str:
+    """Under a git hook, variables such as GIT_DIR name the user's own repository."""
     command = ["git", "--no-optional-locks", *arguments]
-    done = subprocess.run(command, cwd=PACKAGE.parent, check=True, capture_output=True)
+    variables = {name: value for name, value in os.environ.items() if not re.match("GIT_(?!CONFIG|EXEC)", name)}
+    done = subprocess.run(command, cwd=PACKAGE.parent, env=variables, check=True, capture_output=True)
     return done.stdout.decode(errors="replace").strip()
 
 
@@ -157,7 +187,9 @@ def _changed(before: Mapping[str, Any], after: Mapping[str, Any], absent: str | 
     """Such as "seed 0 → 1". A name that only one side has is passed over, unless `absent` says how to show that."""
     names = [name for name in {**before, **after} if absent or (name in before and name in after)]
     pairs = {name: (before.get(name, absent), after.get(name, absent)) for name in names}
-    return ", ".join(f"{name} {_shown(old)} → {_shown(new)}" for name, (old, new) in pairs.items() if old != new)
+    found = [f"{name} {_shown(old)} → {_shown(new)}" for name, (old, new) in pairs.items() if old != new]
+    more = len(found) - _MOST_CHANGES_SHOWN
+    return ", ".join(found[:_MOST_CHANGES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
 def _shown(value: Any) -> str:

@@ -39,9 +39,7 @@ def _current(content: dict[str, Any], name: str) -> Record:
     stored = _checked(_typed(content, Record, "the record"), name)
     if not stored.cells:
         raise ValueError("it has no cells")
-    record = Record.of(name, stored.profile, stored.provenance, stored.cells)
-    record.checksums = stored.checksums
-    return _checked(record, name)
+    return _checked(Record.of(name, stored.profile, stored.provenance, stored.cells), name)
 
 
 def _released(content: dict[str, Any], out: Path, name: str) -> Record:

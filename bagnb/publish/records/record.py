@@ -48,7 +48,6 @@ class Record:
     scorecard: list[dict[str, str]] = field(default_factory=list)
     results: list[dict[str, str]] = field(default_factory=list)  # the main ones: `result`, `value` and `value_mcse`
     provenance: Provenance = field(default_factory=Provenance)
-    checksums: dict[str, str] = field(default_factory=dict)  # of its files, by path; format 1 has none
     cells: list[Cell] = field(default_factory=list)
 
     @classmethod
@@ -72,6 +71,11 @@ class Record:
     def downloads(self) -> dict[str, str]:
         """Each CSV file's text, by its path in a build."""
         return {table_path(each.name): each.csv for each in self.outputs() if isinstance(each, Download)}
+
+    @property
+    def paths(self) -> list[str]:
+        """Of the chapter's files in a build."""
+        return [record_path(self.name), page_path(self.name), *map(table_path, self.tables), notebook_path(self.name)]
 
     def as_json(self) -> str:
         cells = [vars(cell) | {"outputs": list(map(as_data, cell.outputs))} for cell in self.cells]

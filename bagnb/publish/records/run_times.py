@@ -1,24 +1,24 @@
 """How long each chapter takes. Times differ from run to run, so they have a file of their own, `run_times.json`."""
 
 import json
+from collections.abc import Mapping
 from contextlib import suppress
-from pathlib import Path
 
-from bagnb._files import write_atomically
+from bagnb.publish.records.folder import Folder, sealed
 from bagnb.publish.records.released.formats import stated_seconds
 
 FILE = "run_times.json"
 
 
-def store(out: Path, name: str, seconds: float) -> None:
-    times = _stored(out) | {name: round(seconds)}
-    write_atomically(out / FILE, json.dumps(times, indent=1, sort_keys=True) + "\n")
+def updated(folder: Folder, seconds: Mapping[str, float]) -> str:
+    """The file's text, with these chapters' times."""
+    return sealed(_stored(folder) | {name: round(value) for name, value in seconds.items()})
 
 
-def estimate(out: Path, names: list[str], at_once: int) -> str:
+def estimate(folder: Folder, names: list[str], at_once: int) -> str:
     """A sentence on how long these chapters of a build will take, with nothing cached."""
-    stored = _stored(out)
-    on_pages = {name: stated_seconds(out, name) for name in names if name not in stored}
+    stored = _stored(folder)
+    on_pages = {name: stated_seconds(folder.root, name) for name in names if name not in stored}
     known = [seconds for name in names if (seconds := stored.get(name, on_pages.get(name))) is not None]
     if not known:
         return "The build does not say how long it took, so there is no estimate of the time."
@@ -34,7 +34,7 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"
 
 
-def _stored(out: Path) -> dict[str, int]:
-    with suppress(OSError, ValueError, TypeError, AttributeError):  # it only serves an estimate
-        return {name: int(seconds) for name, seconds in json.loads((out / FILE).read_bytes()).items()}
+def _stored(folder: Folder) -> dict[str, int]:
+    with suppress(ValueError, AttributeError):  # it only serves an estimate
+        return {name: seconds for name, seconds in json.loads(folder.text(FILE)).items() if isinstance(seconds, int)}
     return {}

@@ -1,28 +1,23 @@
-"""One chapter to be built into one folder: whether it needs to run, and running several. Every command uses these."""
+"""One chapter to be run with its parameters, and running several. Every command that runs notebooks uses these."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from joblib import cpu_count
 
-from bagnb.data.datasets import STAND_IN
-from bagnb.publish.pages.site import altered_outputs, stored_summary
-from bagnb.publish.records.chapters import Chapter, Parameters, build_command
-from bagnb.publish.records.provenance import Present, Provenance
-from bagnb.publish.records.record import Record, cells_of, record_path, with_results
+from bagnb._files import refuse_to_overwrite
+from bagnb.publish.records.chapters import Chapter, Parameters
+from bagnb.publish.records.profiles import build_command
+from bagnb.publish.records.provenance import PACKAGE, Present, Provenance
+from bagnb.publish.records.record import Cell, Record, cells_of, with_results
 from bagnb.publish.running import warm_up
 from bagnb.publish.running.execute import ChapterError, blas_threads, execute
 from bagnb.publish.running.kernel import Kernel
+from bagnb.publish.running.open_files import kernels_allowed
 from bagnb.publish.running.side_by_side import run_all
-
-
-@dataclass(frozen=True)
-class Run:
-    record: Record
-    seconds: float  # with nothing cached
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +25,6 @@ class Job:
     chapter: Chapter
     profile: str  # as the user gave it: a name or a file
     parameters: Parameters
-    out: Path
     present: Present
     environment: dict[str, str] = field(default_factory=dict)
     command: str = ""  # that rebuilds it, unless `bagnb build` does
@@ -40,47 +34,46 @@ class Job:
     def label(self) -> str:
         return Path(self.profile).stem
 
-    def provenance(self, data: Sequence[str] = ()) -> Provenance:
+    def provenance(self, data: Iterable[str] = (), own_modules: Mapping[str, str] | None = None) -> Provenance:
+        """What a run would be made from now, given the data files and the user's modules that the chapter reads."""
         command = self.command or build_command(self.chapter, self.profile, self.parameters)
-        return self.present.provenance(self.chapter, self.chapter.settings(self.parameters), command, data)
+        settings = self.chapter.settings(self.parameters)
+        return self.present.provenance(self.chapter, settings, command, data, own_modules or {})
 
-    def why_run(self) -> str:
-        """Empty if the folder already has what a run would write."""
-        stored = stored_summary(self.out, self.chapter.name)
-        if stored is None:
-            return "its record is damaged" if (self.out / record_path(self.chapter.name)).exists() else "not built yet"
-        if not stored.provenance.is_complete:
-            return "an earlier release built it, and did not record its inputs"
-        changes = stored.provenance.changes(self.provenance(list(stored.provenance.data)))
-        reasons = [f"profile {stored.profile} → {self.label}"] if stored.profile != self.label else []
-        reasons += [f"{kind} changed ({words})" for kind, words in changes.items()]
-        reasons += [f"{path} is missing or was altered" for path in altered_outputs(self.out, stored)]
-        return "; ".join(reasons)
+    def refuse_to_overwrite_inputs(self, outputs: Iterable[Path]) -> None:
+        refuse_to_overwrite(outputs, [value for value in self.parameters.values() if isinstance(value, str)])
 
-    def losses(self) -> list[str]:
-        """Warnings of what a run would replace with something less, or something else."""
-        stored, name = stored_summary(self.out, self.chapter.name), self.chapter.name
-        if stored is None:
-            return []
-        found = []
-        if stored.profile != self.label:
-            found.append(f"{name} in {self.out} has profile {stored.profile}, and is to be replaced by {self.label}.")
-        for file, checksum in stored.provenance.data.items():
-            if checksum != STAND_IN and self.present.checksum_of(file) == STAND_IN:
-                found.append(f"{name} in {self.out} used {file}, which is missing now. A stand-in is to replace it.")
-        return found
-
-    def run(self, threads: int | None = None) -> Run:
-        provenance = self.provenance()  # beforehand, so that an edit during the run is not taken for what ran
+    def run(self, threads: int | None = None) -> "Run":
+        files = self.provenance().files  # beforehand, so that an edit during the run is not taken for what was read
         notebook = execute(self.chapter, self.parameters, blas_threads(threads) | self.environment, self.kernel)
-        usage, defaults = notebook.metadata.usage, self.chapter.defaults
-        if usage.library_digest != provenance.library_digest:
-            say(f"Warning: the library changed while {self.chapter.name} ran, or its kernel imported another copy.")
+        usage = notebook.metadata.usage
+        provenance = replace(self.provenance(own_modules=usage.own_modules), data=dict(usage.data), files=files)
+        doubts = self.present.edits(self.chapter, usage.own_modules)
+        if not PACKAGE.samefile(usage.package):
+            doubts.append("its kernel imported another copy of bagnb")
+        if doubts:
+            say(f"Warning: the code of {self.chapter.name} is in doubt, so the next build runs it again: {doubts[0]}.")
             provenance = replace(provenance, library_digest="unknown", tree_changed=True)
+        record = self._record(provenance, cells_of(notebook))
+        return Run(self, record, notebook.metadata.papermill.duration + usage.seconds_saved)
+
+    def reworded(self, stored: Record) -> Record | None:
+        """A record that is up to date, with the notebook's present prose and comments. None if it has those."""
+        now = self.provenance(stored.provenance.data, stored.provenance.own_modules)
+        return None if now.notebook_digest == stored.provenance.notebook_digest else self._record(now, stored.cells)
+
+    def _record(self, provenance: Provenance, executed: list[Cell]) -> Record:
+        defaults = self.chapter.defaults
         departures = {name: value for name, value in provenance.parameters.items() if value != defaults[name]}
-        cells = with_results(cells_of(self.chapter.read(departures)), cells_of(notebook))
-        record = Record.of(self.chapter.name, self.label, replace(provenance, data=dict(usage.data)), cells)
-        return Run(record, notebook.metadata.papermill.duration + usage.seconds_saved)
+        cells = with_results(cells_of(self.chapter.read(departures)), executed)
+        return Record.of(self.chapter.name, self.label, provenance, cells)
+
+
+@dataclass(frozen=True)
+class Run:
+    job: Job
+    record: Record
+    seconds: float  # with nothing cached
 
 
 def with_workers(chapter: Chapter, parameters: Parameters, jobs: int | None, scheduler: str | None) -> Parameters:
@@ -92,25 +85,37 @@ def with_workers(chapter: Chapter, parameters: Parameters, jobs: int | None, sch
 def run_jobs(
     jobs: Sequence[Job],
     at_once: int,
-    finish: Callable[[Job, Run], None],
+    finish: Callable[[list[Run]], None],
     fail: Callable[[Job, ChapterError], None] | None = None,
 ) -> None:
-    """Both callbacks run in this thread. Without `fail`, the first failure stops every job and is raised."""
-    at_once = max(min(at_once, len(jobs)), 1)
+    """Both callbacks run in this thread. `finish` gets all the runs that have ended since its last call.
+
+    Without `fail`, the first failure stops every job and is raised.
+    """
+    if not jobs:
+        return
+    at_once = kernels_allowed(min(at_once, len(jobs)))
     threads = max(cpu_count() // at_once, 1)  # idle BLAS threads spin, which would slow the other chapters
 
-    def run(job: Job) -> Callable[[], None]:
+    def attempt(job: Job) -> Run | tuple[Job, ChapterError]:
         try:
-            return partial(finish, job, job.run(threads))
+            return job.run(threads)
         except ChapterError as error:
             if fail is None:
                 raise
-            return partial(fail, job, error)
+            return job, error
+
+    def report(outcomes: list[Run | tuple[Job, ChapterError]]) -> None:
+        for outcome in outcomes:
+            if fail and isinstance(outcome, tuple):
+                fail(*outcome)
+        if runs := [outcome for outcome in outcomes if isinstance(outcome, Run)]:
+            finish(runs)
 
     if len({job.chapter for job in jobs}) > 2:
         say(f"Compiling the kernels, if they are not yet. Then {len(jobs)} chapters, {at_once} at a time.")
         warm_up.compile_all(at_once)
-    run_all([partial(run, job) for job in jobs], at_once, lambda callback: callback())
+    run_all([partial(attempt, job) for job in jobs], at_once, report)
 
 
 def say(text: str) -> None:

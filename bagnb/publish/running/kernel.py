@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import psutil
-from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_core.utils import run_sync
 
-from bagnb._progress import LINES, on_terminal
+from bagnb._progress import IN_BUILD, LINES, on_terminal
+from bagnb.publish.running.settings import empty_configuration, neutral_environment
 
 _LONGEST_FOLDER = 60  # bytes; a socket's whole path must fit in about 100
 _ARGUMENTS = [
@@ -24,9 +25,15 @@ _ARGUMENTS = [
 
 class Kernel(AsyncKernelManager):
     def __init__(self, **sockets: str) -> None:
-        # With no kernel folders to search, a user's own `python3` kernel cannot win.
-        super().__init__(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **sockets)
+        super().__init__(kernel_name="python3", **sockets)
         self.clients: list[Any] = []
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        """Never a `python3` kernel or a provisioner of the user's. With -P, no file of theirs can shadow a module."""
+        command = [sys.executable, "-P", str(Path(__file__).with_name("launcher.py")), "-f", "{connection_file}"]
+        metadata = {"kernel_provisioner": {"provisioner_name": "local-provisioner"}}
+        return KernelSpec(argv=command, language="python", metadata=metadata)
 
     def client(self, **options: Any) -> Any:
         self.clients.append(super().client(**options))
@@ -45,9 +52,10 @@ class Kernel(AsyncKernelManager):
 @contextmanager
 def running_kernel(label: str, environment: Mapping[str, str], imports: Sequence[str] = ()) -> Iterator[Kernel]:
     """It imports those modules at once, without being waited for. Off a terminal, `label` heads its progress lines."""
-    variables = os.environ | ({} if on_terminal() else {LINES: label}) | dict(environment)
+    variables = neutral_environment() | {IN_BUILD: "1"} | ({} if on_terminal() else {LINES: label}) | dict(environment)
     arguments = _ARGUMENTS + [f"--IPKernelApp.exec_lines=import {module}" for module in imports]
-    with _socket_options() as sockets:
+    with _socket_options() as sockets, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        variables |= empty_configuration(Path(folder))
         kernel = Kernel(**sockets)
         run_sync(kernel.start_kernel)(extra_arguments=arguments, env=variables)
         try:

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -19,20 +19,28 @@ class Terminated(KeyboardInterrupt):
 
 
 def run_all(
-    jobs: Sequence[Callable[[], Result]], at_once: int, finish: Callable[[Result], None], own_pid: int | None = None
+    jobs: Sequence[Callable[[], Result]],
+    at_once: int,
+    finish: Callable[[list[Result]], None],
+    own_pid: int | None = None,
 ) -> None:
-    """Jobs start in order. `finish` gets each result in this thread. `own_pid` is a process started for them earlier.
+    """Jobs start in order. `finish` runs in this thread, and gets the results that have come since its last call.
 
-    They run in other threads, so that signals come here and not to the notebook client, which would print a traceback.
+    The jobs run in other threads, so that signals come here and not to the notebook client, which would print a
+    traceback. `own_pid` is a process that was started for them earlier.
     """
     earlier = {process for process in psutil.Process().children(recursive=True) if process.pid != own_pid}
     with sigterm_as_interrupt(), ThreadPoolExecutor(at_once) as pool:
-        futures = [pool.submit(job) for job in jobs]
+        pending = [pool.submit(job) for job in jobs]
         try:
-            for future in as_completed(futures):
-                finish(future.result())
+            while pending:
+                done = wait(pending, return_when=FIRST_COMPLETED).done
+                finish([future.result() for future in pending if future in done and not future.exception()])
+                for future in done:
+                    future.result()  # raises what its job raised
+                pending = [future for future in pending if future not in done]
         except BaseException:
-            _stop(futures, earlier)
+            _stop(pending, earlier)
             raise
 
 

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 import bagnb
+from bagnb.publish.running.settings import neutral_environment
 from bagnb.publish.running.side_by_side import run_all
 
 _DATA = np.random.default_rng(0).normal(size=(30, 3))
@@ -41,7 +42,7 @@ GROUPS = [paths, searches_and_families]
 def compile_all(at_once: int) -> None:
     """A failure is left for whatever needs the kernel to report."""
     commands = [[sys.executable, "-m", "bagnb.publish.running.warm_up", str(group)] for group in range(len(GROUPS))]
-    run = partial(subprocess.run, check=False, capture_output=True, start_new_session=True)
+    run = partial(subprocess.run, check=False, capture_output=True, start_new_session=True, env=neutral_environment())
     run_all([partial(run, command) for command in commands], at_once, lambda _: None)
 
 

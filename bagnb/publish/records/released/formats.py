@@ -1,4 +1,4 @@
-"""Records of formats 1 and 2, and the files that belong to the folders of those releases."""
+"""Records of formats 1 and 2."""
 
 import ast
 import html
@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from bagnb._files import checksum, read_text
+from bagnb._files import read_text
 from bagnb._text import literal
 from bagnb.publish.records.chapters import HOW_TO_RUN
 from bagnb.publish.records.provenance import Provenance
-from bagnb.publish.records.record import Record, notebook_path, page_path, record_path, table_path
+from bagnb.publish.records.record import Record, page_path
 from bagnb.publish.records.released import pages
 from bagnb.report.outputs import Figure
 from bagnb.report.scorecard import DIFFERS, NOT_STATED
@@ -21,6 +21,7 @@ from bagnb.report.scorecard import DIFFERS, NOT_STATED
 class ReleasedRecord(Record):
     """It has no cells, so its page is all that holds its prose, tables and figures."""
 
+    checksums: dict[str, str] = field(default_factory=dict)  # of its files, by path; format 1 has none
     figure: dict[str, str] = field(default_factory=dict)  # its `source` and `alt`, if it has one for the front page
 
     @property
@@ -53,24 +54,6 @@ def stated_seconds(out: Path, name: str) -> int | None:
     """Of format 1, from the foot of the page."""
     found = re.search(r"<b>Run time</b> (\d+) s", _footer(out, name))
     return int(found[1]) if found else None
-
-
-def chapter_files(out: Path, record: ReleasedRecord) -> list[str]:
-    """Those that the release wrote. It wrote a notebook only if the page links to one."""
-    page, notebook = page_path(record.name), notebook_path(record.name)
-    has_notebook = (out / page).is_file() and f'href="{notebook}"' in read_text(out / page)
-    return [record_path(record.name), page, *map(table_path, record.tables), *([notebook] if has_notebook else [])]
-
-
-def front_files(records: list[Record]) -> list[str]:
-    """Up to format 1, the scorecard was part of the front page."""
-    later = ["scorecard.html", "run_times.json"] if any(record.format > 1 for record in records) else []
-    return ["index.html", "scorecard.csv", *later]
-
-
-def is_as_written(record: ReleasedRecord, path: str, text: str) -> bool:
-    """By the record's own checksum, if it has one. That leaves out the links to other chapters."""
-    return path not in record.checksums or checksum(pages.without_links(text)) == record.checksums[path]
 
 
 def _footer(out: Path, name: str) -> str:
