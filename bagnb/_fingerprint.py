@@ -27,6 +27,8 @@ from bagnb._installed import is_installed, is_standard, versions_of
 PROCESS_BEGAN = min(psutil.Process().create_time() + 1, time.time())
 _CHANGES_NO_RESULT = {"bagnb.studies.on_dask"}
 _DATA_FILES = {"bagnb.data.datasets": "**/*.csv"}  # beside the module
+# What bagnb's own modules import by a computed name. The package lists its modules too, for type checkers.
+_IMPORTED_BY_NAME = {"bagnb": [], "bagnb.reader.cells": ["pyarrow", "pyreadstat", "python_calamine"]}
 _IMPORTING_BY_NAME = {"__import__", "import_module", "spec_from_file_location", "run_path", "run_module"}
 
 
@@ -96,12 +98,12 @@ def _add(found: Fingerprint, name: str, path: Path) -> list[str]:
         found.doubts.append(f"{path} cannot be read")
         return []
     found.code[name] = digest
-    if is_dynamic and name != "bagnb":  # that lists the modules too, for type checkers
+    if is_dynamic and name not in _IMPORTED_BY_NAME:
         found.doubts.append(f"{path} imports modules by a computed name")
     for file in path.parent.glob(_DATA_FILES[name]) if name in _DATA_FILES else []:
         if not file.name.startswith("."):
             found.code[f"{name}/{file.relative_to(path.parent).as_posix()}"] = checksum(file.read_bytes())
-    return imports
+    return [*imports, *_IMPORTED_BY_NAME.get(name, [])]
 
 
 @cache

@@ -59,7 +59,7 @@ class _InNotebook(tqdm):
 
 def in_notebook() -> bool:
     """Whether this is a Jupyter kernel whose output is stored. Spyder's console is a kernel too."""
-    if IN_BUILD in os.environ or "ipykernel" not in sys.modules or "spyder_kernels" in sys.modules:
+    if IN_BUILD in os.environ or "IPython" not in sys.modules or "spyder_kernels" in sys.modules:
         return False
     return hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 

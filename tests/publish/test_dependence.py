@@ -10,6 +10,8 @@ import pytest
 
 import bagnb
 from bagnb.cli import main
+from bagnb.publish.records.chapters import all_chapters
+from bagnb.publish.records.provenance import Present
 from bagnb.publish.running import jobs
 
 DIGESTS = """
@@ -130,3 +132,10 @@ def test_the_users_settings_change_no_byte(project):
         (project / name).parent.mkdir(parents=True, exist_ok=True)
         (project / name).write_text(text)
     assert files("configured", VARIABLES | {"HOME": str(project / "home")}) == plain
+
+
+def test_the_code_of_every_shipped_chapter_can_be_followed():
+    present = Present()
+    made = {name: present.provenance(chapter, {}, "", [], {}) for name, chapter in all_chapters().items()}
+    assert [doubt for each in made.values() for doubt in each.doubts] == []
+    assert "pyreadstat" in made["your_data"].versions and "pyreadstat" not in made["05_ncaa"].versions
