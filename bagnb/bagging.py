@@ -81,8 +81,6 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     ['bmi' 'bp' 's5']
     """
 
-    _structure = inputs.Structure()
-
     def __init__(
         self,
         estimator: Any = None,
@@ -142,9 +140,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         >>> print(model.coef_.round(2))
         [0.12 0.21]
         """
-        check_choice("bootstrap", self.bootstrap, ("pairs", "parametric"))
-        with inputs.fitting(self, X, y=y, sample_weight=sample_weight, groups=groups):
-            self._describe(self._prepare(X, y, sample_weight, groups))
+        fit_with(self, X, y, sample_weight, groups, inputs.Structure())
         return self
 
     def _describe(self, bag: Bag) -> None:
@@ -449,7 +445,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     def _base(self) -> Any:
         return FastFSR() if self.estimator is None else self.estimator
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> Bag:
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, groups: Any, structure: inputs.Structure) -> Bag:
         """Check the settings and the data, fit the bagging resamples, and warn about the data."""
         check_count("n_resamples", self.n_resamples, 2)
         check_count("n_outer", self.n_outer, 2)
@@ -464,7 +460,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if self.bootstrap != "pairs" and (fault := next((fault for fault in faults if faults[fault]), "")):
             finding = f"The {self.bootstrap} bootstrap {fault}."
             raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
-        data = choice.read(self, traits, X, y, sample_weight, groups)._replace(structure=self._structure)
+        data = choice.read(self, traits, X, y, sample_weight, groups)._replace(structure=structure)
         engine = choice.engine_for(self, traits, data, seed, X)
         bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
         of_data.warn_about_data(bag, data.categories)
@@ -479,7 +475,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_is_fitted(self)
         if X is None:
             return None
-        if self._bag.engine.traits.compiled or self._bag.imputing:
+        if self._bag.takes_coded_rows:
             return inputs.new_rows(self, self._coding, X)
         inputs.check_column_order(self, X)
         return X  # the fitted estimators check the rest
@@ -535,9 +531,13 @@ def bag_of(model: BaggedRegressor) -> Bag:
     return model._bag
 
 
-def with_structure(model: BaggedRegressor, structure: inputs.Structure) -> BaggedRegressor:
-    """Before `fit`, for the rest of bagnb."""
-    model._structure = structure
+def fit_with(
+    model: BaggedRegressor, X: Any, y: Any, weights: Any, groups: Any, structure: inputs.Structure
+) -> BaggedRegressor:
+    """`model.fit`, for the rest of bagnb, which knows more of the data than their numbers say."""
+    check_choice("bootstrap", model.bootstrap, ("pairs", "parametric"))
+    with inputs.fitting(model, X, y=y, sample_weight=weights, groups=groups):
+        model._describe(model._prepare(X, y, weights, groups, structure))
     return model
 
 
@@ -595,7 +595,7 @@ def bootstrap_standard_error(
     check_choice("bootstrap", bootstrap, ("pairs", "residual", "parametric"))
     model = BaggedRegressor(estimator, n_resamples, bootstrap, n_jobs, random_state)
     with inputs.fitting(model, X, y=y, sample_weight=sample_weight, groups=groups):
-        bag = model._prepare(X, y, sample_weight, groups)
+        bag = model._prepare(X, y, sample_weight, groups, inputs.Structure())
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))
     of_variance.warn_of_extreme_replicates(estimate)

@@ -147,7 +147,7 @@ def about_the_selection(model: BaggedRegressor, request: Request, data: Regressi
     if (
         design.family.is_rate
         and not (request.weights or request.cluster or data.event)
-        and (effect := design.effects.mean()) != 1
+        and (effect := design.allowance.effects.mean()) != 1
     ):
         notices.append(
             f"The counts vary {effect:.2g} times as much as Poisson counts would ({'over' if effect > 1 else 'under'}"
@@ -163,14 +163,15 @@ def about_the_selection(model: BaggedRegressor, request: Request, data: Regressi
 def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:
     """By one selection if that is small, or by the full model if it has rows to spare."""
     bag, found = bag_of(model), []
-    engine, full = bag.imputing.inner if bag.imputing else bag.engine, bag.full_model
+    engine, full = bag.engine, bag.full_model
     if not engine.family.is_linear or full is None or engine.design is None:
         return []
 
-    def unexplained_by(fit: Array) -> Array:
-        return np.var(engine.y - engine.fitted(fit)[0], axis=0) / np.var(engine.y, axis=0)
+    predictors, fit = engine.design.predictors, bag.coefficients("original")
 
-    fit = bag.fits("original")["fit"] if bag.imputing else bag.fits("original")
+    def unexplained_by(fit: Array) -> Array:
+        return np.var(engine.y - predictors @ fit[0, :, 1:].T, axis=0) / np.var(engine.y, axis=0)
+
     if full.df >= 3 and np.any(unexplained_by(fit) > _EXACT):
         fit = full.coef[None]
     unexplained = unexplained_by(fit)

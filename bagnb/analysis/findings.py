@@ -129,9 +129,7 @@ def residuals(analysis: Analysis) -> tuple[Array, Array]:
         risks, errors = martingale_residuals(analysis.survival)
         return risks[:, None], errors[:, None]
     engine = bag_of(analysis.model).engine
-    X, imputing = analysis.data.X, bag_of(analysis.model).imputing
-    if imputing:  # the rows as they were fitted
-        X = pd.DataFrame(imputing.imputer.completed(imputing.original), columns=X.columns)
+    X = bag_of(analysis.model).rows_as_fitted(analysis.data.X)
     fitted = analysis.model.predict(X).reshape(engine.y.shape)
     scale = np.sqrt(engine.weights[:, None] / engine.family.variance(fitted))
     return fitted, (engine.in_user_units(engine.y) - fitted) * scale

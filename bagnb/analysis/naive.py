@@ -11,7 +11,7 @@ from bagnb._types import Array
 from bagnb.design.coding import Coding
 from bagnb.design.full_model import linearised
 from bagnb.design.inputs import Data
-from bagnb.design.resampling import Units
+from bagnb.design.units import Units
 from bagnb.inference import robust
 from bagnb.selectors.base import ORIGINAL, fit_resamples, make_design
 from bagnb.selectors.least_squares import FullModel

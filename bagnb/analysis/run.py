@@ -17,7 +17,7 @@ from bagnb.analysis.cautions import ENOUGH
 from bagnb.analysis.effects import Effect, effects_of, positions
 from bagnb.analysis.naive import naive_table
 from bagnb.analysis.request import SELECTORS, FullRequest, Request, family_for, selector_for, term_name
-from bagnb.bagging import BaggedRegressor, bag_of, with_structure
+from bagnb.bagging import BaggedRegressor, bag_of, fit_with
 from bagnb.design.families import FAMILIES, Family
 from bagnb.design.inputs import Structure
 from bagnb.exceptions import BagnbWarning
@@ -197,7 +197,7 @@ def _fit(request: Request, data: Regression, selector: Selector) -> tuple[Bagged
     together = [positions(data, effect.columns).tolist() for effect in effects if effect.variable]
     if not data.event:
         y = y if y.shape[1] > 1 else y.iloc[:, 0]
-        return with_structure(model, Structure(together)).fit(data.X, y, weights, clusters), None
+        return fit_with(model, data.X, y, weights, clusters, Structure(together)), None
     survival = Survival(data.X, y.iloc[:, 0].to_numpy(), data.sampling["event"].to_numpy() > 0, weights, clusters)
     return survival.fit(model, together), survival
 
@@ -242,8 +242,7 @@ def _one_selection(
     bag, X, y, weights = bag_of(model), data.X, data.response, data.weights(data.sampling)
     if survival:
         X, y, weights = survival.rows, pd.DataFrame({y.columns[0]: survival.rate}), survival.weights
-    if bag.imputing:
-        X = pd.DataFrame(bag.imputing.imputer.completed(bag.imputing.original), columns=X.columns)
+    X = bag.rows_as_fitted(X)
     support = bag.replicates(None, "original")[0, 1:] != 0
     tables = {
         name: naive_table(X, y[name], support[:, r], weights, request.level, family.name) for r, name in enumerate(y)

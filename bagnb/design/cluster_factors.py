@@ -11,8 +11,8 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.design.matrix import Design
-from bagnb.design.resampling import Units
 from bagnb.design.terms import Terms
+from bagnb.design.units import Units
 
 _MOST_CLUSTERS = 10  # a level with more is in all but 0.005% of the resamples
 

@@ -14,8 +14,8 @@ from bagnb._types import Array
 from bagnb.design import gaps
 from bagnb.design.families import Family
 from bagnb.design.inputs import Data
-from bagnb.design.resampling import Units
 from bagnb.design.terms import Terms
+from bagnb.design.units import Units
 from bagnb.kernels.donors import NEAREST, find_donors
 
 SWEEPS = 5

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from contextvars import ContextVar
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -69,9 +68,6 @@ class WholeData(NamedTuple):
     design_effect: float | None  # that all columns share; None if it must be found afresh
 
 
-WHOLE_DATA: ContextVar[WholeData | None] = ContextVar("whole_data", default=None)
-
-
 class ScoresLabels(RegressorMixin):
     """Lets `score` take the labels that a binary response was fitted with."""
 
@@ -126,10 +122,16 @@ def record_classes(owner: Any, data: Data) -> None:
 
 
 def read(
-    owner: BaseEstimator, X: Any, y: Any, sample_weight: Any, groups: Any, family: Family, check: Callable[..., Data]
+    owner: BaseEstimator,
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    groups: Any,
+    family: Family,
+    check: Callable[..., Data],
+    whole: WholeData | None = None,
 ) -> Data:
     """`check` is `for_selector` or `for_estimator`. It records the column names on `owner`."""
-    whole = WHOLE_DATA.get()
     y, classes = (y, ()) if y is None or whole else family.encode(y)
     data = check(owner, X, y)
     weights, kept = check_weights(sample_weight, len(data.y)), None
@@ -152,7 +154,9 @@ def read(
     return Data(data.X, data.y, data.coding, weights, unit, clusters, data.categories, classes, labels, kept)
 
 
-def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, gaps: bool = False) -> Data:
+def for_selector(
+    owner: BaseEstimator, X: Any, y: Any, several_responses: bool, gaps: bool = False, whole: WholeData | None = None
+) -> Data:
     """X and y coded as numbers. With `gaps`, X may lack values."""
     if not gaps and _is_clean(X) and _is_clean(y) and (X.ndim, y.ndim) == (2, 1) and len(X) == len(y) > 1:
         owner.n_features_in_ = X.shape[1]  # scikit-learn's checks cost as much as 30 fits
@@ -168,7 +172,7 @@ def for_selector(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, 
         X, y = validate_data(owner, X, y, **options)
         return Data(X, np.asarray(y, dtype=float), replace(Coding.of(X, column_names(owner)), gaps=gaps))
     validate_data(owner, X, y, skip_check_array=True)
-    coding = Coding.of(frame, column_names(owner), whole.coding.variables if (whole := WHOLE_DATA.get()) else ())
+    coding = Coding.of(frame, column_names(owner), whole.coding.variables if whole else ())
     coding = replace(coding, gaps=gaps)
     X = coding.apply(frame)
     _name_missing_values(X, coding.columns, gaps)

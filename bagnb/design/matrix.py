@@ -12,8 +12,9 @@ from bagnb.design import hierarchy
 from bagnb.design.families import Family
 from bagnb.design.full_model import LinearFit
 from bagnb.design.inputs import Data
-from bagnb.design.resampling import Resamples, Units
+from bagnb.design.resampling import Resamples
 from bagnb.design.terms import Terms
+from bagnb.design.units import Units
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lanes import aligned_zeros
 from bagnb.kernels.newton import Likelihood
@@ -29,6 +30,14 @@ class Unused(NamedTuple):
     slope: float
     constant: float
     reach: float  # the scale of its values
+
+
+class Allowance(NamedTuple):
+    """How a selector allows for variances that are not those of the textbook's model. Arrays are by column."""
+
+    effects: Array  # design effects, by which a criterion's penalty is multiplied
+    studentised: bool  # whether a selector that has a robust test uses it
+    of_imputation: Array  # the part of `effects` that comes from imputed values, which no robust test sees
 
 
 class Design:
@@ -58,9 +67,7 @@ class Design:
         y, self.y_centre, self.y_scale = _standardise(y) if family.is_linear else unchanged
         self.y = np.ascontiguousarray(y)
         self.p = self.y.shape[1]
-        # A selector that allows for weights, clusters or overdispersion does so by one of these.
-        self.effects, self.studentised = np.ones(self.m), False
-        self.imputation_effects = np.ones(self.m)
+        self.allowance = Allowance(np.ones(self.m), False, np.ones(self.m))
 
     def _arrange(self, x: Array, columns: Array) -> None:
         """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
@@ -88,14 +95,21 @@ class Design:
             design.likelihood = self.likelihood
         return design
 
-    def allow_for_imputation(self, missing_shares: Array) -> None:
-        """Make a test of a term on one imputation as strict as it claims to be. The shares are by column of X.
+    def allowing(self, effects: Array, studentised: bool) -> "Design":
+        """The same design, for a selector that allows for weights, clusters or overdispersion."""
+        design = copy(self)
+        design.allowance = self.allowance._replace(effects=effects, studentised=studentised)
+        return design
+
+    def allowing_for_imputation(self, missing_shares: Array) -> "Design":
+        """The same design, on which a test on one imputation is as strict as it claims. The shares are by column of X.
 
         With a share f imputed, a coefficient has 1 / (1 - f) times the variance that it seems to, and the draws add f.
         """
-        shares = missing_shares[self.used]
-        self.imputation_effects = 1 / (1 - shares) + shares
-        self.effects, self.studentised = self.effects * self.imputation_effects, True
+        shares, design = missing_shares[self.used], copy(self)
+        effects = 1 / (1 - shares) + shares
+        design.allowance = Allowance(self.allowance.effects * effects, True, effects)
+        return design
 
     @property
     def n_observations(self) -> int:
@@ -158,7 +172,7 @@ class Design:
             _writable(rows, np.int32),
             responses,
             self.units.closes,
-            self.effects,
+            self.allowance.effects,
         )
 
     @cached_property

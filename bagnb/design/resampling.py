@@ -7,7 +7,7 @@ whichever worker draws it, in whatever order, and however many replicates there 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -31,66 +31,6 @@ class Resamples(NamedTuple):
         """The rows and responses of resample b, without padding."""
         rows = np.arange(len(y)) if self.rows is None else self.rows[b][self.rows[b] >= 0]
         return rows, y[rows] if self.responses is None else self.responses[b, : len(rows)]
-
-
-class Units:
-    """What is resampled: single rows, or clusters of rows that stay together. The variance formulas count units."""
-
-    def __init__(self, n_rows: int, clusters: Array | None = None) -> None:
-        self.clustered, self.name = clusters is not None, "rows" if clusters is None else "clusters"
-        self.count = n_rows if clusters is None else int(clusters.max()) + 1
-        if clusters is not None:
-            self.of_row, self.sizes = clusters, np.bincount(clusters)
-            self._order, self._starts = np.argsort(clusters, kind="stable"), np.cumsum(self.sizes) - self.sizes
-
-    @property
-    def join_rows(self) -> bool:
-        """Clusters of one row each are just rows."""
-        return self.clustered and self.count < len(self.of_row)
-
-    @property
-    def effective_count(self) -> float:
-        """The number of equal clusters that would say as much (Kish)."""
-        return float(self.sizes.sum() ** 2 / np.square(self.sizes).sum()) if self.clustered else self.count
-
-    def rows(self, drawn: Array) -> Array:
-        """The rows of the units drawn, for each resample, as in `Resamples`."""
-        if not self.clustered:
-            return drawn
-        sizes = self.sizes[drawn]
-        shifts = self.spread(self._starts[drawn] - (np.cumsum(sizes, axis=1) - sizes), drawn)
-        places = np.arange(shifts.shape[1])
-        filled = places < sizes.sum(axis=1, keepdims=True)
-        return np.where(filled, self._order.take(shifts + places, mode="clip"), -1).astype(np.int32)
-
-    def spread(self, values: Array, drawn: Array) -> Array:
-        """From a value for each unit drawn to one for each of `rows`."""
-        if not self.clustered:
-            return values
-        sizes = self.sizes[drawn]
-        lengths = sizes.sum(axis=1, keepdims=True)
-        result = np.zeros((len(drawn), lengths.max()), values.dtype)
-        result[np.arange(lengths.max()) < lengths] = np.repeat(values.ravel(), sizes.ravel())
-        return result
-
-    def for_rows(self, values: Array) -> Array:
-        """From (..., units) to (..., rows)."""
-        return values[..., self.of_row] if self.clustered else values
-
-    def totals(self, values: Array) -> Array:
-        """From (..., rows) to their sums, (..., units)."""
-        return np.add.reduceat(values[..., self._order], self._starts, axis=-1) if self.clustered else values
-
-    @cached_property
-    def closes(self) -> Array:
-        """Whether each row is the last of its cluster, as `rows` lists them; empty without clusters."""
-        if not self.clustered:
-            return np.zeros(0, bool)
-        return np.bincount(self._order[self._starts + self.sizes - 1], minlength=len(self.of_row)) > 0
-
-    def members(self) -> list[Array]:
-        """The rows of each cluster."""
-        return np.split(self._order, self._starts[1:])
 
 
 class Stream(IntEnum):

@@ -85,14 +85,13 @@ def _warn_of_rare_categories(bag: Bag, counts: dict[str, int]) -> bool:
         harm = "Error bars that depend on it are too short."
         if reference_of(bag) is not None:
             harm = "Intervals that depend on it come from the full model, and assume that these vary as others do."
-        units = bag.units.name
-        rare = [f"{name!r} ({count} {units if count > 1 else units[:-1]})" for name, count in counts.items()]
+        rare = [f"{name!r} ({bag.units.unit.counted(count)})" for name, count in counts.items()]
         warn(
             AliasedColumnWarning, "rare_category",
             "Very few {units} have the rare category or value {rare}. Resamples that miss it pull its effect "
             "towards 0. " + harm,
             "Merge it with a similar category, or drop those rows.",
-            units=units, rare=listed(rare),
+            units=bag.units.unit.plural, rare=listed(rare),
         )  # fmt: skip
     return bool(counts)
 
@@ -110,7 +109,7 @@ def _rare_counts(bag: Bag, categories: pd.DataFrame | None) -> dict[str, int]:
         if name in mended:
             continue
         pairs = pd.DataFrame({"label": labels.astype(str).to_numpy(), "unit": units.for_rows(np.arange(units.count))})
-        pairs = pairs[labels.notna().to_numpy()] if bag.imputing else pairs
+        pairs = pairs[labels.notna().to_numpy()] if bag.missing_shares else pairs
         tally = pairs.drop_duplicates()["label"].value_counts()
         if not bag.engine.traits.has_steps or len(tally) <= bag.n_rows / 2:  # else it is free text for a pipeline
             counts |= {f"{name}: {label}": n for label, n in tally[tally <= min(RARE, units.count // 5)].items()}
@@ -167,7 +166,7 @@ def _warn_of_rare_baselines(design: Design, factors: Any) -> None:
 
 
 def _warn_of_thin_columns(bag: Bag) -> None:
-    shares = bag.imputing.imputer.missing_shares if bag.imputing else {}
+    shares = bag.missing_shares
     if thin := [f"{name!r} ({share:.0%})" for name, share in shares.items() if share > MOSTLY_MISSING]:
         warn(
             AssumptionWarning, "mostly_missing",

@@ -113,7 +113,7 @@ def _seems_to_stall(bag: Bag) -> bool:
     traits = bag.engine.traits
     if (
         not (traits.compiled and traits.limits.can_stall)
-        or bag.imputing
+        or bag.missing_shares
         or (design := bag.engine.design) is None
         or not 0 < design.m < design.n / 2
     ):
@@ -123,6 +123,8 @@ def _seems_to_stall(bag: Bag) -> bool:
     products.flat[:: len(products) + 1] += 1e-10  # so that redundant columns do not stop the factorisation
     squares = np.square(lapack.dpotrf(products)[0][1:, -design.p :])
     total, rss = squares.sum(axis=0), squares[design.m :].sum(axis=0)
-    residuals = design.y - design.family.mean(columns[:, : -design.p] @ bag.fits().sum(axis=0).T / bag.n_resamples)
+    residuals = design.y - design.family.mean(
+        columns[:, : -design.p] @ bag.coefficients().sum(axis=0).T / bag.n_resamples
+    )
     ours, theirs = design.weights @ np.square(residuals), rss / (1 - (design.m + 1) / design.n) ** 2
     return bool(np.any(ours > theirs + 0.3 * _NOTICEABLE * total + 1e-9))

@@ -86,7 +86,7 @@ def warn_of_noise(estimate: Estimate, name: str) -> None:
             "alone, a standard error "
             + ("is off by about {error:.0%} either way." if corrected else "runs about {error:.0%} too high."),
             "Use {enough:n_resamples=}" + ("." if corrected else ", or {better:method=}."),
-            resamples=bag.n_resamples, method=name, count=n, units=bag.units.name, error=error(bag.n_resamples),
+            resamples=bag.n_resamples, method=name, count=n, units=bag.units.unit.plural, error=error(bag.n_resamples),
             enough=enough, better=f"{name}_corrected",
         )  # fmt: skip
 

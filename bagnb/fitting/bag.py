@@ -5,14 +5,18 @@ from functools import cached_property, wraps
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from bagnb._types import Array
 from bagnb.design.cluster_factors import fixed_effect_columns
 from bagnb.design.families import Generalised
 from bagnb.design.full_model import LinearFit, fit_in_family
-from bagnb.design.resampling import LARGE, CountStream, Resamples, Sampler, Stream, Units, blocks, pick
+from bagnb.design.resampling import LARGE, CountStream, Resamples, Sampler, Stream, blocks, pick
+from bagnb.design.units import Units
+from bagnb.fitting.compiled import CompiledEngine
 from bagnb.fitting.engine import Draw, Engine, Results
-from bagnb.fitting.imputing import ImputingEngine
+from bagnb.fitting.imputing import Completion, ImputingEngine
+from bagnb.selectors.least_squares import FullModel
 
 Result = TypeVar("Result")
 _MOST_COUNTS = 2**25  # that are kept; more are drawn again when needed
@@ -45,8 +49,8 @@ class Bag:
         self.count_stream = CountStream(self.sampler, n_resamples)
         # On large data, fewer resamples are plenty for a share selected or an out-of-bag prediction.
         self.n_checks = min(n_resamples, max(50, _MOST_COUNTS // self.n_rows))
-        self.imputing = engine if isinstance(engine, ImputingEngine) else None
-        if self.imputing and self.imputing.imputer.incomplete:  # each check takes an imputation of its own
+        self._imputing = engine if isinstance(engine, ImputingEngine) else None
+        if self.missing_shares:  # each check takes an imputation of its own
             self.n_checks = min(self.n_checks, _MOST_IMPUTED_CHECKS)
         # A selector does not mind the order of its rows.
         self._sorts = engine.traits.compiled and clusters is None and self.n_rows >= LARGE
@@ -94,6 +98,60 @@ class Bag:
         if (design := self.engine.design) is None:
             return None
         return fit_in_family(design.family, design.predictors, design.y, range(design.m), design.weights)
+
+    @property
+    def missing_shares(self) -> dict[str, float]:
+        """The share that is imputed of each variable that has gaps in the fitted rows."""
+        return self._imputing.imputer.missing_shares if self._imputing else {}
+
+    @property
+    def incomplete_share(self) -> float:
+        """Of the fitted rows."""
+        return self._imputing.imputer.incomplete_share if self._imputing else 0.0
+
+    @property
+    def takes_coded_rows(self) -> bool:
+        """Whether rows to predict at must be numbers, coded as the fitted ones were."""
+        return self.engine.traits.compiled or self._imputing is not None
+
+    def rows_as_fitted(self, X: pd.DataFrame) -> pd.DataFrame:
+        """The fitted rows X, coded as numbers, with any gaps as the fit to the original data had them filled."""
+        if self._imputing is None:
+            return X
+        return pd.DataFrame(self._imputing.imputer.completed(self._imputing.original), X.index, X.columns)
+
+    def coefficients(self, kind: str | None = None) -> Array:
+        """(B, p, 1 + m): a selector's fits, in the units of the design."""
+        return self.fits(kind)["fit"] if self._imputing else self.fits(kind)
+
+    def has_gaps(self, X: Any) -> bool:
+        """Whether rows to predict at have values to impute."""
+        return X is not None and self._imputing is not None and bool(np.isnan(X).any())
+
+    def filled(self, X: Any) -> Any:
+        """Rows to predict at, with any gaps filled in one way."""
+        return self._imputing.filled_once(X) if self._imputing and self.has_gaps(X) else X
+
+    def gap_deviations(self, X: Any, count: int | None = None) -> Array | None:
+        """(resamples, q, p), whose mean square is the variance that comes from the rows' gaps. None without gaps."""
+        if self._imputing is None or not self.has_gaps(X):
+            return None
+        return self._imputing.deviations(self.fits("pairs")[:count], X)
+
+    def completions(self, count: int) -> list[Completion]:
+        """The data as the first few bagging resamples imputed them. There are none unless the model imputes."""
+        return self._imputing.completions(self.fits()[:count]) if self._imputing else []
+
+    def of_full_model(self) -> "Bag":
+        """The full model on the first `n_checks` of the same resamples. The engine must have a design."""
+        engine, design = self.engine, self.engine.design
+        assert design is not None
+        X = self._imputing.imputer.completed(self._imputing.original) if self._imputing else design.predictors
+        clusters = self.units.of_row if self.units.clustered else None
+        selector, y = FullModel(engine.family.name), engine.in_user_units(engine.y)
+        full = CompiledEngine.on_arrays(selector, X, y, design.weights, clusters)
+        around = self._imputing.around(full) if self._imputing else full
+        return Bag(around, self.sampler.seed, self.n_checks, clusters=clusters)
 
     def seen(self, which: range) -> Array:
         """(len(which), rows): whether each row is in each of these pairs resamples."""

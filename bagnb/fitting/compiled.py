@@ -52,8 +52,11 @@ class CompiledEngine:
         return X
 
     def on_values(self, X: Array) -> "CompiledEngine":
+        return self.on_design(self.design.on_values(X))
+
+    def on_design(self, design: Design) -> "CompiledEngine":
         engine = copy(self)
-        engine.design = self.design.on_values(X)
+        engine.design = design
         vars(engine).pop("_columns", None)
         return engine
 

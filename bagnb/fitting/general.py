@@ -1,8 +1,7 @@
 """The engine for any scikit-learn regressor, which fits one resample at a time."""
 
 import inspect
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -24,14 +23,16 @@ from sklearn.utils.validation import has_fit_parameter
 from bagnb._progress import collect
 from bagnb._types import Array
 from bagnb.design.coding import Coding, has_labels
-from bagnb.design.inputs import WHOLE_DATA, Data, WholeData
+from bagnb.design.inputs import Data, WholeData
 from bagnb.design.matrix import Design
-from bagnb.design.resampling import Resamples, Units, blocks
+from bagnb.design.resampling import Resamples, blocks
 from bagnb.design.terms import Terms
+from bagnb.design.units import Units
 from bagnb.fitting.engine import Draw, Results
 from bagnb.fitting.folds import Folds
 from bagnb.fitting.traits import Traits
 from bagnb.fitting.wrappers import forms, keeps_columns, probe, transformed
+from bagnb.selectors.base import tell_selectors
 from bagnb.selectors.design_effect import design_effects
 
 
@@ -143,9 +144,12 @@ class GeneralEngine:
         names = sorted(name for name in estimator.get_params() if name.split("__")[-1] == "random_state")
         seeds = np.random.SeedSequence([self.seed, b, *label.encode()]).generate_state(len(names)) >> 1
         estimator.set_params(**dict(zip(names, seeds.tolist(), strict=True)), **self.folds.parameters(rows))
-        try:
+        if self.traits.selector:
             whole = WholeData(self.coding, self._data.weight_unit, self._clusters(rows), design_effect)
-            with _inside_resample(whole) if self.traits.selector else nullcontext():
+            tell_selectors(estimator, whole)
+        try:
+            # A selector's fit takes less time than handing it to another process would.
+            with parallel_config("sequential") if self.traits.selector else nullcontext():
                 return Member(estimator.fit(X, y[:, 0] if self.flat else y, **weights), rows if self.pairwise else None)
         except Exception as error:
             error.add_note(f"bagnb: raised while fitting resample {b} ({label}).")
@@ -248,17 +252,6 @@ class GeneralEngine:
         found[0] = values[0] + shifts @ values[1:]
         np.add.at(found, 1 + columns, scales[:, None] * values[1:])
         return found
-
-
-@contextmanager
-def _inside_resample(whole: WholeData) -> Iterator[None]:
-    """A search must stay in this thread, where `WHOLE_DATA` is set."""
-    token = WHOLE_DATA.set(whole)
-    try:
-        with parallel_config("sequential"):
-            yield
-    finally:
-        WHOLE_DATA.reset(token)
 
 
 def _output_names(steps: list[Any], count: int) -> list[str]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
@@ -12,10 +13,18 @@ from bagnb._types import Array
 from bagnb.design.imputation import Imputation, Imputer
 from bagnb.design.matrix import Design
 from bagnb.design.resampling import Resamples, Stream, blocks
+from bagnb.fitting.compiled import CompiledEngine
 from bagnb.fitting.engine import Draw, Engine, Results
 
 _OWN_ROWS = ("original", "halves")  # every other kind of resample has the rows of a bagging resample
 _MOST_REMEMBERED = 2**25  # filled values of rows to predict at
+
+
+class Completion(NamedTuple):
+    """The data as one imputation fills them."""
+
+    design: Design | None
+    design_rows: Callable[[Array], Array]  # as an engine's, with gaps filled by the same imputation
 
 
 class ImputingEngine:
@@ -58,6 +67,12 @@ class ImputingEngine:
             return self.inner
         return self.inner.on_values(self._decode(self.imputer.completed(imputation)))
 
+    def completions(self, fits: Array) -> list[Completion]:
+        return [
+            Completion(self.completed(imputation).design, partial(self.design_rows, imputation=imputation))
+            for imputation in fits["imputation"]
+        ]
+
     def on_values(self, X: Any) -> Engine:
         return self.inner.on_values(X)
 
@@ -92,8 +107,9 @@ class ImputingEngine:
     def _fit_one(self, resample: Resamples, b: int, label: str) -> tuple[Results, Imputation]:
         imputation = self._imputation(resample, b, label)
         engine = self.completed(imputation)
-        if label in _OWN_ROWS and self.imputer.incomplete and self.traits.compiled and engine.design is not None:
-            engine.design.allow_for_imputation(np.isnan(self.imputer.X).mean(axis=0))  # these are judged one by one
+        if label in _OWN_ROWS and self.imputer.incomplete and isinstance(engine, CompiledEngine):
+            shares = np.isnan(self.imputer.X).mean(axis=0)
+            engine = engine.on_design(engine.design.allowing_for_imputation(shares))  # these are judged one by one
         return engine.fit(lambda which: resample, 1, f"{label} {b}"), imputation
 
     def _imputation(self, resample: Resamples, b: int, label: str) -> Imputation:

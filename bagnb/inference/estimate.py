@@ -32,8 +32,8 @@ class Estimate:
         contrasts = bag.engine.contrasts(bag.fits(), X)
         self._contrasts = None if contrasts is None else contrasts[only]
         # The formulas see rows with gaps filled in one way. The variance of their unknown values is added afterwards.
-        self._has_gaps = X is not None and bag.imputing is not None and bool(np.isnan(X).any())
-        self._filled = bag.imputing.filled_once(X) if self._has_gaps and bag.imputing else X
+        self._has_gaps = bag.has_gaps(X)
+        self._filled = bag.filled(X)
         self._statistics: dict[str, Array] = {}
         self._variances: dict[str, tuple[Array, Array]] = {}
 
@@ -94,17 +94,15 @@ class Estimate:
 
     @cached_property
     def _deviations(self) -> Array | None:
-        if not (self._has_gaps and self.bag.imputing):
-            return None
-        return self.bag.imputing.deviations(self.bag.fits(), self.X)[:, self._only]
+        deviations = self.bag.gap_deviations(self.X)
+        return None if deviations is None else deviations[:, self._only]
 
     @cached_property
     def _inflation(self) -> Array | float:
         """New responses for the same imputed X show only the variance within an imputation. This adds the rest."""
-        engine, reference = self.bag.imputing, reference_of(self.bag)
-        assert engine is not None
+        reference = reference_of(self.bag)
         if not isinstance(reference, PooledReference) or reference.df < 1:
-            return (1 - min(engine.imputer.incomplete_share, 0.75)) ** -0.5  # as if incomplete rows said nothing
+            return (1 - min(self.bag.incomplete_share, 0.75)) ** -0.5  # as if incomplete rows said nothing
         return reference.inflation(self._filled)[self._only].ravel()
 
     def _unseen_variance(self, seen: Array, kept: Array | None) -> Array:
@@ -148,7 +146,7 @@ class Estimate:
             else:
                 values = bag.fits(kind) * design.y_scale[:, None]
             values = values.reshape(len(values), -1)
-            if bag.imputing and bag.imputing.imputer.incomplete and kind in ("wild", "vod"):
+            if bag.missing_shares and kind in ("wild", "vod"):
                 values = self._statistic("pairs") + (values - self._statistic("pairs")) * self._inflation
             self._statistics[kind] = values
         return self._statistics[kind]

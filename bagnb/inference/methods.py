@@ -119,7 +119,7 @@ def resolve(name: str | None, bag: Bag) -> str:
     if METHODS[name].bootstrap != bootstrap:
         suited = ", ".join(other for other, method in METHODS.items() if method.bootstrap == bootstrap)
         raise ValueError(f"Method {name!r} {_UNSUITED[bootstrap]}. With bootstrap={bootstrap!r} use: {suited}.")
-    if bag.imputing and bag.imputing.imputer.incomplete and METHODS[name].residuals == "pooled":
+    if bag.missing_shares and METHODS[name].residuals == "pooled":
         suited = ", ".join(other for other, method in METHODS.items() if method.residuals != "pooled")
         raise ValueError(f"Method {name!r} would treat imputed values as known. Use: {suited}.")
     if bag.units.clustered and METHODS[name].residuals == "pooled":

@@ -44,8 +44,8 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
     shares = unseen / unseen.sum(axis=1, keepdims=True)
     replicates = engine.evaluate(bag.fits("pairs")[: bag.n_checks], X)
     unknown = np.zeros(replicates.shape[1:])  # a row with gaps may have more of them than the fitted rows do
-    if bag.imputing and np.isnan(X).any():
-        unknown = ndtri((1 + level) / 2) * bag.imputing.deviations(bag.fits("pairs")[: bag.n_checks], X).std(axis=0)
+    if (deviations := bag.gap_deviations(X, bag.n_checks)) is not None:
+        unknown = ndtri((1 + level) / 2) * deviations.std(axis=0)
     lower, upper = np.empty((2, *replicates.shape[1:]))
     for block in blocks(len(lower), errors.size, 2**21):
         some = slice(block.start, block.stop)

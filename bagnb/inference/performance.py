@@ -9,10 +9,8 @@ from bagnb._types import Array
 from bagnb.design.cluster_factors import cluster_factors
 from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag, once_per_bag
-from bagnb.fitting.compiled import CompiledEngine
 from bagnb.inference import pairs
 from bagnb.inference.scores import MEASURES
-from bagnb.selectors.least_squares import FullModel
 
 
 def table(bag: Bag, responses: Sequence[str] | None) -> pd.DataFrame:
@@ -56,13 +54,10 @@ def _without_own_row(bag: Bag, predicted: Array) -> Array:
 @once_per_bag
 def bagged_full_model(bag: Bag) -> Bag | None:
     """On the same resamples; None if X is not numeric or a resample could not support it."""
-    engine, design = bag.engine, bag.engine.design
+    design = bag.engine.design
     if design is None or (design.m + 3 > bag.units.count / 3 and design.m + 3 > np.quantile(bag.distinct_rows(), 0.1)):
         return None
-    y, clusters = engine.in_user_units(engine.y), bag.units.of_row if bag.units.clustered else None
-    X = bag.imputing.imputer.completed(bag.imputing.original) if bag.imputing else design.predictors
-    full = CompiledEngine.on_arrays(FullModel(engine.family.name), X, y, design.weights, clusters)
-    return Bag(bag.imputing.around(full) if bag.imputing else full, bag.sampler.seed, bag.n_checks, clusters=clusters)
+    return bag.of_full_model()
 
 
 def _scores(bag: Bag) -> dict[str, dict[str, Array]]:

@@ -1,7 +1,7 @@
 """The unbiased estimate, free of selection, that a bagged estimate's intervals are built on."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,8 @@ from bagnb._types import Array
 from bagnb.design.families import dispersion
 from bagnb.design.full_model import LinearFit, fit_in_family, working
 from bagnb.design.matrix import Design
-from bagnb.design.resampling import Units
-from bagnb.fitting.bag import Bag, once_per_bag
+from bagnb.design.units import Units
+from bagnb.fitting.bag import Bag, Completion, once_per_bag
 from bagnb.inference import double_selection, redundancy, robust
 
 RARE = 10  # rows; a category with more is estimated like any other effect
@@ -160,15 +160,14 @@ class PooledReference(Reference):
     Each imputation is learnt from a bootstrap resample, so they differ by the uncertainty of the imputation model too.
     """
 
-    def __init__(self, bag: Bag, design: Design, full: LinearFit) -> None:
+    def __init__(self, bag: Bag, design: Design, full: LinearFit, completions: list[Completion]) -> None:
         super().__init__(bag, design, full)
-        assert bag.imputing is not None
         self.parts = []
-        for imputation in bag.fits()["imputation"][: _IMPUTATIONS if design.x.size < _LARGE else _FEW_IMPUTATIONS]:
-            own, fit = bag.imputing.completed(imputation).design or design, self.fit
+        for completion in completions:
+            own, fit = completion.design or design, self.fit
             if own is not design:
                 fit = fit_in_family(own.family, own.predictors, own.y, self.fit.places[1:] - 1, own.weights)
-            self.parts.append(Reference(bag, own, fit, partial(bag.imputing.design_rows, imputation=imputation)))
+            self.parts.append(Reference(bag, own, fit, completion.design_rows))
 
     def estimate(self, X: Any) -> Array:
         return np.mean([part.estimate(X) for part in self.parts], axis=0)
@@ -213,7 +212,10 @@ def reference_of(bag: Bag) -> Reference | None:
     """None unless the estimator aims at the full model."""
     if not bag.engine.aims_at_full_model or bag.engine.design is None or bag.full_model is None:
         return None
-    return (PooledReference if bag.imputing else Reference)(bag, bag.engine.design, bag.full_model)
+    design = bag.engine.design
+    if completions := bag.completions(_IMPUTATIONS if design.x.size < _LARGE else _FEW_IMPUTATIONS):
+        return PooledReference(bag, design, bag.full_model, completions)
+    return Reference(bag, design, bag.full_model)
 
 
 def rare_columns(design: Design, units: Units) -> Array:

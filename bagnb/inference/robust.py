@@ -7,7 +7,8 @@ from scipy.special import stdtrit
 
 from bagnb._types import Array
 from bagnb.design.full_model import LinearFit
-from bagnb.design.resampling import Units, blocks
+from bagnb.design.resampling import blocks
+from bagnb.design.units import Units
 
 FEW_DF = 4  # with fewer, the rows behind an estimate cannot tell their own variance, so all rows are asked too
 _AMPLE_DF = 15  # with more, HC3 is safe, so nothing longer is needed

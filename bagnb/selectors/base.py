@@ -47,6 +47,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
     keep: Any = None
     terms: Any = None
     family: str = "gaussian"
+    _whole: inputs.WholeData | None = None  # see `tell_selectors`
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: ArrayLike | None = None
@@ -86,7 +87,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         design = make_design(self, data)
         out = fit_resamples(self, design, ORIGINAL, 1)
         self._aliased, self._separations = bool(out.aliased[0]), separations(design, out.separated)
-        if inputs.WHOLE_DATA.get() is None:
+        if self._whole is None:
             warn_of_separation(self._separations, 1)
         values = design.evaluate(out.coef, None)[0]
         inputs.record_classes(self, data)
@@ -116,6 +117,13 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         """
         check_is_fitted(self)
         return family_named(self.family).mean(inputs.new_rows(self, self._coding, X) @ self.coef_.T + self.intercept_)
+
+    def __sklearn_clone__(self) -> Self:
+        """A search clones its selector for each fit, and each clone must know what `tell_selectors` told it."""
+        clone = super().__sklearn_clone__()
+        if self._whole is not None and not hasattr(self, "coef_"):
+            clone._whole = self._whole
+        return clone
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -152,6 +160,17 @@ def limits_of(selector: Selector) -> Limits:
     return selector._limits()
 
 
+def tell_selectors(estimator: Any, whole: inputs.WholeData) -> None:
+    """Tell each selector in an unfitted pipeline or search that it is to be fitted to a resample of these data."""
+    if isinstance(estimator, Selector):
+        estimator._whole = whole
+    elif hasattr(estimator, "get_params") and not isinstance(estimator, type):
+        tell_selectors(estimator.get_params(deep=False), whole)
+    elif isinstance(estimator, dict | list | tuple):
+        for part in estimator.values() if isinstance(estimator, dict) else estimator:
+            tell_selectors(part, whole)
+
+
 def read_for(
     selector: Selector, owner: BaseEstimator, X: Any, y: Any, weights: Any, groups: Any = None, gaps: bool = False
 ) -> inputs.Data:
@@ -161,8 +180,8 @@ def read_for(
             f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
             "at a time, or use BestSubset, SignificanceTest, LassoBIC or LeastSquares."
         )
-    check = partial(inputs.for_selector, several_responses=several, gaps=gaps)
-    return inputs.read(owner, X, y, weights, groups, family_named(selector.family), check)
+    check = partial(inputs.for_selector, several_responses=several, gaps=gaps, whole=selector._whole)
+    return inputs.read(owner, X, y, weights, groups, family_named(selector.family), check, selector._whole)
 
 
 def make_design(selector: Selector, data: inputs.Data) -> Design:
@@ -172,19 +191,18 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
     design = Design(data, terms, family_named(selector.family), limits.selects)
     selector._check(design)
     require_rows(selector, design, design.n)
-    if limits.selects and not data.structure.independent:
-        _allow_for_design(design, limits)
-    return design
+    return _allowing_for_design(design, selector) if limits.selects and not data.structure.independent else design
 
 
-def _allow_for_design(design: Design, limits: Limits) -> None:
+def _allowing_for_design(design: Design, selector: Selector) -> Design:
     """An exposure is part of the model, so alone it calls for nothing."""
+    studentises = selector._limits().studentises
     unequal = design.is_weighted and not design.family.is_rate and np.ptp(design.weights) > 0
-    design.studentised = bool(limits.studentises and (design.units.join_rows or unequal))
-    if not design.studentised:
-        known = whole.design_effect if (whole := inputs.WHOLE_DATA.get()) else None
-        design.effects = design_effects(design) if known is None else np.full(design.m, known)
-        design.studentised = bool(limits.studentises and np.any(design.effects != 1))
+    if studentises and (design.units.join_rows or unequal):
+        return design.allowing(np.ones(design.m), studentised=True)
+    known = selector._whole.design_effect if selector._whole else None
+    effects = design_effects(design) if known is None else np.full(design.m, known)
+    return design if np.all(effects == 1) else design.allowing(effects, studentises)
 
 
 def require_rows(selector: Selector, design: Design, n: int, where: str = "there are") -> None:

@@ -58,12 +58,11 @@ class FastFSR(Selector):
         self._walk(design, batch, out, False)
 
     def _walk(self, design: Design, batch: Batch, out: Fitted, whole_path: bool) -> tuple[Path, int]:
-        batch = batch._replace(effects=design.imputation_effects)  # the studentised test allows for the others itself
+        gamma, studentised = float(self.gamma), design.allowance.studentised
+        batch = batch._replace(effects=design.allowance.of_imputation)  # the robust test allows for the others itself
         if design.family.is_linear:
-            return (fit_studentised_fsr if design.studentised else fit_fast_fsr)(
-                batch, out, float(self.gamma), whole_path
-            )
-        return fit_fast_fsr_glm(batch, out, design.likelihood, float(self.gamma), whole_path, design.studentised)
+            return (fit_studentised_fsr if studentised else fit_fast_fsr)(batch, out, gamma, whole_path)
+        return fit_fast_fsr_glm(batch, out, design.likelihood, gamma, whole_path, studentised)
 
     def _describe(self, design: Design) -> None:
         path, steps = self._walk(design, design.batch(ORIGINAL), empty_results(design, 1), True)

@@ -104,7 +104,7 @@ def select(cell: Survey, rng: np.random.Generator) -> dict[str, Any]:
     selector = FastFSR(family=cell.family)
     unit = 1.0 if weights is None or cell.weights == "person-time" else weights.mean()
     design = make_design(selector, Data.of_arrays(X, y, None if weights is None else weights / unit))
-    design.studentised = False
+    design = design.allowing(design.allowance.effects, studentised=False)
     model_based = fit_resamples(selector, design, ORIGINAL, 1).coef[0, 0, 1:] != 0
     return {"bagnb": selector.fit(X, y, weights, groups).support_, "model-based": model_based}
 

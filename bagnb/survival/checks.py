@@ -35,9 +35,7 @@ def proportionality(survival: Survival, terms: Mapping[str, Array]) -> pd.Series
 
 def martingale_residuals(survival: Survival) -> tuple[Array, Array]:
     """By subject: the fitted log hazard, less its mean; and the event less the number that the fit expects."""
-    split, rows = survival.follow_up, survival.rows
-    if imputing := bag_of(survival.model).imputing:
-        rows = pd.DataFrame(imputing.imputer.completed(imputing.original), columns=rows.columns)
+    split, rows = survival.follow_up, bag_of(survival.model).rows_as_fitted(survival.rows)
     rates = np.exp(survival.model.intercept_ + rows.to_numpy() @ survival.model.coef_)
     risk = np.log(rates[split.period == 0])
     return risk - risk.mean(), np.bincount(split.subject, split.event - split.exposure * rates)

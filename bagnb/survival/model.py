@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor, bag_of, with_structure
+from bagnb.bagging import BaggedRegressor, bag_of, fit_with
 from bagnb.design.families import Poisson
 from bagnb.design.inputs import Structure
 from bagnb.fitting.bag import Bag
@@ -52,8 +52,8 @@ class Survival:
             terms = {**(selector.terms or {}), PERIOD: self.period_columns}
             selector.set_params(terms=terms, keep=[*(selector.keep or []), PERIOD])
         structure = Structure(together, self.follow_up.subject, self.independent, self.follow_up.excess)
-        self.model = with_structure(model, structure)
-        return self.model.fit(self.rows, self.rate, self.weights, self.groups)
+        self.model = fit_with(model, self.rows, self.rate, self.weights, self.groups, structure)
+        return self.model
 
     def curves(self, X: pd.DataFrame, times: Array, level: float) -> pd.DataFrame:
         """By row of X and `time`: the `estimate` of the probability of no event by then, with its interval.

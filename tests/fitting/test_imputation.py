@@ -115,7 +115,7 @@ def test_a_clusters_own_variable_gets_one_value_and_an_interaction_stays_a_produ
     y, known = X.sum(axis=1) + rng.normal(size=200), X["size"].copy()
     X.loc[(groups < 10) | (np.arange(200) % 7 == 0), "size"] = np.nan
     X["both"] = X["size"] * X["x"]
-    engine = bag_of(imputing(FastFSR(terms={("size", "x"): ["both"]})).fit(X, y, groups=groups)).imputing
+    engine = bag_of(imputing(FastFSR(terms={("size", "x"): ["both"]})).fit(X, y, groups=groups)).engine
     filled = engine.imputer.completed(engine.original)
     assert not np.ptp(filled[:, 0].reshape(50, 4), axis=1).any()
     assert_array_equal(filled[40:, 0], known[40:])
