@@ -10,6 +10,7 @@ from bagnb._text import listed, near_matches, quoted
 from bagnb.design.families import FAMILIES, Family
 from bagnb.inference.methods import METHODS
 from bagnb.reader.cells import folded
+from bagnb.reader.model_formula import check_shape
 from bagnb.reader.roles import Roles
 from bagnb.reader.variables import Regression
 from bagnb.selectors.base import Selector, limits_of
@@ -113,6 +114,11 @@ class Request:
             raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
         if not self.target and not self.formula:
             raise ValueError("Name at least one target column with --target, or give --formula.")
+        if self.formula:
+            check_shape(self.formula)
+        for entry in self.baseline:
+            if "=" not in entry:
+                raise ValueError(f"--baseline takes COLUMN=CATEGORY, not {entry!r}.")
         if self.exposure and self.family and not FAMILIES[self.family].is_rate:
             raise ValueError("--exposure is for counts, so it goes with --family poisson.")
         if self.trials and (self.exposure or (self.family and not FAMILIES[self.family].is_binary)):

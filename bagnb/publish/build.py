@@ -15,7 +15,7 @@ from bagnb.publish.records.reading import DamagedRecord
 from bagnb.publish.records.record import record_path
 from bagnb.publish.records.transaction import commit
 from bagnb.publish.running.jobs import Job, Run, run_jobs, say, with_workers
-from bagnb.publish.running.standing import announce, standing
+from bagnb.publish.running.standing import announce, edits_lost, standing
 
 MOST_AT_ONCE = 2  # chapters; each may start workers of its own
 
@@ -41,7 +41,8 @@ def build(
         stored = Build.read(root)
         check_folder(stored, every.values())
         standings = {name: standing(job, stored, force) for name, job in every.items()}
-        announce(standings, dry_run)
+        altered = [path for path in site.FRONT_FILES if not stored.folder.is_intact(path)]
+        announce(standings, edits_lost(stored.folder, altered), dry_run)
         if not dry_run:
             due = [job for name, job in every.items() if standings[name].reason]
             reworded = [each.reworded for each in standings.values() if each.reworded]
@@ -56,7 +57,7 @@ def check_folder(stored: Build, jobs: Collection[Job]) -> None:
     folder = stored.folder
     if folder.root.exists() and not folder.root.is_dir():
         raise ValueError(f"--out takes a folder, and {folder.root} is a file.")
-    if folder.has(lock.SWEEP_FILE):
+    if lock.SWEEP_FILE in folder.files or (folder.has(lock.SWEEP_FILE) and (folder.root / lock.POINTS).is_dir()):
         raise ValueError(f"{folder.root} holds a sweep. Give another --out.")
     chosen = {job.chapter.name for job in jobs}
     for name in sorted({*stored.records, *stored.damaged} - chosen):

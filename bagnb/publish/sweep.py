@@ -23,7 +23,7 @@ from bagnb.publish.records.released.folders import files_of_sweep
 from bagnb.publish.records.transaction import Changes, commit, recover
 from bagnb.publish.running.execute import ChapterError
 from bagnb.publish.running.jobs import Job, Run, run_jobs, say, with_workers
-from bagnb.publish.running.standing import Standing, announce, standing
+from bagnb.publish.running.standing import Standing, announce, edits_lost, standing
 
 FORMAT = 1  # of sweep.json
 
@@ -56,7 +56,7 @@ def sweep(
     state = Sweep(out, chapter, grid, command, {label: Point(label, values) for label, values in settings.items()})
     with lock.for_reading(out) if dry_run else lock.for_writing(out):
         standings = state.inspect(every, force)
-        announce(standings, dry_run)
+        announce(standings, state.losses(), dry_run)
         if dry_run:
             return True
         for label, each in standings.items():
@@ -88,6 +88,10 @@ class Sweep:
             if standings[label].is_current:
                 self.points[label] = self.points[label].finished(build.records[self.chapter.name])
         return standings
+
+    def losses(self) -> list[str]:
+        folder = self._folder()
+        return edits_lost(folder, [path for path in folder.files if not folder.is_intact(path)])
 
     def add(self, label: str, record: Record, seconds: dict[str, float]) -> Changes:
         """Takes up a point's record. Returns the changes to the point's own folder."""
@@ -145,6 +149,6 @@ def _run(state: Sweep, due: dict[Job, str], at_once: int) -> bool:
     if (failed or not due) and (any_finished or is_first):  # a mistyped option must not empty an earlier sweep
         commit(state.root, state.gathered())
     if failed:
-        kept = "have the others" if any_finished else "are those of any earlier sweep"
+        kept = "have the others" if any_finished else "have no results" if is_first else "are the earlier sweep's"
         say(f"{len(failed)} of {len(state.points)} points failed. The page and the tables {kept}.")
     return not failed

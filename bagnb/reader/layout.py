@@ -74,7 +74,8 @@ def _header_position(rows: list[Row], wanted: set[str]) -> int:
     wordy = [k for k, row in enumerate(head) if not any(map(_is_number, row))]
     named = [k for k, row in enumerate(head) if wanted & set(map(folded, _header_names(row)))]
     if not (candidates := named or wordy):
-        raise InputError("No row names the columns. Add a header row above the data.")
+        asked = f", or has {min(wanted)!r}. Check that name, or add" if wanted else ". Add"
+        raise InputError(f"No row names the columns in words alone{asked} a header row above the data.")
     for demand in wordy, range(start + 1), [k for k, row in enumerate(head) if len(row) > half]:
         candidates = [k for k in candidates if k in demand] or candidates
     return candidates[-1] if named and candidates[-1] <= start else max(candidates, key=lambda k: len(head[k]))

@@ -36,13 +36,19 @@ def names_in(text: str) -> list[str]:
     return list(dict.fromkeys(name.strip("`") for name in names if name and name not in _CONSTANTS))
 
 
+def check_shape(text: str) -> None:
+    """What can be told of a formula without the data."""
+    bare = re.sub("`[^`]*`|'[^']*'|\"[^\"]*\"", "", text)
+    if bare.count("~") != 1:
+        raise InputError(f"A formula has a response, one ~ and then the terms, as in 'log(y) ~ a + b', not {text!r}.")
+    if bare.count("(") != bare.count(")"):
+        raise InputError(f"The formula cannot be read. Its brackets do not match: {text!r}.")
+
+
 class Formula:
     def __init__(self, text: str, table: Table, others: Callable[[list[str]], list[str]]) -> None:
         """`others` gives the columns that "." stands for, given the responses."""
-        if text.count("~") != 1 and re.sub("`[^`]*`", "", text).count("~") != 1:
-            raise InputError(
-                f"A formula has a response, one ~ and then the terms, as in 'log(y) ~ a + b', not {text!r}."
-            )
+        check_shape(text)
         self.names: list[str] = []  # by symbol
         self.categorical: list[str] = []
         self.notices: list[str] = []

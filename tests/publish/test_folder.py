@@ -73,11 +73,22 @@ def test_a_table_that_is_no_longer_made_goes_and_an_edited_page_of_another_chapt
 
 
 def test_deleting_its_record_takes_a_chapter_out(built, no_runs):
-    for path in "chapters/02_second.json", "02_second.html":
-        (built / path).unlink()
+    (built / "chapters/02_second.json").unlink()
     assert main(["build", "01"]) == 0
-    assert "02_second" not in (built / "01_first.html").read_text(encoding="utf-8")
+    assert not [path for path, content in state(built).items() if b"02_second" in (content or b"") or "second" in path]
     assert main(["diff", str(built), str(built)]) == 0
+
+
+@pytest.mark.parametrize("has_manifest", [True, False])
+def test_an_edit_is_kept_or_its_loss_is_announced(built, edit, has_manifest, capsys):
+    for path in "index.html", "02_second.html":
+        edit(built / path, "</html>", "</html>mine")
+    (built / "sweep.json").write_text("mine")
+    if not has_manifest:
+        (built / "bagnb-files.json").unlink()
+    assert main(["build", "01"]) == 0
+    assert "</html>mine" in (built / "02_second.html").read_text(encoding="utf-8")
+    assert ("index.html was edited after it was built" in capsys.readouterr().err) == has_manifest
 
 
 def test_two_chapters_cannot_save_the_same_table(built, project, edit, capsys):

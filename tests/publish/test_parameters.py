@@ -116,6 +116,9 @@ def test_a_file_keeps_its_anchors_its_repeated_sections_and_a_name_with_a_comma(
         "n_resamples=1000000",
         "target=",
         "impute=maybe",
+        "formula=hello",
+        "formula=y ~ ((",
+        "baseline=sex",
     ],
 )
 def test_an_impossible_analysis_is_refused_before_it_runs(setting, tmp_path):

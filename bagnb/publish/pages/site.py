@@ -57,6 +57,7 @@ def changes(build: Build, added: Sequence[Record], seconds: Mapping[str, float] 
     chapters = replace(build, records=records).chapters
     _refuse_shared_tables(chapters)
     files: dict[str, str | None] = {path: None for path in build.folder.files if not build.folder.has(path)}
+    files |= dict.fromkeys(_left_behind(build))
     for name in new.keys() & build.records.keys():  # a table that is not made again would pass for a new result
         files |= dict.fromkeys(build.files_of(build.records[name]))
     for record in chapters:
@@ -64,7 +65,7 @@ def changes(build: Build, added: Sequence[Record], seconds: Mapping[str, float] 
             files |= chapter_files(record, chapters) | {record_path(record.name): record.as_json()}
         else:
             files |= _refreshed(build, record, chapters)
-    files |= front(chapters) | {run_times.FILE: run_times.updated(build.folder, seconds or {})}
+    files |= front(chapters) | {run_times.FILE: run_times.updated(build.folder, list(records), seconds or {})}
     return build.folder.changes(files)
 
 
@@ -72,6 +73,12 @@ def chapter_files(record: Record, chapters: Sequence[Record]) -> dict[str, str]:
     """The views of one record. `chapters` are those of its build."""
     views = {notebook_path(record.name): notebook(record), page_path(record.name): page(record, chapters)}
     return record.downloads | views
+
+
+def _left_behind(build: Build) -> list[str]:
+    """The files of chapters whose records have been deleted, unless someone has edited them."""
+    owned = {*FRONT_FILES, *(path for record in build.records.values() for path in build.files_of(record))}
+    return [] if build.damaged else [path for path in build.folder.files.keys() - owned if build.folder.is_intact(path)]
 
 
 def _refreshed(build: Build, record: Record, chapters: list[Record]) -> dict[str, str]:
@@ -83,6 +90,9 @@ def _refreshed(build: Build, record: Record, chapters: list[Record]) -> dict[str
         linked = released_pages.with_navigation(build.folder.text(path), navigation(record, chapters))
         files = {path: with_live_links(linked, chapters)}
     edited = set(filter(build.folder.has, build.altered(record)))
+    if record.cells and not build.has_manifest:  # then only its views can tell
+        views = chapter_files(record, build.chapters)
+        edited |= {path for path, text in views.items() if build.folder.has(path) and build.folder.text(path) != text}
     if record_path(record.name) in edited:
         return {}
     return {path: text for path, text in files.items() if path not in edited}

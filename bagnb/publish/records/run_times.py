@@ -10,9 +10,10 @@ from bagnb.publish.records.released.formats import stated_seconds
 FILE = "run_times.json"
 
 
-def updated(folder: Folder, seconds: Mapping[str, float]) -> str:
-    """The file's text, with these chapters' times."""
-    return sealed(_stored(folder) | {name: round(value) for name, value in seconds.items()})
+def updated(folder: Folder, chapters: list[str], seconds: Mapping[str, float]) -> str:
+    """The file's text for these chapters, with the new times of some."""
+    times = _stored(folder) | {name: round(value) for name, value in seconds.items()}
+    return sealed({name: times[name] for name in chapters if name in times})
 
 
 def estimate(folder: Folder, names: list[str], at_once: int) -> str:

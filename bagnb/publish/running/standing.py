@@ -1,10 +1,11 @@
 """How the chapter that a folder holds stands against a job: whether it must run again, and what that would lose."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from bagnb.data.datasets import STAND_IN
 from bagnb.publish.records.builds import Build
+from bagnb.publish.records.folder import Folder
 from bagnb.publish.records.record import Record
 from bagnb.publish.running.jobs import Job, say
 
@@ -12,7 +13,7 @@ from bagnb.publish.running.jobs import Job, say
 @dataclass(frozen=True)
 class Standing:
     reason: str = ""  # to run it; empty if there is none
-    is_current: bool = False  # the folder has the results that a run would give
+    is_current: bool = False  # as far as can be told, the folder has the results that a run would give
     reworded: Record | None = None  # those results, with the prose and comments that the notebook has now
     losses: list[str] = field(default_factory=list)
 
@@ -23,12 +24,13 @@ def standing(job: Job, build: Build, force: bool) -> Standing:
         return Standing("its record is damaged" if job.chapter.name in build.damaged else "not built yet")
     if reason := _why_run(job, stored, build):
         return Standing(reason, losses=_losses(job, stored, build))
-    if force:
-        return Standing("--force", is_current=True)
+    doubts = job.provenance(own_modules=stored.provenance.own_modules).doubts
+    if force or doubts:
+        return Standing(doubts[0] if doubts else "--force", is_current=True)
     return Standing(is_current=True, reworded=job.reworded(stored))
 
 
-def announce(standings: Mapping[str, Standing], dry_run: bool) -> None:
+def announce(standings: Mapping[str, Standing], shared_losses: list[str], dry_run: bool) -> None:
     """Says what is to run, and why. For a dry run that is the result, so it goes to standard output."""
     tell, will = (print, "would") if dry_run else (say, "will")
     for name, each in standings.items():
@@ -38,7 +40,7 @@ def announce(standings: Mapping[str, Standing], dry_run: bool) -> None:
             tell(f"{name} is up to date, and its page {will} get the notebook's new prose or comments")
         else:
             tell(f"{name} is up to date")
-    for loss in [loss for each in standings.values() for loss in each.losses]:
+    for loss in [*(loss for each in standings.values() for loss in each.losses), *shared_losses]:
         say(f"Warning: {loss} To keep it, {'' if dry_run else 'press Ctrl-C and '}give another --out.")
 
 
@@ -51,7 +53,7 @@ def _why_run(job: Job, stored: Record, build: Build) -> str:
     reasons = [f"profile {stored.profile} → {job.label}"] if stored.profile != job.label else []
     reasons += [f"{kind} changed ({words})" for kind, words in stored.provenance.changes(now).items()]
     reasons += [f"{path} is missing or was altered" for path in build.altered(stored)]
-    return "; ".join(reasons or now.doubts)
+    return "; ".join(reasons)
 
 
 def _losses(job: Job, stored: Record, build: Build) -> list[str]:
@@ -62,6 +64,10 @@ def _losses(job: Job, stored: Record, build: Build) -> list[str]:
     for file, checksum in stored.provenance.data.items():
         if checksum != STAND_IN and job.present.checksum_of(file) == STAND_IN:
             found.append(f"{subject} used {file}, which is missing now. A stand-in is to replace it.")
-    for path in filter(build.folder.has, build.altered(stored)):
-        found.append(f"{build.folder.root / path} was edited after it was built, and is to be replaced.")
-    return found
+    return found + edits_lost(build.folder, build.altered(stored))
+
+
+def edits_lost(folder: Folder, paths: Iterable[str]) -> list[str]:
+    """For altered files that are about to be written again."""
+    present = filter(folder.has, paths)
+    return [f"{folder.root / path} was edited after it was built, and is to be replaced." for path in present]
