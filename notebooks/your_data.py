@@ -82,7 +82,7 @@ from sklearn.datasets import load_diabetes
 from bagnb.analysis import findings, output
 from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import ENOUGH, analyze, interval_notes, table_from
+from bagnb.analysis.run import ENOUGH, Notebook, analyze, interval_notes, table_from
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import analysis_sections, drawings, show
 from bagnb.report.text import literal
@@ -94,7 +94,7 @@ if not file:
     tables, source = (table_from(patients[:-5]), None if predict else table_from(patients[-5:])), "the diabetes data"
 
 # %%
-analysis = analyze(request, *tables)
+analysis = analyze(request, *tables, audience=Notebook)
 model, X, Y = analysis.model, analysis.data.X, analysis.data.y
 warnings.simplefilter("ignore", BagnbWarning)  # the analysis has collected them
 
@@ -190,12 +190,12 @@ if len(analysis.predictions):
         show.table(
             output.labelled(analysis, output.readable(rows[:500], level)),
             f"{'Probability of the event in' if analysis.family_record.is_binary else 'Predictions of'} {literal(name)}"
-            + (f": the first 500 of {len(rows)}. `--json` gives them all." if len(rows) > 500 else "."),
+            + (f": the first 500 of {len(rows)}. `bagnb analyze --json` gives them all." if len(rows) > 500 else "."),
             folded=len(rows) > 30,
         )
     show.save("your_data_predictions", output.labelled(analysis, analysis.predictions.reset_index()))
 else:
-    show.text("No rows were given to predict; `--predict FILE` adds them.")
+    show.text("No rows were given to predict. Name a file of them in `predict`.")
 
 # %% [markdown]
 # ## What to beware of
@@ -205,7 +205,7 @@ beware, noise = findings.what_to_beware_of(analysis, checks), analysis.monte_car
 unit = "Clusters are" if cluster else "Rows are"
 general = [
     f"{unit} taken to be independent. For a time series, these errors are too small."
-    + ("" if cluster else " For several rows of each person or place, give `--cluster`."),
+    + ("" if cluster else " For several rows of each person or place, name a `cluster`."),
     *["Censoring is taken to say nothing of a subject's risk, given the predictors."] * bool(analysis.survival),
     *["Values are taken to be missing at random, which the data cannot confirm."] * bool(X.isna().any(axis=None)),
     *[f"Another seed would move a typical standard error by about {noise:.1%}, which can be ignored."]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from bagnb import BaggedRegressor, FastFSR
-from bagnb._messages import message
-from bagnb.analysis.cautions import CommandLine, is_minor
+from bagnb._messages import CommandLine, Notebook, Notice, message, notice_of
+from bagnb.analysis.cautions import is_minor
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning, MonteCarloWarning
 
 
@@ -24,7 +24,16 @@ def test_the_command_line_uses_options_and_the_files_rows_but_leaves_names_alone
     name = "method='x' {0} at row 1 (from 0)"
     warning = message(MonteCarloWarning, "k", "{name} at {i:row}.", "Use {b:n_resamples=}.", name=name, i=1, b=600)
     assert str(warning) == f"{name} at row 1 (from 0). Use n_resamples=600."
-    assert CommandLine(pd.Index([5, 9])).words(warning) == f"{name} at row 9. Use --resamples 600."
+    assert CommandLine(pd.Index([5, 9])).words(notice_of(warning)) == f"{name} at row 9. Use --resamples 600."
+
+
+def test_a_notebook_is_advised_in_its_parameters():
+    remedy = "Give {name:exclude=}, {--impute}, {--family poisson} or {--keep}."
+    notice = Notice.of("k", "{name!r} is odd.", remedy, name="--a b")
+    assert CommandLine().words(notice).endswith('Give --exclude "--a b", --impute, --family poisson or --keep.')
+    assert Notebook().words(notice) == (
+        """'--a b' is odd. Give exclude = ["--a b"], impute = True, family = "poisson" or the parameter keep."""
+    )
 
 
 @pytest.mark.parametrize(("figures", "minor"), [({"affected": 9}, True), ({"affected": 10}, False), ({}, False)])

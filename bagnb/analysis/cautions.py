@@ -1,13 +1,13 @@
-"""What would mislead an analyst, beyond the library's own warnings, in the words of the command line."""
+"""What would mislead an analyst, beyond the library's own warnings."""
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bagnb._messages import Caution, Gravity, Wording
-from bagnb._text import listed, quoted
+from bagnb._messages import Gravity, Notice, notice_of
+from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.analysis.effects import effects_of, positions
 from bagnb.analysis.request import MOST_RESAMPLES, Request
@@ -23,16 +23,6 @@ from bagnb.survival.model import Survival
 ENOUGH = 0.05  # the Monte Carlo error of a standard error that is small enough to ignore
 _EXACT = 1e-4  # of the variance left unexplained; rounding in the file leaves some
 _COUNT_NAME = re.compile(r"(?i)n|(.*[ _.])?(freq(uency)?|counts?|number)")
-_START_FULL = "Use --selector step, which starts from the full model, or --selector full."
-_REMEDIES = {  # by kind, where the library's remedy has no counterpart among the options
-    "cramped_resamples": "Use fewer predictors.",
-    "extreme_replicates": "",
-    "memory_of_threads": "Use a sample of the rows.",
-    "missed_terms": _START_FULL,
-    "rare_baseline": "Choose a commoner one with --baseline.",
-    "stalled_selection": _START_FULL,
-    "unsuited_bootstrap": "Use the default --method.",
-}
 _GRAVITIES = {
     **dict.fromkeys(["cramped_resamples", "few_events", "mostly_missing", "separation"], Gravity.BIAS),
     **dict.fromkeys(["missed_terms", "single_cluster", "stalled_selection"], Gravity.BIAS),
@@ -40,37 +30,9 @@ _GRAVITIES = {
 }
 
 
-class CommandLine(Wording):
-    """Options in place of arguments, and the file's numbers for the `rows` to predict."""
-
-    def __init__(self, rows: pd.Index, of_subjects: bool = False) -> None:
-        """With `of_subjects`, the library's clusters are subjects, split into periods."""
-        self.rows, self.of_subjects = rows, of_subjects
-
-    def setting(self, argument: str, value: Any) -> str:
-        return f"--{argument.removeprefix('n_')} {value}"
-
-    def row(self, position: int) -> str:
-        return f"row {self.rows[position]}"
-
-    def words(self, raised: Any) -> str:
-        """Of one of the library's warnings or errors."""
-        if not hasattr(raised, "_templates"):
-            return str(raised)
-        finding, remedy = raised._templates
-        text, figures = f"{finding} {_REMEDIES.get(raised.kind, remedy)}", raised.figures
-        if self.of_subjects:
-            text = re.sub(r"(?<![{\w])([cC])luster", lambda found: "subject" if found[1] == "c" else "Subject", text)
-            text = text.replace("rows have the rarer outcome", "subjects have the event")
-            counted = re.compile(r"clusters?(?=\)|$)")
-            figures = {
-                k: counted.sub(lambda c: "subject" + c[0][7:], v) if isinstance(v, str) else v
-                for k, v in figures.items()
-            }
-        return self.format(text, **figures).rstrip()
-
-    def caution(self, warning: BagnbWarning) -> Caution:
-        return Caution(self.words(warning), _GRAVITIES.get(warning.kind, Gravity.ERROR_BARS))
+def of_library(warning: BagnbWarning) -> Notice:
+    gravity = Gravity.NOTE if is_minor(warning) else _GRAVITIES.get(warning.kind, Gravity.ERROR_BARS)
+    return replace(notice_of(warning), gravity=gravity)
 
 
 def is_minor(warning: BagnbWarning) -> bool:
@@ -78,89 +40,94 @@ def is_minor(warning: BagnbWarning) -> bool:
     return "affected" in warning.figures and warning.figures["affected"] < 0.01 * warning.figures["resamples"]
 
 
-def about_the_target(request: Request, data: Regression, family: Family) -> tuple[list[str], list[str]]:
-    """Notices and warnings."""
-    notices: list[str] = []
-    warnings: list[str] = []
-    for name, y in () if data.event else data.y.items():
-        if data.is_grouped:
-            notices.append(
-                f"The model is logistic, for the probability that a trial is among those counted by {name!r}."
-            )
-        elif name in data.classes or family.is_binary:
-            other, event = data.classes.get(name) or [f"{value:g}" for value in sorted(y.unique())]
-            swap = f" --baseline {quoted(f'{name}={event}')} swaps them." if name in data.classes else ""
-            model = f"{family.model_name}, for {family.mean_of_event}"
-            notices.append(f"The model is {model} {name!r} is {event!r} (the event), and not {other!r}.{swap}")
-        elif request.family or not family.is_linear:
-            continue
-        elif y.nunique() == 2:
-            warnings.append(
-                f"The target {name!r} has only two values. A linear model can predict beyond them; "
-                "--family binomial gives probabilities and odds ratios"
-                + (", for one target." if data.y.shape[1] > 1 else ".")
-            )
-        elif y.min() >= 0 and (y % 1 == 0).all() and y.min() <= 2 and y.skew() > 0.3:
-            notices.append(
-                f"The target {name!r} looks like a count. The model is linear; --family poisson gives rate ratios."
-            )
-    if (
-        data.formula
-        and data.formula.is_bound
-        and data.y.shape[1] == 2
-        and not request.family
-        and (data.y % 1 == 0).all(axis=None)
-    ):
-        warnings.append("cbind makes two linear models here. If it gives events and failures, add --family binomial.")
+def about_the_target(request: Request, data: Regression, family: Family, looks_censored: bool) -> list[Notice]:
+    found = [] if data.event else [_of_one_target(request, data, family, name, looks_censored) for name in data.y]
+    is_two_counts = data.y.shape[1] == 2 and (data.y % 1 == 0).all(axis=None)
+    if data.formula and data.formula.is_bound and is_two_counts and not request.family:
+        remedy = "If it gives events and failures, add {--family binomial}."
+        found.append(Notice("two_counts", "cbind makes two linear models here.", remedy, Gravity.WRONG_QUESTION))
     if "exposure" in data.sampling:
         unit = repr(request.exposure) if request.exposure else "the exposure whose logarithm is the offset"
-        notices.append(f"Predictions are rates: {data.y.columns[0]!r} per unit of {unit}.")
+        finding = "Predictions are rates: {target!r} per unit of {unit}."
+        found.append(Notice.of("rates", finding, target=data.y.columns[0], unit=unit))
     if request.weights and (data.sampling["weights"] % 1 == 0).all():
         tabulated = _COUNT_NAME.fullmatch(request.weights) or (data.X.nunique() <= 2).all()
-        (warnings if tabulated and (data.event or not family.is_rate) else notices).append(
-            f"Each row counts as one observation with the weight {request.weights!r}, and not as that many. If it "
-            f"counts the observations like that row, give --frequency {quoted(request.weights)} in place of --weights."
-        )
-    return notices, [Caution(text, Gravity.WRONG_QUESTION) for text in warnings]
+        gravity = Gravity.WRONG_QUESTION if tabulated and (data.event or not family.is_rate) else Gravity.NOTE
+        finding = "Each row counts as one observation with the weight {name!r}, and not as that many."
+        remedy = "If it counts the observations like that row, give {name:frequency=} in place of {--weights}."
+        found.append(Notice.of("weights_like_counts", finding, remedy, gravity, name=request.weights))
+    return [notice for notice in found if notice]
 
 
-def about_the_hazards(survival: Survival | None, data: Regression) -> list[str]:
+def _of_one_target(
+    request: Request, data: Regression, family: Family, name: str, looks_censored: bool
+) -> Notice | None:
+    y = data.y[name]
+    if data.is_grouped:
+        finding = "The model is logistic, for the probability that a trial is among those counted by {name!r}."
+        return Notice.of("model", finding, name=name)
+    if name in data.classes or family.is_binary:
+        other, event = data.classes.get(name) or [f"{value:g}" for value in sorted(y.unique())]
+        finding = f"The model is {family.model_name}, for {family.mean_of_event} "
+        finding += "{name!r} is {event!r} (the event), and not {other!r}."
+        remedy = "{swap:baseline=} swaps them." if name in data.classes else ""
+        return Notice.of("model", finding, remedy, name=name, event=event, other=other, swap=f"{name}={event}")
+    if request.family or not family.is_linear:
+        return None
+    if y.nunique() == 2:
+        finding = "The target {name!r} has only two values. A linear model can predict beyond them;"
+        remedy = "{--family binomial} gives probabilities and odds ratios" + ", for one target" * (data.y.shape[1] > 1)
+        return Notice.of("binary_target", finding, remedy + ".", Gravity.WRONG_QUESTION, name=name)
+    if not looks_censored and 0 <= y.min() <= 2 and (y % 1 == 0).all() and y.skew() > 0.3:
+        finding = "The target {name!r} looks like a count. The model is linear;"
+        return Notice.of("count_target", finding, "{--family poisson} gives rate ratios.", name=name)
+    return None
+
+
+def about_the_hazards(survival: Survival | None, data: Regression) -> list[Notice]:
     """A warning if they are clearly not proportional: at 1% over all the effects together."""
     if survival is None:
         return []
     tests = proportionality(survival, {effect.name: positions(data, effect.columns) for effect in effects_of(data)})
     if not len(clear := tests[tests * len(tests) < 0.01].sort_values()):
         return []
-    text = (
-        f"The hazards are not proportional for {listed([f'{name!r} (p = {p:.1g})' for name, p in clear.items()])}. "
-        "A score test finds that the effect drifts over time, so its hazard ratio is an average over the follow-up, "
-        "and survival curves can mislead."
+    finding = (
+        "The hazards are not proportional for {terms}. A score test finds that the effect drifts over time, so its "
+        "hazard ratio is an average over the follow-up, and survival curves can mislead."
     )
-    return [Caution(text, Gravity.BIAS)]
+    terms = listed([f"{name!r} (p = {p:.1g})" for name, p in clear.items()])
+    return [Notice.of("not_proportional", finding, gravity=Gravity.BIAS, terms=terms)]
 
 
-def about_the_selection(model: BaggedRegressor, request: Request, data: Regression) -> list[str]:
-    """Notices of how selection allowed for overdispersion or clusters."""
-    design, notices = bag_of(model).engine.design, []
-    if design is None or not design.selects:
+def about_the_selection(model: BaggedRegressor, request: Request, data: Regression) -> list[Notice]:
+    """What the selector did with repeated columns, factors, overdispersion and clusters."""
+    engine, notices = bag_of(model).engine, []
+    if (design := engine.design) is None:
         return []
-    if (
-        design.family.is_rate
-        and not (request.weights or request.cluster or data.event)
-        and (effect := design.allowance.effects.mean()) != 1
-    ):
-        notices.append(
-            f"The counts vary {effect:.2g} times as much as Poisson counts would ({'over' if effect > 1 else 'under'}"
-            "dispersion). The selection and the error bars allow for that."
+    for j in [j for j, why in design.unused.items() if why.twin is not None][:10]:
+        finding = "{name!r} repeats an earlier column, which takes its whole effect; it gets 0."
+        notices.append(Notice.of("repeated_column", finding, name=data.X.columns[j]))
+    if engine.traits.limits.splits_terms and any(len(columns) > 1 for columns in data.terms.values()):
+        finding = "A lasso chooses categories one by one, so its result depends on the baselines."
+        notices.append(Notice("split_factors", finding))
+    if not design.selects:
+        return notices
+    is_plain_count = design.family.is_rate and not (request.weights or request.cluster or data.event)
+    if is_plain_count and (effect := design.allowance.effects.mean()) != 1:
+        finding = (
+            "The counts vary {effect:.2g} times as much as Poisson counts would ({kind}dispersion). The selection and "
+            "the error bars allow for that."
         )
+        notices.append(Notice.of("dispersion", finding, effect=effect, kind="over" if effect > 1 else "under"))
     for factor in cluster_factors(design):
         term = design.terms.of_column[design.used[factor.columns]]
         if factor.levels.count == design.units.count and np.ptp(term) == 0:
-            notices.append(f"{design.terms.names[term[0]]!r} is also the cluster, so it is in every model.")
+            finding = "{name!r} is also the cluster, so it is in every model."
+            notices.append(Notice.of("cluster_as_term", finding, name=design.terms.names[term[0]]))
     return notices
 
 
-def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:
+def exact_fits(model: BaggedRegressor, data: Regression) -> list[Notice]:
     """By one selection if that is small, or by the full model if it has rows to spare."""
     bag, found = bag_of(model), []
     engine, full = bag.engine, bag.full_model
@@ -182,33 +149,36 @@ def exact_fits(model: BaggedRegressor, data: Regression) -> list[str]:
         ]
         if unexplained[r] < _EXACT and (full.df >= 3 or len(culprits) < bag.n_rows / 4):
             how = "almost exact" if unexplained[r] > 1e-12 else "exact"
-            found.append(
-                f"The fit is {how}: {name!r} follows from {listed(culprits)}. "
-                "If it was computed from them, the model and its errors say nothing new; leave them out."
-            )
-    return [Caution(text, Gravity.WRONG_QUESTION) for text in found]
+            finding = "The fit is {how}: {name!r} follows from {culprits}."
+            remedy = "If it was computed from them, the model and its errors say nothing new; leave them out."
+            figures = {"how": how, "name": name, "culprits": listed(culprits)}
+            found.append(Notice("exact_fit", finding, remedy, Gravity.WRONG_QUESTION, figures))
+    return found
 
 
-def extrapolation(X: pd.DataFrame, X_new: pd.DataFrame) -> list[str]:
+def extrapolation(X: pd.DataFrame, X_new: pd.DataFrame) -> list[Notice]:
     if X_new.empty:
         return []
     outside = ((X_new < X.min()) | (X_new > X.max())).to_numpy()
     if not outside.any():
         return []
     row, column = np.argwhere(outside)[0]
-    return [
-        f"{outside.any(axis=1).sum()} of the rows to predict lie outside the range of the data (first: row "
-        f"{X_new.index[row]}, in {X.columns[column]!r}). The intervals assume that the fit still holds there."
-    ]
+    finding = (
+        "{count} of the rows to predict lie outside the range of the data (first: {first:row}, in {name!r}). The "
+        "intervals assume that the fit still holds there."
+    )
+    figures = {"count": outside.any(axis=1).sum(), "first": row, "name": X.columns[column]}
+    return [Notice("extrapolation", finding, "", Gravity.ERROR_BARS, figures)]
 
 
-def noise(request: Request, error: float) -> list[str]:
+def noise(request: Request, error: float) -> list[Notice]:
     """Nothing, unless more resamples would visibly help."""
     if round(error, 2) <= ENOUGH + 0.011:
         return []
     enough = int(np.ceil(request.n_resamples * (error / ENOUGH) ** 2 / 100) * 100)
     if METHODS[request.method].nested:
-        cure = " This method uses 30 outer resamples; the default method is steadier."
+        remedy = "This method uses 30 outer resamples; the default method is steadier."
     else:
-        cure = f" About {enough} resamples would bring that to {ENOUGH:.0%}." if enough <= MOST_RESAMPLES else ""
-    return [Caution(f"Another seed would move the standard errors by about {error:.0%}.{cure}", Gravity.DETAIL)]
+        remedy = "About {enough} resamples would bring that to {aim:.0%}." if enough <= MOST_RESAMPLES else ""
+    finding = "Another seed would move the standard errors by about {error:.0%}."
+    return [Notice.of("noise", finding, remedy, Gravity.DETAIL, error=error, enough=enough, aim=ENOUGH)]

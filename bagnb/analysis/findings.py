@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bagnb._messages import Caution, Gravity, gravity_of
+from bagnb._messages import Gravity, Notice
 from bagnb._text import listed, literal
 from bagnb._types import Array
 from bagnb.analysis.effects import Effect
@@ -152,29 +152,37 @@ def checks(analysis: Analysis, fitted: Array, errors: Array) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index").rename_axis("target")
 
 
-def what_to_beware_of(analysis: Analysis, checked: pd.DataFrame) -> list[str]:
+class Caution(str):
+    """A warning as Markdown. Notebooks list these as text, and hand them on to `in_brief`."""
+
+    notice: Notice
+
+
+def what_to_beware_of(analysis: Analysis, checked: pd.DataFrame) -> list[Caution]:
     """The gravest first."""
-    (n, m), found = analysis.data.X.shape, [Caution(literal(text), gravity_of(text)) for text in analysis.warnings]
+    n, m = analysis.data.X.shape
+    found = [notice for notice in analysis.told if notice.gravity < Gravity.NOTE]
     if (checked["p for curvature"] < 0.01).any():
         positive = analysis.family_record.is_linear and (analysis.data.y > 0).all(axis=None)
         logarithm = "the logarithm of the target, or " if positive and not analysis.request.formula else ""
-        found.append(
-            Caution(
-                f"The residuals curve. With `--formula`, try {logarithm}a spline such as `bs(x, df=4)`, or an "
-                "interaction.",
-                Gravity.BIAS,
-            )
-        )
+        remedy = "With {--formula}, try " + logarithm + "a spline such as bs(x, df=4), or an interaction."
+        found.append(Notice("curved_residuals", "The residuals curve.", remedy, Gravity.BIAS))
     worst = checked.loc[checked["largest residual, in sd"].idxmax()]
     if analysis.family_record.is_linear and worst["largest residual, in sd"] > stats.norm.isf(0.005 / n):
-        found.append(Caution(f"Row {worst['in row']:.0f} is far from the fit. Check it for a mistake."))
-    count, unit = (analysis.survival.event.sum(), "events") if analysis.survival else (n, "rows")
+        finding, remedy = "Row {row:.0f} is far from the fit.", "Check it for a mistake."
+        found.append(Notice.of("outlier", finding, remedy, Gravity.ERROR_BARS, row=worst["in row"]))
+    count, units = (analysis.survival.event.sum(), "events") if analysis.survival else (n, analysis.units)
     if count < 5 * m:
-        found.append(Caution(f"There are fewer than five {unit} for each predictor, so any selection is fragile."))
-    return sorted(found, key=gravity_of)
+        finding = "There are fewer than five {units} for each predictor, so any selection is fragile."
+        found.append(Notice.of("few_per_predictor", finding, gravity=Gravity.ERROR_BARS, units=units))
+    cautions = []
+    for notice in sorted(found, key=lambda notice: notice.gravity):
+        cautions.append(Caution(literal(analysis.wording.words(notice))))
+        cautions[-1].notice = notice
+    return list(dict.fromkeys(cautions))
 
 
-def in_brief(analysis: Analysis, stability: Stability | None, beware: list[str]) -> str:
+def in_brief(analysis: Analysis, stability: Stability | None, beware: list[Caution]) -> str:
     """The answer at the top of the report. A caution that may undo the rest comes before it."""
     points = [
         f"**What matters.** {' '.join(what_matters(analysis, name) for name in analysis.data.y)}",
@@ -184,8 +192,9 @@ def in_brief(analysis: Analysis, stability: Stability | None, beware: list[str])
     if not beware:
         points.append("**Beware.** No check raised a doubt.")
     else:
-        first = ". ".join(beware[0].split(". ")[:2]).rstrip(".")
+        gravest = beware[0].notice
+        first = literal(analysis.wording.format(gravest.finding, **gravest.figures)).rstrip(".;")
         rest = "this" if len(beware) == 1 else f"all {len(beware)} cautions"
-        place = 0 if gravity_of(beware[0]) <= Gravity.BIAS else len(points)
+        place = 0 if gravest.gravity <= Gravity.BIAS else len(points)
         points.insert(place, f"**Beware.** {first}. [Read on](#what-to-beware-of) for {rest}.")
     return "\n".join(f"- {point}" for point in points)

@@ -1,11 +1,12 @@
 """The rows of --predict: reading them, and their predictions."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from bagnb._messages import Notice
 from bagnb._types import Array
 from bagnb.analysis.request import Request
 from bagnb.bagging import BaggedRegressor
@@ -22,7 +23,7 @@ class NewRows:
     X: pd.DataFrame
     weights: Array | None = None  # for intervals for new observations
     labels: pd.Series | None = None  # from their identifier column
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def read_new_rows(request: Request, data: Regression, family: Family, table: Table | None) -> NewRows:
@@ -36,12 +37,13 @@ def read_new_rows(request: Request, data: Regression, family: Family, table: Tab
     column = next((c for c in table.columns if c not in used and (not c.name or is_identifier(c))), None)
     labels = None if column is None else pd.Series(list(map(tidy, column.cells)), X.index, name=column.name or "name")
     if blank := table.blank_rows:
-        table.notices.append(f"No prediction is made for {len(blank)} blank row(s). The first is row {blank[0]}.")
+        finding = "No prediction is made for {count} blank row(s). The first is row {first}."
+        table.tell("blank_rows", finding, count=len(blank), first=blank[0])
     if incomplete := X.isna().any(axis=1).sum():
-        table.notices.append(
-            f"Missing values in {incomplete} of them are imputed from the other predictors, which widens intervals."
-        )
-    return NewRows(X, weights, labels, [f"In the rows to predict: {notice}" for notice in table.notices])
+        finding = "Missing values in {count} of them are imputed from the other predictors, which widens intervals."
+        table.tell("imputed", finding, count=incomplete)
+    notices = [replace(notice, finding=f"In the rows to predict: {notice.finding}") for notice in table.notices]
+    return NewRows(X, weights, labels, notices)
 
 
 def of_response(model: BaggedRegressor, request: Request, data: Regression, new: NewRows) -> pd.DataFrame:
@@ -55,9 +57,8 @@ def of_response(model: BaggedRegressor, request: Request, data: Regression, new:
             values += model.prediction_interval(X, request.level, sample_weight=new.weights)
             names += ["new_lower", "new_upper"]
         else:
-            new.notices.append(
-                f"{len(data.X)} rows are too few for {request.level:.0%} intervals for new observations."
-            )
+            finding = "{count} rows are too few for {level:.0%} intervals for new observations."
+            new.notices.append(Notice.of("no_new_intervals", finding, count=len(data.X), level=request.level))
     index = pd.MultiIndex.from_product([data.y, X.index], names=["target", "row"])
     return pd.DataFrame({name: column.T.ravel() for name, column in zip(names, values, strict=True)}, index)
 

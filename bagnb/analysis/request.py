@@ -141,7 +141,9 @@ def _check_encoding(name: str) -> None:
     try:
         b"a".decode(name, "replace")
     except LookupError:
-        raise ValueError(f"Unknown encoding {name!r}. Examples are utf-8, cp1252 and shift_jis.") from None
+        raise ValueError(
+            f"A file cannot be read as {name}. Known encodings include utf-8, cp1252 and shift_jis."
+        ) from None
 
 
 def family_for(request: Request, data: Regression) -> Family:

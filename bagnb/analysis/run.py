@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bagnb._messages import gravity_of
+from bagnb._messages import CommandLine, Gravity, Notebook, Notice, Wording, notice_of
 from bagnb._types import Array
 from bagnb.analysis import cautions, handover, predictions
 from bagnb.analysis.cautions import ENOUGH
@@ -40,6 +40,7 @@ __all__ = [
     "SELECTORS",
     "Analysis",
     "FullRequest",
+    "Notebook",
     "Request",
     "analyze",
     "interval_notes",
@@ -63,13 +64,29 @@ class Analysis:
     predictions: pd.DataFrame  # by target and row of the file
     labels: pd.Series | None  # of the rows to predict, from their identifier column
     monte_carlo_error: float  # relative; the median over the standard errors that matter
-    notices: list[str]  # what was done with the data
-    warnings: list[str]  # why a result may mislead, the gravest first
-    kinds: frozenset[str]  # of the library's warnings
+    told: list[Notice]  # the gravest first
+    wording: Wording  # for whoever asked
     survival: Survival | None
     whole_tests: dict[tuple[str, str], float]  # p-values by target and effect, for effects of several columns
     selections: Array  # (resamples, columns of X, targets)
     in_halves: bool  # whether those resamples are half-samples
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why a result may mislead, the gravest first."""
+        return self._worded([notice for notice in self.told if notice.gravity < Gravity.NOTE])
+
+    @property
+    def notices(self) -> list[str]:
+        """What was done with the data."""
+        return self._worded([notice for notice in self.told if notice.gravity == Gravity.NOTE])
+
+    @property
+    def kinds(self) -> set[str]:
+        return {notice.kind for notice in self.told}
+
+    def _worded(self, notices: list[Notice]) -> list[str]:
+        return list(dict.fromkeys(map(self.wording.words, notices)))
 
     @property
     def family_record(self) -> Family:
@@ -101,16 +118,21 @@ class Analysis:
         return bool(terms.kept[terms.of_column[positions(self.data, effect.columns)]].any())
 
 
-def analyze(request: Request, table: Table | None = None, new_table: Table | None = None) -> Analysis:
-    """The tables, if given, stand in for the request's files."""
+def analyze(
+    request: Request,
+    table: Table | None = None,
+    new_table: Table | None = None,
+    audience: type[CommandLine] = CommandLine,
+) -> Analysis:
+    """The tables, if given, stand in for the request's files. Advice is worded for the `audience`."""
     if (finished := handover.received(request)) is not None:
         return finished
-    data, notices, remarks = _read(request, table)
+    data, told = _read(request, table, audience())
     family = family_for(request, data)
     with _about(request.predict):
         new = predictions.read_new_rows(request, data, family, new_table)
     name, selector = selector_for(request, data, family)
-    wording = cautions.CommandLine(new.X.index, bool(data.event and not request.cluster))
+    wording = audience(new.X.index)
     with warnings.catch_warnings(record=True) as caught, _in_the_files_terms(wording):
         warnings.simplefilter("always", BagnbWarning)
         model, survival = _fit(request, data, selector)
@@ -123,23 +145,34 @@ def analyze(request: Request, table: Table | None = None, new_table: Table | Non
     if in_halves:
         coefficients["selected_in_halves"] = np.insert(selections.mean(axis=0), 0, 1.0, axis=0).T.ravel()
     naive, chosen = _one_selection(model, survival, request, data, family)
-    about_target, target_warnings = cautions.about_the_target(request, data, family)
-    if any("--event" in text for text in remarks):  # then a time is no count
-        about_target = [text for text in about_target if "like a count" not in text]
-    library = {wording.caution(w.message): w.message for w in caught if isinstance(w.message, BagnbWarning)}
-    minor = [words for words, warning in library.items() if cautions.is_minor(warning)]
-    remarks += [*cautions.exact_fits(model, data), *target_warnings, *cautions.about_the_hazards(survival, data)]
-    remarks += [words for words in library if words not in minor]
-    remarks += [*cautions.extrapolation(data.X, new.X), *cautions.noise(request, noise)]
-    notices += [*new.notices, *_about_the_selector(model, data), *cautions.about_the_selection(model, request, data)]
+    looks_censored = any(notice.kind == "censored_target" for notice in told)
+    told += [*new.notices, *cautions.about_the_selection(model, request, data), *cautions.exact_fits(model, data)]
+    told += cautions.about_the_target(request, data, family, looks_censored)
+    told += cautions.about_the_hazards(survival, data)
+    told += [cautions.of_library(each.message) for each in caught if isinstance(each.message, BagnbWarning)]
+    told += [*cautions.extrapolation(data.X, new.X), *cautions.noise(request, noise)]
     if data.y.shape[1] == 1:
         performance = pd.concat({data.y.columns[0]: performance})
     return Analysis(
-        request, data, name, "survival" if survival else family.name, model, coefficients, naive, chosen,
-        performance.rename_axis(["target", "measure"]), predicted, new.labels, noise, [*notices, *about_target, *minor],
-        sorted(remarks, key=gravity_of), frozenset(warning.kind for warning in library.values()),
-        survival, _whole_tests(model, data), selections, in_halves,
-    )  # fmt: skip
+        request=request,
+        data=data,
+        selector=name,
+        family="survival" if survival else family.name,
+        model=model,
+        coefficients=coefficients,
+        naive=naive,
+        chosen=chosen,
+        performance=performance.rename_axis(["target", "measure"]),
+        predictions=predicted,
+        labels=new.labels,
+        monte_carlo_error=noise,
+        told=sorted(told, key=lambda notice: notice.gravity),
+        wording=wording,
+        survival=survival,
+        whole_tests=_whole_tests(model, data),
+        selections=selections,
+        in_halves=in_halves,
+    )
 
 
 def interval_notes(analysis: Analysis) -> list[str]:
@@ -156,20 +189,16 @@ def interval_notes(analysis: Analysis) -> list[str]:
     return [*notes, "Coverage was found by simulation."]
 
 
-def _read(request: Request, table: Table | None) -> tuple[Regression, list[str], list[str]]:
-    """The data, and the notices and warnings about them. The table itself, which is large, is let go."""
+def _read(request: Request, table: Table | None, wording: Wording) -> tuple[Regression, list[Notice]]:
+    """The data, and the notices about them. The table itself, which is large, is let go."""
     with _about(request.file):
         names = [part for name in request.target for part in {name, *name.split(",")}] or names_in(request.formula)[:1]
         table = table or read_table(Path(request.file), names, request.encoding, request.sheet, request.decimal)
         try:
-            return (
-                regression(table, request.target, **request.roles),
-                list(dict.fromkeys(table.notices)),
-                table.warnings,
-            )
+            return regression(table, request.target, **request.roles), table.notices
         except InputError as error:  # what was set aside or dropped is often the cause
-            remarks = [f"Note: {remark}" for remark in table.notices + table.warnings]
-            raise InputError("\n  ".join([str(error), *remarks])) from None
+            remarks = dict.fromkeys(f"Note: {wording.words(notice)}" for notice in table.notices)
+            raise InputError("\n  ".join([wording.words(notice_of(error)), *remarks])) from None
 
 
 @contextmanager
@@ -181,12 +210,12 @@ def _about(file: str) -> Iterator[None]:
 
 
 @contextmanager
-def _in_the_files_terms(wording: cautions.CommandLine) -> Iterator[None]:
+def _in_the_files_terms(wording: Wording) -> Iterator[None]:
     try:
         yield
     except (ValueError, MemoryError) as error:
         kind = MemoryError if isinstance(error, MemoryError) else ValueError
-        raise kind(wording.words(error)) from error
+        raise kind(wording.words(notice_of(error))) from error
 
 
 def _fit(request: Request, data: Regression, selector: Selector) -> tuple[BaggedRegressor, Survival | None]:
@@ -268,12 +297,3 @@ def _monte_carlo_error(model: BaggedRegressor, request: Request, data: Regressio
     errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(request.method)[counted[slopes]]
     errors = errors[~np.isnan(errors)]  # a cluster's own effect has no standard error
     return float(np.median(np.minimum(errors, 1.0))) if len(errors) else 0.0
-
-
-def _about_the_selector(model: BaggedRegressor, data: Regression) -> list[str]:
-    design = bag_of(model).engine.design
-    repeats = [] if design is None else [data.X.columns[j] for j, why in design.unused.items() if why.twin is not None]
-    notices = [f"{name!r} repeats an earlier column, which takes its whole effect; it gets 0." for name in repeats[:10]]
-    if bag_of(model).engine.traits.limits.splits_terms and any(len(columns) > 1 for columns in data.terms.values()):
-        notices.append("A lasso chooses categories one by one, so its result depends on the baselines.")
-    return notices

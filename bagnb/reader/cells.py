@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import IO, Any
 
 from bagnb._memory import require_memory
+from bagnb._messages import Notice
 
 MOST_BYTES, MOST_CELLS = 500_000_000, 20_000_000
 HEAD = 200  # rows looked at to work out the layout
@@ -25,7 +26,7 @@ class InputError(ValueError):
 class Sheet:
     rows: list[Row]
     separator: str = ""  # empty for a workbook
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     quoted: dict[int, set[int]] = field(default_factory=dict)  # for the first rows: which cells were in quotation marks
     blank: list[int] = field(default_factory=list)  # the numbers of the rows left out of `rows`
 
@@ -66,7 +67,7 @@ def read_limited(stream: IO[bytes] | Any) -> bytes:
     return b"".join(parts)
 
 
-def sheet_of(rows: Iterable[Row], separator: str, notices: list[str]) -> Sheet:
+def sheet_of(rows: Iterable[Row], separator: str, notices: list[Notice]) -> Sheet:
     """Without its blank rows. At the end of the file, only a line of separators counts as a row."""
     kept, blank, cells, last = [], [], 0, 0
     for number, row in rows:

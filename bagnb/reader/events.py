@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from bagnb._messages import Caution, Gravity
+from bagnb._messages import Gravity
 from bagnb._text import listed, near_matches, quoted
 from bagnb._types import Array
 from bagnb.reader.cells import InputError, folded
@@ -60,15 +60,15 @@ def read_status(table: Table, event: str) -> tuple[Array, str]:
     chosen = _named(column, wanted, spelling, codes) if wanted else [_inferred(table, column, spelling, codes)]
     words = f"{column.name!r} is {' or '.join(repr(spelling[key]) for key in chosen)}"
     others = [repr(spelling[key]) for key in sorted(spelling) if key not in chosen]
-    table.notices.append(
-        f"The event is that {words}. "
-        + (f"{listed(others)} count" + "s" * (len(others) == 1) + " as censored." if others else "No time is censored.")
-    )
+    censored = "{others} count" + "s" * (len(others) == 1) + " as censored." if others else "No time is censored."
+    table.tell("event", "The event is that {words}. " + censored, words=words, others=listed(others))
     if len(others) > 1:
-        table.warnings.append(
-            f"If {listed(others)} in {column.name!r} include other kinds of event, the hazard ratios are "
-            "cause-specific. One minus a survival curve then overstates the risk of this event."
-        )
+        table.tell(
+            "competing_risks",
+            "If {others} in {name!r} include other kinds of event, the hazard ratios are cause-specific. One minus a "
+            "survival curve then overstates the risk of this event.",
+            gravity=Gravity.ERROR_BARS, others=listed(others), name=column.name,
+        )  # fmt: skip
     return np.array([np.nan if text is None else text in chosen for text in texts], dtype=float), words
 
 
@@ -108,11 +108,14 @@ def _inferred(table: Table, column: Column, spelling: dict[str, str], codes: dic
     else:
         raise InputError(f"The status {name!r} has the values {values}. Say which is the event, {advice}.")
     if _COUNTS_CENSORING.fullmatch(name) and len(spelling) == 2 and found in ("1", "2", "y", "yes", "t", "true"):
-        other = quoted(f"{name}={next(text for key, text in spelling.items() if key != found)}")
-        text = (
-            f"{spelling[found]!r} in {name!r} is taken as the event. If it marks a censored time, give --event {other}."
+        other = f"{name}={next(text for key, text in spelling.items() if key != found)}"
+        finding, remedy = (
+            "{value!r} in {name!r} is taken as the event.",
+            "If it marks a censored time, give {other:event=}.",
         )
-        table.warnings.append(Caution(text, Gravity.WRONG_QUESTION))
+        table.tell(
+            "event_in_doubt", finding, remedy, Gravity.WRONG_QUESTION, value=spelling[found], name=name, other=other
+        )
     return found
 
 
@@ -121,15 +124,17 @@ def warn_of_censoring(table: Table, target: Column) -> None:
     for other in table.columns:
         for time, status in [(target, other), (other, target)] if other is not target else []:
             if _is_time_and_status(time, status, by_name_only=status is target):
-                fault = (
-                    f"The target {time.name!r} looks like a censored time, with the status {status.name!r}. Treating "
-                    "it as a measurement gives wrong effects."
+                finding = (
+                    "The target {time!r} looks like a censored time, with the status {status!r}. Treating it as a "
+                    "measurement gives wrong effects."
                     if time is target
-                    else f"The target {status.name!r} looks like the status of a time, {time.name!r}. If subjects were "
-                    "followed for unequal times, this model gives wrong effects."
+                    else "The target {status!r} looks like the status of a time, {time!r}. If subjects were followed "
+                    "for unequal times, this model gives wrong effects."
                 )
-                cure = f"For a survival model give --target {quoted(time.name)} --event {quoted(status.name)}."
-                table.warnings.append(Caution(f"{fault} {cure}", Gravity.WRONG_QUESTION))
+                remedy = "For a survival model give {time:target=} {status:event=}."
+                table.tell(
+                    "censored_target", finding, remedy, Gravity.WRONG_QUESTION, time=time.name, status=status.name
+                )
                 return
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bagnb._messages import Notice
 from bagnb._types import Array
 from bagnb.reader.cells import HEAD, InputError, Row, Sheet, folded, tidy
 from bagnb.reader.values import Written, is_date, plain_numbers, read_number
@@ -25,16 +26,20 @@ def find_table(sheet: Sheet, wanted: set[str]) -> tuple[list[str], list[Row]]:
     position = _header_position(sheet.rows, wanted)
     (line, header), body = sheet.rows[position], sheet.rows[position + 1 :]
     if position:
-        sheet.notices.append(f"The header is in row {line}; {position} row(s) above it were skipped.")
+        finding = "The header is in row {row}; {count} row(s) above it were skipped."
+        sheet.notices.append(Notice.of("skipped_rows", finding, row=line, count=position))
     if not body:
         raise InputError(f"There are no rows of data below the header in row {line}.")
     numeric = _numeric_places(body)
     top = [cell for cell in _filled(body[0][1], numeric) if tidy(cell) not in "-–—"]  # a dash: no unit
     if len(numeric) > 1 and top and all(map(_is_word, top)):
-        sheet.notices.append(f"Row {body.pop(0)[0]} has words in place of numbers, and was skipped as a row of units.")
+        finding = "Row {row} has words in place of numbers, and was skipped as a row of units."
+        sheet.notices.append(Notice.of("skipped_rows", finding, row=body.pop(0)[0]))
     names = _header_names(header)
     for _ in range(_summary_rows(body, numeric, len(names)) if numeric else 0):
-        sheet.notices.append(f"Row {body.pop()[0]} was skipped as a total or a note.")
+        sheet.notices.append(
+            Notice.of("skipped_rows", "Row {row} was skipped as a total or a note.", row=body.pop()[0])
+        )
     return _column_names(names, body, sheet.separator), body
 
 

@@ -2,14 +2,16 @@
 
 from collections import Counter
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bagnb._messages import Caution, Gravity
+from bagnb._messages import Gravity
 from bagnb._text import listed, quoted
 from bagnb._types import Array
+from bagnb.design.units import ROW
 from bagnb.reader.cells import InputError
 from bagnb.reader.table import Column, Table
 
@@ -42,15 +44,17 @@ def not_imputable(values: Array, outcome: Array | None) -> str:
 def describe_imputed(table: Table, raw: pd.DataFrame) -> None:
     gaps = raw.isna()
     if not gaps.any(axis=None):
-        table.notices.append("No predictor has a missing value, so nothing is imputed in the fitted rows.")
+        table.tell("imputed", "No predictor has a missing value, so nothing is imputed in the fitted rows.")
         return
     counts = gaps.sum().sort_values(ascending=False, kind="stable")
     where = listed([f"{count} in {name!r}" for name, count in counts[counts > 0].items()], 10)
-    table.notices.append(
-        f"{gaps.any(axis=1).sum()} of {len(raw)} rows have missing values ({where}). They are imputed afresh in every "
+    table.tell(
+        "imputed",
+        "{count} of {total} rows have missing values ({where}). They are imputed afresh in every "
         "resample, and the error bars count that. This assumes that values are missing at random: that, given the "
-        "other columns and the target, whether a value is missing does not depend on what it is."
-    )
+        "other columns and the target, whether a value is missing does not depend on what it is.",
+        count=gaps.any(axis=1).sum(), total=len(raw), where=where,
+    )  # fmt: skip
 
 
 def complete_rows(
@@ -71,28 +75,23 @@ def complete_rows(
     kept = ~lost & ~skipped
     if lost.any():
         counts = missing.sum(axis=1)
-        where = ", ".join(
-            f"{counts[j]} in {columns[j].name!r}" for j in np.argsort(-counts, kind="stable")[:5] if counts[j]
-        )
-        first = table.rows[int(lost.argmax())]
-        text = f"Dropped {lost.sum()} of {len(lost)} rows with missing values ({where}; first at row {first})."
+        worst = [j for j in np.argsort(-counts, kind="stable")[:5] if counts[j]]
         differences, vanished = _differences(values, lost, kept), _vanished(values, lost, kept)
+        finding = "Dropped {count} of {total} rows with missing values ({where}; first at row {first})."
         if differences:
-            text += f" They differ from the rest in {listed(differences, 4)}, so the results may be biased."
+            finding += " They differ from the rest in {differences}, so the results may be biased."
         elif min(lost.sum(), kept.sum()) >= _FEWEST_COMPARED:
-            text += " They do not differ clearly from the rest in the values that they have."
+            finding += " They do not differ clearly from the rest in the values that they have."
         if vanished:
-            text += f" Only dropped rows have {listed(vanished, 5)}, so the results say nothing of such rows."
-        text += _advice(
-            Counter(tuple(columns[j] for j in np.flatnonzero(row)) for row in missing.T[lost]),
-            values,
-            predictors,
-            can_exclude,
-        )
-        if differences or vanished or lost.mean() > 0.1:
-            table.warnings.append(Caution(text, Gravity.BIAS))
-        else:
-            table.notices.append(text)
+            finding += " Only dropped rows have {vanished}, so the results say nothing of such rows."
+        patterns = Counter(tuple(columns[j] for j in np.flatnonzero(row)) for row in missing.T[lost])
+        remedy, figures = _advice(patterns, values, predictors, can_exclude)
+        table.tell(
+            "dropped", finding, remedy, Gravity.BIAS if differences or vanished or lost.mean() > 0.1 else Gravity.NOTE,
+            count=lost.sum(), total=len(lost), first=table.rows[int(lost.argmax())],
+            where=", ".join(f"{counts[j]} in {columns[j].name!r}" for j in worst),
+            differences=listed(differences, 4), vanished=listed(vanished, 5), **figures,
+        )  # fmt: skip
     return kept
 
 
@@ -101,27 +100,30 @@ def _advice(
     values: dict[Column, Array],
     predictors: Collection[Column],
     can_exclude: bool,
-) -> str:
+) -> tuple[str, dict[str, Any]]:
     """The set of predictors that costs most rows for each one in it, and the ways to keep those rows."""
     curable = Counter({gaps: count for gaps, count in patterns.items() if all(each in predictors for each in gaps)})
     if not curable:
-        return ""
+        return "", {}
     costs = {
         gaps: sum(count for other, count in curable.items() if set(other) <= set(gaps))
         for gaps, _ in curable.most_common(20)
     }
     worst = max(costs, key=lambda gaps: costs[gaps] / len(gaps) ** 0.5)
-    names, flag = listed([repr(each.name) for each in worst]), quoted(",".join(each.name for each in worst))
-    text = (
-        f" {names} {'together cost' if len(worst) > 1 else 'alone costs'} {costs[worst]} row{'s' * (costs[worst] > 1)}."
-    )
-    imputing = f" --impute keeps {curable.total()} of the dropped rows, by filling their gaps."
+    remedy = "{costly:names} " + ("together cost" if len(worst) > 1 else "alone costs") + " {cost}."
     if all(values[column].dtype == object for column in worst):
-        text += f" --missing-category {flag} keeps {costs[worst]} of them, by making 'missing' a category."
+        remedy += " {costly:missing_category=} keeps {kept} of them, by making 'missing' a category."
     elif can_exclude and len(worst) < min(len(predictors), 9):
         lost = "those predictors" if len(worst) > 1 else "that predictor"
-        text += f" --exclude {flag} keeps {costs[worst]} of them, but loses {lost}."
-    return text + imputing
+        remedy += " {costly:exclude=} keeps {kept} of them, but loses " + lost + "."
+    remedy += " {--impute} keeps {curable} of the dropped rows, by filling their gaps."
+    costly = [each.name for each in worst]
+    return remedy, {
+        "costly": costly,
+        "cost": ROW.counted(costs[worst]),
+        "kept": costs[worst],
+        "curable": curable.total(),
+    }
 
 
 def _differences(values: dict[Column, Array], lost: Array, kept: Array) -> list[str]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bagnb._messages import Notice
 from bagnb._types import Array
 from bagnb.design.coding import Variable
 from bagnb.reader import expressions
@@ -51,7 +52,7 @@ class Formula:
         check_shape(text)
         self.names: list[str] = []  # by symbol
         self.categorical: list[str] = []
-        self.notices: list[str] = []
+        self.notices: list[Notice] = []
         self.sources: dict[Any, list[str]] = {}  # the columns of the file that each term is made from
         self._specs: dict[str, Any] = {}
         self._observed: dict[str, Array] = {}
@@ -76,7 +77,8 @@ class Formula:
             raise InputError("offset() must be a term of its own, as in 'cases ~ x + offset(log(years))'.")
         self._right = self._with_main_effects([term for term in terms if term not in self._offsets])
         if len(self._left) > 1 and not self.is_bound:
-            self.notices.append("Each part before the ~ is a target of its own. For their sum, put I() around them.")
+            finding = "Each part before the ~ is a target of its own."
+            self.notices.append(Notice("several_targets", finding, "For their sum, put I() around them."))
         used = self._names_in(factor for term in terms for factor in term)
         self.computed_with = self._names_in(factor for term in terms for factor in term if "(" in factor)
         self.in_offset = self._names_in(term[0] for term in self._offsets)
@@ -135,7 +137,8 @@ class Formula:
             for part in (part for size in range(1, len(term)) for part in itertools.combinations(term, size)):
                 if complete.setdefault(frozenset(part), part) is part and part not in terms:
                     added, interaction = (self._readable(":".join(factors)) for factors in (part, term))
-                    self.notices.append(f"Added {added!r} to the formula, since {interaction!r} needs it.")
+                    finding = "Added {added!r} to the formula, since {interaction!r} needs it."
+                    self.notices.append(Notice.of("main_effect", finding, added=added, interaction=interaction))
         return sorted(complete.values(), key=len)
 
     def _matrix(

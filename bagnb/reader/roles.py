@@ -111,7 +111,8 @@ def predictors(
             raise InputError(f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical.")
         overridden = column in insisted and column.kind != "empty"
         if not overridden and (reason := screening.not_a_predictor(table, column, len(columns) == 1, roles.impute)):
-            table.notices.append(f"Set aside {repr(column.name) if column.name else 'an unnamed column'}: {reason}.")
+            subject = "{name!r}" if column.name else "an unnamed column"
+            table.tell("set_aside", f"Set aside {subject}: {reason.finding}.", name=column.name, **reason.figures)
         else:
             kept.append(column)
     return kept

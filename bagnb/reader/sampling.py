@@ -20,7 +20,8 @@ def values_of(table: Table, part: str, column: Column) -> Array:
         texts = replace(column, coded=True).texts()  # labels, in which 1.10 is not 1.1
         spelling = {text.casefold(): text for text in reversed(texts) if text}
         if len(spelling) < len(set(texts) - {None}):
-            table.notices.append(f"Labels in {column.name!r} that differ only in letter case count as one cluster.")
+            finding = "Labels in {name!r} that differ only in letter case count as one cluster."
+            table.tell("letter_case", finding, name=column.name)
         return np.array([text and spelling[text.casefold()] for text in texts], dtype=object)
     if not column.holds_numbers:
         raise InputError(f"--{part} takes a column of numbers, but {column.name!r} is {screening.HOLDS[column.kind]}.")
@@ -29,7 +30,9 @@ def values_of(table: Table, part: str, column: Column) -> Array:
         if wrong.any():
             raise InputError(f"{column.where(column.cells[int(wrong.argmax())])} {fault}, which --{part} cannot be.")
     if (zero := values == 0).any() and not is_count:
-        table.notices.append(f"{zero.sum()} rows have 0 in {column.name!r}, so they are left out.")
+        table.tell(
+            "zero_rows", "{count} rows have 0 in {name!r}, so they are left out.", count=zero.sum(), name=column.name
+        )
     return values if is_count else np.where(zero, np.nan, values)
 
 
@@ -49,7 +52,8 @@ def expanded(table: Table, y: pd.DataFrame, given: dict[str, Array], width: int)
             "events in large groups, give the number of events as the target and the group's size as --exposure."
         )
     require_memory(60 * counts.sum() * (1 + width), "Expanding the counts", "Use fewer columns.")
-    table.notices.append(f"The {len(set(places))} rows stand for {counts.sum():,.0f} independent observations.")
+    finding = "The {rows} rows stand for {count:,.0f} independent observations."
+    table.tell("expanded", finding, rows=len(set(places)), count=counts.sum())
     copies = np.arange(len(y)).repeat(counts.astype(int))
     return places[copies], y.iloc[copies]
 

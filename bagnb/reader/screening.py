@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
-from bagnb._messages import Caution, Gravity
-from bagnb._text import listed, quoted
+from bagnb._messages import Gravity, Notice
+from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.reader.cells import folded
 from bagnb.reader.table import Column, Table
@@ -27,36 +27,39 @@ _MOST_CATEGORIES = 20  # of a column that is mostly empty
 _TOTAL = re.compile(r"(.*[ :,-])?(sub[ -]?|grand )?totals?([ :].*)?|(zwischen)?summe( .*)?")
 
 
-def not_a_predictor(table: Table, column: Column, only: bool, imputes: bool = False) -> str:
-    """The reason to set a column aside, if there is one. `only` says that no other predictor is left."""
-    add_back = f"(--add {quoted(column.name)} adds it back)"
+def not_a_predictor(table: Table, column: Column, only: bool, imputes: bool = False) -> Notice | None:
+    """The reason to set a column aside, as a clause. `only` says that no other predictor is left."""
+    add_back = "({name:add=} adds it back)"
     if column.kind == "empty":
-        return f"it is {HOLDS['empty']}"
+        return Notice("empty", f"it is {HOLDS['empty']}")
     if not column.name:
-        return "it looks like row names"
+        return Notice("identifier", "it looks like row names")
     if column.kind == "date":
-        return "it holds dates or times"
+        return Notice("dates", "it holds dates or times")
     if column.kind == "text" and 2 * sum(text is not None for text in column.texts()) < len(column.cells):
-        cure = f"--missing-category {quoted(column.name)} adds it back, with 'missing' as a category"
+        cure = "{name:missing_category=} adds it back, with 'missing' as a category"
         if is_identifier(column) or len(set(column.texts())) > _MOST_CATEGORIES:
-            return f"it is text and mostly empty, like a column of comments ({cure})"
+            return Notice("comments", f"it is text and mostly empty, like a column of comments ({cure})")
         if not imputes:
-            return f"it is text and mostly empty ({cure}; --impute fills its gaps)"
+            return Notice("mostly_empty", f"it is text and mostly empty ({cure}; {{--impute}} fills its gaps)")
     if column.kind == "text" and is_identifier(column):
         texts = [text for text in column.texts() if text is not None]
-        return f"it looks like an identifier, with {len(set(texts))} different texts such as {texts[0][:40]!r}"
+        finding = "it looks like an identifier, with {count} different texts such as {example!r}"
+        return Notice.of("identifier", finding, count=len(set(texts)), example=texts[0][:40])
     x = column.plain if column.kind == "number" else None
     numbers_rows = x is not None and x.min() in (0, 1) and np.array_equal(x, x.min() + np.arange(len(x)))
     if not only and (numbers_rows or is_identifier(column)):
         named = _ID_NAME.fullmatch(column.name)
-        return f"it {'numbers the rows' if numbers_rows and not named else 'looks like an identifier'} {add_back}"
+        what = "numbers the rows" if numbers_rows and not named else "looks like an identifier"
+        return Notice("identifier", f"it {what} {add_back}")
     if x is None or np.any(x != np.round(x)):
-        return ""
+        return None
     if np.all((x > 30_000) & (x < 55_000)) or np.all((x > 19_000_000) & (x < 21_000_000)):
         if _DATE_NAME.fullmatch(column.name):
-            return f"it looks like dates stored as numbers {add_back}"
-        table.notices.append(f"Column {column.name!r} is used as numbers. If they stand for dates, --exclude it.")
-    return ""
+            return Notice("dates", f"it looks like dates stored as numbers {add_back}")
+        remedy = "If they stand for dates, give {name:exclude=}."
+        table.tell("numbers_like_dates", "Column {name!r} is used as numbers.", remedy, name=column.name)
+    return None
 
 
 def is_identifier(column: Column) -> bool:
@@ -89,14 +92,13 @@ def warn_of_subjects(table: Table, columns: list[Column]) -> None:
         sizes, runs = np.bincount(codes[codes >= 0]), 1 + np.count_nonzero(np.diff(codes))
         balanced = len(sizes) >= 10 and runs == len(sizes) and sizes.max() <= 2 * np.median(sizes)
         if len(sizes) >= 5 and sizes.mean() >= 1.25 and (named or balanced):
-            table.warnings.append(
-                Caution(
-                    f"Column {column.name!r} looks like a repeated subject: {len(sizes)} values, each in about "
-                    f"{sizes.mean():.3g} rows. If such rows belong together, the errors here can be far too small. "
-                    f"Give --cluster {quoted(column.name)}.",
-                    Gravity.BIAS,
-                )
-            )
+            table.tell(
+                "repeated_subjects",
+                "Column {name!r} looks like a repeated subject: {count} values, each in about {size:.3g} rows. If such "
+                "rows belong together, the errors here can be far too small.",
+                "Give {name:cluster=}.",
+                Gravity.BIAS, name=column.name, count=len(sizes), size=sizes.mean(),
+            )  # fmt: skip
             return
 
 
@@ -116,10 +118,10 @@ def subtotal_rows(table: Table, y: Array) -> Array:
         where = listed([str(table.rows[i]) for i in rows.tolist()], 5)
         if totals.mean() >= 0.5:
             confirmed |= labelled
-            table.warnings.append(f"Rows {where} are subtotals, by their label in {column.name!r}, and were left out.")
+            finding = "Rows {where} are subtotals, by their label in {name!r}, and were left out."
+            table.tell("subtotals", finding, gravity=Gravity.ERROR_BARS, where=where, name=column.name)
         elif labelled.mean() < 0.4:
-            table.warnings.append(
-                f"Rows {where} are labelled as totals in {column.name!r}, and were used as data. If they summarise "
-                "other rows, delete them."
-            )
+            finding = "Rows {where} are labelled as totals in {name!r}, and were used as data."
+            remedy = "If they summarise other rows, delete them."
+            table.tell("labelled_totals", finding, remedy, Gravity.ERROR_BARS, where=where, name=column.name)
     return confirmed

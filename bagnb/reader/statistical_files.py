@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from bagnb._messages import Gravity, Notice
 from bagnb._text import listed
 from bagnb.reader.cells import check_bytes, check_cells, folded, optional, tidy
 
@@ -17,8 +18,7 @@ from bagnb.reader.cells import check_bytes, check_cells, folded, optional, tidy
 @dataclass
 class Frame:
     data: pd.DataFrame
-    warnings: list[str] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     labels: Mapping[str, str | None] = field(default_factory=dict)  # what each variable is called in words
     codes: dict[str, pd.Series] = field(default_factory=dict)  # the numbers behind each column of labelled values
 
@@ -83,14 +83,18 @@ def _labelled(data: pd.DataFrame, values: Mapping[str, Mapping[Any, str]], label
                 code: f"{text} ({tidy(code)})" if times[folded(text)] > 1 else text for code, text in meanings.items()
             }
             if any(times[folded(meanings[code])] > 1 for code in found):
-                frame.notices.append(f"Some codes of {name!r} share a label. They stay apart, each with its code.")
+                finding = "Some codes of {name!r} share a label. They stay apart, each with its code."
+                frame.notices.append(Notice.of("shared_labels", finding, name=name))
             if pd.api.types.is_numeric_dtype(data[name]):
                 frame.codes[name] = data[name]
             data[name] = pd.Categorical(data[name].map(names), [names[code] for code in sorted(found)])
         elif found and pd.api.types.is_numeric_dtype(data[name]):
             examples = listed([f"{value:g} is {meanings[value]!r}" for value in sorted(found)], 4)
-            frame.warnings.append(
-                f"Column {name!r} is used as numbers, but some of its values have labels: {examples}. If they are "
-                f"codes and not measurements, recode them as missing, or give the column to --categorical."
+            finding = "Column {name!r} is used as numbers, but some of its values have labels: {examples}."
+            remedy = (
+                "If they are codes and not measurements, recode them as missing, or give the column to {--categorical}."
+            )
+            frame.notices.append(
+                Notice.of("labelled_numbers", finding, remedy, Gravity.ERROR_BARS, name=name, examples=examples)
             )
     return frame

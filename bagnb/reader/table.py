@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bagnb._messages import Gravity, Notice
 from bagnb._text import near_matches
 from bagnb._types import Array
 from bagnb.reader.cells import HEAD, InputError, folded, tidy
@@ -108,10 +109,15 @@ class Table:
     columns: list[Column]
     separator: str = ""
     decimal: str = ""  # the user's choice, if any
-    notices: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     expected_marks: frozenset[str] = frozenset()  # for rows to predict: those of the fitted file
     blank_rows: list[int] = field(default_factory=list)  # below the header; they were skipped
+
+    def tell(
+        self, kind: str, finding: str, remedy: str = "", /, gravity: Gravity = Gravity.NOTE, **figures: Any
+    ) -> None:
+        """Add a notice about the file."""
+        self.notices.append(Notice(kind, finding, remedy, gravity, figures))
 
     @cached_property
     def marks(self) -> frozenset[str]:
@@ -184,9 +190,8 @@ class Table:
                     f"{column.where(cell)} is in other units than the rest, which {others}. Make them alike."
                 )
         if unit and not is_money(unit):
-            self.notices.append(
-                f"Column {column.name!r} is in {unit}" + (": 12% is read as 0.12." if unit == "%" else ".")
-            )
+            ending = ": 12% is read as 0.12." if unit == "%" else "."
+            self.tell("unit_of_measurement", "Column {name!r} is in {unit}" + ending, name=column.name, unit=unit)
         return np.array([values[cell] for cell in column.cells], dtype=float)
 
     def _mark(self, column: Column) -> str:
@@ -206,9 +211,8 @@ class Table:
             )
         mark = self.decimal or evidence.pop()
         if mark not in str(cell):
-            self.notices.append(
-                f"{column.where(cell)} is read as having a thousands separator; --decimal changes that."
-            )
+            finding = "{where} is read as having a thousands separator;"
+            self.tell("decimal_mark", finding, "{--decimal} changes that.", where=column.where(cell))
         return mark
 
 
@@ -220,7 +224,7 @@ def read_table(path: Path, names: Collection[str], encoding: str = "", sheet: st
         for column, name in zip(table.columns, found.data, strict=True):
             column.codes = found.codes[name].to_numpy(float) if name in found.codes else None
             column.label = tidy(found.labels.get(name) or "")
-        return replace(table, decimal=decimal, notices=found.notices, warnings=found.warnings)
+        return replace(table, decimal=decimal, notices=found.notices)
     labels, body = find_table(found, {folded(name) for name in names})
     numbers = [number for number, _ in body]
     by_column = zip(*(row + [""] * (len(labels) - len(row)) for _, row in body), strict=False)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
+from bagnb._messages import Notice
 from bagnb.reader.cells import HEAD, InputError, Row, Sheet, check_cells, folded, sheet_of
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
@@ -49,7 +50,7 @@ def _readable_rows(text: str, separator: str) -> list[Row]:
     return rows
 
 
-def _decode(content: bytes, wanted: set[str], encoding: str) -> tuple[str, list[str]]:
+def _decode(content: bytes, wanted: set[str], encoding: str) -> tuple[str, list[Notice]]:
     encoding = encoding or next((name for mark, name in _MARKS.items() if content.startswith(mark)), "")
     if (
         not encoding
@@ -67,9 +68,10 @@ def _decode(content: bytes, wanted: set[str], encoding: str) -> tuple[str, list[
     strays = re.findall("[\udc80-\udcff]", loose[:1_000_000])
     if len(re.findall("[^\0-\x7f\udc80-\udcff]", loose[:1_000_000])) >= len(strays):
         mended = re.sub("[\udc80-\udcff]", lambda byte: _western(bytes([ord(byte[0]) - 0xDC00])), loose)
-        return mended, ["The file is UTF-8 with some stray bytes, which were read as Windows-1252."]
+        return mended, [Notice("encoding", "The file is UTF-8 with some stray bytes, which were read as Windows-1252.")]
     page = _code_page(content, wanted)
-    notice = f"The file is not UTF-8, and was read as {page}. If names look wrong, give --encoding."
+    finding = "The file is not UTF-8, and was read as {page}."
+    notice = Notice.of("encoding", finding, "If names look wrong, give {--encoding}.", page=page)
     return _western(content) if page == "cp1252" else content.decode(page, "backslashreplace"), [notice]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bagnb._messages import Gravity
 from bagnb._text import listed, near_matches
 from bagnb._types import Array
 from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
@@ -72,9 +73,8 @@ class Regression:
                     )
             else:
                 parts[part] = np.full(len(table.rows), mean)
-                table.notices.append(
-                    f"There is no {name!r}, so intervals for new observations take its mean, {mean:.4g}."
-                )
+                finding = "There is no {name!r}, so intervals for new observations take its mean, {mean:.4g}."
+                table.tell("mean_weight", finding, name=name, mean=mean)
         return self.weights(pd.DataFrame(parts))
 
     def _new_raw(self, table: Table) -> pd.DataFrame:
@@ -226,7 +226,8 @@ def _imputable(table: Table, values: dict[Column, Array], outcome: Array | None,
         if reason and column in insisted:
             raise InputError(f"{column.name!r} cannot be imputed: {reason}. Leave it out.")
         if reason:
-            table.warnings.append(f"Set aside {column.name!r}: {reason}.")
+            finding = "Set aside {name!r}: {reason}."
+            table.tell("set_aside", finding, gravity=Gravity.ERROR_BARS, name=column.name, reason=reason)
     return [column for column, reason in reasons.items() if not reason]
 
 
@@ -257,7 +258,8 @@ def _response(table: Table, column: Column) -> Array:
         return table.numbers(column)
     classes = {text.casefold() for text in column.texts() if text} if column.kind == "text" else set()
     if len(classes) != 2 and column.codes is not None:
-        table.notices.append(f"The target {column.name!r} has labelled values. Its stored codes are used as numbers.")
+        finding = "The target {name!r} has labelled values. Its stored codes are used as numbers."
+        table.tell("labelled_target", finding, name=column.name)
         return column.codes
     if len(classes) != 2:
         found = f", with {len(classes)} categories: {listed(sorted(map(repr, classes)), 5)}" if classes else ""
@@ -281,7 +283,7 @@ def _variables(
         if len(pd.unique(present := x[taken][~pd.isna(x[taken])])) < 2:
             if needed:
                 raise InputError(f"{column.name!r} is constant in the complete rows. Take it out of the formula.")
-            table.notices.append(f"Set aside {column.name!r}: it is constant.")
+            table.tell("set_aside", "Set aside {name!r}: it is constant.", name=column.name)
         elif x.dtype != object:
             variables.append(Variable(column.name))
         else:
@@ -289,9 +291,8 @@ def _variables(
             categories = _starting_with(by_frequency(spelling[key] for key in present), column, baselines)
             note = ", the first in the file" if column.levels and column not in baselines else ""
             note += ". Spellings that differ only in letter case count as one." if merged else "."
-            table.notices.append(
-                f"Column {column.name!r} has {len(categories)} categories; the baseline is {categories[0]!r}{note}"
-            )
+            finding = "Column {name!r} has {count} categories; the baseline is {baseline!r}" + note
+            table.tell("categories", finding, name=column.name, count=len(categories), baseline=categories[0])
             variables.append(Variable(column.name, categories))
     names = Counter(name for variable in variables for name in variable.columns)
     if not 0 < names.total() <= MOST_PREDICTORS:

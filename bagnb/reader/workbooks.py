@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from bagnb._checks import check_choice
+from bagnb._messages import Notice
 from bagnb.reader.cells import HEAD, Row, Sheet, check_cells, folded, optional, sheet_of
 
 
@@ -82,5 +83,5 @@ def _chosen(sheets: list[_Worksheet], wanted: set[str], name: str) -> Sheet:
     if name:
         check_choice("sheet", name, [sheet.name for sheet in sheets])
     sheet = next(sheet for sheet in sheets if sheet.name == name) if name else max(sheets, key=merit)
-    notices = [f"Read sheet {sheet.name!r} of {len(sheets)}."] if len(sheets) > 1 and not name else []
-    return sheet_of(sheet.rows(), "", notices)
+    notice = Notice.of("sheet", "Read sheet {name!r} of {count}.", name=sheet.name, count=len(sheets))
+    return sheet_of(sheet.rows(), "", [notice] if len(sheets) > 1 and not name else [])

@@ -43,7 +43,7 @@ def table_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> N
             effect.is_interaction for effect in analysis.effects
         ),
         f"These are the first {_MOST_ROWS} rows.": len(table) > _MOST_ROWS,
-        "`--table FILE.csv` saves the table.": True,
+        "`bagnb analyze --table FILE.csv` saves the table.": True,
     }
     caption = " ".join(note for note, applies in notes.items() if applies)
     show.table(for_people(table[:_MOST_ROWS], analysis.request.level), caption)
@@ -85,7 +85,7 @@ def coefficients(analysis: Analysis, target: str) -> None:
         show.table(
             output.with_naive(output.readable(shown, level), analysis.naive.loc[target], level),
             f"Coefficients{f' ({link})' * bool(link)} for {target}, with standard errors and the naive figures"
-            + (": the most selected. --json gives them all." if len(shown) < len(every) else "."),
+            + (": the most selected. `bagnb analyze --json` gives them all." if len(shown) < len(every) else "."),
             folded=True,
         )
 

@@ -111,7 +111,7 @@ def test_true_and_false_are_a_binary_target(tmp_path):
 def test_a_label_on_only_some_values_is_pointed_out(tmp_path):
     frame = CODES.assign(age=[99, *range(20, 67)])
     pyreadstat.write_sav(frame, str(tmp_path / "table"), variable_value_labels={"age": {99: "refused"}})
-    assert "99 is 'refused'" in read_table(tmp_path / "table", ["cured"]).warnings[0]
+    assert "99 is 'refused'" in read_table(tmp_path / "table", ["cured"]).notices[0].figures["examples"]
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, lambda data: zipped({"t": data})])

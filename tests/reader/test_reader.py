@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from bagnb._messages import CommandLine
 from bagnb.reader import cells
 from bagnb.reader.cells import InputError
 from bagnb.reader.table import read_table
@@ -48,7 +49,7 @@ def load(tmp_path):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         table = read_table(path, [target], decimal=decimal)
-        return regression(table, [target], **options), " ".join(table.notices)
+        return regression(table, [target], **options), " ".join(map(CommandLine().words, table.notices))
 
     return load
 
