@@ -462,7 +462,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
         data = choice.read(self, traits, X, y, sample_weight, groups)._replace(structure=structure)
         engine = choice.engine_for(self, traits, data, seed, X)
-        bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters)
+        bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters, structure)
         of_data.warn_about_data(bag, data.categories)
         self._bag, self._coding, self._flat = bag, data.coding, data.y.ndim == 1
         self._weight_unit = None if data.weights is None else data.weight_unit

@@ -23,7 +23,6 @@ def against_median(analysis: Analysis, effect: Effect, values: Array, row: pd.Da
 def differences(analysis: Analysis, weights: Array, target: str) -> pd.DataFrame:
     """The `estimate`, `lower` and `upper` of weighted sums of the coefficients of X, on the scale of the link."""
     bag = bag_of(analysis.model)
-    weights = np.pad(weights, [(0, 0), (0, len(bag.engine.terms.columns) - weights.shape[1])])  # for the periods
     found = whole_terms.combinations(bag, weights, analysis.request.level)[
         :, :, analysis.data.y.columns.get_loc(target)
     ]

@@ -16,7 +16,6 @@ from bagnb.analysis.run import Analysis
 from bagnb.bagging import bag_of
 from bagnb.inference.stability import Stability
 from bagnb.survival.checks import martingale_residuals
-from bagnb.survival.model import PERIOD
 
 
 def what_matters(analysis: Analysis, target: str) -> str:
@@ -70,12 +69,12 @@ def _described(analysis: Analysis, effect: Effect, slopes: pd.Series) -> str:
 
 
 def stability_of(analysis: Analysis) -> Stability | None:
-    """None if nothing is selected, or half of the rows are too few. The periods of a survival model are left out."""
+    """None if nothing is selected, or half of the rows are too few."""
     if not analysis.in_halves:
         return None
     found, labels = analysis.model.stability(), analysis.data.labels
-    variables = found.variables.drop(PERIOD, errors="ignore").rename(index=labels)
-    chosen = tuple(labels.get(name, name) for name in found.chosen if name != PERIOD)
+    variables = found.variables.rename(index=labels)
+    chosen = tuple(labels.get(name, name) for name in found.chosen)
     return replace(found, variables=variables, chosen=chosen)
 
 

@@ -22,12 +22,10 @@ def _model(analysis: Analysis) -> str:
     targets = listed([data.labels.get(name, name) for name in data.y])
     clusters = f" in {data.sampling['cluster'].nunique()} clusters ({request.cluster})" if request.cluster else ""
     if survival := analysis.survival:
-        periods = survival.follow_up.n_periods
         text = (
             f"We modelled {targets} in {len(data.X)} {analysis.units}{clusters}, "
             f"with {survival.event.sum()} events ({data.event.replace(chr(39), '')}), "
-            f"by a piecewise exponential proportional hazards model with {periods} "
-            f"period{'s' * (periods > 1)}, on the time scale of the cumulative baseline hazard."
+            "by Cox's proportional hazards model, with Efron's rule for ties."
         )
     else:
         text = f"We modelled {targets} in {len(data.X)} observations{clusters}"
@@ -79,10 +77,10 @@ def _intervals(analysis: Analysis) -> str:
             if request.interval == "bias_aware"
             else "with no allowance for bias"
         )
-        return f"{level} use the standard error of the bagged estimate (method {request.method}), {bias}."
+        return f"{level} use the standard error of the bagged estimate (method {analysis.method}), {bias}."
     if "double_selection" in analysis.kinds:
         return f"{level} come from double selection, which assumes that few predictors matter."
-    kind = "likelihood-based (Wald)" if analysis.survival and analysis.survival.independent else "robust"
+    kind = "likelihood-based (Wald)" if analysis.survival and not analysis.survival.follow_up.is_weighted else "robust"
     kind = "cluster-robust" if request.cluster else kind
     pooled = ", pooled over imputations by Rubin's rules" * bool(analysis.data.raw.isna().any(axis=None))
     whole = " Factors and curves were tested as a whole by Wald tests in that model." * bool(analysis.whole_tests)
@@ -96,5 +94,5 @@ def _validation(analysis: Analysis) -> str:
     measure = "Concordance" if analysis.survival else "Predictive performance"
     blind = ", whose missing values were imputed without the outcome" * bool(analysis.data.raw.isna().any(axis=None))
     tested = analysis.survival is not None and analysis.survival.follow_up.n_periods > 1
-    hazards = " Proportional hazards were checked by a score test for a trend over the periods." if tested else ""
+    hazards = " Proportional hazards were checked by a score test on the Schoenfeld residuals." if tested else ""
     return f"{measure} was estimated on out-of-bag observations{blind}.{hazards}"

@@ -9,10 +9,12 @@ from scipy.special import stdtrit
 
 from bagnb._types import Array
 from bagnb.design.coding import Coding
-from bagnb.design.full_model import linearised
+from bagnb.design.full_model import LinearFit, linearised
 from bagnb.design.inputs import Data
+from bagnb.design.risk_sets import RiskSets
 from bagnb.design.units import Units
 from bagnb.inference import robust
+from bagnb.inference.cox import CoxFit
 from bagnb.selectors.base import ORIGINAL, fit_resamples, make_design
 from bagnb.selectors.least_squares import FullModel
 
@@ -66,3 +68,23 @@ def naive_table(
     coded = coding.apply(X) if coding.has_factors else X.to_numpy(float)
     table = Ordinary(coded[:, support], y, weights, family).table(np.eye(1 + len(names)), level)
     return table.set_axis(pd.Index(["(intercept)", *names], name="variable"))
+
+
+def naive_cox_table(X: pd.DataFrame, sets: RiskSets, level: float) -> pd.DataFrame:
+    """The same for a censored time, whose model has no intercept. X has only the selected columns."""
+    table = cox_table(X.to_numpy(float), sets, np.eye(X.shape[1]), level)
+    return table.set_axis(X.columns.rename("variable"))
+
+
+def cox_table(X: Array, sets: RiskSets, combinations: Array, level: float, groups: Any = None) -> pd.DataFrame:
+    """For weighted sums of Cox's coefficients. One that has no finite estimate is left empty."""
+    table = pd.DataFrame(np.nan, range(len(combinations)), ["estimate", "standard_error", "lower", "upper"])
+    places = LinearFit(X - X.mean(axis=0), X[:, :1], range(X.shape[1])).places[1:] - 1 if X.size else np.zeros(0, int)
+    if not len(places):
+        return table
+    fit = CoxFit(sets, X[:, places], Units(len(X), None if groups is None else pd.factorize(groups)[0]))
+    estimate, error = combinations[:, places] @ fit.coef, np.sqrt(fit.variances(combinations[:, places]))
+    margin = fit.quantile(level) * error
+    is_known = ~np.delete(combinations, places[~fit.is_infinite], axis=1).any(axis=1)
+    table[is_known] = np.column_stack([estimate, error, estimate - margin, estimate + margin])[is_known]
+    return table

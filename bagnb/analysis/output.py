@@ -34,7 +34,7 @@ def as_json(analysis: Analysis) -> str:
         "family": analysis.family,
         "event": _event(analysis),
         "n_clusters": analysis.data.sampling["cluster"].nunique() if request.cluster else None,
-        "method": request.method,
+        "method": analysis.method,
         "resamples": request.n_resamples,
         "seed": request.seed,
         "level": request.level,
@@ -106,7 +106,7 @@ def as_text(analysis: Analysis, everything: bool = False) -> str:
     request, family = analysis.request, analysis.family_record
     lines = [
         describe(analysis),
-        f"Standard errors by method {request.method}, with a Monte Carlo error near {analysis.monte_carlo_error:.0%}.",
+        f"Standard errors by method {analysis.method}, with a Monte Carlo error near {analysis.monte_carlo_error:.0%}.",
     ]
     scale = f" ({family.link_name})" if family.link_name else ""
     for target in analysis.data.y:

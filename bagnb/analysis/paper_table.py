@@ -9,10 +9,10 @@ import pandas as pd
 from bagnb._types import Array
 from bagnb.analysis import curves
 from bagnb.analysis.effects import Effect, partner_of, positions, typical
-from bagnb.analysis.naive import Ordinary
+from bagnb.analysis.naive import Ordinary, cox_table
 from bagnb.analysis.output import difference_with_interval, p_value, ratio_with_interval
 from bagnb.analysis.run import Analysis
-from bagnb.survival.model import Survival
+from bagnb.design.risk_sets import RiskSets
 
 _ENDS = ["estimate", "lower", "upper"]
 _UNADJUSTED = ["unadjusted", "unadjusted_lower", "unadjusted_upper"]
@@ -136,29 +136,24 @@ def _counts(analysis: Analysis, target: str, rows: Array) -> Row:
 def _unadjusted(analysis: Analysis, effect: Effect, target: str, has: Array, weights: Array) -> list[Row]:
     """Ordinary regression on one effect alone, in the rows that have it. There is none for an interaction."""
     data, request, family = analysis.data, analysis.request, analysis.family_record
-    X, y, row_weights = (
-        data.X[effect.columns][has],
-        data.response[target].to_numpy()[has],
-        data.weights(data.sampling[has]),
-    )
+    y = data.response[target].to_numpy()
+    outcome = analysis.survival.event if analysis.survival else y == y.max() if family.is_binary else y
+    unknown = np.zeros(len(weights), bool)
+    for k, rows in enumerate(_groups(analysis, effect).values() if family.ratio_name else []):
+        if not outcome[rows].any() or (family.is_binary and outcome[rows].all()):  # its ratio is 0 or infinite
+            has = has & ~rows
+            unknown[slice(None) if k == 0 else k - 1] = True
+    if effect.is_interaction or unknown.all() or not outcome[has].any() or np.ptp(y[has]) == 0:
+        return [{}] * len(weights)
+    X, row_weights = data.X[effect.columns].to_numpy()[has], data.weights(data.sampling[has])
     groups = data.sampling["cluster"].to_numpy()[has] if request.cluster else None
-    event = analysis.survival.event[has] if analysis.survival else None
-    if effect.is_interaction or np.ptp(y) == 0 or (event is not None and not event.any()):
-        return [{}] * len(weights)
-    widening = 1.0
-    if event is not None:
-        split = Survival(X, y, event, row_weights, groups)
-        X, y, row_weights, groups = split.rows, split.rate, split.weights, split.groups
-        widening = split.follow_up.excess**0.5
-    fit = Ordinary(X.to_numpy(), y == y.max() if family.is_binary else y, row_weights, family.name)
-    weights = np.pad(weights, [(0, 0), (1, X.shape[1] - weights.shape[1])])
-    if fit.fit.df < 1:
-        return [{}] * len(weights)
-    if request.cluster or request.weights or (family.is_rate and event is None):
-        table = fit.robust_table(weights, request.level, groups)
+    if analysis.survival:
+        table = cox_table(X, RiskSets(y[has], outcome[has], row_weights), weights, request.level, groups)
     else:
-        table = fit.table(weights, request.level)
-    if fit.separated:  # no finite estimate exists, and the prior's would mislead
-        return [{}] * len(weights)
-    table = (widening * table[_ENDS].sub(table["estimate"], axis=0)).add(table["estimate"], axis=0)
-    return table.set_axis(_UNADJUSTED, axis=1).to_dict("records")
+        fit, weights = Ordinary(X, outcome[has], row_weights, family.name), np.pad(weights, [(0, 0), (1, 0)])
+        if fit.fit.df < 1 or fit.separated:  # no finite estimate exists, and the prior's would mislead
+            return [{}] * len(weights)
+        is_robust = request.cluster or request.weights or family.is_rate
+        table = fit.robust_table(weights, request.level, groups) if is_robust else fit.table(weights, request.level)
+    table.loc[unknown] = np.nan
+    return table[_ENDS].set_axis(_UNADJUSTED, axis=1).to_dict("records")

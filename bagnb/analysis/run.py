@@ -15,7 +15,7 @@ from bagnb._types import Array
 from bagnb.analysis import cautions, handover, predictions
 from bagnb.analysis.cautions import ENOUGH
 from bagnb.analysis.effects import Effect, effects_of, positions
-from bagnb.analysis.naive import naive_table
+from bagnb.analysis.naive import naive_cox_table, naive_table
 from bagnb.analysis.request import SELECTORS, FullRequest, Request, family_for, selector_for, term_name
 from bagnb.bagging import BaggedRegressor, bag_of, fit_with
 from bagnb.design.families import FAMILIES, Family
@@ -24,7 +24,7 @@ from bagnb.exceptions import BagnbWarning
 from bagnb.inference import whole_terms
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.intervals import KINDS
-from bagnb.inference.methods import METHODS
+from bagnb.inference.methods import METHODS, resolve
 from bagnb.inference.reference import reference_of
 from bagnb.inference.stability import require_halves
 from bagnb.reader.cells import InputError
@@ -87,6 +87,11 @@ class Analysis:
 
     def _worded(self, notices: list[Notice]) -> list[str]:
         return list(dict.fromkeys(map(self.wording.words, notices)))
+
+    @property
+    def method(self) -> str:
+        """The variance method that was used."""
+        return resolve(self.request.method, bag_of(self.model))
 
     @property
     def family_record(self) -> Family:
@@ -236,8 +241,8 @@ def _coefficients(model: BaggedRegressor, request: Request, data: Regression, fa
     table = table.rename(columns={"coefficient": "estimate"}).assign(identified=table.get("identified", True))
     if (reference := reference_of(bag)) is not None and reference.df > 0:
         table["full_model"] = reference.estimate(None).T.ravel()
-    if data.event:  # the intercept and the periods make up the baseline hazard
-        table = table[: 1 + data.X.shape[1]].rename(columns=lambda name: name.replace("rate_", "hazard_"))
+    if data.event:  # Cox's model has no intercept
+        table = table.rename(columns=lambda name: name.replace("rate_", "hazard_"))
         table.iloc[0, ~table.columns.isin(["selected", "identified"])] = np.nan
     table = table.set_axis(pd.MultiIndex.from_product([data.y, ["(intercept)", *data.X]], names=["target", "name"]))
     terms, names = bag.engine.terms, table.index.get_level_values("name")
@@ -245,7 +250,7 @@ def _coefficients(model: BaggedRegressor, request: Request, data: Regression, fa
         table.loc[(names == "(intercept)") & (table["estimate"].abs() > 20), table.columns.str.startswith(ratio)] = (
             np.nan
         )
-    if (kept := terms.kept[terms.of_column][: data.X.shape[1]]).any():
+    if (kept := terms.kept[terms.of_column]).any():
         table["kept"] = np.resize(np.r_[False, kept], len(table))
     return table.assign(label=[data.labels.get(name, "") for name in names]) if data.labels else table
 
@@ -261,7 +266,7 @@ def _selections(model: BaggedRegressor, data: Regression) -> tuple[Array, bool]:
         require_halves(bag)
     except ValueError:
         halves = False
-    return bag.replicates(None, "halves" if halves else None)[:, 1 : 1 + data.X.shape[1]] != 0, halves
+    return bag.replicates(None, "halves" if halves else None)[:, 1:] != 0, halves
 
 
 def _one_selection(
@@ -269,15 +274,15 @@ def _one_selection(
 ) -> tuple[pd.DataFrame, list[str]]:
     """With gaps, on one imputation of them."""
     bag, X, y, weights = bag_of(model), data.X, data.response, data.weights(data.sampling)
-    if survival:
-        X, y, weights = survival.rows, pd.DataFrame({y.columns[0]: survival.rate}), survival.weights
     X = bag.rows_as_fitted(X)
     support = bag.replicates(None, "original")[0, 1:] != 0
-    tables = {
-        name: naive_table(X, y[name], support[:, r], weights, request.level, family.name) for r, name in enumerate(y)
-    }
     if survival:
-        tables = {name: table[table.index.isin(data.X.columns)] for name, table in tables.items()}
+        tables = {y.columns[0]: naive_cox_table(X.loc[:, support[:, 0]], survival.follow_up, request.level)}
+    else:
+        tables = {
+            name: naive_table(X, y[name], support[:, r], weights, request.level, family.name)
+            for r, name in enumerate(y)
+        }
     selected = set(X.columns[support.any(axis=1)])
     chosen = [term_name(term) for term, columns in data.terms.items() if selected.intersection(columns)]
     return pd.concat(tables, names=["target", "name"]), chosen
@@ -291,9 +296,10 @@ def _whole_tests(model: BaggedRegressor, data: Regression) -> dict[tuple[str, st
 
 def _monte_carlo_error(model: BaggedRegressor, request: Request, data: Regression) -> float:
     """A coefficient that is seldom selected has a noisy standard error, but a tiny one, so it is passed over."""
-    shares = np.atleast_2d(model.selection_frequency_).T[: data.X.shape[1]]
+    shares = np.atleast_2d(model.selection_frequency_).T
     counted = shares >= min(0.2, shares.max())
+    method = resolve(request.method, bag_of(model))
     slopes = np.flatnonzero(counted.any(axis=1))
-    errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(request.method)[counted[slopes]]
+    errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(method)[counted[slopes]]
     errors = errors[~np.isnan(errors)]  # a cluster's own effect has no standard error
     return float(np.median(np.minimum(errors, 1.0))) if len(errors) else 0.0

@@ -35,7 +35,7 @@ def keep_fixed_effects(X: Array, terms: Terms, clusters: Array) -> Terms:
 @lru_cache(maxsize=2)
 def cluster_factors(design: Design) -> list[ClusterFactor]:
     """Those with a level of few clusters. Kept dummies that each mark one cluster count as one factor."""
-    if not design.units.clustered or design.units.count == design.n_observations:
+    if not design.units.clustered or design.units.count == design.n:
         return []
     of_row, term_of_column = design.units.of_row, design.terms.of_column[design.used]
     kept = design.terms.kept[term_of_column] | (not design.selects)

@@ -1,7 +1,7 @@
 """Chained imputation by predictive mean matching, learnt from the rows of one resample.
 
-A record is a row, or a subject if the rows are periods of follow-up. Each gap takes the value of a donor, a record of
-the resample that has it. So factors stay factors, and skewed columns keep their range.
+Each gap takes the value of a donor, a row of the resample that has it. So factors stay factors, and skewed columns keep
+their range.
 """
 
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ _POOLS = 30  # a row to predict draws from a thirtieth of the donors on each sid
 
 
 class Imputation(NamedTuple):
-    counts: Array  # of each record in the resample
+    counts: Array  # of each row in the resample
     donors: list[Array]  # for each incomplete variable, those of its gaps
     seed: int
 
@@ -32,7 +32,7 @@ class Imputation(NamedTuple):
 @dataclass
 class _Variable:
     columns: Array  # of X, and of the working table
-    lacking: Array  # the records without it
+    lacking: Array  # the rows without it
     having: Array
     partners: list[int] = field(default_factory=list)  # the columns that it interacts with
     by_cluster: bool = False
@@ -42,48 +42,43 @@ class Imputer:
     """The working table has X standardised, then a constant, then what only the fitted rows have: the response."""
 
     def __init__(self, data: Data, terms: Terms, family: Family) -> None:
-        self.X, subjects, self.m = data.X, data.structure.subjects, data.X.shape[1]
-        self._records = Units(len(data.X), subjects)
-        self._first_rows = np.unique(self._records.for_rows(np.arange(self._records.count)), return_index=True)[1]
-        self._values, self._products = data.X[self._first_rows], gaps.products(data.X, terms)
-        # A column that changes within a subject marks the period, which would give the response away.
-        steady = ((self._records.for_rows(self._values.T).T == data.X) | np.isnan(data.X)).all(axis=0)
-        steady[list(self._products)] = False
-        found = [self._variable(columns) for columns in gaps.variables(data, terms, np.flatnonzero(steady))]
+        self.X, self.m = data.X, data.X.shape[1]
+        self._products = gaps.products(data.X, terms)
+        own_columns = np.setdiff1d(np.arange(self.m), list(self._products))
+        found = [self._variable(columns) for columns in gaps.variables(data, terms, own_columns)]
         self.variables = sorted(found, key=lambda variable: len(variable.lacking))  # the order of imputation
         self.incomplete = [variable for variable in self.variables if len(variable.lacking)]
-        self._clusters = None if data.clusters is None else Units(len(self._values), data.clusters[self._first_rows])
+        self._clusters = None if data.clusters is None else Units(len(self.X), data.clusters)
         self.missing_shares: dict[str, float] = {}  # by name
         for variable in self.incomplete:
-            self.missing_shares[_checked_name(variable, terms)] = len(variable.lacking) / len(self._values)
+            self.missing_shares[_checked_name(variable, terms)] = len(variable.lacking) / len(self.X)
             if self._clusters is not None:
-                observed = self._values[np.ix_(variable.having, variable.columns)]
+                observed = self.X[np.ix_(variable.having, variable.columns)]
                 variable.by_cluster = gaps.is_constant_in_clusters(observed, self._clusters.of_row[variable.having])
-        self._centre, self._scale = np.nanmean(self._values, axis=0), np.nanstd(self._values, axis=0)
+        self._centre, self._scale = np.nanmean(self.X, axis=0), np.nanstd(self.X, axis=0)
         self._scale[self._scale == 0] = 1.0
         self._outcomes, self._n_responses = self._outcome_columns(data, family)
-        self._table = np.hstack([self._working(self._values), self._outcomes])
+        self._table = np.hstack([self._working(self.X), self._outcomes])
         self._predictor_lists: dict[tuple[int, bool], Array] = {}
 
     @property
     def incomplete_share(self) -> float:
-        return float(np.isnan(self._values).any(axis=1).mean())
+        return float(np.isnan(self.X).any(axis=1).mean())
 
     def draw(self, counts: Array, rng: np.random.Generator) -> Imputation:
         """Donors for every gap in the data, given how often each row is in the resample."""
-        counts, z, donors = counts[self._first_rows].astype(float), self._table.copy(), []
+        counts, z, donors = counts.astype(float), self._table.copy(), []
         for sweep in range(SWEEPS if len(self.incomplete) > 1 else 2):
             donors = [self._step(z, counts, variable, sweep, rng) for variable in self.incomplete]
         return Imputation(counts.astype(np.uint8), donors, int(rng.integers(2**62)))
 
     def completed(self, imputation: Imputation) -> Array:
         """X with its gaps filled."""
-        values = self._completed_records(imputation)
-        return self._with_products(np.where(np.isnan(self.X), self._records.for_rows(values.T).T, self.X))
+        return self._with_products(np.where(np.isnan(self.X), self._completed_rows(imputation), self.X))
 
     def without_response(self, imputation: Imputation, X: Array) -> Array:
         """Rows with gaps, filled from their other predictors alone. A row's draws do not depend on the other rows."""
-        values, X, counts = self._completed_records(imputation), X.copy(), imputation.counts.astype(float)
+        values, X, counts = self._completed_rows(imputation), X.copy(), imputation.counts.astype(float)
         z, z_new, donors = self._working(values), self._working(X), np.flatnonzero(counts)
         used = np.concatenate([variable.columns for variable in self.variables])
         keys = _keys(X[:, used])
@@ -125,7 +120,7 @@ class Imputer:
     def _match_clusters(
         self, z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator
     ) -> Array:
-        """One value for each cluster: its own if any of its records has it, or else another cluster's."""
+        """One value for each cluster: its own if any of its rows has it, or else another cluster's."""
         clusters = self._clusters
         assert clusters is not None
         source = np.full(clusters.count, -1, np.int32)
@@ -150,7 +145,7 @@ class Imputer:
         return self._predictor_lists[key]
 
     def _variable(self, columns: Array) -> _Variable:
-        lacks = np.isnan(self._values[:, columns]).any(axis=1)
+        lacks = np.isnan(self.X[:, columns]).any(axis=1)
         factors = {j for each in self._products.values() if set(each) & set(columns) for j in each}
         return _Variable(columns, np.flatnonzero(lacks), np.flatnonzero(~lacks), sorted(factors - set(columns)))
 
@@ -161,9 +156,8 @@ class Imputer:
         Royston (2009) advise. Weights and complete interactions follow.
         """
         y, weights = data.y.reshape(len(data.y), -1).T, data.own_weights
-        totals = self._records.totals
-        responses = [totals(weights * y[0]), totals(weights)] if family.is_rate else list(y)
-        others = [self._values[:, j] for j in self._products if not np.isnan(self._values[:, j]).any()]
+        responses = [weights * y[0], weights] if family.is_rate else list(y)
+        others = [self.X[:, j] for j in self._products if not np.isnan(self.X[:, j]).any()]
         columns = np.column_stack(responses + others + ([] if family.is_rate else [weights]))
         varies = columns.std(axis=0) > 1e-12 * np.abs(columns).max(axis=0)
         columns = columns[:, varies]
@@ -174,8 +168,8 @@ class Imputer:
         z[:, :-1] = np.where(np.isnan(values), 0.0, (values - self._centre) / self._scale)
         return z
 
-    def _completed_records(self, imputation: Imputation) -> Array:
-        values = self._values.copy()
+    def _completed_rows(self, imputation: Imputation) -> Array:
+        values = self.X.copy()
         for variable, donors in zip(self.incomplete, imputation.donors, strict=True):
             values[variable.lacking[:, None], variable.columns] = values[donors[:, None], variable.columns]
         return values

@@ -17,17 +17,20 @@ from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.design.coding import Coding, as_pandas
 from bagnb.design.families import Family
+from bagnb.design.risk_sets import RiskSets
+from bagnb.design.units import ROW, Unit
 from bagnb.design.weights import check_weights, unit_of
 from bagnb.exceptions import AssumptionWarning
 
 
 class Structure(NamedTuple):
-    """What the file reader knows of X, and the numbers alone do not say."""
+    """What the file reader knows of the data, and the numbers alone do not say."""
 
     together: Sequence[Sequence[int]] = ()  # columns that are made from one variable
-    subjects: Array | None = None  # each row's, numbered from 0, if the rows are periods of follow-up
-    independent: bool = False  # whether the subjects have no weights or clusters, so that their likelihood holds
-    excess: float = 1.0  # by which the rows overstate the information that the subjects hold
+    row: Unit = ROW  # what one row is
+    shared: Array | None = None  # a label for each row, if several are trials that share one set of predictors
+    times: RiskSets | None = None  # if the response stands for a censored time, whose partial likelihood is fitted
+    exposures: Array | None = None  # then the weights are these times the subjects' own
 
 
 class Data(NamedTuple):

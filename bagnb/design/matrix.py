@@ -18,6 +18,7 @@ from bagnb.design.units import Units
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.lanes import aligned_zeros
 from bagnb.kernels.newton import Likelihood
+from bagnb.kernels.risk_sets import Times
 
 _NEARLY_EXPLAINED = 1e-3  # of a column's length; cross-products of such columns keep under ten digits
 _MOST_ORTHOGONALISED = 1000
@@ -49,7 +50,7 @@ class Design:
 
     def __init__(self, data: Data, terms: Terms, family: Family, selects: bool = False) -> None:
         X, y, (self.n, self.n_columns) = data.X, data.y, data.X.shape
-        self.terms, self.family, self.units = terms, family, Units(self.n, data.clusters)
+        self.terms, self.family, self.units = terms, family, Units(self.n, data.clusters, data.structure.row)
         self.structure = data.structure
         self.selects = selects  # if not, every model has all the columns
         self.weights, self.weight_scale = data.own_weights, data.weight_unit
@@ -112,9 +113,16 @@ class Design:
         return design
 
     @property
-    def n_observations(self) -> int:
-        """Rows, or subjects if the rows are their periods."""
-        return self.n if self.structure.subjects is None else int(self.structure.subjects[-1]) + 1
+    def has_unequal_weights(self) -> bool:
+        """An exposure is part of the model, and is no such weight."""
+        if self.structure.times is not None:
+            return self.structure.times.is_weighted
+        return self.is_weighted and not self.family.is_rate and bool(np.ptp(self.weights) > 0)
+
+    @property
+    def trusts_likelihood(self) -> bool:
+        """Cox's model has no dispersion, so only weights or clusters can make its variances wrong."""
+        return self.structure.times is not None and not (self.units.clustered or self.has_unequal_weights)
 
     @property
     def predictors(self) -> Array:
@@ -177,13 +185,14 @@ class Design:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        """With the weak prior of Gelman and others (2008): sd 2.5 over two sds of a column, or a dummy's range."""
-        x = self.predictors
-        spans = np.where(
-            np.all((x == x.min(axis=0)) | (x == x.max(axis=0)), axis=0), np.ptp(x, axis=0), 2 * x.std(axis=0)
-        )
         centre = self.family.link(np.average(self.y, 0, self.weights)).item()
-        return Likelihood(self.family.is_rate, centre, np.square(np.r_[1 / 10, spans / 2.5]))
+        sets, exposures = self.structure.times, self.structure.exposures
+        if sets is None or exposures is None:
+            times, of_intercept = Times(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), (1 / 10) ** 2
+        else:
+            order = np.argsort(-sets.time, kind="stable").astype(np.int64)
+            times, of_intercept = Times(order, _writable(sets.time, float), _writable(exposures, float)), 0.0
+        return Likelihood(self.family.is_rate, centre, np.r_[of_intercept, prior_precisions(self.predictors)], times)
 
     def contrasts(self, X: Array | None) -> Array:
         """Rows that turn standardised coefficients into predictions at X.
@@ -211,6 +220,12 @@ class Design:
         values *= self.y_scale
         values[:, slice(1 if X is None else None)] += self.y_centre
         return values
+
+
+def prior_precisions(x: Array) -> Array:
+    """The weak prior of Gelman and others (2008) on slopes: sd 2.5 over two sds of a column, or a dummy's range."""
+    is_dummy = np.all((x == x.min(axis=0)) | (x == x.max(axis=0)), axis=0)
+    return np.square(np.where(is_dummy, np.ptp(x, axis=0), 2 * x.std(axis=0)) / 2.5)
 
 
 def _writable(values: Array, kind: type) -> Array:

@@ -156,8 +156,6 @@ def _warn_of_rare_baselines(design: Design, factors: Any) -> None:
     term_of_column = design.terms.of_column[design.used]
     for k in np.flatnonzero(np.bincount(term_of_column) > 1):
         columns = design.predictors[:, term_of_column == k]
-        if (subjects := design.structure.subjects) is not None:
-            columns = columns[np.unique(subjects, return_index=True)[1]]
         on = columns > columns.min(axis=0)
         count, name = int(np.sum(~on.any(axis=1))), design.terms.names[k]
         if name not in factors and on.sum(axis=1).max() == 1 and 0 < count < min(TOO_RARE + 1, on.sum(axis=0).max()):
@@ -183,10 +181,11 @@ def _warn_of_few_events(bag: Bag) -> None:
     if not family.is_linear and events < FEW_EVENTS:
         warn(
             AssumptionWarning, "few_events",
-            "Only {events} of the {rows} rows have the rarer outcome. So few can support hardly any predictor, and "
+            "Only {events} of the {rows} {units} have {outcome}. So few can support hardly any predictor, and "
             "standard errors are unreliable.",
             "Rely on the uniform intervals, and name the predictors in advance.",
-            events=events, rows=bag.n_rows if bag.engine.design is None else bag.engine.design.n_observations,
+            events=events, rows=bag.n_rows, units=bag.units.row.plural,
+            outcome="the rarer outcome" if bag.structure.times is None else "the event",
         )  # fmt: skip
 
 

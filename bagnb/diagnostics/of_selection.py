@@ -45,7 +45,7 @@ def warn_of_missed_terms(bag: Bag) -> None:
     causes = {
         "an interaction has a weak main effect, which must enter first": any(k in terms.parents for k in missed),
         "clusters are too few for its tests": bag.units.join_rows and bag.units.count < _FEW_CLUSTERS,
-        "uneven weights weaken its tests": np.ptp(bag.engine.weights) > 0 and not bag.engine.family.is_rate,
+        "uneven weights weaken its tests": bag.engine.design is not None and bag.engine.design.has_unequal_weights,
         "predictors help only together": True,
     }
     warn(

@@ -11,6 +11,7 @@ from bagnb._types import Array
 from bagnb.design.cluster_factors import fixed_effect_columns
 from bagnb.design.families import Generalised
 from bagnb.design.full_model import LinearFit, fit_in_family
+from bagnb.design.inputs import Structure
 from bagnb.design.resampling import LARGE, CountStream, Resamples, Sampler, Stream, blocks, pick
 from bagnb.design.units import Units
 from bagnb.fitting.compiled import CompiledEngine
@@ -40,11 +41,13 @@ class Bag:
         n_outer: int = 30,
         n_inner: int = 10,
         clusters: Array | None = None,
+        structure: Structure | None = None,
     ) -> None:
         self.engine, self.bootstrap = engine, bootstrap
         self.n_resamples, self.n_outer, self.n_inner = n_resamples, n_outer, n_inner
         self.n_rows, self.p = engine.y.shape
-        self.units = Units(self.n_rows, clusters)
+        self.structure = structure or Structure()
+        self.units = Units(self.n_rows, clusters, self.structure.row)
         self.sampler = Sampler(seed, self.units.count)
         self.count_stream = CountStream(self.sampler, n_resamples)
         # On large data, fewer resamples are plenty for a share selected or an out-of-bag prediction.
@@ -149,9 +152,9 @@ class Bag:
         X = self._imputing.imputer.completed(self._imputing.original) if self._imputing else design.predictors
         clusters = self.units.of_row if self.units.clustered else None
         selector, y = FullModel(engine.family.name), engine.in_user_units(engine.y)
-        full = CompiledEngine.on_arrays(selector, X, y, design.weights, clusters)
+        full = CompiledEngine.on_arrays(selector, X, y, design.weights, clusters, self.structure)
         around = self._imputing.around(full) if self._imputing else full
-        return Bag(around, self.sampler.seed, self.n_checks, clusters=clusters)
+        return Bag(around, self.sampler.seed, self.n_checks, clusters=clusters, structure=self.structure)
 
     def seen(self, which: range) -> Array:
         """(len(which), rows): whether each row is in each of these pairs resamples."""
@@ -227,6 +230,8 @@ class Bag:
 
     def _draw_wild(self, which: range) -> Resamples:
         """The residuals are not centred: under a robust fit that would spread the outliers over every row."""
+        if self.structure.times is not None:
+            return self._doubled_or_dropped(which)
         if self._sorts:
             rows, signs = self.sampler.signed_rows_in_order(Stream.BAGGING, Stream.WILD, which)
         else:
@@ -236,6 +241,16 @@ class Bag:
         residuals *= signs[:, :, None]
         residuals += fitted
         return Resamples(rows, residuals)
+
+    def _doubled_or_dropped(self, which: range) -> Resamples:
+        """A censored time has no residual whose sign could change. Of each two units drawn, one is taken twice instead.
+
+        That moves the score by a random sign times each unit's own, as wild residuals do.
+        """
+        drawn, signs = self.sampler.rows(Stream.BAGGING, which), self.sampler.signs(Stream.WILD, which)
+        first = np.arange(self.units.count) // 2 * 2
+        chosen = np.minimum(first + (signs[:, first] > 0), self.units.count - 1)
+        return Resamples(self.units.rows(np.take_along_axis(drawn, chosen, axis=1)))
 
     def _draw_dov(self, which: range) -> Resamples:
         rows = self.sampler.rows(Stream.DOV_PAIRS, which)

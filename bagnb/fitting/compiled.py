@@ -13,7 +13,7 @@ from bagnb._memory import WORTH_ASKING, available, require_memory
 from bagnb._progress import collect
 from bagnb._types import Array
 from bagnb.design.cluster_factors import fixed_effect_columns
-from bagnb.design.inputs import Data
+from bagnb.design.inputs import Data, Structure
 from bagnb.design.matrix import Design
 from bagnb.design.resampling import blocks, pick
 from bagnb.fitting.engine import Draw, Results
@@ -38,10 +38,17 @@ class CompiledEngine:
 
     @classmethod
     def on_arrays(
-        cls, selector: Selector, X: Array, y: Array, weights: Array | None = None, clusters: Array | None = None
+        cls,
+        selector: Selector,
+        X: Array,
+        y: Array,
+        weights: Array | None = None,
+        clusters: Array | None = None,
+        structure: Structure | None = None,
     ) -> "CompiledEngine":
         """For data that need no checks."""
-        return cls(traits_of(selector), Data.of_arrays(X, y, weights, clusters))
+        data = Data.of_arrays(X, y, weights, clusters)._replace(structure=structure or Structure())
+        return cls(traits_of(selector), data)
 
     @cached_property
     def _columns(self) -> Array:

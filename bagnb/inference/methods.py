@@ -98,6 +98,8 @@ METHODS = {
     ),
 }
 
+# A censored time's second level halves a resample. With fewer events than this, that overstates the variance.
+_EVENTS_FOR_BLEND = 500
 _UNSUITED = {
     "parametric": "rests on resampled rows, and the parametric bootstrap keeps every row",
     "pairs": "needs the sufficient statistics of a normal model, and the pairs bootstrap assumes none",
@@ -109,6 +111,8 @@ def resolve(name: str | None, bag: Bag) -> str:
     bootstrap = bag.bootstrap
     if name is None and bootstrap == "parametric":
         return "delta"
+    if name in (None, "blend") and bag.structure.times and bag.structure.times.event.sum() < _EVENTS_FOR_BLEND:
+        return "ij_corrected"
     if name is None:  # the residuals of a tree or a forest say little about its errors
         return "blend" if bag.engine.suits_residuals(bag.fits()) else "ij_corrected"
     check_choice("method", name, METHODS)
@@ -122,6 +126,8 @@ def resolve(name: str | None, bag: Bag) -> str:
     if bag.missing_shares and METHODS[name].residuals == "pooled":
         suited = ", ".join(other for other, method in METHODS.items() if method.residuals != "pooled")
         raise ValueError(f"Method {name!r} would treat imputed values as known. Use: {suited}.")
+    if bag.structure.times is not None and METHODS[name].residuals == "pooled":
+        raise ValueError(f"Method {name!r} draws new errors, and a censored time has none. Use the default method.")
     if bag.units.clustered and METHODS[name].residuals == "pooled":
         suited = ", ".join(other for other, method in METHODS.items() if method.residuals != "pooled")
         raise ValueError(

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import logsumexp, stdtrit
 
 from bagnb._types import Array
 from bagnb.design.families import dispersion
@@ -14,6 +14,7 @@ from bagnb.design.matrix import Design
 from bagnb.design.units import Units
 from bagnb.fitting.bag import Bag, Completion, once_per_bag
 from bagnb.inference import double_selection, redundancy, robust
+from bagnb.inference.cox import CoxFit
 
 RARE = 10  # rows; a category with more is estimated like any other effect
 _UNSEEN = 0.1  # of a variance; if single clusters determine more, there is no honest error bar
@@ -66,21 +67,11 @@ class Reference:
     def covariance(self, columns: Array, robustly: bool | None = None) -> Array:
         """(p, k, k), of the coefficients of these columns of X. By default it is robust only with clusters."""
         contrasts = self.design.contrasts(None)[1 + columns]
-        if self.design.structure.independent:
-            return self._excess * (self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T)[None]
         robustly = self.units.clustered if robustly is None else robustly
         return robust.covariance(self.fit, self.units, contrasts, robustly) * self.design.y_scale[:, None, None] ** 2
 
-    @cached_property
-    def _excess(self) -> float:
-        """By how much the fit overstates the information. Firth's expects more events than there are."""
-        expected, observed = np.square(self.fit.scale).sum(), (self.design.weights @ self.design.y).item()
-        return float(self.design.structure.excess * expected / observed)
-
     def _margins(self, fit: LinearFit, contrasts: Array, level: float, least_dispersion: float) -> Array:
-        if self.design.structure.independent:
-            return robust.model_margins(fit, contrasts, level, self._excess)
-        margins = robust.margins(fit, self.units, contrasts, level) * self.design.structure.excess**0.5
+        margins = robust.margins(fit, self.units, contrasts, level)
         if self.design.family.is_linear:
             return margins
         # Where events are rare or nearly separated, the residuals are small by chance. The model then knows better.
@@ -93,9 +84,13 @@ class Reference:
             least = np.minimum(least, robust.model_margins(fit, contrasts, level, weights))
         return np.maximum(margins, least)
 
+    def log_hazards(self, X: Array, times: Array) -> tuple[Array, Array]:
+        """(rows, times): the logarithm of the cumulative hazard and its variance, for censored times."""
+        raise NotImplementedError
+
     @cached_property
     def _cluster_shares(self) -> tuple[Array, Array]:
-        if not self.units.clustered or self.df < 1 or self.design.structure.independent:
+        if not self.units.clustered or self.df < 1:
             return np.zeros((1 + self.design.n_columns, 1)), np.zeros(1 + self.design.n_columns)
         return robust.cluster_shares(self.fit, self.units, self.design.contrasts(None))
 
@@ -116,8 +111,6 @@ class Reference:
     @cached_property
     def cluster_df(self) -> float:
         """The degrees of freedom that the clusters give to the prediction at a typical row."""
-        if self.design.structure.independent:
-            return float(self.df)
         x = self.design.predictors[:: max(1, self.design.n // 50)]
         return float(np.median(robust.by_cluster(self.fit, self.units, np.column_stack([np.ones(len(x)), x]))[1]))
 
@@ -154,6 +147,49 @@ class Reference:
         return np.asarray(np.linalg.qr(self.fit.basis[lonely], mode="r")) if lonely.any() else self.fit.basis[:0]
 
 
+class CoxReference(Reference):
+    """For censored times. Estimates and variances are Cox's. `fit` says which columns and rows they rest on."""
+
+    @cached_property
+    def cox(self) -> CoxFit:
+        assert self.design.structure.times is not None
+        return CoxFit(self.design.structure.times, self.design.predictors[:, self.fit.places[1:] - 1], self.units)
+
+    @property
+    def fitted_columns(self) -> Array:
+        """The column of X for each of `cox`."""
+        return self.design.used[self.fit.places[1:] - 1]
+
+    def estimate(self, X: Any) -> Array:
+        """The intercept is the one at which the rows' exposures and rates give the number of events."""
+        design, coef = self.design, np.zeros(1 + self.design.m)
+        level = np.log(design.weights @ design.y[:, 0]) - logsumexp(self.cox.scores, b=design.weights)
+        coef[self.fit.places] = np.r_[level - self.cox.centre @ self.cox.coef, self.cox.coef]
+        return design.evaluate(coef[None, None], self.rows(X))[0]
+
+    def margins(self, X: Any, level: float) -> Array:
+        return self._cox_margins(self.design.contrasts(self.rows(X)), level)
+
+    def combinations(self, weights: Array, level: float) -> tuple[Array, Array]:
+        return weights @ self.estimate(None)[1:], self._cox_margins(weights @ self.design.contrasts(None)[1:], level)
+
+    def covariance(self, columns: Array, robustly: bool | None = None) -> Array:
+        contrasts = self.design.contrasts(None)[1 + columns][:, self.fit.places[1:]]
+        return (contrasts @ self.cox.covariance(robustly is not False) @ contrasts.T)[None]
+
+    def log_hazards(self, X: Array, times: Array) -> tuple[Array, Array]:
+        return self.cox.log_hazards(self.design.contrasts(self.rows(X))[:, self.fit.places[1:]], times)
+
+    def _cox_margins(self, contrasts: Array, level: float) -> Array:
+        """With clusters, the degrees of freedom are those of the Poisson model that is nearly the same."""
+        cox, design = self.cox, self.design
+        mean = np.average(cox.X, 0, design.weights * np.exp(cox.scores - cox.scores.max())) + cox.centre
+        slopes = contrasts[:, self.fit.places[1:]] - contrasts[:, :1] * mean
+        variances = cox.variances(slopes) + np.square(contrasts[:, 0]) / np.count_nonzero(design.y)
+        df = robust.by_cluster(self.fit, self.units, contrasts)[1][:, 0] if self.units.join_rows else None
+        return (cox.quantile(level, df) * np.sqrt(variances))[:, None]
+
+
 class PooledReference(Reference):
     """The full model on several imputations, combined by Rubin's (1987) rules.
 
@@ -167,7 +203,7 @@ class PooledReference(Reference):
             own, fit = completion.design or design, self.fit
             if own is not design:
                 fit = fit_in_family(own.family, own.predictors, own.y, self.fit.places[1:] - 1, own.weights)
-            self.parts.append(Reference(bag, own, fit, completion.design_rows))
+            self.parts.append(_kind_for(design)(bag, own, fit, completion.design_rows))
 
     def estimate(self, X: Any) -> Array:
         return np.mean([part.estimate(X) for part in self.parts], axis=0)
@@ -178,6 +214,11 @@ class PooledReference(Reference):
     def combinations(self, weights: Array, level: float) -> tuple[Array, Array]:
         estimates, margins = zip(*(part.combinations(weights, level) for part in self.parts), strict=True)
         return np.mean(estimates, axis=0), np.hypot(*_pooled(estimates, margins, level))
+
+    def log_hazards(self, X: Array, times: Array) -> tuple[Array, Array]:
+        estimates, variances = zip(*(part.log_hazards(X, times) for part in self.parts), strict=True)
+        between = (1 + 1 / len(self.parts)) * np.var(estimates, axis=0, ddof=1)
+        return np.mean(estimates, axis=0), np.mean(variances, axis=0) + between
 
     def inflation(self, X: Any) -> Array:
         """The factor by which the gaps in the fitted rows enlarge a standard error. X has no gaps."""
@@ -215,7 +256,18 @@ def reference_of(bag: Bag) -> Reference | None:
     design = bag.engine.design
     if completions := bag.completions(_IMPUTATIONS if design.x.size < _LARGE else _FEW_IMPUTATIONS):
         return PooledReference(bag, design, bag.full_model, completions)
-    return Reference(bag, design, bag.full_model)
+    return _kind_for(design)(bag, design, bag.full_model)
+
+
+def cox_reference_of(bag: Bag) -> CoxReference | None:
+    """Of censored times. With gaps, on one imputation of them."""
+    reference = reference_of(bag)
+    reference = reference.parts[0] if isinstance(reference, PooledReference) else reference
+    return reference if isinstance(reference, CoxReference) else None
+
+
+def _kind_for(design: Design) -> type[Reference]:
+    return Reference if design.structure.times is None else CoxReference
 
 
 def rare_columns(design: Design, units: Units) -> Array:

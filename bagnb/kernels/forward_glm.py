@@ -34,7 +34,7 @@ def _append_term(model: Model, k: int, most: int) -> tuple[int, float]:
     """Add term k to the factor, above the model's columns. Returns their new number, and the score statistic."""
     top, statistic = model.sizes[RANK], 0.0
     for j in range(1 + model.starts[k], 1 + model.starts[k + 1]):
-        if top <= most and append(model, top, j, model.by_row[newton.WEIGHT], 0.0, 0.0):
+        if top <= most and append(model, top, j, True, 0.0, 0.0):
             top, statistic = top + 1, statistic + model.solved[0, top] ** 2
     return top, statistic
 

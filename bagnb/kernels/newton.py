@@ -1,4 +1,4 @@
-"""Logistic and Poisson regression on one resample, by Newton's method over its distinct rows.
+"""Logistic, Poisson and Cox regression on one resample, by Newton's method over its distinct rows.
 
 One operation does the algebra. `append` adds a column to the Cholesky factor of X'WX and solves for its
 share of the gradient. Over the model's columns that makes a Newton step; for a column outside the model it
@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bagnb._types import Array
+from bagnb.kernels import risk_sets
 from bagnb.kernels.crossproducts import ALIASED, Batch, weight_of
 from bagnb.kernels.jit import allocating, called, inner
 from bagnb.kernels.lanes import WIDTH, load, padded, spread, store, total, where
+from bagnb.kernels.risk_sets import RiskSets, Times
 from bagnb.kernels.sweep import Fitted
 
 _MOST_ITERATIONS = 60
@@ -27,6 +29,7 @@ class Likelihood(NamedTuple):
     poisson: bool
     centre: float  # of the intercept's prior; the slopes' is 0
     precisions: Array  # (1 + m,)
+    times: Times  # if there are any, Cox's partial likelihood takes the place of Poisson's
 
 
 class Model(NamedTuple):
@@ -44,6 +47,7 @@ class Model(NamedTuple):
     solved: Array  # (2, most) the gradient through the factor, and the step
     sizes: Array  # (4,)
     null: Array  # (3,) of the fit with only an intercept
+    sets: RiskSets
 
 
 COUNT, TOTAL, ETA, WEIGHT, RESIDUAL, CHANGE, SCRATCH = range(7)  # rows of `by_row`
@@ -57,8 +61,13 @@ def new_model(batch: Batch, likelihood: Likelihood) -> Model:
     return Model(
         likelihood, batch.starts, batch.parents, np.zeros(len(batch.parents), np.bool_), padded(1 + batch.m, n),
         padded(7, n), np.zeros(1 + batch.m), np.zeros(most, np.int64), np.zeros((most, most)), np.zeros((2, most)),
-        np.zeros(4, np.int64), np.zeros(3),
+        np.zeros(4, np.int64), np.zeros(3), risk_sets.new_risk_sets(likelihood.times),
     )  # fmt: skip
+
+
+@inner
+def _is_cox(model: Model) -> bool:
+    return len(model.sets.place) > 0
 
 
 @called
@@ -75,6 +84,8 @@ def start(model: Model, batch: Batch, b: int) -> None:
             totals[i] += weight_of(batch, i) * (batch.responses[b, k, 0] if len(batch.responses) else batch.y[i, 0])
     weight = events = 0.0
     for i in range(len(batch.y)):
+        if _is_cox(model):
+            model.sets.place[i] = distinct if counts[i] > 0 else -1
         if counts[i] > 0:
             counts[distinct], totals[distinct], model.x[0, distinct] = counts[i], totals[i], 1.0
             for j in range(batch.m):
@@ -89,6 +100,9 @@ def start(model: Model, batch: Batch, b: int) -> None:
     model.sizes[DRAWN], model.sizes[DISTINCT], model.sizes[ONE_CLASS] = drawn, distinct, one_class
     model.null[INTERCEPT], model.null[LOG_LIKELIHOOD] = eta, events * eta - weight * _cumulant(poisson, eta)
     model.null[CURVATURE] = events if poisson else events * (1 - mean)
+    if _is_cox(model):
+        risk_sets.load(model.sets, batch, counts, totals)
+        model.null[LOG_LIKELIHOOD] = risk_sets.log_likelihood(model.sets, model.x[0], model.x[0], 0.0)
     restart(model)
 
 
@@ -114,11 +128,17 @@ def _dot(left: Array, right: Array, length: int) -> float:
 
 
 @called
-def append(model: Model, k: int, j: int, weights: Array, ridge: float, pull: float) -> bool:
-    """Make column j the k-th of the factor, unless those before explain it. `ridge` and `pull` are the prior's."""
+def append(model: Model, k: int, j: int, of_fit: bool, ridge: float, pull: float) -> bool:
+    """Make column j the k-th of the factor, unless those before explain it.
+
+    The weights are those `of_fit`, or else the counts. `ridge` and `pull` are the prior's.
+    """
     n, x, scratch, row = model.sizes[DISTINCT], model.x[j], model.by_row[SCRATCH], model.factor[k]
+    weights = model.by_row[WEIGHT if of_fit else COUNT]
     for i in range(0, n, WIDTH):
         store(scratch, i, load(weights, i) * load(x, i))
+    if of_fit and _is_cox(model):
+        risk_sets.subtract_risk_sets(model.sets, x, weights, scratch)
     squares = _dot(scratch, x, n) + ridge
     pivot, gradient = squares, _dot(model.by_row[RESIDUAL], x, n) - pull
     for a in range(k):
@@ -142,7 +162,7 @@ def choose_columns(model: Model) -> bool:
         while j > model.starts[term + 1]:
             term += 1
         wanted = term < 0 or model.included[term]
-        if wanted and rank < model.sizes[DISTINCT] and append(model, rank, j, model.by_row[COUNT], 0.0, 0.0):
+        if wanted and rank < model.sizes[DISTINCT] and append(model, rank, j, False, 0.0, 0.0):
             rank += 1
         else:
             aliased, model.coef[j] = aliased or wanted, 0.0
@@ -169,7 +189,9 @@ def _deviation(model: Model, j: int) -> float:
 def log_likelihood(model: Model, share: float, guarded: bool) -> float:
     """Up to a constant, after this share of the step. If `guarded`, the prior counts too."""
     rows, value = model.by_row, 0.0
-    for i in range(model.sizes[DISTINCT]):
+    if _is_cox(model):
+        value = risk_sets.log_likelihood(model.sets, rows[ETA], rows[CHANGE], share)
+    for i in range(0 if _is_cox(model) else model.sizes[DISTINCT]):
         eta = rows[ETA, i] + share * rows[CHANGE, i]
         value += rows[TOTAL, i] * eta - rows[COUNT, i] * _cumulant(model.likelihood.poisson, eta)
     for a in range(model.sizes[RANK] if guarded else 0):
@@ -182,9 +204,12 @@ def log_likelihood(model: Model, share: float, guarded: bool) -> float:
 def _linearise(model: Model) -> float:
     """Set the weights and residuals of the current fit. Returns the sum of the weights."""
     rows, curvature = model.by_row, spread(0.0)
+    if _is_cox(model):
+        risk_sets.expect(model.sets, rows[ETA], rows[WEIGHT])
     if model.likelihood.poisson:
         for i in range(model.sizes[DISTINCT]):
-            rows[WEIGHT, i] = rows[COUNT, i] * math.exp(rows[ETA, i])
+            if not _is_cox(model):
+                rows[WEIGHT, i] = rows[COUNT, i] * math.exp(rows[ETA, i])
             rows[RESIDUAL, i] = rows[TOTAL, i] - rows[WEIGHT, i]
     for i in range(0, model.sizes[DISTINCT], WIDTH):
         if not model.likelihood.poisson:
@@ -215,7 +240,7 @@ def _newton_step(model: Model, guarded: bool) -> tuple[float, float, bool]:
     for a in range(rank):
         j = model.columns[a]
         ridge = model.likelihood.precisions[j] if guarded else 0.0
-        regular &= append(model, a, j, model.by_row[WEIGHT], ridge, ridge * _deviation(model, j))
+        regular &= append(model, a, j, True, ridge, ridge * _deviation(model, j))
         gain += model.solved[0, a] ** 2
     for a in range(rank - 1, -1, -1):
         value = model.solved[0, a]
@@ -250,7 +275,7 @@ def maximise(model: Model, guarded: bool) -> bool:
         if not furthest < math.inf or (gain < negligible and furthest > 0.1):
             return False
         share = 1.0
-        if furthest > 1:  # a shorter step always gains, in both families
+        if furthest > 1:  # a shorter step always gains, in every family
             before = log_likelihood(model, 0.0, guarded)
             while share * furthest > 1 and not log_likelihood(model, share, guarded) > before:
                 share /= 2
@@ -261,6 +286,17 @@ def maximise(model: Model, guarded: bool) -> bool:
         if furthest < _SETTLED:
             return regular and curvature > _SATURATED * model.null[CURVATURE]
     return False
+
+
+@inner
+def _set_intercept(model: Model) -> None:
+    """Cox's model has none. It gets the one at which the rows' exposures and rates give the number of events."""
+    rows, highest, events, expected = model.by_row, -math.inf, 0.0, 0.0
+    for i in range(model.sizes[DISTINCT]):
+        highest = max(highest, rows[ETA, i])
+    for i in range(model.sizes[DISTINCT]):
+        events, expected = events + rows[TOTAL, i], expected + rows[COUNT, i] * math.exp(rows[ETA, i] - highest)
+    model.coef[0] += math.log(events / expected) - highest
 
 
 @called
@@ -277,5 +313,7 @@ def write_fit(model: Model, out: Fitted, b: int) -> None:
         out.separated[b, 0] = True
         restart(model)
         maximise(model, True)
+    if _is_cox(model) and not model.sizes[ONE_CLASS]:
+        _set_intercept(model)
     for j in range(len(model.coef)):
         out.coef[b, 0, j] = model.coef[j]

@@ -191,14 +191,12 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
     design = Design(data, terms, family_named(selector.family), limits.selects)
     selector._check(design)
     require_rows(selector, design, design.n)
-    return _allowing_for_design(design, selector) if limits.selects and not data.structure.independent else design
+    return _allowing_for_design(design, selector) if limits.selects and not design.trusts_likelihood else design
 
 
 def _allowing_for_design(design: Design, selector: Selector) -> Design:
-    """An exposure is part of the model, so alone it calls for nothing."""
     studentises = selector._limits().studentises
-    unequal = design.is_weighted and not design.family.is_rate and np.ptp(design.weights) > 0
-    if studentises and (design.units.join_rows or unequal):
+    if studentises and (design.units.join_rows or design.has_unequal_weights):
         return design.allowing(np.ones(design.m), studentised=True)
     known = selector._whole.design_effect if selector._whole else None
     effects = design_effects(design) if known is None else np.full(design.m, known)

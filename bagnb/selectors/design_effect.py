@@ -24,7 +24,7 @@ def design_effects(design: Design) -> Array:
     fit = _largest_fit(design)
     squares = np.square(fit.residuals).sum(axis=0) / max(fit.df, 1) if design.family.is_linear else 1.0
     residuals = fit.residuals / np.sqrt(np.maximum(squares * (1 - fit.leverage[:, None]), 1e-30))
-    if design.units.join_rows:
+    if design.units.join_rows or design.structure.times is not None:
         effects, errors = _by_cluster(design, fit, residuals)
         clear = np.any(np.abs(effects - 1) > np.maximum(2 * _CLEAR * errors, _NEGLIGIBLE))
         clear |= abs(effects.mean() - 1) > max(_CLEAR * errors.mean() / np.sqrt(min(design.m, 2)), _NEGLIGIBLE)

@@ -61,8 +61,10 @@ class Stepwise(Selector):
 
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
         rule = Rule(self.criterion == "bic", self.direction != "forward", self.direction != "backward")
-        if rule.bic and design.structure.subjects is not None:  # n is the events (Volinsky and Raftery 2000)
-            batch = batch._replace(effects=batch.effects * np.log(np.count_nonzero(design.y)) / np.log(design.n))
+        if rule.bic and design.structure.times is not None:  # n is the events (Volinsky and Raftery 2000)
+            batch = batch._replace(
+                effects=batch.effects * np.log(max(int(np.count_nonzero(design.y)), 2)) / np.log(design.n)
+            )
         if design.family.is_linear:
             fit_stepwise(batch, out, rule)
         else:

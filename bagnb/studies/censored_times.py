@@ -1,4 +1,4 @@
-"""Survival times: bagged fast FSR on the piecewise exponential model, beside Cox's model with all the predictors."""
+"""Survival times: Cox's model with bagged fast FSR, beside Cox's model with all the predictors."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -45,7 +45,7 @@ def beside_cox(cell: Censored, rng: np.random.Generator) -> dict[str, Array]:
     X, time, event = simulate(cell, rng)
     survival = Survival(X, time, event)
     model = survival.fit(BaggedRegressor(FastFSR(family="poisson"), cell.n_resamples, random_state=draw_seed(rng)))
-    lower, upper = (end[: len(TRUTH)] for end in model.confidence_interval())
+    lower, upper = model.confidence_interval()
     cox, truth = PHReg(time, X.to_numpy(), event, ties="efron").fit(), cell.strength * TRUTH.to_numpy()
     times = np.array([0.25, 0.5, 1.0]) ** (1 / cell.shape)
     curves = survival.curves(X[:2], times, 0.95)

@@ -1,1 +1,1 @@
-"""Censored times, as a piecewise exponential model on the Poisson path."""
+"""Censored times, by Cox's proportional hazards model."""
