@@ -13,6 +13,8 @@ _ARGUMENTS = {
     "terms": "Maps a name to columns that enter and leave together, such as a spline basis. A tuple of term names\n"
     "    marks their interaction, which is only ever in with them.",
     "family": '"gaussian"; "binomial" for a yes/no response; or "poisson" for counts.',
+    "design_effect": "Whether to allow for weights, clusters and overdispersion where they clearly change a term's\n"
+    "    variance. False gives the textbook's rule, which takes the model at its word.",
     "replicates": "The statistic on each bagging resample, along the first axis.",
     "second_level": "`second_level[b]` is the statistic on one resample of resample b.",
     "wild": "`wild[b]` is the statistic on resample b with a random sign on each residual.",

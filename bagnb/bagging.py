@@ -379,7 +379,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         estimate, bag = self._estimate(None), self._bag
         lower, upper, kind = self._interval(estimate, level, method, kind)
         name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
-        warn_of_missed_terms(bag)
+        if not bag.engine.terms.parents:  # `fit` has warned of those
+            warn_of_missed_terms(bag)
         columns = {"coefficient": estimate.value, "standard_error": estimate.standard_error(name)}
         columns |= {"lower": lower, "upper": upper, "selected": bag.selection_frequency}
         if ratio := bag.engine.family.ratio_name:

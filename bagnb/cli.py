@@ -132,14 +132,14 @@ def _analyze(options: argparse.Namespace) -> int:
 
 def _print_analysis(options: argparse.Namespace) -> Any:
     from bagnb.analysis import output
-    from bagnb.analysis.run import FullRequest, analyze
+    from bagnb.analysis.run import CurrentRequest, analyze
     from bagnb.reader.roles import TWO_WAY_CLUSTERS
 
     if len(set(options.cluster or [])) > 1:
         raise ValueError(TWO_WAY_CLUSTERS)
     options.cluster = options.cluster and options.cluster[0]
-    given = {field.name: getattr(options, field.name) for field in fields(FullRequest)}
-    request = FullRequest(**{name: value for name, value in given.items() if value is not None})
+    given = {field.name: getattr(options, field.name) for field in fields(CurrentRequest)}
+    request = CurrentRequest(**{name: value for name, value in given.items() if value is not None})
     analysis = analyze(request)
     _print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), sys.stdout)
     if options.json:  # standard output holds the one object and nothing else
@@ -274,6 +274,12 @@ def _analyze_arguments(command: argparse.ArgumentParser) -> None:
         "--selector",
         help="ffsr (default for one target), step, step-bic, step-both, step-both-bic, step-forward, "
         "step-forward-bic, alasso, lasso, cp, aic, bic, pillai or full",
+    )
+    add(
+        "--no-design-effect",
+        dest="design_effect",
+        action="store_false",
+        help="select by the textbook's rule, with no allowance for weights, clusters or overdispersion",
     )
     add("--method", help="the variance method (default: blend); also vod, vod_wild, ij_corrected, bab, ...")
     add("--interval", help="for coefficients: uniform (default; holds at any effect size), bias_aware or smoothed")

@@ -48,6 +48,7 @@ trials = ""  # a column with the number of trials, of which the target counts th
 event = ""  # for a censored time: its status, such as "status" or "status=2"
 impute = False  # whether to fill missing predictors, or else drop their rows
 selector = ""  # ffsr, step, step-bic, alasso, lasso, cp, aic, bic, pillai, full, ...; empty for the default
+design_effect = True  # whether selection allows for weights, clusters and overdispersion
 method = "blend"  # the variance method
 interval = "uniform"  # for coefficients; or bias_aware, smoothed
 n_resamples = 1000  # B
@@ -61,7 +62,7 @@ decimal = ""
 # %% jupyter={"source_hidden": true} tags=["checks"]
 from dataclasses import fields
 
-from bagnb.analysis.request import FullRequest
+from bagnb.analysis.request import CurrentRequest
 from bagnb.report.parameters import as_list, at_least, existing_files
 
 target, include, exclude, add, keep, categorical, missing_category, baseline = (
@@ -71,7 +72,7 @@ target, include, exclude, add, keep, categorical, missing_category, baseline = (
 target = [] if formula else target
 at_least(20, n_resamples=n_resamples)
 existing_files(file=file, predict=predict)
-request = FullRequest(**{field.name: globals()[field.name] for field in fields(FullRequest)})  # it checks the rest
+request = CurrentRequest(**{field.name: globals()[field.name] for field in fields(CurrentRequest)})
 
 # %% jupyter={"source_hidden": true}
 import warnings

@@ -27,6 +27,7 @@ _GRAVITIES = {
     **dict.fromkeys(["cramped_resamples", "few_events", "mostly_missing", "separation"], Gravity.BIAS),
     **dict.fromkeys(["missed_terms", "single_cluster", "stalled_selection"], Gravity.BIAS),
     **dict.fromkeys(["aliased", "extreme_replicates", "few_resamples", "rare_baseline"], Gravity.DETAIL),
+    "design_effect": Gravity.NOTE,
 }
 
 

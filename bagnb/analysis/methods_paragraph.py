@@ -42,7 +42,7 @@ def _model(analysis: Analysis) -> str:
 def _missing_values(analysis: Analysis) -> str:
     data, sentences = analysis.data, []
     if data.n_dropped:
-        sentences.append(f"We left out {data.n_dropped} row{'s' * (data.n_dropped > 1)} with missing values.")
+        sentences.append(f"We left out {data.unit.counted(data.n_dropped)} with missing values.")
     if data.missing_category:
         sentences.append(f"A missing value of {listed(sorted(data.missing_category))} formed a category of its own.")
     if incomplete := data.raw.isna().any(axis=1).sum():
@@ -65,6 +65,7 @@ def _selection(analysis: Analysis) -> str:
         f"Predictors were chosen by {SELECTORS[analysis.selector][0]} in each of {request.n_resamples} {how}"
         + (f", always keeping {listed(kept, 25)}" if kept else "")
         + ", and the fits were averaged (bagging), with 0 for a coefficient that was not selected."
+        + " Selection criteria were adjusted by estimated design effects." * ("design_effect" in analysis.kinds)
         + f" Selection frequencies are over {analysis.selected_in}."
     )
 

@@ -80,7 +80,7 @@ def describe(analysis: Analysis) -> str:
     rows = (
         f"{analysis.units}{clusters}, {analysis.survival.event.sum()} events"
         if analysis.survival
-        else f"rows{clusters}"
+        else f"{analysis.units}{clusters}"
     )
     count = len(analysis.effects)
     predictors = f"{count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}"

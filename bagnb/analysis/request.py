@@ -83,14 +83,15 @@ class Request:
     predict_sheet: str = ""
     frequency = trials = event = ""
     impute = False
+    design_effect = True
 
     def command(self) -> str:
         """The command line that makes this request."""
         words = ["bagnb analyze", quoted(self.file)]
         for each in fields(self)[1:]:
             value, flag = getattr(self, each.name), each.name.removeprefix("n_").replace("_", "-")
-            if value is True:
-                words.append(f"--{flag}")
+            if isinstance(value, bool):
+                words += [f"--{flag}" if value else f"--no-{flag}"] * (value != each.default)
             elif value != ([] if each.default is MISSING else each.default):
                 texts = map(str, value if isinstance(value, list) else [value])
                 words += [f"--{flag}{'=' if text.startswith('-') else ' '}{quoted(text)}" for text in texts]
@@ -108,6 +109,7 @@ class Request:
         check_count("seed", self.seed, 0)
         check_share("level", self.level)
         check_flag("impute", self.impute)
+        check_flag("design_effect", self.design_effect)
         if self.encoding:
             _check_encoding(self.encoding)
         if self.n_resamples > MOST_RESAMPLES:
@@ -135,6 +137,13 @@ class FullRequest(Request):
     trials: str = ""
     event: str = ""
     impute: bool = False
+
+
+@dataclass(frozen=True)
+class CurrentRequest(FullRequest):
+    """Copies of release 0.3's notebook look up the fields of `FullRequest`, so later ones are here."""
+
+    design_effect: bool = True
 
 
 def _check_encoding(name: str) -> None:
@@ -207,6 +216,7 @@ def selector_for(request: Request, data: Regression, family: Family) -> tuple[st
         )
     options: dict[str, Any] = {
         "family": family.name,
+        "design_effect": request.design_effect,
         "keep": [column for term in kept for column in data.terms[term]] or None,
     }
     options["terms"] = {term: columns for term, columns in data.terms.items() if columns != [term]} or None

@@ -16,7 +16,7 @@ from bagnb.analysis import cautions, handover, predictions
 from bagnb.analysis.cautions import ENOUGH
 from bagnb.analysis.effects import Effect, effects_of, positions
 from bagnb.analysis.naive import naive_cox_table, naive_table
-from bagnb.analysis.request import SELECTORS, FullRequest, Request, family_for, selector_for, term_name
+from bagnb.analysis.request import SELECTORS, CurrentRequest, FullRequest, Request, family_for, selector_for, term_name
 from bagnb.bagging import BaggedRegressor, bag_of, fit_with
 from bagnb.design.families import FAMILIES, Family
 from bagnb.design.inputs import Structure
@@ -39,6 +39,7 @@ __all__ = [
     "MEAN_RESPONSE",
     "SELECTORS",
     "Analysis",
+    "CurrentRequest",
     "FullRequest",
     "Notebook",
     "Request",
@@ -103,8 +104,8 @@ class Analysis:
 
     @property
     def units(self) -> str:
-        """What the rows of the data are called. With clusters, a subject may have several times."""
-        return "rows" if not self.survival else "observations" if self.request.cluster else "subjects"
+        """What the rows of the data are called."""
+        return self.data.unit.plural
 
     @property
     def selected_in(self) -> str:
@@ -231,7 +232,9 @@ def _fit(request: Request, data: Regression, selector: Selector) -> tuple[Bagged
     together = [positions(data, effect.columns).tolist() for effect in effects if effect.variable]
     if not data.event:
         y = y if y.shape[1] > 1 else y.iloc[:, 0]
-        return fit_with(model, data.X, y, weights, clusters, Structure(together)), None
+        return fit_with(
+            model, data.X, y, weights, clusters, Structure(together=together, row=data.unit, shared=data.trials_of)
+        ), None
     survival = Survival(data.X, y.iloc[:, 0].to_numpy(), data.sampling["event"].to_numpy() > 0, weights, clusters)
     return survival.fit(model, together), survival
 

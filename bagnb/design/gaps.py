@@ -3,10 +3,12 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
 from bagnb._types import Array
 from bagnb.design.inputs import Data
 from bagnb.design.terms import Terms
+from bagnb.design.units import Units
 
 
 def products(X: Array, terms: Terms) -> dict[int, tuple[int, ...]]:
@@ -33,6 +35,31 @@ def variables(data: Data, terms: Terms, columns: Array) -> list[Array]:
         key = source.get(j, (terms.of_column[j], np.isnan(data.X[:, j]).tobytes()))
         groups.setdefault(key, []).append(j)
     return list(map(np.array, groups.values()))
+
+
+def sharing_groups(data: Data, columns: Array, predictors: Array) -> Units | None:
+    """Groups of rows that share one value of the variable in these `columns`, so that a gap is filled once for each.
+
+    They are the clusters, or the trials of one row of a file, or rows that repeat one another in all the `predictors`.
+    """
+    having = ~np.isnan(data.X[:, columns]).any(axis=1)
+    observed = data.X[np.ix_(having, columns)]
+    if data.clusters is not None and is_constant_in_clusters(observed, data.clusters[having]):
+        return Units(len(having), data.clusters)
+    if data.structure.shared is not None:
+        return Units(len(having), np.unique(data.structure.shared, return_inverse=True)[1])
+    repeats, others = _same_rows(data.X[:, predictors]), _same_rows(data.X[:, np.setdiff1d(predictors, columns)])
+    n_distinct, n_by_others = len(np.unique(repeats[having])), len(np.unique(others[having]))
+    shares = np.bincount(_same_rows(observed)) / len(observed)
+    follows_the_others = n_by_others >= max(0.8 * n_distinct, 10) and shares @ shares < 0.2  # and not by chance
+    return Units(len(having), repeats) if follows_the_others and len(observed) >= 2 * n_distinct else None
+
+
+def _same_rows(X: Array) -> Array:
+    """A number from 0 for each row, which equal rows share."""
+    if X.shape[1] == 0:
+        return np.zeros(len(X), int)
+    return pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(X), index=False))[0]
 
 
 def is_constant_in_clusters(values: Array, clusters: Array) -> bool:

@@ -35,7 +35,7 @@ class _Variable:
     lacking: Array  # the rows without it
     having: Array
     partners: list[int] = field(default_factory=list)  # the columns that it interacts with
-    by_cluster: bool = False
+    groups: Units | None = None  # if the rows of each share one value of it
 
 
 class Imputer:
@@ -48,13 +48,10 @@ class Imputer:
         found = [self._variable(columns) for columns in gaps.variables(data, terms, own_columns)]
         self.variables = sorted(found, key=lambda variable: len(variable.lacking))  # the order of imputation
         self.incomplete = [variable for variable in self.variables if len(variable.lacking)]
-        self._clusters = None if data.clusters is None else Units(len(self.X), data.clusters)
         self.missing_shares: dict[str, float] = {}  # by name
         for variable in self.incomplete:
             self.missing_shares[_checked_name(variable, terms)] = len(variable.lacking) / len(self.X)
-            if self._clusters is not None:
-                observed = self.X[np.ix_(variable.having, variable.columns)]
-                variable.by_cluster = gaps.is_constant_in_clusters(observed, self._clusters.of_row[variable.having])
+            variable.groups = gaps.sharing_groups(data, variable.columns, own_columns)
         self._centre, self._scale = np.nanmean(self.X, axis=0), np.nanstd(self.X, axis=0)
         self._scale[self._scale == 0] = 1.0
         self._outcomes, self._n_responses = self._outcome_columns(data, family)
@@ -110,7 +107,7 @@ class Imputer:
             responses = self._outcomes[:, : self._n_responses, None]
             table = np.hstack([z, (responses * z[:, None, variable.partners]).reshape(len(z), -1)])
             predictors = np.concatenate([predictors, np.arange(z.shape[1], table.shape[1])])
-        if variable.by_cluster:
+        if variable.groups is not None:
             found = self._match_clusters(table, counts, variable, predictors, rng)
         else:
             found = _match(table, counts, variable, predictors, rng)
@@ -121,7 +118,7 @@ class Imputer:
         self, z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator
     ) -> Array:
         """One value for each cluster: its own if any of its rows has it, or else another cluster's."""
-        clusters = self._clusters
+        clusters = variable.groups
         assert clusters is not None
         source = np.full(clusters.count, -1, np.int32)
         source[clusters.of_row[variable.having]] = variable.having

@@ -3,6 +3,7 @@
 Whatever counts, resamples, imputes or names units does so through these classes.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -85,3 +86,23 @@ class Units:
     def members(self) -> list[Array]:
         """The rows of each cluster."""
         return np.split(self._order, self._starts[1:])
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many observations each row of a table stands for: its frequency, times its trials."""
+
+    counts: Array
+    is_grouped: bool = False  # if not, every count is 1
+
+    @property
+    def unit(self) -> Unit:
+        return OBSERVATION if self.is_grouped else ROW
+
+    def of(self, rows: Array | None = None) -> int:
+        """The number of observations in these rows, or in all."""
+        return int((self.counts if rows is None else self.counts[rows]).sum())
+
+    def repeated(self, values: Array, rows: Array) -> Array:
+        """These rows' values, once for each observation."""
+        return values[rows].repeat(self.counts[rows]) if self.is_grouped else values[rows]

@@ -14,7 +14,7 @@ from bagnb.diagnostics.of_variance import overfits
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning
 from bagnb.fitting.bag import Bag
 from bagnb.inference.reference import RARE, rare_columns, reference_of
-from bagnb.selectors.base import warn_of_separation
+from bagnb.selectors.base import warn_of_design_effect, warn_of_separation
 
 TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and can tell its own variance
 ENOUGH_CLUSTERS, FEW_EVENTS = 30, 10
@@ -27,6 +27,8 @@ def warn_about_data(bag: Bag, categories: pd.DataFrame | None) -> None:
     """After the bagging fits. `categories` has the factors as they were given."""
     _warn_of_few_clusters(bag)
     warn_of_separation(bag.results().separations, bag.n_resamples)
+    if bag.engine.traits.compiled and bag.engine.design is not None:
+        warn_of_design_effect(bag.engine.traits.estimator, bag.engine.design)
     _warn_of_few_events(bag)
     _warn_of_thin_columns(bag)
     if (design := bag.engine.design) is not None and not design.terms.plain:

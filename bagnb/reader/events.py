@@ -4,17 +4,18 @@ import re
 
 import numpy as np
 
-from bagnb._messages import Gravity
-from bagnb._text import listed, near_matches, quoted
+from bagnb._messages import Gravity, message
+from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.reader.cells import InputError, folded
 from bagnb.reader.table import Column, Table
 
-_SURV = re.compile(r"\s*(?:survival::)?Surv\((?P<inside>.*)\)\s*(?P<terms>~.*)", re.DOTALL)
-_STATUS = re.compile(r"\s*(?P<name>`[^`]*`|[\w.]+)\s*(?:==\s*(?P<value>'[^']*'|\"[^\"]*\"|[\w.-]+))?\s*")
-_EVENT_WORD = re.compile(r"(?i)y(es)?|t(rue)?|event|dead|died|death|deceased|fail(ed|ure)|relapsed?|recurre(d|nce)")
-_OTHER_WORD = re.compile(r"(?i)no?|f(alse)?|none|no event|alive|living|survived|(right.)?censor(ed)?")
-_COUNTS_CENSORING = re.compile(r"(?i).*(cens|cnsr|alive|survived).*")
+_EVENT_WORD = re.compile(r"(?i)event|dead|died|death|deceased|fail(ed|ure)|relapsed?|recurre(d|nce)|progress(ed|ion)")
+_OTHER_WORD = re.compile(r"(?i)no|not|non|none|never|without|free|alive|living|surviv(ed|or|ing)|censor(ed|ing)?")
+_YES, _NO = {"y", "yes", "t", "true"}, {"n", "no", "f", "false"}
+# In a column of such a name, 1 or yes usually marks a censored time. Under "cens", both codings are common.
+_MARKS_NO_EVENT = re.compile(r"(?i).*(censored|cnsr|alive|survived|free).*|(not?|non)[ _.].*")
+_MAY_MARK_CENSORING = re.compile(r"(?i).*cens.*")
 _TIME_NAME = re.compile(
     r"(?i).*(time|surv|follow|dur|tenure|day|week|month|year).*|.+rel|t\d?|tte|fu|[dpr]fs|os|aval|stop"
 )
@@ -25,23 +26,6 @@ _STATUS_NAME = re.compile(
 _OTHER_STATUS = re.compile(r"(?i).*(marital|smok|employ|work|social|economic|meno|hiv|insur).*")
 
 
-def from_formula(formula: str) -> tuple[str, str]:
-    """'Surv(time, status) ~ x' as 'time ~ x' and the value of --event. Any other formula has no event."""
-    if not (match := _SURV.fullmatch(formula)):
-        return formula, ""
-    parts = [re.sub(r"^\s*(time|event)\s*=(?!=)", "", part) for part in re.split(r",(?![^()]*\))", match["inside"])]
-    if len(parts) == 2 and match["inside"].lstrip().startswith("event") and not parts[0].lstrip().startswith("event"):
-        parts.reverse()
-    if len(parts) != 2 or not (status := _STATUS.fullmatch(parts[1])):
-        raise InputError(
-            "Surv takes a time and a status, as in Surv(time, status) or Surv(time, status == 2). Late entry, "
-            "interval censoring and predictors that change over time are not supported. The nearest is a row for "
-            "each spell, with the event as --target, its length as --exposure and the subject as --cluster."
-        )
-    value = f"={status['value'].strip(chr(34) + chr(39))}" if status["value"] else ""
-    return f"{parts[0]} {match['terms']}", status["name"].strip("`") + value
-
-
 def status_column(table: Table, event: str) -> tuple[Column, str]:
     """From COLUMN or COLUMN=VALUE. A name or a value may hold an = too."""
     cuts = [] if table.has(event) else [k for k, letter in enumerate(event) if letter == "="]
@@ -49,15 +33,18 @@ def status_column(table: Table, event: str) -> tuple[Column, str]:
     return table.find(event[:cut]), event[cut + 1 :]
 
 
-def read_status(table: Table, event: str) -> tuple[Array, str]:
-    """1 for the event, 0 if censored and NaN if missing; and the event in words."""
+def read_status(table: Table, event: str, as_in_r: bool = False) -> tuple[Array, str]:
+    """1 for the event, 0 if censored and NaN if missing; and the event in words.
+
+    `as_in_r` says that the status was written in Surv(), which has a meaning whatever the column is called.
+    """
     column, wanted = status_column(table, event)
     texts = [text and text.casefold() for text in column.texts()]
     spelling = {text.casefold(): text for text in column.texts() if text}
     codes = {} if column.codes is None else {f"{c:g}": t for c, t in zip(column.codes, texts, strict=True) if t}
     if not spelling:
         raise InputError(f"The status {column.name!r} is empty.")
-    chosen = _named(column, wanted, spelling, codes) if wanted else [_inferred(table, column, spelling, codes)]
+    chosen = _named(column, wanted, spelling, codes) if wanted else [_inferred(table, column, spelling, as_in_r)]
     words = f"{column.name!r} is {' or '.join(repr(spelling[key]) for key in chosen)}"
     others = [repr(spelling[key]) for key in sorted(spelling) if key not in chosen]
     censored = "{others} count" + "s" * (len(others) == 1) + " as censored." if others else "No time is censored."
@@ -80,43 +67,61 @@ def _named(column: Column, wanted: str, spelling: dict[str, str], codes: dict[st
     values = [wanted] if key(wanted) else wanted.split(",")
     if unknown := [value for value in values if not key(value)]:
         raise InputError(
-            f"The status {column.name!r} is never {unknown[0]!r}.{near_matches(unknown[0], spelling.values())} "
-            f"It has {listed(sorted(spelling.values()), 10)}."
+            f"The status {column.name!r} is never {unknown[0]!r}. It has {listed(sorted(spelling.values()), 10)}."
         )
     return list(dict.fromkeys(map(key, values)))
 
 
-def _inferred(table: Table, column: Column, spelling: dict[str, str], codes: dict[str, str]) -> str:
-    """By the values' words, or else as R reads them: the 1 of 0 and 1, and the 2 of 1 and 2."""
-    values, name = listed([repr(spelling[key]) for key in sorted(spelling)], 6), column.name
-    advice = f"as in --event {quoted(f'{name}={spelling[max(spelling)]}')} or Surv(time, {name} == ...)"
+def _inferred(table: Table, column: Column, spelling: dict[str, str], as_in_r: bool) -> str:
+    """By the values' words; or, for bare numbers, as R reads them: the 1 of 0 and 1, and the 2 of 1 and 2."""
+    name, values = column.name, listed([repr(spelling[key]) for key in sorted(spelling)], 6)
+    meanings = {key: _means_event(key) for key in spelling}
+    events = [key for key, meaning in meanings.items() if meaning]
+    undecided = [key for key, meaning in meanings.items() if meaning is None]
     if len(spelling) > 2:
-        raise InputError(
-            f"The status {name!r} has {len(spelling)} values ({values}), so there are several kinds of event. "
-            f"Competing risks are not modelled. Name one kind, {advice}, and the others count as censored."
-        )
-    by_words = [key for key in spelling if _EVENT_WORD.fullmatch(key)]
-    if len(by_words) != 1:
-        by_words = [key for key in spelling if not _OTHER_WORD.fullmatch(key)] if len(spelling) == 2 else []
-    numbers = codes or {key: key for key in spelling}
-    if len(by_words) == 1:
-        found = by_words[0]
-    elif set(numbers) in ({"0", "1"}, {"1", "2"}, {"1"}):
-        found = numbers[max(numbers)]
-    elif len(spelling) == 1:
-        raise InputError(f"The status {name!r} is {values} in every row, so no event is recorded.")
-    else:
-        raise InputError(f"The status {name!r} has the values {values}. Say which is the event, {advice}.")
-    if _COUNTS_CENSORING.fullmatch(name) and len(spelling) == 2 and found in ("1", "2", "y", "yes", "t", "true"):
-        other = f"{name}={next(text for key, text in spelling.items() if key != found)}"
-        finding, remedy = (
-            "{value!r} in {name!r} is taken as the event.",
-            "If it marks a censored time, give {other:event=}.",
-        )
+        commonest = max(events, key=[text and text.casefold() for text in column.texts()].count, default="")
+        raise message(
+            InputError, "several_events",
+            "The status {name!r} has {count} values ({values}), so there are several kinds of event, or of censoring. "
+            "Competing risks are not modelled.",
+            "Name the event, as in {example:event=}, and the other values count as censored.",
+            name=name, count=len(spelling), values=values, example=f"{name}={spelling.get(commonest, 'VALUE')}",
+        )  # fmt: skip
+    if len(events) == 1:
+        return events[0]
+    if len(spelling) == 2 and not events and len(undecided) == 1:  # the other value says that it is censored
+        return undecided[0]
+    ones = [key for key in spelling if key in _YES] if set(spelling) <= _YES | _NO else []
+    ones = [max(spelling)] if set(spelling) in ({"0", "1"}, {"1", "2"}, {"1"}) else ones
+    if len(spelling) == 1 and not ones:
+        raise InputError(f"The status {name!r} is {values} in every row. If that is the event, give it as its VALUE.")
+    choices = {
+        side: f"{name}={spelling[key]}" for side, key in zip(("first", "second"), sorted(spelling), strict=False)
+    }
+    is_misnamed = len(spelling) == 2 and _MARKS_NO_EVENT.fullmatch(name)
+    if len(ones) != 1 or (is_misnamed and not as_in_r):
+        finding = "The status {name!r} has the values {values}, and it is not clear which is the event."
+        remedy = "Give {first:event=} or {second:event=}."
+        raise message(InputError, "event_in_doubt", finding, remedy, name=name, values=values, **choices)
+    if is_misnamed or (len(spelling) == 2 and _MAY_MARK_CENSORING.fullmatch(name)):
         table.tell(
-            "event_in_doubt", finding, remedy, Gravity.WRONG_QUESTION, value=spelling[found], name=name, other=other
-        )
-    return found
+            "event_in_doubt", "{value!r} in {name!r} is taken as the event.",
+            "If it marks a censored time, give {other:event=}.", Gravity.WRONG_QUESTION,
+            value=spelling[ones[0]], name=name, other=choices["first"],
+        )  # fmt: skip
+    return ones[0]
+
+
+def _means_event(value: str) -> bool | None:
+    """None if its words do not say, or say both, as "alive with relapse" does."""
+    words = re.findall(r"[^\W\d_]+", value)
+    if value in _YES | _NO:  # these mean what the column's name does
+        return None
+    says_event, says_other = (any(map(pattern.fullmatch, words)) for pattern in (_EVENT_WORD, _OTHER_WORD))
+    is_negated = bool(words) and (words[0] in ("no", "not") or words[-1] == "free")
+    if is_negated:  # "no event", but not "not censored"
+        return False if says_event or words[-1] == "free" else None
+    return None if says_event == says_other else says_event
 
 
 def warn_of_censoring(table: Table, target: Column) -> None:

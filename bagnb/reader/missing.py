@@ -11,7 +11,7 @@ from scipy import stats
 from bagnb._messages import Gravity
 from bagnb._text import listed, quoted
 from bagnb._types import Array
-from bagnb.design.units import ROW
+from bagnb.design.units import Tally, Unit
 from bagnb.reader.cells import InputError
 from bagnb.reader.table import Column, Table
 
@@ -30,18 +30,19 @@ def refuse_measurements(table: Table, columns: Collection[Column]) -> None:
             )
 
 
-def not_imputable(values: Array, outcome: Array | None) -> str:
+def not_imputable(values: Array, outcome: Array | None, tally: Tally) -> str:
     """The reason to set a column aside, if there is one. `outcome` is a yes/no target or a status."""
     has = ~pd.isna(values)
-    if not has.all() and has.sum() < max(_FEWEST_VALUES, _LEAST_SHARE * len(has)):
-        return f"it is nearly empty, with {has.sum()} values in {len(has)} rows, which are too few to impute from"
-    if outcome is not None and len(seen := set(outcome[has & ~pd.isna(outcome)])) == 1:
-        by_chance = np.mean(outcome == seen.pop()) ** has.sum()
+    if not has.all() and tally.of(has) < max(_FEWEST_VALUES, _LEAST_SHARE * tally.of()):
+        where = f"{tally.of(has)} values in {tally.unit.counted(tally.of())}"
+        return f"it is nearly empty, with {where}, which are too few to impute from"
+    if outcome is not None and len(seen := set(outcome[has & ~pd.isna(outcome) & (tally.counts > 0)])) == 1:
+        by_chance = (tally.of(outcome == seen.pop()) / tally.of()) ** tally.of(has)
         return "it is recorded for one outcome only, so it cannot be imputed for the other" if by_chance < 1e-3 else ""
     return ""
 
 
-def describe_imputed(table: Table, raw: pd.DataFrame) -> None:
+def describe_imputed(table: Table, raw: pd.DataFrame, unit: Unit) -> None:
     gaps = raw.isna()
     if not gaps.any(axis=None):
         table.tell("imputed", "No predictor has a missing value, so nothing is imputed in the fitted rows.")
@@ -50,10 +51,10 @@ def describe_imputed(table: Table, raw: pd.DataFrame) -> None:
     where = listed([f"{count} in {name!r}" for name, count in counts[counts > 0].items()], 10)
     table.tell(
         "imputed",
-        "{count} of {total} rows have missing values ({where}). They are imputed afresh in every "
+        "{count} of {total} {units} have missing values ({where}). They are imputed afresh in every "
         "resample, and the error bars count that. This assumes that values are missing at random: that, given the "
         "other columns and the target, whether a value is missing does not depend on what it is.",
-        count=gaps.any(axis=1).sum(), total=len(raw), where=where,
+        count=gaps.any(axis=1).sum(), total=len(raw), units=unit.plural, where=where,
     )  # fmt: skip
 
 
@@ -64,6 +65,7 @@ def complete_rows(
     predictors: Collection[Column],
     skipped: Array,
     can_exclude: bool,
+    tally: Tally,
 ) -> Array:
     """A mask of the rows that have all the `needed` columns. Those that are `skipped` are not counted as lost.
 
@@ -73,22 +75,25 @@ def complete_rows(
     missing = np.array([pd.isna(values[column]) for column in columns]) & ~skipped
     lost = missing.any(axis=0)
     kept = ~lost & ~skipped
-    if lost.any():
-        counts = missing.sum(axis=1)
+    if n_lost := tally.of(lost):
+        counts = missing @ tally.counts
         worst = [j for j in np.argsort(-counts, kind="stable")[:5] if counts[j]]
-        differences, vanished = _differences(values, lost, kept), _vanished(values, lost, kept)
-        finding = "Dropped {count} of {total} rows with missing values ({where}; first at row {first})."
+        differences, vanished = _differences(values, lost, kept, tally), _vanished(values, lost, kept, tally)
+        finding = "Dropped {count} of {total} {units} with missing values ({where}; first at row {first})."
         if differences:
             finding += " They differ from the rest in {differences}, so the results may be biased."
-        elif min(lost.sum(), kept.sum()) >= _FEWEST_COMPARED:
+        elif min(n_lost, tally.of(kept)) >= _FEWEST_COMPARED:
             finding += " They do not differ clearly from the rest in the values that they have."
         if vanished:
             finding += " Only dropped rows have {vanished}, so the results say nothing of such rows."
-        patterns = Counter(tuple(columns[j] for j in np.flatnonzero(row)) for row in missing.T[lost])
-        remedy, figures = _advice(patterns, values, predictors, can_exclude)
+        patterns: Counter[tuple[Column, ...]] = Counter()
+        for row, count in zip(missing.T[lost], tally.counts[lost].tolist(), strict=True):
+            patterns[tuple(columns[j] for j in np.flatnonzero(row))] += count
+        is_grave = differences or vanished or n_lost > 0.1 * tally.of()
+        remedy, figures = _advice(+patterns, values, predictors, can_exclude, tally.unit)
         table.tell(
-            "dropped", finding, remedy, Gravity.BIAS if differences or vanished or lost.mean() > 0.1 else Gravity.NOTE,
-            count=lost.sum(), total=len(lost), first=table.rows[int(lost.argmax())],
+            "dropped", finding, remedy, Gravity.BIAS if is_grave else Gravity.NOTE,
+            count=n_lost, total=tally.of(), units=tally.unit.plural, first=table.rows[int(lost.argmax())],
             where=", ".join(f"{counts[j]} in {columns[j].name!r}" for j in worst),
             differences=listed(differences, 4), vanished=listed(vanished, 5), **figures,
         )  # fmt: skip
@@ -100,6 +105,7 @@ def _advice(
     values: dict[Column, Array],
     predictors: Collection[Column],
     can_exclude: bool,
+    unit: Unit,
 ) -> tuple[str, dict[str, Any]]:
     """The set of predictors that costs most rows for each one in it, and the ways to keep those rows."""
     curable = Counter({gaps: count for gaps, count in patterns.items() if all(each in predictors for each in gaps)})
@@ -116,21 +122,21 @@ def _advice(
     elif can_exclude and len(worst) < min(len(predictors), 9):
         lost = "those predictors" if len(worst) > 1 else "that predictor"
         remedy += " {costly:exclude=} keeps {kept} of them, but loses " + lost + "."
-    remedy += " {--impute} keeps {curable} of the dropped rows, by filling their gaps."
+    remedy += " {--impute} keeps {curable} of the dropped {units}, by filling their gaps."
     costly = [each.name for each in worst]
     return remedy, {
         "costly": costly,
-        "cost": ROW.counted(costs[worst]),
+        "cost": unit.counted(costs[worst]),
         "kept": costs[worst],
         "curable": curable.total(),
     }
 
 
-def _differences(values: dict[Column, Array], lost: Array, kept: Array) -> list[str]:
+def _differences(values: dict[Column, Array], lost: Array, kept: Array, tally: Tally) -> list[str]:
     """By Welch's t or Pearson's chi-squared, at 5% over all the columns together."""
     found: dict[str, float] = {}
     for column, x in values.items():
-        groups = [x[rows & ~pd.isna(x)] for rows in (lost, kept)]
+        groups = [tally.repeated(x, rows & ~pd.isna(x)) for rows in (lost, kept)]
         if min(map(len, groups)) < _FEWEST_COMPARED or len(distinct := pd.unique(np.concatenate(groups))) < 2:
             continue
         means = "" if x.dtype == object else f" (mean {groups[0].mean():.3g} against {groups[1].mean():.3g})"
@@ -144,12 +150,12 @@ def _differences(values: dict[Column, Array], lost: Array, kept: Array) -> list[
     return [words for words, p in found.items() if p < 0.05 / len(found)]
 
 
-def _vanished(values: dict[Column, Array], lost: Array, kept: Array) -> list[str]:
+def _vanished(values: dict[Column, Array], lost: Array, kept: Array, tally: Tally) -> list[str]:
     found = []
     for column, x in values.items():
         few_codes = x.dtype != object and len(pd.unique(x)) <= 6 and not np.any(x % 1 > 0)
-        if kept.any() and (few_codes or (x.dtype == object and len(pd.unique(x)) <= len(x) / 4)):
+        if kept.any() and (few_codes or (x.dtype == object and len(pd.unique(x)) <= tally.of() / 4)):
             gone = lost & ~pd.isna(x) & ~pd.Series(x).isin(set(x[kept])).to_numpy()
-            texts = Counter(np.array(column.texts(), dtype=object)[gone]) if gone.any() else Counter()
-            found += [f"{text!r} in {column.name!r} ({n} row{'s' * (n > 1)})" for text, n in texts.most_common()]
+            texts = Counter(tally.repeated(np.array(column.texts(), dtype=object), gone)) if gone.any() else Counter()
+            found += [f"{text!r} in {column.name!r} ({tally.unit.counted(n)})" for text, n in texts.most_common()]
     return found

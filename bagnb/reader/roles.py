@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from bagnb.reader import events, screening
-from bagnb.reader.cells import InputError
+import numpy as np
+
+from bagnb._messages import Notice
+from bagnb.design.units import Tally
+from bagnb.reader import events, screening, surv
+from bagnb.reader.cells import MOST_CELLS, InputError
 from bagnb.reader.model_formula import Formula
-from bagnb.reader.sampling import PARTS
+from bagnb.reader.sampling import COUNTS, PARTS, too_many, values_of
 from bagnb.reader.table import Column, Table
 
 TWO_WAY_CLUSTERS = (
@@ -46,11 +50,20 @@ def describing(table: Table, roles: Roles) -> dict[str, Column]:
     return found | ({"event": events.status_column(table, roles.event)[0]} if roles.event else {})
 
 
-def with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
-    """A formula names the targets and the predictors."""
+def tally_of(table: Table, roles: Roles) -> Tally:
+    """A row whose count is missing counts once, among those that are dropped."""
+    parts = [values_of(table, part, table.find(name)) for part in COUNTS if (name := getattr(roles, part))]
+    counts = np.nan_to_num(np.prod([np.ones(len(table.rows)), *parts], axis=0), nan=1)
+    if counts.sum() > MOST_CELLS:
+        raise too_many(counts.sum())
+    return Tally(counts.astype(int), bool(parts))
+
+
+def with_formula(table: Table, roles: Roles, set_aside: dict[Column, Notice]) -> tuple[Roles, Formula | None]:
+    """A formula names the targets and the predictors. What its "." leaves out is added to `set_aside`."""
     if not roles.formula:
         return roles, None
-    text, event = events.from_formula(roles.formula)
+    text, event = surv.from_formula(table, roles.formula)
     if event and roles.event:
         raise InputError("Give the status once: in Surv(time, status), or as --event.")
     roles = replace(roles, formula=text, event=event or roles.event)
@@ -58,7 +71,7 @@ def with_formula(table: Table, roles: Roles) -> tuple[Roles, Formula | None]:
     def others(responses: list[str]) -> list[str]:
         sampling = set(describing(table, roles).values())
         coded = named(table, [*roles.categorical, *roles.missing_category])
-        columns = predictors(table, replace(roles, keep=()), named(table, responses), sampling, coded)
+        columns = predictors(table, replace(roles, keep=()), named(table, responses), sampling, coded, set_aside)
         return [column.name for column in columns]
 
     formula = Formula(roles.formula, table, others)
@@ -92,8 +105,14 @@ def baselines_of(table: Table, entries: Sequence[str]) -> dict[Column, str]:
 
 
 def predictors(
-    table: Table, roles: Roles, responses: set[Column], sampling: set[Column], coded: set[Column]
+    table: Table,
+    roles: Roles,
+    responses: set[Column],
+    sampling: set[Column],
+    coded: set[Column],
+    set_aside: dict[Column, Notice],
 ) -> list[Column]:
+    """The columns that are left out without the user's word are added to `set_aside`, with the reason."""
     wanted, unwanted = named(table, roles.include), named(table, roles.exclude)
     added = named(table, [*roles.add, *roles.keep])
     others = (
@@ -105,14 +124,16 @@ def predictors(
         raise InputError(f"{clash.pop().name!r} cannot be both left out and kept or added.")
     barred = responses | unwanted | (sampling - wanted - added)
     columns, kept = [c for c in table.columns if c not in barred and (not wanted or c in wanted or c in added)], []
-    insisted = wanted | added | coded
+    insisted, tally = wanted | added | coded, tally_of(table, roles)
     for column in columns:
         if column.kind == "date" and column in insisted and column not in coded:
             raise InputError(f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical.")
         overridden = column in insisted and column.kind != "empty"
-        if not overridden and (reason := screening.not_a_predictor(table, column, len(columns) == 1, roles.impute)):
-            subject = "{name!r}" if column.name else "an unnamed column"
-            table.tell("set_aside", f"Set aside {subject}: {reason.finding}.", name=column.name, **reason.figures)
+        is_only = len(columns) == 1
+        if not overridden and (reason := screening.not_a_predictor(table, column, tally, is_only, roles.impute)):
+            set_aside[column] = reason
         else:
             kept.append(column)
+            if not overridden:
+                screening.warn_if_named_like_identifier(table, column)
     return kept

@@ -12,6 +12,7 @@ from bagnb.reader.cells import MOST_CELLS, InputError
 from bagnb.reader.table import Column, Table
 
 PARTS = ("cluster", "weights", "exposure", "frequency", "trials")  # each is named for its option
+COUNTS = ("frequency", "trials")
 
 
 def values_of(table: Table, part: str, column: Column) -> Array:
@@ -25,7 +26,7 @@ def values_of(table: Table, part: str, column: Column) -> Array:
         return np.array([text and spelling[text.casefold()] for text in texts], dtype=object)
     if not column.holds_numbers:
         raise InputError(f"--{part} takes a column of numbers, but {column.name!r} is {screening.HOLDS[column.kind]}.")
-    values, is_count = table.numbers(column), part in ("frequency", "trials")
+    values, is_count = table.numbers(column), part in COUNTS
     for fault, wrong in ("is negative", values < 0), ("is a fraction", is_count & (values % 1 > 0)):
         if wrong.any():
             raise InputError(f"{column.where(column.cells[int(wrong.argmax())])} {fault}, which --{part} cannot be.")
@@ -38,7 +39,7 @@ def values_of(table: Table, part: str, column: Column) -> Array:
 
 def expanded(table: Table, y: pd.DataFrame, given: dict[str, Array], width: int) -> tuple[Array, pd.DataFrame]:
     """One row for each observation: its place among the rows of y, and its responses. `width` is that of X."""
-    if not given.keys() & {"frequency", "trials"}:
+    if not given.keys() & set(COUNTS):
         return np.arange(len(y)), y
     places, counts = np.arange(len(y)), given.get("frequency", np.ones(len(y)))
     if "trials" in given:
@@ -47,15 +48,19 @@ def expanded(table: Table, y: pd.DataFrame, given: dict[str, Array], width: int)
         places, counts = places.repeat(2), (counts[:, None] * outcomes).ravel()
         y = y.iloc[places].assign(**{y.columns[0]: np.resize([1.0, 0.0], len(places))})
     if counts.sum() * (1 + width) > MOST_CELLS:
-        raise InputError(
-            f"The rows stand for {counts.sum():,.0f} observations, and the limit is {MOST_CELLS:,} cells. For rare "
-            "events in large groups, give the number of events as the target and the group's size as --exposure."
-        )
+        raise too_many(counts.sum())
     require_memory(60 * counts.sum() * (1 + width), "Expanding the counts", "Use fewer columns.")
     finding = "The {rows} rows stand for {count:,.0f} independent observations."
     table.tell("expanded", finding, rows=len(set(places)), count=counts.sum())
     copies = np.arange(len(y)).repeat(counts.astype(int))
     return places[copies], y.iloc[copies]
+
+
+def too_many(count: float) -> InputError:
+    return InputError(
+        f"The rows stand for {count:,.0f} observations, and the limit is {MOST_CELLS:,} cells. For rare events in "
+        "large groups, give the number of events as the target and the group's size as --exposure."
+    )
 
 
 def _check_events(y: pd.DataFrame, trials: Array) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from bagnb._messages import Gravity, Notice
 from bagnb._text import listed
 from bagnb._types import Array
+from bagnb.design.units import Tally
 from bagnb.reader.cells import folded
 from bagnb.reader.table import Column, Table
 
@@ -17,6 +18,10 @@ _ID_NAME = re.compile(
 )
 _KEY_NAME = re.compile(r"(?i).*(id|number|no|nr|code|key|parcel|serial)\.?")
 _ENDS_IN_ID = re.compile(r"(?i)(case|subj(ect)?|pat(ient)?|pers(on)?|resp|rec(ord)?|study|user|cust(omer)?|hh|obs)id")
+_LABEL_NAME = re.compile(
+    r"(?i:(.*[ _.-])?(number|num|no|nr|code|key|serial|record|case|account|mrn|seqn|identifier|ident)\.?)"
+    r"|.*[a-z](No|Nr|Num|Number|Code|Key)|[A-Z]{1,8}ID"
+)
 _ID_LABEL = re.compile(r"(?i)\bidentif(ier|ication)|\bid\b|\b(serial|record|case) (number|no\b)")
 _DATE_NAME = re.compile(r"(?i).*(\b|_)(date|datum|fecha|timestamp)(\b|_).*|.*[ _](on|at)")
 _SUBJECT_NAME = re.compile(
@@ -24,24 +29,28 @@ _SUBJECT_NAME = re.compile(
     r"household|school|firm|company|clinic|hospital|cluster)[ _.-]?(id|no|nr|number|code|name)?"
 )
 _MOST_CATEGORIES = 20  # of a column that is mostly empty
+_MOST_GROUPS = {"text": 20, "number": np.inf}  # in a table of counts; more texts than this are its rows' labels
 _TOTAL = re.compile(r"(.*[ :,-])?(sub[ -]?|grand )?totals?([ :].*)?|(zwischen)?summe( .*)?")
 
 
-def not_a_predictor(table: Table, column: Column, only: bool, imputes: bool = False) -> Notice | None:
+def not_a_predictor(table: Table, column: Column, tally: Tally, only: bool, imputes: bool = False) -> Notice | None:
     """The reason to set a column aside, as a clause. `only` says that no other predictor is left."""
     add_back = "({name:add=} adds it back)"
+    repeats = tally.of() >= 2 * len(column.cells)
     if column.kind == "empty":
         return Notice("empty", f"it is {HOLDS['empty']}")
     if not column.name:
         return Notice("identifier", "it looks like row names")
     if column.kind == "date":
         return Notice("dates", "it holds dates or times")
-    if column.kind == "text" and 2 * sum(text is not None for text in column.texts()) < len(column.cells):
+    if column.kind == "text" and 2 * tally.of(pd.notna(np.array(column.texts(), dtype=object))) < tally.of():
         cure = "{name:missing_category=} adds it back, with 'missing' as a category"
-        if is_identifier(column) or len(set(column.texts())) > _MOST_CATEGORIES:
+        if (is_identifier(column) and not repeats) or len(set(column.texts())) > _MOST_CATEGORIES:
             return Notice("comments", f"it is text and mostly empty, like a column of comments ({cure})")
         if not imputes:
             return Notice("mostly_empty", f"it is text and mostly empty ({cure}; {{--impute}} fills its gaps)")
+    if repeats and not _is_named_like_identifier(column) and len(set(column.cells)) <= _MOST_GROUPS[column.kind]:
+        return None  # in a table of counts, a dose or an age group has a row of its own
     if column.kind == "text" and is_identifier(column):
         texts = [text for text in column.texts() if text is not None]
         finding = "it looks like an identifier, with {count} different texts such as {example!r}"
@@ -80,6 +89,22 @@ def is_identifier(column: Column) -> bool:
     serial = x is not None and len(x) >= 30 and np.ptp(x) < 1.5 * len(x) and not (x.min() > 1500 and x.max() < 2200)
     named = _ENDS_IN_ID.fullmatch(column.name) or _ID_LABEL.search(column.label)
     return bool(named or serial or (long_codes and _KEY_NAME.fullmatch(column.name)))
+
+
+def warn_if_named_like_identifier(table: Table, column: Column) -> None:
+    """Of a predictor. Its numbers might be a measurement, or it would have been set aside."""
+    x = column.plain if column.kind == "number" and _is_named_like_identifier(column) else None
+    if x is not None and not np.any(x % 1 > 0) and len(np.unique(x[~np.isnan(x)])) > 0.95 * np.sum(~np.isnan(x)):
+        finding = (
+            "Column {name!r} is used as a predictor, but by its name and its distinct whole numbers it may be a label."
+        )
+        remedy = "If it is, give {name:exclude=}."
+        table.tell("identifier_as_predictor", finding, remedy, Gravity.BIAS, name=column.name)
+
+
+def _is_named_like_identifier(column: Column) -> bool:
+    patterns = _ID_NAME, _ENDS_IN_ID, _SUBJECT_NAME, _LABEL_NAME
+    return any(pattern.fullmatch(column.name) for pattern in patterns) or bool(_ID_LABEL.search(column.label))
 
 
 def warn_of_subjects(table: Table, columns: list[Column]) -> None:

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bagnb._messages import Gravity
+from bagnb._messages import Gravity, Notice
 from bagnb._text import listed, near_matches
 from bagnb._types import Array
 from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
-from bagnb.reader import events, missing, screening
-from bagnb.reader.cells import InputError, folded
+from bagnb.design.units import OBSERVATION, SUBJECT, Tally, Unit
+from bagnb.reader import events, follow_up, missing, screening, set_aside
+from bagnb.reader.cells import MOST_CELLS, InputError, folded
 from bagnb.reader.model_formula import Formula
-from bagnb.reader.roles import Roles, baselines_of, describing, named, ordered, predictors, with_formula
-from bagnb.reader.sampling import expanded, values_of
+from bagnb.reader.roles import Roles, baselines_of, describing, named, ordered, predictors, tally_of, with_formula
+from bagnb.reader.sampling import expanded, too_many, values_of
 from bagnb.reader.table import Column, Table
 
 MOST_PREDICTORS, FEWEST_ROWS = 20_000, 8
@@ -34,11 +35,13 @@ class Regression:
     sampling: pd.DataFrame  # `cluster`, `weights`, `exposure` and `event`, if given
     classes: dict[str, tuple[str, ...]]  # of each target that is text, the event last
     units: dict[str, str]  # of measurement, by column
-    n_dropped: int
+    unit: Unit  # what a row of X is
+    n_dropped: int  # of those units
     marks: frozenset[str]  # the file's decimal marks
     missing_category: frozenset[str]
     formula: Formula | None
     labels: dict[str, str]  # the file's words for each column of X or y that has some
+    trials_of: Array | None  # each row's number in the file, if the rows are trials that share its predictors
     is_grouped: bool  # whether the target was a number of events out of trials
     raw: pd.DataFrame  # the `variables`, before they are coded
     imputes: bool  # whether X and new rows may have gaps
@@ -113,12 +116,13 @@ class Regression:
 
 def regression(table: Table, targets: Sequence[str], **options: Any) -> Regression:
     """`options` are the other `Roles`. Everything that is set aside, dropped or recoded gets a notice on the table."""
-    roles, formula = with_formula(table, Roles(targets, **options))
+    reasons: dict[Column, Notice] = {}  # for which columns are set aside
+    roles, formula = with_formula(table, Roles(targets, **options), reasons)
     responses, baselines = named(table, roles.targets), baselines_of(table, roles.baseline)
     sampling, with_missing = describing(table, roles), named(table, roles.missing_category)
     missing.refuse_measurements(table, with_missing - named(table, roles.categorical))
     coded = named(table, roles.categorical) | with_missing | {c for c in baselines if c not in responses}
-    columns = predictors(table, roles, responses, set(sampling.values()), coded)
+    columns = predictors(table, roles, responses, set(sampling.values()), coded, reasons)
     if unused := [column for column in baselines if column not in responses and column not in columns]:
         raise InputError(f"--baseline names {unused[0].name!r}, which is not in the model.")
 
@@ -131,18 +135,25 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     values |= {column: _values(table, column, column in factors, column in with_missing) for column in columns}
     given, event = {part: values_of(table, part, column) for part, column in sampling.items() if part != "event"}, ""
     if roles.event:
-        given["event"], event = events.read_status(table, roles.event)
-        _check_times(
-            table, {column: values[column] for column in responses}, sampling["event"] in [*responses, *columns]
-        )
+        given["event"], event = events.read_status(table, roles.event, as_in_r=not options.get("event"))
+        if sampling["event"] in [*responses, *columns]:
+            raise InputError("The status of a censored time cannot be the target or a predictor as well.")
+        follow_up.check_columns(table, {column: values[column] for column in responses}, named(table, roles.add))
     elif not given.keys() & {"exposure", "trials"}:
         for column in responses:
             events.warn_of_censoring(table, column)
+    counts_failures = bool(
+        formula and formula.is_bound and (roles.family or "binomial" * formula.subtracts) == "binomial"
+    )
+    tally = tally_of(table, roles)
+    if formula and counts_failures:
+        tally = _with_bound_trials(tally, formula, {column.name: values[column] for column in responses})
+    set_aside.tell(table, reasons, set_aside.to_predict([values[column] for column in responses], given))
     if roles.impute:
-        outcome = given.get("event", first if len(set(first[~pd.isna(first)])) == 2 else None)
-        columns = _imputable(
-            table, {c: values[c] for c in columns}, outcome, named(table, [*roles.include, *roles.add])
-        )
+        is_yes_no = len(set(first[~pd.isna(first)])) == 2 and "trials" not in given and not counts_failures
+        outcome = given.get("event", first if is_yes_no else None)
+        insisted = named(table, [*roles.include, *roles.add])
+        columns = _imputable(table, {column: values[column] for column in columns}, outcome, insisted, tally)
         values = {column: found for column, found in values.items() if column in responses or column in columns}
     idle = [table.numbers(sampling[part]) == 0 for part in ("weights", "exposure") if part in sampling]
     every = values | {sampling[part]: found for part, found in given.items()}
@@ -154,13 +165,16 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         fillable,
         np.any([subtotals, *idle], axis=0),
         formula is None,
+        tally,
     )
     given = {part: found[complete] for part, found in given.items()}
 
     if not complete.any():
         _check_rows(0)
     y, classes = _responses(table, {c: values[c] for c in ordered(table, roles.targets)}, complete, baselines, formula)
-    if formula and formula.is_bound and (roles.family or "binomial" * formula.subtracts) == "binomial":
+    if event:
+        follow_up.check_times(y)
+    if counts_failures:
         if y.shape[1] != 2 or roles.trials:
             raise InputError("For a yes/no outcome, cbind takes the events and the failures, in place of --trials.")
         given["trials"], y = y.sum(axis=1).to_numpy(), y.iloc[:, :1]
@@ -177,7 +191,7 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     if event and not parts["event"].any():
         raise InputError(f"There is no event in the rows that are used: in none of them {event}.")
     if roles.impute:
-        missing.describe_imputed(table, raw)
+        missing.describe_imputed(table, raw, tally.unit)
     if formula and formula.offset:
         if roles.exposure:
             raise InputError("Give the exposure once: as offset() in the formula, or as --exposure.")
@@ -192,11 +206,13 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         sampling=pd.DataFrame(parts, X.index),
         classes=classes,
         units={column.name: column.unit for column in columns if column.kind == "number"},
-        n_dropped=int(np.sum(~complete & ~subtotals)),
+        unit=tally.unit if not event else OBSERVATION if "cluster" in parts else SUBJECT,
+        n_dropped=tally.of(~complete & ~subtotals),
         marks=table.marks,
         missing_category=frozenset(column.name for column in with_missing),
         formula=formula,
         labels=_labels(table, variables, responses),
+        trials_of=taken if "trials" in given else None,
         is_grouped="trials" in given,
         raw=raw,
         imputes=roles.impute,
@@ -205,23 +221,21 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     )
 
 
-def _check_times(table: Table, times: dict[Column, Array], status_is_reused: bool) -> None:
-    if status_is_reused:
-        raise InputError("The status of a censored time cannot be the target or a predictor as well.")
-    for column, values in times.items():
-        if values.dtype == object or len(times) > 1:
-            raise InputError(
-                "With --event there is one target, a column of times. For dates, subtract the start first."
-            )
-        if (values < 0).any():
-            raise InputError(
-                f"{column.where(column.cells[int(np.argmax(values < 0))])} is a negative time. Follow-up starts at 0, "
-                "so correct such rows or remove them."
-            )
+def _with_bound_trials(tally: Tally, formula: Formula, responses: dict[str, Array]) -> Tally:
+    """With the trials of cbind(events, failures), in the rows where those are known."""
+    raw = pd.DataFrame(responses).apply(pd.to_numeric, errors="coerce").dropna()
+    trials = np.ones(len(tally.counts))
+    if len(raw):
+        trials[raw.index] = formula.response(raw).sum(axis=1).clip(lower=0)
+    if (counts := tally.counts * trials).sum() > MOST_CELLS:
+        raise too_many(counts.sum())
+    return Tally(counts.astype(int), is_grouped=True)
 
 
-def _imputable(table: Table, values: dict[Column, Array], outcome: Array | None, insisted: set[Column]) -> list[Column]:
-    reasons = {column: missing.not_imputable(found, outcome) for column, found in values.items()}
+def _imputable(
+    table: Table, values: dict[Column, Array], outcome: Array | None, insisted: set[Column], tally: Tally
+) -> list[Column]:
+    reasons = {column: missing.not_imputable(found, outcome, tally) for column, found in values.items()}
     for column, reason in reasons.items():
         if reason and column in insisted:
             raise InputError(f"{column.name!r} cannot be imputed: {reason}. Leave it out.")

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from bagnb._checks import check_flag
 from bagnb._messages import warn
 from bagnb._types import Array
 from bagnb.design import inputs
@@ -20,7 +21,7 @@ from bagnb.design.full_model import LinearFit
 from bagnb.design.matrix import Design
 from bagnb.design.resampling import Resamples
 from bagnb.design.terms import Terms
-from bagnb.exceptions import SeparationWarning
+from bagnb.exceptions import AssumptionWarning, SeparationWarning
 from bagnb.kernels.crossproducts import Batch
 from bagnb.kernels.sweep import Fitted
 from bagnb.selectors.design_effect import design_effects
@@ -47,6 +48,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
     keep: Any = None
     terms: Any = None
     family: str = "gaussian"
+    design_effect: bool = True
     _whole: inputs.WholeData | None = None  # see `tell_selectors`
 
     def fit(
@@ -89,6 +91,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         self._aliased, self._separations = bool(out.aliased[0]), separations(design, out.separated)
         if self._whole is None:
             warn_of_separation(self._separations, 1)
+            warn_of_design_effect(self, design)
         values = design.evaluate(out.coef, None)[0]
         inputs.record_classes(self, data)
         values = values[:, 0] if data.y.ndim == 1 else values
@@ -191,7 +194,9 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
     design = Design(data, terms, family_named(selector.family), limits.selects)
     selector._check(design)
     require_rows(selector, design, design.n)
-    return _allowing_for_design(design, selector) if limits.selects and not design.trusts_likelihood else design
+    check_flag("design_effect", selector.design_effect)
+    allows = limits.selects and selector.design_effect and not design.trusts_likelihood
+    return _allowing_for_design(design, selector) if allows else design
 
 
 def _allowing_for_design(design: Design, selector: Selector) -> Design:
@@ -249,6 +254,21 @@ def empty_results(design: Design, count: int) -> Fitted:
 def separations(design: Design, separated: Array) -> list[list[str]]:
     """For each fit that had no finite estimate, the columns to blame. One whose rows had a single class has none."""
     return [[design.terms.columns[j] for j in design.used[row[1:]]] for row in separated[separated[:, 0]]]
+
+
+def warn_of_design_effect(selector: Selector, design: Design) -> None:
+    """A selector that has a robust test of its own is not the textbook's anyway."""
+    effects = design.allowance.effects
+    if not selector._limits().studentises and np.any(effects != 1):
+        low, high = f"{effects.min():.2g}", f"{effects.max():.2g}"
+        cause = "clusters" if design.units.join_rows else "weights" if design.has_unequal_weights else "dispersion"
+        warn(
+            AssumptionWarning, "design_effect",
+            "Selection allowed for the {cause}, by a design effect of {size}: that many times the evidence is asked of "
+            "a term. So it may choose other terms than the textbook's rule, such as R's step, does.",
+            "Give {off:design_effect=} for that rule.",
+            cause=cause, size=low if low == high else f"{low} to {high}", off=False,
+        )  # fmt: skip
 
 
 def warn_of_separation(found: list[list[str]], resamples: int) -> None:

@@ -27,6 +27,7 @@ class FastFSR(Selector):
     $keep
     $terms
     $family
+    $design_effect
 
     Attributes
     ----------
@@ -42,11 +43,20 @@ class FastFSR(Selector):
     ['age' 'sex' 'bmi' 'bp' 's1' 's2' 's5']
     """
 
-    def __init__(self, gamma: float = 0.05, *, keep: Any = None, terms: Any = None, family: str = "gaussian") -> None:
+    def __init__(
+        self,
+        gamma: float = 0.05,
+        *,
+        keep: Any = None,
+        terms: Any = None,
+        family: str = "gaussian",
+        design_effect: bool = True,
+    ) -> None:
         self.gamma = gamma
         self.keep = keep
         self.terms = terms
         self.family = family
+        self.design_effect = design_effect
 
     def _check(self, design: Design) -> None:
         check_share("gamma", self.gamma)

@@ -24,6 +24,7 @@ class AdaptiveLasso(Selector):
     ----------
     keep
         Names or numbers of columns of X that are in every model, without a penalty.
+    $design_effect
 
     Attributes
     ----------
@@ -38,8 +39,9 @@ class AdaptiveLasso(Selector):
     ['sex' 'bmi' 'bp' 's1' 's2' 's4' 's5']
     """
 
-    def __init__(self, *, keep: Any = None) -> None:
+    def __init__(self, *, keep: Any = None, design_effect: bool = True) -> None:
         self.keep = keep
+        self.design_effect = design_effect
 
     def _limits(self) -> Limits:
         return Limits(needs_full_model="for its weights and error variance", splits_terms=True)
@@ -66,6 +68,7 @@ class LassoBIC(Selector):
     ----------
     keep
         Names or numbers of columns of X that are in every model, without a penalty.
+    $design_effect
 
     $diabetes_example
     >>> model = LassoBIC().fit(X, y)
@@ -73,8 +76,9 @@ class LassoBIC(Selector):
     ['sex' 'bmi' 'bp' 's1' 's3' 's5' 's6']
     """
 
-    def __init__(self, *, keep: Any = None) -> None:
+    def __init__(self, *, keep: Any = None, design_effect: bool = True) -> None:
         self.keep = keep
+        self.design_effect = design_effect
 
     def _limits(self) -> Limits:
         return Limits(several_responses=True, needs_full_model="to estimate the error variance", splits_terms=True)

@@ -35,6 +35,7 @@ class SignificanceTest(Selector):
         Whether each term is tested given only the terms before it (type I), and not given all the others.
     $keep
     $terms
+    $design_effect
 
     Attributes
     ----------
@@ -55,12 +56,14 @@ class SignificanceTest(Selector):
         sequential: bool = False,
         keep: Any = None,
         terms: Any = None,
+        design_effect: bool = True,
     ) -> None:
         self.test = test
         self.alpha = alpha
         self.sequential = sequential
         self.keep = keep
         self.terms = terms
+        self.design_effect = design_effect
 
     def _check(self, design: Design) -> None:
         check_choice("test", self.test, _STATISTICS)

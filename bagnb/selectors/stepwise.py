@@ -16,7 +16,9 @@ from bagnb.selectors.base import Limits, Selector
 
 @documented
 class Stepwise(Selector):
-    """Drop or add the term that lowers the criterion most, until none does. It agrees with R's `step`.
+    """Drop or add the term that lowers the criterion most, until none does.
+
+    It agrees with R's `step`, except where it warns that it has applied a design effect.
 
     Parameters
     ----------
@@ -28,6 +30,7 @@ class Stepwise(Selector):
     $keep
     $terms
     $family
+    $design_effect
 
     $diabetes_example
     >>> model = Stepwise("bic").fit(X, y)
@@ -43,12 +46,14 @@ class Stepwise(Selector):
         keep: Any = None,
         terms: Any = None,
         family: str = "gaussian",
+        design_effect: bool = True,
     ) -> None:
         self.criterion = criterion
         self.direction = direction
         self.keep = keep
         self.terms = terms
         self.family = family
+        self.design_effect = design_effect
 
     def _check(self, design: Design) -> None:
         check_choice("criterion", self.criterion, ("aic", "bic"))

@@ -32,6 +32,7 @@ class BestSubset(Selector):
         The fewest terms that a candidate may have, besides the kept ones.
     $keep
     $terms
+    $design_effect
 
     $diabetes_example
     >>> model = BestSubset("bic").fit(X, y)
@@ -48,6 +49,7 @@ class BestSubset(Selector):
         *,
         keep: Any = None,
         terms: Any = None,
+        design_effect: bool = True,
     ) -> None:
         self.criterion = criterion
         self.nested = nested
@@ -55,6 +57,7 @@ class BestSubset(Selector):
         self.min_size = min_size
         self.keep = keep
         self.terms = terms
+        self.design_effect = design_effect
 
     def _check(self, design: Design) -> None:
         check_choice("criterion", self.criterion, ("cp", "aic", "bic"))
