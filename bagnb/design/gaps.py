@@ -1,11 +1,13 @@
 """Which columns of X are imputed together, and which are computed from others."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
+from bagnb.design.full_model import LinearFit
 from bagnb.design.inputs import Data
 from bagnb.design.terms import Terms
 from bagnb.design.units import Units
@@ -27,14 +29,34 @@ def products(X: Array, terms: Terms) -> dict[int, tuple[int, ...]]:
 def variables(data: Data, terms: Terms, columns: Array) -> list[Array]:
     """The `columns` in groups that take their values from one donor, such as a factor's dummies or a spline's basis.
 
-    Those are the columns that are known to come from one variable, and those of a term that have the same gaps.
+    Those are the columns that are known to come from one variable, those of a term that have the same gaps, and
+    those with the same gaps that follow exactly from one another, as a weight in pounds and in kilograms do.
     """
     source = {j: k for k, group in enumerate(data.structure.together) for j in group}
     groups: dict[object, list[int]] = {}
     for j in columns.tolist():
         key = source.get(j, (terms.of_column[j], np.isnan(data.X[:, j]).tobytes()))
         groups.setdefault(key, []).append(j)
-    return list(map(np.array, groups.values()))
+    found = list(groups.values())
+    for related in _exact_relations(data.X, columns):
+        joined = [group for group in found if related.intersection(group)]
+        found[found.index(joined[0])] = sorted(j for group in joined for j in group)
+        found = [group for group in found if all(group is not other for other in joined)]
+    return list(map(np.array, found))
+
+
+def _exact_relations(X: Array, columns: Array) -> Iterator[set[int]]:
+    """Sets of columns with the same gaps, of which one is a linear function of the others."""
+    by_gaps: dict[bytes, list[int]] = {}
+    for j in columns[np.isnan(X[:, columns]).any(axis=0)].tolist():
+        by_gaps.setdefault(np.isnan(X[:, j]).tobytes(), []).append(j)
+    for same in by_gaps.values():
+        observed = X[~np.isnan(X[:, same[0]])][:, same]
+        if len(same) > 1 and len(observed) > 2 * len(same):
+            z = (observed - observed.mean(axis=0)) / np.maximum(observed.std(axis=0), 1e-300)
+            fit = LinearFit(z, z, range(len(same)))
+            for k in np.setdiff1d(np.arange(len(same)), fit.places - 1):
+                yield {same[j] for j in [k, *np.flatnonzero(np.abs(fit.coef[k, 1:]) > 1e-6)]}
 
 
 def sharing_groups(data: Data, columns: Array, predictors: Array) -> Units | None:

@@ -102,7 +102,7 @@ def _step(forward: Forward, steps: int) -> float:
             best, lowest = k, log_p
     if forward.is_studentised:
         _load_residuals(forward)
-        best, lowest = studentised.best_term(_test, forward, promise, forward.gamma, path.p_values, steps)
+        best, lowest = studentised.best_term(_test, forward, forward.drawn, forward.gamma, path.p_values, steps)
     if best < 0:
         return -1.0
     model.included[best], path.terms[steps] = True, best

@@ -102,7 +102,7 @@ def _step(search: Search, steps: int) -> float:
         if t.starts[k + 1] > t.starts[k] + 1 and may_enter(t.parents, t.included, k):
             df = enter(t, level, k, room + 1) - level
             promise[k] = (rss - t.residual[level + df, 0, 0]) / df if 0 < df <= room else 0.0
-    best, log_p = best_term(_test, search, promise, search.gamma, search.path.p_values, steps)
+    best, log_p = best_term(_test, search, search.drawn, search.gamma, search.path.p_values, steps)
     if best < 0:
         return -1.0
     t.included[best] = True

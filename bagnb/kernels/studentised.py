@@ -173,7 +173,7 @@ def _by_residuals_after(drawn: Drawn, first: int, end: int, gain: float, units: 
 
 @template
 def best_term(
-    test: Callable[[Any, int, float], float], model: Any, promise: Array, gamma: float, p_values: Array, steps: int
+    test: Callable[[Any, int, float], float], model: Any, drawn: Drawn, gamma: float, p_values: Array, steps: int
 ) -> tuple[int, float]:
     """The next term of a path with these p-values, and its log p-value; -1 if none can enter.
 
@@ -181,8 +181,12 @@ def best_term(
     path ends once its p-value is above gamma, and twice what the rule would accept.
     `test(model, k, enough)` gives a log p-value.
     """
+    promise = drawn.promise
     best, lowest, accepted = -1, np.inf, gamma * (2 + steps) / max(len(promise) - steps - 1, 1)
     enough = math.log(min(accepted, gamma))
+    for effect in drawn.effects:
+        if effect != 1:  # a term with imputed values may barely pass, and would then hide a clearer one behind it
+            enough = math.log(min(gamma * (1 + steps) / max(len(promise) - steps, 1), gamma))
     so_far = p_values[steps - 1] if steps else 0.0
     for _ in range(MOST_TRIED if so_far <= accepted else 1 if so_far <= max(2 * accepted, gamma) else 0):
         k, highest = -1, 0.0
