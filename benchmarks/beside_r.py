@@ -28,6 +28,7 @@ COXPH = """
 library(survival); all <- read.csv("{file}")
 one <- function(d) {{
   finite <- TRUE
+  d$weight <- d$weight / mean(d$weight)  # survfit takes weights as numbers of subjects
   fit <- withCallingHandlers(coxph({model}, d, weights = weight, model = TRUE),
                              warning = function(w) {{ finite <<- FALSE; invokeRestart("muffleWarning") }})
   time <- quantile(d$time[d$status == 1], 0.5, type = 1)
@@ -111,7 +112,8 @@ def on_random_files(count: int) -> None:
     for (kind, weighted), rows in found.groupby(["kind", "weighted"]):
         low, high = rows["ratio"].quantile([0.01, 0.99])
         print(
-            f"| {kind} | {'yes' if weighted else 'no'} | {len(rows)} | {rows['within'].mean():.1%} | {low:.2f} | {high:.2f} |"
+            f"| {kind} | {'yes' if weighted else 'no'} | {len(rows)} |",
+            f"{rows['within'].mean():.1%} | {low:.2f} | {high:.2f} |",
         )
     by_file = found[found["kind"] == "coefficient"].groupby("set")["within"].all()
     print(f"\nOf {count} files, coxph has a finite estimate in {len(by_file)}.", end=" ")

@@ -18,8 +18,8 @@
 #
 # Can error bars that allow for selection also allow for missing values, and for censored times?
 #
-# Both reuse the resampling. Missing predictors are imputed afresh inside every resample. A survival model is fitted as
-# a Poisson regression. The data here are simulated, so that the true coefficients are known, except for one example.
+# Both reuse the resampling. Missing predictors are imputed afresh inside every resample. Cox's survival model is
+# fitted to each one. The data here are simulated, so that the true coefficients are known, except for one example.
 
 # %% jupyter={"source_hidden": true}
 from bagnb.report.plain_papermill import read_injected_parameters
@@ -130,13 +130,13 @@ show.table(show.with_errors(gaps), "Every coefficient, with Monte Carlo errors."
 show.save("missing_values", gaps)
 
 # %% [markdown]
-# ## Survival as a Poisson regression
+# ## Survival times
 #
 # A time is **censored** if follow-up ended before the event. A **proportional hazards** model says that each predictor
-# multiplies the rate of events, at every time, by its **hazard ratio**. Split each subject's follow-up into a few
-# periods, give each period a rate of its own, and count the time at risk as the exposure: that model is then a Poisson
-# regression. bagnb measures time by the cumulative baseline hazard, so that only the order of the times matters, as in
-# Cox's model. It resamples whole subjects.
+# multiplies the rate of events, at every time, by its **hazard ratio**. Cox (1972) estimates those ratios without a
+# model for how the rate changes over time. At each event he compares the subject who had it with all who were still at
+# risk, so only the order of the times matters. bagnb maximises that **partial likelihood** in each resample of the
+# subjects. An event is a count of 0 or 1, so the selector is given the Poisson family.
 #
 # The example is the survival of 69 patients after a heart transplant at Stanford (Miller 1976), by their age.
 
@@ -149,7 +149,7 @@ cox = PHReg(time, patients[["age"]].to_numpy(), died, ties="efron").fit()
 
 # %% jupyter={"source_hidden": true}
 logs = [bagged.loc["age", ["coefficient", "lower", "upper"]].to_numpy(float), [cox.params[0], *cox.conf_int()[0]]]
-names = pd.Index([f"bagged, with {survival.follow_up.n_periods} periods", "Cox's"], name="model")
+names = pd.Index(["bagged", "fitted once, by statsmodels"], name="model")
 ratios = pd.DataFrame(np.exp(10 * np.array(logs)), names, ["hazard ratio", "95% lower", "95% upper"])
 show.table(ratios, "The hazard of death for ten more years of age.")
 times, ages = survival.follow_up.times, pd.DataFrame({"age": [35.0, 55.0]}, ["age 35", "age 55"])

@@ -134,4 +134,13 @@ def assert_keeps(found, stored, place):
 def test_analyze_prints_the_json_of_the_release(options, monkeypatch, capsys):
     monkeypatch.chdir(TESTS / "data")
     assert main(analysis_arguments(options)) == 0
-    assert_keeps(json.loads(capsys.readouterr().out), stored_results("analyses_0a70b9a")[options], "")
+    found, stored = json.loads(capsys.readouterr().out), stored_results("analyses_0a70b9a")[options]
+    if stored["family"] == "survival":  # the release only approximated Cox's model, which tests/survival checks
+        for ours, theirs in zip(found["coefficients"], stored.pop("coefficients"), strict=True):
+            assert ours.keys() >= theirs.keys()
+            for key in "estimate", "lower", "upper":
+                assert ours[key] == pytest.approx(theirs[key], abs=0.1 * (theirs["upper"] - theirs["lower"]))
+        corrected = ("method", "monte_carlo_error", "performance", "whole_terms")
+        assert found.keys() >= stored.keys()
+        stored = {key: value for key, value in stored.items() if key not in corrected}
+    assert_keeps(found, stored, "")

@@ -45,6 +45,7 @@ _NOT_MODELLED = {
     ),
     **dict.fromkeys(["cox", "survival"], "For censored times give --event, and no --family."),
 }
+_OWN_MODEL = "A censored time has a model of its own, so it takes no family, exposure, offset or trials."
 MOST_RESAMPLES = 100_000
 _MOST_WITHOUT_SELECTION = 1000  # predictors, for a selector that fits them all
 
@@ -116,6 +117,8 @@ class Request:
             raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
         if not self.target and not self.formula:
             raise ValueError("Name at least one target column with --target, or give --formula.")
+        if self.event and (self.family or self.exposure or self.trials):
+            raise ValueError(_OWN_MODEL)
         if self.formula:
             check_shape(self.formula)
         for entry in self.baseline:
@@ -160,9 +163,7 @@ def family_for(request: Request, data: Regression) -> Family:
     offset = data.formula.offset if data.formula else ""
     if data.event:
         if offset or request.exposure or request.trials or request.family:
-            raise ValueError(
-                "A censored time has a model of its own, so it takes no family, exposure, offset or trials."
-            )
+            raise ValueError(_OWN_MODEL)
         return HAZARD
     counted = request.exposure or offset.startswith("offset(log(")
     family = FAMILIES[
