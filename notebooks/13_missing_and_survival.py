@@ -144,7 +144,7 @@ show.save("missing_values", gaps)
 patients = heart.load_pandas().data
 time, died = patients["survival"].to_numpy(), patients["censors"].to_numpy() == 1
 survival = Survival(patients[["age"]], time, died)
-bagged = survival.fit(BaggedRegressor(FullModel("poisson"), n_resamples, random_state=seed)).summary()
+bagged = survival.fit(BaggedRegressor(FullModel("poisson"), 1000, random_state=seed)).summary()
 cox = PHReg(time, patients[["age"]].to_numpy(), died, ties="efron").fit()
 
 # %% jupyter={"source_hidden": true}
@@ -240,7 +240,7 @@ show.text(
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
 roots = Survival(patients[["age"]], np.sqrt(time), died)
-again = roots.fit(BaggedRegressor(FullModel("poisson"), n_resamples, random_state=seed))
+again = roots.fit(BaggedRegressor(FullModel("poisson"), 1000, random_state=seed))
 show.text(
     f"The log hazard ratio for a year of age was {bagged.at['age', 'coefficient']:.4f}, and is {again.coef_[0]:.4f}."
     " The model uses only the order of the times."
