@@ -3,8 +3,10 @@
 import io
 import os
 import sys
-from collections.abc import Iterable
-from contextlib import suppress
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from tqdm import tqdm
@@ -69,11 +71,33 @@ def progress_bar(label: str, items: Iterable[Any] | None = None, **options: Any)
     options |= {"leave": False, "smoothing": 0.05}
     if in_notebook():
         return _InNotebook(items, desc=label, delay=2.0, mininterval=1.0, **options)
-    if LINES not in os.environ and (on_terminal() or "ipykernel" in sys.modules):
+    if LINES not in os.environ and (on_terminal() or IN_BUILD in os.environ or "spyder_kernels" in sys.modules):
         return tqdm(items, desc=label, delay=2.0, mininterval=1.0, **options)
     label = ": ".join(filter(None, [os.environ.get(LINES), label]))
-    pause = dict.fromkeys(["delay", "mininterval", "maxinterval"], _SECONDS_BETWEEN_LINES)
-    return _Lines(items, desc=label, bar_format="{desc}: {n} of {total}, {remaining} left", **pause, **options)
+    pause = dict.fromkeys(["mininterval", "maxinterval"], _SECONDS_BETWEEN_LINES)
+    first = (
+        _SECONDS_BETWEEN_LINES if LINES in os.environ else min(_SECONDS_BETWEEN_LINES, 2.0)
+    )  # a build has its own lines
+    bar = _Lines(
+        items, desc=label, bar_format="{desc}: {n} of {total}, {remaining} left", delay=first, **pause, **options
+    )
+    if not bar.disable:
+        bar.last_print_t -= _SECONDS_BETWEEN_LINES - first  # or the first line too would wait for a whole interval
+    return bar
+
+
+@contextmanager
+def said_if_slow(notice: str, wanted: bool) -> Iterator[None]:
+    """Around a call that shows no progress of its own. In a notebook the notice is not stored."""
+    text = PassingText()
+    timer = threading.Timer(3.0, partial(text.show if in_notebook() else partial(print, file=sys.stderr), notice))
+    if wanted:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        text.wipe()
 
 
 def on_terminal() -> bool:

@@ -25,9 +25,9 @@ from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting import choice
 from bagnb.fitting.bag import Bag
 from bagnb.fitting.traits import traits_of
-from bagnb.inference import intervals, methods, new_observations, performance, redundancy
+from bagnb.inference import differences, intervals, methods, new_observations, performance, redundancy, whole_terms
 from bagnb.inference.estimate import Estimate
-from bagnb.inference.reference import reference_of
+from bagnb.inference.reference import Reference, reference_of
 from bagnb.inference.regions import ConfidenceRegion
 from bagnb.inference.stability import Stability, assess
 from bagnb.selectors.fast_fsr import FastFSR
@@ -195,7 +195,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             raise ValueError("predict needs rows of X, not None.")
         X = self._target(X)
         values = self._bag.estimate(X)
-        of_data.warn_of_unidentified_rows(self._bag, X)
+        of_data.warn_about_new_rows(self._bag, X)
         return self._shaped(values, X)
 
     def replicates(self, X: ArrayLike | None = None) -> Array:
@@ -234,7 +234,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         return self._shaped(estimate.standard_error(_checked(estimate, method)), X)
 
     def covariance(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
-        """The covariance matrix of the bagged estimates.
+        """The covariance matrix of the bagged estimates. It ignores selection's bias, which `difference` allows for.
 
         $parameters
 
@@ -322,9 +322,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
-        self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str = "smoothed"
+        self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str | None = None
     ) -> ConfidenceRegion:
-        """A joint chi-squared region for all the estimates at X. It makes no allowance for bias.
+        """A joint region for all the mean responses at X, or for all the coefficients.
 
         Parameters
         ----------
@@ -332,7 +332,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         $level
         $method
         kind
-            "smoothed" or "standard", as in `confidence_interval`.
+            "uniform" is the full model's robust region, which holds at any effect size. It is the default unless a
+            `method` is named, or the data cannot support it. "smoothed" and "standard" are Zhao's chi-squared regions
+            around the bagged and the unbagged estimate. They ignore bias, and need many rows for each dimension.
 
         Returns
         -------
@@ -343,14 +345,75 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         True
         """
         estimate = self._estimate(X)
-        _check_kind(kind, method, ("smoothed", "standard"))
-        if kind == "smoothed":
+        check_share("level", level)
+        if kind is not None:
+            _check_kind(kind, method, ("uniform", "smoothed", "standard"))
+        if kind == "uniform" or (kind is None and method is None):
+            reference = reference_of(self._bag)
+            obstacle = reference.why_no_region(estimate.X) if reference else "the estimator has no full model"
+            if reference is not None and not obstacle:
+                return self._uniform_region(reference, estimate, level, X)
+            if kind == "uniform":
+                raise ValueError(f"There is no uniform region, because {obstacle}.")
+            of_variance.warn_of_no_uniform_region(obstacle)
+        of_variance.warn_of_crowded_region(estimate)
+        if kind != "standard":
             centre, covariance = estimate.value, estimate.variance(_checked(estimate, method), covariance=True)[0]
         else:
             of_variance.warn_of_extreme_replicates(estimate)
             centre = self._bag.replicates(estimate.X, "original")[0]
             covariance = variance.bootstrap(estimate.replicates(), covariance=True)
         return ConfidenceRegion(self._shaped(centre, X), self._ordered(covariance, X), level)
+
+    def difference(self, X: ArrayLike, X_reference: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+        """The mean response at each row of X, less that at a reference row. Its interval holds at any effect size.
+
+        Parameters
+        ----------
+        X
+            Rows to predict at.
+        X_reference
+            The row that each is compared with, or one row for all.
+        $level
+
+        Returns
+        -------
+        By row, and by response if there are several: the bagged `estimate` and its `standard_error`; and `lower` and
+        `upper`, the full model's robust interval, stretched to hold that estimate.
+
+        $fitted_example
+        >>> print(model.difference(X[:1], X[1:2]).round().to_dict("records"))
+        DIFFERENCE
+        """
+        check_share("level", level)
+        if X is None or X_reference is None:
+            raise ValueError("difference needs rows of X and of X_reference, not None.")
+        estimate, other = self._estimate(X), self._estimate(X_reference)
+        columns = differences.between(self._bag, estimate.X, other.X, level, _checked(estimate, None))
+        index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(estimate.value))
+        return self._by_response(columns, index.to_flat_index().rename("row"))
+
+    def term_tests(self) -> pd.DataFrame:
+        """The full model's test of each whole term, such as a factor or a spline, which selection does not bias.
+
+        Returns
+        -------
+        By term, and by response if there are several: its number of `columns`, and the `p_value` for their all being 0.
+        That is NaN where the full model cannot be fitted, or leaves the term out as redundant.
+
+        $fitted_example
+        >>> print(model.term_tests().loc["sex"].round(4).to_dict())
+        {'columns': 1.0, 'p_value': 0.0001}
+        """
+        check_is_fitted(self)
+        bag, terms = self._bag, self._bag.engine.terms
+        if reference_of(bag) is None or bag.engine.traits.changed_by:
+            raise ValueError("term_tests needs the full model of X: give a selector or a least-squares estimator.")
+        of_data.warn_of_redundancy(bag)
+        places = [np.flatnonzero(terms.of_column == k) for k in range(len(terms.names))]
+        sizes = np.tile([[len(columns)] for columns in places], bag.p)
+        p_values = np.array([whole_terms.p_values(bag, columns) for columns in places])
+        return self._by_response({"columns": sizes, "p_value": p_values}, pd.Index(terms.names, name="term"))
 
     def summary(
         self, method: str | None = None, level: float = 0.95, *, intercept: bool = False, kind: str | None = None
@@ -391,9 +454,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             columns["identified"] = np.tile(~unidentified[:, None], bag.p)
         start = 0 if intercept else 1
         index = pd.Index(["(intercept)", *self._coding.columns][start:], name="variable")
-        if not self._flat:
-            index = pd.MultiIndex.from_product([self._responses, index], names=["response", "variable"])
-        table = pd.DataFrame({name: values[start:].T.ravel() for name, values in columns.items()}, index)
+        table = self._by_response({name: values[start:] for name, values in columns.items()}, index)
         table.attrs["intervals"] = f"These {kind} intervals {intervals.KINDS[kind].holds}."
         if hasattr(self, "event_"):
             table.attrs["event"] = self.event_
@@ -487,7 +548,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if X is None and self._cluster_labels is not None:
             of_data.warn_of_lone_clusters(self._bag, self._cluster_labels)
         if X is not None and len(estimate.value):  # the estimators have checked X by now
-            of_data.warn_of_unidentified_rows(self._bag, X)
+            of_data.warn_about_new_rows(self._bag, X)
         return estimate
 
     def _interval(
@@ -514,6 +575,24 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if estimate.X is None:
             of_data.warn_of_redundancy(bag)
         return *intervals.KINDS[kind](estimate, level, name), kind
+
+    def _uniform_region(self, reference: Reference, estimate: Estimate, level: float, X: Any) -> ConfidenceRegion:
+        family, covariance = estimate.family, reference.joint_covariance(estimate.X)
+        if X is None:  # with a place for the intercepts, which `_ordered` leaves out
+            covariance = np.pad(covariance, (self._bag.p, 0))
+        return ConfidenceRegion(
+            self._shaped(family.mean(reference.estimate(estimate.X)), X),
+            self._ordered(covariance, X),
+            level,
+            quantile=reference.joint_threshold(estimate.X, level),
+            link=None if family.is_linear else family.link,
+        )
+
+    def _by_response(self, columns: dict[str, Array], index: pd.Index) -> pd.DataFrame:
+        """A table from columns that are each (len(index), p)."""
+        if not self._flat:
+            index = pd.MultiIndex.from_product([self._responses, index], names=["response", index.name])
+        return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
 
     def _shaped(self, values: Array, X: Any) -> Array:
         """From (..., q, p) to the shape of `predict(X)`, or without the intercept to that of `coef_`."""

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import chdtri
 from sklearn.base import is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -62,6 +63,11 @@ def _counts(ensemble: Any) -> Array:
             f"again with max_samples={n}. (With sample weights, the default size follows the weights' sum.)"
         )
     counts = count_rows(rows, n)
+    if getattr(ensemble, "class_weight", None) is not None and _are_drawn_unequally(counts):
+        raise ValueError(
+            "The formulas need every row to have the same chance of being drawn, but this scikit-learn draws rows by "
+            "their class weights. Fit again without class_weight."
+        )
     # The rows are rebuilt from seeds and the latest fit, so a warm start can leave them missing or wrong.
     if len(counts) != len(members) or (
         getattr(ensemble, "warm_start", False)
@@ -75,6 +81,12 @@ def _counts(ensemble: Any) -> Array:
             "Fit it again in one call."
         )
     return counts
+
+
+def _are_drawn_unequally(counts: Array) -> bool:
+    """With equal chances, the rows' total counts are multinomial, and this is a chi-squared statistic."""
+    members, n = counts.shape
+    return bool(np.square(counts.sum(axis=0) - members).sum() / members > chdtri(n - 1, 1e-9))
 
 
 def _predictions(ensemble: Any, member: Any, X: Any) -> Array:

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from bagnb._messages import Gravity, Notice, notice_of
 from bagnb._text import listed
@@ -31,9 +30,14 @@ _GRAVITIES = {
 }
 
 
-def of_library(warning: BagnbWarning) -> Notice:
-    gravity = Gravity.NOTE if is_minor(warning) else _GRAVITIES.get(warning.kind, Gravity.ERROR_BARS)
-    return replace(notice_of(warning), gravity=gravity)
+def of_library(warnings: list[BagnbWarning]) -> list[Notice]:
+    """The first warning of extrapolation covers the rows of any later one."""
+    repeats = [warning for warning in warnings if warning.kind == "extrapolation"][1:]
+    return [replace(notice_of(warning), gravity=_gravity(warning)) for warning in warnings if warning not in repeats]
+
+
+def _gravity(warning: BagnbWarning) -> Gravity:
+    return Gravity.NOTE if is_minor(warning) else _GRAVITIES.get(warning.kind, Gravity.ERROR_BARS)
 
 
 def is_minor(warning: BagnbWarning) -> bool:
@@ -155,21 +159,6 @@ def exact_fits(model: BaggedRegressor, data: Regression) -> list[Notice]:
             figures = {"how": how, "name": name, "culprits": listed(culprits)}
             found.append(Notice("exact_fit", finding, remedy, Gravity.WRONG_QUESTION, figures))
     return found
-
-
-def extrapolation(X: pd.DataFrame, X_new: pd.DataFrame) -> list[Notice]:
-    if X_new.empty:
-        return []
-    outside = ((X_new < X.min()) | (X_new > X.max())).to_numpy()
-    if not outside.any():
-        return []
-    row, column = np.argwhere(outside)[0]
-    finding = (
-        "{count} of the rows to predict lie outside the range of the data (first: {first:row}, in {name!r}). The "
-        "intervals assume that the fit still holds there."
-    )
-    figures = {"count": outside.any(axis=1).sum(), "first": row, "name": X.columns[column]}
-    return [Notice("extrapolation", finding, "", Gravity.ERROR_BARS, figures)]
 
 
 def noise(request: Request, error: float) -> list[Notice]:

@@ -20,6 +20,7 @@ from bagnb.analysis.request import SELECTORS, CurrentRequest, FullRequest, Reque
 from bagnb.bagging import BaggedRegressor, bag_of, fit_with
 from bagnb.design.families import FAMILIES, Family
 from bagnb.design.inputs import Structure
+from bagnb.diagnostics.of_data import warn_of_extrapolation
 from bagnb.exceptions import BagnbWarning
 from bagnb.inference import whole_terms
 from bagnb.inference.estimate import Estimate
@@ -143,6 +144,8 @@ def analyze(
         warnings.simplefilter("always", BagnbWarning)
         model, survival = _fit(request, data, selector)
         coefficients, performance = _coefficients(model, request, data, family), (survival or model).performance()
+        if len(new.X):  # a file's user is told of any row that is outside the data, however near
+            warn_of_extrapolation(bag_of(model), new.X.to_numpy(float), margin=0)
         if survival and len(new.X):
             predicted = predictions.of_survival(survival, request, data, new)
         else:
@@ -155,8 +158,8 @@ def analyze(
     told += [*new.notices, *cautions.about_the_selection(model, request, data), *cautions.exact_fits(model, data)]
     told += cautions.about_the_target(request, data, family, looks_censored)
     told += cautions.about_the_hazards(survival, data)
-    told += [cautions.of_library(each.message) for each in caught if isinstance(each.message, BagnbWarning)]
-    told += [*cautions.extrapolation(data.X, new.X), *cautions.noise(request, noise)]
+    told += cautions.of_library([each.message for each in caught if isinstance(each.message, BagnbWarning)])
+    told += cautions.noise(request, noise)
     if data.y.shape[1] == 1:
         performance = pd.concat({data.y.columns[0]: performance})
     return Analysis(

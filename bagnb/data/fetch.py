@@ -52,14 +52,21 @@ class RemoteFile:
         try:
             answer = requests.get(self.url, timeout=TIMEOUT_SECONDS)
             if answer.ok and hashlib.sha256(answer.content).hexdigest() == self.sha256:
-                write_atomically(path, answer.content)
-                return ""
-        except OSError as error:
+                return self._keep(path, answer.content)
+        except (requests.RequestException, ValueError) as error:  # a redirect's address may be unreadable
             return type(error).__name__
         status = f"HTTP status {answer.status_code} {answer.reason}".strip()
         if b"<html" in answer.content[:2000].lower():
             return f"{status}, with a web page in place of the file, as a proxy or a login would send"
         return f"{status}, but with the wrong checksum" if answer.ok else status
+
+    def _keep(self, path: Path, content: bytes) -> str:
+        try:
+            write_atomically(path, content)
+        except OSError as error:
+            cause = f"its download cannot be kept in {path.parent} ({error.strerror})"
+            raise self._unavailable(cause, "set BAGNB_CACHE to a folder that can be written") from error
+        return ""
 
     def _unavailable(self, cause: str, cure: str) -> Unavailable:
         return Unavailable(

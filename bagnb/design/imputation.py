@@ -42,7 +42,7 @@ class Imputer:
     """The working table has X standardised, then a constant, then what only the fitted rows have: the response."""
 
     def __init__(self, data: Data, terms: Terms, family: Family) -> None:
-        self.X, self.m = data.X, data.X.shape[1]
+        self.X, self.m = data.X.copy(), data.X.shape[1]  # the caller may go on to edit its own
         self._products = gaps.products(data.X, terms)
         own_columns = np.setdiff1d(np.arange(self.m), list(self._products))
         found = [self._variable(columns) for columns in gaps.variables(data, terms, own_columns)]

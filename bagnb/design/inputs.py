@@ -17,6 +17,7 @@ from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.design.coding import Coding, as_pandas
 from bagnb.design.families import Family
+from bagnb.design.precision import is_single, with_exact_relations
 from bagnb.design.risk_sets import RiskSets
 from bagnb.design.units import ROW, Unit
 from bagnb.design.weights import check_weights, unit_of
@@ -135,6 +136,8 @@ def read(
     whole: WholeData | None = None,
 ) -> Data:
     """`check` is `for_selector` or `for_estimator`. It records the column names on `owner`."""
+    refuse_times(y, "y")
+    refuse_times(sample_weight, "sample_weight")
     y, classes = (y, ()) if y is None or whole else family.encode(y)
     data = check(owner, X, y)
     weights, kept = check_weights(sample_weight, len(data.y)), None
@@ -165,6 +168,27 @@ def for_selector(
         owner.n_features_in_ = X.shape[1]  # scikit-learn's checks cost as much as 30 fits
         vars(owner).pop("feature_names_in_", None)
         return Data(X, y, Coding.of(X, column_names(owner)))
+    refuse_times(X, "X")
+    data = _coded(owner, X, y, several_responses, gaps, whole)
+    return data._replace(
+        X=with_exact_relations(data.X) if is_single(X) else data.X,
+        y=with_exact_relations(data.y) if is_single(y) else data.y,
+    )
+
+
+def refuse_times(values: Any, name: str) -> None:
+    """As numbers they would be counts of some tick of the clock, and a missing one would be a huge negative count."""
+    is_frame = hasattr(values, "columns")
+    kinds = list(values.dtypes) if is_frame else [getattr(values, "dtype", None)]
+    for j, kind in enumerate(kinds):
+        if getattr(kind, "kind", "") in ("m", "M") or (hasattr(kind, "is_temporal") and kind and kind.is_temporal()):
+            subject = f"Column {str(values.columns[j])!r}" if is_frame else name
+            raise ValueError(
+                f"{subject} holds dates or times. Turn them into numbers, such as days, or into categories."
+            )
+
+
+def _coded(owner: BaseEstimator, X: Any, y: Any, several_responses: bool, gaps: bool, whole: WholeData | None) -> Data:
     labels = set(np.asarray(y).ravel()) if np.asarray(y).dtype.kind in "OU" else ()
     if len(labels) == 2 and pd.to_numeric(pd.Series(list(labels)), "coerce").isna().all():
         raise ValueError("y holds two labels. For a yes/no response, give the selector family='binomial'.")
@@ -187,6 +211,7 @@ def for_selector(
 def new_rows(owner: BaseEstimator, coding: Coding, X: Any) -> Array:
     """Rows to predict at, coded as the fitted ones were."""
     check_column_order(owner, X)
+    refuse_times(X, "X")
     if not coding.has_factors:
         if _is_clean(X) and X.shape[1:] == (owner.n_features_in_,) and not hasattr(owner, "feature_names_in_"):
             return np.asarray(X)

@@ -27,6 +27,10 @@ class Resamples(NamedTuple):
     rows: Array | None  # (B, longest), padded with -1 if clusters make the lengths differ; None keeps every row
     responses: Array | None = None  # (B, longest, p); None keeps each row's own
 
+    def part(self, which: range) -> "Resamples":
+        rows, responses = (None if each is None else each[which.start : which.stop] for each in self)
+        return Resamples(rows, responses)
+
     def one(self, b: int, y: Array) -> tuple[Array, Array]:
         """The rows and responses of resample b, without padding."""
         rows = np.arange(len(y)) if self.rows is None else self.rows[b][self.rows[b] >= 0]

@@ -12,7 +12,7 @@ from bagnb.design.cluster_factors import cluster_factors, fixed_effect_columns
 from bagnb.design.matrix import Design
 from bagnb.diagnostics.of_variance import overfits
 from bagnb.exceptions import AliasedColumnWarning, AssumptionWarning
-from bagnb.fitting.bag import Bag
+from bagnb.fitting.bag import Bag, once_per_bag
 from bagnb.inference.reference import RARE, rare_columns, reference_of
 from bagnb.selectors.base import warn_of_design_effect, warn_of_separation
 
@@ -20,6 +20,7 @@ TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and 
 ENOUGH_CLUSTERS, FEW_EVENTS = 30, 10
 MOSTLY_MISSING = 0.5
 _DOMINANT = 0.5  # of a coefficient's variance; the interval then has only a few degrees of freedom
+_FAR = 0.5  # of a column's range; nearer than that, new rows often fall outside it by chance
 _SPARE_ROWS = 3  # with fewer, the error of a least-squares fit has no finite variance
 
 
@@ -63,7 +64,39 @@ def warn_of_redundancy(bag: Bag) -> bool:
     return True
 
 
-def warn_of_unidentified_rows(bag: Bag, X: Any) -> None:
+def warn_about_new_rows(bag: Bag, X: Any) -> None:
+    _warn_of_unidentified_rows(bag, X)
+    warn_of_extrapolation(bag, X, _FAR)
+
+
+def warn_of_extrapolation(bag: Bag, X: Any, margin: float) -> None:
+    """Rows to predict that are outside the fitted range of a column, by over this share of that range."""
+    if not bag.engine.aims_at_full_model or (design := bag.engine.design) is None:
+        return
+    rows, (low, high) = bag.engine.design_rows(X)[:, design.used], _ranges(bag)
+    outside = np.maximum(low - rows, rows - high) > (margin + 1e-9) * (high - low)
+    if outside.any():
+        row, j = np.argwhere(outside)[0]
+        warn(
+            AssumptionWarning, "extrapolation",
+            "{count} of the rows to predict lie outside the range of the data (first: {first:row}, in {name!r}). That "
+            "has {value:.6g}, and the fitted rows run from {low:.6g} to {high:.6g}. The intervals assume that the fit "
+            "still holds there.",
+            "Check it for a mistake.",
+            count=outside.any(axis=1).sum(), first=row, name=design.terms.columns[design.used[j]], value=rows[row, j],
+            low=low[j], high=high[j],
+        )  # fmt: skip
+
+
+@once_per_bag
+def _ranges(bag: Bag) -> Array:
+    """The least and the greatest value of each of the design's columns, in the user's units."""
+    design = bag.engine.design
+    assert design is not None
+    return design.x_centre + design.x_scale * np.array([design.predictors.min(axis=0), design.predictors.max(axis=0)])
+
+
+def _warn_of_unidentified_rows(bag: Bag, X: Any) -> None:
     """A row to predict that breaks a rule which every fitted row obeys."""
     if (reference := reference_of(bag)) is None or not reference.relations:
         return

@@ -17,6 +17,7 @@ from bagnb.inference.methods import METHODS
 WILD_SHARE = 1 / 3  # under a normal law the most extreme 1% of replicates hold 8% of the variance
 UNEQUAL_LEVEL = 0.05
 _MOST_NOISE, _MOST_INFLATION = 0.125, 0.5  # relative errors of a standard error: random, and systematic
+_FOR_EACH_DIMENSION = 30  # units and resamples that a chi-squared region needs
 
 
 def warn_about_variance(estimate: Estimate, name: str) -> None:
@@ -153,3 +154,29 @@ def warn_if_overfitted(bag: Bag, subject: str, remedy: str) -> None:
             "seen, so the standard error may be much too small."
         )
         warn(AssumptionWarning, "overfitted", finding, remedy, subject=subject)
+
+
+def warn_of_no_uniform_region(obstacle: str) -> None:
+    warn(
+        AssumptionWarning, "no_uniform_region",
+        "There is no uniform region, because {obstacle}. This one makes no allowance for bias or for the noise in its "
+        "covariance, so it may cover much less often than its level.",
+        obstacle=obstacle,
+    )  # fmt: skip
+
+
+def warn_of_crowded_region(estimate: Estimate) -> None:
+    """A chi-squared threshold takes the covariance as known."""
+    bag = estimate.bag
+    size = estimate.value.size - (bag.p if estimate.X is None else 0)
+    if (design := bag.engine.design) is not None and bag.engine.traits.selector and bag.engine.family.is_linear:
+        size = min(size, (1 + design.m) * bag.p)
+    if min(bag.units.effective_count, bag.n_resamples) < _FOR_EACH_DIMENSION * size:
+        warn(
+            AssumptionWarning, "crowded_region",
+            "A chi-squared region of {size} dimension(s) needs about {enough} {units} and as many resamples, and there "
+            "are {count} and {resamples}. Its covariance is noisy, so it covers less often than its level.",
+            "Use kind='uniform' if there is a full model, or ask about fewer quantities.",
+            size=size, enough=_FOR_EACH_DIMENSION * size, units=bag.units.unit.plural, count=bag.units.count,
+            resamples=bag.n_resamples,
+        )  # fmt: skip

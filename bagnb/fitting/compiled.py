@@ -1,5 +1,7 @@
 """The engine for bagnb's selectors, whose kernels fit a whole block of resamples in one call."""
 
+import sys
+import time
 from collections.abc import Iterable
 from copy import copy
 from functools import cached_property
@@ -10,7 +12,7 @@ from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 
 from bagnb._memory import WORTH_ASKING, available, require_memory
-from bagnb._progress import collect
+from bagnb._progress import collect, said_if_slow
 from bagnb._types import Array
 from bagnb.design.cluster_factors import fixed_effect_columns
 from bagnb.design.inputs import Data, Structure
@@ -18,11 +20,13 @@ from bagnb.design.matrix import Design
 from bagnb.design.resampling import blocks, pick
 from bagnb.fitting.engine import Draw, Results
 from bagnb.fitting.traits import Traits, traits_of
+from bagnb.kernels.jit import NOTICE
 from bagnb.kernels.sweep import Fitted
 from bagnb.selectors.base import Selector, fit_resamples, make_design, separations
 
 # Standardised coefficients this large nearly cancel, and their covariance would lose a prediction's digits.
 _LARGEST_COEFFICIENT = 1e3
+_SLOW_FIT = "bagnb: the first fit is taking seconds. Progress shows, and Ctrl-C is heard, only between fits."
 _FEW_COLUMNS = 200  # with more than this and than B, the replicates are smaller than their covariance
 
 
@@ -34,6 +38,7 @@ class CompiledEngine:
     def __init__(self, traits: Traits, data: Data, n_jobs: int | None = None, progress: bool = False) -> None:
         self.traits, self.family, self.n_jobs, self.progress = traits, traits.family, n_jobs, progress
         self.design = make_design(traits.estimator, data)
+        self._seconds_per_fit: float | None = None
         self.y, self.weights, self.terms = self.design.y, self.design.weights, self.design.terms
 
     @classmethod
@@ -76,14 +81,33 @@ class CompiledEngine:
         width = max(self.y.size, self.design.m // 10)
         parts = blocks(count, width, budget=int(np.clip(16 * width, 2**16, 2**21)))
 
-        def fit_block(which: range) -> Any:
-            return fit_resamples(self.traits.estimator, self.design, draw(which), len(which))
+        size = len(parts[0]) if count == 1 else min(len(parts[0]), self._fits_per_second(draw))
+        pieces = [(which, some) for which in parts for some in blocks(len(which), 1, size)]
 
-        results: Iterable[Any] = map(fit_block, parts)
-        if len(parts) > 1 and effective_n_jobs(self.n_jobs) > 1:  # threads: the kernels release the GIL
+        def fit_piece(piece: tuple[range, range]) -> Fitted:
+            which, some = piece  # the draws are those of the whole block, so that no result depends on a timing
+            return fit_resamples(self.traits.estimator, self.design, draw(which).part(some), len(some))
+
+        results: Iterable[Any] = map(fit_piece, pieces)
+        if len(pieces) > 1 and effective_n_jobs(self.n_jobs) > 1:  # threads: the kernels release the GIL
             pool = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
-            results = pool(map(delayed(fit_block), parts))
-        return join(self.design, collect(results, parts, label, self.progress))
+            results = pool(map(delayed(fit_piece), pieces))
+        ranges = [which[some.start : some.stop] for which, some in pieces]
+        return join(self.design, collect(results, ranges, label, self.progress))
+
+    def _fits_per_second(self, draw: Draw) -> int:
+        """At least 1. A kernel can be neither stopped nor watched, so it is given about a second's work at a time."""
+        design, selector = self.design, self.traits.estimator
+        is_sweeps = self.family.is_linear and self.traits.limits.most_terms == np.inf
+        if design.n <= 10_000 and design.m <= (100 if is_sweeps else 12):  # no block of these takes seconds
+            return sys.maxsize
+        if self._seconds_per_fit is None:
+            resample, compiled = draw(range(1)), NOTICE.seconds
+            with said_if_slow(_SLOW_FIT, self.progress):
+                began = time.perf_counter()
+                fit_resamples(selector, design, resample, 1)
+            self._seconds_per_fit = time.perf_counter() - began - (NOTICE.seconds - compiled)
+        return max(int(1 / max(self._seconds_per_fit, 1e-6)), 1)
 
     def evaluate(self, fits: Array, X: Array | None) -> Array:
         values = self.design.evaluate(fits, X)

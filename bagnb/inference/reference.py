@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, stdtrit
+from scipy.special import chdtri, logsumexp, stdtrit
 
 from bagnb._types import Array
 from bagnb.design.families import dispersion
@@ -13,7 +13,7 @@ from bagnb.design.full_model import LinearFit, fit_in_family, working
 from bagnb.design.matrix import Design
 from bagnb.design.units import Units
 from bagnb.fitting.bag import Bag, Completion, once_per_bag
-from bagnb.inference import double_selection, redundancy, robust
+from bagnb.inference import double_selection, joint, redundancy, robust
 from bagnb.inference.cox import CoxFit
 
 RARE = 10  # rows; a category with more is estimated like any other effect
@@ -63,6 +63,54 @@ class Reference:
         contrasts = weights @ self.design.contrasts(None)[1:]
         margins = self._margins(self.fit, contrasts, level, self.design.family.least_dispersion)
         return weights @ self.estimate(None)[1:], margins * self.design.y_scale
+
+    def differences(self, X: Any, X_reference: Any, level: float) -> tuple[Array, Array]:
+        """Estimates and margins (q, p) on the scale of the mean response. A link is linearised, by the delta method."""
+        design, family = self.design, self.design.family
+        means = [family.mean(self.estimate(rows)) for rows in (X, X_reference)]
+        first, second = (
+            family.variance(mean)[:, :1] * design.contrasts(self.rows(rows))
+            for mean, rows in zip(means, (X, X_reference), strict=True)
+        )
+        margins = self._margins(self.fit, first - second, level, family.least_dispersion) * design.y_scale
+        if self.units.clustered:
+            margins[robust.cluster_shares(self.fit, self.units, first - second)[1] > _UNSEEN] = np.nan
+        return means[0] - means[1], margins
+
+    def why_no_region(self, X: Any) -> str:
+        """Empty if the data can support a joint region for the slopes, or for the rows X."""
+        contrasts, fit = self._joint_contrasts(X), self.fit
+        if X is None and self.relations:
+            return "some columns are redundant"
+        size = len(joint.directions(fit, contrasts)) * self.design.p
+        if min(fit.df, self.units.count - 1) < size + 2:
+            return f"{self.units.unit.counted(self.units.count)} are too few for its {size} dimensions"
+        if self.units.clustered:
+            is_unseen = np.any(robust.cluster_shares(fit, self.units, contrasts)[1] > _UNSEEN)
+        else:
+            is_unseen = np.square(joint.directions(fit, contrasts) @ fit.basis[fit.leverage > 1 - 1e-8].T).sum() > 1e-6
+        return f"it rests on a single {self.units.unit.singular}" if is_unseen else ""
+
+    def joint_covariance(self, X: Any) -> Array:
+        """Of the flat estimates at X, or of the slopes, on the scale of the link."""
+        contrasts, design = self._joint_contrasts(X), self.design
+        if self._is_plain_binary:
+            return self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T
+        scale = np.tile(design.y_scale, len(contrasts))
+        return joint.covariance(self.fit, self.units, contrasts) * np.outer(scale, scale)
+
+    def joint_threshold(self, X: Any, level: float) -> float:
+        if self._is_plain_binary:
+            return float(chdtri(len(joint.directions(self.fit, self._joint_contrasts(X))), 1 - level))
+        return joint.threshold(self.fit, self.units, self._joint_contrasts(X), level)
+
+    def _joint_contrasts(self, X: Any) -> Array:
+        return self.design.contrasts(None)[1:] if X is None else self.design.contrasts(self.rows(X))
+
+    @property
+    def _is_plain_binary(self) -> bool:
+        """Then the variance follows from the mean, and there is none to estimate."""
+        return self.design.family.is_binary and not (self.units.join_rows or self.design.has_unequal_weights)
 
     def covariance(self, columns: Array, robustly: bool | None = None) -> Array:
         """(p, k, k), of the coefficients of these columns of X. By default it is robust only with clusters."""
@@ -219,6 +267,15 @@ class PooledReference(Reference):
         estimates, variances = zip(*(part.log_hazards(X, times) for part in self.parts), strict=True)
         between = (1 + 1 / len(self.parts)) * np.var(estimates, axis=0, ddof=1)
         return np.mean(estimates, axis=0), np.mean(variances, axis=0) + between
+
+    def differences(self, X: Any, X_reference: Any, level: float) -> tuple[Array, Array]:
+        estimates, margins = zip(*(part.differences(X, X_reference, level) for part in self.parts), strict=True)
+        return np.mean(estimates, axis=0), np.hypot(*_pooled(estimates, margins, level))
+
+    def joint_covariance(self, X: Any) -> Array:
+        estimates = [part.estimate(X)[int(X is None) :].ravel() for part in self.parts]
+        between = (1 + 1 / len(self.parts)) * np.atleast_2d(np.cov(estimates, rowvar=False))
+        return np.mean([part.joint_covariance(X) for part in self.parts], axis=0) + between
 
     def inflation(self, X: Any) -> Array:
         """The factor by which the gaps in the fitted rows enlarge a standard error. X has no gaps."""

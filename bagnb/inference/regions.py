@@ -1,5 +1,6 @@
 """Joint confidence regions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +14,7 @@ from bagnb._types import Array
 
 @dataclass(frozen=True, eq=False)
 class ConfidenceRegion:
-    """The ellipsoid of points whose squared Mahalanobis distance is within a chi-squared quantile.
+    """The ellipsoid of points whose squared Mahalanobis distance is within a `threshold`.
 
     `point in region` tests membership.
 
@@ -25,6 +26,11 @@ class ConfidenceRegion:
         That of `center.ravel()`. If it is singular, the ellipsoid is flat and the degrees of freedom are its rank.
     level
         Between 0 and 1.
+    quantile
+        The threshold, if it is not the chi-squared quantile of that level.
+    link
+        If the ellipsoid is on the scale of a link, such as the log odds: the function that takes `center` and any
+        point there. `covariance` is then on that scale.
 
     Examples
     --------
@@ -38,6 +44,8 @@ class ConfidenceRegion:
     center: Array
     covariance: Array
     level: float = 0.95
+    quantile: float | None = None
+    link: Callable[[Array], Array] | None = None
 
     def __post_init__(self) -> None:
         check_share("level", self.level)
@@ -53,6 +61,8 @@ class ConfidenceRegion:
 
     @property
     def threshold(self) -> float:
+        if self.quantile is not None:
+            return self.quantile
         return float(chdtri(self.degrees_of_freedom, 1 - self.level)) if self.degrees_of_freedom else 0.0
 
     def distance(self, point: ArrayLike) -> float:
@@ -60,7 +70,8 @@ class ConfidenceRegion:
         if np.size(point) != np.size(self.center):
             raise ValueError(f"The point has {np.size(point)} values, but the region has {np.size(self.center)}.")
         scale, lengths, axes = self._axes
-        along = axes.T @ ((np.ravel(point) - np.ravel(self.center)) / scale)
+        ends = [np.ravel(each).astype(float) for each in (point, self.center)]
+        along = axes.T @ (np.subtract(*(map(self.link, ends) if self.link else ends)) / scale)
         spanned = lengths > 1e-10
         if np.any(np.abs(along[~spanned]) > 1e-4):
             return np.inf

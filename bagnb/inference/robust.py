@@ -38,7 +38,7 @@ def by_cluster(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, A
 
     What a single cluster determines leaves no residual. That part gets the variance of such a model.
     """
-    adjusted, modelled, parts = _adjusted_basis(fit, units)[0], partial(_modelled, fit, units), []
+    adjusted, modelled, parts = adjusted_basis(fit, units)[0], partial(_modelled, fit, units), []
     for some in blocks(len(contrasts), fit.residuals.size, 2**20):
         coordinates = fit.coordinates(contrasts[some.start : some.stop])
         weights = coordinates @ adjusted.T
@@ -52,7 +52,7 @@ def by_cluster(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, A
 
 def single_cluster_variance(fit: LinearFit, units: Units, contrasts: Array) -> Array:
     """(q, p): the part of the variance that no residual shows, if rows of a cluster are equally correlated."""
-    alone, pooled = _adjusted_basis(fit, units)[1], np.square(fit.residuals).sum(axis=0) / fit.df
+    alone, pooled = adjusted_basis(fit, units)[1], np.square(fit.residuals).sum(axis=0) / fit.df
     if not alone.any():
         return np.zeros((len(contrasts), len(pooled)))
     parts = (fit.coordinates(contrasts[some.start : some.stop]) for some in blocks(len(contrasts), len(alone), 2**20))
@@ -61,15 +61,15 @@ def single_cluster_variance(fit: LinearFit, units: Units, contrasts: Array) -> A
 
 def cluster_shares(fit: LinearFit, units: Units, contrasts: Array) -> tuple[Array, Array]:
     """Of each contrast's variance: each cluster's part in CR2 (q, clusters), and the share that no residual shows."""
-    bases = fit.basis, *_adjusted_basis(fit, units)
+    bases = fit.basis, *adjusted_basis(fit, units)
     whole, adjusted, unseen = (_modelled(fit, units, fit.coordinates(contrasts) @ part.T) for part in bases)
     return adjusted / (adjusted.sum(axis=1, keepdims=True) + 1e-300), unseen.sum(axis=1) / (whole.sum(axis=1) + 1e-300)
 
 
 def _modelled(fit: LinearFit, units: Units, weights: Array) -> Array:
     """Each cluster's part of the variance of sums with these weights, if its rows are equally correlated."""
-    correlation = _correlation(fit, units)
-    return (1 - correlation) * units.totals(weights**2) + correlation * units.totals(weights) ** 2
+    shared = correlation(fit, units)
+    return (1 - shared) * units.totals(weights**2) + shared * units.totals(weights) ** 2
 
 
 def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool) -> Array:
@@ -78,7 +78,7 @@ def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool) -
     if not robustly:
         return np.square(fit.residuals).sum(axis=0)[:, None, None] / fit.df * (coordinates @ coordinates.T)
     if units.clustered:
-        adjusted = _adjusted_basis(fit, units)[0]
+        adjusted = adjusted_basis(fit, units)[0]
     else:
         adjusted = fit.basis / np.sqrt(np.maximum(1 - fit.leverage, _ALONE))[:, None]
     scores = units.totals((coordinates @ adjusted.T) * fit.residuals.T[:, None])
@@ -86,7 +86,7 @@ def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool) -
 
 
 @lru_cache(maxsize=1)
-def _adjusted_basis(fit: LinearFit, units: Units) -> tuple[Array, Array]:
+def adjusted_basis(fit: LinearFit, units: Units) -> tuple[Array, Array]:
     """Each cluster's rows of the basis times (I - H)^(-1/2); and their part in the directions where H is 1."""
     adjusted, alone = np.zeros((2, *fit.basis.shape))
     members = units.members()
@@ -101,7 +101,7 @@ def _adjusted_basis(fit: LinearFit, units: Units) -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=1)
-def _correlation(fit: LinearFit, units: Units) -> float:
+def correlation(fit: LinearFit, units: Units) -> float:
     """Between the residuals of two rows of a cluster."""
     residuals = fit.residuals.T / np.maximum(np.sqrt(np.square(fit.residuals).mean(axis=0)), 1e-300)[:, None]
     products = np.square(units.totals(residuals)).sum() - np.square(residuals).sum()

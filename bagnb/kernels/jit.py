@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import re
 import sys
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -64,10 +65,13 @@ class _Notice(event.Listener):
 
     def __init__(self) -> None:
         self.said = False
+        self.seconds = 0.0  # spent on compiling so far
+        self._began = 0.0
         self._depth = 0  # one kernel compiles its pieces
         self._in_notebook = PassingText()
 
     def on_start(self, started: event.Event) -> None:
+        self._began = time.perf_counter() if self._depth == 0 else self._began
         self._depth += 1
         compiled = started.data["dispatcher"]
         ours = str(compiled.py_func.__module__).startswith("bagnb.kernels")  # a jitclass's constructor has no module
@@ -87,6 +91,7 @@ class _Notice(event.Listener):
 
     def on_end(self, ended: event.Event) -> None:
         self._depth -= 1
+        self.seconds += time.perf_counter() - self._began if self._depth == 0 else 0.0
         if self._depth == 0 and in_notebook():
             self._in_notebook.wipe()
             self.said = False

@@ -12,6 +12,7 @@ from bagnb._memory import require_memory
 from bagnb._messages import Notice
 
 MOST_BYTES, MOST_CELLS = 500_000_000, 20_000_000
+MOST_PREDICTORS = 20_000  # after coding
 HEAD = 200  # rows looked at to work out the layout
 Row = tuple[int, list[Any]]  # its number in the file, and its cells
 

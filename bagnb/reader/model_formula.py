@@ -5,6 +5,7 @@ replaced by a symbol, and each category by its number. What is left may only cal
 """
 
 import itertools
+import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -16,7 +17,7 @@ from bagnb._messages import Notice
 from bagnb._types import Array
 from bagnb.design.coding import Variable
 from bagnb.reader import expressions
-from bagnb.reader.cells import InputError
+from bagnb.reader.cells import MOST_PREDICTORS, InputError
 from bagnb.reader.table import Table
 
 _NAME = r"`[^`]*`|[^\W\d][\w.]*"
@@ -68,6 +69,7 @@ class Formula:
         left = _TOKEN.sub(lambda match: self._rewritten(match, table, list), left)
         self.responses = list(self.names)
         right = _TOKEN.sub(lambda match: self._rewritten(match, table, lambda: others(self.responses)), right)
+        _check_size(_least_terms(right))
         self._left, terms = (
             _parsed(" + ".join(expressions.responses(left)), self._readable),
             _parsed(right, self._readable),
@@ -150,6 +152,8 @@ class Formula:
         for factor in {factor for term in terms for factor in term} - set(by_symbol):
             if text := [v.name for symbol, v in by_symbol.items() if symbol in factor and v.categories]:
                 raise InputError(f"{self._readable(factor)!r} needs numbers, but {text[0]!r} holds categories.")
+        widths = {symbol: len(variable.columns) for symbol, variable in by_symbol.items()}
+        _check_size(sum(math.prod(widths.get(factor) or _basis_size(factor) for factor in term) for term in terms))
         data = pd.DataFrame({symbol: _numbered(v, self._without_gaps(raw[v.name])) for symbol, v in by_symbol.items()})
         spec = self._specs.get(side) or " + ".join(":".join(term) for term in terms)
         try:
@@ -199,6 +203,31 @@ class Formula:
         if gaps.any():
             values[gaps] = observed[((np.arange(gaps.sum()) + 0.5) / gaps.sum() * len(observed)).astype(int)]
         return values
+
+
+def _check_size(count: int) -> None:
+    if count > MOST_PREDICTORS:
+        raise InputError(
+            f"The formula makes at least {count:,} columns, and the limit is {MOST_PREDICTORS:,} predictors. "
+            "Use fewer interactions."
+        )
+
+
+def _least_terms(text: str) -> int:
+    """The most terms that one power or product of plain columns makes. Listing them can take minutes."""
+    counts = [0]
+    for inside, power in re.findall(
+        r"\(([^()*:^-]*)\)\s*(?:\^|\*\*)\s*(\d+)", re.sub(r"\((\([^()]*\))\)", r"\1", text)
+    ):
+        size = len(set(map(str.strip, inside.split("+"))))
+        counts.append(sum(math.comb(size, k) for k in range(1, min(int(power), size) + 1)))
+    for product in re.findall(r"_\d+_(?:\s*\*\s*_\d+_)+", text):
+        counts.append(2 ** len(set(re.findall(r"_\d+_", product))) - 1)
+    return max(counts)
+
+
+def _basis_size(factor: str) -> int:
+    return int(found[1]) if (found := re.search(r"\bdf\s*=\s*(\d+)", factor)) else 1
 
 
 def _used_both_ways(text: str, table: Table) -> set[str]:

@@ -28,8 +28,24 @@ def read_parquet(content: bytes, path: Path) -> Frame:
     sizes = file.metadata
     check_cells(sizes.num_rows * sizes.num_columns, sizes.num_rows)
     check_bytes(sum(sizes.row_group(k).total_byte_size for k in range(sizes.num_row_groups)))
-    data = file.read().to_pandas(integer_object_nulls=True)  # floats would round long identifiers
-    return Frame(data.reset_index() if any(data.index.names) else data)
+    table = file.read()
+    data = table.to_pandas(integer_object_nulls=True)  # floats would round long identifiers
+    if named := [name for name in data.index.names if name and name not in data]:
+        data = data.reset_index(named)
+    described = (table.schema.pandas_metadata or {}).get("columns", [])
+    from_pandas = {column["name"] for column in described if column["pandas_type"] == "categorical"}
+    for stored in (each for each in table.schema if each.name in data):
+        values = data[stored.name]
+        if stored.name in from_pandas:  # categories that are numbers come back as plain numbers
+            data[stored.name] = values.astype("category")
+        elif isinstance(values.dtype, pd.CategoricalDtype) and not values.cat.ordered and not _is_enum(stored):
+            data[stored.name] = values.cat.reorder_categories(sorted(values.cat.categories))  # not as the rows came
+    return Frame(data)
+
+
+def _is_enum(stored: Any) -> bool:
+    """polars marks its ordered categories in this way."""
+    return any(key.startswith(b"_PL_ENUM") for key in stored.metadata or {})
 
 
 def read_stata(content: bytes, path: Path) -> Frame:
@@ -53,11 +69,17 @@ def read_sas(content: bytes, path: Path) -> Frame:
     )
     beside = [path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat")]
     catalogue = next((file for file in beside if file.is_file()), None)
-    formats = (
-        optional("pyreadstat", "pyreadstat", "").read_sas7bcat(str(catalogue))[1].value_labels if catalogue else {}
-    )
+    formats, notices = {}, []
+    if catalogue and any(details.variable_to_label.values()):
+        formats = optional("pyreadstat", "pyreadstat", "").read_sas7bcat(str(catalogue))[1].value_labels
+    elif catalogue:
+        notices.append(
+            Notice.of("catalogue", "{name} was not read, since the data use no format.", name=catalogue.name)
+        )
     meanings = {name: formats[kind] for name, kind in details.variable_to_label.items() if kind in formats}
-    return _labelled(data, meanings, details.column_names_to_labels)
+    frame = _labelled(data, meanings, details.column_names_to_labels)
+    frame.notices += notices
+    return frame
 
 
 def _by_readstat(reader: str, content: bytes, what: str) -> tuple[pd.DataFrame, Any]:

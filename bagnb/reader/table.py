@@ -15,6 +15,7 @@ import pandas as pd
 from bagnb._messages import Gravity, Notice
 from bagnb._text import near_matches
 from bagnb._types import Array
+from bagnb.design.precision import is_single
 from bagnb.reader.cells import HEAD, InputError, folded, tidy
 from bagnb.reader.formats import read_file
 from bagnb.reader.layout import find_table
@@ -112,6 +113,7 @@ class Table:
     notices: list[Notice] = field(default_factory=list)
     expected_marks: frozenset[str] = frozenset()  # for rows to predict: those of the fitted file
     blank_rows: list[int] = field(default_factory=list)  # below the header; they were skipped
+    is_single: bool = False  # whether some of its numbers were stored in single precision
 
     def tell(
         self, kind: str, finding: str, remedy: str = "", /, gravity: Gravity = Gravity.NOTE, **figures: Any
@@ -243,7 +245,7 @@ def table_from(frame: pd.DataFrame) -> Table:
     for name, values in frame.items():
         coded = isinstance(values.dtype, pd.CategoricalDtype)
         columns.append(Column(tidy(name), _cells(values), rows, coded, list(values.cat.categories) if coded else ()))
-    return Table(columns)
+    return Table(columns, is_single=is_single(frame))
 
 
 def _cells(values: pd.Series) -> list[Any]:

@@ -12,8 +12,8 @@ from bagnb._types import Array
 from bagnb.reader.cells import folded, tidy
 
 MISSING_TEXT = {"", "na", "n/a", "nan", "null", "#n/a", "<na>", "?", "."}
-_MISSING_NUMBER = MISSING_TEXT | {"none", "n.a.", "-", "--", "–", "—", "#div/0!", "#value!", "#ref!"}
-_MISSING_NUMBER |= {"#name?", "#num!", "#null!"}
+MISSING_TEXT |= {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}  # of spreadsheets
+_MISSING_NUMBER = MISSING_TEXT | {"none", "n.a.", "-", "--", "–", "—"}
 
 _MONEY = r"[A-Z]{0,2}[$£€¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|Rs"
 _UNIT = r'(?:[°"]|[^\W\d_])[^\s\d()-]{0,7}(?: [a-z]{1,2})?[23]?'  # kg, °C, sq ft, m2

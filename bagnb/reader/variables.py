@@ -12,15 +12,16 @@ from bagnb._messages import Gravity, Notice
 from bagnb._text import listed, near_matches
 from bagnb._types import Array
 from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
+from bagnb.design.precision import with_exact_relations
 from bagnb.design.units import OBSERVATION, SUBJECT, Tally, Unit
 from bagnb.reader import events, follow_up, missing, screening, set_aside
-from bagnb.reader.cells import MOST_CELLS, InputError, folded
+from bagnb.reader.cells import MOST_CELLS, MOST_PREDICTORS, InputError, folded
 from bagnb.reader.model_formula import Formula
 from bagnb.reader.roles import Roles, baselines_of, describing, named, ordered, predictors, tally_of, with_formula
 from bagnb.reader.sampling import expanded, too_many, values_of
 from bagnb.reader.table import Column, Table
 
-MOST_PREDICTORS, FEWEST_ROWS = 20_000, 8
+FEWEST_ROWS = 8
 MISSING = "missing"  # the category
 
 
@@ -187,6 +188,8 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     variables = _variables(table, {c: values[c] for c in columns}, taken, baselines, formula is not None)
     raw = _raw(variables, {column.name: values[column][taken] for column in columns}, y.index)
     X, terms = _coded(variables, raw, formula)
+    if table.is_single:
+        X, y = (pd.DataFrame(with_exact_relations(each.to_numpy()), each.index, each.columns) for each in (X, y))
     parts = {part: given[part][places] for part in ("cluster", "weights", "exposure", "event") if part in given}
     if event and not parts["event"].any():
         raise InputError(f"There is no event in the rows that are used: in none of them {event}.")

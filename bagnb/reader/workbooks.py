@@ -1,6 +1,7 @@
 """From a workbook to the rows of one sheet: .xlsx by openpyxl, and .xls and .ods by calamine."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -11,6 +12,8 @@ from typing import Any, NamedTuple
 from bagnb._checks import check_choice
 from bagnb._messages import Notice
 from bagnb.reader.cells import HEAD, Row, Sheet, check_cells, folded, optional, sheet_of
+
+_STRICT = re.compile(rb"purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument)/")
 
 
 class _Worksheet(NamedTuple):
@@ -23,14 +26,18 @@ def read_xlsx(content: bytes, wanted: set[str], name: str) -> Sheet:
     import openpyxl  # slow to import, and most files are text
 
     def rows(sheet: Any) -> Iterator[Row]:
-        if merged:
-            check_cells(sheet.max_row * sheet.max_column)
+        extent = {}
+        if merged:  # the sheet's own extent counts empty cells that have a format, and openpyxl has no other
+            filled = [place for place, cell in sheet._cells.items() if cell.value is not None] or [(1, 1)]
+            extent = {"max_row": max(row for row, _ in filled), "max_col": max(column for _, column in filled)}
+            check_cells(extent["max_row"] * extent["max_col"])
         else:
             sheet.reset_dimensions()  # the stored size is often wrong
         ranges = [cells.bounds for cells in sheet.merged_cells.ranges] if merged else []
         spans = [(left - 1, top, bottom) for left, top, right, bottom in ranges if left == right]
-        return _numbered(sheet.iter_rows(values_only=True), spans)
+        return _numbered(sheet.iter_rows(values_only=True, **extent), spans)
 
+    content = _in_usual_namespaces(content)
     archive = zipfile.ZipFile(io.BytesIO(content))
     merged = any(b"mergeCell " in archive.read(part) for part in archive.namelist() if "worksheets/" in part)
     with warnings.catch_warnings():
@@ -38,6 +45,17 @@ def read_xlsx(content: bytes, wanted: set[str], name: str) -> Sheet:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=not merged, data_only=True)  # that hides merges
         sheets = [_Worksheet(s.title, s.sheet_state == "visible", partial(rows, s)) for s in book.worksheets]
         return _chosen(sheets, wanted, name)
+
+
+def _in_usual_namespaces(content: bytes) -> bytes:
+    """Excel's "Strict Open XML" has the same cells under other names, which openpyxl does not know."""
+    archive, usual = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    if "xl/workbook.xml" not in archive.namelist() or not _STRICT.search(archive.read("xl/workbook.xml")):
+        return content
+    with zipfile.ZipFile(usual, "w") as rewritten:
+        for part in archive.namelist():
+            rewritten.writestr(part, _STRICT.sub(rb"schemas.openxmlformats.org/\1/2006/", archive.read(part)))
+    return usual.getvalue()
 
 
 def read_other(content: bytes, wanted: set[str], name: str) -> Sheet:

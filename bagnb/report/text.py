@@ -22,6 +22,7 @@ def with_error(value: float, error: float) -> str:
 def plot_label(text: object, longest: int = 32) -> str:
     """Text that Matplotlib shows as it is, shortened to leave room for the plot."""
     label = " ".join(str(text).split())
+    label = f" {label}" if label.startswith("_") else label  # a legend leaves out what starts with an underscore
     return (label if len(label) <= longest else f"{label[: longest - 1]}…").replace("$", r"\$")
 
 
