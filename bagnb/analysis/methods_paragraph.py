@@ -84,6 +84,8 @@ def _intervals(analysis: Analysis) -> str:
     kind = "likelihood-based (Wald)" if analysis.survival and not analysis.survival.follow_up.is_weighted else "robust"
     kind = "cluster-robust" if request.cluster else kind
     pooled = ", pooled over imputations by Rubin's rules" * bool(analysis.data.raw.isna().any(axis=None))
+    is_generalised = not (analysis.family_record.is_linear or analysis.survival)
+    pooled = " (with Firth's correction)" * is_generalised + pooled
     whole = " Factors and curves were tested as a whole by Wald tests in that model." * bool(analysis.whole_tests)
     return (
         f"{level} are the {kind} intervals of the model with all predictors{pooled}, extended where needed to contain "

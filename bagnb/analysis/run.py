@@ -235,9 +235,7 @@ def _fit(request: Request, data: Regression, selector: Selector) -> tuple[Bagged
     together = [positions(data, effect.columns).tolist() for effect in effects if effect.variable]
     if not data.event:
         y = y if y.shape[1] > 1 else y.iloc[:, 0]
-        return fit_with(
-            model, data.X, y, weights, clusters, Structure(together=together, row=data.unit, shared=data.trials_of)
-        ), None
+        return fit_with(model, data.X, y, weights, clusters, Structure(together=together, row=data.unit)), None
     survival = Survival(data.X, y.iloc[:, 0].to_numpy(), data.sampling["event"].to_numpy() > 0, weights, clusters)
     return survival.fit(model, together), survival
 

@@ -62,14 +62,13 @@ def _exact_relations(X: Array, columns: Array) -> Iterator[set[int]]:
 def sharing_groups(data: Data, columns: Array, predictors: Array) -> Units | None:
     """Groups of rows that share one value of the variable in these `columns`, so that a gap is filled once for each.
 
-    They are the clusters, or the trials of one row of a file, or rows that repeat one another in all the `predictors`.
+    They are the clusters. Or they are rows that repeat one another in all the `predictors`, as the trials of one batch
+    do, if the other predictors tell the batches apart. The nearest donors would then all be of one batch.
     """
     having = ~np.isnan(data.X[:, columns]).any(axis=1)
     observed = data.X[np.ix_(having, columns)]
     if data.clusters is not None and is_constant_in_clusters(observed, data.clusters[having]):
         return Units(len(having), data.clusters)
-    if data.structure.shared is not None:
-        return Units(len(having), np.unique(data.structure.shared, return_inverse=True)[1])
     repeats, others = _same_rows(data.X[:, predictors]), _same_rows(data.X[:, np.setdiff1d(predictors, columns)])
     n_distinct, n_by_others = len(np.unique(repeats[having])), len(np.unique(others[having]))
     shares = np.bincount(_same_rows(observed)) / len(observed)

@@ -29,7 +29,6 @@ class Structure(NamedTuple):
 
     together: Sequence[Sequence[int]] = ()  # columns that are made from one variable
     row: Unit = ROW  # what one row is
-    shared: Array | None = None  # a label for each row, if several are trials that share one set of predictors
     times: RiskSets | None = None  # if the response stands for a censored time, whose partial likelihood is fitted
     exposures: Array | None = None  # then the weights are these times the subjects' own
 

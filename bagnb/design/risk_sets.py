@@ -6,6 +6,7 @@ import numpy as np
 
 from bagnb._types import Array
 
+WIDEST = 690  # the range of the linear predictors within which floats can hold their risks
 _MOST_STEPS = 100
 _SAME_TIME = 1.5e-8  # a relative difference that only rounding makes, as in R's survival package
 _MOST_COLUMNS = 500  # for `exposures`, which need only be rough
@@ -163,4 +164,4 @@ def tied(time: Array) -> Array:
 
 def _risks(scores: Array) -> Array:
     """Over the highest. A fit that runs off to infinity must not make them 0."""
-    return np.exp(np.maximum(scores - scores.max(), -300))
+    return np.exp(np.maximum(scores - scores.max(), -WIDEST))

@@ -7,7 +7,7 @@ from scipy.special import ndtri, stdtrit
 
 from bagnb._types import Array
 from bagnb.design.matrix import prior_precisions
-from bagnb.design.risk_sets import RiskSets
+from bagnb.design.risk_sets import WIDEST, RiskSets
 from bagnb.design.units import Units
 
 _NO_PRIOR = 1e-7  # times the weak prior's precision: only enough to stop a fit that runs off to infinity
@@ -30,6 +30,11 @@ class CoxFit:
         self.is_infinite = ~(np.abs(np.diag(self._inverse)) * prior < _INFINITE)
         if self.is_infinite.any():
             self._fit(np.where(self.is_infinite, 1, _NO_PRIOR) * prior)
+        if np.ptp(self.scores) > WIDEST:
+            raise ValueError(
+                "The predictors put the times in almost perfect order, so Cox's model cannot be fitted. Leave out any "
+                "that the time was computed from."
+            )
 
     def _fit(self, precisions: Array) -> None:
         self.coef = self.sets.fit(self.X, precisions)

@@ -16,6 +16,9 @@ _YES, _NO = {"y", "yes", "t", "true"}, {"n", "no", "f", "false"}
 # In a column of such a name, 1 or yes usually marks a censored time. Under "cens", both codings are common.
 _MARKS_NO_EVENT = re.compile(r"(?i).*(censored|cnsr|alive|survived|free).*|(not?|non)[ _.].*")
 _MAY_MARK_CENSORING = re.compile(r"(?i).*cens.*")
+# How to name the event, as templates.
+_AS_OPTION = {side: f"{{{side}:event=}}" for side in ("example", "first", "second")}
+_IN_SURV = {side: f"Surv(..., {{name}} == {{{side}_value}})" for side in _AS_OPTION}
 _TIME_NAME = re.compile(
     r"(?i).*(time|surv|follow|dur|tenure|day|week|month|year).*|.+rel|t\d?|tte|fu|[dpr]fs|os|aval|stop"
 )
@@ -78,14 +81,20 @@ def _inferred(table: Table, column: Column, spelling: dict[str, str], as_in_r: b
     meanings = {key: _means_event(key) for key in spelling}
     events = [key for key, meaning in meanings.items() if meaning]
     undecided = [key for key, meaning in meanings.items() if meaning is None]
+    ways = _IN_SURV if as_in_r else _AS_OPTION
+    if len(spelling) == 1 and None in column.texts():
+        raise InputError(
+            f"The status {name!r} is {values} or empty. If empty means censored, write 0 there. If it means unknown, "
+            "name the event, and those rows are dropped."
+        )
     if len(spelling) > 2:
         commonest = max(events, key=[text and text.casefold() for text in column.texts()].count, default="")
         raise message(
             InputError, "several_events",
             "The status {name!r} has {count} values ({values}), so there are several kinds of event, or of censoring. "
             "Competing risks are not modelled.",
-            "Name the event, as in {example:event=}, and the other values count as censored.",
-            name=name, count=len(spelling), values=values, example=f"{name}={spelling.get(commonest, 'VALUE')}",
+            f"Name the event, as in {ways['example']}, and the other values count as censored.",
+            name=name, count=len(spelling), values=values, **_choice("example", name, spelling.get(commonest, "VALUE")),
         )  # fmt: skip
     if len(events) == 1:
         return events[0]
@@ -95,21 +104,24 @@ def _inferred(table: Table, column: Column, spelling: dict[str, str], as_in_r: b
     ones = [max(spelling)] if set(spelling) in ({"0", "1"}, {"1", "2"}, {"1"}) else ones
     if len(spelling) == 1 and not ones:
         raise InputError(f"The status {name!r} is {values} in every row. If that is the event, give it as its VALUE.")
-    choices = {
-        side: f"{name}={spelling[key]}" for side, key in zip(("first", "second"), sorted(spelling), strict=False)
-    }
+    choices = _choice("first", name, spelling[min(spelling)]) | _choice("second", name, spelling[max(spelling)])
     is_misnamed = len(spelling) == 2 and _MARKS_NO_EVENT.fullmatch(name)
     if len(ones) != 1 or (is_misnamed and not as_in_r):
         finding = "The status {name!r} has the values {values}, and it is not clear which is the event."
-        remedy = "Give {first:event=} or {second:event=}."
+        remedy = f"Give {ways['first']} or {ways['second']}."
         raise message(InputError, "event_in_doubt", finding, remedy, name=name, values=values, **choices)
     if is_misnamed or (len(spelling) == 2 and _MAY_MARK_CENSORING.fullmatch(name)):
         table.tell(
             "event_in_doubt", "{value!r} in {name!r} is taken as the event.",
-            "If it marks a censored time, give {other:event=}.", Gravity.WRONG_QUESTION,
-            value=spelling[ones[0]], name=name, other=choices["first"],
+            f"If it marks a censored time, give {ways['first']}.", Gravity.WRONG_QUESTION,
+            value=spelling[ones[0]], name=name, **choices,
         )  # fmt: skip
     return ones[0]
+
+
+def _choice(side: str, name: str, value: str) -> dict[str, str]:
+    """The figures of a template that names this value as the event."""
+    return {side: f"{name}={value}", f"{side}_value": value if re.fullmatch(r"-?[\d.]+|VALUE", value) else repr(value)}
 
 
 def _means_event(value: str) -> bool | None:

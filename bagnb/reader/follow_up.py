@@ -27,7 +27,7 @@ def check_columns(table: Table, times: dict[Column, Array], used: Collection[Col
     ((stop, stops),) = times.items()
     for column in table.columns:
         starts = column.plain if column is not stop and column.kind == "number" else None
-        if starts is None or (starts > stops).any() or (starts < 0).any() or (later := starts > 0).sum() < 5:
+        if starts is None or np.mean(starts > stops) > 0.05 or (starts < 0).any() or (later := starts > 0).sum() < 5:
             continue
         is_named = bool(_START_NAME.fullmatch(column.name))
         follows_on = np.mean((starts[1:] == stops[:-1])[later[1:]]) > 0.9 and len(np.unique(starts)) > 5

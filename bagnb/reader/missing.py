@@ -66,19 +66,21 @@ def complete_rows(
     skipped: Array,
     can_exclude: bool,
     tally: Tally,
+    counts: Collection[Column],
 ) -> Array:
     """A mask of the rows that have all the `needed` columns. Those that are `skipped` are not counted as lost.
 
-    With a formula, the advice cannot be to --exclude a column.
+    With a formula, the advice cannot be to --exclude a column. `counts` describe a row, and not its observations.
     """
     columns = [column for column in values if column in needed]
     missing = np.array([pd.isna(values[column]) for column in columns]) & ~skipped
     lost = missing.any(axis=0)
     kept = ~lost & ~skipped
     if n_lost := tally.of(lost):
-        counts = missing @ tally.counts
-        worst = [j for j in np.argsort(-counts, kind="stable")[:5] if counts[j]]
-        differences, vanished = _differences(values, lost, kept, tally), _vanished(values, lost, kept, tally)
+        gaps = missing @ tally.counts
+        compared = {column: found for column, found in values.items() if column not in counts}
+        worst = [j for j in np.argsort(-gaps, kind="stable")[:5] if gaps[j]]
+        differences, vanished = _differences(compared, lost, kept, tally), _vanished(compared, lost, kept, tally)
         finding = "Dropped {count} of {total} {units} with missing values ({where}; first at row {first})."
         if differences:
             finding += " They differ from the rest in {differences}, so the results may be biased."
@@ -94,7 +96,7 @@ def complete_rows(
         table.tell(
             "dropped", finding, remedy, Gravity.BIAS if is_grave else Gravity.NOTE,
             count=n_lost, total=tally.of(), units=tally.unit.plural, first=table.rows[int(lost.argmax())],
-            where=", ".join(f"{counts[j]} in {columns[j].name!r}" for j in worst),
+            where=", ".join(f"{gaps[j]} in {columns[j].name!r}" for j in worst),
             differences=listed(differences, 4), vanished=listed(vanished, 5), **figures,
         )  # fmt: skip
     return kept
@@ -139,7 +141,9 @@ def _differences(values: dict[Column, Array], lost: Array, kept: Array, tally: T
         groups = [tally.repeated(x, rows & ~pd.isna(x)) for rows in (lost, kept)]
         if min(map(len, groups)) < _FEWEST_COMPARED or len(distinct := pd.unique(np.concatenate(groups))) < 2:
             continue
-        means = "" if x.dtype == object else f" (mean {groups[0].mean():.3g} against {groups[1].mean():.3g})"
+        means = (
+            "" if x.dtype == object else f" (mean {_rounded(groups[0].mean())} against {_rounded(groups[1].mean())})"
+        )
         if x.dtype == object or len(distinct) == 2:
             counts = pd.DataFrame([Counter(group.tolist()) for group in groups]).fillna(0)
             p = stats.chi2_contingency(counts).pvalue if len(distinct) <= len(groups[0]) else 1.0
@@ -148,6 +152,10 @@ def _differences(values: dict[Column, Array], lost: Array, kept: Array, tally: T
             p = stats.ttest_ind_from_stats(*summaries, equal_var=False).pvalue
         found[f"{column.name!r}{means}"] = p
     return [words for words, p in found.items() if p < 0.05 / len(found)]
+
+
+def _rounded(mean: float) -> str:
+    return f"{mean:.0f}" if abs(mean) >= 100 else f"{mean:.3g}"
 
 
 def _vanished(values: dict[Column, Array], lost: Array, kept: Array, tally: Tally) -> list[str]:

@@ -24,18 +24,22 @@ def tell(table: Table, reasons: dict[Column, Notice], responses: list[Array]) ->
 
 
 def _p_value(column: Column, response: Array) -> float:
-    """By ranks: of a trend with numbers or dates, and of a difference between categories, 'missing' among them."""
+    """Of a trend with the ranks of numbers or dates, and of a difference between categories, 'missing' among them."""
     known = ~np.isnan(response)
     if column.kind == "text":
         labels = pd.Series(column.texts())[known].fillna("")
         labels = labels.where(labels.map(labels.value_counts()) > 1, " ")  # those that occur once go together
         groups = [each.to_numpy() for _, each in pd.Series(response)[known].groupby(labels)]
-        return float(stats.kruskal(*groups).pvalue) if len(groups) > 1 and np.ptp(response[known]) > 0 else 1.0
+        return (
+            float(stats.f_oneway(*groups).pvalue)
+            if 1 < len(groups) < len(labels) and np.ptp(response[known]) > 0
+            else 1.0
+        )
     values = _in_order(column)
     known &= ~np.isnan(values)
     if known.sum() < 5 or np.ptp(values[known]) == 0 or np.ptp(response[known]) == 0:
         return 1.0
-    return float(stats.spearmanr(values[known], response[known]).pvalue)
+    return float(stats.pearsonr(stats.rankdata(values[known]), response[known]).pvalue)
 
 
 def _in_order(column: Column) -> Array:
@@ -47,7 +51,7 @@ def _in_order(column: Column) -> Array:
 
 
 def to_predict(responses: list[Array], given: dict[str, Array]) -> list[Array]:
-    """Each response as numbers that rise with it: a class's code, a rate, a share, or an event less its expectation."""
+    """Each response as the ranks of its values, rates or shares; or for a time, the event less its expectation."""
     numbers = [pd.Series(each).rank().to_numpy(float) if each.dtype == object else each for each in responses]
     if "event" in given:
         known = ~np.isnan(numbers[0] + given["event"])
@@ -58,4 +62,5 @@ def to_predict(responses: list[Array], given: dict[str, Array]) -> list[Array]:
         residuals[known] = sets.martingale_residuals(np.zeros(known.sum()))
         return [residuals]
     sizes = given.get("trials", given.get("exposure", 1.0))
-    return [each / np.where(np.greater(sizes, 0), sizes, np.nan) for each in numbers]
+    sizes = np.where(np.greater(sizes, 0), sizes, np.nan)
+    return [pd.Series(each / sizes).rank().to_numpy(float) for each in numbers]

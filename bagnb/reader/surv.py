@@ -68,6 +68,12 @@ def _true_for(table: Table, text: str) -> tuple[Column, set[str] | None]:
     text = text.strip()
     if re.fullmatch(_NAME, text):
         return table.find(text.strip("`")), None
+    if found := re.fullmatch(r"ifelse\((.*),\s*1\s*,\s*0\s*\)", text, re.DOTALL):
+        return _true_for(table, found[1])
+    if "|" in text and all(part.count("(") == part.count(")") for part in text.split("|")):
+        columns, sets = zip(*(_true_for(table, part) for part in text.split("|")), strict=True)
+        if len(set(columns)) == 1 and None not in sets:
+            return columns[0], set().union(*filter(None, sets))
     if found := _WRAPPED.fullmatch(text):
         return _true_for(table, found["inside"])
     if found := re.fullmatch(r"(?:!|1\s*-)(.+)", text, re.DOTALL):

@@ -18,7 +18,7 @@ from bagnb.reader import events, follow_up, missing, screening, set_aside
 from bagnb.reader.cells import MOST_CELLS, MOST_PREDICTORS, InputError, folded
 from bagnb.reader.model_formula import Formula
 from bagnb.reader.roles import Roles, baselines_of, describing, named, ordered, predictors, tally_of, with_formula
-from bagnb.reader.sampling import expanded, too_many, values_of
+from bagnb.reader.sampling import COUNTS, expanded, too_many, values_of
 from bagnb.reader.table import Column, Table
 
 FEWEST_ROWS = 8
@@ -42,7 +42,6 @@ class Regression:
     missing_category: frozenset[str]
     formula: Formula | None
     labels: dict[str, str]  # the file's words for each column of X or y that has some
-    trials_of: Array | None  # each row's number in the file, if the rows are trials that share its predictors
     is_grouped: bool  # whether the target was a number of events out of trials
     raw: pd.DataFrame  # the `variables`, before they are coded
     imputes: bool  # whether X and new rows may have gaps
@@ -149,6 +148,12 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     tally = tally_of(table, roles)
     if formula and counts_failures:
         tally = _with_bound_trials(tally, formula, {column.name: values[column] for column in responses})
+    if "trials" in given and not formula:
+        failures = [c for c in columns if first.dtype != object and np.array_equal(values[c], given["trials"] - first)]
+        for column in failures:
+            table.tell("set_aside", "Set aside {name!r}: it counts the trials without the event.", name=column.name)
+            columns.remove(column)
+            del values[column]
     set_aside.tell(table, reasons, set_aside.to_predict([values[column] for column in responses], given))
     if roles.impute:
         is_yes_no = len(set(first[~pd.isna(first)])) == 2 and "trials" not in given and not counts_failures
@@ -159,6 +164,8 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     idle = [table.numbers(sampling[part]) == 0 for part in ("weights", "exposure") if part in sampling]
     every = values | {sampling[part]: found for part, found in given.items()}
     fillable = {c for c in columns if c not in sampling.values() and not (formula and c.name in formula.in_offset)}
+    counts = {sampling[part] for part in COUNTS if part in sampling}
+    counts |= responses if counts_failures or "trials" in given else set()
     complete = missing.complete_rows(
         table,
         every,
@@ -167,6 +174,7 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         np.any([subtotals, *idle], axis=0),
         formula is None,
         tally,
+        counts,
     )
     given = {part: found[complete] for part, found in given.items()}
 
@@ -215,7 +223,6 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
         missing_category=frozenset(column.name for column in with_missing),
         formula=formula,
         labels=_labels(table, variables, responses),
-        trials_of=taken if "trials" in given else None,
         is_grouped="trials" in given,
         raw=raw,
         imputes=roles.impute,

@@ -277,7 +277,7 @@ def warn_of_separation(found: list[list[str]], resamples: int) -> None:
     times = Counter(name for names in found for name in names).most_common()
     columns, one_class = [name for name, count in times if count > 0.25 * times[0][1]], found.count([])
     causes = ["{columns:names} predicted some rows (almost) perfectly"] * bool(columns)
-    causes += ["{one_class} resamples had no events, or nothing else"] * bool(one_class)
+    causes += ["{one_class} resample(s) had no events, or nothing else"] * bool(one_class)
     warn(
         SeparationWarning, "separation",
         ("In {affected} of {resamples} resamples the" if resamples > 1 else "The")

@@ -29,7 +29,7 @@ def read(frame, **options):
         "time, 1 - cnsr", "time, !cnsr", "time, cnsr == 0", "time, kind > 0", "time, kind != 0", "time, kind >= 1",
         "time, kind %in% c(1, 2)", "time, two - 1", "time, as.numeric(fate == 'd')", 'time, fate != "a"',
         "time, !(kind < 1)", "event = status, time = time", "time, status, type = 'right'", "out - `in`, status",
-        "2 * time / 2, two",
+        "2 * time / 2, two", "time, kind == 1 | kind == 2", "time, ifelse(kind > 0, 1, 0)",
     ],
 )  # fmt: skip
 def test_rs_everyday_forms(frame, inside):
@@ -97,3 +97,16 @@ def test_rows_that_do_not_start_at_0(frame):
     table = table_from(frame[["x", "status"]].assign(entry=frame["in"], time=frame["out"]))
     regression(table, ["time"], event="status")
     assert "late_entry" in [notice.kind for notice in table.notices]
+
+
+def test_advice_for_surv_is_in_its_own_form_and_a_blank_is_no_guess(frame):
+    with pytest.raises(InputError, match=r"Surv\(..., fate == 'a'\) or Surv\(..., fate == 'd'\)"):
+        read(frame, formula="Surv(time, fate) ~ x")
+    with pytest.raises(InputError, match="If empty means censored"):
+        read(frame.assign(status=np.where(DIED, 1, np.nan)), event="status", include=["x"])
+
+
+def test_a_few_mistakes_do_not_hide_late_entry(frame):
+    rows = frame[["x", "status"]].assign(entry=frame["in"], exit=frame["out"].mask(frame.index == 0, 1))
+    with pytest.raises(InputError, match="from 'entry' to 'exit'"):
+        regression(table_from(rows), ["exit"], event="status")

@@ -105,3 +105,21 @@ def test_a_design_effect_is_told_and_can_be_turned_off(run, saved, rng):
     default, textbook = run(arguments), run(f"{arguments} --no-design-effect")
     assert default.says("notices", "design effect.*--no-design-effect") and "design effects" in default["methods"]
     assert not textbook.says("notices", "design effect") and len(textbook["chosen"]) > len(default["chosen"])
+
+
+@pytest.mark.parametrize("include", [["x"], ["x", "z"]])
+def test_imputed_trials_are_their_long_file_and_the_failures_are_no_predictor(batches, include):
+    long = batches.loc[batches.index.repeat(30), include].reset_index(drop=True)
+    long["dead"] = np.concatenate([1 * (np.arange(30) < dead) for dead in batches["dead"]])
+    short = batches[[*include, "n", "dead"]].assign(alive=30 - batches["dead"])
+    ours = analysed(short, target=["dead"], trials="n", impute=True, n_resamples=30)
+    theirs = analysed(long, target=["dead"], family="binomial", impute=True, n_resamples=30)
+    pd.testing.assert_frame_equal(ours.coefficients, theirs.coefficients)
+
+
+def test_a_number_that_predicts_only_the_censoring_gets_no_warning(rng):
+    event, end = rng.exponential(2, 500), np.linspace(4, 0.2, 500)
+    frame = pd.DataFrame({"id": np.arange(500), "x": rng.normal(size=500), "time": np.minimum(event, end)})
+    assert "predicts" not in str(
+        analysed(frame.assign(status=1 * (event < end)), target=["time"], event="status").warnings
+    )
