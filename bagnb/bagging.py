@@ -383,7 +383,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         $fitted_example
         >>> print(model.difference(X[:1], X[1:2]).round().to_dict("records"))
-        DIFFERENCE
+        [{'estimate': 136.0, 'standard_error': 11.0, 'lower': 117.0, 'upper': 159.0}]
         """
         check_share("level", level)
         if X is None or X_reference is None:

@@ -452,6 +452,33 @@ show.finding(
 )
 
 # %% [markdown]
+# ## A region that covers
+#
+# bagnb's default region is not Zhao's. It is centred on the full model, which selection cannot bias, and takes that
+# model's robust covariance. Its threshold is simulated, because a χ² quantile ignores the noise in that covariance. We
+# call it **uniform**, since its coverage does not depend on the sizes of the effects. The price is a wider region.
+
+# %%
+compared = runner.run(zhao.beside_uniform, list(examples.values()), n_datasets)
+
+# %% jupyter={"source_hidden": true}
+rows = {
+    k: measures.columns(
+        uniform=measures.mean(100 * compared[example]["covered"][:, 0]),
+        smoothed=measures.mean(100 * compared[example]["covered"][:, 1]),
+        width_ratio=measures.mean(compared[example]["width ratio"]),
+    )
+    for k, example in examples.items()
+}
+uniform = pd.DataFrame.from_dict(rows, "index").rename_axis("example")
+show.table(
+    show.with_errors(uniform, 1).rename(columns={"width_ratio": "width of uniform over smoothed"}),
+    f"The percentage of {n_datasets} further fresh samples in which each 95% region covers the true means at Zhao's"
+    " target, with BIC as the selector. A width is the square root of a region's area.",
+)
+show.save("zhao_uniform_regions", uniform)
+
+# %% [markdown]
 # ## The theorems
 #
 # **Theorem 1.2.** Let $T(F)$ be the mean of a vector $a(Z)$, where $Z$ has the distribution $F$. The **influence** of

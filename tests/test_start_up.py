@@ -1,17 +1,21 @@
 """What each command waits for. The times themselves are in benchmarks/waits.py."""
 
+import itertools
 import os
 import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
+from bagnb import BaggedRegressor, Stepwise
 from bagnb._progress import collect, progress_bar
 from bagnb.cli import main
+from bagnb.fitting import compiled
 
 HOUSES = Path(__file__).parent / "data" / "samples" / "simulated_houses.csv"
 ANALYZE = [sys.executable, "-m", "bagnb", "analyze", str(HOUSES), "--target", "price"]
@@ -77,3 +81,23 @@ def test_the_time_left_is_not_judged_by_a_first_block_that_compiles(monkeypatch)
     parts = [range(3), range(3, 5)]
     assert collect((events.append(len(part)) or part for part in parts), parts, "fits", True) == parts
     assert events == [3, "bar from 3 of 5", 2]
+
+
+def test_slow_fits_are_made_a_few_at_a_time_with_the_same_result(monkeypatch, rng):
+    X, sizes, fit = rng.normal(size=(80, 14)), [], compiled.fit_resamples
+    monkeypatch.setattr(compiled, "fit_resamples", lambda *arguments: sizes.append(arguments[-1]) or fit(*arguments))
+    found = []
+    for seconds in 0.01, 0.25:  # that each fit seems to take
+        monkeypatch.setattr(compiled, "time", SimpleNamespace(perf_counter=itertools.count(0, seconds).__next__))
+        monkeypatch.setattr(compiled, "NOTICE", SimpleNamespace(seconds=0))
+        sizes.clear()
+        errors = BaggedRegressor(Stepwise(family="poisson"), 30, random_state=0).fit(X, X[:, 0] > 0).standard_error()
+        found.append((max(sizes), list(errors)))
+    assert found == [(30, found[0][1]), (4, found[0][1])]
+
+
+def test_a_kernels_libraries_do_not_turn_a_logs_lines_into_a_bar(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "ipykernel", SimpleNamespace())
+    monkeypatch.setattr("bagnb._progress._SECONDS_BETWEEN_LINES", 0)
+    list(progress_bar("fits", range(3), disable=False))
+    assert "fits: 1 of 3" in (printed := capsys.readouterr().err) and "\r" not in printed

@@ -7,7 +7,7 @@ import forestci
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.ensemble import BaggingRegressor, RandomForestRegressor
+from sklearn.ensemble import BaggingRegressor, RandomForestClassifier, RandomForestRegressor
 
 from bagnb import ensemble_replicates, variance
 from bagnb.exceptions import NegativeVarianceWarning
@@ -127,3 +127,14 @@ def test_monte_carlo_error_of_a_normal_sd_is_one_over_root_2b(rng):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_forest_that_draws_rows_by_class_weight_is_refused(rng):
+    X = rng.normal(size=(200, 2))
+    forest = RandomForestClassifier(100, class_weight="balanced", random_state=0).fit(X, X[:, 0] > 1.3)
+    drawn = np.concatenate(forest.estimators_samples_)
+    if np.mean(X[drawn, 0] > 1.3) > 0.3:  # from scikit-learn 1.9
+        with pytest.raises(ValueError, match="class weights"):
+            ensemble_replicates(forest, X[:1])
+    else:
+        assert ensemble_replicates(forest, X[:1])[1].shape == (100, 200)

@@ -41,7 +41,8 @@ def threshold(fit: LinearFit, units: Units, contrasts: Array, level: float) -> f
         df = max(min(1 / np.square(shares).sum(), fit.df), size + 1)
         return float(size * df / (df - size + 1) * fdtri(size, df - size + 1, level))
     rng, statistics = np.random.default_rng(0), []
-    shared = robust.correlation(fit, units) if units.join_rows else 0.0
+    # Residuals understate the correlation within clusters, the more so the fewer those are. So it is taken to be high.
+    shared = (1 + robust.correlation(fit, units)) / 2 if units.join_rows else 0.0
     for some in blocks(_SIMULATIONS, n * size, 2**20):
         errors = np.sqrt(1 - shared) * rng.normal(size=(len(some), p, n))
         if shared:

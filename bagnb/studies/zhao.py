@@ -170,6 +170,15 @@ def fresh_sample(example: Example, rng: np.random.Generator) -> dict[str, Any]:
     return results
 
 
+def beside_uniform(example: Example, rng: np.random.Generator) -> dict[str, Any]:
+    """The library's default region and Zhao's smoothed one with BIC, at his target, on a new sample."""
+    (X, y), (rows, truth) = example.sample(rng), example.targets()
+    model = example.fit(example.selectors()["bic"], X, y, draw_seed(rng))
+    regions = [model.confidence_region(rows[:1], kind="uniform"), example.regions(model)["bagging"][0]]
+    areas = [region.threshold * np.sqrt(np.linalg.det(region.covariance)) for region in regions]
+    return {"covered": [truth[0] in region for region in regions], "width ratio": np.sqrt(areas[0] / areas[1])}
+
+
 def stacked(results: Array, names: Sequence[str], what: str) -> Array:
     """One result of `fresh_sample`, with the axes sample, selector, estimator, and then the result's own."""
     by_selector = [np.stack([results[f"{name} {kind} {what}"] for kind in ESTIMATORS], axis=1) for name in names]

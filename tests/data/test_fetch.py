@@ -26,6 +26,11 @@ def server(monkeypatch, tmp_path):
             if self.path == "/stalled":
                 finished.wait(10)
                 return
+            if self.path == "/moved":
+                self.send_response(302)
+                self.send_header("Location", "/acc\xe8s")
+                self.end_headers()
+                return
             flaky = self.path == "/flaky"
             self.send_response(404 if self.path == "/missing" else 503 if flaky and len(http.requests) < 3 else 200)
             self.end_headers()
@@ -77,6 +82,18 @@ def test_a_passing_fault_is_outlasted_and_a_lasting_one_gives_the_stand_in(serve
     assert "web page" in datasets.ncaa().why_simulated
     server.requests.clear()
     assert server.file("flaky").fetch().read_bytes() == CONTENT
+
+
+def test_a_cache_that_cannot_be_written_is_blamed_and_not_the_network(server, monkeypatch, tmp_path):
+    (tmp_path / "cache").touch()
+    with pytest.raises(Unavailable, match="cannot be kept in .*set BAGNB_CACHE"):
+        server.file("good").fetch()
+    assert len(server.requests) == 1
+
+
+def test_a_redirect_to_an_unreadable_address_gives_the_stand_in(server):
+    with pytest.raises(Unavailable):
+        server.file("moved").fetch()
 
 
 def test_offline_sends_no_request(server, monkeypatch):
