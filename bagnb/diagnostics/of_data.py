@@ -20,7 +20,7 @@ TOO_RARE = 5  # rows; a category with more is in over 99% of the resamples, and 
 ENOUGH_CLUSTERS, FEW_EVENTS = 30, 10
 MOSTLY_MISSING = 0.5
 _DOMINANT = 0.5  # of a coefficient's variance; the interval then has only a few degrees of freedom
-_FAR = 0.5  # of a column's range; nearer than that, new rows often fall outside it by chance
+_FAR = 1.0  # times a column's range; nearer than that, new rows fall outside it by chance
 _SPARE_ROWS = 3  # with fewer, the error of a least-squares fit has no finite variance
 
 

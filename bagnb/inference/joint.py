@@ -14,7 +14,8 @@ from bagnb.design.units import Units
 from bagnb.inference import robust
 
 _SIMULATIONS = 2000
-_MOST_WORK = 2 * 10**6  # rows times squared dimensions; beyond it, Hotelling's law stands in
+# Hotelling's law stands in beyond so many units for each dimension, or so many rows times squared dimensions.
+_AMPLE, _MOST_WORK = 20, 2 * 10**6
 
 
 def covariance(fit: LinearFit, units: Units, contrasts: Array) -> Array:
@@ -36,9 +37,9 @@ def threshold(fit: LinearFit, units: Units, contrasts: Array, level: float) -> f
     """The quantile of the Wald statistic. It depends on the design alone, so it has a seed of its own."""
     basis, (n, p) = directions(fit, contrasts), fit.residuals.shape
     weights, adjusted, size = basis @ fit.basis.T, basis @ _adjusted(fit, units).T, len(basis) * p
-    if n * size**2 > _MOST_WORK or n * fit.basis.shape[1] * p > _MOST_WORK / 4:
-        shares = units.totals(np.square(weights)).mean(axis=0)
-        df = max(min(1 / np.square(shares).sum(), fit.df), size + 1)
+    shares = units.totals(np.square(weights)).mean(axis=0)
+    df = max(min(1 / np.square(shares).sum(), fit.df), size + 1)  # the number of equal units that would do as well
+    if df > _AMPLE * size or n * size**2 > _MOST_WORK or n * fit.basis.shape[1] * p > _MOST_WORK / 4:
         return float(size * df / (df - size + 1) * fdtri(size, df - size + 1, level))
     rng, statistics = np.random.default_rng(0), []
     # Residuals understate the correlation within clusters, the more so the fewer those are. So it is taken to be high.

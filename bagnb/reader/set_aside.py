@@ -15,12 +15,13 @@ _FALSE_ALARMS = 0.001  # for each column
 def tell(table: Table, reasons: dict[Column, Notice], responses: list[Array]) -> None:
     """`responses` are numbers for each row, NaN where unknown."""
     for column, reason in reasons.items():
-        finding = f"Set aside {'{name!r}' if column.name else 'an unnamed column'}: {reason.finding}."
-        gravity = reason.gravity
+        subject = "{name!r}" if column.name else "an unnamed column"
+        table.tell("set_aside", f"Set aside {subject}: {reason.finding}.", name=column.name, **reason.figures)
         if any(_p_value(column, response) < _FALSE_ALARMS for response in responses):
-            finding += " But it predicts the target, so leaving it out can change the other effects."
-            gravity = Gravity.BIAS
-        table.tell("set_aside", finding, reason.remedy, gravity, name=column.name, **reason.figures)
+            finding = f"The set-aside column {subject} predicts" if column.name else "An unnamed column predicts"
+            finding += " the target, so leaving it out can change the other effects."
+            remedy = "If it stands for something real, such as time or dose, put that in the model."
+            table.tell("set_aside_predicts", finding, remedy, Gravity.BIAS, name=column.name)
 
 
 def _p_value(column: Column, response: Array) -> float:

@@ -62,11 +62,14 @@ def test_a_spline_with_gaps_is_a_curve_around_the_truth(rng):
 
 def test_the_stored_survival_case(run):
     assert "--event status" in run("survival.csv", "--target time")["warnings"][0]
-    result = run("survival.csv --event status", "--target time")
+    result = run("survival.csv --event status --resamples 1000", "--target time")
     found = result.table.loc["drug", ["hazard_ratio", "hazard_ratio_lower", "hazard_ratio_upper"]].astype(float)
     assert_allclose(found, [0.505, 0.405, 0.631], atol=0.012)
     assert not result["warnings"] and result.names == ["drug", "age"]
-    assert run("survival.csv --formula 'Surv(time, status) ~ .'", "")["coefficients"] == result["coefficients"]
+    assert (
+        run("survival.csv --formula 'Surv(time, status) ~ .' --resamples 1000", "")["coefficients"]
+        == result["coefficients"]
+    )
 
 
 @pytest.mark.parametrize("scenario", [(1.0, 0), (6.0, 0), (0.2, 0), (1.0, 4), (1.0, 0, 4.0)])
