@@ -25,7 +25,7 @@ from bagnb._installed import is_installed, is_standard, versions_of
 # A module that was edited after this may not be the code that this process has loaded. Some systems round a process's
 # start down to a whole second.
 PROCESS_BEGAN = min(psutil.Process().create_time() + 1, time.time())
-_CHANGES_NO_RESULT = {"bagnb.studies.on_dask"}
+_CHANGES_NO_RESULT = {"bagnb.simulation.on_dask"}
 _DATA_FILES = {"bagnb.data.datasets": "**/*.csv"}  # beside the module
 # What bagnb's own modules import by a computed name. The package lists its modules too, for type checkers.
 _IMPORTED_BY_NAME = {"bagnb": [], "bagnb.reader.cells": ["pyarrow", "pyreadstat", "python_calamine"]}

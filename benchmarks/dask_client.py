@@ -20,7 +20,7 @@ def client(scheduler: str, blocks: int) -> None:
     """Runs in a process of its own, whose peak memory is then the client's."""
     from small_task import task
 
-    from bagnb.studies.runner import Runner
+    from bagnb.simulation.runner import Runner
 
     start = time.perf_counter()
     Runner(seed=blocks, scheduler=scheduler).run(task, ["cell"], blocks, block_size=1)

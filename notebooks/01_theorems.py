@@ -57,11 +57,12 @@ from bagnb import FastFSR, variance
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, INK, NAMES, panels
 from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, too_few
-from bagnb.studies import duan, measures
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
+from bagnb.studies import duan
 from bagnb.studies import duan_theorems as brute
 from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.duan_theorems import MU, SIGMA2, Sizes
-from bagnb.studies.runner import Runner
 
 runner, card = Runner(seed, jobs, scheduler), Scorecard("Duan", too_few("n_datasets", n_datasets, 4000))
 

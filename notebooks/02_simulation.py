@@ -78,9 +78,10 @@ from bagnb.data.datasets import published
 from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import Scorecard, is_positive, too_few
-from bagnb.studies import duan, duan_tables, measures
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
+from bagnb.studies import duan, duan_tables
 from bagnb.studies.duan_tables import CELL
-from bagnb.studies.runner import Runner
 
 METHODS, MEASURES = ["vod", "dov", "bab"], {"bias_ratio": "bias ratio", "cv": "CV"}
 runner = Runner(seed, jobs, scheduler)

@@ -68,8 +68,9 @@ from bagnb.data.datasets import published
 from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import KNOWN_CAUSE, Scorecard, is_positive, too_few
-from bagnb.studies import duan, duan_tables, measures
-from bagnb.studies.runner import Runner
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
+from bagnb.studies import duan, duan_tables
 
 runner = Runner(seed, jobs, scheduler)
 design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}

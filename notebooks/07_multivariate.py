@@ -77,10 +77,11 @@ from bagnb.report.scorecard import (
     too_few,
 )
 from bagnb.report.text import number
-from bagnb.studies import measures, zhao
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
 from bagnb.studies import smoothing_theorems as theorems
+from bagnb.studies import zhao
 from bagnb.studies.checks import Check, tabulate
-from bagnb.studies.runner import Runner
 from bagnb.studies.zhao import ESTIMATORS, GRID, READINGS
 
 warnings.simplefilter("ignore", BagnbWarning)  # the truth is known here, and coverage shows what matters

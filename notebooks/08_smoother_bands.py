@@ -57,10 +57,10 @@ from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, legend_above, panels
 from bagnb.report.scorecard import AMBIGUITY, CANDIDATE, KNOWN_CAUSE, SLIP, Scorecard, is_positive, too_few
+from bagnb.simulation import measures
 from bagnb.smoothers import matrices
 from bagnb.smoothers.curves import loess_curve
 from bagnb.smoothers.inference import LinearSmoother, f_test
-from bagnb.studies import measures
 from bagnb.studies.checks import every_sequence
 
 threadpool_limits(1)  # these matrices are too small to gain from threads

@@ -64,7 +64,7 @@ from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import SLIP, Scorecard, is_positive, too_few
-from bagnb.studies import measures
+from bagnb.simulation import measures
 from bagnb.studies.checks import Check
 
 rng = np.random.default_rng(seed)

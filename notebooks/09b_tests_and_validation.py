@@ -55,9 +55,10 @@ from bagnb.classic.jackknife import jackknife
 from bagnb.report import show
 from bagnb.report.plots import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, legend_above, panels, reference
 from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, is_within, too_few
-from bagnb.studies import measures, validation
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
+from bagnb.studies import validation
 from bagnb.studies.checks import Check
-from bagnb.studies.runner import Runner
 from bagnb.studies.validation import Regression
 
 rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)

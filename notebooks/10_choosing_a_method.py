@@ -62,10 +62,11 @@ from bagnb import BaggedRegressor, FastFSR
 from bagnb.report import drawings, show
 from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
-from bagnb.studies import clusters, comparison, duan, measures, scenarios, worst_cases
+from bagnb.simulation import measures, scenarios
+from bagnb.simulation.runner import Runner
+from bagnb.simulation.scenarios import N_TARGETS
+from bagnb.studies import clusters, comparison, duan, worst_cases
 from bagnb.studies.comparison import RERUN, Trial
-from bagnb.studies.runner import Runner
-from bagnb.studies.scenarios import N_TARGETS
 
 runner, DUAN = Runner(seed, jobs, scheduler), "Duan's cells"
 some, block = slice(per_family or None), 2 if n_datasets_worst < 100 else 20  # of each list; data sets in a task

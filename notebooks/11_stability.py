@@ -63,8 +63,8 @@ from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
+from bagnb.simulation.runner import Runner
 from bagnb.studies import clusters, false_selection, new_observations
-from bagnb.studies.runner import Runner
 
 runner = Runner(seed, jobs, scheduler)
 

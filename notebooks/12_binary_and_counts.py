@@ -53,8 +53,9 @@ from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
 from bagnb.report import drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
-from bagnb.studies import families, measures
-from bagnb.studies.runner import Runner
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
+from bagnb.studies import families
 
 runner = Runner(seed, jobs, scheduler)
 

@@ -53,8 +53,8 @@ from statsmodels.duration.hazard_regression import PHReg
 from bagnb import BaggedRegressor, FullModel
 from bagnb.report import analysis_drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
+from bagnb.simulation.runner import Runner
 from bagnb.studies import censored_times, missing_values
-from bagnb.studies.runner import Runner
 from bagnb.survival.checks import kaplan_meier
 from bagnb.survival.model import Survival
 

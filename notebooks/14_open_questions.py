@@ -53,8 +53,8 @@ from bagnb.data.datasets import published
 from bagnb.report import show
 from bagnb.report.plots import legend_above, panels, reference
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, is_positive
+from bagnb.simulation.runner import Runner
 from bagnb.studies.open_questions import m_estimators, mixed_models, model_averaging, prediction, scad
-from bagnb.studies.runner import Runner
 
 runner = Runner(seed, jobs, scheduler)
 

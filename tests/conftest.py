@@ -21,7 +21,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     # Files that start many processes go first, so that no worker is left alone with one at the end.
-    slow = ("tests/test_other_machines", "tests/test_docs", "tests/publish", "tests/studies", "tests/expected")
+    slow = ("tests/test_other_machines", "tests/test_docs", "tests/publish", "tests/simulation", "tests/expected")
     items.sort(key=lambda item: not item.nodeid.startswith(slow))
 
 

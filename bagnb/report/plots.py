@@ -11,14 +11,12 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from cycler import cycler
+
+from bagnb._figures import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, STYLE, WIDTH
+from bagnb._figures import PALE as PALE  # notebooks take the palette from here
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Okabe and Ito's palette, which stays distinct under colour blindness.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-INK, GREY, PALE = "#222222", "#777777", "#C8C8C8"
 
 _METHODS = {
     "blend": ("blend", INK),
@@ -53,25 +51,13 @@ _METHODS = {
 NAMES = {key: name for key, (name, _) in _METHODS.items()}
 COLOURS = {key: colour for key, (_, colour) in _METHODS.items()}
 
-_STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PURPLE, SKY, INK]),
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlelocation": "left",
-    "axes.titlesize": 10.5,
-    "font.size": 9.5,
-    "legend.frameon": False,
-    "lines.linewidth": 1.6,
-    "lines.markersize": 4.5,
-}
-
 
 def panels(columns: int = 1, rows: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
     """A figure as wide as the text, and its axes."""
     import matplotlib.pyplot as plt
 
-    plt.rcParams.update(_STYLE)
-    return plt.subplots(rows, columns, figsize=(7.8, height), layout="constrained", **options)
+    plt.rcParams.update(STYLE)
+    return plt.subplots(rows, columns, figsize=(WIDTH, height), layout="constrained", **options)
 
 
 def legend_above(figure: Figure, axes: Any, columns: int = 6) -> None:

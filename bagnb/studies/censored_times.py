@@ -10,8 +10,8 @@ from statsmodels.duration.hazard_regression import PHReg
 from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
 from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.studies import measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.survival.model import Survival
 
 TRUTH = pd.Series({"treated": -0.5, "strong": 0.7, "moderate": 0.3, "weak": 0.12, "noise 1": 0.0, "noise 2": 0.0})

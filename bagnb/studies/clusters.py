@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
-from bagnb.studies import duan, measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import measures
+from bagnb.simulation.runner import draw_seed
+from bagnb.studies import duan
 from bagnb.studies.worst_cases import bagged, covers
 
 

@@ -18,11 +18,12 @@ from bagnb.inference import intervals
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.methods import METHODS
 from bagnb.selectors.least_squares import LeastSquares
-from bagnb.studies import duan, measures, tandem
+from bagnb.simulation import measures
+from bagnb.simulation.runner import draw_seed
+from bagnb.simulation.scenarios import N_TARGETS, Scenario
+from bagnb.studies import duan, tandem
 from bagnb.studies.classical import naive_standard_error, robust_standard_error
 from bagnb.studies.forest_ci import forestci_error
-from bagnb.studies.runner import draw_seed
-from bagnb.studies.scenarios import N_TARGETS, Scenario
 
 LIBRARY = [name for name, method in METHODS.items() if method.bootstrap == "pairs"]
 RERUN = ["vod_wild", "jab_corrected", "ij_corrected", "blend"]  # also tried with more resamples

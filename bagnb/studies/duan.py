@@ -1,12 +1,10 @@
-"""Duan's simulation design (his 4.1), and the tasks of his chapters 4 and 5."""
+"""The cells of Duan's simulations, and the tasks of his chapters 4 and 5."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from bagnb import variance
 from bagnb._checks import check_choice, check_count
@@ -17,25 +15,13 @@ from bagnb.inference.estimate import Estimate
 from bagnb.selectors.lasso import LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
 from bagnb.selectors.stepwise import Stepwise
+from bagnb.simulation.duan_design import PATTERNS, R2S, RHOS, SIGMA, N, fixed_design
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies import tandem
-from bagnb.studies.runner import draw_seed
 
-INTERCEPT, SIGMA = 1.0, 3.0
 TARGET_ROWS = 30  # the target and its neighbours in true mean
 SELECTORS = {"alasso": tandem.LASSO, "ffsr": tandem.FSR}
 EVERY_SELECTOR = SELECTORS | {"lasso": LassoBIC(), "aic": Stepwise("aic"), "bic": Stepwise("bic")}
-RHOS, R2S, N = [0.2, 0.6], [0.3, 0.7], 150
-PATTERNS = {
-    "M1": [1] * 6 + [0] * 20,
-    "M2": ([1] * 2 + [0] * 10) * 2 + [1] * 2,
-    "M3": [1, 0, 0, 0, 0] * 5 + [1],
-    "M4": [1] * 12 + [0] * 14,
-    "M5": ([1] * 4 + [0] * 7) * 2 + [1] * 4,
-    "M6": [1, 0] * 12 + [0] * 2,
-    "M7": [1] * 8 + [0] * 40,
-    "M8": [1, 0, 0, 0] * 12,
-    "M9": ([1] * 6 + [0] * 15) * 2 + [1] * 6,
-}
 
 
 @dataclass(frozen=True)
@@ -66,9 +52,7 @@ class Cell:
 
     def design(self) -> tuple[Array, Array, int]:
         """X, the true means, and the target: the row with the floor(n / 4)-th smallest mean."""
-        X = _fixed_design(self.model, self.rho, self.n, self.design_seed, self.draw)
-        means = INTERCEPT + X @ coefficients(self.model, self.rho, self.r2)
-        return X, means, int(np.argsort(means)[self.n // 4 - 1])
+        return fixed_design(self.model, self.rho, self.r2, self.n, self.design_seed, self.draw)
 
 
 @dataclass(frozen=True)
@@ -100,26 +84,6 @@ def design_settings(n: int, rhos: list[float], r2s: list[float], selectors: list
     """Ours beside the thesis's, as a scorecard takes them."""
     lists: dict[str, Any] = {"rhos": (rhos, RHOS), "r2s": (r2s, R2S), "selectors": (selectors, list(SELECTORS))}
     return {"n": (n, N)} | {name: (sorted(ours), his) for name, (ours, his) in lists.items()}
-
-
-def correlation(m: int, rho: float) -> Array:
-    return scipy.linalg.toeplitz(rho ** np.arange(m))
-
-
-def coefficients(model: str, rho: float, r2: float) -> Array:
-    """The pattern, scaled so that the signal is the share r2 of the variance of y."""
-    pattern = np.array(PATTERNS[model])
-    return pattern * SIGMA * np.sqrt(r2 / (1 - r2) / (pattern @ correlation(len(pattern), rho) @ pattern))
-
-
-@lru_cache(maxsize=256)
-def _fixed_design(model: str, rho: float, n: int, seed: int, draw: int) -> Array:
-    """Centred, with X'X = n C exactly."""
-    m = len(PATTERNS[model])
-    z = np.random.default_rng([int(model[1:]), round(1000 * rho), n, draw, seed]).normal(size=(n, m))
-    z -= z.mean(axis=0)
-    white = np.linalg.solve(np.linalg.cholesky(z.T @ z / n), z.T).T
-    return white @ np.linalg.cholesky(correlation(m, rho)).T
 
 
 def _sample(cell: Cell, rng: np.random.Generator) -> tuple[Array, Array, int]:

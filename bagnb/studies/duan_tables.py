@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
-from bagnb.studies import measures
+from bagnb.simulation import measures
 from bagnb.studies.duan import TARGET_ROWS, Cell, bab_sizes, halvings
 
 Results = Mapping[Cell, Array]

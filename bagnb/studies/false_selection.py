@@ -15,8 +15,8 @@ from bagnb.design.inputs import Data
 from bagnb.selectors.base import ORIGINAL, fit_resamples, make_design
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.least_squares import FullModel
-from bagnb.studies import duan, measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import duan_design, measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import bagged, covers
 
 _IN_STATSMODELS = {"gaussian": sm.families.Gaussian, "binomial": sm.families.Binomial, "poisson": sm.families.Poisson}
@@ -43,7 +43,7 @@ class Survey:
     def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array | None, Array | None]:
         """X, y, weights and clusters. A count is given as a rate, with its exposure as the weight."""
         drawn = 30 * n if self.weights == "case-control" else n
-        X = rng.normal(size=(drawn, self.m)) @ np.linalg.cholesky(duan.correlation(self.m, self.rho)).T
+        X = rng.normal(size=(drawn, self.m)) @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
         groups, shared = None, np.zeros(drawn)
         if self.clusters:
             groups = np.arange(n) % (self.clusters * n // self.n)

@@ -12,8 +12,8 @@ from scipy.special import expit
 from bagnb._types import Array
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.least_squares import FullModel
-from bagnb.studies import duan, measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import duan_design, measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import EFFECTS, bagged, covers, population
 
 METHODS = ["vod", "vod_wild", "ij_corrected", "blend"]
@@ -46,7 +46,7 @@ class Scenario:
             X, y = self.real
             rows = rng.integers(len(y), size=n)
             return X[rows], y[rows], None
-        X = rng.normal(size=(n, self.m)) @ np.linalg.cholesky(duan.correlation(self.m, self.rho)).T
+        X = rng.normal(size=(n, self.m)) @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
         groups, shared = None, np.zeros(n)
         if self.twist == "clusters":
             groups = rng.integers(n // 8, size=n)

@@ -11,8 +11,8 @@ from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
 from bagnb.design.families import FAMILIES
 from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.studies import measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import measures
+from bagnb.simulation.runner import draw_seed
 
 ANALYSES = ("no values missing", "complete cases", "imputed")
 EFFECTS = pd.Series(

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.studies import measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import Population, bagged, covers, population
 
 LEVEL = 0.9

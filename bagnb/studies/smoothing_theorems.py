@@ -11,7 +11,7 @@ from bagnb.design.resampling import Resamples, count_rows
 from bagnb.fitting.compiled import CompiledEngine
 from bagnb.inference.regions import ConfidenceRegion
 from bagnb.selectors.subsets import BestSubset
-from bagnb.studies import measures
+from bagnb.simulation import measures
 from bagnb.studies.checks import Check, every_sequence
 
 

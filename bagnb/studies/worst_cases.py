@@ -25,9 +25,10 @@ from bagnb.bagging import BaggedRegressor
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.least_squares import LeastSquares
-from bagnb.studies import duan, measures
+from bagnb.simulation import duan_design, measures
+from bagnb.simulation.runner import draw_seed
+from bagnb.studies import duan
 from bagnb.studies.classical import robust_standard_error
-from bagnb.studies.runner import draw_seed
 
 EFFECTS = np.array([0, 1, 2, 3, 4, 6])  # in standard errors
 KINDS = ("uniform", "bias_aware")
@@ -46,7 +47,7 @@ class Shape:
         return f"{self.n} × {self.m}, ρ = {self.rho}" + (", unequal variances" if self.unequal else "")
 
     def predictors(self, rng: np.random.Generator, n: int = 0) -> Array:
-        return rng.normal(size=(n or self.n, self.m)) @ np.linalg.cholesky(duan.correlation(self.m, self.rho)).T
+        return rng.normal(size=(n or self.n, self.m)) @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
 
 
 TALL = [Shape(75, 25, 0.6), Shape(75, 25, 0.3, True), Shape(200, 12, 0.8), Shape(120, 12, 0.5, True)]

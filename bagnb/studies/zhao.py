@@ -19,7 +19,7 @@ from bagnb.selectors.lasso import LassoBIC
 from bagnb.selectors.least_squares import LeastSquares
 from bagnb.selectors.significance import SignificanceTest
 from bagnb.selectors.subsets import BestSubset
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation.runner import draw_seed
 
 N, CORRELATIONS = 200, {"pairs": 0.5, "parametric": 0.6}  # between the errors of the two responses
 GRID = np.linspace(-2.95, 2.95, 21)

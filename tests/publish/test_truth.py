@@ -16,8 +16,8 @@ from bagnb.publish.records.profiles import plan
 from bagnb.report.parameter_types import ParameterError
 from bagnb.report.parameters import as_list
 from bagnb.report.scorecard import OWN_AIMS, RULES, Scorecard, is_within
+from bagnb.simulation.runner import Runner
 from bagnb.studies import duan, zhao
-from bagnb.studies.runner import Runner
 
 NUMBERED = {name: chapter for name, chapter in all_chapters().items() if name[0].isdigit()}
 each_chapter = pytest.mark.parametrize("chapter", NUMBERED.values(), ids=NUMBERED)

@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bagnb import BaggedRegressor, LeastSquares, variance
-from bagnb.studies import comparison, scenarios
+from bagnb.simulation import scenarios
+from bagnb.simulation.runner import draw_seed
+from bagnb.studies import comparison
 from bagnb.studies.forest_ci import forestci_error
-from bagnb.studies.runner import draw_seed
 
 VARIANTS = {scenario.variant: scenario for scenario in scenarios.DEVELOPMENT + scenarios.CONFIRMATION}
 

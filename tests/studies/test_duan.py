@@ -4,8 +4,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bagnb import BaggedRegressor, bootstrap_standard_error
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies import duan, duan_tables
-from bagnb.studies.runner import draw_seed
 
 SIZES = {"M1": (26, 6), "M2": (26, 6), "M3": (26, 6), "M4": (26, 12), "M5": (26, 12), "M6": (26, 12)}
 SIZES |= {"M7": (48, 8), "M8": (48, 12), "M9": (48, 18)}

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from bagnb import variance
+from bagnb.simulation import measures
+from bagnb.simulation.runner import Runner
 from bagnb.studies import duan_theorems as brute
-from bagnb.studies import measures
 from bagnb.studies.checks import Check
 from bagnb.studies.duan_theorems import SIGMA2, Sizes
-from bagnb.studies.runner import Runner
 
 
 def simulate(task, sizes, n_datasets):

@@ -9,7 +9,7 @@ from sklearn.datasets import load_diabetes
 from bagnb import BaggedRegressor, BestSubset, LassoBIC
 from bagnb.data.datasets import published
 from bagnb.exceptions import AssumptionWarning
-from bagnb.studies import measures
+from bagnb.simulation import measures
 from bagnb.studies.open_questions import m_estimators, model_averaging, prediction, scad
 
 

@@ -9,8 +9,8 @@ from scipy import stats
 from sklearn.linear_model import LinearRegression, lasso_path
 
 from bagnb import BaggedRegressor, LeastSquares
+from bagnb.simulation.runner import Runner, draw_seed
 from bagnb.studies import zhao
-from bagnb.studies.runner import Runner, draw_seed
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
 FIRST, SECOND = zhao.Example("pairs", 100), zhao.Example("parametric", 100)

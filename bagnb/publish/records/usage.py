@@ -9,7 +9,7 @@ from IPython.display import display
 import bagnb
 from bagnb._installed import is_installed, is_standard
 from bagnb.data import datasets
-from bagnb.studies import runner
+from bagnb.simulation import runner
 
 
 def report() -> None:

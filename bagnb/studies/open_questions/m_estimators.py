@@ -9,7 +9,7 @@ from scipy import stats
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.studies import measures
+from bagnb.simulation import measures
 
 _TUNING = 1.345  # 95% efficient for normal errors
 _TARGET = np.array([1.0, 1.0, -1.0, 0.5])

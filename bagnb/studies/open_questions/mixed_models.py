@@ -11,8 +11,8 @@ from statsmodels.regression.mixed_linear_model import MixedLM
 from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
 from bagnb.selectors.least_squares import FullModel
-from bagnb.studies import measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import measures
+from bagnb.simulation.runner import draw_seed
 
 _METHODS, _COLUMNS = ("mixed model", "clusters resampled"), ("between clusters", "mostly within")
 

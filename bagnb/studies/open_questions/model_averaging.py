@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 from bagnb._types import Array
 from bagnb.selectors.subsets import BestSubset
-from bagnb.studies import duan, measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import duan_design, measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import bagged
 
 _TARGET = np.array([[0.5, 1.0, 1.0, -1.0, 1.0]])  # the first column is in every model
@@ -44,7 +44,7 @@ def submodels(X: Array, Y: Array) -> tuple[Array, Array, Array, Array]:
 
 def beside_bagging(cell: Local, rng: np.random.Generator) -> dict[str, Array]:
     """For each method, the error of its estimate and of the two ends of its 95% interval."""
-    X = rng.normal(size=(cell.n, 5)) @ np.linalg.cholesky(duan.correlation(5, 0.3)).T
+    X = rng.normal(size=(cell.n, 5)) @ np.linalg.cholesky(duan_design.correlation(5, 0.3)).T
     coef = np.vstack([[1, 1], cell.delta / np.sqrt(cell.n) * np.outer(_TARGET[0, 1:], [1, 0.5])])
     Y = X @ coef + rng.normal(size=(cell.n, 2)) @ np.linalg.cholesky([[1, 0.5], [0.5, 1]]).T
     estimates, variances, deviances, sizes = submodels(X, Y)

@@ -13,8 +13,8 @@ from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
 from bagnb.selectors.fast_fsr import FastFSR
 from bagnb.selectors.lasso import LassoBIC
-from bagnb.studies import duan, measures
-from bagnb.studies.runner import draw_seed
+from bagnb.simulation import duan_design, measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import population
 
 BAGGED, RIVALS = "bagged fast FSR", ["fast FSR, once", "lasso by CV", "ridge by CV", "full model"]
@@ -37,7 +37,7 @@ class Task:
             fitted, new = np.split(rng.permutation(len(y))[: self.n + 300], [self.n])
             X = (X - X[fitted].mean(axis=0)) / X[fitted].std(axis=0)
             return X[fitted], y[fitted], X[new], LinearRegression().fit(X, y).predict(X[new])
-        correlation, beta = duan.correlation(self.m, self.rho), np.zeros(self.m)
+        correlation, beta = duan_design.correlation(self.m, self.rho), np.zeros(self.m)
         beta[:: self.m // self.real][: self.real] = np.linspace(1, 0.4, self.real)
         beta *= np.sqrt(1.5 / (beta @ correlation @ beta))
         X = rng.normal(size=(self.n + 300, self.m)) @ np.linalg.cholesky(correlation).T

@@ -11,9 +11,9 @@ from numba import njit
 from bagnb import variance
 from bagnb._types import Array
 from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.studies import duan, measures
+from bagnb.simulation import duan_design, measures
+from bagnb.simulation.runner import draw_seed
 from bagnb.studies.classical import naive_standard_error
-from bagnb.studies.runner import draw_seed
 from bagnb.studies.worst_cases import bagged
 
 A = 3.7  # beyond this many times the penalty, a coefficient is not shrunk
@@ -73,7 +73,7 @@ def tuned_by_bic(X: Array, y: Array, counts: Array) -> Array:
 
 def as_selector(cell: Effects, rng: np.random.Generator) -> dict[str, Array]:
     """For each method, at 20 fixed rows: the error of its estimate, its standard error and its 95% interval."""
-    root = np.linalg.cholesky(duan.correlation(len(cell.beta), 0.5)).T
+    root = np.linalg.cholesky(duan_design.correlation(len(cell.beta), 0.5)).T
     X, rows = rng.normal(size=(cell.n, len(root))) @ root, np.random.default_rng(0).normal(size=(20, len(root))) @ root
     y, counts = (
         X @ cell.beta + 3 * rng.normal(size=cell.n),

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bagnb.studies import measures
+from bagnb.simulation import measures
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,14 @@ import numpy as np
 import pytest
 from distributed import LocalCluster
 
-from bagnb.studies import duan, duan_tables, on_dask, runner
-from bagnb.studies.runner import Block, Runner
+from bagnb.simulation import on_dask, runner
+from bagnb.simulation.runner import Block, Runner
+from bagnb.studies import duan, duan_tables
 
 CELLS = duan.cells(["M1"], n_resamples=40, n_outer=4, n_inner=3)
 SCRIPT = """
-from bagnb.studies import duan, runner
+from bagnb.simulation import runner
+from bagnb.studies import duan
 runner.Runner(0, 1).run(duan.parallel_bootstrap, duan.cells(["M1"], n_resamples=40, n_outer=4, n_inner=3), 60)
 """
 
@@ -125,7 +127,7 @@ def test_the_cluster_is_sent_a_few_blocks_at_a_time(monkeypatch):
 
 OWN_SCRIPT = """
 import sys, time, my_study
-from bagnb.studies.runner import Runner
+from bagnb.simulation.runner import Runner
 if sys.argv[1:]:
     time.sleep(0.05)
     open("my_helper.py", "w").write(sys.argv[1])
