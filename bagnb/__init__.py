@@ -1,7 +1,7 @@
 """Honest error bars for bagged regression after variable selection.
 
-The public interface is the names below, `bagnb.variance`, `bagnb.exceptions` and the command line.
-Every other module is internal.
+The public interface is the names below, `bagnb.variance`, `bagnb.exceptions`, `bagnb.simulation`, the command line,
+and what `docs/workbench.md` lists of `bagnb.report`. Everything else is internal.
 """
 
 from importlib import import_module

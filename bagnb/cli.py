@@ -19,7 +19,7 @@ from typing import Any, TextIO
 from bagnb import __version__
 from bagnb._files import refuse_to_overwrite, write_atomically
 
-_CHAPTER = "such as 05_ncaa, 05 or ncaa"
+_CHAPTER = "such as 05_ncaa, 05 or ncaa; or the path of your own, FILE.py"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -105,6 +105,13 @@ def _sweep(options: argparse.Namespace) -> int:
     return 0 if whole else 1
 
 
+def _new(options: argparse.Namespace) -> int:
+    from bagnb.publish.new import new
+
+    print(new(options.file, options.original))
+    return 0
+
+
 def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bool, bool]:
     return options.jobs, options.scheduler, options.force, options.dry_run
 
@@ -188,6 +195,7 @@ def _parser() -> argparse.ArgumentParser:
         ("verify", _verify, _verify_arguments, "build a folder's chapters again, and compare the results"),
         ("diff", _diff, _diff_arguments, "say what differs between two builds"),
         ("sweep", _sweep, _sweep_arguments, "build one chapter over a grid of parameters"),
+        ("new", _new, _new_arguments, "start a chapter of your own"),
         ("analyze", _analyze, _analyze_arguments, "fit your own data, with honest error bars"),
     ]:
         command = commands.add_parser(
@@ -214,6 +222,12 @@ def _sweep_arguments(command: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="where to write")
     _parameter_arguments(command)
     _worker_arguments(command)
+
+
+def _new_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", type=Path, metavar="FILE.py", help="where to write a small chapter that runs a study")
+    add("--from", dest="original", metavar="CHAPTER", help="write a copy of this chapter instead, such as 05")
 
 
 def _verify_arguments(command: argparse.ArgumentParser) -> None:

@@ -22,7 +22,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 EVERYTHING = "\n".join(PAGES.values())
 TUTORIAL = PAGES[ROOT / "docs" / "tutorial.md"]
-REFERENCE = EVERYTHING.replace(TUTORIAL, "")  # its examples stand alone, where the tutorial's follow one another
+WORKBENCH = PAGES[ROOT / "docs" / "workbench.md"].partition("## Designs")[0]
+REFERENCE = EVERYTHING.replace(TUTORIAL, "").replace(WORKBENCH, "")  # its examples stand alone; theirs are in sequence
 SHELL = "".join(re.findall(r"```sh\n(.*?)```", REFERENCE, re.DOTALL))
 SHOWN = dict(re.findall(r"```python\n([^`]*)```\n\n```output\n([^`]*)```", REFERENCE))
 
@@ -48,6 +49,29 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     assert "hazard ratio" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_the_workbench_goes_from_an_empty_folder_to_a_verified_chapter(tmp_path):
+    def run(command):
+        program, *arguments = shlex.split(command)
+        arguments = arguments if program == "python" else ["-m", program, *arguments]
+        return subprocess.check_output([sys.executable, *arguments], cwd=tmp_path, text=True)
+
+    printed = ""
+    for kind, name, text in re.findall(r"```(\w+)(?: file=(\S+))?\n(.*?)```", WORKBENCH, re.DOTALL):
+        if name:
+            (tmp_path / name).write_text(text)
+        elif kind == "sh":
+            printed = "".join(map(run, text.splitlines()))
+        else:
+            assert text.split() == printed.split()
+    assert "Verified: my_study." in printed and len((tmp_path / "compare.py").read_text().splitlines()) < 20
+
+    chapter = tmp_path / "my_study.py"
+    text = re.sub(r"def spread.*\n.*\n", "from my_methods import halfway as spread\n", chapter.read_text())
+    chapter.write_text(text)
+    run("bagnb build my_study.py -p n_datasets=5 --out report")
+    assert Build.read_whole(tmp_path / "report").records["my_study"].provenance.own_modules == {"my_methods": "."}
+
+
 @pytest.mark.parametrize("command", re.findall(r"^bagnb (.*)", SHELL, re.MULTILINE))
 def test_command_examples(command, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "tests/data", tmp_path / "tests/data")
@@ -70,18 +94,27 @@ def test_links():
     guide = ROOT / "notebooks" / "README.md"
     assert all(f"({path.name})" in guide.read_text() for path in guide.parent.glob("*.py"))
     for path, text in (PAGES | {guide: guide.read_text()}).items():
-        for link in re.findall(r"\]\(([^)#]+)", text):
+        for link in re.findall(r"\]\((?!https://)([^)#]+)", text):
             assert (path.parent / link).exists(), f"{path.name}: {link}"
 
 
 def test_every_public_name_is_documented():
-    for name in [*bagnb.__all__, *bagnb.variance.__all__, *bagnb.exceptions.__all__, *METHODS]:
+    for name in [
+        *bagnb.__all__,
+        *bagnb.variance.__all__,
+        *bagnb.exceptions.__all__,
+        *bagnb.simulation.__all__,
+        *METHODS,
+    ]:
         assert re.search(rf"`(bagnb\.)?{name}\b", EVERYTHING), name
 
 
 def public_callables():
     found = [getattr(module, name) for module in (bagnb, bagnb.variance) for name in module.__all__]
     found += [method for name, method in vars(bagnb.BaggedRegressor).items() if not name.startswith(("_", "set_"))]
+    study, results, designs = bagnb.simulation.Study, bagnb.simulation.StudyResults, bagnb.simulation.designs
+    found += [study, study.run, study.dataset, results.summary, results.compare, results.plot]
+    found += [getattr(designs, name) for name in designs.__all__]
     return [item for item in [*found, bagnb.FastFSR.fit, bagnb.FastFSR.predict] if callable(item)]
 
 

@@ -69,6 +69,10 @@ def check_folder(stored: Build, jobs: Collection[Job]) -> None:
     for job in jobs:
         job.refuse_to_overwrite_inputs(folder.root / path for path in paths)
     folder.refuse_foreign(paths)
+    tables = {name: record.tables for name, record in stored.records.items()}
+    for job in jobs:
+        tables[job.chapter.name] = [name for name in job.chapter.table_patterns if "*" not in name]
+    site.refuse_shared_tables(tables)
 
 
 def _run(due: list[Job], root: Path, at_once: int) -> None:

@@ -8,7 +8,7 @@ from bagnb.publish.integrity import ALTERED, Built, front_faults, strictly, unex
 from bagnb.publish.pages.markdown import render
 from bagnb.publish.records import lock
 from bagnb.publish.records.builds import Build
-from bagnb.publish.records.chapters import find
+from bagnb.publish.records.chapters import find_stored
 from bagnb.publish.records.differences import Difference, in_table, in_text, read_rows, unmatched
 from bagnb.publish.records.passages import in_passages, passages_of
 from bagnb.publish.records.record import Record, page_path
@@ -99,7 +99,7 @@ def diff(first: Path, second: Path, names: Sequence[str] = (), everything: bool 
     old, new = snapshots[first].chapters, snapshots[second].chapters
     known = {name: name for name in sorted(old | new)}
     agree = True
-    for name in dict.fromkeys(find(name, known) for name in names or known):
+    for name in dict.fromkeys(find_stored(name, known) for name in names or known):
         if name in old and name in new:
             comparison = compare(old[name], new[name], sides)
             heading, *lines = comparison.report(everything).split("\n")

@@ -8,17 +8,18 @@ from pathlib import Path
 from joblib import effective_n_jobs
 
 from bagnb._files import write_atomically
-from bagnb._text import listed
+from bagnb._text import listed, quoted
 from bagnb.data import datasets
 from bagnb.publish.build import MOST_AT_ONCE
 from bagnb.publish.compare import Snapshot, compare
 from bagnb.publish.integrity import Built
 from bagnb.publish.records import run_times
-from bagnb.publish.records.chapters import all_chapters, find
+from bagnb.publish.records.chapters import HOW_TO_RUN, Chapter, all_chapters, chapter_for, find_stored, is_path
 from bagnb.publish.records.provenance import Present
 from bagnb.publish.records.record import Record
 from bagnb.publish.running.execute import ChapterError
 from bagnb.publish.running.jobs import Job, Run, run_jobs, with_workers
+from bagnb.publish.running.settings import importing_from
 from bagnb.report.parameter_types import ParameterError
 
 
@@ -37,7 +38,8 @@ def verify(
     """Prints the findings, and writes nothing in `folder`. True if every chosen chapter came out as it is stored."""
     snapshot = Snapshot.of(folder)
     records = snapshot.build.records
-    stored = {record.name: record for record in (find(name, records) for name in names or records)}
+    stored = {record.name: record for record in (find_stored(name, records) for name in names or records)}
+    named = {chapter.name: chapter for chapter in map(chapter_for, filter(is_path, names))}
     at_once, present, failed = min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), Present(), []
 
     def tell(name: str, words: str, passed: bool = False) -> None:
@@ -65,7 +67,9 @@ def verify(
         due = []
         for name, summary in stored.items():
             try:
-                due.append(_job(summary, Path(scratch) / name, present, jobs, scheduler))
+                chapter = named.get(name) or _shipped_source(summary, folder)
+                job = _job(chapter, summary, Path(scratch) / name, present, jobs, scheduler)
+                due.append(replace(job, environment=job.environment | _imports_outside(folder, chapter)))
             except (CannotRebuild, ParameterError) as reason:
                 tell(name, f"{name}: not verified. {reason}")
         if due:
@@ -81,11 +85,28 @@ def verify(
     return not failed
 
 
-def _job(summary: Record, scratch: Path, present: Present, jobs: int | None, scheduler: str | None) -> Job:
+def _shipped_source(summary: Record, folder: Path) -> Chapter:
+    """A build may have come from anyone, so no path or code in it is ever run."""
+    if source := summary.provenance.source:
+        command = f"bagnb verify {quoted(str(folder))} {quoted(source)}"
+        raise CannotRebuild(f"It is not a shipped chapter. Name the file, if you trust its code: {command}")
+    if (chapter := all_chapters().get(summary.name)) is None:
+        raise CannotRebuild("This copy of bagnb has no such notebook. If you have its file, name that.")
+    return chapter
+
+
+def _imports_outside(build: Path, chapter: Chapter) -> dict[str, str]:
+    """The working folder is not searched for modules if it is in the build, unless the named file is there too."""
+    trusted = [str(chapter.path.parent)] if chapter.is_own else []
+    outside = [folder for folder in chapter.import_folders if not Path(folder).is_relative_to(build.resolve())]
+    return importing_from(list(dict.fromkeys([*trusted, *outside])))
+
+
+def _job(
+    chapter: Chapter, summary: Record, scratch: Path, present: Present, jobs: int | None, scheduler: str | None
+) -> Job:
     """Its kernel gets an empty cache and the recorded data: the real files, or none where a stand-in was used."""
-    chapter, made = all_chapters().get(summary.name), summary.provenance
-    if chapter is None:
-        raise CannotRebuild("This copy of bagnb has no such notebook.")
+    made = summary.provenance
     if not made.parameters and chapter.settings({}):
         raise CannotRebuild("Neither its record nor its page gives its parameters.")
     if missing := [path for path in made.files if not Path(path).is_file()]:
@@ -98,7 +119,9 @@ def _job(summary: Record, scratch: Path, present: Present, jobs: int | None, sch
     for name in needed:
         write_atomically(scratch / "cache" / "data" / name, datasets.FILES[name].fetch().read_bytes())
     environment = {"BAGNB_CACHE": str(scratch / "cache"), "BAGNB_DATA": "", "BAGNB_OFFLINE": "1"}
-    parameters = {name: chapter.value_of(name, value) for name, value in made.parameters.items()}
+    parameters = {
+        name: chapter.value_of(name, value) for name, value in made.parameters.items() if name not in HOW_TO_RUN
+    }
     parameters = with_workers(chapter, parameters, jobs, scheduler)
     return Job(chapter, summary.profile, parameters, present, environment, made.command)
 
@@ -115,7 +138,10 @@ def _inputs(due: list[Job], stored: dict[str, Record]) -> list[str]:
         now = job.provenance(own_modules=made.own_modules)
         changes = made.changes(replace(now, data=made.data))  # `_job` has seen to the third-party files
         found = [f"Other {kind} than recorded ({words})" for kind, words in changes.items()]
-        if "code" in changes and made.commit:
+        if "code" in changes and made.own_commit:
+            changed = ", with uncommitted changes" * made.own_files_changed
+            found.append(f"{made.source} was at commit {made.own_commit[:12]}{changed}")
+        elif "code" in changes and made.commit:
             found.append(f"Built at commit {made.commit[:12]}{', with uncommitted changes' * made.tree_changed}")
         if not made.is_complete:
             found.append("Code and data were not recorded by the release that built it")

@@ -1,4 +1,4 @@
-"""What notebooks call to put prose, tables and figures on the page."""
+"""What notebooks call to put prose, tables and figures on the page. `docs/workbench.md` lists the public ones."""
 
 import re
 import sys
@@ -33,6 +33,7 @@ HEADINGS = {
     "cv_published": "published",
     "standard_error": "standard error",
     "p_value": "p-value",
+    "squared_error": "squared error",
 }
 STABILITY_HEADINGS = {
     "selected": "half-samples",
@@ -40,6 +41,7 @@ STABILITY_HEADINGS = {
     "rmsd_ratio": "RMSD ratio",
     "conditional_bias": "conditional bias",
 }
+_SPELT_OUT = {key: name for key, name in NAMES.items() if key != "robust"}  # a user's robust method need not be HC3
 _simulated = False  # set by `data_source`, so that every caption after it carries the label
 
 
@@ -142,12 +144,15 @@ def agreement(what: str, by_hand: float, library: float, tolerance: float = 1e-6
 
 
 def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
-    """Join each measure and its column `<name>_mcse` as "value ± error"."""
+    """Join each measure and its column `<name>_mcse` as "value ± error". What is unknown is left blank."""
+
+    def cell(value: float, error: float) -> str:
+        if pd.isna(value):
+            return ""
+        return number(value, digits) if pd.isna(error) else f"{number(value, digits)} ± {number(error, digits)}"
+
     joined = {
-        name: [
-            f"{number(x, digits)} ± {number(e, digits)}"
-            for x, e in zip(frame[name], frame[f"{name}_mcse"], strict=True)
-        ]
+        name: [cell(value, error) for value, error in zip(frame[name], frame[f"{name}_mcse"], strict=True)]
         for name in frame.columns
         if f"{name}_mcse" in frame
     }
@@ -179,7 +184,7 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
     caption = _labelled(caption) if uses_data else caption
     if any(name is not None for name in frame.index.names):
         frame = frame.reset_index()
-    frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), NAMES))
+    frame = frame.replace(dict.fromkeys({"selector", "method", "bootstrap"} & set(frame.columns), _SPELT_OUT))
     columns = [_formatted(frame.iloc[:, j], digits) for j in range(frame.shape[1])]
     headings = [HEADINGS.get(name, str(name)) for name in frame.columns]
     rows = [list(row) for row in zip(*columns, strict=True)]
@@ -188,6 +193,10 @@ def table(frame: pd.DataFrame, caption: str, digits: Digits = 2, folded: bool = 
 
 def save(name: str, frame: pd.DataFrame) -> None:
     """Offer a table as `tables/<name>.csv`."""
+    if not re.fullmatch(r"\w[\w.-]*", name) or ".." in name:
+        raise ValueError(
+            f"A table's name is that of a file, so it has only letters, digits, _, - and ., unlike {name!r}."
+        )
     frame = frame.reset_index() if any(level is not None for level in frame.index.names) else frame
     frame = frame.assign(data=STAND_IN) if _simulated else frame
     emit(outputs.Download(name, as_csv(frame)))

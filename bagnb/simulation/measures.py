@@ -18,9 +18,33 @@ class Measure(NamedTuple):
     error: float
 
 
+class Linearised(NamedTuple):
+    """A measure with each data set's influence on it, from which the error of a paired difference follows."""
+
+    value: float
+    influence: Array
+
+    @classmethod
+    def of(cls, value: Array, influence: Array) -> "Linearised":
+        """Averages over any further axes."""
+        return cls(float(np.mean(value)), np.reshape(influence, (len(influence), -1)).mean(axis=1))
+
+    def less(self, other: "Linearised") -> "Linearised":
+        """Both are from the same data sets."""
+        return Linearised(self.value - other.value, self.influence - other.influence)
+
+    @property
+    def measure(self) -> Measure:
+        return Measure(self.value, float(self.influence.std(ddof=1) / np.sqrt(len(self.influence))))
+
+
 def mean(values: Array) -> Measure:
     """Also a share or a coverage, for values that are true or false."""
-    return _measure(np.mean(values, axis=0), values)
+    return linearised_mean(values).measure
+
+
+def linearised_mean(values: Array) -> Linearised:
+    return Linearised.of(np.mean(values, axis=0), values)
 
 
 def share(value: float, n: int) -> Measure:
@@ -31,7 +55,7 @@ def share(value: float, n: int) -> Measure:
 def ratio(values: Array, others: Array) -> Measure:
     """Of two means over the same data sets."""
     value = np.mean(values) / np.mean(others)
-    return _measure(np.asarray(value), (values - value * others) / np.mean(others))
+    return Linearised.of(np.asarray(value), (values - value * others) / np.mean(others)).measure
 
 
 def mse(estimates: Array, truth: Array | float) -> Measure:
@@ -49,22 +73,30 @@ def bias_ratio(estimates: Array, errors: Array) -> Measure:
     A target whose estimate never varies has no ratio, and is left out of the average. Dividing by a sample's
     standard deviation makes a ratio too large, by 9% with 10 data sets and 0.8% with 100. That is taken out.
     """
+    return linearised_bias_ratio(estimates, errors).measure
+
+
+def linearised_bias_ratio(estimates: Array, errors: Array) -> Linearised:
     estimates, errors = (np.reshape(values, (len(values), -1)) for values in (estimates, errors))
     varies = np.ptp(estimates, axis=0) > 0
     if not varies.any():
-        return Measure(np.nan, np.nan)
+        return Linearised(np.nan, np.full(len(estimates), np.nan))
     estimates, errors = estimates[:, varies], errors[:, varies]
     sd, relative = _sd(estimates)
     sd = sd * _mean_inverse_sd(len(estimates))
     ratio = errors.mean(axis=0) / sd
-    return _measure(ratio, errors / sd - ratio * relative)
+    return Linearised.of(ratio, errors / sd - ratio * relative)
 
 
 def cv(errors: Array) -> Measure:
     """The standard deviation of the standard errors over their mean (Duan 4.3)."""
+    return linearised_cv(errors).measure
+
+
+def linearised_cv(errors: Array) -> Linearised:
     (sd, relative), centre = _sd(errors), errors.mean(axis=0)
     centre = np.where(centre > 0, centre, np.inf)
-    return _measure(sd / centre, sd / centre * (relative - errors / centre))
+    return Linearised.of(sd / centre, sd / centre * (relative - errors / centre))
 
 
 def columns(**measures: Measure) -> dict[str, float]:
@@ -100,8 +132,3 @@ def _sd(values: Array) -> tuple[Array, Array]:
 def _mean_inverse_sd(n: int) -> float:
     """The mean of 1 / sd over samples of n standard normals. With two there is none, and nothing is corrected."""
     return float(np.sqrt((n - 1) / 2) / special.poch((n - 2) / 2, 0.5)) if n > 2 else 1.0
-
-
-def _measure(value: Array, influence: Array) -> Measure:
-    per_dataset = np.reshape(influence, (len(influence), -1)).mean(axis=1)
-    return Measure(float(np.mean(value)), float(per_dataset.std(ddof=1) / np.sqrt(len(per_dataset))))

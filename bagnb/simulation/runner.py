@@ -1,17 +1,18 @@
 """The Monte Carlo runner: seeded by data set, cached by block, on joblib or a Dask cluster.
 
-A *task* analyses one simulated data set: `task(cell, rng)` returns a dict of numbers or arrays.
-A *cell* is a frozen dataclass that holds every setting; its repr names it in seeds and in the cache. One that is to
-have the data sets of another names that as its `seeded_as`.
+A *task* analyses one simulated data set: `task(cell, rng)` returns a dict of numbers or arrays. Text in it is a note.
+A *cell* is a frozen dataclass that holds every setting. The task's name and the cell's repr seed the data sets. A cell
+that is to have the data sets of another names that as its `seeded_as`.
 """
 
 import hashlib
 import io
+import json
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,28 +24,29 @@ from threadpoolctl import ThreadpoolController
 from bagnb._checks import check_count
 from bagnb._files import cache_folder, write_atomically
 from bagnb._fingerprint import PROCESS_BEGAN, Fingerprint, fingerprint
-from bagnb._installed import ABSENT
 from bagnb._progress import progress_bar
 from bagnb._types import Array
 from bagnb.exceptions import BagnbWarning
 from bagnb.simulation import on_dask
+from bagnb.simulation.parcel import Parcel
 
 Task = Callable[[Any, np.random.Generator], Mapping[str, Any]]
 WORTH_WORKERS_SECONDS = 20  # of work left; each worker takes a few seconds to start
-_FORMAT = 2  # of a block's file
+_FORMAT = 3  # of a block's file
 seconds_saved: dict[Path, float] = {}  # for each block that this process has met: by the cache, or 0 if it ran here
 
 
 class Outcome(NamedTuple):
-    results: Array
+    results: Array  # structured, with a record for each data set and a field for each result
     seconds: float  # of processor time
+    notes: dict[str, str]  # the first under each name
 
 
 @dataclass(frozen=True)
 class Code:
     """What a simulation's results depend on, in the process that asks for them."""
 
-    modules: tuple[str, ...]  # those of the task and of the cells
+    modules: tuple[str, ...]  # those that the task and the cells name
     digest: str  # of the code that they import
     numpy: str  # its minor version, which may change the random streams
     key: str  # of the code, and the versions of all packages
@@ -64,45 +66,49 @@ class Code:
         return _code_here(self)[0].key != self.key
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
     """Data sets `start` to `start + size` of one cell."""
 
-    task: Task
-    cell: Any
+    parcel: Parcel
     seed: int
     start: int
     size: int
     code: Code
+    place: int  # among the blocks of its run
 
-    def run_in_worker(self) -> tuple["Block", Outcome]:
+    def run_in_worker(self) -> tuple[int, Outcome]:
         if fault := self.code.fault():
             raise RuntimeError(f"A worker {fault}. Restart or update it.")
         return self.run()
 
-    def run(self) -> tuple["Block", Outcome]:
-        seeded_as = getattr(self.cell, "seeded_as", self.cell)
-        stream, began = int(_digest(self.task.__name__, seeded_as)[:16], 16), time.process_time()
+    def run(self) -> tuple[int, Outcome]:
+        task, cell = self.parcel.contents
+        began = time.process_time()
+        records, notes = [], dict[str, str]()
         with _thread_pools().limit(limits=1), warnings.catch_warnings():
             warnings.simplefilter("ignore", BagnbWarning)  # tasks record what matters, such as negative variances
-            seeds = ([stream, i, self.seed] for i in range(self.start, self.start + self.size))
-            results = [self.task(self.cell, np.random.default_rng(seed)) for seed in seeds]
-        kind = [(name, float, np.shape(value)) for name, value in results[0].items()]
-        records = np.array([tuple(result.values()) for result in results], dtype=kind)
-        return self, Outcome(records, time.process_time() - began)
+            for rng in generators(task, cell, self.seed, range(self.start, self.start + self.size)):
+                result = task(cell, rng)
+                notes = {name: text for name, text in result.items() if isinstance(text, str)} | notes
+                records.append(_record(result))
+                _check_shapes(cell, records[0], records[-1])
+        return self.place, Outcome(np.concatenate(records), time.process_time() - began, notes)
 
     @cached_property
     def _key(self) -> str:
-        return _digest(self.task.__name__, self.cell, self.seed, self.start, self.size, self.code.key, _FORMAT)
+        task, cell = self.parcel.contents
+        stream = _stream(task, cell)
+        return _digest(self.parcel.digest, stream, self.seed, self.start, self.size, self.code.key, _FORMAT)
 
     @property
     def path(self) -> Path:
-        return cache_folder() / "simulations" / self.task.__name__ / f"{self._key[:32]}.block"
+        return cache_folder() / "simulations" / self._key[:2] / f"{self._key[:32]}.block"
 
     def save(self, outcome: Outcome) -> None:
         content = io.BytesIO()
-        for part in outcome:
-            np.save(content, part)
+        np.save(content, outcome.results)
+        content.write(json.dumps([outcome.seconds, outcome.notes]).encode())
         write_atomically(self.path, self._seal(content.getvalue()) + content.getvalue())
 
     def load(self) -> Outcome | None:
@@ -115,7 +121,8 @@ class Block:
         if seal != self._seal(content):
             return None
         parts = io.BytesIO(content)
-        return Outcome(np.load(parts, max_header_size=len(content)), float(np.load(parts)))
+        results = np.load(parts, max_header_size=len(content))
+        return Outcome(results, *json.loads(parts.read()))
 
     def _seal(self, content: bytes) -> bytes:
         return hashlib.sha256(self._key.encode() + content).digest()
@@ -131,35 +138,41 @@ class Runner:
 
     def run(self, task: Task, cells: Sequence[Any], n_datasets: int, block_size: int = 10) -> dict[Any, Array]:
         """For each cell, a structured array with a record per data set and a field per result."""
+        outcomes = self.outcomes(task, cells, n_datasets, block_size)
+        return {cell: outcome.results for cell, outcome in zip(cells, outcomes, strict=True)}
+
+    def outcomes(self, task: Task, cells: Sequence[Any], n_datasets: int, block_size: int = 10) -> list[Outcome]:
+        """As `run`, with each cell's notes."""
         check_count("The number of data sets", n_datasets, 2)
         check_count("seed", self.seed, 0)
-        modules = tuple(sorted({__name__, task.__module__, *_modules_of(cells)}))
+        parcels = [Parcel(task, cell) for cell in cells]
+        modules = tuple(sorted({__name__}.union(*(parcel.modules for parcel in parcels))))
         found = fingerprint(modules)
-        doubt = _is_in_doubt(task, modules, found)
+        uses_cache, uses_workers = _what_is_safe(parcels, found)
         code = Code.of(modules, found)
-        starts = range(0, n_datasets, block_size)
-        # Whole blocks only, so that a larger run reuses all of them. Cells take turns, so that the
-        # time remaining is right even when some cells are dearer than others.
-        blocks = [Block(task, cell, self.seed, start, block_size, code) for start in starts for cell in cells]
-        done = {} if doubt else {block: outcome for block in blocks if (outcome := block.load()) is not None}
-        for block in blocks:
-            seconds_saved.setdefault(block.path, done[block].seconds if block in done else 0.0)
-        if missing := [block for block in dict.fromkeys(blocks) if block not in done]:
-            with progress_bar(task.__name__, total=len(missing) * block_size, unit=" data sets") as bar:
-                for block, outcome in map(Block.run, missing) if doubt else self._compute(missing):
-                    if not doubt:
-                        block.save(outcome)
-                    done[block] = outcome
-                    bar.update(block_size)
-        return {
-            cell: np.concatenate([done[block].results for block in blocks[i :: len(cells)]])[:n_datasets]
-            for i, cell in enumerate(cells)
-        }
+        # Cells take turns, so that the time remaining is right even when some cells are dearer than others.
+        blocks: list[Block] = []
+        for start in range(0, n_datasets, block_size):
+            for parcel in parcels:
+                size = min(block_size, n_datasets - start)
+                blocks.append(Block(parcel, int(self.seed), start, int(size), code, place=len(blocks)))
 
-    def _compute(self, blocks: list[Block]) -> Iterator[tuple[Block, Outcome]]:
+        done = _stored(blocks) if uses_cache else {}
+        if missing := [block for block in blocks if block.place not in done]:
+            with progress_bar(task.__name__, total=sum(block.size for block in missing), unit=" data sets") as bar:
+                for place, outcome in self._compute(missing) if uses_workers else map(Block.run, missing):
+                    if uses_cache:
+                        blocks[place].save(outcome)
+                    done[place] = outcome
+                    bar.update(len(outcome.results))
+        return [
+            _joined(cell, [done.pop(block.place) for block in blocks[k :: len(cells)]]) for k, cell in enumerate(cells)
+        ]
+
+    def _compute(self, blocks: list[Block]) -> Iterator[tuple[int, Outcome]]:
         return on_dask.run(self.scheduler, blocks) if self.scheduler else self._locally(blocks)
 
-    def _locally(self, blocks: list[Block]) -> Iterator[tuple[Block, Outcome]]:
+    def _locally(self, blocks: list[Block]) -> Iterator[tuple[int, Outcome]]:
         """The first blocks run here, so that bad settings fail at once, and a short study never waits for workers."""
         yield blocks[0].run()  # untimed, since it may load or compile kernels
         start, blocks, done = time.perf_counter(), blocks[1:], 0
@@ -178,25 +191,66 @@ def draw_seed(rng: np.random.Generator) -> int:
     return int(rng.integers(2**62))
 
 
-def _modules_of(value: Any) -> Iterator[str]:
-    """Those that define a cell's class, and the classes and functions among its settings."""
-    yield getattr(value, "__module__", None) or type(value).__module__
-    if isinstance(value, list | tuple):
-        for item in value:
-            yield from _modules_of(item)
-    elif is_dataclass(value) and not isinstance(value, type):
-        yield from _modules_of([getattr(value, each.name) for each in fields(value)])
+def generators(task: Task, cell: Any, seed: int, numbers: range) -> Iterator[np.random.Generator]:
+    """One for each of these data sets."""
+    stream = _stream(task, cell)
+    return (np.random.default_rng([stream, number, seed]) for number in numbers)
 
 
-def _is_in_doubt(task: Task, modules: tuple[str, ...], found: Fingerprint) -> bool:
-    """Whether the fingerprint may not be that of the code that would run. Then the cache and workers are not used."""
-    doubts = list(found.doubts)
-    if "__main__" in modules or ABSENT in [found.versions.get(module) for module in modules]:
-        doubts.append(f"{task.__name__} or its cell is not defined in an importable module")
-    doubts += [f"{edit}. Restart Python to use both again" for edit in found.edits_since(PROCESS_BEGAN)]
-    if doubts:
-        _say_once(f"bagnb: simulating on one core and with no cache, because {doubts[0]}.")
-    return bool(doubts)
+def _stream(task: Task, cell: Any) -> int:
+    return int(_digest(task.__name__, getattr(cell, "seeded_as", cell))[:16], 16)
+
+
+def _record(result: Mapping[str, Any]) -> Array:
+    """A structured array of length 1, without the notes."""
+    numbers = {name: value for name, value in result.items() if not isinstance(value, str)}
+    return np.array([tuple(numbers.values())], [(name, float, np.shape(value)) for name, value in numbers.items()])
+
+
+def _check_shapes(cell: Any, first: Array, later: Array) -> None:
+    if first.dtype != later.dtype:
+        before, after = ({name: each.dtype[name].shape for name in each.dtype.names or ()} for each in (first, later))
+        name = next((name for name in before | after if before.get(name) != after.get(name)), "The order of results")
+        raise ValueError(
+            f"In {cell!r}, {name} has the shape {before.get(name)} in one data set and {after.get(name)} in another. "
+            "It must be the same in all."
+        )
+
+
+def _joined(cell: Any, parts: list[Outcome]) -> Outcome:
+    notes: dict[str, str] = {}
+    for part in parts:
+        _check_shapes(cell, parts[0].results, part.results)
+        notes = part.notes | notes
+    return Outcome(np.concatenate([part.results for part in parts]), sum(part.seconds for part in parts), notes)
+
+
+def _stored(blocks: list[Block]) -> dict[int, Outcome]:
+    """Those that the cache has, by place."""
+    found = {}
+    for block in blocks:
+        outcome = block.load()
+        seconds_saved.setdefault(block.path, outcome.seconds if outcome else 0.0)
+        if outcome:
+            found[block.place] = outcome
+    return found
+
+
+def _what_is_safe(parcels: list[Parcel], found: Fingerprint) -> tuple[bool, bool]:
+    """Whether the cache may be used, and whether workers may. The user is told why, if either may not."""
+    edits = [f"{edit}. Restart Python to use both again" for edit in found.edits_since(PROCESS_BEGAN)]
+    against_both = [*found.doubts, *edits]  # the files may not hold the code that is loaded
+    against_cache = [doubt for parcel in parcels for doubt in parcel.doubts]
+    against_workers = [parcel.why_unsendable for parcel in parcels if parcel.why_unsendable]
+    if against_cache and against_workers:
+        against_both.append(against_workers[0])
+    if against_both:
+        _say_once(f"bagnb: simulating on one core and with no cache, because {against_both[0]}.")
+    elif against_workers:
+        _say_once(f"bagnb: simulating on one core, because {against_workers[0]}.")
+    elif against_cache:
+        _say_once(f"bagnb: this simulation is not cached, so it cannot resume, because {against_cache[0]}.")
+    return not (against_both or against_cache), not (against_both or against_workers)
 
 
 @cache

@@ -9,6 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 from bagnb.simulation import on_dask, runner
+from bagnb.simulation.parcel import Parcel
 from bagnb.simulation.runner import Block, Runner
 from bagnb.studies import duan, duan_tables
 
@@ -18,20 +19,6 @@ from bagnb.simulation import runner
 from bagnb.studies import duan
 runner.Runner(0, 1).run(duan.parallel_bootstrap, duan.cells(["M1"], n_resamples=40, n_outer=4, n_inner=3), 60)
 """
-
-
-@pytest.fixture(autouse=True)
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("BAGNB_CACHE", str(tmp_path / "cache"))
-    return tmp_path / "cache"
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The blocks that this process has computed."""
-    blocks, run = [], Block.run
-    monkeypatch.setattr(Block, "run", lambda block: (blocks.append(block), run(block))[1])
-    return blocks
 
 
 def table(n_datasets=60, cells=CELLS, **options):
@@ -76,7 +63,7 @@ def test_a_killed_run_resumes_beside_another_run(cache, computed):
 def test_more_data_sets_reuse_the_earlier_ones(computed):
     few = Runner(jobs=1).run(duan.parallel_bootstrap, CELLS[:1], 15)[CELLS[0]]
     more = Runner(jobs=1).run(duan.parallel_bootstrap, CELLS[:1], 30)[CELLS[0]]
-    assert [block.start for block in computed] == [0, 10, 20]
+    assert [block.start for block in computed] == [0, 10, 10, 20]  # the unfinished block runs again
     assert len(few) == 15 and np.array_equal(few, more[:15]) and len(np.unique(more["ffsr vod"])) == 30
 
 
@@ -114,7 +101,7 @@ def test_the_death_of_the_last_dask_worker_ends_the_run(monkeypatch, capsys):
 def test_a_worker_with_other_code_is_refused():
     code = runner.Code(("bagnb.studies.duan",), "another digest", "2.0", "")
     with pytest.raises(RuntimeError, match="other bagnb code"):
-        Block(duan.parallel_bootstrap, CELLS[0], 0, 0, 1, code).run_in_worker()
+        Block(Parcel(duan.parallel_bootstrap, CELLS[0]), 0, 0, 1, code, 0).run_in_worker()
 
 
 def test_the_cluster_is_sent_a_few_blocks_at_a_time(monkeypatch):
@@ -145,8 +132,8 @@ def test_the_cache_follows_the_users_own_modules(tmp_path):
         command = [sys.executable, "-B", "-c", OWN_SCRIPT, *edit_after_import]
         return subprocess.check_output(command, cwd=tmp_path, text=True).split()
 
-    assert run("X = 1") == ["1.0", "10"]
+    assert run("X = 1") == ["1.0", "2"]
     assert run("X = 1  # a comment") == ["1.0", "0"]
-    assert run("X = 2") == ["2.0", "10"]
-    assert run("", "X = 3") == ["2.0", "10"]  # the code that was loaded, whose results must not be kept as those of 3
-    assert run("") == ["3.0", "10"]
+    assert run("X = 2") == ["2.0", "2"]
+    assert run("", "X = 3") == ["2.0", "0"]  # the code that was loaded, whose results must not be kept as those of 3
+    assert run("") == ["3.0", "2"]

@@ -79,7 +79,6 @@ def contents(chapters: list[Record]) -> dict[str, Any]:
         "whole": Part(chapters),
         "sources": {key: Part([each for each in chapters if each.name in names]) for key, names in _SOURCES.items()},
         "own": Part([each for each in chapters if each.name not in reproducing and each.name != "your_data"]),
-        "parts": {chapter.name: Part([chapter]) for chapter in chapters},
         "rough": [chapter for chapter in chapters if ROUGH in chapter.answer],
         "built": {chapter.name: chapter for chapter in chapters},
     }

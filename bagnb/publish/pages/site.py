@@ -55,7 +55,7 @@ def changes(build: Build, added: Sequence[Record], seconds: Mapping[str, float] 
     new = {record.name: record for record in added}
     records = dict(sorted((build.records | new).items()))
     chapters = replace(build, records=records).chapters
-    _refuse_shared_tables(chapters)
+    refuse_shared_tables({chapter.name: chapter.tables for chapter in chapters})
     files: dict[str, str | None] = {path: None for path in build.folder.files if not build.folder.has(path)}
     files |= dict.fromkeys(_left_behind(build))
     for name in new.keys() & build.records.keys():  # a table that is not made again would pass for a new result
@@ -98,21 +98,26 @@ def _refreshed(build: Build, record: Record, chapters: list[Record]) -> dict[str
     return {path: text for path, text in files.items() if path not in edited}
 
 
-def _refuse_shared_tables(chapters: list[Record]) -> None:
+def refuse_shared_tables(tables: Mapping[str, Sequence[str]]) -> None:
+    """`tables` has their names, by chapter."""
     owners: dict[str, str] = {}
-    for chapter in chapters:
-        for table in chapter.tables:
-            if (owner := owners.setdefault(table, chapter.name)) != chapter.name:
-                raise ValueError(f"Both {owner} and {chapter.name} save a table named {table}. Rename one of them.")
+    for chapter, names in tables.items():
+        for name in names:
+            if (owner := owners.setdefault(name.lower(), chapter)) != chapter:
+                raise ValueError(
+                    f"Both {owner} and {chapter} save a table named {name}. Rename one of them, or give another --out."
+                )
 
 
 def front(chapters: list[Record]) -> dict[str, str]:
     """The files that are made from the records alone."""
-    contents = article.contents(chapters) | {"chapters": chapters, "paths": _paths(chapters)}
+    shipped = [chapter for chapter in chapters if not chapter.provenance.source]  # the article is about these alone
+    contents = article.contents(shipped) | {"chapters": shipped, "every_chapter": chapters, "paths": _paths(chapters)}
+    contents["parts"] = {chapter.name: article.Part([chapter]) for chapter in chapters}
     return {
         "scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"),
         "scorecard.html": templates.get_template("verdicts.html").render(contents),
-        "index.html": templates.get_template("index.html").render(contents),
+        "index.html": templates.get_template("index.html" if shipped else "own_index.html").render(contents),
     }
 
 
@@ -123,7 +128,10 @@ def scorecard_table(chapters: list[Record]) -> pd.DataFrame:
 
 
 def _paths(chapters: list[Record]) -> list[dict[str, Any]]:
-    unplaced, paths = {chapter.name: chapter for chapter in chapters}, []
+    unplaced = {chapter.name: chapter for chapter in chapters if not chapter.provenance.source}
+    own = [chapter for chapter in chapters if chapter.provenance.source]
+    blurb = "These are not among bagnb's chapters, and the article does not count them."
+    paths: list[dict[str, Any]] = [{"title": "Added chapters", "blurb": blurb, "chapters": own}]
     for title, (blurb, names) in _PATHS.items():
         paths.append(
             {"title": title, "blurb": blurb, "chapters": [unplaced.pop(name) for name in names if name in unplaced]}

@@ -1,5 +1,6 @@
 """Which chapters run with which parameters, from a profile and the `-p` options. All is checked before a run."""
 
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,14 @@ from typing import Any
 import yaml
 
 from bagnb._text import near_matches, quoted
-from bagnb.publish.records.chapters import Chapter, Parameters, all_chapters, find, shipped_profiles
+from bagnb.publish.records.chapters import Chapter, Parameters, all_chapters, chapter_for, shipped_profiles
 from bagnb.report.parameter_types import ParameterError, as_text
 
 _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
 
 
 def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> dict[Chapter, Parameters]:
-    """The chapters to run, all if none is named, each with its checked parameters."""
+    """The chapters to run, each with its checked parameters. No name means all that are shipped or in the profile."""
     chosen = read_parameters(names, profile, overrides)
     for chapter, parameters in chosen.items():
         chapter.refuse_impossible(parameters)
@@ -23,9 +24,14 @@ def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> d
 
 def read_parameters(names: Sequence[str], profile: str, overrides: Sequence[str]) -> dict[Chapter, Parameters]:
     """As `plan`, but without the chapters' own checks."""
-    chapters = all_chapters()
-    sections = _read_profile(profile, chapters)
-    chosen = [find(name, chapters) for name in names or chapters]
+    sections = _read_profile(profile)
+    every = [*all_chapters().values(), *sections]
+    chosen = list(dict.fromkeys(map(chapter_for, names) if names else every))
+    _refuse_shared_names(chosen)
+    for chapter in chosen:
+        if chapter.is_own and chapter not in sections and profile != "quick":
+            notice = f"Profile {profile} has no section for {chapter.argument}, so it sets none of its parameters."
+            print(notice, file=sys.stderr)
     given: dict[Chapter, Parameters] = {chapter: {} for chapter in chosen}
     for override in overrides:
         name, equals, text = (part.strip() for part in override.partition("="))
@@ -41,14 +47,26 @@ def build_command(
 ) -> str:
     """A command that sets these parameters, less those `without`, and needs no parameter file of the user's."""
     profile = profile if profile in shipped_profiles() else "quick"
-    sections = _read_profile(profile, all_chapters() | {chapter.name: chapter}, only=chapter)
+    sections = {} if chapter.is_own else _read_profile(profile, only=chapter)
     implied = chapter.settings(sections.get(chapter, {}))
     options = [
         f"-p {quoted(f'{name}={as_text(value)}')}"
         for name, value in chapter.settings(parameters).items()
         if value != implied[name] and name not in without
     ]
-    return " ".join(["bagnb", verb, quoted(chapter.name), "--profile", profile, *options])
+    naming_profile = [] if chapter.is_own and profile == "quick" else ["--profile", profile]
+    return " ".join(["bagnb", verb, chapter.argument, *naming_profile, *options])
+
+
+def _refuse_shared_names(chapters: list[Chapter]) -> None:
+    """Some file systems ignore case."""
+    seen: dict[str, Chapter] = {}
+    for chapter in chapters:
+        if (other := seen.setdefault(chapter.name.lower(), chapter)) != chapter:
+            raise ParameterError(
+                f"{other.argument} and {chapter.argument} would both write {chapter.name}.html. Rename one, or build "
+                "them in different folders."
+            )
 
 
 def _having(name: str, chapters: list[Chapter]) -> list[Chapter]:
@@ -67,12 +85,12 @@ def _set_once(parameters: Parameters, name: str, value: Any, source: str) -> Non
         raise ParameterError(f"{source} sets {name} twice, to {first} and to {second}. Give it once{advice}.")
 
 
-def _read_profile(profile: str, chapters: dict[str, Chapter], only: Chapter | None = None) -> dict[Chapter, Parameters]:
+def _read_profile(profile: str, only: Chapter | None = None) -> dict[Chapter, Parameters]:
     """Sections of the same chapter are merged."""
     sections: dict[Chapter, Parameters] = {}
     no_sections = f"Profile {profile} must have one section for each chapter that it sets."
     for heading, section in _entries(_compose(profile), no_sections):
-        chapter = find(heading, chapters)
+        chapter = chapter_for(heading)
         if only not in (None, chapter):
             continue
         parameters = sections.setdefault(chapter, {})

@@ -4,7 +4,6 @@ import ast
 import hashlib
 import os
 import re
-import subprocess
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -16,9 +15,9 @@ from IPython.core.inputtransformer2 import TransformerManager
 from bagnb import __version__
 from bagnb._files import checksum
 from bagnb._fingerprint import Fingerprint, fingerprint, read_source
-from bagnb._installed import installed_commit
 from bagnb.data import datasets
 from bagnb.data.fetch import ChecksumError, Unavailable
+from bagnb.publish.records.commits import commit_of_files, commit_of_package
 
 if TYPE_CHECKING:  # that module imports this one, through the record
     from bagnb.publish.records.chapters import Chapter, Parameters
@@ -45,6 +44,9 @@ class Provenance:
     notebook_code_digest: str = ""  # of its code cells, less comments and docstrings; from format 3
     own_modules: dict[str, str] = field(default_factory=dict)  # the user's that ran, each with its folder
     doubts: list[str] = field(default_factory=list)  # why the digests may not cover all the code
+    source: str = ""  # the path of the user's own chapter; empty for a shipped one
+    own_commit: str = ""  # of the repository that holds it; empty without git
+    own_files_changed: bool = False  # whether it, or a module of the user's that it imports, differs from that commit
 
     @property
     def is_complete(self) -> bool:
@@ -80,7 +82,7 @@ class Present:
 
     def __init__(self) -> None:
         self.began = time.time()
-        self.commit, self.tree_changed = _commit()
+        self.commit, self.tree_changed = commit_of_package(PACKAGE)
         self._code: dict[tuple[Any, ...], tuple[str, Fingerprint]] = {}
         self._data: dict[str, str] = {}
         self._downloads_work = True
@@ -96,6 +98,8 @@ class Present:
         """`data` names the third-party files that the chapter reads."""
         paths = [value for value in parameters.values() if isinstance(value, str) and os.path.isfile(value)]
         notebook_code_digest, imported = self._code_of(chapter, own_modules)
+        own_files = [path for name, path in imported.files.items() if name.partition(".")[0] != "bagnb"]
+        own_commit, own_files_changed = commit_of_files(chapter.path, own_files) if chapter.is_own else ("", False)
         return Provenance(
             parameters=parameters,
             versions={"bagnb": __version__} | imported.versions,
@@ -109,6 +113,9 @@ class Present:
             notebook_code_digest=notebook_code_digest,
             own_modules=dict(own_modules),
             doubts=imported.doubts,
+            source=chapter.source,
+            own_commit=own_commit,
+            own_files_changed=own_files_changed,
         )
 
     def edits(self, chapter: "Chapter", own_modules: Mapping[str, str]) -> list[str]:
@@ -137,7 +144,7 @@ class Present:
         if key not in self._code:
             cells = [_read_cell(cell.source) for cell in chapter.code_cells]
             modules = [*_RUNS_CHAPTERS, *own_modules, *(name for _, names in cells for name in names)]
-            folders = [os.path.abspath(folder) for folder in [*own_modules.values(), "."]]
+            folders = [*chapter.import_folders, *map(os.path.abspath, own_modules.values())]
             imported = fingerprint(modules, folders)
             if any(_RUNS_OTHER_CODE.search(cell.source) for cell in chapter.code_cells):
                 imported.doubts.append("its notebook runs code that it does not import by name")
@@ -159,28 +166,6 @@ def _read_cell(source: str) -> tuple[str, list[str]]:
         return checksum(source), []
     is_shown = last and isinstance(last[0], ast.Expr) and isinstance(last[0].value, ast.Constant)
     return digest + (ast.unparse(last[0]) if is_shown else "") + ";" * source.rstrip().endswith(";"), imports
-
-
-def _commit() -> tuple[str, bool]:
-    """The commit, and whether the tree differs from it. Reports are output, so they do not count."""
-    if not (PACKAGE.parent / ".git").exists():  # a folder further up may be someone else's repository
-        return installed_commit("bagnb"), False
-    try:
-        if not _git("ls-files", f"{PACKAGE.name}/__init__.py"):
-            return "", False
-        edited = _git("status", "--porcelain", "--untracked-files=no", "--", ".", ":!reports")
-        added = _git("ls-files", "--others", "--exclude-standard", "--", PACKAGE.name, "notebooks", "params")
-        return _git("rev-parse", "HEAD"), bool(edited or added)
-    except (OSError, subprocess.CalledProcessError):
-        return "", False
-
-
-def _git(*arguments: str) -> str:
-    """Under a git hook, variables such as GIT_DIR name the user's own repository."""
-    command = ["git", "--no-optional-locks", *arguments]
-    variables = {name: value for name, value in os.environ.items() if not re.match("GIT_(?!CONFIG|EXEC)", name)}
-    done = subprocess.run(command, cwd=PACKAGE.parent, env=variables, check=True, capture_output=True)
-    return done.stdout.decode(errors="replace").strip()
 
 
 def _changed(before: Mapping[str, Any], after: Mapping[str, Any], absent: str | None = None) -> str:

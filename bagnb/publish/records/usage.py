@@ -9,15 +9,15 @@ from IPython.display import display
 import bagnb
 from bagnb._installed import is_installed, is_standard
 from bagnb.data import datasets
-from bagnb.simulation import runner
 
 
 def report() -> None:
+    runner = sys.modules.get("bagnb.simulation.runner")  # absent if the chapter simulates nothing
     usage = {
         "data": dict(sorted(datasets.files_read.items())),
         "package": str(Path(bagnb.__file__).parent),
         "own_modules": _own_modules(),
-        "seconds_saved": sum(runner.seconds_saved.values()),
+        "seconds_saved": sum(runner.seconds_saved.values()) if runner else 0.0,
     }
     display({"application/json": usage}, raw=True)
 

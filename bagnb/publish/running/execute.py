@@ -13,6 +13,9 @@ from nbformat.v4 import new_code_cell
 
 from bagnb.publish.records.chapters import Chapter, Parameters
 from bagnb.publish.running.kernel import Kernel, running_kernel
+from bagnb.publish.running.settings import importing_from
+
+_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
 class ChapterError(Exception):
@@ -28,9 +31,11 @@ def execute(
     The notebook's metadata has what the run used, under "usage".
     """
     notebook = chapter.read(parameters)
+    notebook.metadata["kernelspec"] = _KERNEL  # whatever the notebook names, if it names any
     notebook.cells.append(new_code_cell("import bagnb.publish.records.usage\nbagnb.publish.records.usage.report()"))
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    with nullcontext(kernel) if kernel else running_kernel(chapter.name, environment or {}) as manager:
+    variables = importing_from(chapter.import_folders) | dict(environment or {})
+    with nullcontext(kernel) if kernel else running_kernel(chapter.name, variables) as manager:
         try:
             notebook = papermill.execute_notebook(
                 notebook, None, kernel_name="python3", language="python", km=manager, progress_bar=False,
@@ -43,7 +48,9 @@ def execute(
             ) from error
         except DeadKernelError as error:
             raise ChapterError(f"{chapter.name} failed: its kernel died, perhaps for lack of memory.") from error
-    notebook.metadata["usage"] = notebook.cells.pop().outputs[-1].data["application/json"]
+    if not (outputs := notebook.cells.pop().outputs):  # papermill takes sys.exit(0) for a success
+        raise ChapterError(f"{chapter.name} failed: a cell called sys.exit, so the rest did not run.")
+    notebook.metadata["usage"] = outputs[-1].data["application/json"]
     return notebook
 
 

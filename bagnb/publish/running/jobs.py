@@ -112,7 +112,7 @@ def run_jobs(
         if runs := [outcome for outcome in outcomes if isinstance(outcome, Run)]:
             finish(runs)
 
-    if len({job.chapter for job in jobs}) > 2:
+    if len({job.chapter for job in jobs if not job.chapter.is_own}) > 2:
         say(f"Compiling the kernels, if they are not yet. Then {len(jobs)} chapters, {at_once} at a time.")
         warm_up.compile_all(at_once)
     run_all([partial(attempt, job) for job in jobs], at_once, report)

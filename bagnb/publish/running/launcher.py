@@ -1,6 +1,7 @@
 """Starts a Jupyter kernel that reads none of the user's settings. It is run as a script, and imports no bagnb."""
 
 import contextlib
+import json
 import os
 import sys
 from typing import Any
@@ -19,9 +20,10 @@ def main() -> None:
             pass
 
         def init_path(self) -> None:
-            """As in any Jupyter kernel, the working folder is searched after Python's own modules."""
+            """As in any Jupyter kernel, the user's folders are searched after Python's own modules."""
             packages = [k for k, path in enumerate(sys.path) if path.endswith(("site-packages", "dist-packages"))]
-            sys.path.insert(min(packages, default=len(sys.path)), "")
+            place = min(packages, default=len(sys.path))
+            sys.path[place:place] = json.loads(os.environ.get("BAGNB_IMPORT_FOLDERS", "[]"))
 
     Unconfigured.launch_instance()
 

@@ -51,6 +51,8 @@ def _why_run(job: Job, stored: Record, build: Build) -> str:
         return "the folder's list of its files is missing or damaged"
     now = job.provenance(stored.provenance.data, stored.provenance.own_modules)
     reasons = [f"profile {stored.profile} → {job.label}"] if stored.profile != job.label else []
+    if _is_from_another_file(job, stored):
+        reasons.append(f"it was built from {_origin(stored.provenance.source)}")
     reasons += [f"{kind} changed ({words})" for kind, words in stored.provenance.changes(now).items()]
     reasons += [f"{path} is missing or was altered" for path in build.altered(stored)]
     return "; ".join(reasons)
@@ -59,12 +61,23 @@ def _why_run(job: Job, stored: Record, build: Build) -> str:
 def _losses(job: Job, stored: Record, build: Build) -> list[str]:
     """What a run would replace with something less, or something else."""
     subject, found = f"{stored.name} in {build.folder.root}", []
+    if _is_from_another_file(job, stored) and stored.provenance.notebook_digest != job.chapter.digest:
+        before, after = _origin(stored.provenance.source), _origin(job.chapter.source)
+        found.append(f"{subject} is from {before}, and is to be replaced by {after}.")
     if stored.profile != job.label:
         found.append(f"{subject} has profile {stored.profile}, and is to be replaced by {job.label}.")
     for file, checksum in stored.provenance.data.items():
         if checksum != STAND_IN and job.present.checksum_of(file) == STAND_IN:
             found.append(f"{subject} used {file}, which is missing now. A stand-in is to replace it.")
     return found + edits_lost(build.folder, build.altered(stored))
+
+
+def _is_from_another_file(job: Job, stored: Record) -> bool:
+    return stored.provenance.source != job.chapter.source
+
+
+def _origin(source: str) -> str:
+    return source or "the shipped chapter"
 
 
 def edits_lost(folder: Folder, paths: Iterable[str]) -> list[str]:
