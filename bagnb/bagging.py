@@ -25,7 +25,16 @@ from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting import choice
 from bagnb.fitting.bag import Bag
 from bagnb.fitting.traits import traits_of
-from bagnb.inference import differences, intervals, methods, new_observations, performance, redundancy, whole_terms
+from bagnb.inference import (
+    differences,
+    intervals,
+    methods,
+    new_observations,
+    performance,
+    redundancy,
+    stein,
+    whole_terms,
+)
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.reference import Reference, reference_of
 from bagnb.inference.regions import ConfidenceRegion
@@ -59,12 +68,20 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     missing
         "error" refuses gaps in X. "impute" fills them afresh inside each resample, so that the error bars count the
         imputation. It assumes that values are missing at random, given the other columns and the response.
+    combine
+        "mean" averages the resamples' fits. That beats the full model when few predictors matter, and loses to it when
+        many have moderate effects: STEIN_LOSS. "stein" moves from the full model towards that average only as
+        far as their estimated risk advises. It takes a bagnb selector, one response with no gaps to impute, and more
+        rows than columns. Chapter 15 has the evidence.
 
     Attributes
     ----------
     coef_, coef_names_, intercept_, selection_frequency_
         Means over the resamples, and the share in which each coefficient is not 0. Only for
         estimators that have `coef_`, alone or behind steps that keep the columns' meaning.
+    step_
+        With combine="stein": the share of the estimate that is the bagged fit's, from 0 to 1. The rest is the full
+        model's, on the scale of the link. So `coef_` is 0 for a column that is never selected only if this is 1.
     n_aliased_
         The number of resamples in which a selector found a column constant or collinear.
     n_separated_
@@ -93,6 +110,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         n_inner: int = 10,
         progress: bool = True,
         missing: str = "error",
+        combine: str = "mean",
     ) -> None:
         self.estimator = estimator
         self.n_resamples = n_resamples
@@ -103,6 +121,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         self.n_inner = n_inner
         self.progress = progress
         self.missing = missing
+        self.combine = combine
 
     def set_params(self, **params: Any) -> Self:
         """As in scikit-learn. `estimator__gamma` and the like also reach the default estimator."""
@@ -147,11 +166,13 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         """Set the public fitted attributes."""
         fits, self.n_aliased_, separations = bag.results()
         self.n_separated_ = len(separations)
-        for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_"):
+        for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_", "step_"):
             if hasattr(self, stale):
                 delattr(self, stale)
+        if bag.combine == "stein":
+            self.step_ = stein.step_of(bag).size
         if bag.engine.has_coefficients(fits):
-            mean = bag.estimate(None)
+            mean = stein.value_of(bag, None)
             self.intercept_ = mean[0, 0] if self._flat else mean[0]
             self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._coding.columns, dtype=object)
             self.selection_frequency_ = self._shaped(bag.selection_frequency.copy(), None)
@@ -170,7 +191,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     @property
     def oob_prediction_(self) -> Array:
         check_is_fitted(self)
-        predicted = performance.apparent_and_out_of_bag(self._bag)[1].copy()
+        predicted = performance.apparent_and_out_of_bag(stein.for_validation(self._bag))[1].copy()
         if (kept := self._kept_rows) is not None:
             predicted = np.where(kept[:, None], predicted[kept.cumsum() - 1], np.nan)
         return predicted[:, 0] if self._flat else predicted
@@ -194,12 +215,12 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if X is None:
             raise ValueError("predict needs rows of X, not None.")
         X = self._target(X)
-        values = self._bag.estimate(X)
+        values = stein.value_of(self._bag, X)
         of_data.warn_about_new_rows(self._bag, X)
         return self._shaped(values, X)
 
     def replicates(self, X: ArrayLike | None = None) -> Array:
-        """The estimate from each resample.
+        """The estimate from each resample. Their mean is the bagged fit, before any Stein step.
 
         $parameters
 
@@ -275,7 +296,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         kind
             "uniform" holds for each quantity at any effect size, and is the default for coefficients. It is the
             full model's robust interval, stretched to hold the bagged estimate.
-            "bias_aware" is shorter and holds only on average over rows. It is the default for predictions.
+            "bias_aware" holds only on average over rows. It is the default for predictions.
+            It is shorter than "uniform" only if few predictors matter, and can be far longer if many do. With
+            combine="stein" it is never longer on the scale of the link.
             "smoothed" is the bagged estimate +- z standard errors. It is the default when `method` is named, and
             for estimators other than least squares. "standard" is the unbagged estimate +- z standard deviations of
             the replicates, and "percentile" is their quantiles. These three make no allowance for bias.
@@ -318,7 +341,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_share("level", level)
         rows, X = len(self.predict(X)), self._target(X)
         relative = weights.for_new_rows(sample_weight, rows, self._weight_unit)
-        lower, upper = new_observations.interval(self._bag, X, level, relative)
+        lower, upper = new_observations.interval(stein.for_validation(self._bag), X, level, relative)
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
@@ -347,7 +370,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         estimate = self._estimate(X)
         check_share("level", level)
         if kind is not None:
-            _check_kind(kind, method, ("uniform", "smoothed", "standard"))
+            _check_kind(kind, method, ("uniform", "smoothed", "standard"), self._bag)
         if kind == "uniform" or (kind is None and method is None):
             reference = reference_of(self._bag)
             obstacle = reference.why_no_region(estimate.X) if reference else "the estimator has no full model"
@@ -498,6 +521,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         tags.input_tags.allow_nan |= self.missing == "impute"
         tags.input_tags.sparse &= self.missing != "impute"
         tags.target_tags.positive_only = inner.target_tags.positive_only
+        tags.target_tags.multi_output &= self.combine != "stein"
         tags.input_tags.pairwise = inner.input_tags.pairwise
         return tags
 
@@ -513,6 +537,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_count("n_outer", self.n_outer, 2)
         check_count("n_inner", self.n_inner, 1)
         check_choice("missing", self.missing, ("error", "impute"))
+        check_choice("combine", self.combine, ("mean", "stein"))
         traits, seed, names = traits_of(self._base(), X), resolve_seed(self.random_state), getattr(y, "columns", None)
         faults = {
             "ignores the clusters": groups is not None,
@@ -524,7 +549,19 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
         data = choice.read(self, traits, X, y, sample_weight, groups)._replace(structure=structure)
         engine = choice.engine_for(self, traits, data, seed, X)
-        bag = Bag(engine, seed, self.n_resamples, self.bootstrap, self.n_outer, self.n_inner, data.clusters, structure)
+        sizes = {"n_resamples": self.n_resamples, "n_outer": self.n_outer, "n_inner": self.n_inner}
+        bag = Bag(
+            engine,
+            seed,
+            bootstrap=self.bootstrap,
+            clusters=data.clusters,
+            structure=structure,
+            combine=self.combine,
+            **sizes,
+        )
+        if self.combine == "stein" and (obstacle := stein.obstacle(bag)):
+            finding = "{stein:combine=} " + obstacle + "."
+            raise message(ValueError, "no_stein_step", finding, "Use {mean:combine=}.", stein="stein", mean="mean")
         of_data.warn_about_data(bag, data.categories)
         self._bag, self._coding, self._flat = bag, data.coding, data.y.ndim == 1
         self._weight_unit = None if data.weights is None else data.weight_unit
@@ -544,7 +581,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
     def _estimate(self, X: Any) -> Estimate:
         X = self._target(X)
-        estimate = Estimate(self._bag, X)
+        estimate = stein.estimate_of(self._bag, X)
         if X is None and self._cluster_labels is not None:
             of_data.warn_of_lone_clusters(self._bag, self._cluster_labels)
         if X is not None and len(estimate.value):  # the estimators have checked X by now
@@ -567,7 +604,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
                     "Give kind='uniform' for ones that hold at every effect size, or kind='smoothed' to keep these.",
                     method=method,
                 )  # fmt: skip
-        _check_kind(kind, method, intervals.KINDS)
+        _check_kind(kind, method, intervals.KINDS, bag)
         if kind in ("smoothed", "bias_aware"):
             of_variance.warn_about_variance(estimate, name)
         elif kind == "standard":
@@ -628,8 +665,10 @@ def _checked(estimate: Estimate, method: str | None) -> str:
     return name
 
 
-def _check_kind(kind: str, method: str | None, kinds: Collection[str]) -> None:
+def _check_kind(kind: str, method: str | None, kinds: Collection[str], bag: Bag) -> None:
     check_choice("kind", kind, kinds)
+    if not intervals.KINDS[kind].takes_method and bag.combine == "stein":
+        raise ValueError(f"kind={kind!r} is built from the replicates, which take no Stein step. Use combine='mean'.")
     if not intervals.KINDS[kind].takes_method and method is not None:
         raise ValueError(f"kind={kind!r} is built from the replicates alone, so it takes no method.")
 

@@ -295,6 +295,7 @@ def _analyze_arguments(command: argparse.ArgumentParser) -> None:
         action="store_false",
         help="select by the textbook's rule, with no allowance for weights, clusters or overdispersion",
     )
+    add("--combine", help="mean (default) averages the fits; stein moves from the full model as far as that helps")
     add("--method", help="the variance method (default: blend); also vod, vod_wild, ij_corrected, bab, ...")
     add("--interval", help="for coefficients: uniform (default; holds at any effect size), bias_aware or smoothed")
     add("--resamples", dest="n_resamples", type=int, metavar="B", help="resamples to bag (default: 1000)")

@@ -49,6 +49,7 @@ event = ""  # for a censored time: its status, such as "status" or "status=2"
 impute = False  # whether to fill missing predictors, or else drop their rows
 selector = ""  # ffsr, step, step-bic, alasso, lasso, cp, aic, bic, pillai, full, ...; empty for the default
 design_effect = True  # whether selection allows for weights, clusters and overdispersion
+combine = "mean"  # or "stein", which moves from the full model towards the bagged fit only as far as that helps
 method = "blend"  # the variance method
 interval = "uniform"  # for coefficients; or bias_aware, smoothed
 n_resamples = 1000  # B

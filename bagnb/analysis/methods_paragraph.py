@@ -59,26 +59,40 @@ def _selection(analysis: Analysis) -> str:
     how = "bootstrap resamples" + " of whole clusters" * bool(request.cluster)
     how = how if METHODS[request.method].bootstrap == "pairs" else "parametric bootstrap resamples"
     if not _selects(analysis):
-        return f"Fits of all the predictors to {request.n_resamples} {how} were averaged (bagging)."
+        return f"Fits of all the predictors to {request.n_resamples} {how} were averaged (bagging).{_step(analysis)}"
     kept = [effect.label for effect in analysis.effects if analysis.is_kept(effect)]
     return (
         f"Predictors were chosen by {SELECTORS[analysis.selector][0]} in each of {request.n_resamples} {how}"
         + (f", always keeping {listed(kept, 25)}" if kept else "")
         + ", and the fits were averaged (bagging), with 0 for a coefficient that was not selected."
+        + _step(analysis)
         + " Selection criteria were adjusted by estimated design effects." * ("design_effect" in analysis.kinds)
         + f" Selection frequencies are over {analysis.selected_in}."
     )
 
 
+def _step(analysis: Analysis) -> str:
+    if analysis.request.combine != "stein":
+        return ""
+    return (
+        f" The reported estimates give that average a weight of {analysis.model.step_:.2f} and the model with all "
+        "predictors the rest; the weight was chosen by a Stein-type estimate of the mean squared error."
+    )
+
+
 def _intervals(analysis: Analysis) -> str:
     request, level = analysis.request, f"The {100 * analysis.request.level:g}% confidence intervals"
+    is_stein = request.combine == "stein"
+    estimate = "the reported estimate" if is_stein else "the bagged estimate"
+    if is_stein and request.interval == "bias_aware":
+        return f"{level} are the full model's robust intervals, recentred and shortened by the estimated gain in risk."
     if request.interval != "uniform":
         bias = (
             "widened by its distance from the full model"
             if request.interval == "bias_aware"
             else "with no allowance for bias"
         )
-        return f"{level} use the standard error of the bagged estimate (method {analysis.method}), {bias}."
+        return f"{level} use the standard error of {estimate} (method {analysis.method}), {bias}."
     if "double_selection" in analysis.kinds:
         return f"{level} come from double selection, which assumes that few predictors matter."
     kind = "likelihood-based (Wald)" if analysis.survival and not analysis.survival.follow_up.is_weighted else "robust"
@@ -89,13 +103,14 @@ def _intervals(analysis: Analysis) -> str:
     whole = " Factors and curves were tested as a whole by Wald tests in that model." * bool(analysis.whole_tests)
     return (
         f"{level} are the {kind} intervals of the model with all predictors{pooled}, extended where needed to contain "
-        f"the bagged estimate{'; so selection does not shorten them' if _selects(analysis) else ''}.{whole}"
+        f"{estimate}{'; so selection does not shorten them' if _selects(analysis) else ''}.{whole}"
     )
 
 
 def _validation(analysis: Analysis) -> str:
     measure = "Concordance" if analysis.survival else "Predictive performance"
     blind = ", whose missing values were imputed without the outcome" * bool(analysis.data.raw.isna().any(axis=None))
+    fixed = ", with the weight held fixed" * (analysis.request.combine == "stein")
     tested = analysis.survival is not None and analysis.survival.follow_up.n_periods > 1
     hazards = " Proportional hazards were checked by a score test on the Schoenfeld residuals." if tested else ""
-    return f"{measure} was estimated on out-of-bag observations{blind}.{hazards}"
+    return f"{measure} was estimated on out-of-bag observations{blind}{fixed}.{hazards}"

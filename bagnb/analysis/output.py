@@ -35,6 +35,8 @@ def as_json(analysis: Analysis) -> str:
         "event": _event(analysis),
         "n_clusters": analysis.data.sampling["cluster"].nunique() if request.cluster else None,
         "method": analysis.method,
+        "combine": request.combine,
+        "step": getattr(analysis.model, "step_", None),
         "resamples": request.n_resamples,
         "seed": request.seed,
         "level": request.level,
@@ -84,9 +86,14 @@ def describe(analysis: Analysis) -> str:
     )
     count = len(analysis.effects)
     predictors = f"{count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}"
+    stepped = ""
+    if request.combine == "stein":
+        stepped = (
+            f" Stein step: the estimates go {analysis.model.step_:.0%} of the way from the full model to that fit."
+        )
     return (
         f"{n} {rows}, {predictors}. {model} model: "
-        f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}."
+        f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}.{stepped}"
     )
 
 

@@ -85,6 +85,7 @@ class Request:
     frequency = trials = event = ""
     impute = False
     design_effect = True
+    combine = "mean"
 
     def command(self) -> str:
         """The command line that makes this request."""
@@ -105,6 +106,7 @@ class Request:
             raise ValueError(f"There is no family {self.family!r}. {nearest}")
         check_choice("family", self.family or "gaussian", FAMILIES)
         check_choice("interval", self.interval, ["uniform", "bias_aware", "smoothed"])
+        check_choice("combine", self.combine, ["mean", "stein"])
         check_choice("decimal mark", self.decimal or ".", [".", ","])
         check_count("The number of resamples", self.n_resamples, 20)
         check_count("seed", self.seed, 0)
@@ -147,6 +149,7 @@ class CurrentRequest(FullRequest):
     """Copies of release 0.3's notebook look up the fields of `FullRequest`, so later ones are here."""
 
     design_effect: bool = True
+    combine: str = "mean"
 
 
 def _check_encoding(name: str) -> None:

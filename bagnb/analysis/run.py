@@ -23,11 +23,11 @@ from bagnb.design.inputs import Structure
 from bagnb.diagnostics.of_data import warn_of_extrapolation
 from bagnb.exceptions import BagnbWarning
 from bagnb.inference import whole_terms
-from bagnb.inference.estimate import Estimate
 from bagnb.inference.intervals import KINDS
 from bagnb.inference.methods import METHODS, resolve
 from bagnb.inference.reference import reference_of
 from bagnb.inference.stability import require_halves
+from bagnb.inference.stein import estimate_of
 from bagnb.reader.cells import InputError
 from bagnb.reader.model_formula import names_in
 from bagnb.reader.table import Table, read_table, table_from
@@ -230,6 +230,7 @@ def _in_the_files_terms(wording: Wording) -> Iterator[None]:
 def _fit(request: Request, data: Regression, selector: Selector) -> tuple[BaggedRegressor, Survival | None]:
     bootstrap, missing = METHODS[request.method].bootstrap, "impute" if request.impute else "error"
     model = BaggedRegressor(selector, request.n_resamples, bootstrap, -1, request.seed, missing=missing)
+    model.set_params(combine=request.combine)
     y, weights, clusters = data.response, data.weights(data.sampling), data.sampling.get("cluster")
     effects = effects_of(data) if request.impute else []
     together = [positions(data, effect.columns).tolist() for effect in effects if effect.variable]
@@ -304,6 +305,6 @@ def _monte_carlo_error(model: BaggedRegressor, request: Request, data: Regressio
     counted = shares >= min(0.2, shares.max())
     method = resolve(request.method, bag_of(model))
     slopes = np.flatnonzero(counted.any(axis=1))
-    errors = Estimate(bag_of(model), None, 1 + slopes).monte_carlo_error(method)[counted[slopes]]
+    errors = estimate_of(bag_of(model), None, 1 + slopes).monte_carlo_error(method)[counted[slopes]]
     errors = errors[~np.isnan(errors)]  # a cluster's own effect has no standard error
     return float(np.median(np.minimum(errors, 1.0))) if len(errors) else 0.0

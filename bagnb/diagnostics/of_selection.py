@@ -8,7 +8,7 @@ from bagnb._types import Array
 from bagnb.design.terms import Terms
 from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting.bag import Bag, once_per_bag
-from bagnb.inference import redundancy, whole_terms
+from bagnb.inference import redundancy, stein, whole_terms
 from bagnb.inference.performance import apparent_and_out_of_bag, bagged_full_model
 from bagnb.inference.reference import Reference, rare_columns, reference_of
 
@@ -17,11 +17,14 @@ _USUALLY = 0.75  # of the resamples; a clear term that is in fewer loses over a 
 _FALSE_ALARMS = 0.01  # the most chance of naming a term that has no effect
 _FEW_CLUSTERS = 30
 _REMEDY = "Use Stepwise, which starts from the full model, or the full model itself."
+_STEIN = " One remedy is {stein:combine=}, which moves from the full model only as far as selection helps."
 
 
 def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
     """With `quick`, the resamples are scored only if a cheap comparison gives cause."""
-    if not bag.engine.traits.selector or bag.bootstrap != "pairs" or (quick and not _seems_to_stall(bag)):
+    if not bag.engine.traits.selector or bag.bootstrap != "pairs" or bag.combine == "stein":
+        return
+    if quick and not _seems_to_stall(bag):
         return
     if (full := bagged_full_model(bag)) is None:
         return
@@ -31,14 +34,16 @@ def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
             AssumptionWarning, "stalled_selection",
             "Selection predicts far worse than the full model. Out of bag, and without the worst 2% of the rows, it "
             "explains {selected:.0%} of the variation, against {full:.0%}. That happens when predictors help only "
-            "together, so that none is worth adding alone.",
+            "together, so that none is worth adding alone." + ("" if stein.obstacle(bag) else _STEIN),
             _REMEDY,
-            selected=1 - ours[stalls.argmax()], full=1 - theirs[stalls.argmax()],
+            selected=1 - ours[stalls.argmax()], full=1 - theirs[stalls.argmax()], stein="stein",
         )  # fmt: skip
 
 
 def warn_of_missed_terms(bag: Bag) -> None:
     """A clear effect can be lost at too small a cost in prediction for `warn_if_selection_stalls` to notice."""
+    if bag.combine == "stein" and stein.step_of(bag).size < 1 - _USUALLY:
+        return
     if not bag.engine.traits.limits.can_stall or not (missed := _missed_terms(bag)):
         return
     terms = bag.engine.terms

@@ -42,7 +42,9 @@ class Bag:
         n_inner: int = 10,
         clusters: Array | None = None,
         structure: Structure | None = None,
+        combine: str = "mean",
     ) -> None:
+        self.combine = combine  # how `inference/` makes one estimate of the fits. `estimate` is always their mean
         self.engine, self.bootstrap = engine, bootstrap
         self.n_resamples, self.n_outer, self.n_inner = n_resamples, n_outer, n_inner
         self.n_rows, self.p = engine.y.shape
@@ -155,6 +157,13 @@ class Bag:
         full = CompiledEngine.on_arrays(selector, X, y, design.weights, clusters, self.structure)
         around = self._imputing.around(full) if self._imputing else full
         return Bag(around, self.sampler.seed, self.n_checks, clusters=clusters, structure=self.structure)
+
+    def with_fits(self, fits: Array) -> "Bag":
+        """A bag with the same resamples, and these fits to them."""
+        clusters = self.units.of_row if self.units.clustered else None
+        other = Bag(self.engine, self.sampler.seed, self.n_resamples, clusters=clusters, structure=self.structure)
+        other.adopt("pairs", self.results()._replace(fits=fits))
+        return other
 
     def seen(self, which: range) -> Array:
         """(len(which), rows): whether each row is in each of these pairs resamples."""

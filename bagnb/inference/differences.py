@@ -13,8 +13,8 @@ from bagnb._types import Array
 from bagnb.design.resampling import blocks
 from bagnb.exceptions import AssumptionWarning
 from bagnb.fitting.bag import Bag
-from bagnb.inference.estimate import Estimate
 from bagnb.inference.reference import reference_of
+from bagnb.inference.stein import estimate_of, value_of
 
 _PAIRS_AT_ONCE = 200  # their covariance is a matrix
 
@@ -25,7 +25,7 @@ def between(bag: Bag, X: Any, X_reference: Any, level: float, method: str) -> di
     if given not in (1, count):
         raise ValueError(f"X_reference must have one row, or one for each of the {count} rows of X, not {given}.")
     X_reference = _safe_indexing(X_reference, np.arange(count) % given)
-    estimate = bag.estimate(X) - bag.estimate(X_reference)
+    estimate = value_of(bag, X) - value_of(bag, X_reference)
     parts = [np.array(some) for some in blocks(count, 1, _PAIRS_AT_ONCE)]
     error = np.vstack(
         [_error(bag, _safe_indexing(X, rows), _safe_indexing(X_reference, rows), method) for rows in parts]
@@ -42,7 +42,7 @@ def between(bag: Bag, X: Any, X_reference: Any, level: float, method: str) -> di
 
 
 def _error(bag: Bag, X: Any, X_reference: Any, method: str) -> Array:
-    covariance = Estimate(bag, _stacked(X, X_reference)).variance(method, covariance=True)[0]
+    covariance = estimate_of(bag, _stacked(X, X_reference)).variance(method, covariance=True)[0]
     half, own = len(covariance) // 2, np.diag(covariance)
     return np.sqrt(np.maximum(own[:half] + own[half:] - 2 * np.diag(covariance, half), 0)).reshape(-1, bag.p)
 

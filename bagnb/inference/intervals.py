@@ -18,6 +18,7 @@ from bagnb.inference import variance_formulas as formulas
 from bagnb.inference.estimate import Estimate
 from bagnb.inference.methods import METHODS
 from bagnb.inference.reference import Reference, reference_of
+from bagnb.inference.stein import SteinEstimate
 
 Interval = tuple[Array, Array]
 
@@ -33,8 +34,11 @@ def bias_aware(estimate: Estimate, level: float, method: str) -> Interval:
     if reference.df < 1:
         _warn_of_no_allowance()
         return smoothed(estimate, level, method)
-    distance = estimate.linked - reference.estimate(estimate.X)
-    margin = _quantile(estimate, level, reference.df) * np.hypot(_linked_error(estimate, method), distance)
+    if isinstance(estimate, SteinEstimate):  # it has pooled those distances over the rows
+        margin = reference.margins(estimate.X, level) * estimate.share_of_full_margin(method)
+    else:
+        distance = estimate.linked - reference.estimate(estimate.X)
+        margin = _quantile(estimate, level, reference.df) * np.hypot(_linked_error(estimate, method), distance)
     return _uniform_where_rows_are_few(_around(estimate.linked, margin), estimate, level, method)
 
 
@@ -108,6 +112,8 @@ def default_kind(estimate: Estimate, method: str | None) -> str:
 
 def _needs_double_selection(bag: Bag, reference: Reference) -> bool:
     """The full model assumes less, so it is used unless it is nearly saturated and the estimator assumes sparsity."""
+    if bag.combine == "stein":  # it has leant on the full model already
+        return False
     if reference.df < 1 or reference.df >= min(bag.n_rows / 4, 30):
         return reference.df < 1
     return bool(bag.engine.sizes(bag.fits("original")).min() < len(reference.fit.places))

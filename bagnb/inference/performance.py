@@ -11,11 +11,12 @@ from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag, once_per_bag
 from bagnb.inference import pairs
 from bagnb.inference.scores import MEASURES
+from bagnb.inference.stein import for_validation
 
 
 def table(bag: Bag, responses: Sequence[str] | None) -> pd.DataFrame:
     """`responses` names them if there are several."""
-    columns, full = _scores(bag), bagged_full_model(bag)
+    columns, full = _scores(for_validation(bag)), bagged_full_model(bag)
     missing = {name: dict.fromkeys(scores, np.full(bag.p, np.nan)) for name, scores in columns.items()}
     columns |= {f"full_{name}": scores for name, scores in (missing if full is None else _scores(full)).items()}
     index = pd.Index(list(columns["apparent"]), name="measure")

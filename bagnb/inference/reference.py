@@ -94,13 +94,13 @@ class Reference:
     def joint_covariance(self, X: Any) -> Array:
         """Of the flat estimates at X, or of the slopes, on the scale of the link."""
         contrasts, design = self._joint_contrasts(X), self.design
-        if self._is_plain_binary:
+        if self.is_plain_binary:
             return self.fit.coordinates(contrasts) @ self.fit.coordinates(contrasts).T
         scale = np.tile(design.y_scale, len(contrasts))
         return joint.covariance(self.fit, self.units, contrasts) * np.outer(scale, scale)
 
     def joint_threshold(self, X: Any, level: float) -> float:
-        if self._is_plain_binary:
+        if self.is_plain_binary:
             return float(chdtri(len(joint.directions(self.fit, self._joint_contrasts(X))), 1 - level))
         return joint.threshold(self.fit, self.units, self._joint_contrasts(X), level)
 
@@ -108,7 +108,7 @@ class Reference:
         return self.design.contrasts(None)[1:] if X is None else self.design.contrasts(self.rows(X))
 
     @property
-    def _is_plain_binary(self) -> bool:
+    def is_plain_binary(self) -> bool:
         """Then the variance follows from the mean, and there is none to estimate."""
         return self.design.family.is_binary and not (self.units.join_rows or self.design.has_unequal_weights)
 

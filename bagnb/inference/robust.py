@@ -77,12 +77,29 @@ def covariance(fit: LinearFit, units: Units, contrasts: Array, robustly: bool) -
     coordinates = fit.coordinates(contrasts)
     if not robustly:
         return np.square(fit.residuals).sum(axis=0)[:, None, None] / fit.df * (coordinates @ coordinates.T)
+    by_unit = units.totals((coordinates @ _adjusted(fit, units).T) * fit.residuals.T[:, None])
+    return by_unit @ by_unit.transpose(0, 2, 1)
+
+
+def scores(fit: LinearFit, units: Units) -> Array:
+    """(units, rank), for one response. Their cross-products are the HC2 or CR2 covariance, in the fit's basis."""
+    return units.totals(_adjusted(fit, units).T * fit.residuals[:, 0]).T
+
+
+def leave_out_effects(fit: LinearFit, units: Units) -> Array:
+    """(units, rank), for one response: the fit less the fit without each unit, in the basis.
+
+    With Q and e for a unit's rows, that is (I - Q'Q)^-1 Q'e, and the inverse is I + A'A for its adjusted basis A.
+    """
+    adjusted = _adjusted(fit, units).T
+    plain = units.totals(fit.basis.T * fit.residuals[:, 0])
+    return (plain + units.totals(adjusted * np.sum(adjusted * units.for_rows(plain), axis=0))).T
+
+
+def _adjusted(fit: LinearFit, units: Units) -> Array:
     if units.clustered:
-        adjusted = adjusted_basis(fit, units)[0]
-    else:
-        adjusted = fit.basis / np.sqrt(np.maximum(1 - fit.leverage, _ALONE))[:, None]
-    scores = units.totals((coordinates @ adjusted.T) * fit.residuals.T[:, None])
-    return scores @ scores.transpose(0, 2, 1)
+        return adjusted_basis(fit, units)[0]
+    return fit.basis / np.sqrt(np.maximum(1 - fit.leverage, _ALONE))[:, None]
 
 
 @lru_cache(maxsize=1)

@@ -6,6 +6,7 @@ from scipy import stats
 from bagnb._types import Array
 from bagnb.fitting.bag import Bag
 from bagnb.inference.reference import reference_of
+from bagnb.inference.stein import value_of
 
 _CLEAR = 1.2  # with plain rows, a smaller design effect is put down to chance
 
@@ -37,9 +38,9 @@ def p_values(bag: Bag, columns: Array) -> Array:
 
 def combinations(bag: Bag, weights: Array, level: float) -> Array:
     """(3, q, p): bagged estimates of weighted sums of the coefficients, and the ends of their uniform intervals."""
-    replicates, reference = weights @ bag.replicates(None)[:, 1:], reference_of(bag)
-    estimate = replicates.mean(axis=0)
+    estimate, reference = weights @ value_of(bag, None)[1:], reference_of(bag)
     if reference is None or reference.df < 1:
+        replicates = weights @ bag.replicates(None)[:, 1:]
         lower, upper = np.quantile(replicates, [(1 - level) / 2, (1 + level) / 2], axis=0)
     else:
         centre, margin = reference.combinations(weights, level)

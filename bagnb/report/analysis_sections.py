@@ -36,6 +36,7 @@ def table_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> N
         "A number's effect is per unit.": (table["row"] == "slope").any(),
         f"**Unadjusted** is ordinary regression on that variable alone{rows}.": True,
         "**Bagged** is adjusted for the other predictors.": True,
+        "It includes the Stein step towards the full model.": analysis.request.combine == "stein",
         "**p** tests a factor or a curve as a whole, in the full model.": table["p_value"].notna().any(),
         f"**Selected** is the share of {analysis.selected_in} in which it is picked.": analysis.selector != "full",
         "**Kept** means that it is in every model.": table["kept"].any(),
