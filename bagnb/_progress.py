@@ -14,6 +14,7 @@ from tqdm import tqdm
 LINES = "BAGNB_PROGRESS_LINES"  # a build that is off a terminal sets this variable to the chapter's name
 IN_BUILD = "BAGNB_IN_BUILD"  # set for a build's kernels, whose standard error goes to the terminal
 _SECONDS_BETWEEN_LINES = 15.0
+_SLOW_SECONDS = 1.2  # for one fit; it takes up to four to show the first progress
 
 
 class _Lines(tqdm):
@@ -21,6 +22,7 @@ class _Lines(tqdm):
 
     def display(self, msg: str | None = None, pos: int | None = None) -> bool:
         if msg is None:  # the other call is to wipe the bar
+            self.mininterval = _SECONDS_BETWEEN_LINES  # only the first line comes sooner
             with suppress(BrokenPipeError):  # the work goes on without a reader
                 self.fp.write(f"{self}\n")
                 self.fp.flush()
@@ -74,23 +76,18 @@ def progress_bar(label: str, items: Iterable[Any] | None = None, **options: Any)
     if LINES not in os.environ and (on_terminal() or IN_BUILD in os.environ or "spyder_kernels" in sys.modules):
         return tqdm(items, desc=label, delay=2.0, mininterval=1.0, **options)
     label = ": ".join(filter(None, [os.environ.get(LINES), label]))
-    pause = dict.fromkeys(["mininterval", "maxinterval"], _SECONDS_BETWEEN_LINES)
-    first = (
-        _SECONDS_BETWEEN_LINES if LINES in os.environ else min(_SECONDS_BETWEEN_LINES, 2.0)
-    )  # a build has its own lines
-    bar = _Lines(
-        items, desc=label, bar_format="{desc}: {n} of {total}, {remaining} left", delay=first, **pause, **options
-    )
-    if not bar.disable:
-        bar.last_print_t -= _SECONDS_BETWEEN_LINES - first  # or the first line too would wait for a whole interval
-    return bar
+    first = _SECONDS_BETWEEN_LINES if LINES in os.environ else min(_SECONDS_BETWEEN_LINES, 2.0)  # a build has its own
+    options |= {"delay": first, "mininterval": first, "maxinterval": _SECONDS_BETWEEN_LINES}
+    return _Lines(items, desc=label, bar_format="{desc}: {n} of {total}, {remaining} left", **options)
 
 
 @contextmanager
 def said_if_slow(notice: str, wanted: bool) -> Iterator[None]:
     """Around a call that shows no progress of its own. In a notebook the notice is not stored."""
     text = PassingText()
-    timer = threading.Timer(3.0, partial(text.show if in_notebook() else partial(print, file=sys.stderr), notice))
+    timer = threading.Timer(
+        _SLOW_SECONDS, partial(text.show if in_notebook() else partial(print, file=sys.stderr), notice)
+    )
     if wanted:
         timer.start()
     try:

@@ -187,3 +187,22 @@ def test_other_packages_can_still_compile_classes_with_numba():
             self.value = value
 
     assert Box(2.0).value == 2
+
+
+INTERRUPTED = """
+import os, signal, threading, numpy as np, bagnb
+signal.signal(signal.SIGINT, signal.default_int_handler)
+X = np.random.default_rng(0).normal(size=(400, 30))
+for selector in bagnb.FastFSR(), bagnb.SignificanceTest():
+    bagnb.BaggedRegressor(selector, 5).fit(X[:, 1:], X[:, 0])
+    for delay in 0.05, 0.11, 0.17, 0.23:
+        try:
+            threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
+            bagnb.BaggedRegressor(selector, 100_000, progress=False).fit(X[:, 1:], X[:, 0])
+        except KeyboardInterrupt:
+            print("stopped")
+"""
+
+
+def test_ctrl_c_inside_a_kernel_that_returns_arrays_is_an_interrupt_and_no_crash():
+    assert subprocess.check_output([sys.executable, "-c", INTERRUPTED], text=True).split() == ["stopped"] * 8

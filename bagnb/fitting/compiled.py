@@ -26,7 +26,7 @@ from bagnb.selectors.base import Selector, fit_resamples, make_design, separatio
 
 # Standardised coefficients this large nearly cancel, and their covariance would lose a prediction's digits.
 _LARGEST_COEFFICIENT = 1e3
-_SLOW_FIT = "bagnb: the first fit is taking seconds. Progress shows, and Ctrl-C is heard, only between fits."
+_SLOW_FIT = "bagnb: the first fit is taking over a second. Progress shows, and Ctrl-C is heard, only between fits."
 _FEW_COLUMNS = 200  # with more than this and than B, the replicates are smaller than their covariance
 
 

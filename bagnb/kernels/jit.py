@@ -4,15 +4,17 @@ import hashlib
 import multiprocessing
 import os
 import re
+import signal
 import sys
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, typeof
 from numba.core import event
 
 from bagnb._progress import IN_BUILD, PassingText, in_notebook
@@ -29,7 +31,31 @@ def kernel(function: Function) -> Function:
     compiled = njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError, AttributeError):  # there is nowhere to write, or NUMBA_DISABLE_JIT is set
         compiled.enable_caching()
-    return cast(Function, compiled)
+    returns_arrays = function.__annotations__["return"] is not None
+    return cast(Function, _with_interrupts_held(compiled) if returns_arrays else compiled)
+
+
+def _with_interrupts_held(compiled: Any) -> Callable[..., Any]:
+    """To return an array, numba runs Python code, and crashes if that raises KeyboardInterrupt."""
+
+    @wraps(compiled, updated=())
+    def call(*arguments: Any) -> Any:
+        if threading.current_thread() is not threading.main_thread() or not hasattr(compiled, "overloads"):
+            return compiled(*arguments)
+        if not compiled.overloads:  # compiling is long, and can be stopped safely
+            compiled.compile(tuple(map(typeof, arguments)))
+        if not callable(handler := signal.getsignal(signal.SIGINT)):
+            return compiled(*arguments)
+        held: list[Any] = []
+        signal.signal(signal.SIGINT, lambda *interrupt: held.append(interrupt))
+        try:
+            return compiled(*arguments)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+            if held:
+                handler(*held[0])
+
+    return call
 
 
 def inner(function: Function) -> Function:
