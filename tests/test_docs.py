@@ -66,10 +66,11 @@ def test_the_workbench_goes_from_an_empty_folder_to_a_verified_chapter(tmp_path)
     assert "Verified: my_study." in printed and len((tmp_path / "compare.py").read_text().splitlines()) < 20
 
     chapter = tmp_path / "my_study.py"
-    text = re.sub(r"def spread.*\n.*\n", "from my_methods import halfway as spread\n", chapter.read_text())
+    text = chapter.read_text().replace("method = spread", "from my_methods import halfway as method")
     chapter.write_text(text)
     run("bagnb build my_study.py -p n_datasets=5 --out report")
-    assert Build.read_whole(tmp_path / "report").records["my_study"].provenance.own_modules == {"my_methods": "."}
+    record = Build.read_whole(tmp_path / "report").records["my_study"]
+    assert record.provenance.own_modules == {"my_methods": "."} and "`halfway`" in record.answer
 
 
 @pytest.mark.parametrize("command", re.findall(r"^bagnb (.*)", SHELL, re.MULTILINE))

@@ -35,8 +35,10 @@ def by_design(summary: pd.DataFrame, measure: str, level: float) -> Figure:
     with plt.rc_context(STYLE | _TEXT_AS_TYPED):
         figure, axes = plt.subplots(figsize=(WIDTH, height), layout="constrained")
         bars: list[Any] = []
-        for k, (_, rows) in enumerate(groups):
+        names = []
+        for k, (name, rows) in enumerate(groups):
             values = rows[measure].where(np.isfinite(rows[measure])).to_numpy()
+            names.append(f"{name} (has none)" if np.isnan(values).all() else name)
             places = np.arange(len(designs)) + (k + 1) / (len(groups) + 1) - 0.5
             errors = 2 * rows[f"{measure}_mcse"].to_numpy()
             bars.append(axes.errorbar(values, places, xerr=errors, fmt=_MARKERS[k % len(_MARKERS)], elinewidth=1))
@@ -48,31 +50,33 @@ def by_design(summary: pd.DataFrame, measure: str, level: float) -> Figure:
             axes.set_xlim(right=min(axes.get_xlim()[1], 1.005))
         axes.set_yticks(range(len(designs)), [textwrap.fill(name, 32) for name in designs])
         axes.set(xlabel=f"{_AXES[measure]}, ± 2 Monte Carlo errors", ylim=(len(designs) - 0.5, -0.5))
-        figure.legend(bars, list(dict.fromkeys(labels)), loc="outside upper left", ncols=3)
+        figure.legend(bars, names, loc="outside upper left", ncols=3)
     return figure
 
 
-def zip_plot(intervals: dict[tuple[str, str, str], Array], level: float) -> Figure:
+def zip_plot(intervals: dict[tuple[str, str, str], Array], level: float, target: int) -> Figure:
     """A panel for each design, estimator and method. Its intervals are (data sets, 2), less the truth."""
     designs = list(dict.fromkeys(design for design, *_ in intervals))
     per_design = len(intervals) // len(designs)
     if len(intervals) > _MOST_ZIP_PANELS and len(designs) > 1:
         raise ValueError(f"A zip plot of {len(intervals)} panels cannot be read. Choose one design, with design=.")
     n_columns = min(per_design if per_design > 1 else len(designs), 4)
-    n_rows = -(-len(intervals) // n_columns)
+    per_group = 1 if per_design == 1 else -(-per_design // n_columns) * n_columns  # each design starts a row
+    n_rows = -(-len(designs) * per_group // n_columns)
     labels = _method_labels([(estimator, method) for _, estimator, method in intervals])
     with plt.rc_context(STYLE | _TEXT_AS_TYPED):
         figure = plt.figure(figsize=(WIDTH, 0.7 + 2.3 * n_rows), layout="constrained")
         first_of_design: dict[str, Any] = {}
         for k, ((design, *_), ends) in enumerate(intervals.items()):
-            axes = figure.add_subplot(n_rows, n_columns, k + 1, sharex=first_of_design.get(design))
+            place = k // per_design * per_group + k % per_design
+            axes = figure.add_subplot(n_rows, n_columns, place + 1, sharex=first_of_design.get(design))
             first_of_design.setdefault(design, axes)
             share = _draw_intervals(axes, ends, level)
             title = [*textwrap.wrap(design, 88 // n_columns), *textwrap.wrap(f"{labels[k]}: {share}", 88 // n_columns)]
             axes.set_title("\n".join(title), fontsize=9)
         keys = [Line2D([], [], color=colour) for colour in (BLUE, RED)]
         figure.legend(keys, ["covers", "misses"], loc="outside upper left", ncols=2)
-        figure.supxlabel("interval less the truth", fontsize=9.5)
+        figure.supxlabel(f"interval less the truth, for target {target} alone", fontsize=9.5)
         figure.supylabel("data sets (%), from the best centred", fontsize=9.5)
     return figure
 

@@ -9,6 +9,7 @@ import dis
 import hashlib
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass
@@ -24,6 +25,7 @@ from bagnb._fingerprint import read_source
 from bagnb._installed import is_installed, is_standard
 
 _REACH_ANY_NAME = {"eval", "exec", "globals", "vars", "__import__", "import_module", "run_path", "run_module"}
+_HAS_EXPRESSION = re.compile(r"[~@(]")  # as in the formula "y ~ f(x)", or the query "x < @LIMIT"
 _NUMPYS_GLOBAL_STATE = np.random.random.__self__  # type: ignore[attr-defined]
 
 
@@ -34,7 +36,7 @@ class Parcel:
         self.contents = task, cell
         description = _Description()
         try:
-            description.dump(self.contents)
+            description.describe(self.contents)
         except Exception as error:  # the user's objects may fail in any way
             description.doubts.append(f"a value that your code uses cannot be followed ({error})")
         self.digest = description.checksum.hexdigest()
@@ -43,7 +45,7 @@ class Parcel:
         self.why_unsendable = description.why_unsendable
         self._python = sys.version_info[:2] if description.own_modules else None
         try:
-            self._pickled = _pickled_by_value(self.contents, description.own_modules)
+            self._pickled = _pickled_by_value((self.contents, description.named_in_text), description.own_modules)
         except Exception as error:
             self.why_unsendable = f"a value that your code uses cannot be sent to a worker ({error})"
 
@@ -52,7 +54,10 @@ class Parcel:
         """The task and the cell. Only a worker has to unpack them."""
         if self._python not in (None, sys.version_info[:2]):
             raise RuntimeError("A worker has another version of Python than the caller, so it cannot run your code.")
-        return pickle.loads(self._pickled)
+        contents, named_in_text = pickle.loads(self._pickled)
+        for function, name, value in named_in_text:  # cloudpickle sends only the globals that instructions name
+            function.__globals__[name] = value
+        return contents
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "contents"}
@@ -69,10 +74,31 @@ class _Description(pickle.Pickler):
         self.own_modules: set[str] = set()
         self.doubts: list[str] = []
         self.why_unsendable = ""
+        self.named_in_text: list[tuple[FunctionType, str, Any]] = []  # globals, each with a function of its module
         self._described: dict[Any, int] = {}
+        self._words: set[str] = set()  # in any text that may hold an expression
+
+    def describe(self, value: Any) -> None:
+        """With the globals that a formula names. Those may bring in further functions and formulas."""
+        self.dump(value)
+        seen = set()
+        while True:
+            functions = {id(each.__globals__): each for each in self._described if isinstance(each, FunctionType)}
+            named = [
+                (key, name) for key, each in functions.items() for name in sorted(self._words & each.__globals__.keys())
+            ]
+            if not (new := [each for each in named if each not in seen]):
+                return
+            seen.update(new)
+            for key, name in new:
+                found = functions[key].__globals__[name]
+                self.named_in_text.append((functions[key], name, found))
+                self.dump((name, found))
 
     def persistent_id(self, value: Any) -> Any:
         """None leaves the value to pickle."""
+        if type(value) is str and _HAS_EXPRESSION.search(value):
+            self._words.update(re.findall(r"(?<![.\w])[^\W\d]\w*", value))
         if value is _NUMPYS_GLOBAL_STATE:  # SciPy's distributions hold it, and it differs in every process
             return "NumPy's global generator"
         if type(value) in (set, frozenset):  # whose order differs in every process
@@ -124,7 +150,14 @@ class _Description(pickle.Pickler):
             self.named_modules.update(read_source(source, namespace.get("__package__") or "")[1])
         read = {name: namespace[name] for name in global_names if name in namespace}
         enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-        return [_outline(code), function.__defaults__, function.__kwdefaults__, vars(function), read, enclosed]
+        return [
+            _outline(code, function.__doc__),
+            function.__defaults__,
+            function.__kwdefaults__,
+            vars(function),
+            read,
+            enclosed,
+        ]
 
 
 def _is_own(module: str | None) -> bool:
@@ -153,9 +186,12 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
-def _outline(code: CodeType) -> list[Any]:
+def _outline(code: CodeType, docstring: str | None = None) -> list[Any]:
     """What the code does, without its place in a file."""
     constants = [_outline(each) if isinstance(each, CodeType) else each for each in code.co_consts]
+    loaded = [each.argval for each in dis.get_instructions(code) if each.opcode in dis.hasconst]
+    if docstring and constants[:1] == [docstring] and docstring not in loaded:
+        constants[0] = None
     signature = code.co_argcount, code.co_kwonlyargcount, code.co_flags
     return [code.co_code, code.co_exceptiontable, constants, code.co_names, code.co_varnames, signature]
 

@@ -181,7 +181,7 @@ class StudyResults:
                 if target not in range(truth.shape[1]):
                     raise ValueError(f"Design {name!r} has the targets 0 to {truth.shape[1] - 1}, and not {target!r}.")
                 intervals[name, *entry] = answers[:, 2:, target] - truth[:, [target]]
-        return drawing.zip_plot(intervals, self._level)
+        return drawing.zip_plot(intervals, self._level, target)
 
     def _answers(self, design: str, entry: Entry) -> tuple[Array, Array]:
         """The answers (data sets, 4, targets), and the truth (data sets, targets)."""

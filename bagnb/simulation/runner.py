@@ -32,6 +32,7 @@ from bagnb.simulation.parcel import Parcel
 
 Task = Callable[[Any, np.random.Generator], Mapping[str, Any]]
 WORTH_WORKERS_SECONDS = 20  # of work left; each worker takes a few seconds to start
+NOT_TO_CACHE = "not to cache"  # a note by which a task says that its result is owed to the machine
 _FORMAT = 3  # of a block's file
 seconds_saved: dict[Path, float] = {}  # for each block that this process has met: by the cache, or 0 if it ran here
 
@@ -159,12 +160,11 @@ class Runner:
 
         done = _stored(blocks) if uses_cache else {}
         if missing := [block for block in blocks if block.place not in done]:
-            with progress_bar(task.__name__, total=sum(block.size for block in missing), unit=" data sets") as bar:
-                for place, outcome in self._compute(missing) if uses_workers else map(Block.run, missing):
-                    if uses_cache:
-                        blocks[place].save(outcome)
-                    done[place] = outcome
-                    bar.update(len(outcome.results))
+            computed = self._compute(missing) if uses_workers else map(Block.run, missing)
+            for place, outcome in _with_progress(computed, task.__name__, sum(block.size for block in missing)):
+                if uses_cache and NOT_TO_CACHE not in outcome.notes:
+                    blocks[place].save(outcome)
+                done[place] = outcome
         return [
             _joined(cell, [done.pop(block.place) for block in blocks[k :: len(cells)]]) for k, cell in enumerate(cells)
         ]
@@ -223,6 +223,15 @@ def _joined(cell: Any, parts: list[Outcome]) -> Outcome:
         _check_shapes(cell, parts[0].results, part.results)
         notes = part.notes | notes
     return Outcome(np.concatenate([part.results for part in parts]), sum(part.seconds for part in parts), notes)
+
+
+def _with_progress(computed: Iterator[tuple[int, Outcome]], label: str, total: int) -> Iterator[tuple[int, Outcome]]:
+    first = next(computed)  # untimed, since it may compile kernels
+    yield first
+    with progress_bar(label, total=total, initial=len(first[1].results), unit=" data sets") as bar:
+        for place, outcome in computed:
+            yield place, outcome
+            bar.update(len(outcome.results))
 
 
 def _stored(blocks: list[Block]) -> dict[int, Outcome]:

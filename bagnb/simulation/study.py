@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from numbers import Integral
 from typing import Any
 
+import pandas as pd
 from sklearn.base import clone
 
 from bagnb._checks import check_choice, check_count, check_share
@@ -45,7 +46,7 @@ class Study:
     n_resamples
         B, for the estimators that are not bagged already.
     level
-        Of the intervals. A rival must use the same.
+        Of the intervals. A rival that has an argument `level` is given it.
 
     Examples
     --------
@@ -103,21 +104,8 @@ class Study:
         trials = self._trials()
         outcomes = Runner(seed, jobs, scheduler).outcomes(trial.study, trials, n_datasets, _BLOCK_SIZE)
         results = StudyResults(dict(zip(map(str, self.designs), outcomes, strict=True)), trials[0].entries, self.level)
-        if len(failures := results.failures):
-            first = failures.iloc[0]
-            warn(
-                BagnbWarning,
-                "failures",
-                "{method!r} failed on {count} of {total} data sets of {design!r}: {cause} In all, {lost} answers are "
-                "missing, and the measures leave them out.",
-                "The table `failures` of the results has each first traceback.",
-                method=first["method"],
-                count=first["failures"],
-                total=n_datasets,
-                design=first["design"],
-                cause=first["traceback"].strip().splitlines()[-1].rstrip(".") + ".",
-                lost=failures["failures"].sum(),
-            )
+        if len(results.failures):
+            _warn_of_failures(results.failures, n_datasets * len(trials))
         return results
 
     def dataset(self, design: str, number: int, seed: int = 0) -> Any:
@@ -176,6 +164,19 @@ class Study:
         return [Trial(name, design, bagged, methods, rivals, float(self.level)) for name, design in designs.items()]
 
 
+def _warn_of_failures(failures: pd.DataFrame, n_datasets: int) -> None:
+    """`n_datasets` counts those of all the designs."""
+    sentences = []
+    for (estimator, method), rows in failures.groupby(["estimator", "method"], sort=False):
+        below_frames = rows["traceback"].iloc[0].rpartition('  File "')[2].splitlines()
+        cause = next(line for line in below_frames[len(below_frames) > 1 :] if not line.startswith(" "))
+        of_estimator = "" if estimator == RIVAL else f" of {estimator!r}"
+        count = rows["failures"].sum()
+        sentences.append(f"{method!r}{of_estimator} failed on {count} of {n_datasets} data sets ({cause.rstrip('.')}).")
+    remedy = "The measures leave those out. The table `failures` of the results has each first traceback."
+    warn(BagnbWarning, "failures", "{sentences}", remedy, sentences=" ".join(sentences))
+
+
 def _by_name(argument: str, given: Any) -> dict[str, Any]:
     if given is None:
         return {}
@@ -192,7 +193,9 @@ def _check_function(subject: str, function: Any, arguments: list[str], may_need_
     if not callable(function):
         raise ValueError(f"{form}, not {function!r}.")
     signature = inspect.signature(function)
-    keywords = {name: None for name in ("sample_weight", "groups") if may_need_more and name in signature.parameters}
+    keywords = {
+        name: None for name in ("sample_weight", "groups", "level") if may_need_more and name in signature.parameters
+    }
     if arguments[0] == "model":
         keywords = dict.fromkeys(trial.further_arguments(function))
     try:

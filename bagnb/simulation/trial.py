@@ -18,16 +18,22 @@ from sklearn.base import clone
 from bagnb._types import Array
 from bagnb.bagging import BaggedRegressor
 from bagnb.design.coding import Coding, as_pandas
-from bagnb.simulation.runner import draw_seed
+from bagnb.simulation.runner import NOT_TO_CACHE, draw_seed
 
 RIVAL = "rival"  # stands in a rival's column `estimator`
 ANSWER = ("estimate", "standard_error", "lower", "upper")
 OFFERED = ("X", "y", "rng", "level")  # to a method that names them after its first two arguments
+_OF_THE_MACHINE = (ImportError, MemoryError, NameError, OSError)
 _FIT_ARGUMENTS = {"sample_weight", "groups"}
 
 
 class Refused(ValueError):
     """A mistake in the study, which stops it. Any other exception is one method's failure on one data set."""
+
+
+class Failure(NamedTuple):
+    traceback: str
+    may_pass: bool  # whether it may be owed to the machine, and not to the data set
 
 
 class Sample(NamedTuple):
@@ -36,6 +42,11 @@ class Sample(NamedTuple):
     X_new: Any  # None asks about the coefficients
     truth: Array
     fit_arguments: Mapping[str, Any]
+
+    @property
+    def labels(self) -> Any:
+        """Of the targets, if the data are pandas frames."""
+        return getattr(self.X, "columns", None) if self.X_new is None else getattr(self.X_new, "index", None)
 
 
 @dataclass(frozen=True)
@@ -73,7 +84,7 @@ class Trial:
 
     @cached_property
     def further_arguments(self) -> dict[str, list[str]]:
-        functions = {name: method for name, method in self.methods.items() if callable(method)}
+        functions = {name: method for name, method in (self.methods | self.rivals).items() if callable(method)}
         return {name: further_arguments(function) for name, function in functions.items()}
 
     def draw(self, rng: np.random.Generator) -> tuple[Any, int]:
@@ -96,26 +107,28 @@ def study(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
     """The runner's task. Its name seeds the data sets. A failure leaves NaN, and a note under its entry's number."""
     drawn, seed = trial.draw(rng)
     sample = _checked_sample(trial, drawn)
-    outcomes: list[Array | str] = []
+    outcomes: list[Array | Failure] = []
     for name, estimator in trial.estimators.items():
         fitted = _attempt(seed, _fit, trial, name, estimator, sample, seed)
         for method in trial.methods:
-            is_lost = isinstance(fitted, str)
+            is_lost = isinstance(fitted, Failure)
             outcomes.append(fitted if is_lost else _attempt(seed, _by_method, trial, method, *fitted, sample, seed))
     outcomes += [_attempt(seed, _by_rival, trial, rival, sample, seed) for rival in trial.rivals]
 
     answers = np.full((len(outcomes), len(ANSWER), sample.truth.size), np.nan)
     notes = {}
     for k, outcome in enumerate(outcomes):
-        if isinstance(outcome, str):
-            notes[str(k)] = outcome
+        if isinstance(outcome, Failure):
+            notes[str(k)] = outcome.traceback
+            if outcome.may_pass:
+                notes[NOT_TO_CACHE] = outcome.traceback
         else:
             answers[k] = outcome
     return {"truth": sample.truth.ravel(), "answers": answers, "targets": _signature(sample.X_new), **notes}
 
 
 def _attempt(seed: int, function: Callable[..., Any], *arguments: Any) -> Any:
-    """The function's result, or its traceback."""
+    """The function's result, or a `Failure`."""
     try:
         with _global_generator(seed):
             return function(*arguments)
@@ -125,7 +138,8 @@ def _attempt(seed: int, function: Callable[..., Any], *arguments: Any) -> Any:
         inner = error.__traceback__
         while inner is not None and inner.tb_frame.f_globals is globals():  # this module's lines tell the user nothing
             inner = inner.tb_next
-        return "".join(traceback.format_exception(type(error), error, inner))
+        may_pass = any(isinstance(each, _OF_THE_MACHINE) for each in (error, error.__cause__, error.__context__))
+        return Failure("".join(traceback.format_exception(type(error), error, inner)), may_pass)
 
 
 def _fit(trial: Trial, name: str, estimator: BaggedRegressor, sample: Sample, seed: int) -> tuple[Any, Array]:
@@ -179,7 +193,8 @@ def _by_method(trial: Trial, name: str, fitted: BaggedRegressor, estimate: Array
 def _by_rival(trial: Trial, name: str, sample: Sample, seed: int) -> Array:
     subject = f"In {trial}, rival {name!r}"
     X, y, X_new, _, fit_arguments = copy.deepcopy(sample)
-    returned = trial.rivals[name](X, y, X_new, np.random.default_rng(seed), **fit_arguments)
+    keywords = {**fit_arguments, "level": trial.level} if "level" in trial.further_arguments[name] else fit_arguments
+    returned = trial.rivals[name](X, y, X_new, np.random.default_rng(seed), **keywords)
     _raise_if_nan(returned)
     if not isinstance(returned, tuple | list) or len(returned) not in (3, 4):
         raise Refused(f"{subject} must return (estimate, lower, upper), and may add its standard errors as a fourth.")
@@ -217,10 +232,17 @@ def _numbers(values: Any, subject: str) -> Array:
     raise Refused(f"{subject} gave {type(values).__name__} where an array of numbers is needed.")
 
 
+def _in_order(values: Any, labels: Any) -> Any:
+    """A series that has the targets' labels is read by them."""
+    if not (isinstance(values, pd.Series) and isinstance(labels, pd.Index) and labels.is_unique):
+        return values
+    return values.loc[labels] if len(values) == len(labels) and labels.isin(values.index).all() else values
+
+
 def _shaped(values: Any, sample: Sample, subject: str) -> Array:
     """Flat, if they are numbers in the shape of the truth."""
     _raise_if_nan(values)
-    numbers = _numbers(values, subject.partition(" returned")[0])
+    numbers = _numbers(_in_order(values, sample.labels), subject.partition(" returned")[0])
     if numbers.shape != sample.truth.shape:
         raise Refused(f"{subject} have the shape {numbers.shape}, and not {sample.truth.shape}, which the truth has.")
     return numbers.ravel()
@@ -231,6 +253,7 @@ def _checked_sample(trial: Trial, drawn: Any) -> Sample:
         raise Refused(f"The {trial} must return X, y, X_new and the true means at X_new.")
     X, y, X_new, truth = drawn[:4]
     fit_arguments = drawn[4] if len(drawn) == 5 else {}
+    truth = _in_order(truth, Sample(X, y, X_new, truth, {}).labels)
     truth = _numbers(truth, f"For the truth, the {trial}")
     if not isinstance(fit_arguments, Mapping) or not fit_arguments.keys() <= _FIT_ARGUMENTS:
         raise Refused(f"A fifth value of the {trial} must be a dict with sample_weight, groups or both.")

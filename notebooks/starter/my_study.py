@@ -16,7 +16,7 @@
 # %% [markdown]
 # # A standard error of my own
 #
-# How does the spread of the bootstrap replicates compare with Duan's standard error for a bagged prediction?
+# How does my standard error for a bagged prediction compare with Duan's variance of differences (VoD)?
 #
 # This first cell gives the page its title, its question and this introduction. Change them, and the method below.
 
@@ -59,10 +59,12 @@ def spread(model: BaggedRegressor, X_new: np.ndarray) -> np.ndarray:
     return model.replicates(X_new).std(axis=0, ddof=1)
 
 
+method = spread
+name = method.__name__
 study = Study(
     designs=designs.duan(models, rho=0.2),
     estimators={"ffsr": FastFSR()},
-    methods={"spread": spread, "vod": "vod"},
+    methods={name: method, "vod": "vod"},
     n_resamples=n_resamples,
 )
 results = study.run(n_datasets, seed, jobs, scheduler)
@@ -83,13 +85,13 @@ show.figure(results.plot("bias_ratio"), "The bias ratio of each method, in each 
 # Both methods saw the same data sets, so their difference is known better than either is.
 
 # %%
-difference = results.compare("spread", "vod")
-show.table(show.with_errors(difference), "The spread's measures less those of VoD.")
+difference = results.compare(name, "vod")
+show.table(show.with_errors(difference), f"The measures of `{name}` less those of VoD.")
 
 # %%
 gap = difference["bias_ratio"].mean()
 gap_error = (difference["bias_ratio_mcse"] ** 2).sum() ** 0.5 / len(difference)
 show.answer(
-    f"On average over the designs, the spread's bias ratio less that of VoD is **{gap:.2f} ± {gap_error:.2f}**.",
+    f"On average over the designs, the bias ratio of `{name}` less that of VoD is **{gap:.2f} ± {gap_error:.2f}**.",
     {"difference in bias ratio": (gap, gap_error)},
 )

@@ -76,6 +76,7 @@ MODULE = """
 import functools
 from dataclasses import dataclass
 import numpy as np
+import pandas as pd
 import my_constants
 from my_constants import factor
 
@@ -94,8 +95,12 @@ class Rival:
         centre = y.mean() ** power * factor() + OFFSETS["a"] + my_constants.BIAS + self.shift
         return centre, centre - self.half, centre + self.half
 
+LIMIT = 0.5
+RULE = "y < @LIMIT"
+
 def design(rng):
-    return np.ones((5, 1)), rng.normal(size=5), np.ones((1, 1)), [0]
+    y = pd.DataFrame({"y": rng.normal(size=50)}).query(RULE)["y"][:5]
+    return np.ones((5, 1)), y, np.ones((1, 1)), [0]
 
 rival = functools.partial(Rival(), power=1)
 """
@@ -134,6 +139,7 @@ def lower_ends(module, **options):
         ("centre - self.half", "centre - 2 * self.half"),
         ("Rival(), power=1", "Rival(), power=2"),
         ("rng.normal", "rng.uniform"),
+        ("LIMIT = 0.5", "LIMIT = 0"),
     ],
 )
 def test_an_edit_is_never_answered_from_the_cache(own, old, new, computed, capsys):
@@ -165,3 +171,9 @@ def test_what_cannot_be_sent_to_a_worker_runs_here(own, monkeypatch, capsys):
     before = lower_ends(module)
     module.OFFSETS["lock"] = threading.Lock()
     assert lower_ends(module, jobs=2) == before and "on one core" in capsys.readouterr().err
+
+
+def test_a_failure_that_may_be_the_machines_is_not_cached(own, cache):
+    with pytest.warns(UserWarning, match="NameError: name 'missing' is not defined"):
+        lower_ends(own("self.width / 2", "missing"))
+    assert not cache.exists()

@@ -141,7 +141,7 @@ def test_failures_are_counted_with_their_first_traceback_from_the_cache_too(comp
     ys = np.array([study.dataset("small", k)[1] for k in range(30)])
     failed = np.flatnonzero((ys[:, 0] > 3) | (ys[:, 1] > 3))
     for _ in range(2):
-        with pytest.warns(BagnbWarning, match=f"'flaky' failed on {len(failed)} of 30"):
+        with pytest.warns(BagnbWarning, match=f"'flaky' of 'ls' failed on {len(failed)} of 30"):
             results = study.run(30)
         (row,) = results.failures.itertuples()
         assert (row.failures, row.first_dataset) == (len(failed), failed[0]) and 0 < len(failed) < 28
@@ -273,3 +273,17 @@ def test_results_can_be_stored_compared_and_drawn():
         sorted(line[0, 0] for line in panel.collections[0].get_segments()), sorted(rows.lower - rows.truth)
     )
     plt.close("all")
+
+
+def test_labelled_values_are_read_by_their_labels_and_a_rival_gets_the_level():
+    def labelled(rng):
+        X, y, *_ = small(rng)
+        return pd.DataFrame(X, columns=["a", "b"]), y, None, pd.Series({"b": -1.0, "a": 2.0})
+
+    def rival(X, y, X_new, rng, level):
+        fit = sm.OLS(y, sm.add_constant(X[["b", "a"]])).fit()
+        return fit.params[1:], *(fit.conf_int(1 - level)[end][1:] for end in (0, 1))
+
+    results = Study({"labelled": labelled}, rivals={"ols": rival}, level=0.5).run(200)
+    found = results.summary().iloc[0]
+    assert results.raw["truth"][:2].tolist() == [2, -1] and abs(found["coverage"] - 0.5) < 3 * found["coverage_mcse"]

@@ -15,7 +15,7 @@ _MERGE, _NULL = "tag:yaml.org,2002:merge", "tag:yaml.org,2002:null"
 
 
 def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> dict[Chapter, Parameters]:
-    """The chapters to run, each with its checked parameters. No name means all that are shipped or in the profile."""
+    """The chapters to run, each with its checked parameters. No name means all."""
     chosen = read_parameters(names, profile, overrides)
     for chapter, parameters in chosen.items():
         chapter.refuse_impossible(parameters)
@@ -25,7 +25,8 @@ def plan(names: Sequence[str], profile: str, overrides: Sequence[str] = ()) -> d
 def read_parameters(names: Sequence[str], profile: str, overrides: Sequence[str]) -> dict[Chapter, Parameters]:
     """As `plan`, but without the chapters' own checks."""
     sections = _read_profile(profile)
-    every = [*all_chapters().values(), *sections]
+    is_all_own = bool(sections) and all(chapter.is_own for chapter in sections)
+    every = list(sections) if is_all_own else [*all_chapters().values(), *sections]
     chosen = list(dict.fromkeys(map(chapter_for, names) if names else every))
     _refuse_shared_names(chosen)
     for chapter in chosen:

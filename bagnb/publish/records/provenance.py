@@ -15,6 +15,7 @@ from IPython.core.inputtransformer2 import TransformerManager
 from bagnb import __version__
 from bagnb._files import checksum
 from bagnb._fingerprint import Fingerprint, fingerprint, read_source
+from bagnb._text import listed
 from bagnb.data import datasets
 from bagnb.data.fetch import ChecksumError, Unavailable
 from bagnb.publish.records.commits import commit_of_files, commit_of_package
@@ -64,13 +65,15 @@ class Provenance:
         }
         if self.is_complete and other.is_complete:
             by_code = bool(self.notebook_code_digest and other.notebook_code_digest)
-            found["code"] = _changed(self._code(by_code), other._code(by_code))
+            modules = listed(list(self.own_modules | other.own_modules))
+            imported = f"library or {modules}" if modules else "library"
+            found["code"] = _changed(self._code(by_code, imported), other._code(by_code, imported))
             found["data"] = _changed(self._checksums, other._checksums, absent="not read")
         return {kind: words for kind, words in found.items() if words}
 
-    def _code(self, by_code: bool) -> dict[str, str]:
+    def _code(self, by_code: bool, imported: str) -> dict[str, str]:
         notebook = self.notebook_code_digest if by_code else self.notebook_digest
-        return {"notebook": notebook[:12], "library": self.library_digest[:12]}
+        return {"notebook": notebook[:12], imported: self.library_digest[:12]}
 
     @property
     def _checksums(self) -> dict[str, str]:
