@@ -138,7 +138,9 @@ def for_validation(bag: Bag) -> Bag:
         return bag
     fit, size = _reference(bag).fit, step_of(bag).size
     effects = robust.leave_out_effects(fit, bag.units)
-    moves = _summed_over_draws(bag, effects) - effects.sum(axis=0)
+    effects -= effects.mean(axis=0)
+    # Without one unit, each of the others is drawn n / (n - 1) times on average.
+    moves = _summed_over_draws(bag, effects) * (1 - 1 / bag.units.count)
     full = np.tile(fit.coef, (bag.n_resamples, 1, 1))
     full[:, 0, fit.places] += scipy.linalg.solve_triangular(fit.root, moves.T).T
     return bag.with_fits(full + size * (bag.fits() - full))
