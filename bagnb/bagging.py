@@ -372,6 +372,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if kind is not None:
             _check_kind(kind, method, ("uniform", "smoothed", "standard"), self._bag)
         if kind == "uniform" or (kind is None and method is None):
+            methods.resolve(method, self._bag)  # refuses an unknown one
             reference = reference_of(self._bag)
             obstacle = reference.why_no_region(estimate.X) if reference else "the estimator has no full model"
             if reference is not None and not obstacle:

@@ -456,8 +456,9 @@ show.finding(
 # ## A region that covers
 #
 # bagnb's default region is not Zhao's. It is centred on the full model, which selection cannot bias, and takes that
-# model's robust covariance. Its threshold is simulated, because a χ² quantile ignores the noise in that covariance. We
-# call it **uniform**, since its coverage does not depend on the sizes of the effects. The price is a wider region.
+# model's robust covariance. A χ² quantile would ignore the noise in that covariance, so the threshold is simulated, or
+# with ample data is Hotelling's. We call the region **uniform**, because the full model's errors, and so its coverage, do
+# not depend on the sizes of the effects. The price is a wider region.
 
 # %%
 compared = runner.run(zhao.beside_uniform, list(examples.values()), n_datasets)
@@ -473,11 +474,19 @@ rows = {
 }
 uniform = pd.DataFrame.from_dict(rows, "index").rename_axis("example")
 show.table(
-    show.with_errors(uniform, 1).rename(columns={"width_ratio": "width of uniform over smoothed"}),
+    show.with_errors(uniform, 1)
+    .assign(width_ratio=show.with_errors(uniform, 2)["width_ratio"])
+    .rename(columns={"width_ratio": "width of uniform over smoothed"}),
     f"The percentage of {n_datasets} further fresh samples in which each 95% region covers the true means at Zhao's"
-    " target, with BIC as the selector. A width is the square root of a region's area.",
+    " target, with BIC as the selector. A width is the square root of a region's area. These samples are not those of"
+    " the table above, so the smoothed region's coverage differs from that table's by chance.",
 )
 show.save("zhao_uniform_regions", uniform)
+for k, row in uniform.iterrows():
+    show.text(
+        f"In example {k}, the uniform region covers {row['uniform']:.0f}% of the time and Zhao's {row['smoothed']:.0f}%."
+        f" It is {row['width_ratio']:.1f} times as wide."
+    )
 
 # %% [markdown]
 # ## The theorems

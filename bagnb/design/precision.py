@@ -7,6 +7,7 @@ import numpy as np
 from bagnb._types import Array
 
 _ROUNDING = float(np.finfo(np.float32).eps)
+_ROWS_INSPECTED = 100
 _SUSPECT = 1e-3  # of a column's length; more than this is not rounding, unless its values barely vary
 
 
@@ -15,6 +16,21 @@ def is_single(values: Any) -> bool:
     kinds = values.dtypes if hasattr(values, "columns") else [getattr(values, "dtype", None)]
     names = {str(kind).lower().removesuffix("[pyarrow]") for kind in set(kinds)}
     return bool(names & {"float32", "float", "float16", "halffloat"})
+
+
+def looks_single(values: Array) -> bool:
+    """Whether a column of (rows, columns) was in single precision before a text file or a workbook took it.
+
+    Its values then have eight digits or more, and each is a single-precision number in full or in its shortest form.
+    """
+    for column in values[:_ROWS_INSPECTED].T:
+        numbers = np.unique(column[np.abs(column) < 1e30])
+        long = [number for number in numbers if number % 1 and float(f"{number:.7g}") != number]
+        single = numbers.astype(np.float32)
+        in_full = np.isclose(single.astype(float), numbers, rtol=1e-14, atol=0)
+        if len(long) >= 5 and np.all(in_full | (single.astype(str).astype(float) == numbers)):
+            return True
+    return False
 
 
 def with_exact_relations(X: Array) -> Array:

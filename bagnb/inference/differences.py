@@ -25,6 +25,7 @@ def between(bag: Bag, X: Any, X_reference: Any, level: float, method: str) -> di
     if given not in (1, count):
         raise ValueError(f"X_reference must have one row, or one for each of the {count} rows of X, not {given}.")
     X_reference = _safe_indexing(X_reference, np.arange(count) % given)
+    X, X_reference = _without_shared_gaps(bag, X, X_reference)
     estimate = value_of(bag, X) - value_of(bag, X_reference)
     parts = [np.array(some) for some in blocks(count, 1, _PAIRS_AT_ONCE)]
     error = np.vstack(
@@ -39,6 +40,21 @@ def between(bag: Bag, X: Any, X_reference: Any, level: float, method: str) -> di
     most = 1.0 if bag.engine.family.is_binary else np.inf
     lower, upper = np.clip([np.minimum(centre - margin, estimate), np.maximum(centre + margin, estimate)], -most, most)
     return {"estimate": estimate, "standard_error": error, "lower": lower, "upper": upper}
+
+
+def _without_shared_gaps(bag: Bag, X: Any, X_reference: Any) -> tuple[Any, Any]:
+    """A value that both rows lack is taken to be the same. In an additive linear model it then cancels."""
+    if not bag.has_gaps(X) or not (shared := np.isnan(X) & np.isnan(X_reference)).any():
+        return X, X_reference
+    engine = bag.engine
+    if not (engine.traits.compiled and engine.family.is_linear) or engine.terms.parents:
+        row, column = np.argwhere(shared)[0]
+        raise ValueError(
+            f"Row {row} (from 0) and its reference both lack {engine.terms.columns[column]!r}, and in this model their "
+            "difference depends on it. Give both a value."
+        )
+    filled = bag.filled(X_reference)
+    return np.where(shared, filled, X), np.where(shared, filled, X_reference)
 
 
 def _error(bag: Bag, X: Any, X_reference: Any, method: str) -> Array:

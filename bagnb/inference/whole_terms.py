@@ -20,7 +20,8 @@ def p_values(bag: Bag, columns: Array) -> Array:
     if reference is None or reference.df < 1 or reference.on_one_cluster[1 + columns].any():
         return found
     design, estimates = reference.design, reference.estimate(None)[1 + columns]
-    plain = design.trusts_likelihood or not (bag.units.join_rows or np.ptp(design.weights) > 0)
+    is_weighted = np.ptp(design.weights) > 0 and not design.family.is_rate  # an exposure is part of the model
+    plain = design.trusts_likelihood or not (bag.units.join_rows or is_weighted)
     df = reference.cluster_df if bag.units.join_rows else reference.df
     for r, (model, robust) in enumerate(
         zip(*(reference.covariance(columns, each) for each in (False, True)), strict=True)

@@ -12,7 +12,11 @@ from bagnb.design.units import Tally
 from bagnb.reader.cells import folded
 from bagnb.reader.table import Column, Table
 
-HOLDS = {"text": "text", "date": "dates", "empty": "empty (a formula counts only once a spreadsheet has computed it)"}
+HOLDS = {
+    "text": "text",
+    "date": "dates or times",
+    "empty": "empty (a formula counts only once a spreadsheet has computed it)",
+}
 _ID_NAME = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|index|row( ?names?)?|no\.?|nr\.?|#|obs|unnamed: 0)|.*[a-z]I[dD]"
 )

@@ -47,7 +47,9 @@ def _in_order(column: Column) -> Array:
     """Numbers that rise with the column's own. NaN where a cell cannot be read."""
     cells = pd.Series(column.texts(), dtype=object)
     if column.kind == "date":
-        return pd.to_datetime(cells, errors="coerce", format="mixed", utc=True).rank().to_numpy(float)
+        dates = pd.to_datetime(cells, errors="coerce", format="mixed", utc=True)
+        durations = pd.to_timedelta(cells, errors="coerce")
+        return max(durations, dates, key=pd.Series.count).rank().to_numpy(float)
     return pd.to_numeric(cells, errors="coerce").to_numpy(float) if column.plain is None else column.plain
 
 

@@ -37,7 +37,7 @@ _DAY_FORMS = [
     rf"\d\d?[-. ]+{_MONTH}[-, ]+\d{{2,4}}",
     rf"{_MONTH}[- ](?:\d\d?,? )?\d{{2,4}}",
 ]
-_DATE = re.compile(rf"(?:{'|'.join(_DAY_FORMS)})(?:,?[ t]{_CLOCK})?|{_CLOCK}")
+_DATE = re.compile(rf"(?:{'|'.join(_DAY_FORMS)})(?:,?[ t]{_CLOCK})?|(?:-?\d+ days? \+?)?{_CLOCK}")
 
 
 class Written(NamedTuple):

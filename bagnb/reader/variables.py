@@ -12,7 +12,7 @@ from bagnb._messages import Gravity, Notice
 from bagnb._text import listed, near_matches
 from bagnb._types import Array
 from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
-from bagnb.design.precision import with_exact_relations
+from bagnb.design.precision import looks_single, with_exact_relations
 from bagnb.design.units import OBSERVATION, SUBJECT, Tally, Unit
 from bagnb.reader import events, follow_up, missing, screening, set_aside
 from bagnb.reader.cells import MOST_CELLS, MOST_PREDICTORS, InputError, folded
@@ -196,7 +196,8 @@ def regression(table: Table, targets: Sequence[str], **options: Any) -> Regressi
     variables = _variables(table, {c: values[c] for c in columns}, taken, baselines, formula is not None)
     raw = _raw(variables, {column.name: values[column][taken] for column in columns}, y.index)
     X, terms = _coded(variables, raw, formula)
-    if table.is_single:
+    as_read = [each.select_dtypes("number").iloc[:, :200].to_numpy(float) for each in (raw, y)]
+    if table.is_single or any(map(looks_single, as_read)):
         X, y = (pd.DataFrame(with_exact_relations(each.to_numpy()), each.index, each.columns) for each in (X, y))
     parts = {part: given[part][places] for part in ("cluster", "weights", "exposure", "event") if part in given}
     if event and not parts["event"].any():
@@ -313,7 +314,7 @@ def _variables(
         else:
             spelling, merged = _spellings(column, np.bincount(taken, minlength=len(x)) > 0)
             categories = _starting_with(by_frequency(spelling[key] for key in present), column, baselines)
-            note = ", the first in the file" if column.levels and column not in baselines else ""
+            note = ", the first of the file's categories" if column.levels and column not in baselines else ""
             note += ". Spellings that differ only in letter case count as one." if merged else "."
             finding = "Column {name!r} has {count} categories; the baseline is {baseline!r}" + note
             table.tell("categories", finding, name=column.name, count=len(categories), baseline=categories[0])

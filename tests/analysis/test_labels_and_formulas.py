@@ -22,7 +22,9 @@ def test_levels_keep_the_files_order_and_variables_their_labels(run):
     result = run("baseline.sav --keep arm", "--target sbp")
     assert [name for name in result.names if ":" in name] == ["arm: Drug", "stage: II", "stage: III", "stage: IV"]
     assert result.table["kept"].tolist() == [name == "arm: Drug" for name in result.names]
-    assert result.says("notices", "baseline is 'Placebo', the first in the file") and all(result.table["label"])
+    assert result.says("notices", "baseline is 'Placebo', the first of the file's categories") and all(
+        result.table["label"]
+    )
     assert "arm: Placebo" in run("baseline.sav --baseline arm=Drug", "--target sbp").names
 
 

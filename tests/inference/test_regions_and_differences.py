@@ -126,3 +126,24 @@ def test_only_a_row_far_outside_the_data_warns(data, recwarn):
         AssumptionWarning, match=r"row 1 \(from 0\), in 'x2'\). That has 35, and the fitted rows run from"
     ):
         model.predict(np.array([[0, 0, 0, 0, 0, 0], [0, 0, 35.0, 0, 0, 0]]))
+
+
+def test_a_gap_that_both_rows_have_is_one_unknown_value(data):
+    X, y = data
+    X[:8, 0] = np.nan
+    rows = np.array([[np.nan, 1, 0, 0, 0, 0], [np.nan, 0, 0, 0, 0, 0]])
+    model = BaggedRegressor(FastFSR(), 60, random_state=0, missing="impute").fit(X, y)
+    complete = np.nan_to_num(rows)
+    assert_allclose(model.difference(rows[:1], rows[1:]), model.difference(complete[:1], complete[1:]), rtol=0.01)
+    model.set_params(estimator=FullModel("binomial")).fit(X, y > 1)
+    with pytest.raises(ValueError, match="both lack 'x0'"):
+        model.difference(rows[:1], rows[1:])
+
+
+def test_an_exposure_alone_leaves_a_terms_test_the_quasi_poisson_one(rng):
+    frame = pd.DataFrame({"zone": np.resize(list("abcd"), 200), "exposure": rng.uniform(20, 40, 200)})
+    frame["count"] = rng.poisson(frame["exposure"] * np.where(frame["zone"] == "a", 1.05, 1))
+    model = BaggedRegressor(FullModel("poisson"), 20, random_state=0)
+    model.fit(frame[["zone"]], frame["count"] / frame["exposure"], sample_weight=frame["exposure"])
+    fit = smf.glm("count ~ zone", frame, exposure=frame["exposure"], family=sm.families.Poisson()).fit(scale="X2")
+    assert_allclose(model.term_tests()["p_value"], fit.f_test(np.eye(4)[1:]).pvalue, rtol=0.01)

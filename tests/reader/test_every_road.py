@@ -71,13 +71,15 @@ def test_the_full_model_is_the_same_by_every_road(road, seed, tmp_path):
         assert_allclose(FullModel("binomial").fit(X, y).coef_[:2], expected, rtol=1e-6)
 
 
-@pytest.mark.parametrize("road", ["numpy", "pandas", "polars", "stata"])
+@pytest.mark.parametrize("road", ["numpy", "pandas", "polars", "stata", "csv", "excel"])
 def test_a_total_in_single_precision_is_redundant(road, rng, tmp_path):
-    parts = pd.DataFrame(rng.normal(50, 10, (200, 3)).round(1), columns=["a", "b", "other"]).astype("float32")
+    parts = pd.DataFrame(rng.normal(50, 10, (200, 3)), columns=["a", "b", "other"]).astype("float32")
     parts, y = parts.assign(total=parts["a"] + parts["b"]), rng.normal(size=200)
-    if road == "stata":
-        parts.assign(y=y).to_stata(tmp_path / "a.dta", write_index=False)
-        found = analyze(FullRequest(str(tmp_path / "a.dta"), ["y"], n_resamples=20)).coefficients[1:]
+    if suffix := {"stata": "dta", "csv": "csv", "excel": "xlsx"}.get(road):
+        getattr(parts.assign(y=y), f"to_{road}")(
+            tmp_path / f"a.{suffix}", **{"write_" * (road == "stata") + "index": False}
+        )
+        found = analyze(FullRequest(str(tmp_path / f"a.{suffix}"), ["y"], n_resamples=20)).coefficients[1:]
     else:
         X = {"numpy": parts.to_numpy(), "pandas": parts, "polars": pl.DataFrame(parts.to_dict("series"))}[road]
         found = BaggedRegressor(n_resamples=20).fit(X, y).summary()
@@ -89,6 +91,15 @@ def test_a_near_total_in_single_precision_is_left_alone(rng):
     X[:, 2] = X[:, 0] + X[:, 1] + 0.003 * rng.normal(size=200)
     X, y = X.astype(np.float32), rng.normal(size=200)
     assert list(LeastSquares().fit(X, y).coef_) == list(LeastSquares().fit(X.astype(float), y).coef_)
+
+
+@pytest.mark.parametrize("road", ["csv", "parquet"])
+def test_a_duration_that_predicts_is_set_aside_with_a_warning(road, data, tmp_path):
+    X, y = data
+    frame = pd.DataFrame({"wait": pd.to_timedelta((5000 + 900 * X[:, 0]).round(), unit="min"), "x": X[:, 1], "y": y})
+    getattr(frame, f"to_{road}")(tmp_path / f"a.{road}", index=False)
+    found = analyze(FullRequest(str(tmp_path / f"a.{road}"), ["y"], n_resamples=20))
+    assert "set_aside_predicts" in found.kinds and "dates or times" in " ".join(found.notices)
 
 
 def test_durations_are_refused_wherever_they_come(data):
