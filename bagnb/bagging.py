@@ -70,9 +70,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         imputation. It assumes that values are missing at random, given the other columns and the response.
     combine
         "mean" averages the resamples' fits. That beats the full model when few predictors matter, and loses to it when
-        many have moderate effects: STEIN_LOSS. "stein" moves from the full model towards that average only as
-        far as their estimated risk advises. It takes a bagnb selector, one response with no gaps to impute, and more
-        rows than columns. Chapter 15 has the evidence.
+        many have moderate effects, by twice the squared error or more. "stein" moves from the full model towards that
+        average only as far as their estimated risk advises. It takes a bagnb selector, one response, no imputation,
+        and more rows than columns. Chapter 15 has the evidence.
 
     Attributes
     ----------

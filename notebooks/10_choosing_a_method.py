@@ -293,7 +293,8 @@ show.agreement("the standard error by the blend", np.sqrt(blend), in_library, 0.
 #
 # Everything from here on uses the other scenarios. Two outside references join in: the **forestci** package, which was
 # written for random forests, and the **full model** with HC3 errors (robust to unequal variances), which does no
-# selection at all. Interval lengths are relative to the latter's.
+# selection at all. Interval lengths are relative to the latter's, which is itself longer than it need be. Only the blend
+# gets the bias-aware widening here. [Chapter 15](15_fair_contest.html) gives it to every method, and has stronger rivals.
 
 # %% jupyter={"source_hidden": true}
 confirmed, final = aims("confirmation"), tables["confirmation"]
@@ -387,9 +388,10 @@ if n_datasets_calibration:
 # Averages over typical rows can hide the hard cases. One is a row far out along the predictor that drives the error
 # variance. Another is a real coefficient, which selection sometimes sets to zero.
 #
-# No interval can have its stated coverage at every effect size and be much shorter than the full model's (Kabaila and
-# Wijethunga 2019). So the **uniform interval** is the full model's, with robust errors, stretched where need be to hold
-# the bagged estimate. It is bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
+# Intervals around the bagged estimate cover too seldom at some effect sizes, as [chapter 15](15_fair_contest.html)
+# computes for two nested models. So the **uniform interval** is the full model's, with robust errors, stretched where need
+# be to hold the bagged estimate. Its coverage is therefore the full model's, and is no evidence for bagging. It is
+# bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
 
 # %% jupyter={"source_hidden": true}
 HARD = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
@@ -639,7 +641,7 @@ no_refit = (
 for_effects = (real.min(axis=1)[["default", "uniform"]] - 0.95).abs().idxmin()
 advice = [
     (
-        "predictions, in general",
+        "a bagged prediction",
         LABELS[winner],
         f"covers the true mean at least {show.lower_bound(confirmed.at[winner, 'lowest coverage'])} of the time in every family",
     ),
@@ -671,21 +673,26 @@ show.table(
 covered = show.lower_bound(default["lowest coverage"])
 ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
 on_tall, on_wide = (table["coverage"].min() for table in (tall_uniform, wide_uniform))
+unwidened = confirmed["lowest coverage"]
 show.finding(
     f"A new standard error, a blend of Duan's and Efron's, averages {ratio_range} times the true one in six families of"
-    f" simulated data. Its 95% intervals cover the true mean response at least {covered} of the time, on average over rows."
+    f" simulated data. In the worst family its 95% interval covers the true mean response {unwidened['blend']:.1%} of the"
+    f" time, and Duan's {unwidened['vod']:.1%}. Widening it by the estimated bias of selection raises that to {covered}, on"
+    " average over rows."
 )
 show.headline(
     "After variable selection, the textbook 95% interval for a mean response covers it"
     f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time in the worst of six families of simulated regressions."
-    f" bagnb's covers at least {covered} in each, on average over rows. Its interval for a coefficient covers at least"
-    f" {show.lower_bound(min(on_tall, on_wide))} at every effect size that we tried."
+    f" bagnb's covers at least {covered} in each, on average over rows. It owes that to a widening for bias, and not to"
+    " its standard error alone."
 )
 show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
     f" scenarios that were not used to design it. Its standard error averages {ratio_range} times the true one. Its 95%"
-    f" intervals cover the true mean response at least {covered} of the time on average over rows, at"
-    f" {default['length']:.0%} of the length of the full model's. Coefficients get the **uniform interval**, which covers"
+    f" intervals cover the true mean response at least {covered} of the time on average over rows, and"
+    f" {unwidened['blend']:.1%} without the widening. On these scenarios they average {default['length']:.0%} of the length of"
+    " the full model's HC3 interval; with many moderate effects they are longer than it ([chapter 15](15_fair_contest.html))."
+    " Coefficients get the **uniform interval**, which is the full model's wherever that can be fitted. It covers"
     f" the true coefficient at least {show.lower_bound(on_tall)} of the time at every effect size when there are at least"
     f" three observations per predictor, and {show.lower_bound(on_wide)} on wide data with a sparse truth. On samples from real data, the"
     f" coverage is {hardest['worst row']:.0%} for the least covered prediction, and"
@@ -732,7 +739,5 @@ show.text(
 #   109.
 # - Efron, B., Hastie, T., Johnstone, I. and Tibshirani, R. (2004). Least angle regression. *Annals of Statistics* 32.
 # - Fair, R. C. (1978). A theory of extramarital affairs. *Journal of Political Economy* 86.
-# - Kabaila, P. and Wijethunga, C. (2019). Confidence intervals centred on bootstrap smoothed estimators. *Australian &
-#   New Zealand Journal of Statistics* 61.
 # - Wager, S., Hastie, T. and Efron, B. (2014). Confidence intervals for random forests: the jackknife and the
 #   infinitesimal jackknife. *Journal of Machine Learning Research* 15.

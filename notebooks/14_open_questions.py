@@ -166,12 +166,17 @@ show.figure(
 show.save("model_averaging", averaged)
 bagging, weighting = averaged.loc[model_averaging.BAGGED], averaged.loc[model_averaging.AVERAGED]
 least = {name: rows.loc[rows["coverage"].idxmin()] for name, rows in averaged.groupby("method")}
+ours_at_2, theirs_at_2 = (averaged.loc[name, 2.0] for name in (model_averaging.BIAS_AWARE, model_averaging.CORRECTED))
 on_averaging = (
     f"Beside AIC weights, the risk of bagged AIC selection is {tally(bagging, 'over_aic_weights', 'effect sizes')}. Its"
     f" worst risk is {stated(bagging.loc[bagging['risk'].idxmax()], 'risk')} times the full model's, against"
     f" {stated(weighting.loc[weighting['risk'].idxmax()], 'risk')} for the weights. The lowest coverage is"
-    f" {stated(least[model_averaging.BAGGED], 'coverage')} for the smoothed interval, and"
-    f" {stated(least[model_averaging.AVERAGED], 'coverage')} for Buckland's."
+    f" {stated(least[model_averaging.BAGGED], 'coverage')} for the smoothed interval,"
+    f" {stated(least[model_averaging.BIAS_AWARE], 'coverage')} for the bias-aware one,"
+    f" {stated(least[model_averaging.AVERAGED], 'coverage')} for Buckland's, and"
+    f" {stated(least[model_averaging.CORRECTED], 'coverage')} for Hjort and Claeskens' corrected interval. At δ = 2 the"
+    f" bias-aware interval covers {stated(ours_at_2, 'coverage')} at {stated(ours_at_2, 'length')} times the length of"
+    f" theirs, which covers {stated(theirs_at_2, 'coverage')}."
 )
 show.finding(on_averaging)
 
@@ -261,12 +266,16 @@ show.figure(
 )
 show.save("prediction_errors", errors)
 worst = {name: errors.loc[errors[name].idxmax()] for name in methods}
+gap = worst["lasso by CV"]["lasso by CV"] - worst[prediction.BAGGED][prediction.BAGGED]
+gap_error = np.hypot(*(worst[name][f"{name}_mcse"] for name in ("lasso by CV", prediction.BAGGED)))
 on_prediction = (
     f"The prediction error of bagged fast FSR, as a multiple of the best unbagged method's, runs from"
     f" {errors[prediction.BAGGED].min():.2f} in its best design to {stated(worst[prediction.BAGGED], prediction.BAGGED)} in its"
     f" worst. It is {tally(errors, prediction.BAGGED, 'designs')}. At their worst, the cross-validated lasso has"
     f" {stated(worst['lasso by CV'], 'lasso by CV')} times that error, ridge {stated(worst['ridge by CV'], 'ridge by CV')},"
     f" and one selection {stated(worst['fast FSR, once'], 'fast FSR, once')}."
+    + " That does not tell the lasso's worst case from bagging's."
+    * bool(abs(gap) < 3 * gap_error)
 )
 show.finding(on_prediction)
 
@@ -283,9 +292,8 @@ card.claim(
 card.show()
 show.headline(
     "Five further simulations: bagging with the SCAD penalty, with Huber's robust fit, beside model averaging, beside"
-    " mixed models, and as a predictor. Bagged forward selection has at worst"
-    f" {errors[prediction.BAGGED].max():.2f} times the prediction error of the best unbagged method, and the"
-    f" cross-validated lasso {errors['lasso by CV'].max():.2f} times."
+    " mixed models, and as a predictor. Beside that of the best unbagged method, the prediction error of bagged forward"
+    f" selection is {tally(errors, prediction.BAGGED, 'designs')}."
 )
 parts = {"SCAD": on_scad, "Model averaging": on_averaging, "M-estimators": on_huber, "Mixed models": on_mixed}
 parts["Prediction"] = on_prediction + show.rough(n_datasets)

@@ -48,5 +48,9 @@
   n_datasets: 10
 14_open_questions:
   n_datasets: 4
+15_fair_contest:
+  n_datasets: 5
+  n_datasets_crossed: 5
+  every: 3
 your_data:
   n_resamples: 1000

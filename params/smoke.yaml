@@ -70,5 +70,11 @@
 14_open_questions:
   n_datasets: 3
   jobs: 1
+15_fair_contest:
+  n_datasets: 3
+  n_datasets_crossed: 3
+  every: 11
+  n_resamples: 60
+  jobs: 1
 your_data:
   n_resamples: 100

@@ -44,7 +44,7 @@
 10_choosing_a_method:
   n_datasets: 150
   n_datasets_development: 100
-  n_datasets_calibration: 10
+  n_datasets_calibration: 0
   n_resamples: 300
   more_resamples: 1000
   n_datasets_worst: 1000
@@ -62,5 +62,10 @@
   n_datasets: 200
 14_open_questions:
   n_datasets: 200
+15_fair_contest:
+  n_datasets: 300
+  n_datasets_crossed: 200
+  every: 1
+  calibrate_forestci: true
 your_data:
   n_resamples: 1000

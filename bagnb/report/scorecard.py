@@ -41,7 +41,8 @@ RULES = {
     "fitted": "A reading that we inferred from published figures is a fit to them, and no confirmation. They count "
     "once: as differing if the printed method fails, and else as not judged. Other figures, which the reading then "
     "predicts, are judged as usual.",
-    "aim": "The project's own aims are met or missed by the estimate itself, and reproduce nothing.",
+    "aim": "The project's own aims are met or missed by the estimate itself, unless the chapter allows for its Monte "
+    "Carlo error. They reproduce nothing.",
 }
 _NO_CAUSE = "No cause has been established."
 

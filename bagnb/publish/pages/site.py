@@ -44,6 +44,7 @@ _PATHS = {  # each title's blurb, and its chapters in reading order
             "12_binary_and_counts",
             "13_missing_and_survival",
             "10_choosing_a_method",
+            "15_fair_contest",
             "14_open_questions",
         ],
     ),

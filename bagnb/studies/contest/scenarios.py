@@ -74,7 +74,8 @@ class Scenario:
         return independent @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
 
     def _sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, dict[str, Array]]:
-        X, shared, fit_arguments = self._predictors(rng, n), np.zeros(n), {}
+        X, shared = self._predictors(rng, n), np.zeros(n)
+        fit_arguments: dict[str, Array] = {}
         if self.twist == "weights":  # sampling weights, which say nothing of a row's variance
             fit_arguments["sample_weight"] = rng.lognormal(0, 0.5, n)
         if self.twist == "clusters":  # they share half of the predictors' variance, and an effect
