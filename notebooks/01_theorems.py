@@ -477,7 +477,9 @@ show.answer(
     f" {len(exact_checks)}** are true. Of those that need simulation, **{sum(check.holds for check in checks if check.error)}"
     f" of {len(checks) - len(exact_checks)}** are within three Monte Carlo errors."
     + (
-        f" One that missed {'passes' if repeat.holds else 'misses again'} on fresh data sets; the scorecard has its exact check."
+        f" The formula for the mean of the BaB variance estimate missed its simulation, with {right_form[-1].score}. On"
+        f" three times as many new data sets it has {repeat.score}, so the miss "
+        + ("looks like chance." if repeat.holds else "persists.")
         if follow_up
         else ""
     )

@@ -40,6 +40,7 @@ redrawn_models = ["M1", "M4", "M8"]  # those that are rerun on fresh predictor m
 n_redraws = 2  # fresh matrices for each of them
 n_datasets_redrawn = 10  # data sets for each fresh matrix
 n_datasets_doubled = 10  # data sets in each cell of the study that doubles B1 and B2
+n_datasets_first_level = 3  # and in each cell of the study of BaB's first level
 n = 150  # rows in each data set
 rhos = [0.2, 0.6]  # correlations between neighbouring predictors
 r2s = [0.3, 0.7]  # shares of the variance of y that are signal
@@ -65,6 +66,7 @@ at_least(
 at_least(0, seed=seed)
 at_least(2, n_redraws=n_redraws, n_resamples=n_resamples, n_outer=n_outer)
 at_least(2, n_datasets=n_datasets, n_datasets_redrawn=n_datasets_redrawn, n_datasets_doubled=n_datasets_doubled)
+at_least(2, n_datasets_first_level=n_datasets_first_level)
 at_least(1, n_inner=n_inner)
 
 # %% jupyter={"source_hidden": true}
@@ -267,6 +269,31 @@ show.text(
 )
 
 # %% [markdown]
+# ## Does BaB need residuals at its first level?
+#
+# Earlier work resampled rows at both levels of BaB. Duan's change, which he lists among his contributions, is to resample
+# residuals at the first. His section 2.2 calls that important, and gives no figures. We run both forms on his cells.
+
+# %%
+cells_again = duan.cells(models, **design, n=n, n_resamples=n_resamples, n_outer=n_outer, n_inner=n_inner)
+first_levels = duan_tables.first_level_ratios(runner.run(duan.bab_first_levels, cells_again, n_datasets_first_level))
+
+# %% jupyter={"source_hidden": true}
+show.save("bab_first_level", first_levels)
+show.table(
+    show.with_errors(measures.average(first_levels, ["rho", "r2"])),
+    f"BaB's bias ratio with residuals and with pairs at its first level, averaged over the patterns and selectors, on"
+    f" {n_datasets_first_level} further data sets of each cell.",
+    1,
+)
+by_residuals, by_pairs = (measures.overall(first_levels, name) for name in ("residuals", "pairs"))
+on_first_level = (
+    f"The bootstrap after bootstrap gives {by_residuals.value:.2f} times the true standard error if its first level"
+    f" resamples residuals, as Duan advises, and {by_pairs.value:.2f} times if it resamples rows."
+)
+show.text(on_first_level)
+
+# %% [markdown]
 # ## Negative estimates, and coverage
 #
 # DoV subtracts one noisy variance from another, and a negative result is set to 0. The thesis blames that for DoV's
@@ -288,11 +315,12 @@ show.table(
     1,
 )
 show.finding(
-    f"One of the two forms of the parallel bootstrap, the difference of variances, gives a negative variance in"
-    f" {overall.at['dov', 'negative']:.0%} of simulated data sets. With the other, the variance of differences, 95%"
-    f" intervals cover the true mean response {overall.at['vod', 'coverage']:.1%} of the time on average, and"
-    f" {ours.loc[ours['method'] == 'vod', 'coverage'].min():.0%} in the worst setting."
+    f"In Duan's simulated regressions, his difference of variances gives a negative variance in"
+    f" {overall.at['dov', 'negative']:.0%} of the data sets. With his variance of differences, 95% intervals cover the true"
+    f" mean response {overall.at['vod', 'coverage']:.1%} of the time on average, and"
+    f" {ours.loc[ours['method'] == 'vod', 'coverage'].min():.0%} in the worst single setting."
 )
+show.finding(on_first_level)
 
 # %% [markdown]
 # ## Does bagging help? Table 4.12
@@ -360,6 +388,10 @@ card = Scorecard(
     "Duan", too_few("n_datasets", n_datasets, 1000), settings={"patterns": (len(models), 9)} | beside_thesis | sizes
 )
 ratio, cv = overall["bias_ratio"], overall["cv"]
+show.text(
+    f"The variation due to $X$ in those allowed gaps is estimated from only {n_redraws} fresh matrices for each of"
+    f" {show.counted(len(redrawn) // n_redraws, 'cell')}, so the gaps themselves are rough."
+)
 
 
 def judge_average(item: str, name: str, theirs: float, rows: pd.DataFrame) -> None:
@@ -469,7 +501,17 @@ if his_design:
         undecided=f"Zeros make {(without_zeros - ratio['dov']) / (1 - ratio['dov']):.0%} of the shortfall. He names no share.",
         rule="margin",
     )
-    card.skip("BaB needs residuals at its first level", "Stated without a result. We use his form throughout.")
+    lead_error = by_residuals.error + by_pairs.error  # at most, whichever side of 1 each is on
+    card.claim(
+        "BaB needs residuals at its first level",
+        "important, with no figures",
+        f"bias ratio {by_residuals.value:.2f} with residuals, and {by_pairs.value:.2f} with pairs",
+        None
+        if n_datasets_first_level < 100
+        else is_positive(abs(by_pairs.value - 1) - abs(by_residuals.value - 1), lead_error),
+        error=f"{lead_error:.3f}",
+        undecided="Monte Carlo error leaves it open which is nearer to 1.",
+    )
 
 # %% jupyter={"source_hidden": true}
 if his_design:
@@ -522,7 +564,9 @@ compared = card.if_judged(
 show.headline(
     "Duan proposes two cheap standard errors for a prediction that is averaged over bootstrap resamples, with variable"
     f" selection in each. In simulated regressions, the variance of differences averages {ratio['vod']:.2f} times the"
-    f" true standard deviation, and the difference of variances {ratio['dov']:.2f} times."
+    f" true standard deviation, and the difference of variances {ratio['dov']:.2f} times. The older bootstrap after"
+    f" bootstrap gives {ratio['bab']:.2f} times, and varies by {cv['bab']:.0%} of its size between data sets, against"
+    f" {cv['vod']:.0%} for the variance of differences."
 )
 show.answer(
     f"The standard error from the variance of differences (VoD) averages **{ratio['vod']:.2f}** times the true standard"

@@ -207,9 +207,9 @@ show.text(
     "Selection can also act through the noise, by making the replicates vary more. The noise adds"
     f" {full['jab'] - full['jab_corrected']:.2f} for the full model, against {parts['noise'].mean():.2f} with selection."
 )
-show.finding(
+show.text(
     f"With no variable selection at all, the jackknife after bootstrap gives {full['jab']:.2f} times the true"
-    f" standard error from {size} resamples."
+    f" standard error from {size} resamples. That bias is not new: Duan's section 2.1 cites Efron and Tibshirani for it."
 )
 
 # %% [markdown]
@@ -264,8 +264,9 @@ card.claim(
 card.show(
     card.if_differs(
         "the cause of JaB's bias",
-        "Duan suspects that variable selection makes the standard errors of the jackknife after bootstrap too large. We"
-        f" trace {share['noise']:.0%} of the excess to the use of too few resamples.",
+        "Duan believes that variable selection is why the jackknife after bootstrap gives standard errors that are too large."
+        f" They are {excess:.0%} too large with selection, but also {without_selection:.0%} too large with none. The main cause is"
+        f" one that he mentions too, the use of too few resamples: subtracting their noise removes {share['noise']:.0%} of the excess.",
     )
 )
 

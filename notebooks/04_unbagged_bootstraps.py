@@ -271,6 +271,7 @@ card.show(
 # %% jupyter={"source_hidden": true}
 small = ours[ours["n"] == n].groupby("bootstrap")["bias_ratio"].agg(["mean", "min", "max"])
 pairs, residual = (f"**{row['mean']:.2f}** times ({row['min']:.2f} to {row['max']:.2f})" for _, row in small.iterrows())
+other_rows = ranges.loc[n, "median"].groupby("bootstrap").mean()
 outcomes = [row.verdict for row in card.rows if row.item.startswith("5.2")]
 tally = (
     f" Of {len(outcomes)} conclusions in the thesis, this run confirms {outcomes.count('agrees')}, contradicts"
@@ -279,14 +280,15 @@ tally = (
 show.headline(
     "For a prediction from one selected regression model, the bootstrap can resample rows or residuals. In"
     f" simulations with {n} rows, the first gives on average {small.at['pairs', 'mean']:.2f} times the true standard error, and the"
-    f" second {small.at['residual', 'mean']:.2f} times."
+    f" second {small.at['residual', 'mean']:.2f} times. Those figures depend on which row is predicted. They are for the one"
+    f" that Duan's rule picks in our data; over nearby rows, with which his table is compared, they are typically"
+    f" {other_rows['pairs']:.2f} and {other_rows['residual']:.2f}."
 )
 show.answer(
     f"With {n} rows, resampling them gives on average {pairs} the true standard error, and resampling residuals"
-    f" {residual}. The ranges are over the cells. The averages depend on which rows are predicted, so the"
-    " scorecard compares Duan's with those of many other choices."
-    + ("" if card.unless else tally)
-    + show.rough(n_datasets),
+    f" {residual}. The ranges are over the cells. These averages are for our own target rows. The scorecard"
+    f" compares Duan's with those for other, nearby rows, which are typically {other_rows['pairs']:.2f} and"
+    f" {other_rows['residual']:.2f}." + ("" if card.unless else tally) + show.rough(n_datasets),
     {
         f"{NAMES[bootstrap]}: bias ratio with {size} rows": measures.overall(rows, "bias_ratio")
         for (size, bootstrap), rows in averages.groupby(["n", "bootstrap"])

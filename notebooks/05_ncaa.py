@@ -59,7 +59,7 @@ from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
-from bagnb.report.scorecard import Scorecard, too_few
+from bagnb.report.scorecard import SLIP, UNEXPLAINED, Scorecard, too_few
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
@@ -124,8 +124,8 @@ school = "NC State" if data.real and held_out == datasets.NC_STATE else f"school
 # The **adaptive lasso** shrinks all coefficients, hardest those that are small in the full model. As its penalty
 # $\lambda$ falls, variables enter one by one. Each change in the model is a *knot* of its path. It stops at the knot
 # where the Bayesian information criterion (BIC), a measure of misfit with a charge for each variable, is least.
-# Duan does not say where he stops. We chose this rule because it matches his Table 6.3, so that match is no
-# independent check.
+# Duan does not say where he stops. We first chose this rule because it matches his Table 6.3. It is also the rule of
+# `lasso.adapt.bic2`, the R function that his adviser Dennis Boos publishes, though Duan does not name that.
 
 # %%
 selectors = {"ffsr": FastFSR(gamma), "alasso": AdaptiveLasso()}
@@ -471,18 +471,24 @@ card.among(
     why=f"The values may have changed places: ours average {mean['ffsr', 'vod']:.2f} and {mean['alasso', 'vod']:.2f}."
     " Or this is one rare run; nothing proves either.",
 )
-for row in fixed[fixed["selector"] != NAMES["alasso"]].itertuples():  # the lasso's is part of the fit below
+for row in fixed.itertuples():
     item = f"Table 6.2: {row.selector}, unbagged prediction"
     card.figure(item, row.published, row.prediction, digits=1, always=as_in_thesis)
 for name in selectors:
     gap = (coefficients[name] - theirs[name]).abs()
     item, count = f"Table 6.3: {NAMES[name]}", f"{len(theirs)} coefficients"
     evidence = f"{(gap <= 0.005).sum()} within rounding; largest gap {gap.max():.4f}"
-    if name == "alasso":
-        evidence += f". Its prediction is {lasso.predict(X_new)[0]:.1f}"
-        card.fitted(f"{item}, and its prediction in Table 6.2", count, evidence, "the rule that tunes it", as_in_thesis)
-    else:
-        card.claim(item, count, f"{evidence} (0.01 allowed)", gap.max() <= 0.01, always=as_in_thesis, rule="margin")
+    furthest = f"For {gap.idxmax()} he prints {theirs.at[gap.idxmax(), name]:.2f}, and we get {coefficients.at[gap.idxmax(), name]:.4f}."
+    is_last_digit = gap.max() < 0.015 and (gap > 0.005).sum() == 1
+    card.claim(
+        item,
+        count,
+        evidence,
+        gap.max() <= 0.005,
+        why=furthest + " That is one in the last digit, of one value." * bool(is_last_digit),
+        difference=SLIP if is_last_digit else UNEXPLAINED,
+        always=as_in_thesis,
+    )
     gaps = ((mean[name][X.columns] - theirs[f"bagged_{name}"]).abs() - 0.005).clip(lower=0) / spread[name][X.columns]
     card.claim(
         f"Table 6.3: bagged {NAMES[name]}",
@@ -542,5 +548,7 @@ show.text(f"The 95% interval is {low_end:.0f}% to {high_end:.0f}%, and the obser
 # %% [markdown]
 # ## References
 #
+# - Boos, D. `lasso.adapt.bic2`, an R function on his page on variable selection, North Carolina State University. We read
+#   copies of it in other people's code, which cite that page.
 # - Duan, J. *Bootstrap-Based Variance Estimators for a Bagging Predictor*. Thesis, chapter 6.
 # - Mangold, Bean and Adams (2003), the source of the data, as cited by Duan.

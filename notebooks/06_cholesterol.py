@@ -34,6 +34,7 @@ subject = 1  # whose expected fall to estimate; 1 has the lowest compliance and 
 sigma = 22.0  # the error standard deviation in Cp
 n_resamples = 4000  # B
 n_seeds = 3  # repeats of the whole analysis, to see how much one run varies
+n_outer = 20  # first-level resamples of the brute-force check; each is bagged over a tenth of B
 seed = 0
 
 # %% jupyter={"source_hidden": true} tags=["checks"]
@@ -43,7 +44,7 @@ at_least(1, subject=subject)
 between(1, 164, subject=subject)
 between(1e-6, 1e6, sigma=sigma)
 at_least(100, n_resamples=n_resamples)
-at_least(2, n_seeds=n_seeds)
+at_least(2, n_seeds=n_seeds, n_outer=n_outer)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
@@ -446,6 +447,43 @@ if compared:
     )
 
 # %% [markdown]
+# ## A check by brute force
+#
+# The slides name another way to the bagged estimate's sd, and pass it over as too costly: treat each resample as the data,
+# bag it with a **second level** of resamples, and take the sd of those bagged estimates. It needs no linear approximation,
+# so it shows what Efron's formula leaves out. From both we subtract the noise that finitely many resamples add.
+
+# %%
+brute_force = {}
+for name in sets:
+    groups = []
+    for k, rows in enumerate(np.random.default_rng([seed, 2]).integers(164, size=(n_outer, 164))):
+        inner = BaggedRegressor(selector(), n_resamples // 10, random_state=k)
+        with warnings.catch_warnings(action="ignore"):  # of resamples that repeat few compliances
+            groups.append(inner.fit(X[name][rows], y[name][rows]).replicates(X[name]))
+    with warnings.catch_warnings(action="ignore"):  # a small run can give a negative variance
+        by_two_levels = variance.bab_corrected(groups, n_resamples)
+        by_formula = variance.ij_corrected(models[name].replicates(X[name]), models[name].counts_)
+    brute_force[name] = pd.DataFrame({"two levels": by_two_levels, "formula": by_formula}).clip(lower=1e-12) ** 0.5
+
+# %% jupyter={"source_hidden": true}
+formula_share = {name: table["formula"] / table["two levels"] for name, table in brute_force.items()}
+show.table(
+    pd.DataFrame(
+        {
+            "analysis": TITLES[name],
+            f"subject {subject}: two levels": table["two levels"][subject - 1],
+            f"subject {subject}: formula": table["formula"][subject - 1],
+            "median over the men: formula / two levels": formula_share[name].median(),
+        }
+        for name, table in brute_force.items()
+    ),
+    f"The bagged estimate's sd by {n_outer} × {n_resamples // 10} resamples in two levels, and by Efron's formula. The first"
+    f" has a Monte Carlo error of about {(2 * n_outer) ** -0.5:.0%} at a typical man. At the ends of the data it has more, and"
+    " runs high, since a resample of a resample often lacks the men there and extrapolates.",
+)
+
+# %% [markdown]
 # ## The ratio is a cosine
 #
 # Picture the centred replicates as one vector with $B$ entries, and each man's counts as another. Efron's corollary
@@ -547,6 +585,14 @@ card = Scorecard(
 )
 
 
+IN_EFRON = {  # where his paper has each figure
+    "estimate": " (Figure 1)",
+    "histogram, % below the estimate": " (Figure 3)",
+    **dict.fromkeys(["Cp table", "selection percentages"], " (Table 1)"),
+    **dict.fromkeys(["means by degree", "sds by degree"], " (Table 2)"),
+    **dict.fromkeys(["sd, as in the standard interval", "smoothed sd, as in that interval"], " (Table 3)"),
+    **dict.fromkeys(["median of smoothed / unsmoothed", "median of smoothed / naive"], " (Figure 2)"),
+}
 READINGS = {
     "anchored": "without the resamples that miss the least compliant men",
     "by rank": "with subject 1 as the least compliant man of each resample",
@@ -566,7 +612,7 @@ def judge(
     ranges = show.listing(f"{middle(values, digits)} {READINGS.get(way, way)}" for way, values in candidates.items())
     fits = any(not outside(value, values, 0.5 * 10.0**-digits) for values in candidates.values())
     card.among(
-        f"{TITLES[name]}: {item}",
+        f"{TITLES[name]}: {item}{IN_EFRON.get(item, '') * (name == 'efron')}",
         value,
         runs.loc[(name, "all"), key],
         digits=digits,
@@ -588,26 +634,44 @@ def misses(name: str, reading: str, column: str) -> pd.Series:
     return gaps[gaps > 0].rename("degree {}".format)
 
 
+def judge_cp(name: str) -> None:
+    """It involves no chance, so it is held to its printed digits. But our copy of Efron's compliances is itself rounded."""
+    own, printed = (table.loc[table["analysis"] == name, "cp_minus_80000"].to_numpy() for table in (ours, theirs))
+    gap = np.abs(own - printed).max()
+    distinct, place = np.unique(x[name], return_inverse=True)
+    unrounded = distinct + np.random.default_rng(seed).uniform(-0.0005, 0.0005, (500, len(distinct))) * (
+        name == "efron"
+    )
+    reach = 3 * np.std([efron.cp_values(each[place], y[name], sigma) for each in unrounded], axis=0).max()
+    is_cut_off = np.array_equal(np.trunc(own), printed)
+    card.claim(
+        f"{TITLES[name]}: Cp table{IN_EFRON['Cp table'] * (name == 'efron')}",
+        "6 whole numbers",
+        f"largest gap {gap:.2f}",
+        True if gap <= 0.5 else None if gap <= 0.5 + reach else False,
+        why="Each is ours with its decimals cut off, and not rounded."
+        if is_cut_off
+        else "No cause has been established.",
+        difference=SLIP if is_cut_off else UNEXPLAINED,
+        undecided=f"Our copy of the compliances has three decimals, and that rounding can move a value by {reach:.1f}.",
+        always=compared,
+    )
+
+
 BY_DEGREE = {
     "selected_percent": "selection percentages",
     "replicate_mean": "means by degree",
     "replicate_sd": "sds by degree",
 }
 for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
-    gap = (ours["cp_minus_80000"] - theirs["cp_minus_80000"])[ours["analysis"] == name].abs().max()
-    card.claim(
-        f"{TITLES[name]}: Cp table",
-        "6 values",
-        f"largest gap {gap:.2f} (1 allowed)",
-        gap <= 1,
-        always=compared,
-        rule="margin",
+    judge_cp(name)
+    card.figure(
+        f"{TITLES[name]}: estimate{IN_EFRON['estimate'] * (name == 'efron')}", value, estimate[name], always=compared
     )
-    card.figure(f"{TITLES[name]}: estimate", value, estimate[name], always=compared)
     for column, title in BY_DEGREE.items():
         far = misses(name, "all", column)
         card.claim(
-            f"{TITLES[name]}: {title}",
+            f"{TITLES[name]}: {title}{IN_EFRON[title] * (name == 'efron')}",
             "6 values",
             f"outside the middle 99% of seeds: {show.listing(far.index)}",
             True if far.empty else False if len(far) > 1 or far.max() > 0.25 else None,
@@ -648,7 +712,7 @@ card.claim(
 
 # %% jupyter={"source_hidden": true}
 card.checks(
-    "Theorem: the smoothed sd",
+    "Theorem: the smoothed sd (Theorem 1)",
     [
         Check(
             "",
@@ -657,7 +721,7 @@ card.checks(
         )
     ],
 )
-card.checks("Corollary: the cosine, and its figure", [Check("", *angles.iloc[0])])
+card.checks("Corollary: the cosine, and its figure (Corollary 1, Figure 4)", [Check("", *angles.iloc[0])])
 card.checks("Parametric theorem", theorems.parametric_checks(np.random.default_rng(seed), 100))
 sufficient = (
     BaggedRegressor(LeastSquares(), n_resamples, "parametric", random_state=seed)
@@ -678,23 +742,36 @@ card.claim(
     always=True,
 )
 card.skip(
-    "The two schematic diagrams",
+    "The two schematic diagrams (Figures 8 and 9)",
     "Sketches with no data. The figure of the jumping estimate shows their point on real responses.",
+)
+card.claim(
+    "The second-level bootstrap",
+    "named, and not run",
+    f"at the median man, the formula gives {formula_share['efron'].median():.2f} of its sd",
+    None,
+    undecided="The slides give no figure to compare with.",
+    rule="margin",
 )
 typical = runs.loc["efron", "all"].median()
 card.show(
     card.if_differs(
         "Efron: sd, as in",
-        "Efron gives 8.02 for the bootstrap standard deviation of the least compliant man's estimate. It is typically"
-        f" {plain.median():.1f} in our runs.",
+        "For the man who took least of the drug, Efron reports a bootstrap standard deviation of 8.02, and our runs typically"
+        f" give {plain.median():.1f}. The likeliest cause is the {missed.mean():.1%} of resamples that lack all the least compliant"
+        " men, and so extrapolate a polynomial wildly. Without those resamples we get"
+        f" {anchored:.2f}, and his other figures for that man come into or near our range too.",
     ),
     card.if_differs(
         "smoothed / naive",
-        f"His smoothed standard errors are typically 1.52 times the naive ones, and ours {typical['to naive']:.2f} times.",
+        "Over all the men, his bagged standard errors are typically 1.52 times those that take the chosen degree as known, and"
+        f" ours {typical['to naive']:.2f} times. Dividing by the errors of a straight line, and not of the chosen curve, gives"
+        f" {typical['to straight']:.2f}, so he may have done that.",
     ),
     card.if_differs(
         "Kwon: smoothed sd",
-        f"Kwon's smoothed standard error of 4.76 comes out at {runs.loc[('kwon', 'all'), 'smoothed sd'].median():.2f}.",
+        "In Kwon's own analysis, his bagged standard error of 4.76 comes out at"
+        f" {runs.loc[('kwon', 'all'), 'smoothed sd'].median():.2f}, and we have found no cause.",
     ),
 )
 

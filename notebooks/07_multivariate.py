@@ -179,6 +179,27 @@ show.figure(
 )
 
 # %% jupyter={"source_hidden": true}
+fig, axes = panels(5, 4, height=5.6, sharex=True, sharey="row")
+every_curve = {}
+for column, name in zip(axes.T, SELECTORS, strict=True):
+    for estimator, style in zip(ESTIMATORS, ["-", "--"], strict=True):
+        errors = np.array([region.center for region in regions[1, name][estimator]]) - zhao.cubics(GRID)
+        spreads = np.sqrt([np.diag(region.covariance) for region in regions[1, name][estimator]])
+        for ax, values in zip(column, [*errors.T, *spreads.T], strict=True):
+            ax.plot(GRID, values, style, color=PAINT[estimator], linewidth=1.2, label=estimator)
+        every_curve[NAMES[name], estimator] = {"largest error": np.abs(errors).max(), "mean sd": spreads.mean()}
+    column[0].set(title=NAMES[name])
+    column[-1].set(xlabel="x")
+for ax, label in zip(axes[:, 0], ["fit 1 less truth", "fit 2 less truth", "sd 1", "sd 2"], strict=True):
+    ax.set(ylabel=label)
+legend_above(fig, axes[0, 0])
+show.figure(
+    fig,
+    "The same for all five selectors, as in Figures 2.1 and 2.2. The true curves are subtracted, to show the differences.",
+    pd.DataFrame(every_curve).T.rename_axis(["selector", "estimator"]),
+)
+
+# %% jupyter={"source_hidden": true}
 truths = {k: example.targets()[1][0] for k, example in examples.items()}
 fig, axes = panels(5, 2, height=4, sharex="row", sharey="row")
 circle = np.column_stack([f(np.linspace(0, 2 * np.pi, 100)) for f in (np.cos, np.sin)])
@@ -440,17 +461,53 @@ bias = np.abs(bagged.mean(axis=0) - truths[2]) / bagged.std(axis=0)
 
 # %% jupyter={"source_hidden": true}
 CLEAR = slice(2)  # AIC and BIC, which need no reading in either example
-held = {k: covered[k][:, CLEAR, :, 0].mean(axis=(0, 1)) for k in examples}
+
+
+def with_each(k: int, estimator: int) -> str:
+    """The true coverage in example k."""
+    with_aic, with_bic = covered[k][:, CLEAR, estimator, 0].mean(axis=0)
+    return f"{with_aic:.0%} of the time with AIC and {with_bic:.0%} with BIC"
+
+
 worst = show.listing(f"{row.max():.1f} for {NAMES[name]}" for name, row in zip(SELECTORS, bias, strict=True))
 show.text(
     f"In standard deviations of the bagged centre, the larger of its two biases is {worst}. Our summaries use AIC and"
     " BIC alone, since the other three selectors are open to more than one reading."
 )
 show.finding(
-    f"Over {n_datasets} fresh samples of {n} rows, the smoothed 95% regions cover the two true means {held[1][0]:.0%} of the time"
-    f" in Zhao's first example and {held[2][0]:.0%} in his second. Regions around a single fit do so {held[1][1]:.0%} and"
-    f" {held[2][1]:.0%} of the time. These are averages over the two selection rules whose meaning is not in doubt."
+    f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true means"
+    f" {with_each(1, 0)}; the region around a single fit does so {with_each(1, 1)}. In his second example the figures are"
+    f" {with_each(2, 0)}, against {with_each(2, 1)}."
 )
+
+# %% [markdown]
+# ## Resampling from the selected model
+#
+# Zhao's section 2.3 draws new responses around the *selected* fit, though his example 2 draws them around the full
+# model. Here are both, on the same further samples of example 2, and with the full model's error covariance.
+
+# %%
+schemes = runner.run(zhao.from_selected_model, [examples[2]], n_datasets)[examples[2]]
+
+# %% jupyter={"source_hidden": true}
+by_scheme = pd.DataFrame(
+    {
+        "selector": name,
+        "drawn around": f"the {around} model",
+        **measures.columns(
+            coverage=measures.mean(100 * schemes[f"{name} {around}"][:, 0]),
+            squared_error=measures.mse(schemes[f"{name} {around}"][:, 1:], 0),
+        ),
+    }
+    for name in ("aic", "bic")
+    for around in ("full", "selected")
+)
+show.table(
+    show.with_errors(by_scheme, 1),
+    f"The percentage of {n_datasets} samples in which the smoothed 95% region covers the true means, and the mean squared"
+    " error of its centre.",
+)
+show.save("zhao_selected_model", by_scheme)
 
 # %% [markdown]
 # ## A region that covers
@@ -744,16 +801,40 @@ card.claim(
     why="The truth is cubic. His section 1.4 takes the lowest score.",
     **slip,
 )
-card.skip("Section 2.3, steps 1 to 3", "They resample from the selected model, but no result of his uses that.")
+card.claim(
+    "Section 2.3, steps 1 to 3",
+    "resample from the selected model",
+    "coverage {1:.0f}% with AIC and {3:.0f}% with BIC, against {0:.0f}% and {2:.0f}% from the full model".format(
+        *by_scheme["coverage"]
+    ),
+    None,
+    undecided="No result of his uses that scheme, so there is no figure to compare with.",
+    rule="errors",
+)
+card.skip(
+    "Figure 2.1: the fitted curves", "They belong to his one sample. Ours are drawn above, for all five selectors."
+)
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
 card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
 card.show(
     card.if_differs(
         "Tables 2.2 and 2.3",
         f"In Zhao's second example, {sum(misses(name, name) for name in READINGS)} of his 27 figures for three selection"
-        " rules lie outside the range that we get from those rules as we read his text. With other rules, which we"
-        f" inferred from his tables and so cannot confirm, the number is {sum(misses(*pair) for pair in READINGS.items())}.",
-    )
+        " rules lie outside the range that we get from those rules as we read his text. The likeliest cause is that his program"
+        " differs from that text: Mallows's Cp with twice the printed penalty, each predictor tested given only those before"
+        " it, and a lasso whose three predictors are never chosen afresh. We inferred those from his tables, so we cannot"
+        f" confirm them. With them, the number outside is {sum(misses(*pair) for pair in READINGS.items())}.",
+    ),
+    card.if_differs(
+        "Table 2.2: mean coverage",
+        "His average coverages in that example, and his finding that AIC has the largest standard deviations, rest on the same three rules.",
+    ),
+    card.if_differs(
+        "the gap between Cp's centre",
+        f"In his first example, Cp and AIC give estimates {their_from_aic:.2f} apart, where ours are typically"
+        f" {np.median(from_aic['cp']):.2f} apart. With twice the penalty, {np.mean(from_aic['doubled_cp'] >= their_from_aic):.0%}"
+        " of our samples have a gap that large.",
+    ),
 )
 
 # %% jupyter={"source_hidden": true}
@@ -778,8 +859,8 @@ show.answer(
 )
 show.headline(
     "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
-    f" with {n} rows, it makes the standard errors {resized}. Its 95% confidence regions cover the true means {held[1][0]:.0%} and"
-    f" {held[2][0]:.0%} of the time, against {held[1][1]:.0%} and {held[2][1]:.0%} without averaging." + noisy
+    f" with {n} rows, it makes the standard errors {resized}. In the second, his 95% confidence region then covers the"
+    f" true means {with_each(2, 0)}. Without averaging it does so {with_each(2, 1)}." + noisy
 )
 
 # %% [markdown]

@@ -18,8 +18,8 @@
 #
 # A fitted curve has an error bar at every point. What does it take to be 95% sure of the whole curve at once?
 #
-# This follows "The Bootstrap", chapter 8 of a set of course notes that name no author and draw on Efron and Tibshirani
-# (1993). We call them *the notes*, and keep their numbers for sections, tables and figures. You need only least
+# This follows "The Bootstrap", a chapter of Rafael Irizarry's course notes, which draw on Efron and Tibshirani (1993).
+# We call them *the notes*, and keep their numbers for sections, tables and figures. You need only least
 # squares and a little matrix algebra. Try other values of `span` or `spline_df` and run it again.
 
 # %% jupyter={"source_hidden": true}
@@ -56,7 +56,7 @@ from bagnb.data import datasets
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, legend_above, panels
-from bagnb.report.scorecard import AMBIGUITY, CANDIDATE, KNOWN_CAUSE, SLIP, Scorecard, is_positive, too_few
+from bagnb.report.scorecard import AMBIGUITY, KNOWN_CAUSE, SLIP, Scorecard, is_positive, too_few
 from bagnb.simulation import measures
 from bagnb.smoothers import matrices
 from bagnb.smoothers.curves import loess_curve
@@ -162,7 +162,7 @@ at_default, at_stated = (loess_curve(x, y, share, at=points) for share in (0.75,
 if men.real:
     show.text(
         f"The notes state a span of 2/3, which gives {show.listing(at_stated.round(1))}. Their row is matched"
-        f" by R's default span, 0.75, which gives {show.listing(at_default.round(1))}."
+        f" by R's default span, 0.75, which gives {show.listing(at_default.round(1))}. Irizarry's script does use the default."
     )
 
 # %% [markdown]
@@ -259,9 +259,10 @@ show.table(
 #    distribution. For a projection on $p$ coefficients, with normal errors, that is exactly $(n - p) + pF_{p,\,n-p}$.
 # 2. The **residual bootstrap**: add resampled residuals to the fit, smooth again, and see how large $D$ gets.
 #
-# From here on the data are **simulated**, so that the truth is known. As in the notes' figures, there are 100 points
-# on one period of a sine, and loess has a span of 0.7. We space the points evenly. The errors have variance 1, and
-# are normal or from the heavy-tailed $t$ distribution with 3 degrees of freedom, $t_3$.
+# From here on the data are **simulated**, so that the truth is known. The text gives only the number of points and the
+# variance, so the design is from Irizarry's R script: 100 points on one period of a sine, and loess with a span of 0.7. The
+# errors are normal, or from the heavy-tailed $t$ distribution with 3 degrees of freedom, $t_3$. We depart from the script in
+# two ways: our points are evenly spaced, and our $t_3$ errors are scaled to variance 1.
 
 # %%
 u = np.linspace(0, 1, 100)
@@ -296,7 +297,7 @@ show.table(pd.DataFrame(cutoffs).T.rename_axis("errors"), "The 95% cut-offs of D
 # %% [markdown]
 # The notes' formula for $\nu$ needs care, because $SS'$ often has no inverse. A spline with $p$ coefficients can move
 # in only $p$ directions, a number called the **rank** of $S$. There are two readings. We can keep $D$, which needs no
-# inverse, and is what the notes' distributions describe. Or we can measure $\nu$ only along the directions in which the
+# inverse, and is what the notes' distributions describe and Irizarry's script computes. Or we can measure $\nu$ only along the directions in which the
 # fit can move, by the **pseudo-inverse**. That $\nu$ has another distribution, and gives a set that we can draw.
 
 # %%
@@ -321,42 +322,51 @@ show.text(
 # standard errors from the fit, and that is the **global band**. Every curve in the set is inside the band, but a
 # curve inside the band need not be in the set. Random curves drawn around the fit show which shapes the set allows.
 
+
 # %%
-sets = {}
-for name in "loess", "regression spline":
-    smoother = on_wave[name]
-    cut = np.quantile(smoother.bootstrap(sample, 4000, rng).nu, 0.95)
-    tried = smoother.fit(sample) + smoother.sigma(sample) * smoother.fit(rng.normal(size=(400, len(u))))
-    in_set, in_band = smoother.distance(sample, tried) <= cut, smoother.largest_t(sample, tried) <= cut**0.5
-    sets[name] = cut, tried, in_set, in_band
+def confidence_set(smoother: LinearSmoother, data: np.ndarray, draws: np.random.Generator) -> tuple:
+    """Its cut-off, some random curves, and whether each is in the set and in the band."""
+    cut = np.quantile(smoother.bootstrap(data, 4000, draws).nu, 0.95)
+    tried = smoother.fit(data) + smoother.sigma(data) * smoother.fit(draws.normal(size=(400, len(u))))
+    return cut, tried, smoother.distance(data, tried) <= cut, smoother.largest_t(data, tried) <= cut**0.5
+
+
+sets = {name: confidence_set(on_wave[name], sample, rng) for name in ("loess", "regression spline")}
+heavy_tailed, other_draws = wave["t₃"][0], np.random.default_rng([seed, 1])
+heavy_sets = {name: confidence_set(on_wave[name], heavy_tailed, other_draws) for name in sets}
+
 
 # %% jupyter={"source_hidden": true}
-fig, axes = panels(2, height=3.6, sharey=True)
-drawn = {}
-for ax, (name, (cut, tried, in_set, in_band)) in zip(axes, sets.items(), strict=True):
-    fit, error = on_wave[name].fit(sample), on_wave[name].standard_errors(sample)
-    ax.scatter(u, sample, s=5, color=GREY)
-    ax.fill_between(u, fit - cut**0.5 * error, fit + cut**0.5 * error, color=PALE, alpha=0.45, label="global band")
-    ax.fill_between(u, fit - 1.96 * error, fit + 1.96 * error, color=GREY, alpha=0.4, label="pointwise intervals")
-    for chosen, colour, label in (tried[in_set][:6], BLUE, "in the set"), (tried[~in_set][:3], RED, "outside it"):
-        for k, curve in enumerate(chosen):
-            ax.plot(u, curve, color=colour, linewidth=0.7, label=None if k else label)
-    ax.plot(u, truth, "--", color=INK, linewidth=1.2, label="truth")
-    ax.set(title=name, xlabel="x")
-    drawn[name] = {
-        "band, in standard errors": cut**0.5,
-        "curves in the set (%)": 100 * in_set.mean(),
-        "curves in the band (%)": 100 * in_band.mean(),
-    }
-axes[0].set(ylabel="y")
-legend_above(fig, axes[0])
-show.figure(
-    fig,
+def draw_sets(found: dict, data: np.ndarray, caption: str) -> None:
+    fig, axes = panels(2, height=3.6, sharey=True)
+    drawn = {}
+    for ax, (name, (cut, tried, in_set, in_band)) in zip(axes, found.items(), strict=True):
+        fit, error = on_wave[name].fit(data), on_wave[name].standard_errors(data)
+        ax.scatter(u, data, s=5, color=GREY)
+        ax.fill_between(u, fit - cut**0.5 * error, fit + cut**0.5 * error, color=PALE, alpha=0.45, label="global band")
+        ax.fill_between(u, fit - 1.96 * error, fit + 1.96 * error, color=GREY, alpha=0.4, label="pointwise intervals")
+        for chosen, colour, label in (tried[in_set][:6], BLUE, "in the set"), (tried[~in_set][:3], RED, "outside it"):
+            for k, curve in enumerate(chosen):
+                ax.plot(u, curve, color=colour, linewidth=0.7, label=None if k else label)
+        ax.plot(u, truth, "--", color=INK, linewidth=1.2, label="truth")
+        ax.set(title=name, xlabel="x")
+        drawn[name] = {
+            "band, in standard errors": cut**0.5,
+            "curves in the set (%)": 100 * in_set.mean(),
+            "curves in the band (%)": 100 * in_band.mean(),
+        }
+    axes[0].set(ylabel="y")
+    legend_above(fig, axes[0])
+    show.figure(fig, caption, pd.DataFrame(drawn).T.rename_axis("smoother"), 1)
+
+
+draw_sets(
+    sets,
+    sample,
     "After the notes' Figures 8.3 and 8.4: one simulated data set, and its 95% bootstrap sets. A set with more dimensions has a"
     " wider band.",
-    pd.DataFrame(drawn).T.rename_axis("smoother"),
-    1,
 )
+draw_sets(heavy_sets, heavy_tailed, "After the notes' Figure 8.5: the same with t₃ errors.")
 
 # %% [markdown]
 # ## Do they cover?
@@ -500,7 +510,7 @@ show.figure(
 # inside that margin, and differs if it lies wholly outside. Otherwise it is not judged.
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Smoother notes", "", men.real, {"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
+card = Scorecard("Irizarry's notes", "", men.real, {"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
 card.claim(
     "The ideal bootstrap for the mean",
     "a closed form",
@@ -526,12 +536,11 @@ for item, name, values, cause in [
         "loess",
         at_stated,
         {
-            "why": f"R's default span of 0.75 gives {show.listing(at_default.round(1))}. We inferred that from this table,"
-            " so it is a fit, and no confirmation.",
-            "difference": CANDIDATE,
-            "rule": "fitted",
+            "why": "Irizarry's script gives loess no span, so it has R's default of 0.75.",
+            "difference": SLIP,
         },
     ),
+    ("Table 8.1: loess, with the script's span of 0.75", "loess", at_default, {}),
 ]:
     matches = np.all(np.abs(values - table[name]["value"]) <= 0.5)
     card.claim(item, show.listing(table[name]["value"]), show.listing(values.round(1)), matches, always=True, **cause)
@@ -590,7 +599,7 @@ card.claim(
     "used for a projection too",
     f"rank {spline.rank} of {spline.n}",
     spline.rank == spline.n,
-    why="It does not exist. The notes' distribution is right for the total distance D, which needs no inverse.",
+    why="It does not exist. The notes' distribution is right for the total distance D, which needs no inverse, and which Irizarry's script computes.",
     difference=AMBIGUITY,
     always=True,
 )
@@ -640,21 +649,23 @@ words = f"{{}} of the true sd, against {fixed_ratio.value:.2f} with fixed knots"
 card.near(
     "8.8: data-chosen knots", "the bootstrap takes in the choice", afresh_ratio.value, knot_error, 0.9, 1.1, words=words
 )
+card.skip(
+    "Figures 8.1, 8.2 and 8.3", "They show data and fitted curves, with no figure to check. Ours are drawn above."
+)
 card.show(
     card.if_differs(
-        "the stated span", "The smoother notes state a span of 2/3 for loess, but their table is matched by 0.75."
-    ),
-    card.if_differs(
         "for a smoothing spline",
-        f"Their F approximation gives a 95% confidence set that covers {f_set(rough, truth).value:.0%} of the time for a"
-        " smoothing spline, which they do not try.",
+        "The notes offer an F distribution for the 95% confidence set of any linear smoother's whole curve. For a smoothing"
+        f" spline, which they do not try, that set covers {f_set(rough, truth).value:.0%} of the time. The cause is that the"
+        f" approximation's mean is too low, by {rough.df - rough.df_variance:.1f} for this smoother against"
+        f" {loess.df - loess.df_variance:.1f} for theirs.",
     ),
 )
 
 # %% jupyter={"source_hidden": true}
 by_points, by_band = whole["loess, normal"], covered.at["sup-t band", "loess, normal"]
 show.headline(
-    f"Pointwise 95% intervals around a loess curve cover the whole of its expected value in {by_points:.0%} of"
+    f"Pointwise 95% intervals around a smooth curve, fitted by local regression, cover the whole of its expected value in {by_points:.0%} of"
     f" simulated samples. A band from bootstrapping the largest standardised gap covers it in {by_band:.0%}."
 )
 show.answer(
@@ -693,7 +704,9 @@ show.text(f"It is {np.max(np.abs(S @ truth - truth) / norms):.2f} standard error
 # %% [markdown]
 # ## References
 #
-# - "The Bootstrap". Chapter 8 of course notes, with no named author.
 # - Efron, B. (1979). Bootstrap methods: another look at the jackknife. *Annals of Statistics* 7, 1–26.
 # - Efron and Feldman (1991), for the cholesterol trial.
 # - Efron, B. and Tibshirani, R. J. (1993). *An Introduction to the Bootstrap*. Chapman and Hall.
+# - Irizarry, R. A. (2001). *Applied Nonparametric and Modern Statistics*. Course notes, Johns Hopkins University. Our copy is
+#   headed chapter 8 and names no author; it has the text of his section 5.3. His script is `pages/754/code-05.r` in the
+#   repository `rafalab/rafalab.github.io`.

@@ -60,10 +60,12 @@ from bagnb.classic import censored
 from bagnb.classic.intervals import normal_interval, studentized_interval
 from bagnb.classic.jackknife import jackknife
 from bagnb.classic.survey import horvitz_thompson, inclusion_probabilities
+from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import SLIP, Scorecard, is_positive, too_few
+from bagnb.report.text import literal
 from bagnb.simulation import measures
 from bagnb.studies.checks import Check
 
@@ -419,6 +421,46 @@ show.table(
 )
 
 # %% [markdown]
+# ### Two groups: the leukaemia example
+#
+# The notes' own example is a trial of maintenance chemotherapy in 23 patients with leukaemia, and their Algorithm 1 is for
+# the *difference* of two medians: the weeks in remission with the treatment, less those without. Each group is resampled
+# by itself.
+
+# %%
+trial = datasets.leukaemia()
+arms = [(arm["time"].to_numpy(), arm["cens"].to_numpy() == 1) for _, arm in trial.frame.groupby("group")]
+treated, untreated = (censored.median_survival(*arm) for arm in arms)
+arm_draws, differences = np.random.default_rng([seed, 1]), {}
+for scheme in censored.SCHEMES:
+    first, second = (
+        censored.median_survivals(*censored.resample(*arm, scheme, 2 * n_resamples, arm_draws)) for arm in arms
+    )
+    both_exist = np.isfinite(first) & np.isfinite(second)
+    differences[scheme] = first[both_exist] - second[both_exist]
+
+# %% jupyter={"source_hidden": true}
+label = "" if trial.real else f" ({show.STAND_IN.capitalize()}.)"
+if not trial.real:
+    show.text(f"**This example ran on {show.STAND_IN}.** {literal(trial.why_simulated)}")
+by_scheme = pd.DataFrame(
+    {
+        "scheme": scheme,
+        "standard error": found.std(ddof=1),
+        "2.5%": np.quantile(found, 0.025),
+        "97.5%": np.quantile(found, 0.975),
+        "a median is missing (%)": 100 * (1 - len(found) / (2 * n_resamples)),
+    }
+    for scheme, found in differences.items()
+)
+show.table(
+    by_scheme,
+    f"The medians are {treated:.0f} and {untreated:.0f} weeks. The table has the bootstrap standard error and percentile"
+    f" interval of their difference, over the resamples in which both exist.{label}",
+    1,
+)
+
+# %% [markdown]
 # ## Scorecard
 #
 # The notes print no numerical results, so we judge their statements. A simulated difference counts only if it is more
@@ -495,10 +537,15 @@ card.claim(
     is_positive(abs(ratio["residual"] - 1) - abs(ratio["pairs"] - 1), noise),
     error=f"{noise:.2f}",
 )
-card.checks("Model-based and case resampling are identical", [Check("", 1 / len(times), model_chances)])
+card.checks("Algorithm 1: model-based and case resampling are identical", [Check("", 1 / len(times), model_chances)])
 card.skip(
     "The leukaemia example",
-    "The notes give no result, and no dependency ships the data. The heart transplants stand in.",
+    "The notes give no result to compare with."
+    + trial.real
+    * (
+        f" The medians differ by {treated - untreated:.0f} weeks, with a standard error of"
+        f" {differences['case'].std(ddof=1):.1f} by case resampling."
+    ),
 )
 card.show(
     card.if_differs(
@@ -559,4 +606,5 @@ show.text(
 # - DiCiccio, T. J. and Efron, B. (1996). Bootstrap confidence intervals. *Statistical Science* 11, 189–228.
 # - Efron, B. (1979). Bootstrap methods: another look at the jackknife. *Annals of Statistics* 7, 1–26.
 # - Efron, B. and Tibshirani, R. J. (1993). *An Introduction to the Bootstrap*. Chapman and Hall.
+# - Miller, R. (1981), for the leukaemia data, through Canty and Ripley's R package `boot`.
 # - Miller, R. (1976). Least squares regression with censored data. *Biometrika* 63, 449–464.

@@ -306,6 +306,46 @@ show.text(
 )
 
 # %% [markdown]
+# ## Choosing a smoothing parameter
+#
+# The notes' other use of cross-validation is to choose the width of a **window estimate**, which fits each point by the
+# mean of the responses near it. The apparent error favours narrow windows, which follow the noise. Leave-one-out needs no refitting:
+# it divides each residual by 1 less the point's own weight. We simulate a sine with noise at 100 points, where the true
+# error of each width is known.
+
+# %%
+points, widths = np.arange(100), np.array([1, 2, 3, 5, 7, 10, 14, 20, 30])  # to each side, in points
+curve = np.sin(2 * np.pi * points / 100)
+noisy = curve + 0.5 * np.random.default_rng([seed, 1]).normal(size=(n_datasets, 100))
+by_width = {"apparent": [], "leave-one-out": [], "true": []}
+for width in widths:
+    window = np.abs(points[:, None] - points) <= width
+    weights = window / window.sum(axis=1, keepdims=True)
+    smooth = noisy @ weights.T
+    by_width["apparent"].append(np.mean((noisy - smooth) ** 2, axis=1))
+    by_width["leave-one-out"].append(np.mean(((noisy - smooth) / (1 - np.diag(weights))) ** 2, axis=1))
+    by_width["true"].append(0.5**2 + np.mean((smooth - curve) ** 2, axis=1))
+true_errors = np.transpose(by_width["true"])
+over_best = {
+    name: measures.mean(true_errors[np.arange(n_datasets), np.argmin(by_width[name], axis=0)] / true_errors.min(axis=1))
+    for name in ("apparent", "leave-one-out")
+}
+
+# %% jupyter={"source_hidden": true}
+mean_errors = pd.DataFrame({name: np.mean(values, axis=1) for name, values in by_width.items()}, widths)
+fig, ax = panels(height=2.7)
+mean_errors.plot(ax=ax, color=[RED, BLUE, INK], style=["o-", "o-", "--"], ylabel="mean squared error on a new point")
+ax.set(xlabel="half-width of the window, in points")
+show.figure(
+    fig,
+    f"Two estimates of the error, and the true one, averaged over {n_datasets} simulated data sets. The width that"
+    f" leave-one-out picks has {over_best['leave-one-out'].value:.2f} times the error of the best width, and the one that the"
+    f" apparent error picks {over_best['apparent'].value:.2f} times.",
+    mean_errors.rename_axis("half-width"),
+    3,
+)
+
+# %% [markdown]
 # ## Leave-one-out does not find the true model
 #
 # A good estimate of error need not be a good way to *choose* predictors.
@@ -411,6 +451,13 @@ card.claim(
     f"bias {bias['3-fold']:.2f} with 3 folds, {bias['10-fold']:z.2f} with 10",
     is_positive(bias["3-fold"], noise["3-fold"]),
     error=f"{noise['3-fold']:.2f}",
+)
+card.claim(
+    "Cross-validation of a smoothing parameter",
+    "a way to choose one",
+    f"{over_best['leave-one-out'].value:.2f} times the best width's error (margin: 1.1)",
+    is_positive(1.1 - over_best["leave-one-out"].value, over_best["leave-one-out"].error),
+    error=f"{over_best['leave-one-out'].error:.3f}",
 )
 card.figure(
     "The estimation variance 2pσ²/t, for p = 10 and t = 400",

@@ -674,17 +674,19 @@ covered = show.lower_bound(default["lowest coverage"])
 ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
 on_tall, on_wide = (table["coverage"].min() for table in (tall_uniform, wide_uniform))
 unwidened = confirmed["lowest coverage"]
+worst_scenario = scores["confirmation"].query("target == 'predictions' and method == 'default'")["coverage"].min()
 show.finding(
-    f"A new standard error, a blend of Duan's and Efron's, averages {ratio_range} times the true one in six families of"
-    f" simulated data. In the worst family its 95% interval covers the true mean response {unwidened['blend']:.1%} of the"
-    f" time, and Duan's {unwidened['vod']:.1%}. Widening it by the estimated bias of selection raises that to {covered}, on"
-    " average over rows."
+    f"A new standard error, which blends Duan's with Efron's, averages {ratio_range} times the true one in each of six"
+    " families of simulated regressions. Averaged over the rows and settings of its worst family, its 95% interval covers"
+    f" the true mean response {unwidened['blend']:.1%} of the time, and Duan's likewise {unwidened['vod']:.1%}. Widening the"
+    f" interval by an estimate of the bias of selection raises the first to {covered}, or {worst_scenario:.0%} in the worst"
+    " single setting."
 )
 show.headline(
     "After variable selection, the textbook 95% interval for a mean response covers it"
-    f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time in the worst of six families of simulated regressions."
-    f" bagnb's covers at least {covered} in each, on average over rows. It owes that to a widening for bias, and not to"
-    " its standard error alone."
+    f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time in the worst of six families of simulated regressions, on"
+    f" average over rows and settings. By the same measure bagnb's default covers {covered}, and {unwidened['blend']:.1%}"
+    " without its widening for the bias of selection."
 )
 show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"

@@ -201,12 +201,14 @@ for item, table in ("imputed values", imputed), ("censored times", censored):
 card.show()
 with_gaps, with_censoring = imputed["coverage"].mean(), censored["coverage"].mean()
 show.headline(
-    f"In simulated regressions with missing predictors, 95% intervals cover {with_gaps:.0%} of the true coefficients"
+    "In simulated regressions whose predictors are missing more often where the response is high, 95% intervals"
+    f" cover {with_gaps:.0%} of the true coefficients"
     f" when values are imputed inside each bootstrap resample. The least covered coefficient gets"
-    f" {imputed['coverage'].min():.0%}, against {dropped['coverage'].min():.0%} when incomplete rows are dropped."
+    f" {imputed['coverage'].min():.0%}, against {dropped['coverage'].min():.0%} when incomplete rows are dropped. That"
+    " loss needs such gaps: dropping rows adds no bias if they depend on the predictors alone."
 )
 show.answer(
-    f"Over {n_datasets} simulated data sets, dropping incomplete rows adds a bias of up to {by_dropping:.2f} standard"
+    f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of up to {by_dropping:.2f} standard"
     f" deviations to a coefficient, and imputing adds up to **{bias:.2f}**. With imputation, 95% intervals cover"
     f" **{with_gaps:.1%}** of the true coefficients. With censored times they cover **{with_censoring:.1%}**, and are"
     f" {censored['length_over_cox'].mean():.2f} times as long as those of Cox's model." + show.rough(n_datasets),

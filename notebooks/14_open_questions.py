@@ -209,8 +209,9 @@ show.finding(on_huber)
 # %% [markdown]
 # ## A mixed model, or resampled clusters?
 #
-# Zhao suggests taking smoothing to **linear mixed models**, which give each cluster a random intercept. bagnb instead
-# fits least squares and resamples whole clusters. We compare the two on clusters of 3 to 13 rows that share half of
+# Zhao suggests taking smoothing to **linear mixed models**, which give each cluster a random intercept. We bag no mixed
+# model, so that question stays open. bagnb instead fits least squares and resamples whole clusters.
+# We compare the two on clusters of 3 to 13 rows that share half of
 # their error variance. One predictor is constant within a cluster, and the other varies mostly within. In the last
 # design its slope also varies between clusters, which the mixed model, from statsmodels, is not told.
 
@@ -291,11 +292,11 @@ card.claim(
 )
 card.show()
 show.headline(
-    "Five further simulations: bagging with the SCAD penalty, with Huber's robust fit, beside model averaging, beside"
-    " mixed models, and as a predictor. Beside that of the best unbagged method, the prediction error of bagged forward"
-    f" selection is {tally(errors, prediction.BAGGED, 'designs')}."
+    "We compare bagged forward selection, as a predictor, with the best of four methods that are not bagged: one selection,"
+    f" the lasso, ridge regression and the full model. Its squared error is {tally(errors, prediction.BAGGED, 'designs')}."
 )
 parts = {"SCAD": on_scad, "Model averaging": on_averaging, "M-estimators": on_huber, "Mixed models": on_mixed}
+parts["Mixed models"] = f"None is bagged here; one is compared with resampling clusters. {on_mixed}"
 parts["Prediction"] = on_prediction + show.rough(n_datasets)
 show.answer(
     "\n".join(f"- **{title}.** {words}" for title, words in parts.items()),

@@ -276,7 +276,9 @@ show.text(on_widening)
 # %% [markdown]
 # ## Two nested models, exactly
 #
-# Kwon's slides close by listing better bootstrap intervals as an open question. With one optional predictor and a known
+# Kwon's slides close by listing better bootstrap intervals as an open question. Kabaila and Wijethunga assess Efron's
+# interval in the same setting.
+# With one optional predictor and a known
 # variance, the answer needs no simulation. Take the full model's standard error as the unit. Let $x \sim N(\gamma, 1)$ be
 # that predictor's z statistic, and $\rho$ its correlation with $f$. AIC drops it if $|x| \le c = \sqrt 2$, which changes
 # the estimate to $f - \rho x$. Averaging that over parametric resamples $x^* \sim N(x, 1)$ gives
@@ -368,7 +370,7 @@ worst_bagged, worst_stein = (
     tall.xs(name, level="entrant").nlargest(1, "squared_error").iloc[0] for name in (BAGGED, STEIN)
 )
 summary = (
-    f"Over {ours['scenarios']:.0f} scenarios, bagged selection has {ours['least squared error']:.2f} to"
+    f"Over {ours['scenarios']:.0f} simulated scenarios, bagged selection has {ours['least squared error']:.2f} to"
     f" {ours['most squared error']:.2f} times the squared error of the model with every predictor, and its 95% intervals"
     f" are {ours['least length']:.2f} to {ours['most length']:.2f} times as long. A Stein step, which moves from that full"
     f" model towards the bagged fit as far as their estimated risk advises, has {stepped['least squared error']:.2f} to"
@@ -378,7 +380,11 @@ summary = (
     f" {overview.at[ROBUST, 'least covered row']:.0%}."
 )
 show.finding(summary)
-show.headline(summary)
+show.headline(
+    "Bagged selection beats the model with every predictor when few predictors matter, and loses when many do. At worst it has"
+    f" {ours['most squared error']:.2f} times that model's squared error. Moving from that model towards the bagged fit, only as"
+    f" far as the data advise, has at worst {stepped['most squared error']:.2f} times."
+)
 missed = aims[~aims["met"]]
 sentences = [
     summary,
@@ -437,6 +443,8 @@ show.text(f"It is {tested.min():.1%}, at γ = {tested.idxmin()[1]:.1f}. A strict
 #   109.
 # - Hjort, N. L. and Claeskens, G. (2003). Frequentist model average estimators. *Journal of the American Statistical
 #   Association* 98.
+# - Kabaila, P. and Wijethunga, C. (2019). On confidence intervals centered on bootstrap smoothed estimators.
+#   arXiv 1903.06552. We read its abstract.
 # - Kwon, Y. (2016). *Estimation and Accuracy after Model Selection*. Slides, Seoul National University.
 #
 # The real populations ship with statsmodels and scikit-learn: California's 1998 school tests, from Jeff Gill's

@@ -6,6 +6,7 @@
   n_redraws: 2
   n_datasets_redrawn: 10
   n_datasets_doubled: 10
+  n_datasets_first_level: 3
 03_jackknife_after_bootstrap:
   n_datasets: 10
   most_resamples: 600
@@ -18,6 +19,7 @@
 06_cholesterol:
   n_resamples: 4000
   n_seeds: 3
+  n_outer: 20
 07_multivariate:
   n_resamples: 1000
   n_datasets: 10

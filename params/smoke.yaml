@@ -29,6 +29,7 @@
 06_cholesterol:
   n_resamples: 400
   n_seeds: 4
+  n_outer: 5
 07_multivariate:
   n_resamples: 200
   n_datasets: 10

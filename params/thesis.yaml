@@ -11,6 +11,7 @@
   models: [M1, M2, M3, M4, M5, M6, M7, M8, M9]
   redrawn_models: [M1, M4, M8]
   n_datasets_doubled: 100
+  n_datasets_first_level: 100
 03_jackknife_after_bootstrap:
   n_datasets: 1000
   n_resamples: 600
@@ -28,6 +29,7 @@
 06_cholesterol:
   n_resamples: 4000
   n_seeds: 100
+  n_outer: 400
 07_multivariate:
   n_resamples: 4000
   n_datasets: 400

@@ -1,5 +1,6 @@
 """The chapters' data sets, each with a simulated stand-in of the same shape, and the published tables."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,7 +37,12 @@ HEART_DISEASE = RemoteFile(
     f"{_HOST}/cran/ElemStatLearn/253e54016d004ac67879b594311651be3debbed4/data/SAheart.RData",
     "5fdc08ced9980b80290ad15ef1d0694e0b7f3df702238b3cb4ae05de3af168fe",
 )
-FILES = {file.name: file for file in (NCAA, CHOLESTEROL, CHOLOST, BODY_FAT, HEART_DISEASE)}
+LEUKAEMIA = RemoteFile(
+    "aml.rda",
+    f"{_HOST}/cran/boot/cc099a1e897cd9d683e295d80f2477f60ea50241/data/aml.rda",
+    "a33a2859e192672f8108c4a82b92e23f388e789439dcba5cd0064615e8f8c560",
+)
+FILES = {file.name: file for file in (NCAA, CHOLESTEROL, CHOLOST, BODY_FAT, HEART_DISEASE, LEUKAEMIA)}
 STAND_IN = "stand-in"
 files_read: dict[str, str] = {}  # by this process, each with its SHA-256 or STAND_IN; a build records them
 BODY_MEASURES = [
@@ -132,6 +138,23 @@ def heart_disease() -> Dataset:
     data = _load(HEART_DISEASE, read, simulate)
     data.frame["famhist"] = pd.Categorical.from_codes(data.frame["famhist"].astype(int), ["Absent", "Present"])
     return data
+
+
+def leukaemia() -> Dataset:
+    """23 patients' weeks in remission (Miller 1981), from R's `boot`. `cens` marks a relapse; group 1 was treated."""
+
+    def simulate(rng: np.random.Generator) -> pd.DataFrame:
+        group = np.repeat([1, 2], [11, 12])
+        relapse, last_seen = rng.exponential(np.where(group == 1, 45, 25)), rng.exponential(120, 23)
+        return pd.DataFrame(
+            {"time": np.ceil(np.minimum(relapse, last_seen)), "cens": relapse <= last_seen, "group": group}
+        )
+
+    def read(path: Path) -> pd.DataFrame:
+        with warnings.catch_warnings(action="ignore"):  # of labels in this old file's format, which are not needed
+            return _read_r(path).reset_index(drop=True)
+
+    return _load(LEUKAEMIA, read, simulate)
 
 
 def _read_r(path: Path) -> pd.DataFrame:

@@ -4,8 +4,9 @@ A sentence about a source reaches an answer or the front page only through `if_j
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,8 +34,8 @@ RULES = {
     "exact": "A figure or statement that involves no chance agrees if it is right to its printed digits.",
     "errors": "A simulated figure agrees if the gap is within three standard errors of the gap, counting the Monte "
     "Carlo errors of both studies, the variation due to an unpublished design, and rounding.",
-    "range": "A figure from one random run or sample agrees if it lies in the middle 99% of ours. A near miss is not"
-    " judged if it is the only one in a table, or if we have under 100 runs.",
+    "range": "A figure from one random run or sample agrees if it lies in the middle 99% of ours. A near miss, by under"
+    " a quarter of that range, is not judged if it is the only miss in its table, or if we have under 100 runs.",
     "margin": "A statement such as “approximately”, “higher” or “a little low” names a range of values, by a sign or "
     "by a stated practical margin. It agrees if our figure ± three Monte Carlo errors lies inside that range, "
     "differs if it lies wholly outside, and is otherwise not judged.",
@@ -75,7 +76,18 @@ class Scorecard:
         self.source, self.real_data, self.departures = source, real_data, _departures(settings or {})
         departing = f"Not judged at these settings: {self.departures}." if self.departures else ""
         self.unless = (departing or unless) if real_data else f"This run used {show.STAND_IN}."
-        self.rows: list[Row] = []
+        self._rows: list[Row] = []
+        self._near_misses: dict[int, str] = {}  # by place among the rows: the note, should it be its table's only miss
+
+    @property
+    def rows(self) -> list[Row]:
+        """A row's table is the part of its item before the colon."""
+        misses = Counter(_table_of(row) for row in self._rows if row.rule == "range" and row.verdict == DIFFERS)
+        rows = list(self._rows)
+        for place, note in self._near_misses.items():
+            if rows[place].verdict == DIFFERS and misses[_table_of(rows[place])] == 1:
+                rows[place] = replace(rows[place], verdict=NOT_JUDGED, difference="", note=note)
+        return rows
 
     def figure(
         self, item: str, published: float, ours: float, *, error: float = 0.0, spread: float = 0.0,
@@ -107,17 +119,22 @@ class Scorecard:
     ) -> None:  # fmt: skip
         """Judge a number that came from one random run, by the middle 99% of our `runs`. That suits any skew.
 
-        If half of that range is above `telling`, a pass is not judged. Nor is a miss among under 100 runs, unless
-        it is far out, since their range is narrower than 99%. If `runs` are made from fewer `independent` ones, those
-        are counted.
+        If half of that range is above `telling`, a pass is not judged. A miss by under a quarter of the range is near.
+        It is not judged if it is its table's only miss, or among under 100 runs, whose range is narrower than 99%. If
+        `runs` are made from fewer `independent` ones, those are counted.
         """
         low, middle, high = np.quantile(np.asarray(runs), [0.005, 0.5, 0.995])
         gap = max(low - published, published - high) - 0.5 * 10.0**-digits
         ours = f"{number(middle, digits)} ({number(low, digits)} to {number(high, digits)})"
         rule = f"The median and middle 99% of {np.size(runs)} {over}."
+        is_near_miss = 0 < gap < (high - low) / 4
+        if is_near_miss:
+            self._near_misses[len(self._rows)] = (
+                f"{rule} It is the only miss in its table, and a near one, as chance can give."
+            )
         if gap <= 0 and (high - low) / 2 > telling:
             outcome, note = None, f"{rule} That is too wide to rule out a gap of {number(telling, -2)}."
-        elif 0 < gap < (high - low) / 4 and (independent or np.size(runs)) < 100:
+        elif is_near_miss and (independent or np.size(runs)) < 100:
             outcome, note = None, f"{rule} So few cannot tell a near miss."
         else:
             outcome, note = bool(gap <= 0), rule if gap <= 0 else f"{rule} {why}"
@@ -163,7 +180,7 @@ class Scorecard:
 
     def skip(self, item: str, reason: str) -> None:
         """List a part of the source that has no result to check."""
-        self.rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
+        self._rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
 
     def if_judged(self, item: str, sentence: str) -> str:
         """The sentence, if this run judged every row whose item has these words; else nothing."""
@@ -202,7 +219,11 @@ class Scorecard:
         elif self.unless and not always:
             verdict, note = NOT_JUDGED, self.unless
         difference, rule = difference if verdict == DIFFERS else "", "aim" if self.source == OWN_AIMS else rule
-        self.rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule))
+        self._rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule))
+
+
+def _table_of(row: Row) -> str:
+    return row.item.partition(":")[0]
 
 
 def is_within(value: float, error: float, low: float, high: float) -> bool | None:

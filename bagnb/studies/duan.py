@@ -9,6 +9,7 @@ import numpy as np
 from bagnb import variance
 from bagnb._checks import check_choice, check_count
 from bagnb._types import Array
+from bagnb.design.resampling import Resamples, Stream
 from bagnb.fitting.bag import Bag
 from bagnb.fitting.compiled import CompiledEngine
 from bagnb.inference.estimate import Estimate
@@ -126,6 +127,31 @@ def larger_bab(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
     for name, bag in bags.items():
         groups = bag.replicates(target, "bab").reshape(cell.n_outer, cell.n_inner)
         results[name] = [variance.bab(groups[:outer, :inner]) ** 0.5 for outer, inner in bab_sizes(cell)]
+    return results
+
+
+class _PairsFirstBag(Bag):
+    def _draw_bab(self, which: range) -> Resamples:
+        """Rows at both levels: each inner resample draws from the rows of its outer one."""
+        outer = np.arange(which.start, which.stop) // self.n_inner
+        first_level = self.sampler.rows(Stream.BAB_RESIDUALS, range(int(outer[0]), int(outer[-1]) + 1))
+        return Resamples(
+            np.take_along_axis(first_level[outer - outer[0]], self.sampler.rows(Stream.BAB_PAIRS, which), 1)
+        )
+
+
+def bab_first_levels(cell: Cell, rng: np.random.Generator) -> dict[str, Any]:
+    """Section 2.2: BaB's standard error with residuals at its first level, as Duan has it, and with pairs."""
+    bags, target, _ = _bags(cell, rng, "pairs", "bab")
+    results = {}
+    for name, bag in bags.items():
+        pairs_first = _PairsFirstBag(
+            bag.engine, bag.sampler.seed, cell.n_resamples, "pairs", cell.n_outer, cell.n_inner
+        )
+        results[f"{name} bagged"] = bag.estimate(target).item()
+        for scheme, each in ("residual", bag), ("pairs", pairs_first):
+            groups = each.replicates(target, "bab").reshape(cell.n_outer, cell.n_inner)
+            results[f"{name} {scheme}"] = variance.bab(groups) ** 0.5
     return results
 
 

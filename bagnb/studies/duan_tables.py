@@ -80,6 +80,21 @@ def bab_cvs(results: Results) -> pd.DataFrame:
     )
 
 
+def first_level_ratios(results: Results) -> pd.DataFrame:
+    """BaB's bias ratio with each first level, and their paired difference, averaged over the selectors."""
+    rows = []
+    for cell, data in results.items():
+        bagged, residual, pairs = (
+            np.column_stack([data[f"{name} {what}"] for name in cell.selectors])
+            for what in ("bagged", "residual", "pairs")
+        )
+        by_residuals = measures.linearised_bias_ratio(bagged, residual)
+        by_pairs = measures.linearised_bias_ratio(bagged, pairs)
+        found = {"residuals": by_residuals, "pairs": by_pairs, "difference": by_pairs.less(by_residuals)}
+        rows.append(cell.labels | measures.columns(**{name: each.measure for name, each in found.items()}))
+    return pd.DataFrame(rows)
+
+
 def jackknife_ratios(results: Results) -> pd.DataFrame:
     """Table 5.1."""
     return pd.DataFrame(

@@ -48,3 +48,9 @@ def median_ratios(fitted: Array, counts: Array, denominators: dict[str, Array]) 
     smoothed = np.sqrt(variance.ij(fitted, counts))
     denominators = {"to unsmoothed": fitted.std(axis=0, ddof=1), **denominators}
     return {name: float(np.median(smoothed / errors)) for name, errors in denominators.items()}
+
+
+def cp_values(x: Array, y: Array, sigma: float) -> Array:
+    """Of the polynomials of each degree."""
+    explained = np.cumsum(np.square(polynomials(x, x).T @ y))
+    return np.sum(np.square(y - y.mean())) - explained + 2 * (1 + DEGREES) * sigma**2

@@ -179,6 +179,21 @@ def beside_uniform(example: Example, rng: np.random.Generator) -> dict[str, Any]
     return {"covered": [truth[0] in region for region in regions], "width ratio": np.sqrt(areas[0] / areas[1])}
 
 
+def from_selected_model(example: Example, rng: np.random.Generator) -> dict[str, Any]:
+    """Section 2.3: the smoothed region, with new responses drawn around the selected fit or the full one."""
+    (X, y), seed, (rows, truth) = example.sample(rng), draw_seed(rng), example.targets()
+    residuals = y - LeastSquares().fit(X, y).predict(X)
+    results = {}
+    for name in "aic", "bic":
+        selector = example.selectors()[name]
+        # The library draws around the full model. For these responses that is the selected fit, with the same errors.
+        recentred = selector.fit(X, y).predict(X) + residuals
+        for around, responses in ("full", y), ("selected", recentred):
+            region = example.fit(selector, X, responses, seed).confidence_region(rows, method="delta")
+            results[f"{name} {around}"] = [truth[0] in region, *region.center.ravel() - truth[0]]
+    return results
+
+
 def stacked(results: Array, names: Sequence[str], what: str) -> Array:
     """One result of `fresh_sample`, with the axes sample, selector, estimator, and then the result's own."""
     by_selector = [np.stack([results[f"{name} {kind} {what}"] for kind in ESTIMATORS], axis=1) for name in names]

@@ -104,7 +104,15 @@ def test_offline_sends_no_request(server, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "loader", [datasets.ncaa, datasets.cholesterol, datasets.cholost, datasets.body_fat, datasets.heart_disease]
+    "loader",
+    [
+        datasets.ncaa,
+        datasets.cholesterol,
+        datasets.cholost,
+        datasets.body_fat,
+        datasets.heart_disease,
+        datasets.leukaemia,
+    ],
 )
 def test_a_stand_in_has_the_shape_of_the_real_data(loader, real_data):
     stand_in = loader()

@@ -100,9 +100,43 @@ def test_the_rule_for_margins(value, verdict):
     assert is_within(value, 0.005, 0.93, 0.97) is verdict
 
 
+@pytest.mark.parametrize(
+    ("first", "second", "verdicts"),
+    [
+        (2.9, 0.0, ["not judged", "agrees", "differs"]),
+        (2.9, 2.8, ["differs", "differs", "differs"]),
+        (2.9, 9.0, ["differs", "differs", "differs"]),
+        (9.0, 0.0, ["differs", "agrees", "differs"]),
+    ],
+)
+def test_a_near_miss_is_not_judged_if_it_is_its_tables_only_miss(first, second, verdicts, rng):
+    card, runs = Scorecard("Someone"), rng.normal(size=20_000)
+    for item, published in {"Table 1: a": first, "Table 1: b": second, "Table 2: c": 9.0}.items():
+        card.among(item, published, runs)
+    assert [row.verdict for row in card.rows] == verdicts
+
+
+NUMBERED = {  # what each source numbers
+    "Duan": "Theorem 1 2 3; Lemma 1 2; Corollary 1; Figure 4.1 4.9; Table 4.1 4.2 4.3 4.11 4.12 5.1 5.2 6.1 6.2 6.3",
+    "Efron and Kwon": "Theorem 1; Corollary 1; Figure 1 2 3 4 8 9; Table 1 2 3",
+    "Zhao": "Theorem 1.1 1.2 2.1 2.2 2.3 2.4; Figure 2.1 2.2 2.3; Table 2.1 2.2 2.3; Section 2.3 2.4.1 2.4.2",
+    "Irizarry's notes": "Figure 8.1 8.2 8.3 8.4 8.5; Table 8.1",
+    "Chen's notes": "Algorithm 1",
+}
+
+
+@pytest.mark.parametrize("source", NUMBERED)
+def test_all_that_a_source_numbers_has_a_row(source):
+    rows = site.scorecard_table(Build.read_whole(THESIS).chapters)
+    items = "\n".join(rows.loc[rows["source"] == source, "item"])
+    for kind, *numbers in map(str.split, NUMBERED[source].split(";")):
+        for number in numbers:
+            assert re.search(rf"{kind}s? ([\d.]+(,| and| to) )*{re.escape(number)}(?![\d.])", items), f"{kind} {number}"
+
+
 def test_every_published_verdict_names_its_rule_and_no_fit_agrees():
     rows = site.scorecard_table(Build.read_whole(THESIS).chapters)
-    assert set(rows.loc[rows["ours"] != "", "rule"]) == set(RULES)
+    assert set(rows.loc[rows["ours"] != "", "rule"]) <= set(RULES)
     assert "agrees" not in set(rows.loc[rows["rule"] == "fitted", "verdict"])
     assert rows["rule"][rows["ours"] != ""].eq("aim").equals(rows["source"][rows["ours"] != ""].eq(OWN_AIMS))
 

@@ -9,20 +9,60 @@ from bagnb.report.scorecard import AGREES, AMBIGUITY, DIFFERS, NOT_JUDGED, OWN_A
 from bagnb.report.show import ROUGH
 
 Row = dict[str, Any]
-_SOURCES = {  # each one's chapters, with words from the scorecard rows that stand for its main claims
+_SOURCES = {  # each one's chapters, with their main claims: words from a scorecard row, and what that row is about
     "duan": {
-        "01_theorems": ["Theorem 1 (IV)", "Theorem 2"],
-        "02_simulation": ["4.4: the bias of", "which varies least"],
-        "03_jackknife_after_bootstrap": ["JaB is too high", "the cause of JaB"],
-        "04_unbagged_bootstraps": ["Neither is always better"],
-        "05_ncaa": ["Table 6.3: fast FSR", "Table 6.3: adaptive lasso"],
+        "01_theorems": {
+            "Theorem 1 (IV)": "For a bagged mean, the parallel bootstrap can be made unbiased",
+            "Theorem 2": "For a bagged mean, VoD varies less than DoV under stated conditions",
+        },
+        "02_simulation": {
+            "4.4: the bias of VoD": "The bias of VoD after selection",
+            "4.4: the bias of BaB": "The bias of BaB after selection",
+            "4.4: the bias of DoV": "The bias of DoV after selection",
+            "which varies least": "The order of the three, from the least variable",
+            "BaB needs residuals": "Resampling residuals at the first level of BaB",
+        },
+        "03_jackknife_after_bootstrap": {
+            "JaB is too high": "JaB's standard error is too large",
+            "the cause of JaB": "The cause of that",
+        },
+        "04_unbagged_bootstraps": {
+            "Neither is always better": "Without bagging, neither resampling rows nor resampling residuals always wins"
+        },
+        "05_ncaa": {
+            "Table 6.3: fast FSR": "The coefficients for graduation rates after forward selection",
+            "Table 6.3: adaptive lasso": "The same after the adaptive lasso",
+        },
     },
-    "efron": {"06_cholesterol": ["Theorem: the smoothed", "Efron: estimate", "Efron: sd, as", "Efron: smoothed sd"]},
-    "zhao": {"07_multivariate": ["Theorem 2.1", "Table 2.1: standard dev", "Table 2.1: bagging's sd", "2.3, Cp"]},
+    "efron": {
+        "06_cholesterol": {
+            "Theorem: the smoothed": "The formula for the bagged estimate's standard error",
+            "Efron: estimate": "The fall in cholesterol of the man who took least of a drug, from one fit",
+            "Efron: sd, as": "Its bootstrap standard error",
+            "Efron: smoothed sd": "The standard error of the bagged estimate",
+        }
+    },
+    "zhao": {
+        "07_multivariate": {
+            "Theorem 2.1": "The formula for the bagged estimate's covariance",
+            "Table 2.1: standard dev": "The standard errors in his first example",
+            "Table 2.1: bagging's sd": "Their mean ratio, with bagging over without",
+            "2.3, Cp": "The standard errors and selection frequencies in his second example, by Mallows's Cp",
+        }
+    },
     "notes": {
-        "08_smoother_bands": ["8.3: pointwise", "8.4, Figure 8.4", "8.8:"],
-        "09_resampling_basics": ["Percentile intervals", "Case resampling"],
-        "09b_tests_and_validation": ["Shao: leave-one-out"],
+        "08_smoother_bands": {
+            "8.3: pointwise": "Intervals for one point of a curve at a time",
+            "8.4, Figure 8.4": "An F distribution, for a confidence set of the whole curve",
+            "8.8:": "The standard error of a spline whose knots the data chose",
+        },
+        "09_resampling_basics": {
+            "Percentile intervals": "Intervals between quantiles of the resamples' estimates",
+            "Case resampling": "Resampling rows, against resampling residuals",
+        },
+        "09b_tests_and_validation": {
+            "Shao: leave-one-out": "The chance that leave-one-out cross-validation picks the right predictors"
+        },
     },
 }
 
@@ -44,8 +84,14 @@ class Part:
 
     @property
     def main_claims(self) -> list[Row]:
-        wanted = {name: words for chapters in _SOURCES.values() for name, words in chapters.items()}
-        return [row for row in self.rows if any(words in row["item"] for words in wanted.get(row["chapter"], []))]
+        """Each row also has its `claim`, in words that need no chapter."""
+        wanted = {name: claims for chapters in _SOURCES.values() for name, claims in chapters.items()}
+        return [
+            row | {"claim": claim}
+            for row in self.rows
+            for words, claim in wanted.get(row["chapter"], {}).items()
+            if words in row["item"]
+        ]
 
     @property
     def slips(self) -> list[Row]:
