@@ -82,6 +82,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     step_
         With combine="stein": the share of the estimate that is the bagged fit's, from 0 to 1. The rest is the full
         model's, on the scale of the link. So `coef_` is 0 for a column that is never selected only if this is 1.
+        It is 0 unless selection may drop three columns or more.
     n_aliased_
         The number of resamples in which a selector found a column constant or collinear.
     n_separated_
@@ -191,13 +192,13 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     @property
     def oob_prediction_(self) -> Array:
         check_is_fitted(self)
-        predicted = performance.apparent_and_out_of_bag(stein.for_validation(self._bag))[1].copy()
+        predicted = performance.apparent_and_out_of_bag(self._bag)[1].copy()
         if (kept := self._kept_rows) is not None:
             predicted = np.where(kept[:, None], predicted[kept.cumsum() - 1], np.nan)
         return predicted[:, 0] if self._flat else predicted
 
     def predict(self, X: ArrayLike) -> Array:
-        """The mean response, averaged over the resamples: a probability or a rate, in those families.
+        """The mean response, combined over the resamples as `combine` says: a probability or a rate, in those families.
 
         Parameters
         ----------
@@ -236,7 +237,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         return self._shaped(self._bag.replicates(X), X)
 
     def standard_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
-        """The standard error of the bagged estimate. It counts the selection, but not selection's bias.
+        """The standard error of the estimate. It counts the selection, but not selection's bias.
 
         Parameters
         ----------
@@ -341,7 +342,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_share("level", level)
         rows, X = len(self.predict(X)), self._target(X)
         relative = weights.for_new_rows(sample_weight, rows, self._weight_unit)
-        lower, upper = new_observations.interval(stein.for_validation(self._bag), X, level, relative)
+        lower, upper = new_observations.interval(self._bag, X, level, relative)
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
@@ -402,7 +403,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
         Returns
         -------
-        By row, and by response if there are several: the bagged `estimate` and its `standard_error`; and `lower` and
+        By row, and by response if there are several: the `estimate` and its `standard_error`; and `lower` and
         `upper`, the full model's robust interval, stretched to hold that estimate.
 
         $fitted_example
@@ -506,6 +507,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         By measure (`r2` and `rmse`; `auc`, `brier` and `calibration_slope`; or `deviance_explained` and `rmse`):
         `apparent`, on the fitted rows; `out_of_bag`, from the resamples that lack each row
         or its cluster; and `full_apparent` and `full_out_of_bag` for the bagged full model (NaN if there is none).
+        With combine="stein" those two are for the full model itself, and the step is held fixed.
 
         $fitted_example
         >>> print(model.performance().loc["r2"].round(2).tolist())

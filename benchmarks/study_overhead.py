@@ -53,6 +53,6 @@ def peak_megabytes(n_datasets: int) -> float:
 if __name__ == "__main__":
     seconds(2, 1)  # loads the kernels, and reads the code for its fingerprint
     print("| data sets in each of 4 cells | study's seconds | over the loop's | peak MB |\n|---|---|---|---|")
-    for count, repeats in (100, 10), (1000, 2):
+    for count, repeats in (25, 12), (250, 3):
         by_loop, by_study = seconds(count, repeats)
         print(f"| {count:,} | {by_study:.1f} | {by_study / by_loop:.2f} | {peak_megabytes(count):.1f} |", flush=True)

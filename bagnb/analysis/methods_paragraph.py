@@ -3,8 +3,10 @@
 from bagnb import __version__
 from bagnb._text import listed
 from bagnb.analysis.run import SELECTORS, Analysis
+from bagnb.bagging import bag_of
 from bagnb.design.imputation import SWEEPS
 from bagnb.inference.methods import METHODS
+from bagnb.inference.stein import FEWEST_CANDIDATES, step_of
 
 
 def methods_paragraph(analysis: Analysis) -> str:
@@ -74,6 +76,8 @@ def _selection(analysis: Analysis) -> str:
 def _step(analysis: Analysis) -> str:
     if analysis.request.combine != "stein":
         return ""
+    if step_of(bag_of(analysis.model)).candidates < FEWEST_CANDIDATES:
+        return " The reported estimates are the full model's, since too few predictors could be dropped to gain."
     return (
         f" The reported estimates give that average a weight of {analysis.model.step_:.2f} and the model with all "
         "predictors the rest; the weight was chosen by a Stein-type estimate of the mean squared error."

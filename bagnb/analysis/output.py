@@ -88,9 +88,7 @@ def describe(analysis: Analysis) -> str:
     predictors = f"{count} predictor{'' if count == 1 else 's'}{f' in {m} columns' if m > count else ''}"
     stepped = ""
     if request.combine == "stein":
-        stepped = (
-            f" Stein step: the estimates go {analysis.model.step_:.0%} of the way from the full model to that fit."
-        )
+        stepped = f" Stein step: that fit has a weight of {analysis.model.step_:.0%}, and the full model the rest."
     return (
         f"{n} {rows}, {predictors}. {model} model: "
         f"bagged {SELECTORS[analysis.selector][0]}, {request.n_resamples} resamples, seed {request.seed}.{stepped}"

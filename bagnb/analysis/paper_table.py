@@ -38,7 +38,7 @@ def paper_table(analysis: Analysis) -> pd.DataFrame:
     return pd.concat(tables, names=["target"]).droplevel(1)
 
 
-def for_people(table: pd.DataFrame, level: float) -> pd.DataFrame:
+def for_people(table: pd.DataFrame, level: float, estimate_name: str = "bagged") -> pd.DataFrame:
     """One target's rows as text, without the columns that are empty."""
     measure = table["measure"].iloc[0].replace("_", " ")
     joined = difference_with_interval if measure == "difference" else ratio_with_interval
@@ -57,7 +57,7 @@ def for_people(table: pd.DataFrame, level: float) -> pd.DataFrame:
         "events": counts("events"),
         "missing": counts("missing") if table["missing"].sum() else [""] * len(table),
         f"unadjusted {measure} ({100 * level:g}% interval)": estimates(_UNADJUSTED),
-        f"bagged {measure} ({100 * level:g}% interval)": estimates(_ENDS),
+        f"{estimate_name} {measure} ({100 * level:g}% interval)": estimates(_ENDS),
         "p, as a whole": ["" if pd.isna(p) else p_value(p) for p in table["p_value"]],
         "selected": np.where(table["kept"].fillna(False), "kept", shares).tolist(),
     }

@@ -109,6 +109,10 @@ class Analysis:
         return self.data.unit.plural
 
     @property
+    def estimate_name(self) -> str:
+        return "Stein" if self.request.combine == "stein" else "bagged"
+
+    @property
     def selected_in(self) -> str:
         """What "selected" is a share of, wherever people read it."""
         units = "clusters" if self.request.cluster else self.units

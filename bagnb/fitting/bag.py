@@ -158,13 +158,6 @@ class Bag:
         around = self._imputing.around(full) if self._imputing else full
         return Bag(around, self.sampler.seed, self.n_checks, clusters=clusters, structure=self.structure)
 
-    def with_fits(self, fits: Array) -> "Bag":
-        """A bag with the same resamples, and these fits to them."""
-        clusters = self.units.of_row if self.units.clustered else None
-        other = Bag(self.engine, self.sampler.seed, self.n_resamples, clusters=clusters, structure=self.structure)
-        other.adopt("pairs", self.results()._replace(fits=fits))
-        return other
-
     def seen(self, which: range) -> Array:
         """(len(which), rows): whether each row is in each of these pairs resamples."""
         return self.units.for_rows(self.sampler.counts(Stream.BAGGING, which) > 0)

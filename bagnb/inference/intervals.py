@@ -36,10 +36,12 @@ def bias_aware(estimate: Estimate, level: float, method: str) -> Interval:
         return smoothed(estimate, level, method)
     if isinstance(estimate, SteinEstimate):  # it has pooled those distances over the rows
         margin = reference.margins(estimate.X, level) * estimate.share_of_full_margin(method)
+        centre = np.clip(estimate.centre, estimate.linked - margin, estimate.linked + margin)
     else:
         distance = estimate.linked - reference.estimate(estimate.X)
         margin = _quantile(estimate, level, reference.df) * np.hypot(_linked_error(estimate, method), distance)
-    return _uniform_where_rows_are_few(_around(estimate.linked, margin), estimate, level, method)
+        centre = estimate.linked
+    return _uniform_where_rows_are_few(_around(centre, margin), estimate, level, method)
 
 
 def uniform(estimate: Estimate, level: float, method: str) -> Interval:

@@ -15,6 +15,7 @@ from bagnb._types import Array
 from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag
 from bagnb.inference.performance import apparent_and_out_of_bag
+from bagnb.inference.stein import value_of
 
 _MOST_ROWS = 5000  # more would not sharpen a quantile enough to be worth the time
 
@@ -46,10 +47,13 @@ def interval(bag: Bag, X: Any, level: float, weights: Array | None) -> tuple[Arr
     unknown = np.zeros(replicates.shape[1:])  # a row with gaps may have more of them than the fitted rows do
     if (deviations := bag.gap_deviations(X, bag.n_checks)) is not None:
         unknown = ndtri((1 + level) / 2) * deviations.std(axis=0)
+    stepped = family.link(value_of(bag, X)) - family.link(bag.estimate(X)) if bag.combine == "stein" else np.zeros(0)
     lower, upper = np.empty((2, *replicates.shape[1:]))
     for block in blocks(len(lower), errors.size, 2**21):
         some = slice(block.start, block.stop)
         centres = np.tensordot(shares, replicates[:, some], 1)
+        if bag.combine == "stein":  # they move as the prediction does
+            centres = family.mean(family.link(centres) + stepped[some])
         margins = errors[:, None] if spreads is None else errors[:, None] * spreads[some, None]
         margins = np.hypot(margins * np.sqrt(family.variance(centres)), unknown[some])
         upper[some] = np.partition(centres + margins, rank - 1, axis=0)[rank - 1]

@@ -12,16 +12,22 @@ from scipy.special import expit
 from bagnb._types import Array
 from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag
+from bagnb.inference.stein import held_out_gaps
 
 _MOST_ROWS, _MOST_PAIRS = 20_000, 2_000_000  # of each class, and in all; beyond them a random part serves
 _TIED = 1e-9  # log odds
 
 
-def scores(bag: Bag) -> dict[str, Array]:
-    """The AUC, and the calibration slope by the conditional likelihood of which row in a pair is the event."""
+def scores(bag: Bag, step: float | None = None) -> dict[str, Array]:
+    """The AUC, and the calibration slope by the conditional likelihood of which row in a pair is the event.
+
+    `step` is the size of a Stein step, if there is one.
+    """
     gaps, events, others = compared(bag, np.flatnonzero(bag.engine.y == 1), np.flatnonzero(bag.engine.y == 0))
     if not len(gaps):
         return dict.fromkeys(["auc", "calibration_slope"], np.full(1, np.nan))
+    if step is not None:
+        gaps = held_out_gaps(bag, gaps, events, others, step)
     weights = bag.engine.weights[events] * bag.engine.weights[others]
     auc = np.average(np.sign(gaps), weights=weights) / 2 + 0.5
     return {"auc": np.array([auc]), "calibration_slope": np.array([_slope(gaps, weights)])}

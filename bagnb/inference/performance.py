@@ -9,25 +9,45 @@ from bagnb._types import Array
 from bagnb.design.cluster_factors import cluster_factors
 from bagnb.design.resampling import blocks
 from bagnb.fitting.bag import Bag, once_per_bag
-from bagnb.inference import pairs
+from bagnb.inference import pairs, stein
 from bagnb.inference.scores import MEASURES
-from bagnb.inference.stein import for_validation
 
 
 def table(bag: Bag, responses: Sequence[str] | None) -> pd.DataFrame:
     """`responses` names them if there are several."""
-    columns, full = _scores(for_validation(bag)), bagged_full_model(bag)
-    missing = {name: dict.fromkeys(scores, np.full(bag.p, np.nan)) for name, scores in columns.items()}
-    columns |= {f"full_{name}": scores for name, scores in (missing if full is None else _scores(full)).items()}
+    columns = _scores(bag, _step(bag))
+    if bag.combine == "stein":
+        of_full_model = _scores(bag, step=0.0)
+    elif (full := bagged_full_model(bag)) is not None:
+        of_full_model = _scores(full, step=None)
+    else:
+        of_full_model = {name: dict.fromkeys(scores, np.full(bag.p, np.nan)) for name, scores in columns.items()}
+    columns |= {f"full_{name}": scores for name, scores in of_full_model.items()}
     index = pd.Index(list(columns["apparent"]), name="measure")
     if responses is not None:
         index = pd.MultiIndex.from_product([responses, index], names=["response", "measure"])
     return pd.DataFrame({name: np.transpose(list(scores.values())).ravel() for name, scores in columns.items()}, index)
 
 
-@once_per_bag
 def apparent_and_out_of_bag(bag: Bag) -> Array:
-    """(2, n, p): at each row, the mean prediction of `n_checks` resamples, and of those that lack it (or NaN)."""
+    """(2, n, p): the prediction at each row, and that from the resamples which lack it (or NaN)."""
+    return _predictions(bag, _step(bag))
+
+
+def _step(bag: Bag) -> float | None:
+    return stein.step_of(bag).size if bag.combine == "stein" else None
+
+
+def _predictions(bag: Bag, step: float | None) -> Array:
+    means = _means_of_resamples(bag)
+    if step is not None:
+        means = stein.apparent_and_held_out(bag, means[1], step)
+    return bag.engine.in_user_units(np.array([means[0], _without_own_row(bag, means[1])]))
+
+
+@once_per_bag
+def _means_of_resamples(bag: Bag) -> Array:
+    """(2, n, p): over `n_checks` of them, and over those that lack each row."""
     sums, counts = np.zeros((2, 2, bag.n_rows, bag.p))
     for which in blocks(bag.n_checks, bag.n_rows * bag.p, 2**22):
         fitted = bag.engine.fitted(bag.fits("pairs")[which.start : which.stop])
@@ -36,8 +56,7 @@ def apparent_and_out_of_bag(bag: Bag) -> Array:
         for k, mask in enumerate([known, known & ~bag.seen(which)[:, :, None]]):
             sums[k] += np.einsum("bip,bip->ip", fitted, mask)
             counts[k] += mask.sum(axis=0, dtype=np.int32)
-    means = sums / np.where(counts > 0, counts, np.nan)
-    return bag.engine.in_user_units(np.array([means[0], _without_own_row(bag, means[1])]))
+    return sums / np.where(counts > 0, counts, np.nan)
 
 
 def _without_own_row(bag: Bag, predicted: Array) -> Array:
@@ -61,14 +80,14 @@ def bagged_full_model(bag: Bag) -> Bag | None:
     return bag.of_full_model()
 
 
-def _scores(bag: Bag) -> dict[str, dict[str, Array]]:
+def _scores(bag: Bag, step: float | None) -> dict[str, dict[str, Array]]:
     family, y, found = bag.engine.family, bag.engine.in_user_units(bag.engine.y), {}
-    for name, predicted in zip(("apparent", "out_of_bag"), apparent_and_out_of_bag(bag), strict=True):
+    for name, predicted in zip(("apparent", "out_of_bag"), _predictions(bag, step), strict=True):
         rows = np.isfinite(predicted).all(axis=1)
         if rows.sum() < 2:
             raise ValueError(f"With {bag.n_resamples} resamples hardly any row is out of bag. Use 50 or more.")
         scored = y[rows], predicted[rows], bag.engine.weights[rows]
         found[name] = {measure: MEASURES[measure][1](family, *scored) for measure in family.measures}
     if family.is_binary:
-        found["out_of_bag"] |= pairs.scores(bag)
+        found["out_of_bag"] |= pairs.scores(bag, step)
     return found

@@ -35,8 +35,8 @@ def table_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> N
         f"Effects on {_outcome(analysis, target)}.": True,
         "A number's effect is per unit.": (table["row"] == "slope").any(),
         f"**Unadjusted** is ordinary regression on that variable alone{rows}.": True,
-        "**Bagged** is adjusted for the other predictors.": True,
-        "It includes the Stein step towards the full model.": analysis.request.combine == "stein",
+        f"**{analysis.estimate_name.capitalize()}** is adjusted for the other predictors.": True,
+        "It lies between the bagged fit and the full model.": analysis.request.combine == "stein",
         "**p** tests a factor or a curve as a whole, in the full model.": table["p_value"].notna().any(),
         f"**Selected** is the share of {analysis.selected_in} in which it is picked.": analysis.selector != "full",
         "**Kept** means that it is in every model.": table["kept"].any(),
@@ -47,7 +47,7 @@ def table_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> N
         "`bagnb analyze --table FILE.csv` saves the table.": True,
     }
     caption = " ".join(note for note, applies in notes.items() if applies)
-    show.table(for_people(table[:_MOST_ROWS], analysis.request.level), caption)
+    show.table(for_people(table[:_MOST_ROWS], analysis.request.level, analysis.estimate_name), caption)
 
 
 def effects(analysis: Analysis, target: str) -> None:
@@ -61,7 +61,9 @@ def effects(analysis: Analysis, target: str) -> None:
         label = f"{ratio or f'change in {plot_label(target)}'}, per sd of a number, or against the baseline"
         names = [data.labels.get(name, name) for name in top.index]
         show.figure(
-            drawings.effects(top, analysis.naive.loc[target], sizes, label, level, names, bool(ratio)),
+            drawings.effects(
+                top, analysis.naive.loc[target], sizes, label, level, names, bool(ratio), analysis.estimate_name
+            ),
             f"Effects on {_outcome(analysis, target)}, on a common scale"
             + f", for the {len(top)} predictors that are selected most often" * (len(top) < len(every))
             + ". The **naive** intervals are what ordinary regression prints after one selection, as if the predictors"

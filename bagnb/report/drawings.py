@@ -20,6 +20,7 @@ def effects(
     level: float = 0.95,
     names: Sequence[str] = (),
     ratio: bool = False,
+    estimate_name: str = "bagged",
 ) -> Figure:
     """Bagged and naive intervals, times `scales`. Each table has the estimate first, and `lower` and `upper`.
 
@@ -28,7 +29,7 @@ def effects(
     figure, axes = panels(height=1.2 + 0.3 * len(bagged))
     place = np.arange(len(bagged))
     for table, shift, colour, name in [
-        (bagged, -0.14, BLUE, f"bagged, with its {100 * level:g}% interval"),
+        (bagged, -0.14, BLUE, f"{estimate_name}, with its {100 * level:g}% interval"),
         (naive, 0.2, COLOURS["naive"], "one selection, with its naive interval"),
     ]:
         scaled = table.reindex(bagged.index)[[table.columns[0], "lower", "upper"]].mul(scales[bagged.index], axis=0)

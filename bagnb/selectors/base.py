@@ -223,11 +223,23 @@ def require_rows(selector: Selector, design: Design, n: int, where: str = "there
 def fit_resamples(selector: Selector, design: Design, resamples: Resamples, count: int) -> Fitted:
     out = empty_results(design, count)
     selector._run(design, design.batch(resamples), out)
+    if design.family.is_rate and resamples.responses is not None:
+        _refit_unbounded(selector, design, resamples, out)
     design.restore(out.coef)
     refit_ill_conditioned(selector, design, resamples, out)
     if resamples.rows is not None:
         fit_absent_levels(design, resamples.rows, out.coef)
     return out
+
+
+def _refit_unbounded(selector: Selector, design: Design, resamples: Resamples, out: Fitted) -> None:
+    """Wild residuals can give a rare category a negative total, which no rate fits. Such counts are taken as 0."""
+    for b in np.flatnonzero(~np.isfinite(out.coef).all(axis=(1, 2))).tolist():
+        one = resamples.part(range(b, b + 1))
+        assert one.responses is not None
+        again = empty_results(design, 1)
+        selector._run(design, design.batch(one._replace(responses=one.responses.clip(min=0))), again)
+        out.coef[b] = again.coef[0]
 
 
 def refit_ill_conditioned(selector: Selector, design: Design, resamples: Resamples, out: Fitted) -> None:

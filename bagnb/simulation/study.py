@@ -102,7 +102,8 @@ class Study:
         if isinstance(jobs, bool) or not isinstance(jobs, Integral) or jobs == 0:
             raise ValueError(f"jobs must be a number of workers, or -1 for every core, not {jobs!r}.")
         trials = self._trials()
-        outcomes = Runner(seed, jobs, scheduler).outcomes(trial.study, trials, n_datasets, _BLOCK_SIZE)
+        with trial.global_generator_restored():
+            outcomes = Runner(seed, jobs, scheduler).outcomes(trial.study, trials, n_datasets, _BLOCK_SIZE)
         results = StudyResults(dict(zip(map(str, self.designs), outcomes, strict=True)), trials[0].entries, self.level)
         if len(results.failures):
             _warn_of_failures(results.failures, n_datasets * len(trials))
@@ -131,7 +132,8 @@ class Study:
         check_choice("design", design, trials)
         check_count("number", number, 0)
         (rng,) = generators(trial.study, trials[design], seed, range(number, number + 1))
-        return trials[design].draw(rng)[0]
+        with trial.global_generator_restored():
+            return trials[design].draw(rng)[0]
 
     def _trials(self) -> list[Trial]:
         check_count("n_resamples", self.n_resamples, 2)

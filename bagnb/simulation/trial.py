@@ -90,12 +90,12 @@ class Trial:
     def draw(self, rng: np.random.Generator) -> tuple[Any, int]:
         """What the design returns, and the seed that all the methods share."""
         seed = draw_seed(rng)
-        with _global_generator(draw_seed(rng)):
-            try:
-                return self.design(rng), seed
-            except Exception as error:
-                error.add_note(f"The {self} raised this, so the study has no data set to go on with.")
-                raise
+        np.random.seed(draw_seed(rng) % 2**32)
+        try:
+            return self.design(rng), seed
+        except Exception as error:
+            error.add_note(f"The {self} raised this, so the study has no data set to go on with.")
+            raise
 
 
 def further_arguments(method: Callable[..., Any]) -> list[str]:
@@ -130,8 +130,8 @@ def study(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
 def _attempt(seed: int, function: Callable[..., Any], *arguments: Any) -> Any:
     """The function's result, or a `Failure`."""
     try:
-        with _global_generator(seed):
-            return function(*arguments)
+        np.random.seed(seed % 2**32)
+        return function(*arguments)
     except Refused:
         raise
     except Exception as error:
@@ -288,10 +288,9 @@ def _signature(X_new: Any) -> float:
 
 
 @contextmanager
-def _global_generator(seed: int) -> Iterator[None]:
-    """For code that draws from `np.random` itself, as scikit-learn does without a `random_state`."""
+def global_generator_restored() -> Iterator[None]:
+    """A study seeds `np.random` for code that draws from it, as scikit-learn does without a `random_state`."""
     state = np.random.get_state()
-    np.random.seed(seed % 2**32)
     try:
         yield
     finally:

@@ -1,5 +1,6 @@
 """The Stein step, beside plain NumPy and statsmodels, in its limits, and with every other option."""
 
+import itertools
 import json
 
 import numpy as np
@@ -14,7 +15,6 @@ from bagnb import AdaptiveLasso, BaggedRegressor, BestSubset, FastFSR, FullModel
 from bagnb.bagging import bag_of
 from bagnb.cli import main
 from bagnb.exceptions import AssumptionWarning
-from bagnb.inference import robust
 from bagnb.inference.reference import reference_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
@@ -87,6 +87,11 @@ def test_every_answer_follows_the_step(family, design):
     model, bagged = both(X, y, FastFSR(family=family), **data.get(design, {}))
     link, step, rows = LINKS[family], model.step_, X[:4]
     full = link(bagged.confidence_region(rows, kind="uniform").center)
+    if family != "gaussian":  # its intercept is moved so that it predicts the observed total
+        weights = data.get(design, {}).get("sample_weight", np.ones(200))
+        offset = link(np.concatenate([bagged.confidence_region(row[None], kind="uniform").center for row in X]))
+        kind = {"binomial": sm.families.Binomial, "poisson": sm.families.Poisson}[family]
+        full += sm.GLM(y, np.ones(200), kind(), offset=offset, var_weights=weights).fit().params[0]
     assert_allclose(link(model.predict(rows)), (1 - step) * full + step * link(bagged.predict(rows)))
     assert_allclose(model.summary()[["coefficient", "standard_error"]].T, [model.coef_, model.standard_error()])
     assert_allclose(np.diag(model.covariance(rows)), model.standard_error(rows) ** 2)
@@ -113,7 +118,7 @@ def test_with_no_signal_it_is_the_bagged_fit(selector):
     assert model.step_ == 1
     assert_allclose(model.predict(X), bagged.predict(X), atol=1e-12)
     assert_allclose(model.prediction_interval(X[:3]), bagged.prediction_interval(X[:3]))
-    pd.testing.assert_frame_equal(model.performance(), bagged.performance())
+    assert_allclose(model.performance().iloc[:, :2], bagged.performance().iloc[:, :2])
 
 
 def test_where_selection_stalls_the_warning_names_it_and_it_is_nearly_the_full_model(rng):
@@ -140,14 +145,39 @@ def test_units_change_nothing(family):
 @pytest.mark.parametrize("groups", [None, np.arange(120) % 17])
 def test_leaving_a_unit_out_is_refitting_without_it(groups):
     X, y = sample(0)
-    model = both(X, y, LeastSquares(), 20_000, groups=groups)[0]
+    model = both(X, y, LeastSquares(), groups=groups)[0]
     labels, A = np.arange(120) if groups is None else groups, sm.add_constant(X)
     held_out = [A[i] @ np.linalg.lstsq(A[labels != labels[i]], y[labels != labels[i]])[0] for i in range(120)]
-    assert_allclose(model.oob_prediction_, held_out, atol=0.02)
-    bag = bag_of(model)
-    fit = reference_of(bag).fit
-    moved = np.sum(fit.basis * robust.leave_out_effects(fit, bag.units)[labels], axis=1) * bag.engine.design.y_scale
-    assert_allclose(model.predict(X) - moved, held_out)
+    assert_allclose(model.oob_prediction_, held_out)
+
+
+def test_the_auc_leaves_each_pair_out_and_apparent_scores_are_those_of_predict():
+    X, y = sample(0, 60, 3, 0.5, "binomial")
+    model, A = both(X, y, FullModel("binomial"))[0], sm.add_constant(X)
+    wins = []
+    for i, j in itertools.product(np.flatnonzero(y), np.flatnonzero(1 - y)):
+        fit = sm.Logit(np.delete(y, [i, j]), np.delete(A, [i, j], axis=0)).fit(disp=False)
+        wins.append((A[i] - A[j]) @ fit.params > 0)
+    table = model.performance()
+    assert table.at["auc", "out_of_bag"] == pytest.approx(np.mean(wins), abs=0.01)
+    assert table.at["brier", "apparent"] == pytest.approx(np.mean((y - model.predict(X)) ** 2))
+    assert_allclose(table.iloc[:, :2], table.iloc[:, 2:])  # a step of 0 is the full model
+
+
+def test_rare_counts_are_not_overpredicted(rng):
+    X = rng.normal(size=(300, 20))
+    y = rng.poisson(np.exp(-2.3 + X @ np.full(20, 0.25)))
+    model = both(X, y, FastFSR(family="poisson"), 100)[0]
+    assert model.step_ < 0.8 and model.predict(X).sum() == pytest.approx(y.sum(), rel=0.06)
+
+
+def test_sparse_counts_in_rare_categories_have_error_bars():
+    rng = np.random.default_rng(0)
+    maker = rng.integers(30, size=93)
+    X = pd.DataFrame({"maker": pd.Categorical(maker), "x": rng.normal(size=93)})
+    rates = 0.3 * np.exp(1.3 * rng.normal(size=30))
+    model = BaggedRegressor(FastFSR(family="poisson"), 100, random_state=0).fit(X, rng.poisson(rates[maker]))
+    assert np.isfinite(model.standard_error(X[:5])).all()
 
 
 def test_a_redundant_column_and_a_rare_category_change_little():
