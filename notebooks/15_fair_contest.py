@@ -52,7 +52,7 @@ import pandas as pd
 from bagnb import BaggedRegressor, FastFSR
 from bagnb.report import contest_drawings, show
 from bagnb.report.plots import NAMES
-from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
+from bagnb.report.scorecard import KNOWN_CAUSE, OWN_AIMS, UNEXPLAINED, Scorecard, too_few
 from bagnb.studies.contest import entries, nested, scores
 from bagnb.studies.contest.entries import AVERAGED, BAGGED, CLASSICAL, DEBIASED, ROBUST, SPLITTING, STEIN
 from bagnb.studies.contest.scenarios import SCENARIOS
@@ -199,7 +199,8 @@ overview = by_entrant.agg(
 show.table(
     overview,
     "Each entrant's best and worst scenario, among those that have a full model. Errors and lengths are over the robust"
-    " full model's.",
+    " full model's. The longest row can be a vast multiple where the full model puts a probability very near 0 or 1, and"
+    " so gives it an interval of almost no length.",
     {"lowest coverage": 3},
 )
 if len(wide):
@@ -277,8 +278,7 @@ show.text(on_widening)
 # ## Two nested models, exactly
 #
 # Kwon's slides close by listing better bootstrap intervals as an open question. Kabaila and Wijethunga assess Efron's
-# interval in the same setting.
-# With one optional predictor and a known
+# interval in the same setting. With one optional predictor and a known
 # variance, the answer needs no simulation. Take the full model's standard error as the unit. Let $x \sim N(\gamma, 1)$ be
 # that predictor's z statistic, and $\rho$ its correlation with $f$. AIC drops it if $|x| \le c = \sqrt 2$, which changes
 # the estimate to $f - \rho x$. Averaging that over parametric resamples $x^* \sim N(x, 1)$ gives
@@ -332,9 +332,23 @@ aims = scores.aims(field, scenarios)
 show.save("stein_aims", aims)
 
 
+def length_on_link(scenario: str) -> float:
+    return field[scenario][STEIN].length_on_link.mean() / field[scenario][ROBUST].length_on_link.mean()
+
+
+def is_due_to_link(aim: str, scenario: str) -> bool:
+    return aim.startswith("length") and length_on_link(scenario) <= aims.at[(aim, scenario), "limit"]
+
+
 def cause(aim: str, scenario: str) -> str:
     """What the run shows about a miss."""
     steps, own = scores.steps(field[scenario]), table.loc[scenario, STEIN]
+    if is_due_to_link(aim, scenario):
+        return (
+            f"As log odds or log rates, its intervals are {length_on_link(scenario):.2f} times as long as the full model's."
+            " But the step moves them to where the same width spans a wider range of probabilities or rates."
+            f" Its squared error there is {own['squared_error']:.2f} of the full model's."
+        )
     if aim.startswith("length"):
         return (
             f"Its squared error is {own['squared_error']:.2f} of the full model's, and at equal coverage its length would be"
@@ -354,13 +368,15 @@ card = Scorecard(
 for aim, rows in aims.groupby("aim", sort=False):
     is_coverage = aim == "coverage"
     worst = rows.loc[rows["value"].idxmin() if is_coverage else rows["value"].idxmax()]
+    misses = rows.index[~rows["met"]]
     card.claim(
         f"Stein step: {aim}",
         "aim: at least 93.5%, or the full model's" if is_coverage else f"aim: at most {worst['limit']:g}",
         f"{worst['value']:.1%} at worst" if is_coverage else f"{worst['value']:.3f} at worst",
         rows["met"].all(),
         error=f"{worst['value_mcse']:.1%}" if is_coverage else f"{worst['value_mcse']:.3f}",
-        why=" ".join(f"Missed in {scenario}. {cause(aim, scenario)}" for _, scenario in rows.index[~rows["met"]]),
+        why=" ".join(f"Missed in the scenario “{scenario}”. {cause(aim, scenario)}" for _, scenario in misses),
+        difference=KNOWN_CAUSE if all(is_due_to_link(*miss) for miss in misses) else UNEXPLAINED,
     )
 card.show()
 

@@ -38,6 +38,10 @@ class Answers:
     def length(self) -> Array:
         return self.upper - self.lower
 
+    @property
+    def length_on_link(self) -> Array:
+        return self.family.link(self.upper) - self.family.link(self.lower)
+
     def lengths_at_equal_coverage(self) -> Array:
         """The mean length, once all are stretched by one factor to cover 95%; then the same for each bootstrap.
 
