@@ -19,8 +19,9 @@
 # When does bagged selection beat the methods that a reader would use instead, and when does it lose to them?
 #
 # [Chapter 10](10_choosing_a_method.html) asks which standard error suits a bagged fit. It does not ask whether to bag.
-# Here the bagged fit meets the full model and three other rivals on the same data sets. So does a new estimate, which
-# moves from the full model towards the bagged fit only as far as the data advise.
+# Here the bagged fit meets the **full model**, which has every predictor, and three other rivals on the same data sets. So does a new estimate, which
+# moves from the full model towards the bagged fit only as far as the data advise. The entrants all give an interval. For
+# prediction alone, ridge or a single selection often does better, as [chapter 14](14_open_questions.html) finds.
 
 # %% jupyter={"source_hidden": true}
 from bagnb.report.plain_papermill import read_injected_parameters
@@ -60,6 +61,10 @@ from bagnb.studies.contest.scenarios import SCENARIOS
 HEADINGS = {"equal_length": "length at equal coverage", "worst_row": "least covered row", "longest_row": "longest row"}
 
 
+def multiple(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio < 1000 else "over 1,000"
+
+
 def stated(row: pd.Series, name: str) -> str:
     """A measure with its Monte Carlo error."""
     if name == "coverage":
@@ -80,12 +85,14 @@ def stated(row: pd.Series, name: str) -> str:
 # $s = g/\mathrm{E}d^2$, and below the full model's for any step up to twice that.
 #
 # At one row $d^2$ is too noisy to use, but its sum over the rows pools the evidence of all $m$ predictors. The
-# resamples give the covariance: it is that of each one's fit with its own full model. The step is
+# resamples give the covariance: it is that of each one's fit with its own full model, raised by the factor
+# $(n/(n - m - 1))^{0.25}$ for $n$ rows. The step is
 #
 # $$s = 1.5\,\frac{m - 2}{m}\,\frac{\sum g}{\sum d^2}, \quad\text{cut to } [0, 1].$$
 #
 # If $t$ were 0 and the variance known, that would be James and Stein's estimator, with 1.5 times its step. Here it is on
-# one data set with many moderate effects.
+# one data set with many weak effects. Selection is by fast FSR, a forward selection that limits the share of useless
+# predictors.
 
 # %% tags=["method"]
 rng = np.random.default_rng(seed)
@@ -128,8 +135,9 @@ show.agreement("the step", step, stein.step_)
 # ## The contest
 #
 # Its scenarios were fixed after that tuning, and before any of them was run. The truth is **sparse** (a few effects),
-# **decaying** (every predictor has one, each weaker than the last), **dense** (all are alike), or a **real** data set's
-# own full model. Each scenario is named by its rows × predictors. Every entrant gives a 95% interval for the mean response
+# **decaying** (every predictor has one, each weaker than the last), **dense** (all are alike: 1 standard error each in the
+# 180 × 45 scenario, and 2.5 to 3.5 in the others), or a **real** data set's own full model.
+# Each scenario is named by its rows × predictors. Every entrant gives a 95% interval for the mean response
 # at about 24 rows. In the simulated scenarios, one of those lies far out along the strongest predictor.
 #
 # | Entrant | Estimate and interval |
@@ -140,10 +148,12 @@ show.agreement("the step", step, stein.step_)
 # | Full model, classical | The textbook's errors, which assume equal variances and independent rows |
 # | Data splitting | Fast FSR on half of the rows, and the robust interval of that model on the other half |
 # | Debiased lasso | A cross-validated lasso with a correction for its bias. Linear models without weights or clusters |
-# | Hjort and Claeskens | An average of nested models with AIC weights. Their corrected interval is the full model's. Likewise, with more rows than predictors |
+# | Hjort and Claeskens | An average of nested models with AIC weights. Their corrected interval is the full model's. Linear models without weights or clusters, and with more rows than predictors |
 #
 # A short interval may just be one that covers too seldom. So the **length at equal coverage** stretches each entrant's
 # intervals by the one factor that makes them cover 95% in that scenario. It takes the truth, so it is for comparison only.
+# The **least covered row** and the **longest row** are the worst of a scenario's rows, in coverage and in length over the
+# full model's.
 
 # %%
 scenarios = SCENARIOS[::every]
@@ -169,17 +179,18 @@ axes = {"squared_error": "squared error", "coverage": "coverage (%)", "length": 
 show.figure(
     contest_drawings.by_scenario(tall, [BAGGED, STEIN], axes),
     "Bagged selection, with and without the Stein step. Squared errors and lengths are over those of the full model with"
-    " robust errors, so left of the line is better.",
+    " robust errors, so in the outer panels left of the line is better.",
     front=True,
 )
 axes = {
     "squared_error": "squared error",
     "worst_row": "least covered row (%)",
-    "equal_length": "length at equal coverage",
+    "equal_length": "length at 95% coverage",
 }
 show.figure(
     contest_drawings.by_scenario(tall, [BAGGED, STEIN, ROBUST, CLASSICAL, SPLITTING, DEBIASED, AVERAGED], axes),
-    "All the entrants. Noise alone puts the least covered row below 95%, as the full model's marks show.",
+    "All the entrants. Noise alone puts the least covered row a few points below 95%, as most of the full model's marks"
+    " show. Much lower values are real, and those under 70% are drawn at 70%.",
     show.with_errors(tall, 3).rename(columns=HEADINGS),
     3,
 )
@@ -197,7 +208,7 @@ overview = by_entrant.agg(
     }
 )
 show.table(
-    overview,
+    overview.assign(**{"longest row": overview["longest row"].map(multiple)}),
     "Each entrant's best and worst scenario, among those that have a full model. Errors and lengths are over the robust"
     " full model's. The longest row can be a vast multiple where the full model puts a probability very near 0 or 1, and"
     " so gives it an interval of almost no length.",
@@ -230,7 +241,7 @@ def record(rows: pd.DataFrame) -> pd.Series:
     return pd.Series(found | {"worst loss": f"{stated(lost.loc[worst], 'ratio')} in {worst[-1]}" if worst else ""})
 
 
-records = duels.groupby(["measure", "ours", "against"]).apply(record).drop(CLASSICAL, level="against", errors="ignore")
+records = duels.groupby(["measure", "ours", "against"]).apply(record)
 if can_rank:
     for measure in "squared error", "length at equal coverage":
         show.table(
@@ -244,7 +255,8 @@ else:
 #
 # The bagged fit's default joins a variance, the blend of chapter 10, to the bias-aware widening. Which of the two earns
 # its coverage? Here each variance gets the plain **smoothed** interval, the estimate ± 1.96 standard errors, and then the
-# same widening. The uniform, standard and percentile intervals use no variance method.
+# same widening. The uniform, standard and percentile intervals use no variance method. The manual's page on methods
+# defines each variance and interval. This part takes the first five linear scenarios without weights or clusters.
 
 # %%
 plain_linear = [scenario for scenario in scenarios if entries.is_plain_linear(scenario)][:5]
@@ -256,14 +268,15 @@ crossed = scores.table(
 # %% jupyter={"source_hidden": true}
 show.save("contest_variances_and_intervals", crossed)
 worst_of = crossed.drop(ROBUST, level="entrant").groupby("entrant", sort=False)
-grid = worst_of.agg(coverage=("coverage", "min"), length=("length", "mean"), equal=("equal_length", "mean"))
+grid = worst_of.agg(coverage=("coverage", "min"), length=("length", "mean"), equal=("equal_length", np.average))
 grid.index = pd.MultiIndex.from_tuples([name.split(": ") for name in grid.index], names=["variance", "interval"])
 labels = NAMES | {"vod_adjusted": "adjusted VoD", "dov_adjusted": "adjusted DoV", "bias_aware": "bias-aware"}
 show.table(
     grid.rename(labels).set_axis(["lowest coverage", "mean length", "mean length at equal coverage"], axis=1),
     f"The bagged fit in {show.counted(len(plain_linear), 'linear scenario')}, of {n_datasets_crossed} data sets each."
     " Lengths are over the robust full model's. Monte Carlo errors are at most"
-    f" {crossed['coverage_mcse'].max():.3f} in a coverage; the chapter's CSV file has each.",
+    f" {crossed['coverage_mcse'].max():.3f} in a coverage; the chapter's CSV file has each. There is no"
+    " length at equal coverage where a twentieth of the intervals have no length, because their variance is 0.",
     3,
 )
 smoothed, widened = (grid["coverage"].xs(kind, level="interval") for kind in ("smoothed", "bias_aware"))
@@ -272,7 +285,13 @@ on_widening = (
     f" {smoothed['vod']:.1%}. With the bias-aware widening they cover {widened['blend']:.1%} and {widened['vod']:.1%}, and"
     f" {(widened >= 0.93).sum()} of the {len(widened)} variances reach 93%, against {(smoothed >= 0.93).sum()} without it."
 )
-show.text(on_widening)
+at_equal = grid["equal"].unstack()
+show.text(
+    f"{on_widening} But the widening is no gain in efficiency. At equal coverage, it takes the blend's mean length from"
+    f" {at_equal.at['blend', 'smoothed']:.2f} to {at_equal.at['blend', 'bias_aware']:.2f} of the full model's. The percentile"
+    f" interval, which needs no variance, has {at_equal.at['any', 'percentile']:.2f}, and covers"
+    f" {grid.at[('any', 'percentile'), 'coverage']:.1%} at worst."
+)
 
 # %% [markdown]
 # ## Two nested models, exactly
@@ -323,7 +342,8 @@ show.text(
 # ## Scorecard
 #
 # The Stein step's aims were set before the contest. Each is to hold in every scenario, within two Monte Carlo errors.
-# The coverage is to be 93.5%, or the robust full model's if that is lower.
+# The coverage is to be 93.5%, or the robust full model's if that is lower. On the scale of the link, the step's interval is
+# never longer than the full model's, so a linear scenario cannot miss the aim of 1.02.
 
 # %%
 aims = scores.aims(field, scenarios)
@@ -385,6 +405,7 @@ ours, stepped = overview.loc[BAGGED], overview.loc[STEIN]
 worst_bagged, worst_stein = (
     tall.xs(name, level="entrant").nlargest(1, "squared_error").iloc[0] for name in (BAGGED, STEIN)
 )
+least_covered = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
 summary = (
     f"Over {ours['scenarios']:.0f} simulated scenarios, bagged selection has {ours['least squared error']:.2f} to"
     f" {ours['most squared error']:.2f} times the squared error of the model with every predictor, and its 95% intervals"
@@ -392,19 +413,20 @@ summary = (
     f" model towards the bagged fit as far as their estimated risk advises, has {stepped['least squared error']:.2f} to"
     f" {stepped['most squared error']:.2f} times the error and {stepped['least length']:.2f} to {stepped['most length']:.2f}"
     f" times the length. Its intervals cover at least {show.lower_bound(stepped['lowest coverage'])} of the time on average"
-    f" over rows, but only {stepped['least covered row']:.0%} at the worst single row, where the full model's worst is"
-    f" {overview.at[ROBUST, 'least covered row']:.0%}."
+    f" over rows, but only {stepped['least covered row']:.0%} at the worst single row, in a scenario where the full"
+    f" model's worst row has {tall.at[(least_covered, ROBUST), 'worst_row']:.0%}."
 )
 show.finding(summary)
 show.headline(
-    "Bagged selection beats the model with every predictor when few predictors matter, and loses when many do. At worst it has"
+    "Bagged selection beats the model with every predictor when effects are few or weak, and loses when many are moderate."
+    " At worst it has"
     f" {ours['most squared error']:.2f} times that model's squared error. Moving from that model towards the bagged fit, only as"
     f" far as the data advise, has at worst {stepped['most squared error']:.2f} times."
 )
 missed = aims[~aims["met"]]
 sentences = [
     summary,
-    f"It meets **{len(aims) - len(missed)} of the {len(aims)}** aims that we set it, counting each scenario.",
+    f"Checked against each of our aims in each scenario, it passes **{len(aims) - len(missed)} of {len(aims)}** times.",
 ]
 if can_rank:
     lost = records.loc["squared error"].xs(ROBUST, level="against")["loses"]
@@ -413,13 +435,14 @@ if can_rank:
         f" by a factor of {stated(worst_bagged, 'squared_error')}, and the Stein step in {lost[STEIN]}."
     )
 if len(wide):
-    coverage = wide["coverage"].groupby("entrant").min()
+    lowest = wide.groupby("entrant").min()
     sentences.append(
-        f"With more predictors than rows there is no step. There the bagged fit's intervals cover {coverage[BAGGED]:.0%} at"
-        f" worst, and the debiased lasso's {coverage[DEBIASED]:.0%}."
+        f"With more predictors than rows there is no step. There the bagged fit's intervals cover at least"
+        f" {lowest.at[BAGGED, 'coverage']:.0%} on average over rows, and {lowest.at[BAGGED, 'worst_row']:.0%} at the worst row."
+        f" The debiased lasso's cover {lowest.at[DEBIASED, 'coverage']:.0%} and {lowest.at[DEBIASED, 'worst_row']:.0%}."
     )
 show.answer(
-    " ".join(sentences) + f"\n\n{on_widening} {on_nested}" + show.rough(n_datasets),
+    " ".join(sentences) + show.rough(n_datasets),
     {
         "bagged: worst squared error over the full model's": tuple(
             worst_bagged[["squared_error", "squared_error_mcse"]]

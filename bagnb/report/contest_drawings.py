@@ -31,6 +31,7 @@ _LOOKS = {
     entries.DEBIASED: (GREEN, "v"),
     entries.AVERAGED: (PURPLE, "D"),
 }
+_LOWEST_SHARE = 70  # percent. A lower coverage is drawn at this edge, so that the others can be told apart
 _INTERVALS = {"Efron's": SKY, "bias-aware": ORANGE, "full model": INK}
 
 
@@ -43,8 +44,12 @@ def by_scenario(table: pd.DataFrame, entrants: list[str], measures: Mapping[str,
         is_share = measure in ("coverage", "worst_row")
         for entrant in values.dropna(axis=1, how="all"):
             colour, marker = _LOOKS[entrant]
-            shown = values[entrant].to_numpy() * (100 if is_share else 1)
-            panel.plot(shown, np.arange(len(scenarios)), marker, color=colour, markersize=4, label=entrant)
+            shown = values[entrant].to_numpy()
+            if is_share:
+                shown = np.maximum(100 * shown, _LOWEST_SHARE)
+            is_ours = entrant in (entries.BAGGED, entries.STEIN)
+            looks = {"color": colour, "markersize": 8 if marker == "|" else 4, "zorder": 3 if is_ours else 2}
+            panel.plot(shown, np.arange(len(scenarios)), marker, label=entrant, **looks)
         if not is_share:
             ratio_axis(panel, "x")
             panel.tick_params(axis="x", labelsize=8)

@@ -76,7 +76,7 @@ def test_a_module_that_is_edited_during_the_run_is_not_taken_for_what_ran(projec
     edit(project / "notebooks" / "01_first.py", "import sys", edits)
     assert main(["build", "01"]) == 0
     assert main(["build", "01", "--dry-run"]) == 0
-    assert "would run: code changed (library unknown" in capsys.readouterr().out
+    assert "would run: code changed (library or mine unknown" in capsys.readouterr().out
 
 
 SHOWS_SETTINGS = """

@@ -46,6 +46,7 @@ class Answers:
         """The mean length, once all are stretched by one factor to cover 95%; then the same for each bootstrap.
 
         The stretch is on the scale of the link. It takes the truth, so no user could apply it.
+        The length is NaN if too many intervals have no length to stretch, as when a variance is floored at 0.
         """
         lower, upper, truth = map(self.family.link, (self.lower, self.upper, self.truth))
         centre, margin = (lower + upper) / 2, np.maximum((upper - lower) / 2, 1e-12)
@@ -54,6 +55,9 @@ class Answers:
         samples = [np.arange(count), *np.random.default_rng(0).integers(count, size=(_BOOTSTRAPS, count))]
         lengths = []
         for rows in samples:
+            if np.mean(self.length[rows] == 0) >= 0.05:
+                lengths.append(np.nan)
+                continue
             stretched = np.quantile(needed[rows], 0.95) * margin[rows]
             lengths.append(
                 np.mean(self.family.mean(centre[rows] + stretched) - self.family.mean(centre[rows] - stretched))
