@@ -69,7 +69,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         "error" refuses gaps in X. "impute" fills them afresh inside each resample, so that the error bars count the
         imputation. It assumes that values are missing at random, given the other columns and the response.
     combine
-        "mean" averages the resamples' fits. That beats the full model when effects are few or weak, and loses to it when
+        "mean" averages the resamples' fits. That beats the full model when effects are few or weak, and loses when
         many are moderate: by up to 1.5 times the squared error in chapter 15, and other designs can be worse.
         "stein" moves from the full model towards that average only as far as their estimated risk advises. It takes
         a bagnb selector, one response, no imputation, and more rows than columns.
