@@ -29,7 +29,8 @@ def test_verdicts(ours, options, verdict):
     ("published", "count", "options", "verdict"),
     [
         (20, 400, {}, "agrees"),
-        (8, 400, {}, "differs"),  # within three sds of the mean, but below every run
+        (8, 400, {}, "not judged"),  # a lone near miss
+        (2, 400, {}, "differs"),  # within three sds of the mean, but far below every run
         (20, 400, {"telling": 2}, "not judged"),
         (8, 20, {}, "not judged"),
         (90, 20, {}, "differs"),
@@ -41,7 +42,10 @@ def test_a_skewed_figure_is_judged_by_its_quantiles(published, count, options, v
     assert card.rows[0].verdict == verdict
 
 
-@pytest.mark.parametrize(("published", "verdict"), [(4, "differs"), (6, "agrees"), (994, "agrees"), (996, "differs")])
+@pytest.mark.parametrize(
+    ("published", "verdict"),
+    [(4, "not judged"), (6, "agrees"), (994, "agrees"), (996, "not judged"), (1300, "differs")],
+)
 def test_the_range_is_the_middle_99_percent(published, verdict):
     card = Scorecard("Someone")
     card.among("item", published, range(1001), digits=0)
