@@ -4,7 +4,6 @@ A sentence about a source reaches an answer or the front page only through `if_j
 """
 
 import math
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 
@@ -76,18 +75,8 @@ class Scorecard:
         self.source, self.real_data, self.departures = source, real_data, _departures(settings or {})
         departing = f"Not judged at these settings: {self.departures}." if self.departures else ""
         self.unless = (departing or unless) if real_data else f"This run used {show.STAND_IN}."
-        self._rows: list[Row] = []
-        self._near_misses: dict[int, str] = {}  # by place among the rows: the note, should it be its table's only miss
-
-    @property
-    def rows(self) -> list[Row]:
-        """A row's table is the part of its item before the colon."""
-        misses = Counter(_table_of(row) for row in self._rows if row.rule == "range" and row.verdict == DIFFERS)
-        rows = list(self._rows)
-        for place, note in self._near_misses.items():
-            if rows[place].verdict == DIFFERS and misses[_table_of(rows[place])] == 1:
-                rows[place] = replace(rows[place], verdict=NOT_JUDGED, difference="", note=note)
-        return rows
+        self.rows: list[Row] = []
+        self._excused: dict[Row, Row] = {}  # each lone near miss as it is shown, and as it would be beside another miss
 
     def figure(
         self, item: str, published: float, ours: float, *, error: float = 0.0, spread: float = 0.0,
@@ -128,10 +117,6 @@ class Scorecard:
         ours = f"{number(middle, digits)} ({number(low, digits)} to {number(high, digits)})"
         rule = f"The median and middle 99% of {np.size(runs)} {over}."
         is_near_miss = 0 < gap < (high - low) / 4
-        if is_near_miss:
-            self._near_misses[len(self._rows)] = (
-                f"{rule} It is the only miss in its table, and a near one, as chance can give."
-            )
         if gap <= 0 and (high - low) / 2 > telling:
             outcome, note = None, f"{rule} That is too wide to rule out a gap of {number(telling, -2)}."
         elif is_near_miss and (independent or np.size(runs)) < 100:
@@ -139,6 +124,14 @@ class Scorecard:
         else:
             outcome, note = bool(gap <= 0), rule if gap <= 0 else f"{rule} {why}"
         self._add(item, number(published, digits), ours, "", outcome, note, difference, always, "range")
+        row = self.rows[-1]
+        if is_near_miss and self._misses_in(_table_of(row)) == [row]:
+            note = f"{rule} It is the only miss in its table, and a near one, as chance can give."
+            self.rows[-1] = replace(row, verdict=NOT_JUDGED, difference="", note=note)
+            self._excused[self.rows[-1]] = row
+
+    def _misses_in(self, table: str) -> list[Row]:
+        return [row for row in self.rows if row.rule == "range" and row.verdict == DIFFERS and _table_of(row) == table]
 
     def near(
         self, item: str, published: str, ours: float, error: float, low: float, high: float, *, words: str = "{}",
@@ -180,7 +173,7 @@ class Scorecard:
 
     def skip(self, item: str, reason: str) -> None:
         """List a part of the source that has no result to check."""
-        self._rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
+        self.rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
 
     def if_judged(self, item: str, sentence: str) -> str:
         """The sentence, if this run judged every row whose item has these words; else nothing."""
@@ -219,10 +212,14 @@ class Scorecard:
         elif self.unless and not always:
             verdict, note = NOT_JUDGED, self.unless
         difference, rule = difference if verdict == DIFFERS else "", "aim" if self.source == OWN_AIMS else rule
-        self._rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule))
+        self.rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule))
+        table = _table_of(self.rows[-1])
+        if self._misses_in(table):  # so an earlier near miss in that table is alone no more
+            self.rows[:] = [self._excused.get(row, row) if _table_of(row) == table else row for row in self.rows]
 
 
 def _table_of(row: Row) -> str:
+    """The part of its item before the colon."""
     return row.item.partition(":")[0]
 
 

@@ -36,7 +36,7 @@ def run(tmp_path):
 
 def test_ncaa(run, real_data, tmp_path):
     schools = real_data(datasets.ncaa)
-    record, results = run("05_ncaa", "n_seeds=40", judged=11)
+    record, results = run("05_ncaa", "n_seeds=40", judged=13)
     assert "60.4% for NC State (observed: 66%)" in record.answer  # Duan's Table 6.2
     coefficients = datasets.published("duan_ch6_coefficients")
     X = sm.add_constant(schools[coefficients.loc[coefficients["ffsr"] != 0, "variable"]])
@@ -63,7 +63,7 @@ def test_ncaa(run, real_data, tmp_path):
 
 def test_cholesterol(run, real_data):
     real_data(datasets.cholesterol), real_data(datasets.cholost)
-    record, results = run("06_cholesterol", judged=9)
+    record, results = run("06_cholesterol", judged=8)
     assert "picks degree 3 and estimates a fall of 2.71" in record.answer  # Efron (2014)
     assert results["bagged estimate"] == pytest.approx(-2.65, abs=3 * 0.2)  # his, and the sd of one run
     smoothed, plain = results["smoothed standard deviation"], results["unbagged standard deviation"]
@@ -73,7 +73,7 @@ def test_cholesterol(run, real_data):
 
 def test_smoother_bands(run, real_data):
     real_data(datasets.cholost)
-    record, results = run("08_smoother_bands", judged=13)
+    record, results = run("08_smoother_bands", judged=14)
     assert "the curve steepens" in record.answer  # as the notes' Table 8.1 shows: 28, 35, 66
     assert results["sup-t band: coverage of the whole curve"] == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
 

@@ -85,3 +85,11 @@ def test_numbers_do_not_show_the_last_bits():
 def test_punctuation_stays_on_the_line_of_its_formula():
     markup = render("Both $a$ and $b$.")
     assert markup.count('class="unbroken"') == 1 and plain(markup.split('class="unbroken">')[1]) == "b."
+
+
+def test_rows_can_be_taken_from_another_card_as_released_notebooks_do():
+    card, other = Scorecard("Someone"), Scorecard("Someone")
+    card.claim("second", "true", "true", True)
+    other.claim("first", "true", "true", True)
+    card.rows[:0] = other.rows
+    assert [row.item for row in card.rows] == ["first", "second"]
