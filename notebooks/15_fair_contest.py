@@ -21,7 +21,7 @@
 # [Chapter 10](10_choosing_a_method.html) asks which standard error suits a bagged fit. It does not ask whether to bag.
 # Here the bagged fit meets the **full model**, which has every predictor, and three other rivals on the same data sets. So does a new estimate, which
 # moves from the full model towards the bagged fit only as far as the data advise. The entrants all give an interval. For
-# prediction alone, ridge or a single selection often does better, as [chapter 14](14_open_questions.html) finds.
+# prediction alone, ridge or a single selection can do better, as [chapter 14](14_open_questions.html) finds.
 
 # %% jupyter={"source_hidden": true}
 from bagnb.report.plain_papermill import read_injected_parameters
@@ -342,8 +342,8 @@ show.text(
 # ## Scorecard
 #
 # The Stein step's aims were set before the contest. Each is to hold in every scenario, within two Monte Carlo errors.
-# The coverage is to be 93.5%, or the robust full model's if that is lower. On the scale of the link, the step's interval is
-# never longer than the full model's, so a linear scenario cannot miss the aim of 1.02.
+# The coverage is to be 93.5%, or the robust full model's if that is lower. In a linear model the step's interval is
+# by its formula no longer than the full model's, so only the other families test the aim of 1.02.
 
 # %%
 aims = scores.aims(field, scenarios)
