@@ -54,8 +54,8 @@ class Study:
     >>> study = Study(designs.duan("M1", rho=0.2, r2=0.7), methods={"vod": "vod", "jab": "jab"})
     >>> print(study.run(40).summary()[["method", "bias_ratio", "bias_ratio_mcse"]].round(1))
       method  bias_ratio  bias_ratio_mcse
-    0    vod         1.0              0.1
-    1    jab         1.6              0.2
+    0    vod         1.3              0.2
+    1    jab         1.9              0.2
     """
 
     def __init__(
