@@ -1,25 +1,27 @@
 """Honest error bars for bagged regression after variable selection.
 
 The public interface is the names below, `bagnb.variance`, `bagnb.exceptions`, `bagnb.simulation`, the command line,
-and what `docs/workbench.md` lists of `bagnb.report`. Everything else is internal.
+and what `docs/notebooks.md` lists. Everything else is internal.
 """
 
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
+from bagnb import _released  # noqa: F401 (it keeps the module names of earlier releases importable)
+
 if TYPE_CHECKING:
     from bagnb import exceptions, variance
-    from bagnb.bagging import BaggedRegressor, bootstrap_standard_error
-    from bagnb.ensembles import ensemble_replicates
-    from bagnb.inference.regions import ConfidenceRegion
-    from bagnb.inference.stability import Stability
-    from bagnb.selectors.fast_fsr import FastFSR
-    from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
-    from bagnb.selectors.least_squares import FullModel, LeastSquares
-    from bagnb.selectors.significance import SignificanceTest
-    from bagnb.selectors.stepwise import Stepwise
-    from bagnb.selectors.subsets import BestSubset
+    from bagnb.library.bagging import BaggedRegressor, bootstrap_standard_error
+    from bagnb.library.ensembles import ensemble_replicates
+    from bagnb.library.inference.regions import ConfidenceRegion
+    from bagnb.library.inference.stability import Stability
+    from bagnb.library.selectors.fast_fsr import FastFSR
+    from bagnb.library.selectors.lasso import AdaptiveLasso, LassoBIC
+    from bagnb.library.selectors.least_squares import FullModel, LeastSquares
+    from bagnb.library.selectors.significance import SignificanceTest
+    from bagnb.library.selectors.stepwise import Stepwise
+    from bagnb.library.selectors.subsets import BestSubset
 
 __version__ = "0.3.0"
 
@@ -61,7 +63,7 @@ _MODULES = {
 
 def __getattr__(name: str) -> Any:
     if name in _MODULES:
-        return getattr(import_module(f"bagnb.{_MODULES[name]}"), name)
+        return getattr(import_module(f"bagnb.library.{_MODULES[name]}"), name)
     if name.isidentifier() and not name.startswith("__") and find_spec(f"bagnb.{name}"):
         return import_module(f"bagnb.{name}")
     raise AttributeError(f"module 'bagnb' has no attribute {name!r}")

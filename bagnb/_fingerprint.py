@@ -21,6 +21,7 @@ import psutil
 
 from bagnb._files import checksum
 from bagnb._installed import is_installed, is_standard, versions_of
+from bagnb._released import ReleasedModules
 
 # A module that was edited after this may not be the code that this process has loaded. Some systems round a process's
 # start down to a whole second.
@@ -121,7 +122,8 @@ def _locate(name: str, folders: Sequence[str], specs: dict[str, ModuleSpec | Non
         if parent:
             package = _locate(parent, folders, specs)
             places = list(package.submodule_search_locations or []) if package else []
-            specs[name] = PathFinder.find_spec(last, places) if places else None
+            spec = PathFinder.find_spec(last, places) if places else None
+            specs[name] = spec or ReleasedModules.find_spec(name)
         else:
             specs[name] = _locate_top_level(name, folders)
     return specs[name]

@@ -139,14 +139,15 @@ def _analyze(options: argparse.Namespace) -> int:
 
 def _print_analysis(options: argparse.Namespace) -> Any:
     from bagnb.analysis import output
-    from bagnb.analysis.run import CurrentRequest, analyze
+    from bagnb.analysis.request import Request
+    from bagnb.analysis.workflow import analyze
     from bagnb.reader.roles import TWO_WAY_CLUSTERS
 
     if len(set(options.cluster or [])) > 1:
         raise ValueError(TWO_WAY_CLUSTERS)
     options.cluster = options.cluster and options.cluster[0]
-    given = {field.name: getattr(options, field.name) for field in fields(CurrentRequest)}
-    request = CurrentRequest(**{name: value for name, value in given.items() if value is not None})
+    given = {field.name: getattr(options, field.name) for field in fields(Request)}
+    request = Request(**{name: value for name, value in given.items() if value is not None})
     analysis = analyze(request)
     _print(output.as_json(analysis) if options.json else output.as_text(analysis, options.all), sys.stdout)
     if options.json:  # standard output holds the one object and nothing else

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bagnb._docstrings import documented
 from bagnb._types import Array
-from bagnb.inference import variance_formulas as formulas
+from bagnb.library.inference import variance_formulas as formulas
 
 __all__ = [
     "bab",

@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 
 from bagnb import BaggedRegressor, FastFSR, FullModel
-from bagnb.analysis.run import Analysis, FullRequest, analyze, table_from
-from bagnb.bagging import bag_of
-from bagnb.inference.reference import reference_of
+from bagnb.analysis.request import Request
+from bagnb.analysis.workflow import Analysis, analyze
+from bagnb.library.bagging import bag_of
+from bagnb.library.inference.reference import reference_of
+from bagnb.reader.table import table_from
 from bagnb.studies import missing_values
 
 MODELS = {
@@ -61,7 +63,7 @@ def beside_coxph() -> None:
     for name, formula in MODELS.items():
         data = from_r(f"write.csv(survival::{name}, row.names = FALSE)")
         cox = from_r(f"library(survival); write.csv(coef(summary(coxph({formula}, {name}))))")
-        analysis = analyze(FullRequest(name, formula=formula, selector="full"), table_from(data))
+        analysis = analyze(Request(name, formula=formula, selector="full"), table_from(data))
         ours, reference, errors = (
             analysis.coefficients[1:],
             reference_of(bag_of(analysis.model)),
@@ -88,7 +90,7 @@ def random_file(rng: np.random.Generator) -> pd.DataFrame:
 
 def analysed(data: pd.DataFrame, seed: int = 0, n_resamples: int = 200) -> Analysis:
     weights = "weight" if data["weight"].nunique() > 1 else ""
-    request = FullRequest("", formula=RANDOM_MODEL, weights=weights, seed=seed, n_resamples=n_resamples)
+    request = Request("", formula=RANDOM_MODEL, weights=weights, seed=seed, n_resamples=n_resamples)
     return analyze(request, table_from(data))
 
 

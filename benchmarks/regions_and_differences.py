@@ -20,7 +20,7 @@ from bagnb import (
     Stepwise,
 )
 from bagnb._types import Array
-from bagnb.design.families import FAMILIES
+from bagnb.library.design.families import FAMILIES
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,6 @@ import pandas as pd
 from scipy import stats
 
 from bagnb import AdaptiveLasso, BaggedRegressor, FastFSR, LeastSquares, bootstrap_standard_error
-from bagnb._progress import progress_bar
 from bagnb.data import datasets
 from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
@@ -286,7 +285,7 @@ def analyse(random_state: int) -> dict:
 
 
 # %%
-runs = pd.DataFrame([analyse(seed + i) for i in progress_bar("seeds", range(n_seeds))])
+runs = pd.DataFrame([analyse(seed + i) for i in show.progress("seeds", range(n_seeds))])
 runs.columns = pd.MultiIndex.from_tuples(runs.columns)
 first, mean, spread = runs.iloc[0], runs.mean(), runs.std()
 mcse = spread / np.sqrt(n_seeds)  # the Monte Carlo error of each mean

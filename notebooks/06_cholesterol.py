@@ -54,10 +54,9 @@ import numpy as np
 import pandas as pd
 
 from bagnb import BaggedRegressor, BestSubset, LeastSquares, variance
-from bagnb._progress import progress_bar
 from bagnb.data import datasets
-from bagnb.diagnostics import WILD_SHARE, equal_variance_p_value, wild_share
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
+from bagnb.library.diagnostics.of_variance import WILD_SHARE, equal_variance_p_value, wild_share
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
 from bagnb.report.scorecard import CANDIDATE, SLIP, UNEXPLAINED, Scorecard, too_few
@@ -142,7 +141,7 @@ naive = {name: naive_standard_error(X[name], y[name], chosen[name].support_, X[n
 straight = {name: sigma * np.sqrt(1 / len(x[name]) + X[name][:, 0] ** 2) for name in sets}
 lowest = {name: x[name] == x[name].min() for name in sets}
 records = {}
-for i in progress_bar("seeds", range(n_seeds)):
+for i in show.progress("seeds", range(n_seeds)):
     for name in sets:
         model = bag(name, seed + i)
         fitted, counts, degree = model.replicates(X[name]), model.counts_, np.count_nonzero(model.replicates(), axis=1)

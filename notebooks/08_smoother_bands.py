@@ -51,7 +51,6 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from bagnb import BestSubset, LeastSquares, bootstrap_standard_error
-from bagnb._progress import progress_bar
 from bagnb.data import datasets
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
@@ -394,7 +393,7 @@ def statements(smoother: LinearSmoother, data: np.ndarray) -> dict[str, float]:
 
 # %%
 covered = {}
-for name, law in progress_bar("coverage", [(name, law) for name in on_wave for law in wave]):
+for name, law in show.progress("coverage", [(name, law) for name in on_wave for law in wave]):
     outcomes = pd.DataFrame([statements(on_wave[name], data) for data in wave[law][:n_datasets]])
     covered[f"{name}, {law}"] = outcomes.astype(float).mean()
 covered = pd.DataFrame(covered).rename_axis("95% statement")

@@ -63,7 +63,7 @@ decimal = ""
 # %% jupyter={"source_hidden": true} tags=["checks"]
 from dataclasses import fields
 
-from bagnb.analysis.request import CurrentRequest
+from bagnb.analysis.request import Request
 from bagnb.report.parameters import as_list, at_least, existing_files
 
 target, include, exclude, add, keep, categorical, missing_category, baseline = (
@@ -73,7 +73,7 @@ target, include, exclude, add, keep, categorical, missing_category, baseline = (
 target = [] if formula else target
 at_least(20, n_resamples=n_resamples)
 existing_files(file=file, predict=predict)
-request = CurrentRequest(**{field.name: globals()[field.name] for field in fields(CurrentRequest)})
+request = Request(**{field.name: globals()[field.name] for field in fields(Request)})
 
 # %% jupyter={"source_hidden": true}
 import warnings
@@ -82,10 +82,12 @@ from pathlib import Path
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis import findings, output
+from bagnb.analysis.cautions import ENOUGH
 from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import ENOUGH, Notebook, analyze, interval_notes, table_from
+from bagnb.analysis.workflow import Notebook, analyze, interval_notes
 from bagnb.exceptions import BagnbWarning
+from bagnb.reader.table import table_from
 from bagnb.report import analysis_sections, drawings, show
 from bagnb.report.text import literal
 

@@ -53,4 +53,4 @@ def data(rng):
 @pytest.fixture
 def textbook_tests(monkeypatch):
     """Selectors trust the model whatever the weights and clusters are, as the plain references do."""
-    monkeypatch.setattr("bagnb.selectors.base._allowing_for_design", lambda design, selector: design)
+    monkeypatch.setattr("bagnb.library.selectors.base._allowing_for_design", lambda design, selector: design)

@@ -14,7 +14,7 @@ import yaml
 
 import bagnb
 from bagnb.cli import main
-from bagnb.inference.methods import METHODS
+from bagnb.library.inference.methods import METHODS
 from bagnb.publish.records.builds import Build
 from bagnb.publish.records.profiles import plan
 

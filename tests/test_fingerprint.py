@@ -64,7 +64,7 @@ def test_code_that_cannot_be_followed_is_in_doubt(own, text):
 
 def test_a_simulation_depends_on_the_kernels_and_the_published_tables_but_not_on_pages():
     code = fingerprint(["bagnb.studies.duan", "bagnb.data.datasets"]).code
-    assert "bagnb.kernels.sweep" in code and any(name.endswith(".csv") for name in code)
+    assert "bagnb.library.kernels.sweep" in code and any(name.endswith(".csv") for name in code)
     assert not [name for name in code if name.startswith(("bagnb.report", "bagnb.publish", "bagnb.reader"))]
 
 

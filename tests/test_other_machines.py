@@ -18,8 +18,8 @@ from numpy.testing import assert_allclose
 import bagnb
 from bagnb import BaggedRegressor, LeastSquares, _memory
 from bagnb.cli import main
-from bagnb.fitting import bag, compiled
-from bagnb.publish.running.side_by_side import run_all
+from bagnb.library.fitting import bag, compiled
+from bagnb.publish.running.parallel import run_all
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
 
@@ -28,7 +28,7 @@ def test_with_nowhere_to_cache_it_works_and_says_once_that_it_compiles(tmp_path)
     shutil.copytree(Path(bagnb.__file__).parent, tmp_path / "bagnb", ignore=shutil.ignore_patterns("__pycache__"))
     (blocked := tmp_path / "bagnb" / "kernels" / "__pycache__").touch()  # a file, which stops even root
     code = (
-        "import numpy as np; from bagnb.kernels.draws import list_draws as f\n"
+        "import numpy as np; from bagnb.library.kernels.draws import list_draws as f\n"
         "f(np.ones((1, 2), np.uint8)); print(f(np.array([[0, 2]])))"  # two types, so it compiles twice
     )
     places = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
@@ -171,7 +171,8 @@ def test_without_the_compiler_as_under_a_debugger_the_fits_are_the_same(capsys):
 
 def test_when_numbas_private_classes_change_it_compiles_in_the_plain_way(tmp_path, capsys):
     rename = "import numba.core.compiler as compiler; compiler.Renamed = compiler.Compiler\n"
-    hide = "del compiler.Compiler; import bagnb.kernels.pieces as p; assert 'pipeline_class' not in p.piece_options()\n"
+    hide = "del compiler.Compiler; import bagnb.library.kernels.fast_compile as p; "
+    hide += "assert 'pipeline_class' not in p.piece_options()\n"
     restore = "compiler.Compiler = compiler.Renamed\n"
     assert_same_fits("[bagnb.LeastSquares()]", capsys, rename + hide + restore, NUMBA_CACHE_DIR=str(tmp_path))
 
@@ -179,7 +180,7 @@ def test_when_numbas_private_classes_change_it_compiles_in_the_plain_way(tmp_pat
 def test_other_packages_can_still_compile_classes_with_numba():
     import numba
 
-    import bagnb.kernels.jit  # noqa: F401
+    import bagnb.library.kernels.jit  # noqa: F401
 
     @numba.experimental.jitclass([("value", numba.float64)])
     class Box:

@@ -15,7 +15,7 @@ import pytest
 from bagnb import BaggedRegressor, Stepwise
 from bagnb._progress import collect, progress_bar
 from bagnb.cli import main
-from bagnb.fitting import compiled
+from bagnb.library.fitting import compiled
 
 HOUSES = Path(__file__).parent / "data" / "samples" / "simulated_houses.csv"
 ANALYZE = [sys.executable, "-m", "bagnb", "analyze", str(HOUSES), "--target", "price"]

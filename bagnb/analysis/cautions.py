@@ -10,11 +10,11 @@ from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.analysis.effects import effects_of, positions
 from bagnb.analysis.request import MOST_RESAMPLES, Request
-from bagnb.bagging import BaggedRegressor, bag_of
-from bagnb.design.cluster_factors import cluster_factors
-from bagnb.design.families import Family
 from bagnb.exceptions import BagnbWarning
-from bagnb.inference.methods import METHODS
+from bagnb.library.bagging import BaggedRegressor, bag_of
+from bagnb.library.design.cluster_factors import cluster_factors
+from bagnb.library.design.families import Family
+from bagnb.library.inference.methods import METHODS
 from bagnb.reader.variables import Regression
 from bagnb.survival.checks import proportionality
 from bagnb.survival.model import Survival

@@ -5,9 +5,9 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.analysis.effects import Effect, partner_of, typical, varied
-from bagnb.analysis.run import Analysis
-from bagnb.bagging import bag_of
-from bagnb.inference import whole_terms
+from bagnb.analysis.workflow import Analysis
+from bagnb.library.bagging import bag_of
+from bagnb.library.inference import whole_terms
 
 _MOST_CURVES = 4
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.analysis.request import term_name
-from bagnb.design.coding import Variable
+from bagnb.library.design.coding import Variable
 from bagnb.reader.variables import Regression
 
 

@@ -12,9 +12,9 @@ from bagnb._text import listed, literal
 from bagnb._types import Array
 from bagnb.analysis.effects import Effect
 from bagnb.analysis.output import p_value
-from bagnb.analysis.run import Analysis
-from bagnb.bagging import bag_of
-from bagnb.inference.stability import Stability
+from bagnb.analysis.workflow import Analysis
+from bagnb.library.bagging import bag_of
+from bagnb.library.inference.stability import Stability
 from bagnb.survival.checks import martingale_residuals
 
 

@@ -2,11 +2,12 @@
 
 from bagnb import __version__
 from bagnb._text import listed
-from bagnb.analysis.run import SELECTORS, Analysis
-from bagnb.bagging import bag_of
-from bagnb.design.imputation import SWEEPS
-from bagnb.inference.methods import METHODS
-from bagnb.inference.stein import FEWEST_CANDIDATES, step_of
+from bagnb.analysis.request import SELECTORS
+from bagnb.analysis.workflow import Analysis
+from bagnb.library.bagging import bag_of
+from bagnb.library.design.imputation import SWEEPS
+from bagnb.library.inference.methods import METHODS
+from bagnb.library.inference.stein import FEWEST_CANDIDATES, step_of
 
 
 def methods_paragraph(analysis: Analysis) -> str:

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from bagnb._types import Array
-from bagnb.design.coding import Coding
-from bagnb.design.full_model import LinearFit, linearised
-from bagnb.design.inputs import Data
-from bagnb.design.risk_sets import RiskSets
-from bagnb.design.units import Units
-from bagnb.inference import robust
-from bagnb.inference.cox import CoxFit
-from bagnb.selectors.base import ORIGINAL, fit_resamples, make_design
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.design.coding import Coding
+from bagnb.library.design.full_model import LinearFit, linearised
+from bagnb.library.design.inputs import Data
+from bagnb.library.design.risk_sets import RiskSets
+from bagnb.library.design.units import Units
+from bagnb.library.inference import robust
+from bagnb.library.inference.cox import CoxFit
+from bagnb.library.selectors.base import ORIGINAL, fit_resamples, make_design
+from bagnb.library.selectors.least_squares import FullModel
 
 
 class Ordinary:

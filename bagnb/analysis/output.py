@@ -10,10 +10,10 @@ import pandas as pd
 
 from bagnb._text import listed
 from bagnb.analysis.methods_paragraph import methods_paragraph
-from bagnb.analysis.request import term_name
-from bagnb.analysis.run import SELECTORS, Analysis, interval_notes
-from bagnb.design.families import FAMILIES
-from bagnb.inference import scores
+from bagnb.analysis.request import SELECTORS, term_name
+from bagnb.analysis.workflow import Analysis, interval_notes
+from bagnb.library.design.families import FAMILIES
+from bagnb.library.inference import scores
 from bagnb.survival.model import HAZARD
 
 MANY, MOST_SHOWN = 60, 25  # a table of more coefficients shows only the most selected

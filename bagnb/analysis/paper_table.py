@@ -11,8 +11,8 @@ from bagnb.analysis import curves
 from bagnb.analysis.effects import Effect, partner_of, positions, typical
 from bagnb.analysis.naive import Ordinary, cox_table
 from bagnb.analysis.output import difference_with_interval, p_value, ratio_with_interval
-from bagnb.analysis.run import Analysis
-from bagnb.design.risk_sets import RiskSets
+from bagnb.analysis.workflow import Analysis
+from bagnb.library.design.risk_sets import RiskSets
 
 _ENDS = ["estimate", "lower", "upper"]
 _UNADJUSTED = ["unadjusted", "unadjusted_lower", "unadjusted_upper"]

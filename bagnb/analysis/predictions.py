@@ -9,8 +9,8 @@ import pandas as pd
 from bagnb._messages import Notice
 from bagnb._types import Array
 from bagnb.analysis.request import Request
-from bagnb.bagging import BaggedRegressor
-from bagnb.design.families import Family
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.design.families import Family
 from bagnb.reader.cells import tidy
 from bagnb.reader.screening import is_identifier
 from bagnb.reader.table import Table, read_table

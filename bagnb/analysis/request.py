@@ -7,19 +7,19 @@ from sklearn.base import clone
 
 from bagnb._checks import check_choice, check_count, check_flag, check_share
 from bagnb._text import listed, near_matches, quoted
-from bagnb.design.families import FAMILIES, Family
-from bagnb.inference.methods import METHODS
+from bagnb.library.design.families import FAMILIES, Family
+from bagnb.library.inference.methods import METHODS
+from bagnb.library.selectors.base import Selector, limits_of
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.lasso import AdaptiveLasso, LassoBIC
+from bagnb.library.selectors.least_squares import FullModel
+from bagnb.library.selectors.significance import SignificanceTest
+from bagnb.library.selectors.stepwise import Stepwise
+from bagnb.library.selectors.subsets import BestSubset
 from bagnb.reader.cells import folded
 from bagnb.reader.model_formula import check_shape
 from bagnb.reader.roles import Roles
 from bagnb.reader.variables import Regression
-from bagnb.selectors.base import Selector, limits_of
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import AdaptiveLasso, LassoBIC
-from bagnb.selectors.least_squares import FullModel
-from bagnb.selectors.significance import SignificanceTest
-from bagnb.selectors.stepwise import Stepwise
-from bagnb.selectors.subsets import BestSubset
 from bagnb.survival.model import HAZARD
 
 SELECTORS: dict[str, tuple[str, Selector]] = {
@@ -52,10 +52,7 @@ _MOST_WITHOUT_SELECTION = 1000  # predictors, for a selector that fits them all
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook.
-
-    Users' copies of that notebook look up a parameter for each field here, so later ones are fields of `FullRequest`.
-    """
+    """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook."""
 
     file: str
     target: list[str] = field(default_factory=list)
@@ -82,10 +79,12 @@ class Request:
     add: list[str] = field(default_factory=list)
     missing_category: list[str] = field(default_factory=list)
     predict_sheet: str = ""
-    frequency = trials = event = ""
-    impute = False
-    design_effect = True
-    combine = "mean"
+    frequency: str = ""
+    trials: str = ""
+    event: str = ""
+    impute: bool = False
+    design_effect: bool = True
+    combine: str = "mean"
 
     def command(self) -> str:
         """The command line that makes this request."""
@@ -134,22 +133,6 @@ class Request:
     @property
     def roles(self) -> dict[str, Any]:
         return {role.name: getattr(self, role.name) for role in fields(Roles) if role.name != "targets"}
-
-
-@dataclass(frozen=True)
-class FullRequest(Request):
-    frequency: str = ""
-    trials: str = ""
-    event: str = ""
-    impute: bool = False
-
-
-@dataclass(frozen=True)
-class CurrentRequest(FullRequest):
-    """Copies of release 0.3's notebook look up the fields of `FullRequest`, so later ones are here."""
-
-    design_effect: bool = True
-    combine: str = "mean"
 
 
 def _check_encoding(name: str) -> None:

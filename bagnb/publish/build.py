@@ -10,7 +10,7 @@ from bagnb.publish.pages import site
 from bagnb.publish.records import lock
 from bagnb.publish.records.builds import Build
 from bagnb.publish.records.profiles import plan
-from bagnb.publish.records.provenance import Present
+from bagnb.publish.records.provenance import CurrentState
 from bagnb.publish.records.reading import DamagedRecord
 from bagnb.publish.records.record import record_path
 from bagnb.publish.records.transaction import commit
@@ -31,9 +31,9 @@ def build(
     dry_run: bool = False,
 ) -> Path:
     """Returns the front page. A chapter that fails leaves its earlier report as it was."""
-    present = Present()
+    current = CurrentState()
     every = {
-        chapter.name: Job(chapter, profile, with_workers(chapter, parameters, jobs, scheduler), present)
+        chapter.name: Job(chapter, profile, with_workers(chapter, parameters, jobs, scheduler), current)
         for chapter, parameters in plan(names, profile, overrides).items()
     }
     root = out or Path("reports") / Path(profile).stem

@@ -17,7 +17,7 @@ from bagnb.publish.records.folder import Folder
 from bagnb.publish.records.grid import Grid, points, read_grid, vary_options
 from bagnb.publish.records.lock import POINTS, SWEEP_FILE
 from bagnb.publish.records.profiles import build_command, read_parameters
-from bagnb.publish.records.provenance import Present
+from bagnb.publish.records.provenance import CurrentState
 from bagnb.publish.records.record import Record
 from bagnb.publish.records.released.folders import files_of_sweep
 from bagnb.publish.records.transaction import Changes, commit, recover
@@ -47,9 +47,9 @@ def sweep(
         chapter.refuse_impossible(fixed | values)
     workers = effective_n_jobs(jobs or -1)
     at_once = min(workers, len(settings))
-    present = Present()
+    current = CurrentState()
     every = {
-        label: Job(chapter, profile, with_workers(chapter, fixed | values, workers // at_once, scheduler), present)
+        label: Job(chapter, profile, with_workers(chapter, fixed | values, workers // at_once, scheduler), current)
         for label, values in settings.items()
     }
     command = f"{build_command(chapter, profile, fixed, 'sweep', without=grid)} {vary_options(grid)} --out FOLDER"

@@ -15,7 +15,7 @@ from bagnb.publish.compare import Snapshot, compare
 from bagnb.publish.integrity import Built
 from bagnb.publish.records import run_times
 from bagnb.publish.records.chapters import HOW_TO_RUN, Chapter, all_chapters, chapter_for, find_stored, is_path
-from bagnb.publish.records.provenance import Present
+from bagnb.publish.records.provenance import CurrentState
 from bagnb.publish.records.record import Record
 from bagnb.publish.running.execute import ChapterError
 from bagnb.publish.running.jobs import Job, Run, run_jobs, with_workers
@@ -40,7 +40,7 @@ def verify(
     records = snapshot.build.records
     stored = {record.name: record for record in (find_stored(name, records) for name in names or records)}
     named = {chapter.name: chapter for chapter in map(chapter_for, filter(is_path, names))}
-    at_once, present, failed = min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), Present(), []
+    at_once, current, failed = min(effective_n_jobs(jobs or -1), MOST_AT_ONCE), CurrentState(), []
 
     def tell(name: str, words: str, passed: bool = False) -> None:
         print(words, flush=True)
@@ -68,7 +68,7 @@ def verify(
         for name, summary in stored.items():
             try:
                 chapter = named.get(name) or _shipped_source(summary, folder)
-                job = _job(chapter, summary, Path(scratch) / name, present, jobs, scheduler)
+                job = _job(chapter, summary, Path(scratch) / name, current, jobs, scheduler)
                 due.append(replace(job, environment=job.environment | _imports_outside(folder, chapter)))
             except (CannotRebuild, ParameterError) as reason:
                 tell(name, f"{name}: not verified. {reason}")
@@ -103,7 +103,7 @@ def _imports_outside(build: Path, chapter: Chapter) -> dict[str, str]:
 
 
 def _job(
-    chapter: Chapter, summary: Record, scratch: Path, present: Present, jobs: int | None, scheduler: str | None
+    chapter: Chapter, summary: Record, scratch: Path, current: CurrentState, jobs: int | None, scheduler: str | None
 ) -> Job:
     """Its kernel gets an empty cache and the recorded data: the real files, or none where a stand-in was used."""
     made = summary.provenance
@@ -112,10 +112,10 @@ def _job(
     if missing := [path for path in made.files if not Path(path).is_file()]:
         raise CannotRebuild(f"It read {listed(missing)}, which is not there. Run verify where the build was run.")
     needed = [name for name, checksum in made.data.items() if checksum != datasets.STAND_IN]
-    if missing := [name for name in needed if not present.has(name)]:
+    if missing := [name for name in needed if not current.has(name)]:
         raise CannotRebuild(_lacking(missing))
     if not made.is_complete and not summary.banner:
-        needed = list(filter(present.has, datasets.FILES))
+        needed = list(filter(current.has, datasets.FILES))
     for name in needed:
         write_atomically(scratch / "cache" / "data" / name, datasets.FILES[name].fetch().read_bytes())
     environment = {"BAGNB_CACHE": str(scratch / "cache"), "BAGNB_DATA": "", "BAGNB_OFFLINE": "1"}
@@ -123,7 +123,7 @@ def _job(
         name: chapter.value_of(name, value) for name, value in made.parameters.items() if name not in HOW_TO_RUN
     }
     parameters = with_workers(chapter, parameters, jobs, scheduler)
-    return Job(chapter, summary.profile, parameters, present, environment, made.command)
+    return Job(chapter, summary.profile, parameters, current, environment, made.command)
 
 
 def _lacking(files: list[str]) -> str:

@@ -11,7 +11,7 @@ from scipy import stats
 from bagnb._messages import Gravity
 from bagnb._text import listed, quoted
 from bagnb._types import Array
-from bagnb.design.units import Tally, Unit
+from bagnb.library.design.units import Tally, Unit
 from bagnb.reader.cells import InputError
 from bagnb.reader.table import Column, Table
 

@@ -15,7 +15,7 @@ import pandas as pd
 
 from bagnb._messages import Notice
 from bagnb._types import Array
-from bagnb.design.coding import Variable
+from bagnb.library.design.coding import Variable
 from bagnb.reader import expressions
 from bagnb.reader.cells import MOST_PREDICTORS, InputError
 from bagnb.reader.table import Table

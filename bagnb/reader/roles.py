@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bagnb._messages import Notice
-from bagnb.design.units import Tally
+from bagnb.library.design.units import Tally
 from bagnb.reader import events, screening, surv
 from bagnb.reader.cells import MOST_CELLS, InputError
 from bagnb.reader.model_formula import Formula

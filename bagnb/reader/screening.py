@@ -8,7 +8,7 @@ import pandas as pd
 from bagnb._messages import Gravity, Notice
 from bagnb._text import listed
 from bagnb._types import Array
-from bagnb.design.units import Tally
+from bagnb.library.design.units import Tally
 from bagnb.reader.cells import folded
 from bagnb.reader.table import Column, Table
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from bagnb._messages import Gravity, Notice
 from bagnb._types import Array
-from bagnb.design.risk_sets import RiskSets
+from bagnb.library.design.risk_sets import RiskSets
 from bagnb.reader.table import Column, Table
 
 _FALSE_ALARMS = 0.001  # for each column

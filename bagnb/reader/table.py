@@ -15,7 +15,7 @@ import pandas as pd
 from bagnb._messages import Gravity, Notice
 from bagnb._text import near_matches
 from bagnb._types import Array
-from bagnb.design.precision import is_single
+from bagnb.library.design.precision import is_single
 from bagnb.reader.cells import HEAD, InputError, folded, tidy
 from bagnb.reader.formats import read_file
 from bagnb.reader.layout import find_table

@@ -11,9 +11,9 @@ import pandas as pd
 from bagnb._messages import Gravity, Notice
 from bagnb._text import listed, near_matches
 from bagnb._types import Array
-from bagnb.design.coding import Variable, by_frequency, is_no_and_yes
-from bagnb.design.precision import looks_single, with_exact_relations
-from bagnb.design.units import OBSERVATION, SUBJECT, Tally, Unit
+from bagnb.library.design.coding import Variable, by_frequency, is_no_and_yes
+from bagnb.library.design.precision import looks_single, with_exact_relations
+from bagnb.library.design.units import OBSERVATION, SUBJECT, Tally, Unit
 from bagnb.reader import events, follow_up, missing, screening, set_aside
 from bagnb.reader.cells import MOST_CELLS, MOST_PREDICTORS, InputError, folded
 from bagnb.reader.model_formula import Formula

@@ -7,7 +7,7 @@ from bagnb.analysis import curves, output
 from bagnb.analysis.effects import Effect, typical
 from bagnb.analysis.paper_table import for_people
 from bagnb.analysis.predictions import round_times
-from bagnb.analysis.run import Analysis
+from bagnb.analysis.workflow import Analysis
 from bagnb.report import analysis_drawings, drawings, show
 from bagnb.report.text import literal, plot_label
 from bagnb.survival.checks import kaplan_meier

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
-from bagnb._progress import in_notebook
+from bagnb._progress import in_notebook, progress_bar
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import outputs
@@ -99,6 +99,11 @@ def data_source(*datasets: Dataset) -> None:
         )
 
 
+def progress(label: str, items: Iterable[Any]) -> Iterable[Any]:
+    """The items, with the time left shown while a slow loop goes through them."""
+    return progress_bar(label, items)
+
+
 def listing(items: Iterable[object], empty: str = "none") -> str:
     """ "a, b and c", for prose."""
     *others, last = [str(item) for item in items] or [empty]
@@ -161,7 +166,7 @@ def with_errors(frame: pd.DataFrame, digits: int = 2) -> pd.DataFrame:
 
 def performance(frame: pd.DataFrame) -> pd.DataFrame:
     """The table of `BaggedRegressor.performance`, with headings for people."""
-    from bagnb.inference import scores  # here, so that the build itself need not load scikit-learn
+    from bagnb.library.inference import scores  # here, so that the build itself need not load scikit-learn
 
     return frame.rename(index=scores.NAMES, columns=scores.HEADINGS)
 

@@ -11,8 +11,8 @@ from sklearn.utils import _safe_indexing
 
 from bagnb._checks import check_choice, check_count
 from bagnb._types import Array
-from bagnb.design.coding import Coding, as_pandas
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.design.coding import Coding, as_pandas
+from bagnb.library.selectors.least_squares import FullModel
 from bagnb.simulation import duan_design
 from bagnb.simulation.scenarios import CONFIRMATION, DEVELOPMENT, Scenario
 

@@ -10,12 +10,12 @@ from sklearn.base import clone
 
 from bagnb._checks import check_choice, check_count, check_share
 from bagnb._messages import warn
-from bagnb.bagging import BaggedRegressor
 from bagnb.exceptions import BagnbWarning
-from bagnb.fitting.traits import traits_of
-from bagnb.inference.intervals import KINDS
-from bagnb.inference.methods import METHODS
-from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.fitting.traits import traits_of
+from bagnb.library.inference.intervals import KINDS
+from bagnb.library.inference.methods import METHODS
+from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.simulation import trial
 from bagnb.simulation.results import StudyResults
 from bagnb.simulation.runner import Runner, generators

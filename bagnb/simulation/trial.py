@@ -16,8 +16,8 @@ from scipy.special import ndtri
 from sklearn.base import clone
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.design.coding import Coding, as_pandas
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.design.coding import Coding, as_pandas
 from bagnb.simulation.runner import NOT_TO_CACHE, draw_seed
 
 RIVAL = "rival"  # stands in a rival's column `estimator`

@@ -8,8 +8,8 @@ import pandas as pd
 from statsmodels.duration.hazard_regression import PHReg
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.survival.model import Survival

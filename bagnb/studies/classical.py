@@ -3,7 +3,7 @@
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.design.full_model import LinearFit
+from bagnb.library.design.full_model import LinearFit
 
 
 def naive_standard_error(X: Array, y: Array, support: Array, X_new: Array | None) -> Array:

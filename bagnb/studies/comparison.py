@@ -10,14 +10,14 @@ from scipy import stats
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.design.resampling import Resamples, Stream
-from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
-from bagnb.fitting.bag import Bag
-from bagnb.fitting.compiled import CompiledEngine
-from bagnb.inference import intervals
-from bagnb.inference.estimate import Estimate
-from bagnb.inference.methods import METHODS
-from bagnb.selectors.least_squares import LeastSquares
+from bagnb.library.design.resampling import Resamples, Stream
+from bagnb.library.diagnostics.of_variance import UNEQUAL_LEVEL, equal_variance_p_value
+from bagnb.library.fitting.bag import Bag
+from bagnb.library.fitting.compiled import CompiledEngine
+from bagnb.library.inference import intervals
+from bagnb.library.inference.estimate import Estimate
+from bagnb.library.inference.methods import METHODS
+from bagnb.library.selectors.least_squares import LeastSquares
 from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.simulation.scenarios import N_TARGETS, Scenario

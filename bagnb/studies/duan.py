@@ -9,13 +9,13 @@ import numpy as np
 from bagnb import variance
 from bagnb._checks import check_choice, check_count
 from bagnb._types import Array
-from bagnb.design.resampling import Resamples, Stream
-from bagnb.fitting.bag import Bag
-from bagnb.fitting.compiled import CompiledEngine
-from bagnb.inference.estimate import Estimate
-from bagnb.selectors.lasso import LassoBIC
-from bagnb.selectors.least_squares import LeastSquares
-from bagnb.selectors.stepwise import Stepwise
+from bagnb.library.design.resampling import Resamples, Stream
+from bagnb.library.fitting.bag import Bag
+from bagnb.library.fitting.compiled import CompiledEngine
+from bagnb.library.inference.estimate import Estimate
+from bagnb.library.selectors.lasso import LassoBIC
+from bagnb.library.selectors.least_squares import LeastSquares
+from bagnb.library.selectors.stepwise import Stepwise
 from bagnb.simulation.duan_design import PATTERNS, R2S, RHOS, SIGMA, N, fixed_design
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies import tandem

@@ -9,10 +9,10 @@ from scipy import integrate, stats
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.design.resampling import Resamples, pick
 from bagnb.exceptions import NegativeVarianceWarning
-from bagnb.fitting.compiled import CompiledEngine
-from bagnb.selectors.least_squares import LeastSquares
+from bagnb.library.design.resampling import Resamples, pick
+from bagnb.library.fitting.compiled import CompiledEngine
+from bagnb.library.selectors.least_squares import LeastSquares
 from bagnb.studies.checks import Check, every_sequence
 
 # A skewed law on two points. Its mean is not 0 nor its variance 1, so a misplaced one shows.

@@ -11,10 +11,10 @@ import statsmodels.api as sm
 from scipy.special import expit
 
 from bagnb._types import Array
-from bagnb.design.inputs import Data
-from bagnb.selectors.base import ORIGINAL, fit_resamples, make_design
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.design.inputs import Data
+from bagnb.library.selectors.base import ORIGINAL, fit_resamples, make_design
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.least_squares import FullModel
 from bagnb.simulation import duan_design, measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import bagged, covers

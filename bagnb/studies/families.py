@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import expit
 
 from bagnb._types import Array
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.least_squares import FullModel
 from bagnb.simulation import duan_design, measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import EFFECTS, bagged, covers, population

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import expit
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.design.families import FAMILIES
-from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.design.families import FAMILIES
+from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
 

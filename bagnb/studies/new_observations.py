@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
-from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import Population, bagged, covers, population

@@ -7,10 +7,10 @@ from scipy import stats
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.design.resampling import Resamples, count_rows
-from bagnb.fitting.compiled import CompiledEngine
-from bagnb.inference.regions import ConfidenceRegion
-from bagnb.selectors.subsets import BestSubset
+from bagnb.library.design.resampling import Resamples, count_rows
+from bagnb.library.fitting.compiled import CompiledEngine
+from bagnb.library.inference.regions import ConfidenceRegion
+from bagnb.library.selectors.subsets import BestSubset
 from bagnb.simulation import measures
 from bagnb.studies.checks import Check, every_sequence
 

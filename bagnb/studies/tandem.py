@@ -8,14 +8,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from bagnb._types import Array
-from bagnb.design.matrix import Design
-from bagnb.design.resampling import blocks
-from bagnb.fitting.bag import Bag
-from bagnb.fitting.compiled import CompiledEngine, join
-from bagnb.kernels.tandem import fit_in_tandem
-from bagnb.selectors.base import empty_results, refit_ill_conditioned
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import AdaptiveLasso
+from bagnb.library.design.matrix import Design
+from bagnb.library.design.resampling import blocks
+from bagnb.library.fitting.bag import Bag
+from bagnb.library.fitting.compiled import CompiledEngine, join
+from bagnb.library.kernels.tandem import fit_in_tandem
+from bagnb.library.selectors.base import empty_results, refit_ill_conditioned
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.lasso import AdaptiveLasso
 
 LASSO, FSR = AdaptiveLasso(), FastFSR()
 

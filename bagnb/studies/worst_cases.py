@@ -21,10 +21,10 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.tree import DecisionTreeRegressor
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.least_squares import LeastSquares
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.least_squares import LeastSquares
 from bagnb.simulation import duan_design, measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies import duan

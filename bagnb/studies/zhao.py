@@ -10,15 +10,15 @@ from numpy.polynomial import legendre, polynomial
 from bagnb import variance
 from bagnb._checks import check_choice
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.design.matrix import Design
-from bagnb.inference.regions import ConfidenceRegion
-from bagnb.kernels.crossproducts import Batch
-from bagnb.kernels.sweep import Fitted
-from bagnb.selectors.lasso import LassoBIC
-from bagnb.selectors.least_squares import LeastSquares
-from bagnb.selectors.significance import SignificanceTest
-from bagnb.selectors.subsets import BestSubset
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.design.matrix import Design
+from bagnb.library.inference.regions import ConfidenceRegion
+from bagnb.library.kernels.crossproducts import Batch
+from bagnb.library.kernels.sweep import Fitted
+from bagnb.library.selectors.lasso import LassoBIC
+from bagnb.library.selectors.least_squares import LeastSquares
+from bagnb.library.selectors.significance import SignificanceTest
+from bagnb.library.selectors.subsets import BestSubset
 from bagnb.simulation.runner import draw_seed
 
 N, CORRELATIONS = 200, {"pairs": 0.5, "parametric": 0.6}  # between the errors of the two responses

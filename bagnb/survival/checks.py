@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import stats
 
 from bagnb._types import Array
-from bagnb.bagging import bag_of
-from bagnb.inference.reference import cox_reference_of
+from bagnb.library.bagging import bag_of
+from bagnb.library.inference.reference import cox_reference_of
 from bagnb.survival.model import Survival
 
 

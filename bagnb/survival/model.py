@@ -8,15 +8,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor, bag_of, fit_with
-from bagnb.design.families import Poisson
-from bagnb.design.inputs import Structure
-from bagnb.design.risk_sets import RiskSets
-from bagnb.design.units import OBSERVATION, SUBJECT
-from bagnb.fitting.bag import Bag
-from bagnb.inference import pairs
-from bagnb.inference.performance import bagged_full_model
-from bagnb.inference.reference import reference_of
+from bagnb.library.bagging import BaggedRegressor, bag_of, fit_with
+from bagnb.library.design.families import Poisson
+from bagnb.library.design.inputs import KnownStructure
+from bagnb.library.design.risk_sets import RiskSets
+from bagnb.library.design.units import OBSERVATION, SUBJECT
+from bagnb.library.fitting.bag import Bag
+from bagnb.library.inference import pairs
+from bagnb.library.inference.performance import bagged_full_model
+from bagnb.library.inference.reference import reference_of
 
 
 class Hazard(Poisson):
@@ -46,7 +46,7 @@ class Survival:
     def fit(self, model: BaggedRegressor, together: Sequence[Sequence[int]] = ()) -> BaggedRegressor:
         """`model` has a selector of the Poisson family."""
         exposures = self.follow_up.exposures(self.X.to_numpy(float))
-        structure = Structure(together=together, row=self.unit, times=self.follow_up, exposures=exposures)
+        structure = KnownStructure(together=together, row=self.unit, times=self.follow_up, exposures=exposures)
         rates, weights = self.event / exposures, exposures * self.subject_weights
         self.model = fit_with(model, self.X, rates, weights, self.clusters, structure)
         return self.model

@@ -10,13 +10,15 @@ from statsmodels.stats.anova import anova_lm
 
 from bagnb.analysis import curves, findings
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import FullRequest, analyze, table_from
+from bagnb.analysis.request import Request
+from bagnb.analysis.workflow import analyze
+from bagnb.reader.table import table_from
 from bagnb.studies import censored_times
 from bagnb.survival.checks import kaplan_meier
 
 
 def analysed(frame, **options):
-    return analyze(FullRequest("", **{"n_resamples": 100} | options), table_from(frame))
+    return analyze(Request("", **{"n_resamples": 100} | options), table_from(frame))
 
 
 def subjects(shape=1.0, visits=0, strength=1.0, n=400):

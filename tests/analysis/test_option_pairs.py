@@ -11,7 +11,9 @@ from scipy.optimize import minimize
 
 from bagnb.analysis.output import as_json
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import FullRequest, analyze, table_from
+from bagnb.analysis.request import Request
+from bagnb.analysis.workflow import analyze
+from bagnb.reader.table import table_from
 
 OPTIONS = {
     "impute": True, "frequency": "count", "trials": "n", "weights": "w", "exposure": "years", "cluster": "site",
@@ -73,7 +75,7 @@ def test_a_pair_of_options_is_refused_or_right(pair, family):
     new = table_from(frame[:2]) if options.pop("predict", "") else None
 
     def run():
-        return analyze(FullRequest("", n_resamples=40, **options), table_from(given), new)
+        return analyze(Request("", n_resamples=40, **options), table_from(given), new)
 
     if any(NEEDS.get(name, family) != family for name in pair):
         with pytest.raises(ValueError, match="goes with --family|takes no family"):
@@ -100,8 +102,8 @@ def test_a_table_of_frequencies_is_its_long_file(options, rng):
     short = long.groupby(list(long)).size().rename("count").reset_index()
     long = short.loc[short.index.repeat(short["count"])].drop(columns="count").reset_index(drop=True)
     options = options | {"target": ["y"], "n_resamples": 40, "exclude": [] if "event" in options else ["status"]}
-    ours = analyze(FullRequest("", frequency="count", **options), table_from(short))
-    theirs = analyze(FullRequest("", **options), table_from(long))
+    ours = analyze(Request("", frequency="count", **options), table_from(short))
+    theirs = analyze(Request("", **options), table_from(long))
     pd.testing.assert_frame_equal(ours.coefficients, theirs.coefficients)
     assert_allclose(ours.performance, theirs.performance)
     assert ours.data.n_dropped == theirs.data.n_dropped == (0 if "impute" in options else (long["smoker"] == "").sum())

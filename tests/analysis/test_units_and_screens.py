@@ -6,11 +6,13 @@ import pytest
 
 from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import CurrentRequest, analyze, table_from
+from bagnb.analysis.request import Request
+from bagnb.analysis.workflow import analyze
+from bagnb.reader.table import table_from
 
 
 def analysed(frame, **options):
-    return analyze(CurrentRequest("", **{"n_resamples": 100} | options), table_from(frame))
+    return analyze(Request("", **{"n_resamples": 100} | options), table_from(frame))
 
 
 @pytest.fixture

@@ -11,15 +11,15 @@ import pytest
 import bagnb
 from bagnb.cli import main
 from bagnb.publish.records.chapters import all_chapters
-from bagnb.publish.records.provenance import Present
+from bagnb.publish.records.provenance import CurrentState
 from bagnb.publish.running import jobs
 
 DIGESTS = """
 from bagnb.publish.records.chapters import all_chapters
-from bagnb.publish.records.provenance import Present
-present = Present()
+from bagnb.publish.records.provenance import CurrentState
+current = CurrentState()
 for name, chapter in all_chapters().items():
-    print(name, present.provenance(chapter, {}, "", [], {}).library_digest)
+    print(name, current.provenance(chapter, {}, "", [], {}).library_digest)
 """
 
 
@@ -33,12 +33,12 @@ def test_an_edit_to_the_library_makes_stale_only_the_chapters_that_import_it(tmp
 
     before = digests()
     edit(tmp_path / "bagnb/reader/roles.py", "# COLUMN=CATEGORY", "# in other words")
-    edit(tmp_path / "bagnb/kernels/sweep.py", "# scores this close", "# other words")
+    edit(tmp_path / "bagnb/library/kernels/sweep.py", "# scores this close", "# other words")
     edit(tmp_path / "bagnb/publish/pages/page.py", "maxsize=2048", "maxsize=20")
     assert digests() == before
     edit(tmp_path / "bagnb/reader/roles.py", "impute: bool = False", "impute: bool = True")
     assert [line.split()[0] for line in digests() - before] == ["your_data"]
-    edit(tmp_path / "bagnb/kernels/sweep.py", "TIE = 1e-10", "TIE = 1e-9")
+    edit(tmp_path / "bagnb/library/kernels/sweep.py", "TIE = 1e-10", "TIE = 1e-9")
     assert not digests() & before
 
 
@@ -135,7 +135,7 @@ def test_the_users_settings_change_no_byte(project):
 
 
 def test_the_code_of_every_shipped_chapter_can_be_followed():
-    present = Present()
-    made = {name: present.provenance(chapter, {}, "", [], {}) for name, chapter in all_chapters().items()}
+    current = CurrentState()
+    made = {name: current.provenance(chapter, {}, "", [], {}) for name, chapter in all_chapters().items()}
     assert [doubt for each in made.values() for doubt in each.doubts] == []
     assert "pyreadstat" in made["your_data"].versions and "pyreadstat" not in made["05_ncaa"].versions

@@ -170,7 +170,7 @@ WAITS = """
 import os, time
 import numba
 from bagnb._progress import progress_bar
-from bagnb.kernels import jit
+from bagnb.library.kernels import jit
 if not os.path.exists("was_slow"):
     open("was_slow", "w").close()
     for _ in progress_bar("waiting", range(3), disable=False):

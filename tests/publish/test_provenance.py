@@ -94,13 +94,13 @@ def test_the_commit_is_stated_with_whether_the_tree_was_changed(tmp_path, monkey
         (tmp_path / path).parent.mkdir()
         (tmp_path / path).write_text("first")
     monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "bagnb")
-    without_git = provenance.Present()
+    without_git = provenance.CurrentState()
     for arguments in ["init"], ["add", "."], ["commit", "-m", "First"]:
         git(*arguments)
     (tmp_path / "reports/page.html").write_text("second")
-    clean = provenance.Present()
+    clean = provenance.CurrentState()
     (tmp_path / "bagnb/new.py").write_text("")
-    changed = provenance.Present()
+    changed = provenance.CurrentState()
     assert without_git.commit == "" and clean.commit == git("rev-parse", "HEAD").stdout.strip()
     assert (clean.tree_changed, changed.tree_changed) == (False, True)
 
@@ -110,7 +110,7 @@ def test_an_install_from_a_git_url_states_its_commit(tmp_path, monkeypatch):
     (info / "direct_url.json").write_text(json.dumps({"vcs_info": {"vcs": "git", "commit_id": "0a70b9a"}}))
     monkeypatch.setattr(provenance, "PACKAGE", tmp_path / "bagnb")
     monkeypatch.setattr(_installed, "_package", lambda name: metadata.PathDistribution(info))
-    assert provenance.Present().commit == "0a70b9a"
+    assert provenance.CurrentState().commit == "0a70b9a"
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from bagnb import BaggedRegressor, FullModel, LeastSquares
-from bagnb.analysis.run import FullRequest, analyze
+from bagnb.analysis.request import Request
+from bagnb.analysis.workflow import analyze
 from bagnb.reader.cells import InputError
 from bagnb.reader.table import read_table, table_from
 from bagnb.reader.variables import regression
@@ -79,7 +80,7 @@ def test_a_total_in_single_precision_is_redundant(road, rng, tmp_path):
         getattr(parts.assign(y=y), f"to_{road}")(
             tmp_path / f"a.{suffix}", **{"write_" * (road == "stata") + "index": False}
         )
-        found = analyze(FullRequest(str(tmp_path / f"a.{suffix}"), ["y"], n_resamples=20)).coefficients[1:]
+        found = analyze(Request(str(tmp_path / f"a.{suffix}"), ["y"], n_resamples=20)).coefficients[1:]
     else:
         X = {"numpy": parts.to_numpy(), "pandas": parts, "polars": pl.DataFrame(parts.to_dict("series"))}[road]
         found = BaggedRegressor(n_resamples=20).fit(X, y).summary()
@@ -98,7 +99,7 @@ def test_a_duration_that_predicts_is_set_aside_with_a_warning(road, data, tmp_pa
     X, y = data
     frame = pd.DataFrame({"wait": pd.to_timedelta((5000 + 900 * X[:, 0]).round(), unit="min"), "x": X[:, 1], "y": y})
     getattr(frame, f"to_{road}")(tmp_path / f"a.{road}", index=False)
-    found = analyze(FullRequest(str(tmp_path / f"a.{road}"), ["y"], n_resamples=20))
+    found = analyze(Request(str(tmp_path / f"a.{road}"), ["y"], n_resamples=20))
     assert "set_aside_predicts" in found.kinds and "dates or times" in " ".join(found.notices)
 
 

@@ -17,7 +17,8 @@ import pytest
 import xlwt
 from numpy.testing import assert_allclose
 
-from bagnb.analysis.run import Request, analyze
+from bagnb.analysis.request import Request
+from bagnb.analysis.workflow import analyze
 from bagnb.reader import cells
 from bagnb.reader.cells import InputError
 from bagnb.reader.table import read_table

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.special import softmax
 
 from bagnb import BaggedRegressor, BestSubset, FastFSR
-from bagnb.design.families import FAMILIES
+from bagnb.library.design.families import FAMILIES
 from bagnb.simulation import Study
 from bagnb.studies.contest import entries, nested, rivals, scenarios, scores
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from bagnb.fitting.bag import Bag
-from bagnb.fitting.compiled import CompiledEngine
+from bagnb.library.fitting.bag import Bag
+from bagnb.library.fitting.compiled import CompiledEngine
 from bagnb.studies import duan, tandem
 
 KINDS = ["pairs", "vod", "wild", "dov", "bab", "residual", "parametric"]

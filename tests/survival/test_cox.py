@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from statsmodels.duration.hazard_regression import PHReg
 
 from bagnb import BaggedRegressor, FastFSR, FullModel, Stepwise
-from bagnb.bagging import bag_of
-from bagnb.design.risk_sets import RiskSets
-from bagnb.design.units import Units
-from bagnb.inference.cox import CoxFit
+from bagnb.library.bagging import bag_of
+from bagnb.library.design.risk_sets import RiskSets
+from bagnb.library.design.units import Units
+from bagnb.library.inference.cox import CoxFit
 from bagnb.survival.model import Survival
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
@@ -59,7 +59,7 @@ def test_backward_selection_follows_the_partial_likelihood(seed, criterion):
 
 def test_robust_variances_are_those_of_the_infinitesimal_jackknife(monkeypatch):
     """A subject's influence is the derivative with respect to its weight. The times have no ties."""
-    monkeypatch.setattr("bagnb.inference.cox.LEAST_SHARE", 0)
+    monkeypatch.setattr("bagnb.library.inference.cox.LEAST_SHARE", 0)
     X, time, event = subjects(1, 40)
     X, weights, times = X.to_numpy(), np.random.default_rng(0).uniform(0.5, 2, 40), np.quantile(time, [0.3, 0.6])
     units = Units(40, np.arange(40) // 2)

@@ -80,7 +80,7 @@ class Provenance:
         return {name: checksum[:12] for name, checksum in (self.data | self.files).items()}
 
 
-class Present:
+class CurrentState:
     """The code, data and versions that a run would use now. Each is looked up once."""
 
     def __init__(self) -> None:

@@ -12,7 +12,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from bagnb.publish.records.chapters import Chapter, Parameters
-from bagnb.publish.running.kernel import Kernel, running_kernel
+from bagnb.publish.running.jupyter_kernel import Kernel, running_kernel
 from bagnb.publish.running.settings import importing_from
 
 _KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}

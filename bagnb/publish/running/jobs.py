@@ -11,13 +11,13 @@ from joblib import cpu_count
 from bagnb._files import refuse_to_overwrite
 from bagnb.publish.records.chapters import Chapter, Parameters
 from bagnb.publish.records.profiles import build_command
-from bagnb.publish.records.provenance import PACKAGE, Present, Provenance
+from bagnb.publish.records.provenance import PACKAGE, CurrentState, Provenance
 from bagnb.publish.records.record import Cell, Record, cells_of, with_results
 from bagnb.publish.running import warm_up
 from bagnb.publish.running.execute import ChapterError, blas_threads, execute
-from bagnb.publish.running.kernel import Kernel
+from bagnb.publish.running.jupyter_kernel import Kernel
 from bagnb.publish.running.open_files import kernels_allowed
-from bagnb.publish.running.side_by_side import run_all
+from bagnb.publish.running.parallel import run_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Job:
     chapter: Chapter
     profile: str  # as the user gave it: a name or a file
     parameters: Parameters
-    present: Present
+    current: CurrentState
     environment: dict[str, str] = field(default_factory=dict)
     command: str = ""  # that rebuilds it, unless `bagnb build` does
     kernel: Kernel | None = None  # if one is already running
@@ -38,7 +38,7 @@ class Job:
         """What a run would be made from now, given the data files and the user's modules that the chapter reads."""
         command = self.command or build_command(self.chapter, self.profile, self.parameters)
         settings = self.chapter.settings(self.parameters)
-        return self.present.provenance(self.chapter, settings, command, data, own_modules or {})
+        return self.current.provenance(self.chapter, settings, command, data, own_modules or {})
 
     def refuse_to_overwrite_inputs(self, outputs: Iterable[Path]) -> None:
         refuse_to_overwrite(outputs, [value for value in self.parameters.values() if isinstance(value, str)])
@@ -48,7 +48,7 @@ class Job:
         notebook = execute(self.chapter, self.parameters, blas_threads(threads) | self.environment, self.kernel)
         usage = notebook.metadata.usage
         provenance = replace(self.provenance(own_modules=usage.own_modules), data=dict(usage.data), files=files)
-        doubts = self.present.edits(self.chapter, usage.own_modules)
+        doubts = self.current.edits(self.chapter, usage.own_modules)
         if not PACKAGE.samefile(usage.package):
             doubts.append("its kernel imported another copy of bagnb")
         if doubts:

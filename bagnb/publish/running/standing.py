@@ -67,7 +67,7 @@ def _losses(job: Job, stored: Record, build: Build) -> list[str]:
     if stored.profile != job.label:
         found.append(f"{subject} has profile {stored.profile}, and is to be replaced by {job.label}.")
     for file, checksum in stored.provenance.data.items():
-        if checksum != STAND_IN and job.present.checksum_of(file) == STAND_IN:
+        if checksum != STAND_IN and job.current.checksum_of(file) == STAND_IN:
             found.append(f"{subject} used {file}, which is missing now. A stand-in is to replace it.")
     return found + edits_lost(build.folder, build.altered(stored))
 

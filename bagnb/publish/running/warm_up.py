@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 
 import bagnb
+from bagnb.publish.running.parallel import run_all
 from bagnb.publish.running.settings import neutral_environment
-from bagnb.publish.running.side_by_side import run_all
 
 _DATA = np.random.default_rng(0).normal(size=(30, 3))
 X, Y, CLUSTERS = _DATA[:, 1:], 1.0 * (_DATA[:, 0] > 0), np.arange(30) // 2

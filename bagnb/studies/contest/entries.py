@@ -8,9 +8,9 @@ import numpy as np
 from scipy import stats
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor, bag_of
-from bagnb.inference.methods import METHODS
-from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.library.bagging import BaggedRegressor, bag_of
+from bagnb.library.inference.methods import METHODS
+from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.simulation import Study
 from bagnb.studies.contest import rivals
 from bagnb.studies.contest.scenarios import RealPopulation, Scenario

@@ -10,9 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV, lasso_path
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.least_squares import FullModel
 
 Answer = tuple[Array, Array, Array]  # estimate, lower, upper
 Generator = np.random.Generator

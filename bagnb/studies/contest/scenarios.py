@@ -10,8 +10,8 @@ from scipy.special import expit
 from sklearn.datasets import load_breast_cancer, load_wine
 
 from bagnb._types import Array
-from bagnb.design.families import FAMILIES
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.design.families import FAMILIES
+from bagnb.library.selectors.least_squares import FullModel
 from bagnb.simulation import designs, duan_design
 
 N_TARGETS = 24

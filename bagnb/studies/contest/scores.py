@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
-from bagnb.design.families import FAMILIES, Family
+from bagnb.library.design.families import FAMILIES, Family
 from bagnb.simulation import measures
 from bagnb.simulation.trial import RIVAL
 from bagnb.studies.contest.entries import BAGGED, ROBUST, STEIN, AnyScenario

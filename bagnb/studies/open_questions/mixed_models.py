@@ -9,8 +9,8 @@ import pandas as pd
 from statsmodels.regression.mixed_linear_model import MixedLM
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.selectors.least_squares import FullModel
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.selectors.least_squares import FullModel
 from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
 

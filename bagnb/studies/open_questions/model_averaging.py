@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import softmax
 
 from bagnb._types import Array
-from bagnb.selectors.subsets import BestSubset
+from bagnb.library.selectors.subsets import BestSubset
 from bagnb.simulation import duan_design, measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import bagged

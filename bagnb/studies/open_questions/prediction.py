@@ -10,9 +10,9 @@ import pandas as pd
 from sklearn.linear_model import LassoCV, LinearRegression, RidgeCV
 
 from bagnb._types import Array
-from bagnb.bagging import BaggedRegressor
-from bagnb.selectors.fast_fsr import FastFSR
-from bagnb.selectors.lasso import LassoBIC
+from bagnb.library.bagging import BaggedRegressor
+from bagnb.library.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.lasso import LassoBIC
 from bagnb.simulation import duan_design, measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies.worst_cases import population

@@ -10,7 +10,7 @@ from numba import njit
 
 from bagnb import variance
 from bagnb._types import Array
-from bagnb.selectors.fast_fsr import FastFSR
+from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.simulation import duan_design, measures
 from bagnb.simulation.runner import draw_seed
 from bagnb.studies.classical import naive_standard_error

@@ -1,4 +1,4 @@
-# Writes the simulated data and R's fits that tests/inference/test_against_r.py reads. Run it in this folder.
+# Writes the simulated data and R's fits that tests/library/inference/test_against_r.py reads. Run it in this folder.
 library(sandwich)
 library(clubSandwich)
 set.seed(1)

@@ -54,6 +54,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from bagnb.studies.runner import Runner
 
 from bagnb import FastFSR, bootstrap_standard_error
 from bagnb.data.datasets import published
@@ -61,7 +62,6 @@ from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import Scorecard, is_positive, too_few
 from bagnb.studies import duan, duan_tables, measures
-from bagnb.studies.runner import Runner
 
 runner = Runner(seed, jobs, scheduler)
 design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}

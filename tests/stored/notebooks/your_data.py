@@ -44,13 +44,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bagnb.analysis.run import ENOUGH, MEAN_RESPONSE, SELECTORS, Request, analyze, table_from
+from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
 from scipy import stats
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis.output import readable
-from bagnb.analysis.run import ENOUGH, MEAN_RESPONSE, SELECTORS, Request, analyze, table_from
-from bagnb.diagnostics import UNEQUAL_LEVEL, equal_variance_p_value
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, legend_above, panels, reference

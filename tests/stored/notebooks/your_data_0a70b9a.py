@@ -67,12 +67,12 @@ import warnings
 from dataclasses import fields
 from pathlib import Path
 
+from bagnb.analysis.run import ENOUGH, FullRequest, analyze, interval_notes, table_from
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis import findings, output
 from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.run import ENOUGH, FullRequest, analyze, interval_notes, table_from
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import analysis_sections, drawings, show
 from bagnb.report.text import literal

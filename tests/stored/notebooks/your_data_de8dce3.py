@@ -56,10 +56,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from bagnb.analysis.run import ENOUGH, Request, analyze, interval_notes, table_from
 from sklearn.datasets import load_diabetes
 
 from bagnb.analysis import findings, output
-from bagnb.analysis.run import ENOUGH, Request, analyze, interval_notes, table_from
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import drawings, show
 from bagnb.report.text import literal, plot_label
