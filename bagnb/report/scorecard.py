@@ -73,7 +73,7 @@ class Scorecard:
         settings: Mapping[str, tuple[object, object]] | None = None,
     ) -> None:  # fmt: skip
         self.source, self.real_data, self.departures = source, real_data, _departures(settings or {})
-        departing = f"Not judged at these settings: {self.departures}." if self.departures else ""
+        departing = other_settings(**(settings or {}))
         self.unless = (departing or unless) if real_data else f"This run used {show.STAND_IN}."
         self.rows: list[Row] = []
         self._excused: dict[Row, Row] = {}  # each lone near miss as it is shown, and as it would be beside another miss
@@ -243,7 +243,7 @@ def too_few(name: str, ours: int, needed: int) -> str:
 
 def other_settings(**sizes: tuple[object, object]) -> str:
     """The reason not to judge a run, from name=(ours, the source's); empty if the settings all match."""
-    return f"Not judged at this profile: {other}." if (other := _departures(sizes)) else ""
+    return f"Not judged at these settings: {other}." if (other := _departures(sizes)) else ""
 
 
 def _departures(settings: Mapping[str, tuple[object, object]]) -> str:
