@@ -25,15 +25,14 @@ TUTORIAL = PAGES[ROOT / "docs" / "tutorial.md"]
 WORKBENCH = PAGES[ROOT / "docs" / "workbench.md"].partition("## Designs")[0]
 REFERENCE = EVERYTHING.replace(TUTORIAL, "").replace(WORKBENCH, "")  # its examples stand alone; theirs are in sequence
 SHELL = "".join(re.findall(r"```sh\n(.*?)```", REFERENCE, re.DOTALL))
-SHOWN = dict(re.findall(r"```python\n([^`]*)```\n\n```output\n([^`]*)```", REFERENCE))
+SHOWN = dict(re.findall(r"```python\n((?:(?!```).)*)```\n\n```output\n(.*?)```", REFERENCE, re.DOTALL))
 
 
 @pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", REFERENCE, re.DOTALL), ids=lambda code: code[-30:])
 def test_python_examples(code, capsys):
     exec(code, {})
-    printed = capsys.readouterr().out
-    assert re.search(r"\d\.\d", printed) and "nan" not in printed.lower()
-    assert " ".join(SHOWN.get(code, "").split()) in " ".join(printed.split())
+    assert code in SHOWN, "an example is followed by its output"
+    assert capsys.readouterr().out.split() == SHOWN[code].split()
 
 
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):

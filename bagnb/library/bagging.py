@@ -602,11 +602,12 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             kind = intervals.default_kind(estimate, method)
             if kind == "smoothed" and estimate.X is None and reference_of(bag) is not None:
                 warn(
-                    AssumptionWarning, "smoothed_coefficients",
+                    AssumptionWarning,
+                    "smoothed_coefficients",
                     "With {method:method=} the intervals for coefficients " + intervals.KINDS[kind].holds + ".",
                     "Give kind='uniform' for ones that hold at every effect size, or kind='smoothed' to keep these.",
                     method=method,
-                )  # fmt: skip
+                )
         _check_kind(kind, method, intervals.KINDS, bag)
         if kind in ("smoothed", "bias_aware"):
             of_variance.warn_about_variance(estimate, name)

@@ -69,9 +69,12 @@ class Scorecard:
     """
 
     def __init__(
-        self, source: str, unless: str = "", real_data: bool = True,
+        self,
+        source: str,
+        unless: str = "",
+        real_data: bool = True,
         settings: Mapping[str, tuple[object, object]] | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.source, self.real_data, self.departures = source, real_data, _departures(settings or {})
         departing = other_settings(**(settings or {}))
         self.unless = (departing or unless) if real_data else f"This run used {show.STAND_IN}."
@@ -79,10 +82,20 @@ class Scorecard:
         self._excused: dict[Row, Row] = {}  # each lone near miss as it is shown, and as it would be beside another miss
 
     def figure(
-        self, item: str, published: float, ours: float, *, error: float = 0.0, spread: float = 0.0,
-        digits: int = 2, within: float | None = None, telling: float = math.inf, why: str = _NO_CAUSE,
-        difference: str = UNEXPLAINED, always: bool = False,
-    ) -> None:  # fmt: skip
+        self,
+        item: str,
+        published: float,
+        ours: float,
+        *,
+        error: float = 0.0,
+        spread: float = 0.0,
+        digits: int = 2,
+        within: float | None = None,
+        telling: float = math.inf,
+        why: str = _NO_CAUSE,
+        difference: str = UNEXPLAINED,
+        always: bool = False,
+    ) -> None:
         """Judge a number. `error` is our Monte Carlo error, and `spread` the further sd of the gap.
 
         `within` is a practical margin; without it the errors set the allowed gap. If that is above `telling`, a gap
@@ -102,10 +115,19 @@ class Scorecard:
         self._add(item, *values, outcome, f"{note} {why}" if outcome is False else note, difference, always, rule)
 
     def among(
-        self, item: str, published: float, runs: ArrayLike, *, digits: int = 2, over: str = "seeds",
-        telling: float = math.inf, why: str = _NO_CAUSE, difference: str = UNEXPLAINED, always: bool = False,
+        self,
+        item: str,
+        published: float,
+        runs: ArrayLike,
+        *,
+        digits: int = 2,
+        over: str = "seeds",
+        telling: float = math.inf,
+        why: str = _NO_CAUSE,
+        difference: str = UNEXPLAINED,
+        always: bool = False,
         independent: int = 0,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Judge a number that came from one random run, by the middle 99% of our `runs`. That suits any skew.
 
         If half of that range is above `telling`, a pass is not judged. A miss by under a quarter of the range is near.
@@ -134,9 +156,19 @@ class Scorecard:
         return [row for row in self.rows if row.rule == "range" and row.verdict == DIFFERS and _table_of(row) == table]
 
     def near(
-        self, item: str, published: str, ours: float, error: float, low: float, high: float, *, words: str = "{}",
-        share: bool = False, why: str = _NO_CAUSE, difference: str = UNEXPLAINED,
-    ) -> None:  # fmt: skip
+        self,
+        item: str,
+        published: str,
+        ours: float,
+        error: float,
+        low: float,
+        high: float,
+        *,
+        words: str = "{}",
+        share: bool = False,
+        why: str = _NO_CAUSE,
+        difference: str = UNEXPLAINED,
+    ) -> None:
         """Judge a statement that puts a simulated figure between `low` and `high`. `words` go around that figure."""
         shown, reach = "{:.1%}".format if share else "{:.2f}".format, STANDARD_ERRORS * error
         outcome = is_within(ours, error, low, high)
@@ -146,10 +178,19 @@ class Scorecard:
         self._add(item, published, words.format(shown(ours)), shown(error), outcome, note, difference, False, "margin")
 
     def claim(
-        self, item: str, published: str, ours: str, holds: bool | None, *, error: str = "", why: str = _NO_CAUSE,
-        difference: str = UNEXPLAINED, undecided: str = "The evidence cannot tell.", always: bool = False,
+        self,
+        item: str,
+        published: str,
+        ours: str,
+        holds: bool | None,
+        *,
+        error: str = "",
+        why: str = _NO_CAUSE,
+        difference: str = UNEXPLAINED,
+        undecided: str = "The evidence cannot tell.",
+        always: bool = False,
         rule: str = "",
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Judge a statement. `ours` gives the evidence. If that cannot tell, `holds` is None; `undecided` says why.
 
         The `rule` by which `holds` was found is "margin" if there is an `error`, and else "exact", unless it is named.
@@ -201,9 +242,17 @@ class Scorecard:
         return rows
 
     def _add(
-        self, item: str, published: str, ours: str, error: str, agrees: bool | None, note: str, difference: str,
-        always: bool, rule: str,
-    ) -> None:  # fmt: skip
+        self,
+        item: str,
+        published: str,
+        ours: str,
+        error: str,
+        agrees: bool | None,
+        note: str,
+        difference: str,
+        always: bool,
+        rule: str,
+    ) -> None:
         check_choice("rule", rule, RULES)
         check_choice("difference", difference or UNEXPLAINED, DIFFERENCES)
         verdict = NOT_JUDGED if agrees is None else AGREES if agrees else DIFFERS

@@ -105,10 +105,17 @@ SETTINGS = {
     "random.py": "raise ImportError",
 }
 VARIABLES = {
-    "PYTHONWARNINGS": "error", "PYTHONOPTIMIZE": "1", "PYTHONHASHSEED": "7", "PYTHONSTARTUP": "home/startup.py",
-    "PYTHONPATH": "home/modules", "MPLBACKEND": "none_such", "LC_ALL": "POSIX", "PYTHONUTF8": "0", "COLUMNS": "300",
+    "PYTHONWARNINGS": "error",
+    "PYTHONOPTIMIZE": "1",
+    "PYTHONHASHSEED": "7",
+    "PYTHONSTARTUP": "home/startup.py",
+    "PYTHONPATH": "home/modules",
+    "MPLBACKEND": "none_such",
+    "LC_ALL": "POSIX",
+    "PYTHONUTF8": "0",
+    "COLUMNS": "300",
     "JUPYTER_DEFAULT_PROVISIONER_NAME": "none_such",
-}  # fmt: skip
+}
 COMMANDS = """
 import pathlib, sys
 from bagnb import cli

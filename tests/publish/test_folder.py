@@ -31,15 +31,33 @@ def no_runs(monkeypatch):
 @pytest.mark.parametrize(
     ("command", "path"),
     [
-        *((["build", "01", "--out", "out"], path) for path in [
-            "index.html", "scorecard.html", "scorecard.csv", "run_times.json", "bagnb-files.json", "01_first.html",
-            "chapters/01_first.json", "notebooks/01_first.ipynb", "tables/errors_first.csv", "chapters",
-        ]),
-        *((SWEEP, path) for path in [
-            "index.html", "sweep.json", "tables/main_results.csv", "tables/errors_first.csv", "points/size=2/index.html"
-        ]),
+        *(
+            (["build", "01", "--out", "out"], path)
+            for path in [
+                "index.html",
+                "scorecard.html",
+                "scorecard.csv",
+                "run_times.json",
+                "bagnb-files.json",
+                "01_first.html",
+                "chapters/01_first.json",
+                "notebooks/01_first.ipynb",
+                "tables/errors_first.csv",
+                "chapters",
+            ]
+        ),
+        *(
+            (SWEEP, path)
+            for path in [
+                "index.html",
+                "sweep.json",
+                "tables/main_results.csv",
+                "tables/errors_first.csv",
+                "points/size=2/index.html",
+            ]
+        ),
     ],
-)  # fmt: skip
+)
 def test_a_file_of_the_users_is_named_before_anything_runs(project, no_runs, command, path, capsys):
     (mine := project / "out" / path).parent.mkdir(parents=True)
     mine.write_text('{"mine": true}')

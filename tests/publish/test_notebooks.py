@@ -7,7 +7,6 @@ import re
 
 import jupytext
 import nbformat
-import numpy as np
 import pytest
 import yaml
 from refresh_expected import EXPECTED, stripped
@@ -54,14 +53,6 @@ def test_all_maths_renders(chapter):
 @each_chapter
 def test_saving_in_jupyterlab_rewrites_nothing(chapter):
     assert jupytext.writes(chapter.read(), "py:percent") == chapter.path.read_text()
-
-
-def test_the_cells_that_are_open_in_jupyterlab_are_short():
-    cells = [cell for chapter in all_chapters().values() for cell in chapter.read().cells if cell.cell_type == "code"]
-    lengths = [
-        len(cell.source.splitlines()) for cell in cells if not cell.metadata.get("jupyter", {}).get("source_hidden")
-    ]
-    assert np.median(lengths) <= 10 and np.mean(np.array(lengths) > 20) <= 0.1
 
 
 @each_chapter

@@ -96,8 +96,10 @@ def test_a_file_keeps_its_anchors_its_repeated_sections_and_a_name_with_a_comma(
     text = "01_first: &a {size: 4, rate: 2}\n02_second: {<<: *a, size: 5}\ntyped:\n03:\n  texts: price, USD\n"
     Path("mine.yaml").write_text(text + "first: {label: x, size: 4}", encoding="utf-8")
     assert list(plan([], "mine.yaml").values()) == [
-        {"size": 4, "rate": 2.0, "label": "x"}, {"size": 5, "rate": 2.0}, {"texts": ["price, USD"]},
-    ]  # fmt: skip
+        {"size": 4, "rate": 2.0, "label": "x"},
+        {"size": 5, "rate": 2.0},
+        {"texts": ["price, USD"]},
+    ]
 
 
 @pytest.mark.parametrize(

@@ -275,12 +275,15 @@ def warn_of_design_effect(selector: Selector, design: Design) -> None:
         low, high = f"{effects.min():.2g}", f"{effects.max():.2g}"
         cause = "clusters" if design.units.join_rows else "weights" if design.has_unequal_weights else "dispersion"
         warn(
-            AssumptionWarning, "design_effect",
+            AssumptionWarning,
+            "design_effect",
             "Selection allowed for the {cause}, by a design effect of {size}: that many times the evidence is asked of "
             "a term. So it may choose other terms than the textbook's rule, such as R's step, does.",
             "Give {off:design_effect=} for that rule.",
-            cause=cause, size=low if low == high else f"{low} to {high}", off=False,
-        )  # fmt: skip
+            cause=cause,
+            size=low if low == high else f"{low} to {high}",
+            off=False,
+        )
 
 
 def warn_of_separation(found: list[list[str]], resamples: int) -> None:
@@ -291,10 +294,14 @@ def warn_of_separation(found: list[list[str]], resamples: int) -> None:
     causes = ["{columns:names} predicted some rows (almost) perfectly"] * bool(columns)
     causes += ["{one_class} resample(s) had no events, or nothing else"] * bool(one_class)
     warn(
-        SeparationWarning, "separation",
+        SeparationWarning,
+        "separation",
         ("In {affected} of {resamples} resamples the" if resamples > 1 else "The")
         + f" likelihood had no finite maximum (separation): {' and '.join(causes)}. A weak prior keeps those "
         "coefficients finite, so their size reflects the prior as much as the data.",
         "Merge rare categories, drop a column that gives the response away, or use fewer predictors.",
-        affected=len(found), resamples=resamples, columns=columns, one_class=one_class,
-    )  # fmt: skip
+        affected=len(found),
+        resamples=resamples,
+        columns=columns,
+        one_class=one_class,
+    )

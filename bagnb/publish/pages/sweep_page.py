@@ -52,11 +52,16 @@ def sweep_files(chapter: str, grid: Grid, points: list[Point], command: str) -> 
     )
     names, simulated = list(results["result"].unique())[:MOST_PANELS], any(summary.banner for _, summary in finished)
     files["index.html"] = templates.get_template("sweep.html").render(
-        chapter=chapter, summaries=[summary for _, summary in finished], command=command, tables=list(files),
-        grid={name: list(map(as_text, values)) for name, values in grid.items()}, simulated=simulated, results=names,
+        chapter=chapter,
+        summaries=[summary for _, summary in finished],
+        command=command,
+        tables=list(files),
+        grid={name: list(map(as_text, values)) for name, values in grid.items()},
+        simulated=simulated,
+        results=names,
         figures=figures(results, {point.label: point.values for point in points}, grid, simulated),
         rows=[_row(point, chapter, names) for point in points],
-    )  # fmt: skip
+    )
     return files
 
 

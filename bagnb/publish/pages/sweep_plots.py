@@ -79,9 +79,14 @@ def _draw(table: pd.DataFrame, names: list[str], parameter: str, values: list[An
             shift = 0.2 * step * ((k + 0.5) / len(lines) - 0.5)  # so that bars do not hide each other
             style = {"color": plots.GREY, "marker": "."} if len(lines) > MOST_COLOURS else {"marker": _MARKERS[k]}
             panel.errorbar(
-                part["x"] + shift, part["value"], 2 * part["error"].fillna(0), label=plot_label(line, 60),
-                linestyle="-" if is_quantity else "none", elinewidth=1, **style,
-            )  # fmt: skip
+                part["x"] + shift,
+                part["value"],
+                2 * part["error"].fillna(0),
+                label=plot_label(line, 60),
+                linestyle="-" if is_quantity else "none",
+                elinewidth=1,
+                **style,
+            )
         panel.set_title(textwrap.fill(plot_label(name, 80), 100 // columns), fontsize=9)
         panel.set_xlabel(parameter)
         panel.ticklabel_format(axis="y", useOffset=False)

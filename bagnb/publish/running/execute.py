@@ -38,9 +38,16 @@ def execute(
     with nullcontext(kernel) if kernel else running_kernel(chapter.name, variables) as manager:
         try:
             notebook = papermill.execute_notebook(
-                notebook, None, kernel_name="python3", language="python", km=manager, progress_bar=False,
-                request_save_on_cell_execute=False, stderr_file=sys.stderr, start_timeout=120,
-            )  # fmt: skip
+                notebook,
+                None,
+                kernel_name="python3",
+                language="python",
+                km=manager,
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                stderr_file=sys.stderr,
+                start_timeout=120,
+            )
         except papermill.PapermillExecutionError as error:
             source = "\n".join(f"    {line}" for line in error.source.splitlines())
             raise ChapterError(
