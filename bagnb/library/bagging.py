@@ -1,4 +1,9 @@
-"""BaggedRegressor: the scikit-learn face of bagging and its error bars."""
+"""BaggedRegressor: the scikit-learn face of bagging and its error bars.
+
+This file checks arguments, warns, and shapes the answers. The fits are in a `Bag` (see `fitting/`), and the statistics
+are in `inference/`. Those work on arrays of shape (q, p): p responses at q rows of X, or, where X is None, the
+intercept and the coefficients.
+"""
 
 import math
 from collections.abc import Collection
@@ -40,6 +45,9 @@ from bagnb.library.inference.reference import Reference, reference_of
 from bagnb.library.inference.regions import ConfidenceRegion
 from bagnb.library.inference.stability import Stability, assess
 from bagnb.library.selectors.fast_fsr import FastFSR
+
+_KINDS_FROM_VARIANCE = ("smoothed", "bias_aware")  # the intervals whose length rests on the bagged fit's variance
+_LARGEST_LOG = 700  # exp() overflows a little above this
 
 
 @documented
@@ -163,8 +171,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         fit_with(self, X, y, sample_weight, groups, inputs.KnownStructure())
         return self
 
-    def _describe(self, bag: Bag) -> None:
-        """Set the public fitted attributes."""
+    def _set_fitted_attributes(self, bag: Bag) -> None:
+        """Set the public attributes that end in an underscore, and warn if selection has gone wrong."""
         fits, self.n_aliased_, separations = bag.results()
         self.n_separated_ = len(separations)
         for stale in ("intercept_", "coef_", "coef_names_", "selection_frequency_", "step_"):
@@ -173,16 +181,18 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         if bag.combine == "stein":
             self.step_ = stein.step_of(bag).size
         if bag.engine.has_coefficients(fits):
-            mean = stein.value_of(bag, None)
-            self.intercept_ = mean[0, 0] if self._flat else mean[0]
-            self.coef_, self.coef_names_ = self._shaped(mean, None), np.array(self._coding.columns, dtype=object)
+            coefficients = stein.value_of(bag, None)
+            self.intercept_ = coefficients[0, 0] if self._y_is_vector else coefficients[0]
+            self.coef_ = self._shaped(coefficients, None)
+            self.coef_names_ = np.array(self._coding.columns, dtype=object)
             self.selection_frequency_ = self._shaped(bag.selection_frequency.copy(), None)
-            if bag.engine.terms.parents:  # the likeliest to be missed; other models are checked by `summary`
+            if bag.engine.terms.parents:  # interactions are the likeliest to be missed; `summary` checks other models
                 warn_of_missed_terms(bag)
         warn_if_selection_stalls(bag, quick=True)
 
     @property
     def counts_(self) -> Array:
+        """How often each resample holds each row, or each cluster: (n_resamples, n)."""
         check_is_fitted(self)
         if self._bag.bootstrap != "pairs":
             raise AttributeError("Only the pairs bootstrap has counts_; the parametric one keeps every row.")
@@ -191,11 +201,15 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
     @property
     def oob_prediction_(self) -> Array:
+        """Each fitted row's prediction by the resamples that lack it. NaN at a row of weight 0."""
         check_is_fitted(self)
-        predicted = performance.apparent_and_out_of_bag(self._bag)[1].copy()
-        if (kept := self._kept_rows) is not None:
-            predicted = np.where(kept[:, None], predicted[kept.cumsum() - 1], np.nan)
-        return predicted[:, 0] if self._flat else predicted
+        _, out_of_bag = performance.apparent_and_out_of_bag(self._bag)
+        if self._kept_rows is None:
+            predicted = out_of_bag.copy()
+        else:
+            predicted = np.full((len(self._kept_rows), self._bag.p), np.nan)
+            predicted[self._kept_rows] = out_of_bag
+        return predicted[:, 0] if self._y_is_vector else predicted
 
     def predict(self, X: ArrayLike) -> Array:
         """The mean response, combined over the resamples as `combine` says: a probability or a rate, in those families.
@@ -215,7 +229,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         """
         if X is None:
             raise ValueError("predict needs rows of X, not None.")
-        X = self._target(X)
+        X = self._checked_rows(X)
         values = stein.value_of(self._bag, X)
         of_data.warn_about_new_rows(self._bag, X)
         return self._shaped(values, X)
@@ -233,7 +247,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         >>> model.replicates(X[:2]).shape
         (300, 2)
         """
-        X = self._target(X)
+        X = self._checked_rows(X)
         return self._shaped(self._bag.replicates(X), X)
 
     def standard_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
@@ -253,7 +267,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         [7.8 5.6]
         """
         estimate = self._estimate(X)
-        return self._shaped(estimate.standard_error(_checked(estimate, method)), X)
+        return self._shaped(estimate.standard_error(_method_with_warnings(estimate, method)), X)
 
     def covariance(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """The covariance matrix of the bagged estimates. It ignores selection's bias, which `difference` allows for.
@@ -269,7 +283,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         (10, 10)
         """
         estimate = self._estimate(X)
-        return self._ordered(estimate.variance(_checked(estimate, method), covariance=True)[0], X)
+        return self._ordered(_covariance(estimate, method), X)
 
     def monte_carlo_error(self, X: ArrayLike | None = None, method: str | None = None) -> Array:
         """By what share another seed would move each standard error. Four times the resamples halve it.
@@ -282,7 +296,9 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         >>> print(model.monte_carlo_error(X[:2]).round(2))
         [0.06 0.06]
         """
-        return self._shaped(self._estimate(X).monte_carlo_error(methods.resolve(method, self._bag)), X)
+        estimate = self._estimate(X)
+        name = methods.resolve(method, self._bag)
+        return self._shaped(estimate.monte_carlo_error(name), X)
 
     def confidence_interval(
         self, X: ArrayLike | None = None, level: float = 0.95, method: str | None = None, kind: str | None = None
@@ -340,9 +356,10 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         [114.] [298.]
         """
         check_share("level", level)
-        rows, X = len(self.predict(X)), self._target(X)
-        relative = weights.for_new_rows(sample_weight, rows, self._weight_unit)
-        lower, upper = new_observations.interval(self._bag, X, level, relative)
+        n_rows = len(self.predict(X))  # predicting also warns about rows that are unlike the fitted ones
+        X = self._checked_rows(X)
+        relative_weights = weights.for_new_rows(sample_weight, n_rows, self._weight_unit)
+        lower, upper = new_observations.interval(self._bag, X, level, relative_weights)
         return self._shaped(lower, X), self._shaped(upper, X)
 
     def confidence_region(
@@ -383,7 +400,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             of_variance.warn_of_no_uniform_region(obstacle)
         of_variance.warn_of_crowded_region(estimate)
         if kind != "standard":
-            centre, covariance = estimate.value, estimate.variance(_checked(estimate, method), covariance=True)[0]
+            centre = estimate.value
+            covariance = _covariance(estimate, method)
         else:
             of_variance.warn_of_extreme_replicates(estimate)
             centre = self._bag.replicates(estimate.X, "original")[0]
@@ -413,8 +431,10 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         check_share("level", level)
         if X is None or X_reference is None:
             raise ValueError("difference needs rows of X and of X_reference, not None.")
-        estimate, other = self._estimate(X), self._estimate(X_reference)
-        columns = differences.between(self._bag, estimate.X, other.X, level, _checked(estimate, None))
+        estimate = self._estimate(X)
+        at_reference = self._estimate(X_reference)
+        method = _method_with_warnings(estimate, None)
+        columns = differences.between(self._bag, estimate.X, at_reference.X, level, method)
         index = X.index if isinstance(X, pd.DataFrame) else pd.RangeIndex(len(estimate.value))
         return self._by_response(columns, index.to_flat_index().rename("row"))
 
@@ -431,13 +451,14 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         {'columns': 1.0, 'p_value': 0.0001}
         """
         check_is_fitted(self)
-        bag, terms = self._bag, self._bag.engine.terms
+        bag = self._bag
+        terms = bag.engine.terms
         if reference_of(bag) is None or bag.engine.traits.changed_by:
             raise ValueError("term_tests needs the full model of X: give a selector or a least-squares estimator.")
         of_data.warn_of_redundancy(bag)
-        places = [np.flatnonzero(terms.of_column == k) for k in range(len(terms.names))]
-        sizes = np.tile([[len(columns)] for columns in places], bag.p)
-        p_values = np.array([whole_terms.p_values(bag, columns) for columns in places])
+        columns_by_term = [np.flatnonzero(terms.of_column == k) for k in range(len(terms.names))]
+        sizes = np.tile([[len(columns)] for columns in columns_by_term], bag.p)
+        p_values = np.array([whole_terms.p_values(bag, columns) for columns in columns_by_term])
         return self._by_response({"columns": sizes, "p_value": p_values}, pd.Index(terms.names, name="term"))
 
     def summary(
@@ -464,19 +485,31 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         >>> print(model.summary().loc["bmi"].round().to_dict())
         {'coefficient': 527.0, 'standard_error': 68.0, 'lower': 386.0, 'upper': 654.0, 'selected': 1.0}
         """
-        estimate, bag = self._estimate(None), self._bag
+        estimate = self._estimate(None)
+        bag = self._bag
         lower, upper, kind = self._interval(estimate, level, method, kind)
-        name = methods.resolve(method, bag) if kind in ("smoothed", "bias_aware") else _checked(estimate, method)
-        if not bag.engine.terms.parents:  # `fit` has warned of those
+        if kind in _KINDS_FROM_VARIANCE:  # the interval has already warned about that variance
+            method = methods.resolve(method, bag)
+        else:
+            method = _method_with_warnings(estimate, method)
+        if not bag.engine.terms.parents:  # with interactions, `fit` has already warned
             warn_of_missed_terms(bag)
-        columns = {"coefficient": estimate.value, "standard_error": estimate.standard_error(name)}
-        columns |= {"lower": lower, "upper": upper, "selected": bag.selection_frequency}
+
+        columns = {
+            "coefficient": estimate.value,
+            "standard_error": estimate.standard_error(method),
+            "lower": lower,
+            "upper": upper,
+            "selected": bag.selection_frequency,
+        }
         if ratio := bag.engine.family.ratio_name:
-            ends = {ratio: estimate.value, f"{ratio}_lower": lower, f"{ratio}_upper": upper}
-            columns |= {name: np.exp(np.minimum(values, 700)) for name, values in ends.items()}
-        if kind == "uniform" and (reference := reference_of(bag)) and reference.relations:
+            log_ratios = {ratio: estimate.value, f"{ratio}_lower": lower, f"{ratio}_upper": upper}
+            columns |= {name: np.exp(np.minimum(values, _LARGEST_LOG)) for name, values in log_ratios.items()}
+        reference = reference_of(bag) if kind == "uniform" else None
+        if reference and reference.relations:
             unidentified = redundancy.unidentified(reference.relations, len(self._coding.columns))
             columns["identified"] = np.tile(~unidentified[:, None], bag.p)
+
         start = 0 if intercept else 1
         index = pd.Index(["(intercept)", *self._coding.columns][start:], name="variable")
         table = self._by_response({name: values[start:] for name, values in columns.items()}, index)
@@ -515,44 +548,39 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         """
         check_is_fitted(self)
         warn_if_selection_stalls(self._bag, quick=False)
-        return performance.table(self._bag, None if self._flat else self._responses)
+        return performance.table(self._bag, None if self._y_is_vector else self._response_names)
 
     def __sklearn_tags__(self) -> Tags:
-        tags, inner = super().__sklearn_tags__(), get_tags(self._base())
-        tags.target_tags.multi_output = inner.target_tags.multi_output
-        tags.input_tags.allow_nan, tags.input_tags.sparse = inner.input_tags.allow_nan, inner.input_tags.sparse
-        tags.input_tags.allow_nan |= self.missing == "impute"
-        tags.input_tags.sparse &= self.missing != "impute"
-        tags.target_tags.positive_only = inner.target_tags.positive_only
-        tags.target_tags.multi_output &= self.combine != "stein"
+        """Tell scikit-learn what data fit: what the inner estimator takes, changed by `missing` and `combine`."""
+        tags = super().__sklearn_tags__()
+        inner = get_tags(self._inner_estimator())
+        imputes = self.missing == "impute"
+        tags.input_tags.allow_nan = inner.input_tags.allow_nan or imputes
+        tags.input_tags.sparse = inner.input_tags.sparse and not imputes
         tags.input_tags.pairwise = inner.input_tags.pairwise
+        tags.target_tags.multi_output = inner.target_tags.multi_output and self.combine != "stein"
+        tags.target_tags.positive_only = inner.target_tags.positive_only
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_bag")
 
-    def _base(self) -> Any:
+    def _inner_estimator(self) -> Any:
         return FastFSR() if self.estimator is None else self.estimator
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any, groups: Any, structure: inputs.KnownStructure) -> Bag:
+    def _fit_bag(self, X: Any, y: Any, sample_weight: Any, groups: Any, structure: inputs.KnownStructure) -> Bag:
         """Check the settings and the data, fit the bagging resamples, and warn about the data."""
         check_count("n_resamples", self.n_resamples, 2)
         check_count("n_outer", self.n_outer, 2)
         check_count("n_inner", self.n_inner, 1)
         check_choice("missing", self.missing, ("error", "impute"))
         check_choice("combine", self.combine, ("mean", "stein"))
-        traits, seed, names = traits_of(self._base(), X), resolve_seed(self.random_state), getattr(y, "columns", None)
-        faults = {
-            "ignores the clusters": groups is not None,
-            "adds errors to a linear fit": not traits.family.is_linear,
-            "would treat imputed values as known": self.missing == "impute",
-        }
-        if self.bootstrap != "pairs" and (fault := next((fault for fault in faults if faults[fault]), "")):
-            finding = f"The {self.bootstrap} bootstrap {fault}."
-            raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
+        traits = traits_of(self._inner_estimator(), X)
+        seed = resolve_seed(self.random_state)
+        self._check_bootstrap(is_clustered=groups is not None, is_linear=traits.family.is_linear)
+
         data = dispatch.read_data(self, traits, X, y, sample_weight, groups)._replace(structure=structure)
         engine = dispatch.engine_for(self, traits, data, seed, X)
-        sizes = {"n_resamples": self.n_resamples, "n_outer": self.n_outer, "n_inner": self.n_inner}
         bag = Bag(
             engine,
             seed,
@@ -560,20 +588,43 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             clusters=data.clusters,
             structure=structure,
             combine=self.combine,
-            **sizes,
+            n_resamples=self.n_resamples,
+            n_outer=self.n_outer,
+            n_inner=self.n_inner,
         )
         if self.combine == "stein" and (obstacle := stein.obstacle(bag)):
             finding = "{stein:combine=} " + obstacle + "."
             raise message(ValueError, "no_stein_step", finding, "Use {mean:combine=}.", stein="stein", mean="mean")
         of_data.warn_about_data(bag, data.categories)
-        self._bag, self._coding, self._flat = bag, data.coding, data.y.ndim == 1
+
+        self._bag = bag
+        self._coding = data.coding
+        self._y_is_vector = data.y.ndim == 1
         self._weight_unit = None if data.weights is None else data.weight_unit
-        self._kept_rows, self._cluster_labels = data.kept_rows, data.cluster_labels
+        self._kept_rows = data.kept_rows
+        self._cluster_labels = data.cluster_labels
         inputs.record_classes(self, data)
-        self._responses = [f"y{r}" for r in range(bag.p)] if names is None else list(names)
+        names = getattr(y, "columns", None)
+        self._response_names = [f"y{r}" for r in range(bag.p)] if names is None else list(names)
         return bag
 
-    def _target(self, X: Any) -> Any:
+    def _check_bootstrap(self, *, is_clustered: bool, is_linear: bool) -> None:
+        """Refuse a bootstrap that keeps the rows and redraws their errors, where that would be wrong."""
+        if self.bootstrap == "pairs":
+            return
+        if is_clustered:
+            fault = "ignores the clusters"
+        elif not is_linear:
+            fault = "adds errors to a linear fit"
+        elif self.missing == "impute":
+            fault = "would treat imputed values as known"
+        else:
+            return
+        finding = f"The {self.bootstrap} bootstrap {fault}."
+        raise message(ValueError, "unsuited_bootstrap", finding, "Use bootstrap='pairs'.")
+
+    def _checked_rows(self, X: Any) -> Any:
+        """The user's rows to predict at, checked, and coded if the fits need that. None stays None."""
         check_is_fitted(self)
         if X is None:
             return None
@@ -583,7 +634,8 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
         return X  # the fitted estimators check the rest
 
     def _estimate(self, X: Any) -> Estimate:
-        X = self._target(X)
+        """The estimate at these rows, or of the coefficients if X is None, after any warnings about that target."""
+        X = self._checked_rows(X)
         estimate = stein.estimate_of(self._bag, X)
         if X is None and self._cluster_labels is not None:
             of_data.warn_of_lone_clusters(self._bag, self._cluster_labels)
@@ -594,7 +646,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
     def _interval(
         self, estimate: Estimate, level: float, method: str | None, kind: str | None
     ) -> tuple[Array, Array, str]:
-        """The two ends, and the kind that None stood for."""
+        """The lower and upper ends, each (q, p), and the kind of interval, which is chosen here if `kind` is None."""
         bag = self._bag
         check_share("level", level)
         name = methods.resolve(method, bag)
@@ -609,16 +661,19 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
                     method=method,
                 )
         _check_kind(kind, method, intervals.KINDS, bag)
-        if kind in ("smoothed", "bias_aware"):
+        if kind in _KINDS_FROM_VARIANCE:
             of_variance.warn_about_variance(estimate, name)
         elif kind == "standard":
             of_variance.warn_of_extreme_replicates(estimate)
         if estimate.X is None:
             of_data.warn_of_redundancy(bag)
-        return *intervals.KINDS[kind](estimate, level, name), kind
+        lower, upper = intervals.KINDS[kind](estimate, level, name)
+        return lower, upper, kind
 
     def _uniform_region(self, reference: Reference, estimate: Estimate, level: float, X: Any) -> ConfidenceRegion:
-        family, covariance = estimate.family, reference.joint_covariance(estimate.X)
+        """The region around `reference`, the full model, which selection does not bias."""
+        family = estimate.family
+        covariance = reference.joint_covariance(estimate.X)
         if X is None:  # with a place for the intercepts, which `_ordered` leaves out
             covariance = np.pad(covariance, (self._bag.p, 0))
         return ConfidenceRegion(
@@ -631,18 +686,19 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
 
     def _by_response(self, columns: dict[str, Array], index: pd.Index) -> pd.DataFrame:
         """A table from columns that are each (len(index), p)."""
-        if not self._flat:
-            index = pd.MultiIndex.from_product([self._responses, index], names=["response", index.name])
+        if not self._y_is_vector:
+            index = pd.MultiIndex.from_product([self._response_names, index], names=["response", index.name])
         return pd.DataFrame({name: values.T.ravel() for name, values in columns.items()}, index)
 
     def _shaped(self, values: Array, X: Any) -> Array:
         """From (..., q, p) to the shape of `predict(X)`, or without the intercept to that of `coef_`."""
         if X is None:
             values = values[..., 1:, :]
-            return values[..., 0] if self._flat else values.swapaxes(-1, -2)
-        return values[..., 0] if self._flat else values
+            return values[..., 0] if self._y_is_vector else values.swapaxes(-1, -2)
+        return values[..., 0] if self._y_is_vector else values
 
     def _ordered(self, covariance: Array, X: Any) -> Array:
+        """Reorder a (q p, q p) covariance to match `predict(X).ravel()`, or `coef_.ravel()`."""
         order = self._shaped(np.arange(len(covariance)).reshape(-1, self._bag.p), X).ravel()
         return covariance[np.ix_(order, order)]
 
@@ -658,18 +714,24 @@ def fit_with(
     """`model.fit`, for the rest of bagnb, which knows more of the data than their numbers say."""
     check_choice("bootstrap", model.bootstrap, ("pairs", "parametric"))
     with inputs.fitting(model, X, y=y, sample_weight=weights, groups=groups):
-        model._describe(model._prepare(X, y, weights, groups, structure))
+        model._set_fitted_attributes(model._fit_bag(X, y, weights, groups, structure))
     return model
 
 
-def _checked(estimate: Estimate, method: str | None) -> str:
+def _method_with_warnings(estimate: Estimate, method: str | None) -> str:
     """The name of the variance method, after any warnings about its result."""
     name = methods.resolve(method, estimate.bag)
     of_variance.warn_about_variance(estimate, name)
     return name
 
 
+def _covariance(estimate: Estimate, method: str | None) -> Array:
+    """The estimate's (q p, q p) covariance matrix by this variance method, after any warnings about it."""
+    return estimate.variance(_method_with_warnings(estimate, method), covariance=True)[0]
+
+
 def _check_kind(kind: str, method: str | None, kinds: Collection[str], bag: Bag) -> None:
+    """Refuse a kind of interval or region that is not among `kinds`, or that clashes with the other settings."""
     check_choice("kind", kind, kinds)
     if not intervals.KINDS[kind].takes_method and bag.combine == "stein":
         raise ValueError(f"kind={kind!r} is built from the replicates, which take no Stein step. Use combine='mean'.")
@@ -718,11 +780,11 @@ def bootstrap_standard_error(
     check_choice("bootstrap", bootstrap, ("pairs", "residual", "parametric"))
     model = BaggedRegressor(estimator, n_resamples, bootstrap, n_jobs, random_state)
     with inputs.fitting(model, X, y=y, sample_weight=sample_weight, groups=groups):
-        bag = model._prepare(X, y, sample_weight, groups, inputs.KnownStructure())
+        bag = model._fit_bag(X, y, sample_weight, groups, inputs.KnownStructure())
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))
     of_variance.warn_of_extreme_replicates(estimate)
     if bootstrap == "residual" and not bag.engine.traits.selector:
-        few_pairs = Bag(bag.engine, bag.sampler.seed, 5)
+        few_pairs = Bag(bag.engine, bag.sampler.seed, n_resamples=5)  # enough to compare errors in and out of bag
         of_variance.warn_if_overfitted(few_pairs, "This bootstrap", "Use bootstrap='pairs'.")
     return model._shaped(error, X_new)

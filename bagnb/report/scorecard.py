@@ -75,9 +75,14 @@ class Scorecard:
         real_data: bool = True,
         settings: Mapping[str, tuple[object, object]] | None = None,
     ) -> None:
-        self.source, self.real_data, self.departures = source, real_data, _departures(settings or {})
-        departing = other_settings(**(settings or {}))
-        self.unless = (departing or unless) if real_data else f"This run used {show.STAND_IN}."
+        settings = settings or {}
+        self.source = source
+        self.real_data = real_data
+        self.departures = _departures(settings)
+        if real_data:
+            self.unless = other_settings(**settings) or unless
+        else:
+            self.unless = f"This run used {show.STAND_IN}."
         self.rows: list[Row] = []
         self._excused: dict[Row, Row] = {}  # each lone near miss as it is shown, and as it would be beside another miss
 
@@ -101,18 +106,35 @@ class Scorecard:
         `within` is a practical margin; without it the errors set the allowed gap. If that is above `telling`, a gap
         that would matter could hide in it, so a pass is not judged.
         """
-        gap, noise = ours - published, math.hypot(error, spread)
-        values = number(published, digits), number(ours, digits + 1), number(error, digits + 1) if error else ""
+        gap = ours - published
+        noise = math.hypot(error, spread)
         if within is not None:
-            outcome = is_within(gap, 0.0 if self.source == OWN_AIMS else noise, -within, within)
-            rule, note = "margin", f"Margin ± {number(within, -2)}."
-            note += " Monte Carlo error leaves it open." if outcome is None else ""
+            rule = "margin"
+            agrees = is_within(gap, 0.0 if self.source == OWN_AIMS else noise, -within, within)
+            note = f"Margin ± {number(within, -2)}."
+            if agrees is None:
+                note += " Monte Carlo error leaves it open."
         else:
-            allowed = 0.5 * 10.0**-digits + STANDARD_ERRORS * noise
-            rule, note = "errors" if noise else "exact", f"Allowed gap {number(allowed, -2)}."
-            if (outcome := bool(abs(gap) <= allowed + 1e-12)) and allowed > telling:
-                outcome, note = None, f"{note} That is too wide to rule out a gap of {number(telling, -2)}."
-        self._add(item, *values, outcome, f"{note} {why}" if outcome is False else note, difference, always, rule)
+            rule = "errors" if noise else "exact"
+            allowed = _rounding(digits) + STANDARD_ERRORS * noise
+            agrees = bool(abs(gap) <= allowed + 1e-12)
+            note = f"Allowed gap {number(allowed, -2)}."
+            if agrees and allowed > telling:
+                agrees = None
+                note += f" That is too wide to rule out a gap of {number(telling, -2)}."
+        if agrees is False:
+            note += f" {why}"
+        self._add(
+            item,
+            published=number(published, digits),
+            ours=number(ours, digits + 1),
+            error=number(error, digits + 1) if error else "",
+            agrees=agrees,
+            note=note,
+            difference=difference,
+            always=always,
+            rule=rule,
+        )
 
     def among(
         self,
@@ -135,25 +157,44 @@ class Scorecard:
         `runs` are made from fewer `independent` ones, those are counted.
         """
         low, middle, high = np.quantile(np.asarray(runs), [0.005, 0.5, 0.995])
-        gap = max(low - published, published - high) - 0.5 * 10.0**-digits
+        gap = max(low - published, published - high) - _rounding(digits)
         ours = f"{number(middle, digits)} ({number(low, digits)} to {number(high, digits)})"
-        rule = f"The median and middle 99% of {np.size(runs)} {over}."
+        basis = f"The median and middle 99% of {np.size(runs)} {over}."
         is_near_miss = 0 < gap < (high - low) / 4
         if gap <= 0 and (high - low) / 2 > telling:
-            outcome, note = None, f"{rule} That is too wide to rule out a gap of {number(telling, -2)}."
+            agrees, note = None, f"{basis} That is too wide to rule out a gap of {number(telling, -2)}."
+        elif gap <= 0:
+            agrees, note = True, basis
         elif is_near_miss and (independent or np.size(runs)) < 100:
-            outcome, note = None, f"{rule} So few cannot tell a near miss."
+            agrees, note = None, f"{basis} So few cannot tell a near miss."
         else:
-            outcome, note = bool(gap <= 0), rule if gap <= 0 else f"{rule} {why}"
-        self._add(item, number(published, digits), ours, "", outcome, note, difference, always, "range")
-        row = self.rows[-1]
-        if is_near_miss and self._misses_in(_table_of(row)) == [row]:
-            note = f"{rule} It is the only miss in its table, and a near one, as chance can give."
-            self.rows[-1] = replace(row, verdict=NOT_JUDGED, difference="", note=note)
-            self._excused[self.rows[-1]] = row
+            agrees, note = False, f"{basis} {why}"
+        excuse = f"{basis} It is the only miss in its table, and a near one, as chance can give."
+        self._add(
+            item,
+            published=number(published, digits),
+            ours=ours,
+            agrees=agrees,
+            note=note,
+            difference=difference,
+            always=always,
+            rule="range",
+            excuse=excuse if is_near_miss else "",
+        )
 
-    def _misses_in(self, table: str) -> list[Row]:
-        return [row for row in self.rows if row.rule == "range" and row.verdict == DIFFERS and _table_of(row) == table]
+    def _weigh_last_miss(self, excuse: str) -> None:
+        """A miss that has an excuse is not judged, for as long as it is the only miss in its table."""
+        row = self.rows[-1]
+        if not _is_miss(row):
+            return
+        table = _table_of(row)
+        others = [other for other in self.rows[:-1] if _table_of(other) == table]
+        is_alone = not any(_is_miss(other) or other in self._excused for other in others)
+        if excuse and is_alone:
+            self.rows[-1] = replace(row, verdict=NOT_JUDGED, difference="", note=excuse)
+            self._excused[self.rows[-1]] = row
+        else:
+            self.rows[:] = [self._excused.get(other, other) if other in others else other for other in self.rows]
 
     def near(
         self,
@@ -170,12 +211,24 @@ class Scorecard:
         difference: str = UNEXPLAINED,
     ) -> None:
         """Judge a statement that puts a simulated figure between `low` and `high`. `words` go around that figure."""
-        shown, reach = "{:.1%}".format if share else "{:.2f}".format, STANDARD_ERRORS * error
-        outcome = is_within(ours, error, low, high)
-        place = {True: "inside", False: "outside", None: "partly outside"}[outcome]
+        shown = "{:.1%}".format if share else "{:.2f}".format
+        reach = STANDARD_ERRORS * error
+        agrees = is_within(ours, error, low, high)
+        place = {True: "inside", False: "outside", None: "partly outside"}[agrees]
         note = f"With three errors, {shown(ours - reach)} to {shown(ours + reach)}: {place} the margin, "
-        note += f"{shown(low)} to {shown(high)}." + (f" {why}" if outcome is False else "")
-        self._add(item, published, words.format(shown(ours)), shown(error), outcome, note, difference, False, "margin")
+        note += f"{shown(low)} to {shown(high)}."
+        if agrees is False:
+            note += f" {why}"
+        self._add(
+            item,
+            published=published,
+            ours=words.format(shown(ours)),
+            error=shown(error),
+            agrees=agrees,
+            note=note,
+            difference=difference,
+            rule="margin",
+        )
 
     def claim(
         self,
@@ -195,21 +248,38 @@ class Scorecard:
 
         The `rule` by which `holds` was found is "margin" if there is an `error`, and else "exact", unless it is named.
         """
-        note = undecided if holds is None else "" if holds else why
+        if holds is None:
+            note = undecided
+        else:
+            note = "" if holds else why
+        if not rule:
+            rule = "margin" if error else "exact"
         self._add(
-            item, published, ours, error, holds, note, difference, always, rule or ("margin" if error else "exact")
+            item,
+            published=published,
+            ours=ours,
+            error=error,
+            agrees=holds,
+            note=note,
+            difference=difference,
+            always=always,
+            rule=rule,
         )
 
     def fitted(self, item: str, published: str, ours: str, reading: str, always: bool = False) -> None:
         """List a table that we could match only after inferring a `reading` from it, where the source states none."""
         note = f"A fit, and no confirmation: we inferred {reading} from this table."
-        self._add(item, published, ours, "", None, note, "", always, "fitted")
+        self._add(item, published=published, ours=ours, agrees=None, note=note, always=always, rule="fitted")
 
     def checks(self, item: str, checks: list[Check], why: str = _NO_CAUSE, difference: str = UNEXPLAINED) -> None:
         """Judge a theorem by its checks. Exact ones count at any profile."""
-        exact, failed = not any(check.error for check in checks), [check for check in checks if not check.holds]
-        ours = f"{len(checks) - len(failed)} of {len(checks)} checks hold" + (", exactly" if exact else "")
-        ours, rule = checks[0].evidence if len(checks) == 1 else ours, "exact" if exact else "errors"
+        exact = not any(check.error for check in checks)
+        failed = [check for check in checks if not check.holds]
+        if len(checks) == 1:
+            ours = checks[0].evidence
+        else:
+            ours = f"{len(checks) - len(failed)} of {len(checks)} checks hold" + (", exactly" if exact else "")
+        rule = "exact" if exact else "errors"
         self.claim(item, "stated as true", ours, not failed, why=why, difference=difference, always=exact, rule=rule)
 
     def skip(self, item: str, reason: str) -> None:
@@ -237,38 +307,56 @@ class Scorecard:
         show.emit(Verdicts([asdict(row) for row in self.rows], " ".join(filter(None, differences))))
 
     def _about(self, item: str) -> list[Row]:
-        if not (rows := [row for row in self.rows if item in row.item]):
+        rows = [row for row in self.rows if item in row.item]
+        if not rows:
             raise ValueError(f"No row of the scorecard is about {item!r}.")
         return rows
 
     def _add(
         self,
         item: str,
+        *,
         published: str,
         ours: str,
-        error: str,
         agrees: bool | None,
         note: str,
-        difference: str,
-        always: bool,
         rule: str,
+        error: str = "",
+        difference: str = "",
+        always: bool = False,
+        excuse: str = "",
     ) -> None:
+        """Append a row. It gets no verdict if this run cannot be judged, and no figure of ours on stand-in data."""
         check_choice("rule", rule, RULES)
         check_choice("difference", difference or UNEXPLAINED, DIFFERENCES)
-        verdict = NOT_JUDGED if agrees is None else AGREES if agrees else DIFFERS
+        if agrees is None:
+            verdict = NOT_JUDGED
+        else:
+            verdict = AGREES if agrees else DIFFERS
         if not self.real_data:
-            ours, error, verdict, note = "", "", NOT_JUDGED, self.unless
-        elif self.unless and not always:
+            ours = error = ""
+        if not self.real_data or (self.unless and not always):
             verdict, note = NOT_JUDGED, self.unless
-        difference, rule = difference if verdict == DIFFERS else "", "aim" if self.source == OWN_AIMS else rule
+        if verdict != DIFFERS:
+            difference = ""
+        if self.source == OWN_AIMS:
+            rule = "aim"
         self.rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule))
-        table = _table_of(self.rows[-1])
-        if self._misses_in(table):  # so an earlier near miss in that table is alone no more
-            self.rows[:] = [self._excused.get(row, row) if _table_of(row) == table else row for row in self.rows]
+        self._weigh_last_miss(excuse)
+
+
+def _rounding(digits: int) -> float:
+    """The most by which printing this many decimals can have moved a figure."""
+    return 0.5 * 10.0**-digits
+
+
+def _is_miss(row: Row) -> bool:
+    """Whether the row's published figure lies outside the range of our runs."""
+    return row.rule == "range" and row.verdict == DIFFERS
 
 
 def _table_of(row: Row) -> str:
-    """The part of its item before the colon."""
+    """The source's table that a row is about: the part of its item before the colon."""
     return row.item.partition(":")[0]
 
 
@@ -281,7 +369,7 @@ def is_within(value: float, error: float, low: float, high: float) -> bool | Non
 
 
 def is_positive(value: float, error: float) -> bool | None:
-    """The same for a claim about a direction."""
+    """Whether a figure is above 0 by three Monte Carlo errors: None if that is left open."""
     return None if value == 0 else is_within(value, error, 0, math.inf)
 
 

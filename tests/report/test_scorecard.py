@@ -68,7 +68,7 @@ def test_a_smaller_run_is_judged_only_where_size_does_not_matter():
     card.claim("random", "", "", False)
     card.claim("exact", "", "", False, always=True)
     assert [row.verdict for row in card.rows] == ["not judged", "differs"]
-    assert card.rows[0].note == "Not judged at this profile: n = 10, in place of 1000."
+    assert card.rows[0].note == "Not judged at these settings: n = 10, in place of 1000."
 
 
 @pytest.mark.parametrize("text", ["<img src=x>", "$a$ and $b$", "**a** _b_ `c`", "[a](b) ![c](d)", "a|b\\", "&amp;"])
