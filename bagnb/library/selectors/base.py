@@ -26,7 +26,7 @@ from bagnb.library.kernels.crossproducts import Batch
 from bagnb.library.kernels.sweep import Fitted
 from bagnb.library.selectors.design_effect import design_effects
 
-ORIGINAL = Resamples(None)
+ORIGINAL = Resamples(None)  # the data as they are, as a batch of one
 _MOST_INFLATION = 1e6  # past this variance inflation, cross-products keep fewer than ten digits
 
 
@@ -86,17 +86,22 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         return self
 
     def _fit(self, data: inputs.Data) -> None:
+        """Fit the checked data, and set the fitted attributes."""
         design = make_design(self, data)
         out = fit_resamples(self, design, ORIGINAL, 1)
-        self._aliased, self._separations = bool(out.aliased[0]), separations(design, out.separated)
-        if self._whole is None:
+        self._aliased = bool(out.aliased[0])
+        self._separations = separations(design, out.separated)
+        if self._whole is None:  # inside a resample, the bag warns once for all the fits
             warn_of_separation(self._separations, 1)
             warn_of_design_effect(self, design)
         values = design.evaluate(out.coef, None)[0]
         inputs.record_classes(self, data)
-        values = values[:, 0] if data.y.ndim == 1 else values
-        self._coding, self.coef_names_ = data.coding, np.array(data.coding.columns, dtype=object)
-        self.intercept_, self.coef_ = values[0], values[1:].T
+        if data.y.ndim == 1:
+            values = values[:, 0]
+        self._coding = data.coding
+        self.coef_names_ = np.array(data.coding.columns, dtype=object)
+        self.intercept_ = values[0]
+        self.coef_ = values[1:].T
         self.support_ = np.atleast_2d(self.coef_ != 0).any(axis=0)
         self._describe(design)
 
@@ -119,7 +124,8 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         [21.]
         """
         check_is_fitted(self)
-        return family_named(self.family).mean(inputs.new_rows(self, self._coding, X) @ self.coef_.T + self.intercept_)
+        linear_predictor = inputs.new_rows(self, self._coding, X) @ self.coef_.T + self.intercept_
+        return family_named(self.family).mean(linear_predictor)
 
     def __sklearn_clone__(self) -> Self:
         """A search clones its selector for each fit, and each clone must know what `tell_selectors` told it."""
@@ -136,7 +142,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
 
     @property
     def _family(self) -> Family:
-        """Tags are read before the settings are checked, so an unknown name passes here."""
+        """The family, for the tags. Those are read before the settings are checked, so an unknown name passes."""
         return FAMILIES.get(str(self.family), GAUSSIAN)
 
     @abstractmethod
@@ -144,7 +150,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
 
     @abstractmethod
     def _run(self, design: Design, batch: Batch, out: Fitted) -> None:
-        """Call the kernel."""
+        """Call the kernel, which fits each resample of the batch and writes its model into `out`."""
 
     def _check(self, design: Design) -> None:
         """Refuse bad settings, and data that the rule cannot handle."""
@@ -177,7 +183,9 @@ def tell_selectors(estimator: Any, whole: inputs.WholeData) -> None:
 def read_for(
     selector: Selector, owner: BaseEstimator, X: Any, y: Any, weights: Any, groups: Any = None, gaps: bool = False
 ) -> inputs.Data:
-    shape, several = np.asarray(y).shape, selector._limits().several_responses
+    """Check and code the data as this selector needs them. `owner` is the estimator that records the column names."""
+    shape = np.asarray(y).shape
+    several = selector._limits().several_responses
     if not several and len(shape) == 2 and shape[1] > 1:
         raise ValueError(
             f"{type(selector).__name__} takes one response, but y has {shape[1]} columns. Fit them one "
@@ -188,7 +196,9 @@ def read_for(
 
 
 def make_design(selector: Selector, data: inputs.Data) -> Design:
-    terms, limits = Terms.of(data.coding, selector.terms, selector.keep), selector._limits()
+    """The design matrix that this selector's kernel works on. Settings or data that it cannot fit are refused."""
+    terms = Terms.of(data.coding, selector.terms, selector.keep)
+    limits = selector._limits()
     if data.clusters is not None and not terms.plain:
         terms = keep_fixed_effects(data.X, terms, data.clusters)
     design = Design(data, terms, family_named(selector.family), limits.selects)
@@ -200,6 +210,7 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
 
 
 def _allowing_for_design(design: Design, selector: Selector) -> Design:
+    """The design, with the studentised test or the design effects that weights, clusters or dispersion call for."""
     studentises = selector._limits().studentises
     if studentises and (design.units.join_rows or design.has_unequal_weights):
         return design.allowing(np.ones(design.m), studentised=True)
@@ -209,7 +220,9 @@ def _allowing_for_design(design: Design, selector: Selector) -> Design:
 
 
 def require_rows(selector: Selector, design: Design, n: int, where: str = "there are") -> None:
-    name, purpose = type(selector).__name__, selector._limits().needs_full_model
+    """Refuse n rows if the selector needs more. `where` comes before that number in the error."""
+    name = type(selector).__name__
+    purpose = selector._limits().needs_full_model
     if purpose and n < design.m + design.p + 1:
         raise ValueError(
             f"{name} fits the full model {purpose}, which takes at least "
@@ -221,6 +234,7 @@ def require_rows(selector: Selector, design: Design, n: int, where: str = "there
 
 
 def fit_resamples(selector: Selector, design: Design, resamples: Resamples, count: int) -> Fitted:
+    """Select and fit on each of `count` resamples, and mend the few fits that the kernel cannot finish."""
     out = empty_results(design, count)
     selector._run(design, design.batch(resamples), out)
     if design.family.is_rate and resamples.responses is not None:
@@ -248,8 +262,10 @@ def refit_ill_conditioned(selector: Selector, design: Design, resamples: Resampl
         rows, y = resamples.one(b, design.y)
         columns = selector._refit_columns(design, out.coef[b])
         fit = LinearFit(design.predictors[rows], y, columns, design.weights[rows])
-        lost = len(fit.places) <= len(columns)
-        out.coef[b], out.aliased[b] = fit.coef, lost or (out.aliased[b] and len(columns) < design.m)
+        lost_a_column = len(fit.places) <= len(columns)  # its places count the intercept too
+        refits_every_column = len(columns) >= design.m
+        out.coef[b] = fit.coef
+        out.aliased[b] = lost_a_column or (out.aliased[b] and not refits_every_column)
 
 
 def fit_arrays(selector: Selector, X: Array, y: Array, weights: Array | None) -> Array:
@@ -259,6 +275,7 @@ def fit_arrays(selector: Selector, X: Array, y: Array, weights: Array | None) ->
 
 
 def empty_results(design: Design, count: int) -> Fitted:
+    """The arrays into which a kernel writes `count` fits."""
     separated = np.zeros((count, 1 if design.family.is_linear else 1 + design.m), bool)
     return Fitted(np.zeros((count, design.p, 1 + design.m)), np.zeros(count, bool), np.zeros(count), separated)
 
@@ -269,11 +286,16 @@ def separations(design: Design, separated: Array) -> list[list[str]]:
 
 
 def warn_of_design_effect(selector: Selector, design: Design) -> None:
-    """A selector that has a robust test of its own is not the textbook's anyway."""
+    """Warn if a design effect changed the selector's penalty, so that it may depart from the textbook's rule."""
     effects = design.allowance.effects
     if not selector._limits().studentises and np.any(effects != 1):
         low, high = f"{effects.min():.2g}", f"{effects.max():.2g}"
-        cause = "clusters" if design.units.join_rows else "weights" if design.has_unequal_weights else "dispersion"
+        if design.units.join_rows:
+            cause = "clusters"
+        elif design.has_unequal_weights:
+            cause = "weights"
+        else:
+            cause = "dispersion"
         warn(
             AssumptionWarning,
             "design_effect",
@@ -287,12 +309,17 @@ def warn_of_design_effect(selector: Selector, design: Design) -> None:
 
 
 def warn_of_separation(found: list[list[str]], resamples: int) -> None:
+    """Warn of the fits that had no finite estimate, and name the columns that were most often to blame."""
     if not found:
         return
-    times = Counter(name for names in found for name in names).most_common()
-    columns, one_class = [name for name, count in times if count > 0.25 * times[0][1]], found.count([])
-    causes = ["{columns:names} predicted some rows (almost) perfectly"] * bool(columns)
-    causes += ["{one_class} resample(s) had no events, or nothing else"] * bool(one_class)
+    times_blamed = Counter(name for names in found for name in names).most_common()
+    columns = [name for name, count in times_blamed if count > 0.25 * times_blamed[0][1]]
+    one_class = found.count([])
+    causes = []
+    if columns:
+        causes.append("{columns:names} predicted some rows (almost) perfectly")
+    if one_class:
+        causes.append("{one_class} resample(s) had no events, or nothing else")
     warn(
         SeparationWarning,
         "separation",

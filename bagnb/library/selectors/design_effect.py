@@ -14,21 +14,32 @@ from bagnb.library.design.resampling import Resamples
 from bagnb.library.kernels.glm import fit_full_glm
 from bagnb.library.kernels.sweep import Fitted
 
-_CLEAR, _NEGLIGIBLE = 2.5, 0.2  # a design effect counts if it is this many standard errors from 1, and this far
+_CLEAR = 2.5  # a design effect counts only if it is this many standard errors from 1
+_NEGLIGIBLE = 0.2  # nor does one count that is nearer to 1 than this
 
 
 def design_effects(design: Design) -> Array:
-    """For each column. They are all 1 unless they are clearly not, so plain data are treated as the textbook does."""
+    """Each column's design effect, (m,). All are 1 unless clearly not, so plain data get the textbook's rule."""
     if design.m == 0 or not (design.units.join_rows or design.family.is_rate or np.ptp(design.weights) > 0):
         return np.ones(design.m)
     fit = _largest_fit(design)
-    squares = np.square(fit.residuals).sum(axis=0) / max(fit.df, 1) if design.family.is_linear else 1.0
-    residuals = fit.residuals / np.sqrt(np.maximum(squares * (1 - fit.leverage[:, None]), 1e-30))
+    model_variance = np.square(fit.residuals).sum(axis=0) / max(fit.df, 1) if design.family.is_linear else 1.0
+    standardised = fit.residuals / np.sqrt(np.maximum(model_variance * (1 - fit.leverage[:, None]), 1e-30))
     if design.units.join_rows or design.structure.times is not None:
-        effects, errors = _by_cluster(design, fit, residuals)
-        clear = np.any(np.abs(effects - 1) > np.maximum(2 * _CLEAR * errors, _NEGLIGIBLE))
-        clear |= abs(effects.mean() - 1) > max(_CLEAR * errors.mean() / np.sqrt(min(design.m, 2)), _NEGLIGIBLE)
-        return np.maximum(effects, 1e-12) if clear else np.ones(design.m)
+        return _effect_of_each_term(design, fit, standardised)
+    return _common_effect(design, fit, standardised)
+
+
+def _effect_of_each_term(design: Design, fit: LinearFit, residuals: Array) -> Array:
+    """The terms' own design effects, by column, if one of them or their mean is clearly not 1."""
+    effects, errors = _by_cluster(design, fit, residuals)
+    one_is_clear = np.any(np.abs(effects - 1) > np.maximum(2 * _CLEAR * errors, _NEGLIGIBLE))
+    mean_is_clear = abs(effects.mean() - 1) > max(_CLEAR * errors.mean() / np.sqrt(min(design.m, 2)), _NEGLIGIBLE)
+    return np.maximum(effects, 1e-12) if one_is_clear or mean_is_clear else np.ones(design.m)
+
+
+def _common_effect(design: Design, fit: LinearFit, residuals: Array) -> Array:
+    """One design effect for all columns: the mean squared standardised residual, weighted by leverage."""
     shares = fit.leverage / fit.leverage.sum()
     effect = shares @ np.square(residuals).mean(axis=1)
     kurtosis = 2 + design.family.is_rate / np.square(fit.scale[:, 0])  # of Pearson residuals, less 1
@@ -38,7 +49,8 @@ def design_effects(design: Design) -> Array:
 
 def _largest_fit(design: Design) -> LinearFit:
     """The full model, or only the intercept if that would leave few rows to spare."""
-    family, columns = design.family, range(design.m if design.m < design.n / 2 else 0)
+    family = design.family
+    columns = range(design.m if design.m < design.n / 2 else 0)
     eta = family.link(np.broadcast_to(np.average(design.y, 0, design.weights), design.y.shape))
     if columns and not family.is_linear:
         out = Fitted(np.zeros((1, 1, 1 + design.m)), np.zeros(1, bool), np.zeros(1), np.zeros((1, 1 + design.m), bool))
@@ -62,7 +74,8 @@ def _by_cluster(design: Design, fit: LinearFit, residuals: Array) -> tuple[Array
     effects = np.square(design.units.totals(directions[:, None] * residuals.T)).sum(axis=2).mean(axis=1)
     shares = design.units.totals(np.square(directions))
     for term in terms:
-        effects[term], shares[term] = effects[term].mean(), shares[term].mean(axis=0)
+        effects[term] = effects[term].mean()
+        shares[term] = shares[term].mean(axis=0)
     concentration = np.square(shares).sum(axis=1)
     # A term that rests on one cluster leaves no residual, so it gets the largest effect that the others show.
     effects += np.square(concentration) * (max(effects.max(), 1.0) - effects)
