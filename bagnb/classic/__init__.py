@@ -1,1 +1,1 @@
-"""Textbook resampling tools that chapter 09 needs and SciPy lacks. Internal."""
+"""Textbook resampling tools that chapters 09 and 09b need and SciPy lacks."""

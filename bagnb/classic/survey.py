@@ -11,7 +11,11 @@ def inclusion_probabilities(draw_probabilities: Array, n: int) -> Array:
 
 
 def horvitz_thompson(values: Array, inclusion: Array, drawn: Array) -> float:
-    """The sum of value / inclusion probability over the distinct units in `drawn`."""
+    """Horvitz and Thompson's unbiased estimate of the total of `values`, from the units that were `drawn`.
+
+    It is the sum of value / inclusion probability over the distinct ones. `values` and `inclusion` have an entry for
+    every unit of the population.
+    """
     if np.any(inclusion <= 0):
         raise ValueError("Every unit needs a positive inclusion probability, or the total cannot be estimated.")
     units = np.unique(drawn)

@@ -7,12 +7,15 @@ from bagnb._types import Array
 
 
 def loess_curve(x: Array, y: Array, span: float = 0.75, degree: int = 2, at: Array | None = None) -> Array:
-    """The fit at the points `at` (default: x). As in R, it is NaN outside the range of x."""
-    x, y, at = (np.array(values, dtype=float) for values in (x, y, x if at is None else at))
+    """The loess fit of y on x, at the points `at` (default: x). As in R, it is NaN outside the range of x."""
+    x = np.array(x, dtype=float)
+    y = np.array(y, dtype=float)
+    at = np.array(x if at is None else at, dtype=float)
     _check(x, y, span, degree)
     model = loess(x, y, span=span, degree=degree)
     model.fit()
-    inside, curve = (x.min() <= at) & (at <= x.max()), np.full(len(at), np.nan)
+    curve = np.full(len(at), np.nan)
+    inside = (x.min() <= at) & (at <= x.max())
     if inside.any():
         curve[inside] = model.predict(at[inside]).values
     return curve
@@ -26,11 +29,21 @@ def _check(x: Array, y: Array, span: float, degree: int) -> None:
         raise ValueError("x and y must be vectors of one length, with no missing or infinite values.")
     if not 0 < span <= 1:
         raise ValueError(f"span is a share of the points, so it must be above 0 and at most 1, not {span}.")
-    neighbours, ranks = int(span * len(x)), np.sort(np.unique(x, return_inverse=True)[1])
-    fewest = 1 + np.min(ranks[neighbours - 1 :] - ranks[: len(x) - neighbours + 1]) if neighbours else 0
+    fewest = _fewest_distinct_values(x, window=int(span * len(x)))
     needed = degree + 3  # the outermost value on each side can have weight 0
     if fewest < needed:
         raise ValueError(
             f"With span = {span}, a local fit sees only {fewest} distinct values of x; degree {degree} needs"
             f" {needed}. Use a larger span."
         )
+
+
+def _fewest_distinct_values(x: Array, window: int) -> int:
+    """The smallest number of distinct values among any `window` points that are consecutive in sorted order."""
+    if window == 0:
+        return 0
+    _, ranks = np.unique(x, return_inverse=True)  # tied points share a rank, and no rank is skipped
+    ranks = np.sort(ranks)
+    first_in_window = ranks[: len(x) - window + 1]
+    last_in_window = ranks[window - 1 :]
+    return int(1 + np.min(last_in_window - first_in_window))
