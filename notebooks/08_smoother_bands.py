@@ -44,9 +44,11 @@ at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -64,7 +66,7 @@ from bagnb.studies.checks import every_sequence
 
 threadpool_limits(1)  # these matrices are too small to gain from threads
 rng = np.random.default_rng(seed)
-PAINT = {"line": GREY, "loess": BLUE, "regression spline": ORANGE, "smoothing spline": PURPLE}
+SMOOTHER_COLOURS = {"line": GREY, "loess": BLUE, "regression spline": ORANGE, "smoothing spline": PURPLE}
 
 # %% [markdown]
 # The data come from a trial of a drug that lowers cholesterol (Efron and Feldman 1991). The men were meant to take it
@@ -86,28 +88,43 @@ x, y = men.frame.to_numpy().T
 # mean lets us watch that approximation close in.
 
 # %%
-ideal, sizes = y.std() / np.sqrt(len(y)), [10, 25, 50, 200, 1000]
-means = rng.choice(y, (30, sizes[-1], len(y))).mean(axis=2)  # 30 runs of the bootstrap
-found = pd.DataFrame({size: means[:, :size].std(axis=1, ddof=1) for size in sizes})
-few = y[:5]
-enumerated = few[every_sequence(5, 5)].mean(axis=1).std()
+ideal_error = y.std() / np.sqrt(len(y))
+
+# Thirty runs of the bootstrap. Each gives a standard error from its first B resamples, for several B.
+resample_counts = [10, 25, 50, 200, 1000]
+resampled_means = rng.choice(y, (30, max(resample_counts), len(y))).mean(axis=2)
+errors_by_run = pd.DataFrame({B: resampled_means[:, :B].std(axis=1, ddof=1) for B in resample_counts})
+errors_over_runs = errors_by_run.agg(["mean", "std"]).T.rename_axis("B")
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.6)
-ax.plot(sizes, found.T, ".", color=BLUE, alpha=0.5)
-ax.axhline(ideal, color=INK, linewidth=0.8, label="ideal bootstrap")
+ax.plot(resample_counts, errors_by_run.T, ".", color=BLUE, alpha=0.5)
+ax.axhline(ideal_error, color=INK, linewidth=0.8, label="ideal bootstrap")
 ax.set(xscale="log", xlabel="resamples, B", ylabel="standard error of the mean")
 ax.legend()
 show.figure(
     fig,
-    f"Thirty runs of the bootstrap for the mean improvement of the {len(y)} men. The ideal value is {ideal:.2f}.",
-    found.agg(["mean", "std"]).T.rename_axis("B"),
+    f"Thirty runs of the bootstrap for the mean improvement of the {len(y)} men. The ideal value is {ideal_error:.2f}.",
+    errors_over_runs,
 )
-rootless = np.mean(found[1000] ** 2)
+
+# %% [markdown]
+# With only a few men we can list every resample, and so check the formula. We also follow the notes' algorithm exactly
+# as it is printed.
+
+# %%
+five_men = y[:5]
+by_enumeration = five_men[every_sequence(5, 5)].mean(axis=1).std()
+by_formula = five_men.std() / 5**0.5
+
+with_root = errors_by_run[1000].mean()
+without_root = np.mean(errors_by_run[1000] ** 2)  # step 3 of the notes' algorithm
+
+# %% jupyter={"source_hidden": true}
 show.text(
-    f"For five of the men we can list all 3125 resamples: their means have sd {enumerated:.4f}, and the formula gives"
-    f" {few.std() / 5**0.5:.4f}. **A slip:** step 3 of the notes' algorithm omits the square root, which would give"
-    f" {rootless:.2f} here in place of {found[1000].mean():.2f}."
+    f"For five of the men we can list all 3125 resamples: their means have sd {by_enumeration:.4f}, and the formula"
+    f" gives {by_formula:.4f}. **A slip:** step 3 of the notes' algorithm omits the square root, which would give"
+    f" {without_root:.2f} here in place of {with_root:.2f}."
 )
 
 # %% [markdown]
@@ -121,47 +138,62 @@ show.text(
 
 # %%
 def curves(rows: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """The line and the loess curve of some men, at the compliances `at`."""
-    return np.array([matrices.line(x[rows], at) @ y[rows], loess_curve(x[rows], y[rows], span, at=at)])
+    """The line and the loess curve of the men in `rows`, at the compliances `at`. The shape is (2, len(at))."""
+    line_fit = matrices.line(x[rows], at) @ y[rows]
+    loess_fit = loess_curve(x[rows], y[rows], span, at=at)
+    return np.array([line_fit, loess_fit])
 
 
-everyone, points = np.arange(len(y)), np.array([60.0, 80.0, 100.0])
+everyone = np.arange(len(y))
 resamples = rng.integers(len(y), size=(4 * n_resamples, len(y)))
-fitted = curves(everyone, points)
-replicates = np.array([curves(rows, points) for rows in resamples])
-replicates = replicates[np.isfinite(replicates).all(axis=(1, 2))]  # loess stops at a resample's highest compliance
+
+grid = np.linspace(0, 100, 51)
+fitted_on_grid = curves(everyone, grid)
+refitted_on_grid = np.array([curves(rows, grid) for rows in resamples[:50]])
 
 # %% jupyter={"source_hidden": true}
-grid = np.linspace(0, 100, 51)
-redrawn = np.array([curves(rows, grid) for rows in resamples[:50]])
 fig, axes = panels(2, sharey=True)
 for k, (ax, name) in enumerate(zip(axes, ["line", "loess"], strict=True)):
     ax.scatter(x, y, s=7, color=PALE)
-    ax.plot(grid, redrawn[:, k].T, color=SKY, linewidth=0.5, alpha=0.6)
-    ax.plot(grid, curves(everyone, grid)[k], color=INK)
+    ax.plot(grid, refitted_on_grid[:, k].T, color=SKY, linewidth=0.5, alpha=0.6)
+    ax.plot(grid, fitted_on_grid[k], color=INK)
     ax.set(title=name, xlabel="compliance (%)")
 axes[0].set(ylabel="improvement")
 show.figure(fig, "After the notes' Figures 8.1 and 8.2: each fit in black, and the fits to 50 resamples in blue.")
 
-theirs = datasets.published("smoother_curves")
-ours = theirs.assign(value=fitted.ravel(), standard_error=replicates.std(axis=0, ddof=1).ravel())
-published = (
-    {"published value": theirs["value"], "published error": theirs["standard_error"]}
-    if men.real and span == 0.75
-    else {}
-)
-show.save("smoother_curves", ours)
+# %% [markdown]
+# The notes tabulate both fits at three compliances. Each standard error is the sd of a fit over the resamples.
+
+# %%
+points = np.array([60.0, 80.0, 100.0])
+fitted = curves(everyone, points)
+replicates = np.array([curves(rows, points) for rows in resamples])  # (resamples, fits, points)
+replicates = replicates[np.isfinite(replicates).all(axis=(1, 2))]  # loess stops at a resample's highest compliance
+
+published_fits = datasets.published("smoother_curves")  # the notes' Table 8.1, with a row for each fit and point
+our_fits = published_fits.assign(value=fitted.ravel(), standard_error=replicates.std(axis=0, ddof=1).ravel())
+
+# Loess with the span that the notes state, and with R's default.
+at_stated_span = loess_curve(x, y, 2 / 3, at=points)
+at_default_span = loess_curve(x, y, 0.75, at=points)
+
+# %% jupyter={"source_hidden": true}
+published_columns = {}
+if men.real and span == 0.75:
+    published_columns["published value"] = published_fits["value"]
+    published_columns["published error"] = published_fits["standard_error"]
+show.save("smoother_curves", our_fits)
 show.table(
-    ours.assign(**published),
-    f"After the notes' Table 8.1: the fitted improvement, with standard errors from {len(replicates)} resamples that reach"
-    " full compliance. The notes use 50 resamples.",
-    1,
+    our_fits.assign(**published_columns),
+    f"After the notes' Table 8.1: the fitted improvement, with standard errors from {len(replicates)} resamples that"
+    " reach full compliance. The notes use 50 resamples.",
+    digits=1,
 )
-at_default, at_stated = (loess_curve(x, y, share, at=points) for share in (0.75, 2 / 3))
 if men.real:
     show.text(
-        f"The notes state a span of 2/3, which gives {show.listing(at_stated.round(1))}. Their row is matched"
-        f" by R's default span, 0.75, which gives {show.listing(at_default.round(1))}. Irizarry's script does use the default."
+        f"The notes state a span of 2/3, which gives {show.listing(at_stated_span.round(1))}. Their row is matched by"
+        f" R's default span, 0.75, which gives {show.listing(at_default_span.round(1))}. Irizarry's script does use"
+        " the default."
     )
 
 # %% [markdown]
@@ -171,16 +203,28 @@ if men.real:
 
 # %%
 bend = np.array([1, -2, 1]) / 20  # the slope over 80–100, less the slope over 60–80
-change, change_error = fitted[1] @ bend, np.std(replicates[:, 1] @ bend, ddof=1)
-stiff = [bend @ matrices.loess(x[rows], span, 1, points) @ y[rows] for rows in [everyone, *resamples]]
+change = fitted[1] @ bend  # fit 1 is loess
+change_error = np.std(replicates[:, 1] @ bend, ddof=1)
+change_z = abs(change) / change_error
+
+
+def stiff_change_of(rows: np.ndarray) -> float:
+    """The change in slope of a loess that fits lines to the men in `rows`."""
+    return bend @ matrices.loess(x[rows], span, degree=1, at=points) @ y[rows]
+
+
+stiff_change = stiff_change_of(everyone)
+stiff_change_error = np.std([stiff_change_of(rows) for rows in resamples], ddof=1)
 
 # %% jupyter={"source_hidden": true}
-direction = "steepens" if change > 0 else "flattens"
-bend_verdict = f"the curve {direction}" if abs(change) > 1.96 * change_error else "the data show no clear change"
+if change_z > 1.96:
+    bend_verdict = "the curve steepens" if change > 0 else "the curve flattens"
+else:
+    bend_verdict = "the data show no clear change"
 show.text(
     f"The slope changes by **{change:.2f}** per point of compliance, with a standard error of **{change_error:.2f}**."
-    f" That is {abs(change) / change_error:.1f} standard errors from zero, so {bend_verdict}. The stiffer loess gives"
-    f" {stiff[0]:.2f}, with a standard error of {np.std(stiff[1:], ddof=1):.2f}. A bootstrap error bar shows how a"
+    f" That is {change_z:.1f} standard errors from zero, so {bend_verdict}. The stiffer loess gives"
+    f" {stiff_change:.2f}, with a standard error of {stiff_change_error:.2f}. A bootstrap error bar shows how a"
     " curve varies, and leaves out whatever the curve smooths away."
 )
 
@@ -203,22 +247,26 @@ show.text(
 
 # %%
 def smoothers(at: np.ndarray, loess_span: float) -> dict[str, LinearSmoother]:
+    """The four smoothers, for responses that are observed at the points `at`."""
+    knots = np.quantile(at, [0.25, 0.5, 0.75])
     return {
         "line": LinearSmoother(matrices.line(at)),
         "loess": LinearSmoother(matrices.r_loess(at, loess_span)),
-        "regression spline": LinearSmoother(matrices.regression_spline(at, np.quantile(at, [0.25, 0.5, 0.75]))),
+        "regression spline": LinearSmoother(matrices.regression_spline(at, knots)),
         "smoothing spline": LinearSmoother(matrices.smoothing_spline(at, spline_df)),
     }
 
 
 on_men = smoothers(x, span)
+middle = np.abs(x - 50).argmin()  # the man whose compliance is nearest to 50%
+weights_at_middle = {name: smoother.S[middle] for name, smoother in on_men.items()}
+pointwise_errors = {name: smoother.standard_errors(y) for name, smoother in on_men.items()}
 
 # %% jupyter={"source_hidden": true}
-middle = np.abs(x - 50).argmin()
 fig, (left, right) = panels(2)
-for name, smoother in on_men.items():
-    left.plot(x, smoother.S[middle], color=PAINT[name], label=name)
-    right.plot(x, smoother.standard_errors(y), color=PAINT[name])
+for name in on_men:
+    left.plot(x, weights_at_middle[name], color=SMOOTHER_COLOURS[name], label=name)
+    right.plot(x, pointwise_errors[name], color=SMOOTHER_COLOURS[name])
 left.set(xlabel="compliance (%)", ylabel=f"weight in the fit at {x[middle]:.0f}%")
 right.set(xlabel="compliance (%)", ylabel="pointwise standard error", ylim=0)
 legend_above(fig, left)
@@ -227,14 +275,26 @@ show.figure(
     "One row of each matrix S, and the standard errors that follow from S. A narrower average is less biased and more"
     " variable.",
 )
+
+# %% [markdown]
+# Each matrix also gives its smoother's degrees of freedom, and with them an estimate of $\sigma$.
+
+# %%
+degrees_of_freedom = pd.DataFrame(
+    {
+        "smoother": name,
+        "tr S": smoother.df_trace,
+        "tr SS′": smoother.df_variance,
+        "γ": smoother.df,
+        "estimate of σ": smoother.sigma(y),
+        "error at the middle": pointwise_errors[name][middle],
+    }
+    for name, smoother in on_men.items()
+)
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    pd.DataFrame(
-        [
-            (name, s.df_trace, s.df_variance, s.df, s.sigma(y), s.standard_errors(y)[middle])
-            for name, s in on_men.items()
-        ],
-        columns=["smoother", "tr S", "tr SS′", "γ", "estimate of σ", "error at the middle"],
-    ),
+    degrees_of_freedom,
     "Three ways to count degrees of freedom. They coincide for a **projection**, which is a least-squares fit such as"
     " the line or the regression spline.",
 )
@@ -265,33 +325,52 @@ show.table(
 
 # %%
 u = np.linspace(0, 1, 100)
-truth, shape = np.sin(2 * np.pi * u), (max(4000, 5 * n_datasets), len(u))
-wave = {"normal": truth + rng.normal(size=shape), "t₃": truth + rng.standard_t(3, shape) / np.sqrt(3)}
+truth = np.sin(2 * np.pi * u)
+n_simulated = max(4000, 5 * n_datasets)
+wave = {  # for each law of the errors, a row for each simulated data set
+    "normal": truth + rng.normal(size=(n_simulated, len(u))),
+    "t₃": truth + rng.standard_t(3, (n_simulated, len(u))) / np.sqrt(3),
+}
 on_wave = {name: smoother for name, smoother in smoothers(u, 0.7).items() if name != "line"}
 loess = on_wave["loess"]
-true_law = {law: loess.distances(data, truth).total for law, data in wave.items()}
-bootstrap_law = {law: loess.bootstrap(data[0], 4000, rng).total for law, data in wave.items()}
+
+# %% [markdown]
+# The true distribution of $D$ comes from all the simulated data sets, and the bootstrap's from the first one alone. We
+# compare their quantiles, and those of the F approximation. The 95% quantile is the cut-off.
+
+# %%
+true_total = {law: loess.distances(data, truth).total for law, data in wave.items()}
+bootstrap_total = {law: loess.bootstrap(data[0], 4000, rng).total for law, data in wave.items()}
+
+
+def quantiles_of_total(law: str, level: float | np.ndarray) -> dict:
+    return {
+        "true": np.quantile(true_total[law], level),
+        "F approximation": loess.total_quantile(level),
+        "bootstrap": np.quantile(bootstrap_total[law], level),
+    }
+
+
+total_quantiles = {law: quantiles_of_total(law, np.linspace(0.02, 0.98, 49)) for law in wave}
+total_cutoffs = pd.DataFrame({law: quantiles_of_total(law, 0.95) for law in wave}).T.rename_axis("errors")
 
 # %% jupyter={"source_hidden": true}
-levels, cutoffs = np.linspace(0.02, 0.98, 49), {}
 fig, axes = panels(2)
-for ax, law in zip(axes, wave, strict=True):
-    true, booted = np.quantile(true_law[law], levels), np.quantile(bootstrap_law[law], levels)
-    ax.plot(true, loess.total_quantile(levels), ".", color=GREEN, label="F approximation")
-    ax.plot(true, booted, "x", color=RED, markersize=3.5, label="bootstrap of one data set")
-    ax.axline((np.median(true),) * 2, slope=1, color=INK, linewidth=0.6)
+for ax, (law, quantiles) in zip(axes, total_quantiles.items(), strict=True):
+    ax.plot(quantiles["true"], quantiles["F approximation"], ".", color=GREEN, label="F approximation")
+    ax.plot(
+        quantiles["true"], quantiles["bootstrap"], "x", color=RED, markersize=3.5, label="bootstrap of one data set"
+    )
+    centre = np.median(quantiles["true"])
+    ax.axline((centre, centre), slope=1, color=INK, linewidth=0.6)
     ax.set(title=f"loess, {law} errors", xlabel="true quantile of D", ylabel="approximate quantile")
-    cutoffs[law] = {
-        "true": np.quantile(true_law[law], 0.95),
-        "F approximation": loess.total_quantile(0.95),
-        "bootstrap": np.quantile(bootstrap_law[law], 0.95),
-    }
 legend_above(fig, axes[0])
 show.figure(
     fig,
-    "After the notes' Figures 8.4 and 8.5: approximate against true quantiles of D. A good approximation follows the line.",
+    "After the notes' Figures 8.4 and 8.5: approximate against true quantiles of D. A good approximation follows the"
+    " line.",
 )
-show.table(pd.DataFrame(cutoffs).T.rename_axis("errors"), "The 95% cut-offs of D for loess.", 1, uses_data=False)
+show.table(total_cutoffs, "The 95% cut-offs of D for loess.", digits=1, uses_data=False)
 
 # %% [markdown]
 # The notes' formula for $\nu$ needs care, because $SS'$ often has no inverse. A spline with $p$ coefficients can move
@@ -300,18 +379,22 @@ show.table(pd.DataFrame(cutoffs).T.rename_axis("errors"), "The 95% cut-offs of D
 # fit can move, by the **pseudo-inverse**. That $\nu$ has another distribution, and gives a set that we can draw.
 
 # %%
-sample, spline = wave["normal"][0], on_wave["regression spline"]
+ranks = {name: smoother.rank for name, smoother in on_wave.items()}
+true_nu_cutoff = np.quantile(loess.distances(wave["normal"], truth).nu, 0.95)
+
+# The bootstrap's cut-off from one data set, with ν measured from the fit, as in the notes, or from its own smooth.
+sample = wave["normal"][0]
 resampled, smoothed_again = loess.resample(sample, 4000, rng)
-from_fit = np.quantile(loess.distance(resampled, loess.fit(sample)), 0.95)
-from_smoothed = np.quantile(loess.distance(resampled, smoothed_again), 0.95)
-true_nu = loess.distances(wave["normal"], truth).nu
+cutoff_from_fit = np.quantile(loess.distance(resampled, loess.fit(sample)), 0.95)
+cutoff_from_smoothed = np.quantile(loess.distance(resampled, smoothed_again), 0.95)
 
 # %% jupyter={"source_hidden": true}
+ranks_in_words = show.listing(f"{rank} for the {name}" for name, rank in ranks.items())
 show.text(
-    f"The ranks are {show.listing(f'{s.rank} for the {name}' for name, s in on_wave.items())}. For loess, the true 95%"
-    f" cut-off of this ν is {np.quantile(true_nu, 0.95):.1f}. **A slip:** the notes' bootstrap formula measures ν from"
-    f" the fit, which gives {from_fit:.1f}. Among resamples the fit plays the truth, so the smoothed truth is the fit"
-    f" *smoothed again*. Measuring from that gives {from_smoothed:.1f}."
+    f"The ranks are {ranks_in_words}. For loess, the true 95% cut-off of this ν is {true_nu_cutoff:.1f}. **A slip:**"
+    f" the notes' bootstrap formula measures ν from the fit, which gives {cutoff_from_fit:.1f}. Among resamples the"
+    " fit plays the truth, so the smoothed truth is the fit *smoothed again*. Measuring from that gives"
+    f" {cutoff_from_smoothed:.1f}."
 )
 
 # %% [markdown]
@@ -323,49 +406,99 @@ show.text(
 
 
 # %%
-def confidence_set(smoother: LinearSmoother, data: np.ndarray, draws: np.random.Generator) -> tuple:
-    """Its cut-off, some random curves, and whether each is in the set and in the band."""
-    cut = np.quantile(smoother.bootstrap(data, 4000, draws).nu, 0.95)
-    tried = smoother.fit(data) + smoother.sigma(data) * smoother.fit(draws.normal(size=(400, len(u))))
-    return cut, tried, smoother.distance(data, tried) <= cut, smoother.largest_t(data, tried) <= cut**0.5
+class ConfidenceSet(NamedTuple):
+    fit: np.ndarray
+    errors: np.ndarray  # the fit's pointwise standard errors
+    reach: float  # how far the global band reaches from the fit, in those standard errors
+    curves: np.ndarray  # random curves around the fit, one to a row
+    in_set: np.ndarray  # whether each of those curves is in the set
+    in_band: np.ndarray  # and whether it is inside the band
 
 
-sets = {name: confidence_set(on_wave[name], sample, rng) for name in ("loess", "regression spline")}
-heavy_tailed, other_draws = wave["t₃"][0], np.random.default_rng([seed, 1])
-heavy_sets = {name: confidence_set(on_wave[name], heavy_tailed, other_draws) for name in sets}
+# %%
+def confidence_set(smoother: LinearSmoother, data: np.ndarray, draws: np.random.Generator) -> ConfidenceSet:
+    """The 95% bootstrap set of ν for one data set, with 400 random curves tried against it."""
+    cutoff = np.quantile(smoother.bootstrap(data, 4000, draws).nu, 0.95)
+    reach = cutoff**0.5
+    fit = smoother.fit(data)
+    tried = fit + smoother.sigma(data) * smoother.fit(draws.normal(size=(400, len(u))))
+    return ConfidenceSet(
+        fit=fit,
+        errors=smoother.standard_errors(data),
+        reach=reach,
+        curves=tried,
+        in_set=smoother.distance(data, tried) <= cutoff,
+        in_band=smoother.largest_t(data, tried) <= reach,
+    )
+
+
+# %% [markdown]
+# First for one data set with normal errors. We note how wide each band is, and how many of the curves it and its set
+# hold.
+
+
+# %%
+def summarise_sets(sets: dict[str, ConfidenceSet]) -> pd.DataFrame:
+    rows = {}
+    for name, found in sets.items():
+        rows[name] = {
+            "band, in standard errors": found.reach,
+            "curves in the set (%)": 100 * found.in_set.mean(),
+            "curves in the band (%)": 100 * found.in_band.mean(),
+        }
+    return pd.DataFrame(rows).T.rename_axis("smoother")
+
+
+normal_sets = {name: confidence_set(on_wave[name], sample, rng) for name in ("loess", "regression spline")}
+normal_set_summary = summarise_sets(normal_sets)
 
 
 # %% jupyter={"source_hidden": true}
-def draw_sets(found: dict, data: np.ndarray, caption: str) -> None:
+def draw_sets(sets: dict[str, ConfidenceSet], data: np.ndarray) -> Figure:
+    """A panel for each smoother, with its bands and a few of the curves that are in its set and outside it."""
     fig, axes = panels(2, height=3.6, sharey=True)
-    drawn = {}
-    for ax, (name, (cut, tried, in_set, in_band)) in zip(axes, found.items(), strict=True):
-        fit, error = on_wave[name].fit(data), on_wave[name].standard_errors(data)
+    for ax, (name, found) in zip(axes, sets.items(), strict=True):
         ax.scatter(u, data, s=5, color=GREY)
-        ax.fill_between(u, fit - cut**0.5 * error, fit + cut**0.5 * error, color=PALE, alpha=0.45, label="global band")
-        ax.fill_between(u, fit - 1.96 * error, fit + 1.96 * error, color=GREY, alpha=0.4, label="pointwise intervals")
-        for chosen, colour, label in (tried[in_set][:6], BLUE, "in the set"), (tried[~in_set][:3], RED, "outside it"):
+        band = found.reach * found.errors
+        ax.fill_between(u, found.fit - band, found.fit + band, color=PALE, alpha=0.45, label="global band")
+        margin = 1.96 * found.errors
+        ax.fill_between(u, found.fit - margin, found.fit + margin, color=GREY, alpha=0.4, label="pointwise intervals")
+        inside = found.curves[found.in_set][:6]
+        outside = found.curves[~found.in_set][:3]
+        for chosen, colour, label in [(inside, BLUE, "in the set"), (outside, RED, "outside it")]:
             for k, curve in enumerate(chosen):
-                ax.plot(u, curve, color=colour, linewidth=0.7, label=None if k else label)
+                ax.plot(u, curve, color=colour, linewidth=0.7, label=label if k == 0 else None)
         ax.plot(u, truth, "--", color=INK, linewidth=1.2, label="truth")
         ax.set(title=name, xlabel="x")
-        drawn[name] = {
-            "band, in standard errors": cut**0.5,
-            "curves in the set (%)": 100 * in_set.mean(),
-            "curves in the band (%)": 100 * in_band.mean(),
-        }
     axes[0].set(ylabel="y")
     legend_above(fig, axes[0])
-    show.figure(fig, caption, pd.DataFrame(drawn).T.rename_axis("smoother"), 1)
+    return fig
 
 
-draw_sets(
-    sets,
-    sample,
-    "After the notes' Figures 8.3 and 8.4: one simulated data set, and its 95% bootstrap sets. A set with more dimensions has a"
-    " wider band.",
+show.figure(
+    draw_sets(normal_sets, sample),
+    "After the notes' Figures 8.3 and 8.4: one simulated data set, and its 95% bootstrap sets. A set with more"
+    " dimensions has a wider band.",
+    normal_set_summary,
+    digits=1,
 )
-draw_sets(heavy_sets, heavy_tailed, "After the notes' Figure 8.5: the same with t₃ errors.")
+
+# %% [markdown]
+# Then for one with heavy-tailed errors.
+
+# %%
+heavy_sample = wave["t₃"][0]
+heavy_draws = np.random.default_rng([seed, 1])
+heavy_sets = {name: confidence_set(on_wave[name], heavy_sample, heavy_draws) for name in normal_sets}
+heavy_set_summary = summarise_sets(heavy_sets)
+
+# %% jupyter={"source_hidden": true}
+show.figure(
+    draw_sets(heavy_sets, heavy_sample),
+    "After the notes' Figure 8.5: the same with t₃ errors.",
+    heavy_set_summary,
+    digits=1,
+)
 
 # %% [markdown]
 # ## Do they cover?
@@ -377,57 +510,84 @@ draw_sets(heavy_sets, heavy_tailed, "After the notes' Figure 8.5: the same with 
 
 # %%
 def statements(smoother: LinearSmoother, data: np.ndarray) -> dict[str, float]:
-    actual, booted = smoother.distances(data, truth), smoother.bootstrap(data, n_resamples, rng)
-    total_cut, nu_cut, largest_cut = np.quantile(booted, 0.95, axis=1)
+    """Whether each 95% statement is true of one data set. For the first, the share of the points where it is."""
+    actual = smoother.distances(data, truth)
+    bootstrap = smoother.bootstrap(data, n_resamples, rng)
+    nu_cutoff = np.quantile(bootstrap.nu, 0.95)
     gaps = np.abs(smoother.fit(data - truth)) / smoother.standard_errors(data)
     return {
         "pointwise, one point at a time": np.mean(gaps <= 1.96),
         "pointwise, the whole curve": actual.largest_t <= 1.96,
         "F set of D": actual.total <= smoother.total_quantile(0.95),
-        "bootstrap set of D": actual.total <= total_cut,
-        "bootstrap set of ν": actual.nu <= nu_cut,
-        "global band of that set": actual.largest_t <= nu_cut**0.5,
-        "sup-t band": actual.largest_t <= largest_cut,
+        "bootstrap set of D": actual.total <= np.quantile(bootstrap.total, 0.95),
+        "bootstrap set of ν": actual.nu <= nu_cutoff,
+        "global band of that set": actual.largest_t <= nu_cutoff**0.5,
+        "sup-t band": actual.largest_t <= np.quantile(bootstrap.largest_t, 0.95),
     }
 
 
+# %% [markdown]
+# Averaging over the simulated data sets gives the coverages, for each smoother and each law of the errors.
+
 # %%
-covered = {}
-for name, law in show.progress("coverage", [(name, law) for name in on_wave for law in wave]):
+cases = [(name, law) for name in on_wave for law in wave]
+coverage_by_case = {}
+for name, law in show.progress("coverage", cases):
     outcomes = pd.DataFrame([statements(on_wave[name], data) for data in wave[law][:n_datasets]])
-    covered[f"{name}, {law}"] = outcomes.astype(float).mean()
-covered = pd.DataFrame(covered).rename_axis("95% statement")
+    coverage_by_case[f"{name}, {law}"] = outcomes.astype(float).mean()
+coverage = pd.DataFrame(coverage_by_case).rename_axis("95% statement")
+coverage_error = np.sqrt(0.95 * 0.05 / n_datasets)  # the Monte Carlo error of a coverage near 95%
+
+# The chapter's answer quotes these three.
+by_points = measures.share(coverage.at["pointwise, the whole curve", "loess, normal"], n_datasets)
+by_set = measures.share(coverage.at["bootstrap set of ν", "loess, normal"], n_datasets)
+by_band = measures.share(coverage.at["sup-t band", "loess, normal"], n_datasets)
 
 # %% jupyter={"source_hidden": true}
-noise = np.sqrt(0.95 * 0.05 / n_datasets)
 show.table(
-    100 * covered,
+    100 * coverage,
     f"Coverage in percent over {n_datasets} simulated data sets. The sets of D are to cover the true curve, and all the"
     " others the smoothed truth. The **Monte Carlo error** is the standard error that comes from simulating only so"
-    f" many. Near 95% it is {100 * noise:.1f} points.",
-    1,
+    f" many. Near 95% it is {100 * coverage_error:.1f} points.",
+    digits=1,
     uses_data=False,
 )
-show.save("smoother_coverage", covered)
+show.save("smoother_coverage", coverage)
 
 # %% [markdown]
-# ## The sup-t band in ten lines
+# ## The sup-t band, written out
 #
 # It needs only the matrix $S$. The band is the fit ± `width` pointwise standard errors.
 
 # %% tags=["method"]
-S, draws = loess.S, np.random.default_rng(seed)
-df, norms = np.trace(2 * S - S @ S.T), np.linalg.norm(S, axis=1)
+S = loess.S
+df = np.trace(2 * S - S @ S.T)  # the degrees of freedom, γ
+norms = np.linalg.norm(S, axis=1)  # the pointwise standard errors when σ is 1
+
+# A resample is the fit plus residuals, centred and drawn with replacement.
 smooth = S @ sample
-residuals, largest = sample - smooth - np.mean(sample - smooth), []
-for new in smooth + draws.choice(residuals, (2000, len(u))):
-    sigma = np.sqrt(np.sum((new - S @ new) ** 2) / (len(u) - df))
-    largest.append(np.max(np.abs(S @ new - S @ smooth) / (sigma * norms)))
-width = np.quantile(largest, 0.95)
+residuals = sample - smooth
+residuals = residuals - residuals.mean()
+draws = np.random.default_rng(seed)
+new_samples = smooth + draws.choice(residuals, (2000, len(u)))
+
+# Among resamples the fit plays the truth, so the smoothed truth is the fit smoothed again.
+target = S @ smooth
+largest_gaps = []
+for new_sample in new_samples:
+    new_smooth = S @ new_sample
+    sigma = np.sqrt(np.sum((new_sample - new_smooth) ** 2) / (len(u) - df))
+    gaps = np.abs(new_smooth - target) / (sigma * norms)  # in pointwise standard errors
+    largest_gaps.append(gaps.max())
+
+# The band must be wide enough to hold the whole target in 95% of the resamples.
+width = np.quantile(largest_gaps, 0.95)
+
+# %%
+library_width = np.quantile(loess.bootstrap(sample, 4000, draws).largest_t, 0.95)
 
 # %% jupyter={"source_hidden": true}
-in_library = np.quantile(loess.bootstrap(sample, 4000, draws).largest_t, 0.95)
-show.agreement("the half-width of the band, in standard errors,", width, in_library, 0.25)
+show.agreement("the half-width of the band, in standard errors,", width, library_width, tolerance=0.25)
 
 # %% [markdown]
 # ## Is a line enough?
@@ -441,20 +601,24 @@ show.agreement("the half-width of the band, in standard errors,", width, in_libr
 # often it rejects at 5% when the truth really is a line.
 
 # %%
-line, tests = on_men["line"], {}
-straight = line.fit(y) + line.sigma(y) * rng.normal(size=(25 * n_datasets, len(y)))
+# Data sets in which the truth is the men's fitted line.
+line = on_men["line"]
+straight_data = line.fit(y) + line.sigma(y) * rng.normal(size=(25 * n_datasets, len(y)))
+
+test_by_smoother = {}
 for name in on_wave:
     statistic, p_value = f_test(y, line, on_men[name])
-    size = measures.mean(f_test(straight, line, on_men[name])[1] < 0.05)
-    tests[name] = {"F": statistic, "p_value": p_value} | measures.columns(size=size)
-tests = pd.DataFrame(tests).T.astype(float).rename_axis("line against")
+    _, null_p_values = f_test(straight_data, line, on_men[name])
+    size = measures.mean(null_p_values < 0.05)
+    test_by_smoother[name] = {"F": statistic, "p_value": p_value, **measures.columns(size=size)}
+f_tests = pd.DataFrame(test_by_smoother).T.astype(float).rename_axis("line against")
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(tests, 3),
-    f"The test on the cholesterol data, and its size (± Monte Carlo error) over {len(straight)} simulated data sets"
-    " with the same compliances.",
-    {"p_value": 3},
+    show.with_errors(f_tests, 3),
+    f"The test on the cholesterol data, and its size (± Monte Carlo error) over {len(straight_data)} simulated data"
+    " sets with the same compliances.",
+    digits={"p_value": 3},
 )
 
 # %% [markdown]
@@ -466,28 +630,45 @@ show.table(
 # information criterion (BIC), which weighs the fit against the number of coefficients.
 
 # %%
-hinges = np.column_stack([u, np.clip(u[:, None] - np.linspace(0.1, 0.9, 9), 0, None)])
-chooser, taller = BestSubset("bic", min_size=1), wave["normal"][:n_datasets] + truth + 2 * u
-true_sd = np.std([chooser.fit(hinges, data).predict(hinges) for data in taller], axis=0, ddof=1)
-fixed, afresh = [], []
+candidate_knots = np.linspace(0.1, 0.9, 9)
+hinges = np.column_stack([u, np.clip(u[:, None] - candidate_knots, 0, None)])  # a slope, and its change at each knot
+taller_waves = wave["normal"][:n_datasets] + truth + 2 * u
+chooser = BestSubset("bic", min_size=1)
+true_sd = np.std([chooser.fit(hinges, data).predict(hinges) for data in taller_waves], axis=0, ddof=1)
+
+# %% [markdown]
+# We bootstrap some of those data sets twice: keeping the knots that the data set chose, and choosing in every resample.
+
+# %%
+fixed_errors = []
+afresh_errors = []
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", BagnbWarning)  # a resample with few points past the last knot extrapolates
-    for k, data in enumerate(taller[: max(10, n_datasets // 10)]):
-        kept, options = (
-            hinges[:, chooser.fit(hinges, data).support_],
-            {"n_resamples": n_resamples, "random_state": seed + k},
-        )
-        fixed.append(bootstrap_standard_error(LeastSquares(), kept, data, kept, **options))
-        afresh.append(bootstrap_standard_error(chooser, hinges, data, hinges, **options))
+    for k, data in enumerate(taller_waves[: max(10, n_datasets // 10)]):
+        chosen = hinges[:, chooser.fit(hinges, data).support_]
+        options = {"n_resamples": n_resamples, "random_state": seed + k}
+        fixed_errors.append(bootstrap_standard_error(LeastSquares(), chosen, data, chosen, **options))
+        afresh_errors.append(bootstrap_standard_error(chooser, hinges, data, hinges, **options))
+
+# %%
+# The mean standard error at each point, and its ratio to the true sd on average over the points.
+knot_errors = pd.DataFrame(
+    {
+        "knots held fixed": np.mean(fixed_errors, axis=0),
+        "knots chosen afresh": np.mean(afresh_errors, axis=0),
+        "true sd": true_sd,
+    },
+    index=pd.Index(u, name="x"),
+)
+fixed_ratio = measures.mean(np.array(fixed_errors) / true_sd)
+afresh_ratio = measures.mean(np.array(afresh_errors) / true_sd)
+
+# The true sd is simulated too, which adds to the ratio's Monte Carlo error.
+afresh_ratio_error = np.hypot(afresh_ratio.error, afresh_ratio.value / np.sqrt(2 * n_datasets))
 
 # %% jupyter={"source_hidden": true}
-spread = pd.DataFrame(
-    {"knots held fixed": np.mean(fixed, axis=0), "knots chosen afresh": np.mean(afresh, axis=0), "true sd": true_sd},
-    pd.Index(u, name="x"),
-)
-fixed_ratio, afresh_ratio = (measures.mean(np.array(errors) / true_sd) for errors in (fixed, afresh))
 fig, ax = panels(height=2.9)
-spread.plot(
+knot_errors.plot(
     ax=ax,
     color=[COLOURS["naive"], COLOURS["pairs"], INK],
     style=["-", "-", "--"],
@@ -496,9 +677,10 @@ spread.plot(
 )
 show.figure(
     fig,
-    f"Standard errors from resampling the points, averaged over {len(fixed)} simulated data sets. With the knots held"
-    f" fixed they are {fixed_ratio.value:.2f} times the truth; with a fresh choice, {afresh_ratio.value:.2f} times.",
-    spread.iloc[::11],
+    f"Standard errors from resampling the points, averaged over {len(fixed_errors)} simulated data sets. With the knots"
+    f" held fixed they are {fixed_ratio.value:.2f} times the truth; with a fresh choice, {afresh_ratio.value:.2f}"
+    " times.",
+    knot_errors.iloc[::11],
 )
 
 # %% [markdown]
@@ -507,90 +689,114 @@ show.figure(
 # The notes do not say how near "approximately" is. We ask for a coverage or a size within 2 points of the promised
 # one, and a standard error within 10% of the truth. A row agrees if our figure ± three Monte Carlo errors lies
 # inside that margin, and differs if it lies wholly outside. Otherwise it is not judged.
+#
+# Some rows need figures that the chapter has not shown. The notes' standard errors come from only 50 resamples, so we
+# find the range of what such a run can give. We also check the formula for the fit's covariance, and count the random
+# curves on which a set and its band disagree.
+
+# %%
+runs_of_50 = replicates[rng.integers(len(replicates), size=(2000, 50))].std(axis=1, ddof=1)
+lowest_of_50, highest_of_50 = np.quantile(runs_of_50, [0.005, 0.995], axis=0)  # each is (fits, points)
+
+sd_over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
+sd_over_formula_error = 1 / np.sqrt(2 * n_simulated)
+
+in_set = np.concatenate([found.in_set for found in normal_sets.values()])
+in_band = np.concatenate([found.in_band for found in normal_sets.values()])
+in_set_only = np.sum(in_set & ~in_band)
+in_band_only = np.sum(in_band & ~in_set)
+
+largest_share_error = 0.5 / np.sqrt(n_datasets)  # no share of the data sets has a larger Monte Carlo error
+
+# %% [markdown]
+# The F approximation needs no resampling, so we can judge it on all the data sets with normal errors. It is exact for
+# a projection only if the true curve is one that the projection can fit, so the regression spline is given such a
+# curve.
+
+
+# %%
+def f_set_coverage(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
+    """How often the F set of D covers a true `curve`."""
+    data = wave["normal"] - truth + curve
+    return measures.mean(smoother.distances(data, curve).total <= smoother.total_quantile(0.95))
+
+
+spline = on_wave["regression spline"]
+f_coverage = {
+    "regression spline": f_set_coverage(spline, spline.fit(truth)),
+    "loess": f_set_coverage(loess, truth),
+    "smoothing spline": f_set_coverage(on_wave["smoothing spline"], truth),
+}
+# D has a mean near n, and the approximation's mean falls short of that by about γ − tr SS′.
+shortfall = {name: smoother.df - smoother.df_variance for name, smoother in on_wave.items()}
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Irizarry's notes", "", men.real, {"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
+card = Scorecard("Irizarry's notes", real_data=men.real, settings={"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
 card.claim(
     "The ideal bootstrap for the mean",
     "a closed form",
-    f"{enumerated:.4f} by enumeration",
-    np.isclose(enumerated, few.std() / 5**0.5),
+    f"{by_enumeration:.4f} by enumeration",
+    np.isclose(by_enumeration, by_formula),
     always=True,
 )
 card.claim(
     "8.1: step 3 as printed",
     "tends to the ideal standard error",
-    f"{rootless:.2f}, against {ideal:.2f}",
-    np.isclose(rootless, ideal, rtol=0.05),
+    f"{without_root:.2f}, against {ideal_error:.2f}",
+    np.isclose(without_root, ideal_error, rtol=0.05),
     rule="margin",
     why="The square root is missing.",
     difference=SLIP,
     always=True,
 )
-table = dict(list(theirs.groupby("fit")))
-for item, name, values, cause in [
-    ("Table 8.1: the line", "line", fitted[0], {}),
-    (
-        "Table 8.1: loess, with the stated span of 2/3",
-        "loess",
-        at_stated,
-        {
-            "why": "Irizarry's script gives loess no span, so it has R's default of 0.75.",
-            "difference": SLIP,
-        },
-    ),
-    ("Table 8.1: loess, with the script's span of 0.75", "loess", at_default, {}),
-]:
-    matches = np.all(np.abs(values - table[name]["value"]) <= 0.5)
-    card.claim(item, show.listing(table[name]["value"]), show.listing(values.round(1)), matches, always=True, **cause)
-runs_of_50 = replicates[rng.integers(len(replicates), size=(2000, 50))].std(axis=1, ddof=1)
-for k, name in enumerate(["line", "loess"]):
-    (low, high), printed = np.quantile(runs_of_50[:, k], [0.005, 0.995], axis=0), table[name]["standard_error"]
-    card.claim(
-        f"Table 8.1: {name}, standard errors",
-        show.listing(printed),
-        "99% of runs of 50 resamples give " + show.listing(f"{a:.1f}–{b:.1f}" for a, b in zip(low, high, strict=True)),
-        np.all((low - 0.5 <= printed) & (printed <= high + 0.5)),
-        rule="range",
-    )
 
 
 # %% jupyter={"source_hidden": true}
-def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
-    card.near(
-        item,
-        "approximates the distribution",
-        share,
-        error,
-        0.93,
-        0.97,
-        words="its 95% set covers {}",
-        share=True,
-        **cause,
+def judge_fit(item: str, fit: str, values: np.ndarray, **cause: str) -> None:
+    """Compare our `values` with those of a `fit` in Table 8.1, which are rounded to whole numbers."""
+    printed = published_fits.loc[published_fits["fit"] == fit, "value"]
+    matches = np.all(np.abs(values - printed) <= 0.5)
+    card.claim(item, show.listing(printed), show.listing(values.round(1)), matches, always=True, **cause)
+
+
+judge_fit("Table 8.1: the line", "line", fitted[0])
+judge_fit(
+    "Table 8.1: loess, with the stated span of 2/3",
+    "loess",
+    at_stated_span,
+    why="Irizarry's script gives loess no span, so it has R's default of 0.75.",
+    difference=SLIP,
+)
+judge_fit("Table 8.1: loess, with the script's span of 0.75", "loess", at_default_span)
+
+for name, lowest, highest in zip(["line", "loess"], lowest_of_50, highest_of_50, strict=True):
+    printed_errors = published_fits.loc[published_fits["fit"] == name, "standard_error"]
+    ranges = show.listing(f"{low:.1f}–{high:.1f}" for low, high in zip(lowest, highest, strict=True))
+    card.claim(
+        f"Table 8.1: {name}, standard errors",
+        show.listing(printed_errors),
+        f"99% of runs of 50 resamples give {ranges}",
+        np.all((lowest - 0.5 <= printed_errors) & (printed_errors <= highest + 0.5)),
+        rule="range",
     )
 
-
-def f_set(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
-    return measures.mean(
-        smoother.distances(wave["normal"] - truth + curve, curve).total <= smoother.total_quantile(0.95)
-    )
-
-
-card.unless = card.unless or too_few("n_datasets", n_datasets, 200)
-over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
+# %% jupyter={"source_hidden": true}
+# From here on, the rows that rest on simulation need enough data sets.
+if not card.unless:
+    card.unless = too_few("n_datasets", n_datasets, 200)
 card.claim(
     "8.3: the covariance of the fit",
     "σ² SS′",
-    f"simulated over formula sd: {over_formula.min():.3f} to {over_formula.max():.3f}",
-    np.abs(over_formula - 1).max() < 4 / np.sqrt(2 * shape[0]),
+    f"simulated over formula sd: {sd_over_formula.min():.3f} to {sd_over_formula.max():.3f}",
+    np.abs(sd_over_formula - 1).max() < 4 * sd_over_formula_error,
     rule="errors",
 )
-whole = covered.loc["pointwise, the whole curve"]
+whole_curve = coverage.loc["pointwise, the whole curve"]
 card.claim(
     "8.3: pointwise intervals",
     "say little of the whole curve",
-    f"they cover all of the smoothed truth {whole.min():.0%} to {whole.max():.0%} of the time",
-    is_positive(0.95 - whole.max(), 0.5 / np.sqrt(n_datasets)),
+    f"they cover all of the smoothed truth {whole_curve.min():.0%} to {whole_curve.max():.0%} of the time",
+    is_positive(0.95 - whole_curve.max(), largest_share_error),
     rule="margin",
 )
 card.claim(
@@ -598,55 +804,71 @@ card.claim(
     "used for a projection too",
     f"rank {spline.rank} of {spline.n}",
     spline.rank == spline.n,
-    why="It does not exist. The notes' distribution is right for the total distance D, which needs no inverse, and which Irizarry's script computes.",
+    why="It does not exist. The notes' distribution is right for the total distance D, which needs no inverse, and"
+    " which Irizarry's script computes.",
     difference=AMBIGUITY,
     always=True,
 )
-judge_coverage("8.4: the F distribution, read as that of D, for a projection", *f_set(spline, spline.fit(truth)))
-judge_coverage("8.4, Figure 8.4: the F approximation, read as that of D, for loess", *f_set(loess, truth))
-rough = on_wave["smoothing spline"]
+
+
+# %% jupyter={"source_hidden": true}
+def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
+    """Judge whether a 95% set covers within 2 points of 95%."""
+    words = "its 95% set covers {}"
+    card.near(
+        item, "approximates the distribution", share, error, low=0.93, high=0.97, words=words, share=True, **cause
+    )
+
+
+judge_coverage("8.4: the F distribution, read as that of D, for a projection", *f_coverage["regression spline"])
+judge_coverage("8.4, Figure 8.4: the F approximation, read as that of D, for loess", *f_coverage["loess"])
 judge_coverage(
     "8.4: the F approximation, for a smoothing spline",
-    *f_set(rough, truth),
-    why="The notes offer the approximation for linear smoothers in general, and do not try this one. D has a mean near n, and the approximation's is"
-    " lower by γ − tr SS′, which is"
-    f" {rough.df - rough.df_variance:.1f} here and {loess.df - loess.df_variance:.1f} for loess.",
+    *f_coverage["smoothing spline"],
+    why="The notes offer the approximation for linear smoothers in general, and do not try this one. D has a mean near"
+    f" n, and the approximation's is lower by γ − tr SS′, which is {shortfall['smoothing spline']:.1f} here and"
+    f" {shortfall['loess']:.1f} for loess.",
     difference=KNOWN_CAUSE,
 )
 card.claim(
     "8.5: the bootstrap formula as printed",
     "estimates the cut-off",
-    f"{from_fit:.1f}, against {np.quantile(true_nu, 0.95):.1f}",
-    np.isclose(from_fit, np.quantile(true_nu, 0.95), rtol=0.2),
+    f"{cutoff_from_fit:.1f}, against {true_nu_cutoff:.1f}",
+    np.isclose(cutoff_from_fit, true_nu_cutoff, rtol=0.2),
     rule="margin",
-    why=f"It should measure from the fit smoothed again, which gives {from_smoothed:.1f}.",
+    why=f"It should measure from the fit smoothed again, which gives {cutoff_from_smoothed:.1f}.",
     difference=SLIP,
 )
-for law, figure in ("normal", "8.4"), ("t₃", "8.5"):
+for law, figure in [("normal", "8.4"), ("t₃", "8.5")]:
     item = f"8.5, Figure {figure}: the bootstrap, of D in place of the printed formula, for loess with {law} errors"
-    judge_coverage(item, covered.at["bootstrap set of D", f"loess, {law}"], noise)
-in_set, in_band = (np.concatenate([each[k] for each in sets.values()]) for k in (2, 3))
+    judge_coverage(item, coverage.at["bootstrap set of D", f"loess, {law}"], coverage_error)
+
+# %% jupyter={"source_hidden": true}
 card.claim(
     "8.6: the set and its band",
     "the set lies in the band, but does not fill it",
-    f"of {len(in_set)} curves, {np.sum(in_set & ~in_band)} in the set only, {np.sum(in_band & ~in_set)} in the band only",
-    not np.any(in_set & ~in_band) and np.any(in_band & ~in_set),
+    f"of {len(in_set)} curves, {in_set_only} in the set only, {in_band_only} in the band only",
+    in_set_only == 0 and in_band_only > 0,
 )
-worst = tests.loc[(tests["size"] - 0.05).abs().idxmax()]
+worst_test = f_tests.loc[(f_tests["size"] - 0.05).abs().idxmax()]
 card.near(
     "8.7: the approximate F test",
     "size about 5%",
-    worst["size"],
-    worst["size_mcse"],
-    0.03,
-    0.07,
+    worst_test["size"],
+    worst_test["size_mcse"],
+    low=0.03,
+    high=0.07,
     words="the size furthest from 5% is {}",
     share=True,
 )
-knot_error = np.hypot(afresh_ratio.error, afresh_ratio.value / np.sqrt(2 * n_datasets))
-words = f"{{}} of the true sd, against {fixed_ratio.value:.2f} with fixed knots"
 card.near(
-    "8.8: data-chosen knots", "the bootstrap takes in the choice", afresh_ratio.value, knot_error, 0.9, 1.1, words=words
+    "8.8: data-chosen knots",
+    "the bootstrap takes in the choice",
+    afresh_ratio.value,
+    afresh_ratio_error,
+    low=0.9,
+    high=1.1,
+    words=f"{{}} of the true sd, against {fixed_ratio.value:.2f} with fixed knots",
 )
 card.skip(
     "Figures 8.1, 8.2 and 8.3", "They show data and fitted curves, with no figure to check. Ours are drawn above."
@@ -654,28 +876,29 @@ card.skip(
 card.show(
     card.if_differs(
         "for a smoothing spline",
-        "The notes offer an F distribution for the 95% confidence set of any linear smoother's whole curve. For a smoothing"
-        f" spline, which they do not try, that set covers {f_set(rough, truth).value:.0%} of the time. The cause is that the"
-        f" approximation's mean is too low, by {rough.df - rough.df_variance:.1f} for this smoother against"
-        f" {loess.df - loess.df_variance:.1f} for theirs.",
+        "The notes offer an F distribution for the 95% confidence set of any linear smoother's whole curve. For a"
+        f" smoothing spline, which they do not try, that set covers {f_coverage['smoothing spline'].value:.0%} of the"
+        f" time. The cause is that the approximation's mean is too low, by {shortfall['smoothing spline']:.1f} for this"
+        f" smoother against {shortfall['loess']:.1f} for theirs.",
     ),
 )
 
+
 # %% jupyter={"source_hidden": true}
-by_points, by_band = whole["loess, normal"], covered.at["sup-t band", "loess, normal"]
 show.headline(
-    f"Pointwise 95% intervals around a smooth curve, fitted by local regression, cover the whole of its expected value in {by_points:.0%} of"
-    f" simulated samples. A band from bootstrapping the largest standardised gap covers it in {by_band:.0%}."
+    "Pointwise 95% intervals around a smooth curve, fitted by local regression, cover the whole of its expected value"
+    f" in {by_points.value:.0%} of simulated samples. A band from bootstrapping the largest standardised gap covers it"
+    f" in {by_band.value:.0%}."
 )
 show.answer(
-    f"A wider band. In our version of the notes' simulation, 95% pointwise intervals cover the whole of the smoothed true curve"
-    f" **{by_points:.0%}** of the time. A bootstrap confidence set covers it"
-    f" **{covered.at['bootstrap set of ν', 'loess, normal']:.0%}** of the time, and a band made by bootstrapping the"
-    f" largest gap {by_band:.0%}. In the cholesterol trial {bend_verdict} at high compliance: the slope of loess"
-    f" changes by {change:.2f}, with a standard error of {change_error:.2f}." + show.rough(n_datasets),
+    "A wider band. In our version of the notes' simulation, 95% pointwise intervals cover the whole of the smoothed"
+    f" true curve **{by_points.value:.0%}** of the time. A bootstrap confidence set covers it **{by_set.value:.0%}** of"
+    f" the time, and a band made by bootstrapping the largest gap {by_band.value:.0%}. In the cholesterol trial"
+    f" {bend_verdict} at high compliance: the slope of loess changes by {change:.2f}, with a standard error of"
+    f" {change_error:.2f}.{show.rough(n_datasets)}",
     {
-        "pointwise intervals: coverage of the whole curve": measures.share(by_points, n_datasets),
-        "sup-t band: coverage of the whole curve": measures.share(by_band, n_datasets),
+        "pointwise intervals: coverage of the whole curve": by_points,
+        "sup-t band: coverage of the whole curve": by_band,
         "change in the slope of loess": change,
         "standard error of that change": change_error,
     },
@@ -688,8 +911,9 @@ show.answer(
 # sup-t band, and why?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+bonferroni_width = stats.norm.isf(0.025 / 100)
 show.text(
-    f"It reaches {stats.norm.isf(0.025 / 100):.2f} standard errors, against {width:.2f}. It ignores that neighbouring"
+    f"It reaches {bonferroni_width:.2f} standard errors, against {width:.2f}. It ignores that neighbouring"
     " fitted values are highly correlated, so that there are far fewer than 100 separate chances to miss."
 )
 
@@ -698,7 +922,8 @@ show.text(
 # $\sigma = 1$.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-show.text(f"It is {np.max(np.abs(S @ truth - truth) / norms):.2f} standard errors. No band here allows for that bias.")
+largest_bias = np.max(np.abs(S @ truth - truth) / norms)
+show.text(f"It is {largest_bias:.2f} standard errors. No band here allows for that bias.")
 
 # %% [markdown]
 # ## References

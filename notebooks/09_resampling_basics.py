@@ -49,6 +49,7 @@ at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -85,20 +86,32 @@ warnings.simplefilter("ignore", WildReplicatesWarning)
 # replacement and with equal chances, $\pi_i = n/N$.
 
 # %%
-size = rng.lognormal(size=200)
-values, p = size * rng.uniform(0.8, 1.2, 200), size / size.sum()
-by_size, chances = rng.choice(200, (n_datasets, 20), p=p), inclusion_probabilities(p, 20)
-equal = [rng.choice(200, 20, replace=False) for _ in range(n_datasets)]
-totals = {
-    "equal chances, weighted": [horvitz_thompson(values, np.full(200, 20 / 200), drawn) for drawn in equal],
-    "large units favoured, weighted": [horvitz_thompson(values, chances, drawn) for drawn in by_size],
-    "large units favoured, not weighted": 200 * values[by_size].mean(axis=1),
+# A population of 200 units, whose values are roughly in proportion to their sizes.
+unit_sizes = rng.lognormal(size=200)
+unit_values = unit_sizes * rng.uniform(0.8, 1.2, 200)
+
+# Samples of 20 by two designs, and each unit's chance of being in one.
+draw_chances = unit_sizes / unit_sizes.sum()
+size_samples = rng.choice(200, (n_datasets, 20), p=draw_chances)
+size_inclusion = inclusion_probabilities(draw_chances, 20)
+equal_samples = [rng.choice(200, 20, replace=False) for _ in range(n_datasets)]
+equal_inclusion = np.full(200, 20 / 200)
+
+# %% [markdown]
+# Each sample gives an estimate of the total, which we divide by the true total.
+
+# %%
+estimated_totals = {
+    "equal chances, weighted": [horvitz_thompson(unit_values, equal_inclusion, drawn) for drawn in equal_samples],
+    "large units favoured, weighted": [horvitz_thompson(unit_values, size_inclusion, drawn) for drawn in size_samples],
+    "large units favoured, not weighted": 200 * unit_values[size_samples].mean(axis=1),
 }
-totals = pd.DataFrame(totals) / values.sum()
+over_true_total = pd.DataFrame(estimated_totals) / unit_values.sum()
+totals_by_design = over_true_total.agg(["mean", "std"]).T.rename_axis("design")
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    totals.agg(["mean", "std"]).T.rename_axis("design").rename(columns={"std": "sd"}),
+    totals_by_design.rename(columns={"std": "sd"}),
     "Estimated over true total, for samples of 20 from 200 units. Favouring large units makes the estimate steadier,"
     " provided that the weights undo the favour.",
 )
@@ -123,27 +136,33 @@ def sd(x: np.ndarray, axis: int = -1) -> np.ndarray:
 
 
 samples = rng.exponential(0.5, (n_datasets, n))
-x, true_law = samples[0], sd(rng.exponential(0.5, (100_000, n))) - 0.5
-laws = {
+x = samples[0]
+
+# The error of a sample's sd: that sd, less the sd of the population that the sample was drawn from.
+sd_errors = {
+    "true": sd(rng.exponential(0.5, (100_000, n))) - 0.5,
     "nonparametric": sd(rng.choice(x, (20 * n_resamples, n))) - x.std(),
     "parametric": sd(rng.exponential(x.mean(), (20 * n_resamples, n))) - x.mean(),
 }
+sd_error_moments = pd.DataFrame(
+    {"distribution": name, "mean": errors.mean(), "sd": errors.std()} for name, errors in sd_errors.items()
+)
+sample_mean, sample_sd = x.mean(), sd(x)
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.8)
 bins = np.linspace(-0.5, 0.7, 61) * np.sqrt(20 / n)
-ax.hist(true_law, bins, density=True, color=PALE, label="true distribution")
-for (name, law), colour in zip(laws.items(), [COLOURS["pairs"], COLOURS["parametric"]], strict=True):
-    ax.hist(law, bins, density=True, histtype="step", linewidth=1.6, color=colour, label=name)
+ax.hist(sd_errors["true"], bins, density=True, color=PALE, label="true distribution")
+for name, colour in [("nonparametric", COLOURS["pairs"]), ("parametric", COLOURS["parametric"])]:
+    ax.hist(sd_errors[name], bins, density=True, histtype="step", linewidth=1.6, color=colour, label=name)
 ax.set(xlabel="sample sd less the sd of the population it was drawn from", ylabel="density")
 ax.legend()
-moments = [(name, law.mean(), law.std()) for name, law in ({"true": true_law} | laws).items()]
 show.figure(
     fig,
-    f"The error of the sample sd, and its two bootstrap estimates from one sample of {n} (mean {x.mean():.2f}, sd"
-    f" {sd(x):.2f}).",
-    pd.DataFrame(moments, columns=["distribution", "mean", "sd"]),
-    3,
+    f"The error of the sample sd, and its two bootstrap estimates from one sample of {n} (mean {sample_mean:.2f}, sd"
+    f" {sample_sd:.2f}).",
+    sd_error_moments,
+    digits=3,
 )
 
 # %% [markdown]
@@ -151,47 +170,56 @@ show.figure(
 
 
 # %%
-def bootstrap(statistic: object, **options: object) -> object:
+def bootstrap(statistic: Callable, **options: object) -> object:
     """SciPy's bootstrap of every sample at once. The seed makes each call use the same resamples."""
     options = {"n_resamples": n_resamples, "rng": seed, "method": "percentile"} | options
     return stats.bootstrap((samples,), statistic, axis=-1, batch=100, **options)
 
 
-of_sd = bootstrap(sd)
+true_error = sd_errors["true"].std()
+bootstrap_of_sd = bootstrap(sd)
+nonparametric_error = bootstrap_of_sd.standard_error.mean()
+# An exponential distribution scales with its mean, so one simulation with a mean of 1 serves every sample.
 parametric_error = samples.mean() * sd(rng.exponential(1, (20 * n_resamples, n))).std()
-thirty = sd(rng.exponential(0.5, (100_000, 30))).std()
+error_at_30 = sd(rng.exponential(0.5, (100_000, 30))).std()  # the size that the notes' code simulates
 
 # %% jupyter={"source_hidden": true}
-runs_low = of_sd.standard_error.mean() < 0.9 * true_law.std()
+why_low = ""
+if nonparametric_error < 0.9 * true_error:
+    why_low = f" The second runs low because a sample of {n} seldom shows the long tail that drives this statistic."
 show.text(
-    f"The true standard error is {true_law.std():.3f}. Over {n_datasets} samples, the parametric bootstrap gives"
-    f" {parametric_error:.3f}, and the nonparametric one {of_sd.standard_error.mean():.3f}."
-    + (
-        f" The second runs low because a sample of {n} seldom shows the long tail that drives this statistic."
-        if runs_low
-        else ""
-    )
-    + " **A slip:** the notes' code draws a sample of 20, and then simulates samples of 30. The sizes must match; at 30"
-    f" the standard error is {thirty:.3f}."
+    f"The true standard error is {true_error:.3f}. Over {n_datasets} samples, the parametric bootstrap gives"
+    f" {parametric_error:.3f}, and the nonparametric one {nonparametric_error:.3f}.{why_low} **A slip:** the notes'"
+    " code draws a sample of 20, and then simulates samples of 30. The sizes must match; at 30 the standard error is"
+    f" {error_at_30:.3f}."
 )
 
 # %% [markdown]
-# ## The bootstrap in a few lines
+# ## The bootstrap, written out
 #
 # This is all that the nonparametric bootstrap does. The rest of the chapter uses SciPy's, which is faster for many
 # samples.
 
 # %% tags=["method"]
-generator, medians_of_resamples = np.random.default_rng(seed), []
+generator = np.random.default_rng(seed)
+
+# Draw resamples from the sample, with replacement, and compute the statistic on each. Here it is the median.
+medians_of_resamples = []
 for _ in range(4000):
     resample = generator.choice(x, size=len(x), replace=True)
     medians_of_resamples.append(np.median(resample))
+
+# The spread of those replicates stands for the statistic's spread over new samples.
 standard_error = np.std(medians_of_resamples, ddof=1)
 percentile_interval = np.quantile(medians_of_resamples, [0.025, 0.975])
 
+# %%
+scipy_error = stats.bootstrap((x,), np.median, method="percentile", rng=generator).standard_error
+
 # %% jupyter={"source_hidden": true}
-in_library = stats.bootstrap((x,), np.median, method="percentile", rng=generator).standard_error
-show.agreement("the standard error of the first sample's median", standard_error, in_library, 0.15 * in_library)
+show.agreement(
+    "the standard error of the first sample's median", standard_error, scipy_error, tolerance=0.15 * scipy_error
+)
 
 # %% [markdown]
 # ## Correcting a bias
@@ -200,20 +228,27 @@ show.agreement("the standard error of the first sample's median", standard_error
 # about as much. Subtracting gives $2T - \bar T^*$. Take the rate, estimated by one over the mean. Its true value is 2,
 # and the estimate averages exactly $2n/(n-1)$.
 
+
 # %%
-rate = 1 / samples.mean(axis=1)
-replicates = bootstrap(lambda x, axis: 1 / x.mean(axis=axis)).bootstrap_distribution
-corrected = 2 * rate - replicates.mean(axis=1)
+def rate(x: np.ndarray, axis: int = -1) -> np.ndarray:
+    return 1 / x.mean(axis=axis)
+
+
+plain_rates = rate(samples)
+corrected_rates = 2 * plain_rates - bootstrap(rate).bootstrap_distribution.mean(axis=1)
+exact_bias = 2 / (n - 1)
+
+accuracy_by_estimate = {}
+for name, rates in {"plain": plain_rates, "corrected": corrected_rates}.items():
+    accuracy = {"bias": measures.mean(rates - 2), "mean squared error": measures.mse(rates, 2)}
+    accuracy_by_estimate[name] = measures.columns(**accuracy)
+rate_accuracy = pd.DataFrame(accuracy_by_estimate).T.rename_axis("estimate")
 
 # %% jupyter={"source_hidden": true}
-biases = {
-    name: measures.columns(**{"bias": measures.mean(t - 2), "mean squared error": measures.mse(t, 2)})
-    for name, t in {"plain": rate, "corrected": corrected}.items()
-}
-biases = pd.DataFrame(biases).T.rename_axis("estimate")
 show.table(
-    show.with_errors(biases, 3),
-    f"The bias and mean squared error of the estimated rate, over {n_datasets} samples. The exact bias of the plain estimate is {2 / (n - 1):.3f}.",
+    show.with_errors(rate_accuracy, 3),
+    f"The bias and mean squared error of the estimated rate, over {n_datasets} samples. The exact bias of the plain"
+    f" estimate is {exact_bias:.3f}.",
 )
 
 # %% [markdown]
@@ -224,20 +259,27 @@ show.table(
 # can be measured, since there are formulas for the truth and for the **ideal** bootstrap, which uses every resample.
 
 # %%
-of_mean, ideal, exact = bootstrap(np.mean), samples.std(axis=1) / np.sqrt(n), 0.5 / np.sqrt(n)
-sources = {}
-for count in np.unique(np.geomspace(5, n_resamples, 8).astype(int)):
-    practical = sd(of_mean.bootstrap_distribution[:, :count])
+bootstrap_of_mean = bootstrap(np.mean)
+ideal = samples.std(axis=1) / np.sqrt(n)
+exact = 0.5 / np.sqrt(n)
+
+# For several B, the root mean square of each gap, in percent of the true standard error.
+sources_by_count = {}
+for B in np.unique(np.geomspace(5, n_resamples, 8).astype(int)):
+    practical = sd(bootstrap_of_mean.bootstrap_distribution[:, :B])
     gaps = {"finite B": practical - ideal, "the sample": ideal - exact, "both": practical - exact}
-    sources[count] = {name: 100 * np.sqrt(np.mean(gap**2)) / exact for name, gap in gaps.items()}
-sources = pd.DataFrame(sources).T.rename_axis("B")
+    sources_by_count[B] = {name: 100 * np.sqrt(np.mean(gap**2)) / exact for name, gap in gaps.items()}
+error_sources = pd.DataFrame(sources_by_count).T.rename_axis("B")
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.7)
-sources.plot(ax=ax, logx=True, color=[BLUE, ORANGE, INK], style=["o-", "-", "--"])
+error_sources.plot(ax=ax, logx=True, color=[BLUE, ORANGE, INK], style=["o-", "-", "--"])
 ax.set(xlabel="resamples, B", ylabel="typical error (%)", ylim=(0, None))
 show.figure(
-    fig, "Root mean squared error of the bootstrap standard error, in percent of the truth, by source.", sources, 1
+    fig,
+    "Root mean squared error of the bootstrap standard error, in percent of the truth, by source.",
+    error_sources,
+    digits=1,
 )
 
 # %% [markdown]
@@ -256,36 +298,60 @@ show.figure(
 
 
 # %%
-def five_intervals(statistic: object, error: object, result: object) -> dict[str, tuple]:
-    estimate, replicates = statistic(samples, axis=-1), result.bootstrap_distribution
+def five_intervals(statistic: Callable, error: Callable, result: object) -> dict[str, tuple]:
+    """Each interval's lower and upper ends in every sample, from the `result` of bootstrapping the `statistic`."""
+    estimate = statistic(samples, axis=-1)
+    replicates = result.bootstrap_distribution
     ends = {"normal": normal_interval(estimate, replicates)}
-    for name in "percentile", "basic", "BCa":
+    for name in "percentile", "basic", "BCa":  # SciPy reuses the replicates, and draws no more
         ends[name] = bootstrap(statistic, method=name, n_resamples=0, bootstrap_result=result).confidence_interval
-    errors = bootstrap(error).bootstrap_distribution
-    return ends | {"bootstrap-t": studentized_interval(estimate, error(samples, axis=-1), replicates, errors)}
+    replicate_errors = bootstrap(error).bootstrap_distribution
+    ends["bootstrap-t"] = studentized_interval(estimate, error(samples, axis=-1), replicates, replicate_errors)
+    return ends
+
+
+# %% [markdown]
+# The bootstrap-t needs a formula for the statistic's standard error. The mean has the usual one, and that of the sd
+# follows from it, because a variance is a mean of squares.
 
 
 # %%
 def error_of_sd(x: np.ndarray, axis: int = -1) -> np.ndarray:
-    """The variance's standard error, times the slope of the square root."""
-    return stats.sem((x - x.mean(axis=axis, keepdims=True)) ** 2, axis=axis) / (2 * sd(x, axis))
+    """The sd's standard error, which is the variance's times the slope of the square root."""
+    squares = (x - x.mean(axis=axis, keepdims=True)) ** 2
+    return stats.sem(squares, axis=axis) / (2 * sd(x, axis))
 
 
-intervals = {"mean": five_intervals(np.mean, stats.sem, of_mean), "sd": five_intervals(sd, error_of_sd, of_sd)}
+intervals = {
+    "mean": five_intervals(np.mean, stats.sem, bootstrap_of_mean),
+    "sd": five_intervals(sd, error_of_sd, bootstrap_of_sd),
+}
 
+# %% [markdown]
+# The true mean and the true sd are both 0.5, so we count the intervals that lie wholly below or above it.
+
+
+# %%
+def performance(low: np.ndarray, high: np.ndarray) -> dict[str, float]:
+    """The percentages of intervals that cover 0.5 and that miss it on each side, and their median length."""
+    too_low = 100 * np.mean(high < 0.5)
+    too_high = 100 * np.mean(low > 0.5)
+    coverage = 100 - (too_low + too_high)
+    return {"coverage": coverage, "too low": too_low, "too high": too_high, "median length": np.median(high - low)}
+
+
+performance_by_interval = {}
+for target, ends_by_name in intervals.items():
+    for name, (low, high) in ends_by_name.items():
+        performance_by_interval[target, name] = performance(low, high)
+interval_coverage = pd.DataFrame(performance_by_interval).T.rename_axis(["statistic", "interval"])
+error_near_90 = 100 * np.sqrt(0.09 / n_datasets)  # the Monte Carlo error of a coverage, as 0.9 × 0.1 = 0.09
 
 # %% jupyter={"source_hidden": true}
-def record(low: np.ndarray, high: np.ndarray) -> dict[str, float]:
-    misses = {"too low": 100 * np.mean(high < 0.5), "too high": 100 * np.mean(low > 0.5)}
-    return {"coverage": 100 - sum(misses.values()), **misses, "median length": np.median(high - low)}
-
-
-cover = {(target, name): record(*ends) for target, found in intervals.items() for name, ends in found.items()}
-cover = pd.DataFrame(cover).T.rename_axis(["statistic", "interval"])
-show.save("bootstrap_interval_coverage", cover)
+show.save("bootstrap_interval_coverage", interval_coverage)
 fig, axes = panels(2, height=2.7, sharex=True, sharey=True)
 for ax, target in zip(axes, intervals, strict=True):
-    cover.loc[target, ["too low", "too high"]].plot.barh(ax=ax, stacked=True, legend=False)
+    interval_coverage.loc[target, ["too low", "too high"]].plot.barh(ax=ax, stacked=True, legend=False)
     ax.set(title=f"for the {target}", xlabel="intervals that miss (%)", ylabel="")
     ax.axvline(5, color=INK, linewidth=0.8)
 legend_above(fig, axes[0])
@@ -295,35 +361,50 @@ show.figure(
     " promised 5%.",
 )
 show.table(
-    cover,
-    "The percentage of intervals that cover the true value, or lie wholly below or above it. A coverage near 90% has a Monte Carlo error of"
-    f" {100 * np.sqrt(0.09 / n_datasets):.1f} points.",
-    {"": 1, "median length": 2},
+    interval_coverage,
+    "The percentage of intervals that cover the true value, or lie wholly below or above it. A coverage near 90% has a"
+    f" Monte Carlo error of {error_near_90:.1f} points.",
+    digits={"": 1, "median length": 2},
 )
 
+# %% [markdown]
+# The notes print formulas for the normal and the BCa interval. We follow them to the letter, for the mean, and compare
+# the results with those above.
+
+
+# %%
+def bca_of_mean(as_printed: bool) -> np.ndarray:
+    """The BCa interval's ends, (2, samples), by its formula as the notes print it or as it should be."""
+    replicates = bootstrap_of_mean.bootstrap_distribution
+    z = stats.norm.ppf([0.025, 0.975])
+    share_below = np.mean(replicates < samples.mean(axis=1, keepdims=True), axis=1)
+    z0 = stats.norm.ppf(share_below)[:, None]  # the correction for bias
+    acceleration = stats.skew(jackknife(samples, np.mean).pseudovalues, axis=1)[:, None] / (6 * np.sqrt(n))
+    denominator = 1 + acceleration * (z0 + z[0]) if as_printed else 1 - acceleration * (z0 + z)
+    levels = stats.norm.cdf(z0 + (z0 + z) / denominator)
+    return np.transpose([np.quantile(row, pair) for row, pair in zip(replicates, levels, strict=True)])
+
+
+# %%
+# The printed normal interval has its quantile at 0.95, which makes it a 90% interval.
+printed_normal = normal_interval(samples.mean(axis=1), bootstrap_of_mean.bootstrap_distribution, level=0.90)
+printed_normal_coverage = performance(*printed_normal)["coverage"]
+
+printed_bca = bca_of_mean(as_printed=True)
+printed_bca_coverage = performance(*printed_bca)["coverage"]
+scipy_bca = np.array(intervals["mean"]["BCa"])
+printed_gap = np.abs(printed_bca - scipy_bca).mean()
+mended_gap = np.abs(bca_of_mean(as_printed=False) - scipy_bca).mean()
 
 # %% jupyter={"source_hidden": true}
-def bca(printed: bool) -> np.ndarray:
-    """BCa for the mean from its formula, as printed in the notes or as it should be."""
-    replicates, z = of_mean.bootstrap_distribution, stats.norm.ppf([0.025, 0.975])
-    z0 = stats.norm.ppf(np.mean(replicates < samples.mean(axis=1, keepdims=True), axis=1))[:, None]
-    a = stats.skew(jackknife(samples, np.mean).pseudovalues, axis=1)[:, None] / (6 * np.sqrt(n))
-    denominator = 1 + a * (z0 + z[0]) if printed else 1 - a * (z0 + z)
-    levels = stats.norm.cdf(z0 + (z0 + z) / denominator)
-    return np.transpose([np.quantile(t, pair) for t, pair in zip(replicates, levels, strict=True)])
-
-
-for_mean, in_scipy = cover.loc["mean", "coverage"], np.array(intervals["mean"]["BCa"])
-printed_normal = record(*normal_interval(samples.mean(axis=1), of_mean.bootstrap_distribution, 0.90))["coverage"]
-printed_bca, mended_bca = bca(printed=True), bca(printed=False)
-printed_gap, mended_gap = (np.abs(ends - in_scipy).mean() for ends in (printed_bca, mended_bca))
+coverage_of_mean = interval_coverage.loc["mean", "coverage"]
 show.text(
     "**Two slips.** For a level of 1 − α, the notes' normal interval has the quantile at 1 − α, though their next line"
-    f" defines the right one, at 1 − α/2. As printed it covers the mean {printed_normal:.1f}% of the time, in place of"
-    f" {for_mean['normal']:.1f}%. Their BCa formula has the wrong sign for the acceleration, and the lower end's"
-    f" denominator at both ends. Its ends are then {printed_gap:.3f} from SciPy's on average, and {mended_gap:.3f} once"
-    f" corrected. The interval as printed covers the mean"
-    f" {record(*printed_bca)['coverage']:.1f}% of the time, against {for_mean['BCa']:.1f}%."
+    f" defines the right one, at 1 − α/2. As printed it covers the mean {printed_normal_coverage:.1f}% of the time, in"
+    f" place of {coverage_of_mean['normal']:.1f}%. Their BCa formula has the wrong sign for the acceleration, and the"
+    f" lower end's denominator at both ends. Its ends are then {printed_gap:.3f} from SciPy's on average, and"
+    f" {mended_gap:.3f} once corrected. The interval as printed covers the mean {printed_bca_coverage:.1f}% of the"
+    f" time, against {coverage_of_mean['BCa']:.1f}%."
 )
 
 # %% [markdown]
@@ -335,35 +416,47 @@ show.text(
 # the kind. We compare each one's standard error for a slope with the true one.
 
 # %%
-X, repeats, slopes = rng.normal(size=(100, 2)), max(10, n_datasets // 5), {}
-weights = np.linalg.pinv(np.column_stack([np.ones(100), X]))[1]  # the first slope is weights @ y
-for variances, scale in {"equal": np.ones(100), "unequal": 0.2 + np.abs(X[:, 0])}.items():
-    responses = X.sum(axis=1) + scale * rng.normal(size=(repeats, 100))
+X = rng.normal(size=(100, 2))
+n_regressions = max(10, n_datasets // 5)
+slope_weights = np.linalg.pinv(np.column_stack([np.ones(100), X]))[1]  # the first slope is slope_weights @ y
+noise_sds = {"equal": np.ones(100), "unequal": 0.2 + np.abs(X[:, 0])}
+
+slope_ratios = {}  # each data set's bootstrap standard error over the true one
+for variances, noise_sd in noise_sds.items():
+    responses = X.sum(axis=1) + noise_sd * rng.normal(size=(n_regressions, 100))
+    true_slope_error = np.linalg.norm(slope_weights * noise_sd)
     for scheme in "parametric", "residual", "pairs":
         options = {"bootstrap": scheme, "n_resamples": n_resamples}
         errors = [
             bootstrap_standard_error(LeastSquares(), X, y, random_state=seed + k, **options)[0]
             for k, y in enumerate(responses)
         ]
-        slopes[variances, scheme] = np.array(errors) / np.linalg.norm(weights * scale)
+        slope_ratios[variances, scheme] = np.array(errors) / true_slope_error
+
+# %% [markdown]
+# A good method's ratios have a mean of 1, and vary little between data sets.
+
+# %%
+summary_by_case = {}
+for case, ratios in slope_ratios.items():
+    summary = {"mean ratio": measures.mean(ratios), "sd over mean": measures.cv(ratios)}
+    summary_by_case[case] = measures.columns(**summary)
+slope_summary = pd.DataFrame(summary_by_case).T.rename_axis(["variances", "bootstrap"])
+slope_percentiles = {case: np.percentile(ratios, [5, 50, 95]) for case, ratios in slope_ratios.items()}
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=2.5, sharex=True, sharey=True)
-for (variances, scheme), ratios in slopes.items():
-    ax, marks = axes[int(variances == "unequal")], np.percentile(ratios, [5, 50, 95])
+panel_for = dict(zip(noise_sds, axes, strict=True))
+for (variances, scheme), marks in slope_percentiles.items():
+    ax = panel_for[variances]
     ax.plot(marks, [NAMES[scheme]] * 3, marker="|", markersize=10, linewidth=3, color=COLOURS[scheme])
     ax.set(title=f"{variances} variances", xlabel="estimated over true standard error", ylim=(-0.5, 2.5))
     reference(ax, x=1)
-regression = {
-    key: measures.columns(**{"mean ratio": measures.mean(ratios), "sd over mean": measures.cv(ratios)})
-    for key, ratios in slopes.items()
-}
-regression = pd.DataFrame(regression).T.rename_axis(["variances", "bootstrap"])
 show.figure(
     fig,
-    f"Standard errors of a slope: the median and middle 90% over {repeats} data sets. On the right, the errors grow"
-    " with the predictor's size.",
-    show.with_errors(regression),
+    f"Standard errors of a slope: the median and middle 90% over {n_regressions} data sets. On the right, the errors"
+    " grow with the predictor's size.",
+    show.with_errors(slope_summary),
 )
 
 # %% [markdown]
@@ -383,41 +476,58 @@ show.figure(
 
 # %%
 patients = heart.load().data
-times, died = patients["survival"].to_numpy(), patients["censors"].to_numpy() == 1
-median, model_chances = censored.median_survival(times, died), censored.model_probabilities(times, died)
-draws = {scheme: censored.resample(times, died, scheme, 2 * n_resamples, rng) for scheme in censored.SCHEMES}
-medians = {scheme: censored.median_survivals(*draw) for scheme, draw in draws.items()}
+times = patients["survival"].to_numpy()
+died = patients["censors"].to_numpy() == 1
+steps, survival = censored.kaplan_meier(times, died)
+median = censored.median_survival(times, died)
+
+# The theorem says that the model-based scheme gives every patient the same chance.
+same_chances = Check("", formula=1 / len(times), observed=censored.model_probabilities(times, died))
+
+resampled = {scheme: censored.resample(times, died, scheme, 2 * n_resamples, rng) for scheme in censored.SCHEMES}
+medians = {scheme: censored.median_survivals(*resampled[scheme]) for scheme in censored.SCHEMES}
 
 # %% jupyter={"source_hidden": true}
 fig, (left, right) = panels(2)
-steps, survival = censored.kaplan_meier(times, died)
 left.step(np.r_[0, steps], np.r_[1, survival], where="post", color=INK)
-left.plot(times[~died], survival[np.searchsorted(steps, times[~died])], "|", color=GREY, markersize=8, label="censored")
+censored_at = times[~died]
+left.plot(censored_at, survival[np.searchsorted(steps, censored_at)], "|", color=GREY, markersize=8, label="censored")
 left.set(xlabel="days after the transplant", ylabel="share surviving", ylim=(0, 1))
 reference(left, x=median, y=0.5)
-summary = {}
-for (scheme, found), style in zip(medians.items(), ["-", "--", ":"], strict=True):
-    right.ecdf(found.clip(max=times.max()), label=scheme, linestyle=style)
-    low, high = np.quantile(found, [0.025, 0.975], method="inverted_cdf")
-    summary[scheme] = {
-        "2.5%": low,
-        "97.5%": high,
-        "sd": found[np.isfinite(found)].std(),
-        "no median": np.sum(np.isinf(found)),
-        "sd of the number censored": np.sum(~draws[scheme][1], axis=1).std(),
-    }
+for (scheme, replicates), style in zip(medians.items(), ["-", "--", ":"], strict=True):
+    right.ecdf(replicates.clip(max=times.max()), label=scheme, linestyle=style)
 right.set(xlabel="median of a resample (days)", ylabel="share of resamples at or below")
 left.legend()
 right.legend()
 show.figure(
     fig,
-    f"The Kaplan–Meier curve, with its median of {median:.0f} days, and the three bootstrap distributions of that median.",
+    f"The Kaplan–Meier curve, with its median of {median:.0f} days, and the three bootstrap distributions of that"
+    " median.",
 )
+
+# %% [markdown]
+# Each scheme's replicates give a percentile interval and a standard error for the median.
+
+# %%
+summary_by_scheme = {}
+for scheme, replicates in medians.items():  # a resample with no median has the value infinity
+    low, high = np.quantile(replicates, [0.025, 0.975], method="inverted_cdf")
+    _, resampled_died = resampled[scheme]
+    summary_by_scheme[scheme] = {
+        "2.5%": low,
+        "97.5%": high,
+        "sd": replicates[np.isfinite(replicates)].std(),
+        "no median": np.sum(np.isinf(replicates)),
+        "sd of the number censored": np.sum(~resampled_died, axis=1).std(),
+    }
+median_summary = pd.DataFrame(summary_by_scheme).T.rename_axis("scheme")
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    pd.DataFrame(summary).T.rename_axis("scheme"),
+    median_summary,
     "Percentile intervals and standard errors for the median, in days. A resample has no median if its curve never"
     " falls to one half; the sd leaves those out.",
-    {"": 0, "sd of the number censored": 1},
+    digits={"": 0, "sd of the number censored": 1},
 )
 
 # %% [markdown]
@@ -429,35 +539,42 @@ show.table(
 
 # %%
 trial = datasets.leukaemia()
-arms = [(arm["time"].to_numpy(), arm["cens"].to_numpy() == 1) for _, arm in trial.frame.groupby("group")]
-treated, untreated = (censored.median_survival(*arm) for arm in arms)
-arm_draws, differences = np.random.default_rng([seed, 1]), {}
-for scheme in censored.SCHEMES:
-    first, second = (
-        censored.median_survivals(*censored.resample(*arm, scheme, 2 * n_resamples, arm_draws)) for arm in arms
-    )
-    both_exist = np.isfinite(first) & np.isfinite(second)
-    differences[scheme] = first[both_exist] - second[both_exist]
+treated, untreated = [(arm["time"].to_numpy(), arm["cens"].to_numpy() == 1) for _, arm in trial.frame.groupby("group")]
+treated_median = censored.median_survival(*treated)
+untreated_median = censored.median_survival(*untreated)
+median_difference = treated_median - untreated_median
 
-# %% jupyter={"source_hidden": true}
-label = "" if trial.real else f" ({show.STAND_IN.capitalize()}.)"
-if not trial.real:
-    show.text(f"**This example ran on {show.STAND_IN}.** {literal(trial.why_simulated)}")
-by_scheme = pd.DataFrame(
+arm_draws = np.random.default_rng([seed, 1])
+differences = {}
+for scheme in censored.SCHEMES:
+    treated_medians = censored.median_survivals(*censored.resample(*treated, scheme, 2 * n_resamples, arm_draws))
+    untreated_medians = censored.median_survivals(*censored.resample(*untreated, scheme, 2 * n_resamples, arm_draws))
+    both_exist = np.isfinite(treated_medians) & np.isfinite(untreated_medians)
+    differences[scheme] = treated_medians[both_exist] - untreated_medians[both_exist]
+
+# %%
+# Each scheme's standard error and percentile interval for the difference.
+difference_summary = pd.DataFrame(
     {
         "scheme": scheme,
-        "standard error": found.std(ddof=1),
-        "2.5%": np.quantile(found, 0.025),
-        "97.5%": np.quantile(found, 0.975),
-        "a median is missing (%)": 100 * (1 - len(found) / (2 * n_resamples)),
+        "standard error": replicates.std(ddof=1),
+        "2.5%": np.quantile(replicates, 0.025),
+        "97.5%": np.quantile(replicates, 0.975),
+        "a median is missing (%)": 100 * (1 - len(replicates) / (2 * n_resamples)),
     }
-    for scheme, found in differences.items()
-)
+    for scheme, replicates in differences.items()
+).set_index("scheme")
+
+# %% jupyter={"source_hidden": true}
+stand_in_label = ""
+if not trial.real:
+    show.text(f"**This example ran on {show.STAND_IN}.** {literal(trial.why_simulated)}")
+    stand_in_label = f" ({show.STAND_IN.capitalize()}.)"
 show.table(
-    by_scheme,
-    f"The medians are {treated:.0f} and {untreated:.0f} weeks. The table has the bootstrap standard error and percentile"
-    f" interval of their difference, over the resamples in which both exist.{label}",
-    1,
+    difference_summary,
+    f"The medians are {treated_median:.0f} and {untreated_median:.0f} weeks. The table has the bootstrap standard error"
+    f" and percentile interval of their difference, over the resamples in which both exist.{stand_in_label}",
+    digits=1,
 )
 
 # %% [markdown]
@@ -465,40 +582,76 @@ show.table(
 #
 # The notes print no numerical results, so we judge their statements. A simulated difference counts only if it is more
 # than three Monte Carlo errors.
+#
+# For the statements that compare two figures, we first find the difference that should be positive, with its error.
+
+# %%
+# The bias correction should leave less bias than it found.
+bias_left, bias_left_error = rate_accuracy.loc["corrected", ["bias", "bias_mcse"]]
+bias_removed = measures.Measure(exact_bias - abs(bias_left), bias_left_error)
+
+# Percentile intervals should cover less than 95%, on average for the mean and the sd.
+percentile_coverage = interval_coverage["coverage"].xs("percentile", level="interval")
+shares = (percentile_coverage / 100).clip(upper=0.95)  # a small study that never misses still has an error
+undercoverage = measures.Measure(
+    value=95 - percentile_coverage.mean(),
+    error=100 * np.sqrt(shares * (1 - shares) / n_datasets).mean(),  # at most this, however the two are correlated
+)
+percentile_shares = {target: measures.share(value / 100, n_datasets) for target, value in percentile_coverage.items()}
+
+# %%
+# With equal variances, the residual bootstrap's standard errors should vary less than those of the pairs bootstrap.
+variation = slope_summary.loc["equal", "sd over mean"]
+variation_errors = slope_summary.loc["equal", "sd over mean_mcse"]
+residual_advantage = measures.Measure(
+    value=variation["pairs"] - variation["residual"],
+    error=np.hypot(variation_errors["pairs"], variation_errors["residual"]),
+)
+
+# With unequal variances, those of the pairs bootstrap should be nearer to the truth.
+mean_ratio = slope_summary.loc["unequal", "mean ratio"]
+mean_ratio_errors = slope_summary.loc["unequal", "mean ratio_mcse"]
+pairs_advantage = measures.Measure(
+    value=abs(mean_ratio["residual"] - 1) - abs(mean_ratio["pairs"] - 1),
+    error=np.hypot(mean_ratio_errors["pairs"], mean_ratio_errors["residual"]),
+)
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 500), settings={"n": (n, 20)})
+card = Scorecard("Chen's notes", unless=too_few("n_datasets", n_datasets, 500), settings={"n": (n, 20)})
 card.skip("The Horvitz–Thompson estimator", "The notes define it, and state no result. We check its theorem above.")
 card.claim(
     "The R example",
     "samples of 30 imitate a sample of 20",
-    f"standard error {thirty:.3f}, against {true_law.std():.3f}",
-    np.isclose(thirty, true_law.std(), rtol=0.03),
+    f"standard error {error_at_30:.3f}, against {true_error:.3f}",
+    np.isclose(error_at_30, true_error, rtol=0.03),
     rule="margin",
     why="The sizes must match.",
     difference=SLIP,
 )
-left_over, noise = biases.loc["corrected", ["bias", "bias_mcse"]]
 card.claim(
     "Bootstrap bias correction",
     "improves the estimate",
-    f"bias {left_over:z.3f}, from exactly {2 / (n - 1):.3f}",
-    is_positive(2 / (n - 1) - abs(left_over), noise),
-    error=f"{noise:.3f}",
+    f"bias {bias_left:z.3f}, from exactly {exact_bias:.3f}",
+    is_positive(*bias_removed),
+    error=f"{bias_removed.error:.3f}",
 )
-first, last = sources.iloc[0], sources.iloc[-1]
+fewest, most = error_sources.index[0], error_sources.index[-1]
+from_finite_b = error_sources["finite B"]
 card.claim(
     "The two sources of error",
     "a large B controls one of them",
-    f"{first['finite B']:.1f}% at B = {first.name}, {last['finite B']:.1f}% at {last.name}; {last['both']:.1f}% in all",
-    last["finite B"] < 2 * first["finite B"] * np.sqrt(first.name / last.name),  # it should fall as 1 / root B
+    f"{from_finite_b[fewest]:.1f}% at B = {fewest}, {from_finite_b[most]:.1f}% at {most};"
+    f" {error_sources.at[most, 'both']:.1f}% in all",
+    from_finite_b[most] < 2 * from_finite_b[fewest] * np.sqrt(fewest / most),  # it should fall as 1 / √B
     rule="margin",
 )
+
+# %% jupyter={"source_hidden": true}
 card.claim(
     "The normal interval as printed",
     "the usual interval",
-    f"covers the mean {printed_normal:.1f}% of the time, against {for_mean['normal']:.1f}%",
-    np.isclose(printed_normal, for_mean["normal"]),
+    f"covers the mean {printed_normal_coverage:.1f}% of the time, against {coverage_of_mean['normal']:.1f}%",
+    np.isclose(printed_normal_coverage, coverage_of_mean["normal"]),
     why="The quantile is at 1 − α/2, as the notes' next line says.",
     difference=SLIP,
 )
@@ -510,67 +663,65 @@ card.claim(
     why="One sign is wrong in the acceleration, and one in the upper denominator.",
     difference=SLIP,
 )
-percentile = cover["coverage"].xs("percentile", level="interval")
-share = (percentile / 100).clip(upper=0.95)  # a small study that never misses still has an error
-noise = 100 * np.sqrt(share * (1 - share) / n_datasets).mean()  # at most this, for the mean of the two
 card.claim(
     "Percentile intervals",
     "often do not perform well",
-    f"at 95%, cover the mean {percentile['mean']:.1f}% of the time and the sd {percentile['sd']:.1f}%",
-    is_positive(95 - percentile.mean(), noise),
-    error=f"{noise:.1f}%",
+    f"at 95%, cover the mean {percentile_coverage['mean']:.1f}% of the time and the sd"
+    f" {percentile_coverage['sd']:.1f}%",
+    is_positive(*undercoverage),
+    error=f"{undercoverage.error:.1f}%",
 )
-alike, unlike = regression.loc["equal"], regression.loc["unequal"]
-wobble, noise = alike["sd over mean"], np.hypot(*alike.loc[["pairs", "residual"], "sd over mean_mcse"])
+
+# %% jupyter={"source_hidden": true}
 card.claim(
     "Residual resampling",
     "more efficient than case resampling",
-    f"its standard errors vary by {wobble['residual']:.1%}, against {wobble['pairs']:.1%}",
-    is_positive(wobble["pairs"] - wobble["residual"], noise),
-    error=f"{noise:.1%}",
+    f"its standard errors vary by {variation['residual']:.1%}, against {variation['pairs']:.1%}",
+    is_positive(*residual_advantage),
+    error=f"{residual_advantage.error:.1%}",
 )
-ratio, noise = unlike["mean ratio"], np.hypot(*unlike.loc[["pairs", "residual"], "mean ratio_mcse"])
 card.claim(
     "Case resampling",
     "better when variances are unequal",
-    f"{ratio['pairs']:.2f} of the true standard error, against {ratio['residual']:.2f}",
-    is_positive(abs(ratio["residual"] - 1) - abs(ratio["pairs"] - 1), noise),
-    error=f"{noise:.2f}",
+    f"{mean_ratio['pairs']:.2f} of the true standard error, against {mean_ratio['residual']:.2f}",
+    is_positive(*pairs_advantage),
+    error=f"{pairs_advantage.error:.2f}",
 )
-card.checks("Algorithm 1: model-based and case resampling are identical", [Check("", 1 / len(times), model_chances)])
-card.skip(
-    "The leukaemia example",
-    "The notes give no result to compare with."
-    + trial.real
-    * (
-        f" The medians differ by {treated - untreated:.0f} weeks, with a standard error of"
-        f" {differences['case'].std(ddof=1):.1f} by case resampling."
-    ),
-)
+card.checks("Algorithm 1: model-based and case resampling are identical", [same_chances])
+leukaemia_note = "The notes give no result to compare with."
+if trial.real:
+    leukaemia_note += (
+        f" The medians differ by {median_difference:.0f} weeks, with a standard error of"
+        f" {difference_summary.at['case', 'standard error']:.1f} by case resampling."
+    )
+card.skip("The leukaemia example", leukaemia_note)
 card.show(
     card.if_differs(
         "The normal interval",
-        f"As printed in Chen's notes, the 95% normal bootstrap interval covers the true mean {printed_normal:.0f}% of the"
-        f" time. With the right quantile it covers {for_mean['normal']:.0f}%.",
+        "As printed in Chen's notes, the 95% normal bootstrap interval covers the true mean"
+        f" {printed_normal_coverage:.0f}% of the time. With the right quantile it covers"
+        f" {coverage_of_mean['normal']:.0f}%.",
     )
 )
 
 # %% jupyter={"source_hidden": true}
+coverage_of_sd = interval_coverage.loc["sd", "coverage"]
 show.headline(
-    f"An introduction to the bootstrap. On samples of {n} values from a skewed distribution, its 95% percentile interval"
-    f" covers the true mean {percentile['mean']:.0f}% of the time, and the true standard deviation {percentile['sd']:.0f}%."
+    f"An introduction to the bootstrap. On samples of {n} values from a skewed distribution, its 95% percentile"
+    f" interval covers the true mean {percentile_coverage['mean']:.0f}% of the time, and the true standard deviation"
+    f" {percentile_coverage['sd']:.0f}%."
 )
 show.answer(
-    f"With {n} skewed values, 95% intervals cover the true mean from **{for_mean.min():.0f}%** of"
-    f" the time ({for_mean.idxmin()}) to **{for_mean.max():.0f}%** ({for_mean.idxmax()}), and the true standard"
-    f" deviation from {cover.loc['sd', 'coverage'].min():.0f}% to {cover.loc['sd', 'coverage'].max():.0f}%. In a regression with unequal variances,"
-    f" resampling residuals gives {ratio['residual']:.2f} of the true standard error, and resampling whole rows"
-    f" {ratio['pairs']:.2f}." + show.rough(n_datasets),
+    f"With {n} skewed values, 95% intervals cover the true mean from **{coverage_of_mean.min():.0f}%** of the time"
+    f" ({coverage_of_mean.idxmin()}) to **{coverage_of_mean.max():.0f}%** ({coverage_of_mean.idxmax()}), and the true"
+    f" standard deviation from {coverage_of_sd.min():.0f}% to {coverage_of_sd.max():.0f}%. In a regression with unequal"
+    f" variances, resampling residuals gives {mean_ratio['residual']:.2f} of the true standard error, and resampling"
+    f" whole rows {mean_ratio['pairs']:.2f}.{show.rough(n_datasets)}",
     {
-        "percentile interval: coverage of the mean": measures.share(percentile["mean"] / 100, n_datasets),
-        "percentile interval: coverage of the sd": measures.share(percentile["sd"] / 100, n_datasets),
-        "residual bootstrap: bias ratio": (ratio["residual"], unlike.at["residual", "mean ratio_mcse"]),
-        "pairs bootstrap: bias ratio": (ratio["pairs"], unlike.at["pairs", "mean ratio_mcse"]),
+        "percentile interval: coverage of the mean": percentile_shares["mean"],
+        "percentile interval: coverage of the sd": percentile_shares["sd"],
+        "residual bootstrap: bias ratio": (mean_ratio["residual"], mean_ratio_errors["residual"]),
+        "pairs bootstrap: bias ratio": (mean_ratio["pairs"], mean_ratio_errors["pairs"]),
     },
 )
 
@@ -581,9 +732,12 @@ show.answer(
 # formula.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-distinct = np.mean([len(np.unique(generator.choice(n, n))) / n for _ in range(1000)])
+resamples = [generator.choice(n, n) for _ in range(1000)]
+simulated_share = np.mean([len(np.unique(rows)) / n for rows in resamples])
+exact_share = 1 - (1 - 1 / n) ** n
 show.text(
-    f"The simulation gives {distinct:.3f}. A value is missed with probability (1 − 1/n)ⁿ, which leaves {1 - (1 - 1 / n) ** n:.3f}."
+    f"The simulation gives {simulated_share:.3f}. A value is missed with probability (1 − 1/n)ⁿ, which leaves"
+    f" {exact_share:.3f}."
 )
 
 # %% [markdown]
@@ -591,7 +745,8 @@ show.text(
 # warning?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-equal_to_it = np.mean(generator.choice(x, (2000, n)).max(axis=1) == x.max())
+maxima = generator.choice(x, (2000, n)).max(axis=1)
+equal_to_it = np.mean(maxima == x.max())
 show.text(
     f"It does in {equal_to_it:.0%} of the resamples, and none exceeds it. The true distribution of a maximum is"
     " continuous, so the bootstrap fails for this statistic at any sample size."

@@ -46,6 +46,8 @@ at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -61,7 +63,8 @@ from bagnb.studies import validation
 from bagnb.studies.checks import Check
 from bagnb.studies.validation import Regression
 
-rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
+rng = np.random.default_rng(seed)
+runner = Runner(seed, jobs, scheduler)
 
 # %% [markdown]
 # ## Two samples: permute or bootstrap
@@ -83,13 +86,19 @@ def difference(a: np.ndarray, b: np.ndarray, axis: int = -1) -> np.ndarray:
 
 
 def welch(a: np.ndarray, b: np.ndarray, axis: int = -1) -> np.ndarray:
-    variance = sum(group.var(axis=axis, ddof=1) / group.shape[axis] for group in (a, b))
+    variance = a.var(axis=axis, ddof=1) / a.shape[axis] + b.var(axis=axis, ddof=1) / b.shape[axis]
     return difference(a, b, axis) / np.sqrt(variance)
 
 
 # %%
+def resample_centred(group: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
+    """Draws from a group that is shifted to a mean of 0, which makes the null hypothesis true of two such groups."""
+    return rng.choice(group - group.mean(), size)
+
+
 def both_tests(a: np.ndarray, b: np.ndarray) -> dict[str, object]:
-    under_null = [lambda size, group=group: rng.choice(group - group.mean(), size) for group in (a, b)]
+    """SciPy's results of the two tests. Each has a `statistic`, its `null_distribution` and a `pvalue`."""
+    under_null = [partial(resample_centred, a), partial(resample_centred, b)]
     return {
         "permutation": stats.permutation_test((a, b), difference, n_resamples=n_resamples, rng=rng),
         "bootstrap": stats.monte_carlo_test((a, b), under_null, welch, n_resamples=n_resamples),
@@ -102,8 +111,10 @@ def both_tests(a: np.ndarray, b: np.ndarray) -> dict[str, object]:
 
 # %%
 students = spector.load().data
-groups = [students.loc[students["PSI"] == taught, "GPA"].to_numpy() for taught in (1, 0)]
-tests = both_tests(*groups)
+new_method = students.loc[students["PSI"] == 1, "GPA"].to_numpy()
+others = students.loc[students["PSI"] == 0, "GPA"].to_numpy()
+tests = both_tests(new_method, others)
+textbook_test = stats.ttest_ind(new_method, others, equal_var=False)
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=2.6, sharey=True)
@@ -116,7 +127,7 @@ show.figure(
     fig,
     "Each statistic's distribution under the null hypothesis, and its observed value. The two-sided p-values are"
     f" {tests['permutation'].pvalue:.2f} and {tests['bootstrap'].pvalue:.2f}; the textbook Welch test gives"
-    f" {stats.ttest_ind(*groups, equal_var=False).pvalue:.2f}.",
+    f" {textbook_test.pvalue:.2f}.",
 )
 
 # %% [markdown]
@@ -124,16 +135,19 @@ show.figure(
 # simulate groups of 12 and 36 with equal means, first with equal spreads and then without.
 
 # %%
-sizes = {}
+sizes_by_case = {}
 for case, scale in {"the same distribution": 1, "the small group 3 times as spread": 3}.items():
     trials = [both_tests(scale * rng.normal(size=12), rng.normal(size=36)) for _ in range(n_datasets)]
-    rejected = {name: np.array([trial[name].pvalue <= 0.05 for trial in trials]) for name in tests}
-    sizes[case] = measures.columns(**{name: measures.mean(rejected[name]) for name in tests})
-sizes = pd.DataFrame(sizes).T.rename_axis("equal means, and")
+    rejection_rates = {}
+    for name in tests:
+        p_values = np.array([trial[name].pvalue for trial in trials])
+        rejection_rates[name] = measures.mean(p_values <= 0.05)
+    sizes_by_case[case] = measures.columns(**rejection_rates)
+test_sizes = pd.DataFrame(sizes_by_case).T.rename_axis("equal means, and")
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(100 * sizes, 1),
+    show.with_errors(100 * test_sizes, 1),
     "Each test's size, in percent. Equal means alone do not make the labels meaningless.",
 )
 
@@ -147,7 +161,10 @@ show.table(
 # %%
 darwin = np.array([49.0, -67, 8, 16, 6, 23, 28, 41, 14, 29, 56, 24, 75, 60, -48])
 fisher = stats.permutation_test((darwin,), np.sum, permutation_type="samples", n_resamples=np.inf, vectorized=True)
-sums, reach = fisher.null_distribution, int(np.sum(fisher.null_distribution >= fisher.statistic))
+sums = fisher.null_distribution  # one for each pattern of signs
+n_reaching = int(np.sum(sums >= fisher.statistic))
+t_test = stats.ttest_1samp(darwin, 0)
+printed_count = 2 ** (len(darwin) + 1)  # the notes' count of the sums
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels(height=2.5)
@@ -156,12 +173,12 @@ ax.hist([sums[~extreme], sums[extreme]], np.arange(-560, 561, 20), stacked=True,
 ax.set(xlabel="sum of the signed differences", ylabel="sign patterns")
 show.figure(
     fig,
-    f"Of {len(sums)} patterns, {reach} reach the observed sum of {fisher.statistic:.0f}, and as many its negative. The"
-    f" exact two-sided p is **{fisher.pvalue:.4f}**; the t test gives {stats.ttest_1samp(darwin, 0).pvalue:.4f}.",
+    f"Of {len(sums)} patterns, {n_reaching} reach the observed sum of {fisher.statistic:.0f}, and as many its negative."
+    f" The exact two-sided p is **{fisher.pvalue:.4f}**; the t test gives {t_test.pvalue:.4f}.",
 )
 show.text(
-    f"**A slip:** the notes count 2ⁿ⁺¹ sums, or {2 ** (len(darwin) + 1)}. Each of the n differences has two signs,"
-    f" which makes {len(sums)}."
+    f"**A slip:** the notes count 2ⁿ⁺¹ sums, or {printed_count}. Each of the n differences has two signs, which makes"
+    f" {len(sums)}."
 )
 
 # %% [markdown]
@@ -173,40 +190,73 @@ show.text(
 
 # %%
 statistics = {"mean": np.mean, "variance, divisor n": np.var, "sd, divisor n": np.std}
-knives = {(name, r): jackknife(darwin, statistic, r) for name, statistic in statistics.items() for r in (15, 5)}
+jackknives = {}
+for name, statistic in statistics.items():
+    for n_groups in 15, 5:
+        jackknives[name, n_groups] = jackknife(darwin, statistic, n_groups)
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=2.5)
 for ax, name in zip(axes, ["mean", "variance, divisor n"], strict=True):
-    ax.scatter(darwin, knives[name, 15].pseudovalues, color=BLUE, s=16)
+    ax.scatter(darwin, jackknives[name, 15].pseudovalues, color=BLUE, s=16)
     ax.set(title=name, xlabel="difference in height", ylabel="pseudovalue")
 show.figure(fig, "Pseudovalues show each plant pair's influence. For the mean they are the data themselves.")
-jackknives = pd.DataFrame(
-    [(*key, k.statistic, k.bias, k.estimate, k.variance**0.5) for key, k in knives.items()],
-    columns=["statistic", "groups", "T", "bias", "J", "standard error"],
+
+# %% [markdown]
+# From the pseudovalues come each statistic's estimated bias, its corrected value and its standard error.
+
+# %%
+jackknife_results = pd.DataFrame(
+    {
+        "statistic": name,
+        "groups": n_groups,
+        "T": result.statistic,
+        "bias": result.bias,
+        "J": result.estimate,
+        "standard error": result.variance**0.5,
+    }
+    for (name, n_groups), result in jackknives.items()
 )
-show.table(jackknives, "The jackknife on Darwin's data, leaving out one pair or one group of three.", 1)
-show.save("jackknife_darwin", jackknives)
-knife, exact_bias = knives["variance, divisor n", 15], darwin.var() - darwin.var(ddof=1)
-printed_bias = (len(darwin) - 1) * (knife.estimate - knife.statistic)
+
+# %% jupyter={"source_hidden": true}
+show.table(jackknife_results, "The jackknife on Darwin's data, leaving out one pair or one group of three.", digits=1)
+show.save("jackknife_darwin", jackknife_results)
+
+# %% [markdown]
+# The variance has a known unbiased estimate, with divisor $n - 1$, so it can test the notes' formula for the bias.
+
+# %%
+of_variance = jackknives["variance, divisor n", 15]
+unbiased_variance = darwin.var(ddof=1)
+exact_bias = darwin.var() - unbiased_variance
+printed_bias = (len(darwin) - 1) * (of_variance.estimate - of_variance.statistic)
+
+# %% jupyter={"source_hidden": true}
 show.text(
-    f"For the variance, J is {knife.estimate:.1f} and the usual unbiased estimate {darwin.var(ddof=1):.1f}. **A slip:**"
-    f" the notes give the bias as (n − 1)(J − T), which is {printed_bias:.1f} here. It is T − J, or {knife.bias:.1f}."
+    f"For the variance, J is {of_variance.estimate:.1f} and the usual unbiased estimate {unbiased_variance:.1f}. **A"
+    f" slip:** the notes give the bias as (n − 1)(J − T), which is {printed_bias:.1f} here. It is T − J, or"
+    f" {of_variance.bias:.1f}."
 )
 
 # %% [markdown]
-# Written out for the standard deviation, the jackknife is a few lines.
+# Here is the jackknife, written out for the standard deviation.
 
 # %% tags=["method"]
-r, whole = len(darwin), np.std(darwin)
+r = len(darwin)  # each pair of plants is a group
+
+# The statistic on all the data, T, and on the data without each group in turn.
+whole = np.std(darwin)
 without = np.array([np.std(np.delete(darwin, j)) for j in range(r)])
+
+# Treat the pseudovalues as a sample of r: take their mean, and that mean's usual standard error.
 pseudovalues = r * whole - (r - 1) * without
 estimate = pseudovalues.mean()
 standard_error = pseudovalues.std(ddof=1) / np.sqrt(r)
 
 # %% jupyter={"source_hidden": true}
-show.agreement("the jackknife estimate", estimate, knives["sd, divisor n", 15].estimate)
-show.agreement("its standard error", standard_error, knives["sd, divisor n", 15].variance ** 0.5)
+in_library = jackknife_results.set_index(["statistic", "groups"]).loc[("sd, divisor n", 15), :]
+show.agreement("the jackknife estimate", estimate, in_library["J"])
+show.agreement("its standard error", standard_error, in_library["standard error"])
 
 # %% [markdown]
 # **Theorem.** If the bias of $T$ in samples of $n$ is $a_1/n + a_2/n^2 + \dots$, then that of $J$ has no term in $1/n$.
@@ -214,25 +264,37 @@ show.agreement("its standard error", standard_error, knives["sd, divisor n", 15]
 # To see it, estimate the rate of an exponential distribution, here 1, by one over the sample's mean. The bias of $T$ is
 # then exactly $1/(n-1)$, and that of $J$ is $-1/((n-1)(n-2))$.
 
+
 # %%
-rates = {}
-for n in 8, 16, 32:
-    rates[n] = jackknife(rng.exponential(size=(100 * n_datasets, n)), lambda x, axis: 1 / x.mean(axis=axis))
+def rate(x: np.ndarray, axis: int = -1) -> np.ndarray:
+    return 1 / x.mean(axis=axis)
+
+
+rate_jackknives = {n: jackknife(rng.exponential(size=(100 * n_datasets, n)), rate) for n in (8, 16, 32)}
+
+# %% [markdown]
+# The same samples show how the jackknife's variance compares with the true variance of $T$.
+
+# %%
+biases_by_size = {}
+for n, result in rate_jackknives.items():
+    T = result.statistic
+    notes_variance = result.variance + result.bias**2 / (n - 1)  # the notes centre the pseudovalues on T, not on J
+    excess_variance = (notes_variance - (T - T.mean()) ** 2) / T.var()
+    biases_by_size[n] = {
+        **measures.columns(**{"bias of T": measures.mean(T - 1), "bias of J": measures.mean(result.estimate - 1)}),
+        "exact, J": -1 / ((n - 1) * (n - 2)),
+        **measures.columns(**{"excess variance": measures.mean(excess_variance)}),
+    }
+rate_biases = pd.DataFrame(biases_by_size).T.rename_axis("n")
+bias_checks = [Check("", row["exact, J"], row["bias of J"], row["bias of J_mcse"]) for _, row in rate_biases.iterrows()]
 
 # %% jupyter={"source_hidden": true}
-orders = {}
-for n, k in rates.items():
-    about_t = k.variance + k.bias**2 / (n - 1)  # the notes centre the pseudovalues on T, not on J
-    excess = measures.mean((about_t - (k.statistic - k.statistic.mean()) ** 2) / k.statistic.var())
-    measured = {"bias of T": measures.mean(k.statistic - 1), "bias of J": measures.mean(k.estimate - 1)}
-    orders[n] = measures.columns(**measured) | {"exact, J": -1 / ((n - 1) * (n - 2))}
-    orders[n] |= measures.columns(**{"excess variance": excess})
-orders = pd.DataFrame(orders).T.rename_axis("n")
 show.table(
-    show.with_errors(orders, 4),
+    show.with_errors(rate_biases, 4),
     "Simulated biases. The last column is the share by which the notes' jackknife variance exceeds the true one, on"
     " average.",
-    {"exact, J": 4},
+    digits={"exact, J": 4},
 )
 
 # %% [markdown]
@@ -253,36 +315,54 @@ show.table(
 # $\sigma^2 = 1$.
 
 # %%
+# One data set, with more and more of its predictors in the model.
 X, y = Regression(40, 15).sample(rng)
-curves = pd.DataFrame({p: validation.error_estimates(X[:, :p], y, rng) for p in range(1, 16)}).T
+errors_by_size = pd.DataFrame({p: validation.error_estimates(X[:, :p], y, rng) for p in range(1, 16)}).T
+
+# Many data sets, with 10 predictors in the model. A miss is an estimate less that data set's true error.
 small = Regression(40, 10)
 estimates = runner.run(validation.estimate_error, [small], n_datasets)[small]
-misses = {name: estimates[name] - estimates["true"] for name in estimates.dtype.names[1:]}
+misses = {name: estimates[name] - estimates["true"] for name in estimates.dtype.names if name != "true"}
 
 # %% jupyter={"source_hidden": true}
 fig, (left, right) = panels(2, height=3.3)
-curves[["true", "apparent", "leave-one-out", ".632+"]].plot(
+errors_by_size[["true", "apparent", "leave-one-out", ".632+"]].plot(
     ax=left, color=[INK, GREY, BLUE, ORANGE], style=["--", "-", "-", "-"]
 )
 left.set(xlabel="predictors in the model", ylabel="mean squared error", xticks=range(2, 15, 2))
-boxes = {"orientation": "horizontal", "showfliers": False, "medianprops": {"color": BLUE}}
-right.boxplot(list(misses.values()), tick_labels=list(misses), **boxes)
+right.boxplot(
+    list(misses.values()),
+    tick_labels=list(misses),
+    orientation="horizontal",
+    showfliers=False,
+    medianprops={"color": BLUE},
+)
 right.set(xlabel="estimate less true error")
 reference(right, x=0)
 show.figure(
     fig,
     f"Simulated data with 40 rows. Left: one data set. Right: {n_datasets} data sets, with 10 predictors in the model.",
-    curves.rename_axis("predictors"),
+    errors_by_size.rename_axis("predictors"),
 )
-accuracy = {
-    name: measures.columns(bias=measures.mean(miss)) | {"root mean squared error": np.sqrt(np.mean(miss**2))}
-    for name, miss in misses.items()
-}
-accuracy = pd.DataFrame(accuracy).T.rename_axis("estimate")
+
+# %% [markdown]
+# An estimate's bias is its mean miss. Its root mean squared error counts the spread of the misses too.
+
+# %%
+accuracy_by_estimate = {}
+for name, miss in misses.items():
+    accuracy_by_estimate[name] = {
+        **measures.columns(bias=measures.mean(miss)),
+        "root mean squared error": np.sqrt(np.mean(miss**2)),
+    }
+accuracy = pd.DataFrame(accuracy_by_estimate).T.rename_axis("estimate")
+mean_true_error = estimates["true"].mean()
+
+# %% jupyter={"source_hidden": true}
 show.table(
     show.with_errors(accuracy),
-    f"Accuracy as estimates of the true error, which averages {estimates['true'].mean():.2f}. With fewer folds, each"
-    " fit has fewer rows and looks worse than it is.",
+    f"Accuracy as estimates of the true error, which averages {mean_true_error:.2f}. With fewer folds, each fit has"
+    " fewer rows and looks worse than it is.",
 )
 # Users' scripts read this column under either name.
 show.save("prediction_error_estimates", accuracy.assign(**{"root MSE": accuracy["root mean squared error"]}))
@@ -294,13 +374,15 @@ show.save("prediction_error_estimates", accuracy.assign(**{"root MSE": accuracy[
 
 # %%
 large = Regression(400, 10)
-estimation = measures.mean(np.array([validation.true_error(*large.sample(rng)) - 1 for _ in range(n_datasets)]))
+large_errors = np.array([validation.true_error(*large.sample(rng)) for _ in range(n_datasets)])
+estimation_variance = measures.mean(large_errors - 1)  # σ² is 1
+printed_variance = 2 * large.m / large.n
+expected_variance = (large.m + 1) / large.n  # σ²/t for each coefficient, with the intercept
 
 # %% jupyter={"source_hidden": true}
-printed_variance = 2 * large.m / large.n
 show.text(
-    f"**A slip:** their formula gives {printed_variance:.4f}, and the simulation {estimation.value:.4f} ±"
-    f" {estimation.error:.4f}. It is about σ²/t for each coefficient, or {(large.m + 1) / large.n:.4f} with the"
+    f"**A slip:** their formula gives {printed_variance:.4f}, and the simulation {estimation_variance.value:.4f} ±"
+    f" {estimation_variance.error:.4f}. It is about σ²/t for each coefficient, or {expected_variance:.4f} with the"
     " intercept. Twice that is the gap between true and apparent error. The notes' argument, which follows, needs only"
     " the t in the denominator."
 )
@@ -314,35 +396,48 @@ show.text(
 # error of each width is known.
 
 # %%
-points, widths = np.arange(100), np.array([1, 2, 3, 5, 7, 10, 14, 20, 30])  # to each side, in points
+points = np.arange(100)
 curve = np.sin(2 * np.pi * points / 100)
 noisy = curve + 0.5 * np.random.default_rng([seed, 1]).normal(size=(n_datasets, 100))
-by_width = {"apparent": [], "leave-one-out": [], "true": []}
+
+widths = np.array([1, 2, 3, 5, 7, 10, 14, 20, 30])  # to each side, in points
+window_errors = {"apparent": [], "leave-one-out": [], "true": []}  # each becomes (widths, data sets)
 for width in widths:
     window = np.abs(points[:, None] - points) <= width
     weights = window / window.sum(axis=1, keepdims=True)
     smooth = noisy @ weights.T
-    by_width["apparent"].append(np.mean((noisy - smooth) ** 2, axis=1))
-    by_width["leave-one-out"].append(np.mean(((noisy - smooth) / (1 - np.diag(weights))) ** 2, axis=1))
-    by_width["true"].append(0.5**2 + np.mean((smooth - curve) ** 2, axis=1))
-true_errors = np.transpose(by_width["true"])
-over_best = {
-    name: measures.mean(true_errors[np.arange(n_datasets), np.argmin(by_width[name], axis=0)] / true_errors.min(axis=1))
-    for name in ("apparent", "leave-one-out")
-}
+    residuals = noisy - smooth
+    window_errors["apparent"].append(np.mean(residuals**2, axis=1))
+    window_errors["leave-one-out"].append(np.mean((residuals / (1 - np.diag(weights))) ** 2, axis=1))
+    window_errors["true"].append(0.5**2 + np.mean((smooth - curve) ** 2, axis=1))
+
+# %% [markdown]
+# In each data set, each estimate picks the width at which it is lowest. We compare that width's true error with the
+# best width's.
+
+# %%
+errors_by_width = pd.DataFrame({name: np.mean(errors, axis=1) for name, errors in window_errors.items()}, index=widths)
+
+true_errors = np.transpose(window_errors["true"])  # (data sets, widths)
+over_best = {}
+for name in "apparent", "leave-one-out":
+    picked = np.argmin(window_errors[name], axis=0)
+    error_of_pick = true_errors[np.arange(n_datasets), picked]
+    over_best[name] = measures.mean(error_of_pick / true_errors.min(axis=1))
 
 # %% jupyter={"source_hidden": true}
-mean_errors = pd.DataFrame({name: np.mean(values, axis=1) for name, values in by_width.items()}, widths)
 fig, ax = panels(height=2.7)
-mean_errors.plot(ax=ax, color=[RED, BLUE, INK], style=["o-", "o-", "--"], ylabel="mean squared error on a new point")
+errors_by_width.plot(
+    ax=ax, color=[RED, BLUE, INK], style=["o-", "o-", "--"], ylabel="mean squared error on a new point"
+)
 ax.set(xlabel="half-width of the window, in points")
 show.figure(
     fig,
     f"Two estimates of the error, and the true one, averaged over {n_datasets} simulated data sets. The width that"
-    f" leave-one-out picks has {over_best['leave-one-out'].value:.2f} times the error of the best width, and the one that the"
-    f" apparent error picks {over_best['apparent'].value:.2f} times.",
-    mean_errors.rename_axis("half-width"),
-    3,
+    f" leave-one-out picks has {over_best['leave-one-out'].value:.2f} times the error of the best width, and the one"
+    f" that the apparent error picks {over_best['apparent'].value:.2f} times.",
+    errors_by_width.rename_axis("half-width"),
+    digits=3,
 )
 
 # %% [markdown]
@@ -358,27 +453,34 @@ show.figure(
 # matter, and "nearly all out" fits to $n^{3/4}$ rows.
 
 # %%
-picks = runner.run(validation.pick_subset, [Regression(n, 5) for n in sorted(sample_sizes)], n_datasets)
-limit = stats.chi2.cdf(2, 1) ** 3  # leave-one-out admits each useless predictor if its squared t statistic exceeds 2
+designs = [Regression(n, 5) for n in sorted(sample_sizes)]
+picks = runner.run(validation.pick_subset, designs, n_datasets)
+
+# For each number of rows, the share of the data sets in which each method picks the right subset.
+shares_by_size = {}
+for design, is_right in picks.items():
+    shares = {method: measures.mean(is_right[method]) for method in is_right.dtype.names}
+    shares_by_size[design.n] = measures.columns(**shares)
+right_subset = pd.DataFrame(shares_by_size).T.rename_axis("n")
+
+# In large samples, leave-one-out admits each of the three useless predictors if its squared t statistic exceeds 2.
+limit = stats.chi2.cdf(2, 1) ** 3
 
 # %% jupyter={"source_hidden": true}
-right_subset = {
-    setting.n: measures.columns(**{name: measures.mean(found[name]) for name in found.dtype.names})
-    for setting, found in picks.items()
-}
-right_subset = pd.DataFrame(right_subset).T.rename_axis("n")
 fig, ax = panels(height=2.9)
-rows = right_subset.index
-for name, colour in zip(right_subset.columns[::2], [BLUE, ORANGE, GREEN], strict=True):
-    ax.errorbar(rows, right_subset[name], right_subset[f"{name}_mcse"], fmt="o-", color=colour, label=name)
+n_rows = right_subset.index
+methods = [name for name in right_subset if not name.endswith("_mcse")]
+for name, colour in zip(methods, [BLUE, ORANGE, GREEN], strict=True):
+    ax.errorbar(n_rows, right_subset[name], right_subset[f"{name}_mcse"], fmt="o-", color=colour, label=name)
 ax.axhline(limit, color=BLUE, linestyle=":", linewidth=1, label="limit for leave one out")
-ax.set(xscale="log", xlabel="rows, n", ylabel="chance of the right subset", xticks=rows, xticklabels=rows)
+ax.set(xscale="log", xlabel="rows, n", ylabel="chance of the right subset", xticks=n_rows, xticklabels=n_rows)
 ax.set(ylim=(0, 1.02))
 ax.minorticks_off()
 legend_above(fig, ax)
 show.figure(
     fig,
-    f"How often each method picks exactly the right predictors, over {n_datasets} simulated data sets at each size. In theory, leave-one-out levels off at {limit:.2f} here.",
+    f"How often each method picks exactly the right predictors, over {n_datasets} simulated data sets at each size. In"
+    f" theory, leave-one-out levels off at {limit:.2f} here.",
     show.with_errors(right_subset),
 )
 
@@ -387,20 +489,43 @@ show.figure(
 #
 # The notes print no numerical results, so we judge their statements. A simulated difference counts only if it is more
 # than three Monte Carlo errors.
+#
+# A simulation cannot reach a limit. So for holding out nearly all rows, we ask that the wrong picks fall by more than
+# half from the smallest sample size to the largest.
+
+# %%
+smallest_n, largest_n = right_subset.index[0], right_subset.index[-1]
+most_out = right_subset["leave nearly all out"]
+most_out_errors = right_subset["leave nearly all out_mcse"]
+fall_beyond_half = measures.Measure(
+    value=(1 - most_out[smallest_n]) / 2 - (1 - most_out[largest_n]),
+    error=np.hypot(most_out_errors[smallest_n] / 2, most_out_errors[largest_n]),
+)
+
+# The Monte Carlo errors of two shares, if each has the value that theory gives it.
+nominal_size = measures.share(0.05, n_datasets)
+limiting_share = measures.share(limit, n_datasets)
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard("Chen's notes", too_few("n_datasets", n_datasets, 100))
-(same, unlike), noise = sizes["permutation"], np.sqrt(0.05 * 0.95 / n_datasets)
+card = Scorecard("Chen's notes", unless=too_few("n_datasets", n_datasets, 100))
+size_if_alike, size_if_unlike = test_sizes["permutation"]
+_, size_if_unlike_error = test_sizes["permutation_mcse"]
 card.figure(
-    "The permutation test's size, for identical distributions", 0.05, same, error=noise, digits=3, telling=0.025
+    "The permutation test's size, for identical distributions",
+    published=nominal_size.value,
+    ours=size_if_alike,
+    error=nominal_size.error,
+    digits=3,
+    telling=0.025,
 )
 card.claim(
     "A permutation test of two means",
     "needs no assumption about the distributions",
-    f"size {unlike:.1%} with unequal spreads; the margin is 2.5% to 7.5%",
-    is_within(unlike, sizes["permutation_mcse"].iloc[1], 0.025, 0.075),
-    error=f"{sizes['permutation_mcse'].iloc[1]:.1%}",
-    why="That holds for a test of identical distributions. The notes also offer it as a test of equal means, which is weaker.",
+    f"size {size_if_unlike:.1%} with unequal spreads; the margin is 2.5% to 7.5%",
+    is_within(size_if_unlike, size_if_unlike_error, low=0.025, high=0.075),
+    error=f"{size_if_unlike_error:.1%}",
+    why="That holds for a test of identical distributions. The notes also offer it as a test of equal means, which is"
+    " weaker.",
     difference=AMBIGUITY,
 )
 card.skip("Bootstrap hypothesis tests", "The notes leave this section empty.")
@@ -409,11 +534,13 @@ card.claim(
     "The number of sign patterns",
     "2ⁿ⁺¹",
     f"{len(sums)}",
-    len(sums) == 2 ** (len(darwin) + 1),
+    len(sums) == printed_count,
     why="It is 2ⁿ.",
     difference=SLIP,
     always=True,
 )
+
+# %% jupyter={"source_hidden": true}
 card.claim(
     "The jackknife's bias formula",
     "(n − 1)(J − T)",
@@ -423,34 +550,31 @@ card.claim(
     difference=SLIP,
     always=True,
 )
-card.checks(
-    "The bias of J is of order 1/n²",
-    [Check("", row["exact, J"], row["bias of J"], row["bias of J_mcse"]) for _, row in orders.iterrows()],
-)
-least = orders.loc[orders["excess variance"].idxmin()]
+card.checks("The bias of J is of order 1/n²", bias_checks)
+least_excess = rate_biases.loc[rate_biases["excess variance"].idxmin()]
 card.claim(
     "The jackknife variance",
     "often too large",
-    f"too large by {least['excess variance']:.0%} to {orders['excess variance'].max():.0%}",
-    is_positive(least["excess variance"], least["excess variance_mcse"]),
-    error=f"{least['excess variance_mcse']:.1%}",
+    f"too large by {least_excess['excess variance']:.0%} to {rate_biases['excess variance'].max():.0%}",
+    is_positive(least_excess["excess variance"], least_excess["excess variance_mcse"]),
+    error=f"{least_excess['excess variance_mcse']:.1%}",
 )
 
 # %% jupyter={"source_hidden": true}
-bias, noise = accuracy["bias"], accuracy["bias_mcse"]
+bias, bias_errors = accuracy["bias"], accuracy["bias_mcse"]
 card.claim(
     "The apparent error",
     "too small",
     f"bias {bias['apparent']:.2f}",
-    is_positive(-bias["apparent"], noise["apparent"]),
-    error=f"{noise['apparent']:.2f}",
+    is_positive(-bias["apparent"], bias_errors["apparent"]),
+    error=f"{bias_errors['apparent']:.2f}",
 )
 card.claim(
     "Cross-validation with few folds",
     "too pessimistic",
     f"bias {bias['3-fold']:.2f} with 3 folds, {bias['10-fold']:z.2f} with 10",
-    is_positive(bias["3-fold"], noise["3-fold"]),
-    error=f"{noise['3-fold']:.2f}",
+    is_positive(bias["3-fold"], bias_errors["3-fold"]),
+    error=f"{bias_errors['3-fold']:.2f}",
 )
 card.claim(
     "Cross-validation of a smoothing parameter",
@@ -461,61 +585,62 @@ card.claim(
 )
 card.figure(
     "The estimation variance 2pσ²/t, for p = 10 and t = 400",
-    printed_variance,
-    estimation.value,
-    error=estimation.error,
+    published=printed_variance,
+    ours=estimation_variance.value,
+    error=estimation_variance.error,
     digits=3,
     why="The factor 2 does not belong. The notes' argument does not rest on it.",
     difference=SLIP,
 )
-first, last = right_subset.iloc[0], right_subset.iloc[-1]
-card.unless = card.unless or too_few("the largest sample size", last.name, 640)
-at_last, error = last["leave one out"], np.sqrt(limit * (1 - limit) / n_datasets)
+
+# %% jupyter={"source_hidden": true}
+# Shao's theorem is about large samples, so its rows need one.
+if not card.unless:
+    card.unless = too_few("the largest sample size", largest_n, 640)
+one_out, one_out_errors = right_subset["leave one out"], right_subset["leave one out_mcse"]
+allowed_gap = 3 * limiting_share.error
+near_limit = abs(one_out[largest_n] - limit) <= allowed_gap
 card.claim(
     "Shao: leave-one-out's chance of finding the right subset",
     "does not tend to 1",
-    f"{at_last:.2f} at n = {last.name}; by our calculation its limit is {limit:.2f}",
-    abs(at_last - limit) <= 3 * error if 3 * error <= 0.1 else None,
+    f"{one_out[largest_n]:.2f} at n = {largest_n}; by our calculation its limit is {limit:.2f}",
+    near_limit if allowed_gap <= 0.1 else None,  # a wider allowance would tell too little
     rule="errors",
-    error=f"{error:.2f}",
-)
-most, noise = (
-    "leave nearly all out",
-    np.hypot(first["leave nearly all out_mcse"] / 2, last["leave nearly all out_mcse"]),
+    error=f"{limiting_share.error:.2f}",
 )
 card.claim(
     "Shao: holding out nearly all rows",
     "the chance can tend to 1",
-    f"{first[most]:.2f} at n = {first.name}, and {last[most]:.2f} at {last.name}",
-    is_positive((1 - first[most]) / 2 - (1 - last[most]), noise) or None,  # a slow rise cannot refute a limit
-    error=f"{noise:.2f}",
+    f"{most_out[smallest_n]:.2f} at n = {smallest_n}, and {most_out[largest_n]:.2f} at {largest_n}",
+    True if is_positive(*fall_beyond_half) else None,  # a slow rise cannot refute a limit
+    error=f"{fall_beyond_half.error:.2f}",
     undecided="We ask that the misses fall by more than half, and this run does not show that.",
 )
 card.show(
     card.if_differs(
         "A permutation test of two means",
         "Chen's notes offer the permutation test as a test of equal means. When the two groups' spreads differ, it"
-        f" rejects a true hypothesis {unlike:.0%} of the time at a level of 5%.",
+        f" rejects a true hypothesis {size_if_unlike:.0%} of the time at a level of 5%.",
     )
 )
 
 # %% jupyter={"source_hidden": true}
 show.headline(
     "An introduction to permutation tests, the jackknife and cross-validation. Used to choose among five predictors"
-    f" with {last.name} simulated rows, leave-one-out cross-validation picks exactly the right ones"
-    f" {last['leave one out']:.0%} of the time, and leaving out most of the rows {last[most]:.0%}."
+    f" with {largest_n} simulated rows, leave-one-out cross-validation picks exactly the right ones"
+    f" {one_out[largest_n]:.0%} of the time, and leaving out most of the rows {most_out[largest_n]:.0%}."
 )
 show.answer(
-    f"Flipping signs gives Darwin's plants an exact p-value of **{fisher.pvalue:.4f}**. As an estimate of a model's mean"
-    f" squared error on new data, leave-one-out has a bias of {bias['leave-one-out']:z.2f}, against {bias['apparent']:+.2f}"
-    f" for the apparent error. As a way to choose predictors with {last.name} rows, it picks the right subset"
-    f" **{last['leave one out']:.0%}** of the time, and leaving out most rows does so {last[most]:.0%} of the time."
-    + show.rough(n_datasets),
+    f"Flipping signs gives Darwin's plants an exact p-value of **{fisher.pvalue:.4f}**. As an estimate of a model's"
+    f" mean squared error on new data, leave-one-out has a bias of {bias['leave-one-out']:z.2f}, against"
+    f" {bias['apparent']:+.2f} for the apparent error. As a way to choose predictors with {largest_n} rows, it picks"
+    f" the right subset **{one_out[largest_n]:.0%}** of the time, and leaving out most rows does so"
+    f" {most_out[largest_n]:.0%} of the time.{show.rough(n_datasets)}",
     {
-        "bias of the apparent error": (bias["apparent"], accuracy.at["apparent", "bias_mcse"]),
-        "bias of leave-one-out": (bias["leave-one-out"], accuracy.at["leave-one-out", "bias_mcse"]),
-        "right subset, leaving one out": (last["leave one out"], last["leave one out_mcse"]),
-        "right subset, leaving most out": (last[most], last[f"{most}_mcse"]),
+        "bias of the apparent error": (bias["apparent"], bias_errors["apparent"]),
+        "bias of leave-one-out": (bias["leave-one-out"], bias_errors["leave-one-out"]),
+        "right subset, leaving one out": (one_out[largest_n], one_out_errors[largest_n]),
+        "right subset, leaving most out": (most_out[largest_n], most_out_errors[largest_n]),
     },
 )
 
@@ -541,7 +666,8 @@ signs = stats.permutation_test(
     (np.sign(darwin),), np.sum, permutation_type="samples", n_resamples=np.inf, vectorized=True
 )
 show.text(
-    f"This sign test gives p = {signs.pvalue:.4f}, against {fisher.pvalue:.4f}. It does not see that the two negative differences are large."
+    f"This sign test gives p = {signs.pvalue:.4f}, against {fisher.pvalue:.4f}. It does not see that the two"
+    " negative differences are large."
 )
 
 # %% [markdown]

@@ -53,12 +53,13 @@ from statsmodels.duration.hazard_regression import PHReg
 from bagnb import BaggedRegressor, FullModel
 from bagnb.report import analysis_drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
+from bagnb.simulation import measures
 from bagnb.simulation.runner import Runner
 from bagnb.studies import censored_times, missing_values
-from bagnb.survival.checks import kaplan_meier
-from bagnb.survival.model import Survival
+from bagnb.studies.censored_times import Survival, kaplan_meier
 
-runner, rng = Runner(seed, jobs, scheduler), np.random.default_rng(seed)
+runner = Runner(seed, jobs, scheduler)
+rng = np.random.default_rng(seed)
 
 # %% [markdown]
 # ## Imputing inside each resample
@@ -73,25 +74,50 @@ runner, rng = Runner(seed, jobs, scheduler), np.random.default_rng(seed)
 # %% tags=["method"]
 x = rng.normal(size=n)
 y = x + rng.normal(size=n)
-x[(y > np.quantile(y, 1 - missing_share / 0.8)) & (rng.random(n) < 0.8)] = np.nan
+
+# Among the rows with the highest y, 80% lose their x.
+high = y > np.quantile(y, 1 - missing_share / 0.8)
+x[high & (rng.random(n) < 0.8)] = np.nan
+
 slopes = []
 for rows in rng.integers(n, size=(n_resamples, n)):
-    xb, yb = x[rows], y[rows]
-    has = ~np.isnan(xb)
-    predicted = np.polyval(np.polyfit(yb[has], xb[has], 1), yb)
-    nearest = np.argsort(np.abs(predicted[~has, None] - predicted[has]), kind="stable")[:, :5]
-    xb[~has] = xb[has][rng.permuted(nearest, axis=1)[:, 0]]
-    slopes.append(np.polyfit(xb, yb, 1)[0])
+    # Resample the rows, with their gaps.
+    x_b, y_b = x[rows], y[rows]
+    known = ~np.isnan(x_b)
+
+    # Regress x on y where x is known, and predict it in every row.
+    line = np.polyfit(y_b[known], x_b[known], 1)
+    predicted = np.polyval(line, y_b)
+
+    # Each gap takes the x of a donor, drawn from the five complete rows whose predictions are nearest to its own.
+    distances = np.abs(predicted[~known, None] - predicted[known])  # (gaps, complete rows)
+    nearest = np.argsort(distances, kind="stable")[:, :5]
+    donors = rng.permuted(nearest, axis=1)[:, 0]
+    x_b[~known] = x_b[known][donors]
+
+    # Fit the model to the completed resample.
+    slopes.append(np.polyfit(x_b, y_b, 1)[0])
+mean_slope = np.mean(slopes)
+
+# %% [markdown]
+# Given `missing="impute"`, the library also imputes inside each resample. We compare it with the complete cases.
+
+# %%
 model = BaggedRegressor(FullModel(), n_resamples, random_state=seed, missing="impute").fit(x[:, None], y)
+imputed_slope = model.coef_[0]
+imputed_slope_error = model.standard_error()[0]
+
+observed = ~np.isnan(x)
+n_missing = np.sum(~observed)
+complete_case_slope = np.polyfit(x[observed], y[observed], 1)[0]
 
 # %% jupyter={"source_hidden": true}
-observed = ~np.isnan(x)
 show.text(
-    f"The true slope is 1, and $x$ is missing in {np.sum(~observed)} of the {n} rows. The complete cases give"
-    f" {np.polyfit(x[observed], y[observed], 1)[0]:.2f}. Imputation gives {model.coef_[0]:.2f}, with a standard error of"
-    f" {model.standard_error()[0]:.2f}."
+    f"The true slope is 1, and $x$ is missing in {n_missing} of the {n} rows. The complete cases give"
+    f" {complete_case_slope:.2f}. Imputation gives {imputed_slope:.2f}, with a standard error of"
+    f" {imputed_slope_error:.2f}."
 )
-show.agreement("the mean slope over the resamples", np.mean(slopes), model.coef_[0], 2 * model.standard_error()[0])
+show.agreement("the mean slope over the resamples", mean_slope, imputed_slope, tolerance=2 * imputed_slope_error)
 
 # %% [markdown]
 # ## Complete cases against imputation, after selection
@@ -104,30 +130,41 @@ show.agreement("the mean slope over the resamples", np.mean(slopes), model.coef_
 # deviations of the estimate. **Coverage** is the share of 95% intervals that contain the true coefficient.
 
 # %%
-cells = [
-    missing_values.Gaps("gaussian", n, missing_share, n_resamples),
-    missing_values.Gaps("binomial", 2 * n, missing_share, n_resamples),
+gap_scenarios = [
+    missing_values.Gaps("gaussian", n=n, share=missing_share, n_resamples=n_resamples),
+    missing_values.Gaps("binomial", n=2 * n, share=missing_share, n_resamples=n_resamples),
 ]
-gaps = missing_values.table(runner.run(missing_values.with_and_without_gaps, cells, n_datasets, 2))
+gap_results = runner.run(missing_values.with_and_without_gaps, gap_scenarios, n_datasets, block_size=2)
+by_coefficient = missing_values.table(gap_results)  # a row for each model, analysis and coefficient
+
+# %% [markdown]
+# We summarise each analysis over its coefficients: first for each model, and then over both.
+
+# %%
+unsigned = by_coefficient.assign(added_bias=by_coefficient["added_bias"].abs())
+summaries = {
+    "largest added bias": ("added_bias", "max"),
+    "mean coverage": ("coverage", "mean"),
+    "lowest coverage": ("coverage", "min"),
+    "relative length": ("length_ratio", "mean"),
+}
+by_analysis = unsigned.groupby(["model", "analysis"], sort=False).agg(**summaries)
+
+dropped = unsigned.xs("complete cases", level="analysis")
+imputed = unsigned.xs("imputed", level="analysis")
+bias_by_dropping = dropped["added_bias"].max()
+bias_by_imputing = imputed["added_bias"].max()
+coverage_by_imputing = imputed["coverage"].mean()
 
 # %% jupyter={"source_hidden": true}
-dropped, imputed = (gaps.xs(name, level="analysis") for name in missing_values.ANALYSES[1:])
-worst = gaps.assign(added_bias=gaps["added_bias"].abs()).groupby(["model", "analysis"], sort=False)
 show.table(
-    worst.agg(
-        **{
-            "largest added bias": ("added_bias", "max"),
-            "mean coverage": ("coverage", "mean"),
-            "lowest coverage": ("coverage", "min"),
-            "relative length": ("length_ratio", "mean"),
-        }
-    ),
+    by_analysis,
     f"The seven coefficients, over {n_datasets} simulated data sets. Interval lengths are relative to those with no"
     " values missing.",
-    3,
+    digits=3,
 )
-show.table(show.with_errors(gaps), "Every coefficient, with Monte Carlo errors.", folded=True)
-show.save("missing_values", gaps)
+show.table(show.with_errors(by_coefficient), "Every coefficient, with Monte Carlo errors.", folded=True)
+show.save("missing_values", by_coefficient)
 
 # %% [markdown]
 # ## Survival times
@@ -142,23 +179,40 @@ show.save("missing_values", gaps)
 
 # %%
 patients = heart.load_pandas().data
-time, died = patients["survival"].to_numpy(), patients["censors"].to_numpy() == 1
+time = patients["survival"].to_numpy()
+died = patients["censors"].to_numpy() == 1
 survival = Survival(patients[["age"]], time, died)
-bagged = survival.fit(BaggedRegressor(FullModel("poisson"), 1000, random_state=seed)).summary()
+bagged = survival.fit(BaggedRegressor(FullModel("poisson"), n_resamples=1000, random_state=seed)).summary()
 cox = PHReg(time, patients[["age"]].to_numpy(), died, ties="efron").fit()
 
+# A coefficient is the log of the hazard ratio for one year of age.
+log_ratios = pd.DataFrame(
+    [bagged.loc["age", ["coefficient", "lower", "upper"]].to_numpy(float), [cox.params[0], *cox.conf_int()[0]]],
+    index=pd.Index(["bagged", "fitted once, by statsmodels"], name="model"),
+    columns=["hazard ratio", "95% lower", "95% upper"],
+)
+hazard_ratios = np.exp(10 * log_ratios)
+
 # %% jupyter={"source_hidden": true}
-logs = [bagged.loc["age", ["coefficient", "lower", "upper"]].to_numpy(float), [cox.params[0], *cox.conf_int()[0]]]
-names = pd.Index(["bagged", "fitted once, by statsmodels"], name="model")
-ratios = pd.DataFrame(np.exp(10 * np.array(logs)), names, ["hazard ratio", "95% lower", "95% upper"])
-show.table(ratios, "The hazard of death for ten more years of age.")
-times, ages = survival.follow_up.times, pd.DataFrame({"age": [35.0, 55.0]}, ["age 35", "age 55"])
-curves = {age: curve.set_index("time") for age, curve in survival.curves(ages, times, 0.95).groupby(level=0)}
-pooled = pd.Series(kaplan_meier(time, died, np.ones(len(time)), times), times)
+show.table(hazard_ratios, "The hazard of death for ten more years of age.")
+
+# %% [markdown]
+# The model also gives a survival curve for a patient of any age. Kaplan and Meier's curve, for all the patients
+# together, takes no account of age.
+
+# %%
+ages = pd.DataFrame({"age": [35.0, 55.0]}, index=["age 35", "age 55"])
+curve_times = survival.follow_up.times
+curves = survival.curves(ages, curve_times, level=0.95)
+pooled_curve = pd.Series(kaplan_meier(time, died, weights=np.ones(len(time)), times=curve_times), index=curve_times)
+survival_at_three_times = survival.curves(ages, np.array([100.0, 500.0, 1000.0]), level=0.95).rename_axis("patient")
+
+# %% jupyter={"source_hidden": true}
+curve_by_age = {age: curve.set_index("time") for age, curve in curves.groupby(level=0)}
 show.figure(
-    analysis_drawings.survival_curves(curves, "days since the transplant", pooled),
+    analysis_drawings.survival_curves(curve_by_age, "days since the transplant", pooled_curve),
     "Predicted survival at two ages, with a 95% interval at each time.",
-    survival.curves(ages, np.array([100.0, 500.0, 1000.0]), 0.95).rename_axis("patient"),
+    survival_at_three_times,
 )
 
 # %% [markdown]
@@ -167,56 +221,70 @@ show.figure(
 # In a fourth scenario the effects are three times as strong.
 
 # %%
-scenarios = [censored_times.Censored(*each, n_resamples=n_resamples) for each in censored_times.SCENARIOS]
-censored = censored_times.table(runner.run(censored_times.beside_cox, scenarios, n_datasets, 2))
+time_scenarios = [censored_times.Censored(*fields, n_resamples=n_resamples) for fields in censored_times.SCENARIOS]
+time_results = runner.run(censored_times.beside_cox, time_scenarios, n_datasets, block_size=2)
+by_scenario = censored_times.table(time_results)
+
+coverage_with_censoring = by_scenario["coverage"].mean()
+length_over_cox = by_scenario["length_over_cox"].mean()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(censored, 3).rename(columns=lambda name: name.replace("_", " ").replace("cox", "Cox")),
+    show.with_errors(by_scenario, 3).rename(columns=lambda name: name.replace("_", " ").replace("cox", "Cox")),
     "Coverage of 95% intervals for the log hazard ratios, on average and for the least covered one; their length over"
     " that of Cox's model with all the predictors; and coverage of the bands around survival curves.",
 )
-show.save("censored_times", censored)
+show.save("censored_times", by_scenario)
 
 # %% [markdown]
 # ## Scorecard
+#
+# Coverage is judged on average over the coefficients, for each model with gaps and for each scenario of censored times.
+
+# %%
+judged_coverage = {}
+for kind, results in {"imputed values": imputed, "censored times": by_scenario}.items():
+    for name, rows in results.groupby(level=0, sort=False):  # by model, or by scenario
+        judged_coverage[kind, name] = measures.Measure(rows["coverage"].mean(), rows["coverage_mcse"].mean())
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard(OWN_AIMS, too_few("n_datasets", n_datasets, 200))
-bias, by_dropping = imputed["added_bias"].abs().max(), dropped["added_bias"].abs().max()
-error = f"{imputed['added_bias_mcse'].max():.2f}"
+card = Scorecard(OWN_AIMS, unless=too_few("n_datasets", n_datasets, 200))
 card.claim(
-    "Bias that imputation adds, in standard deviations", "aim: at most 0.25", f"{bias:.2f}", bias <= 0.25, error=error
+    "Bias that imputation adds, in standard deviations",
+    "aim: at most 0.25",
+    f"{bias_by_imputing:.2f}",
+    bias_by_imputing <= 0.25,
+    error=f"{imputed['added_bias_mcse'].max():.2f}",
 )
-for item, table in ("imputed values", imputed), ("censored times", censored):
-    for model_or_scenario, rows in table.groupby(level=0, sort=False):
-        covered = rows["coverage"].mean()
-        card.claim(
-            f"Coverage with {item}: {model_or_scenario}",
-            "aim: at least 93%",
-            f"{covered:.1%}",
-            covered >= 0.93,
-            error=f"{rows['coverage_mcse'].mean():.1%}",
-        )
+for (kind, name), coverage in judged_coverage.items():
+    card.claim(
+        f"Coverage with {kind}: {name}",
+        "aim: at least 93%",
+        f"{coverage.value:.1%}",
+        coverage.value >= 0.93,
+        error=f"{coverage.error:.1%}",
+    )
 card.show()
-with_gaps, with_censoring = imputed["coverage"].mean(), censored["coverage"].mean()
+
+# %% jupyter={"source_hidden": true}
 show.headline(
     "In simulated regressions whose predictors are missing more often where the response is high, 95% intervals"
-    f" cover {with_gaps:.0%} of the true coefficients"
-    f" when values are imputed inside each bootstrap resample. The least covered coefficient gets"
-    f" {imputed['coverage'].min():.0%}, against {dropped['coverage'].min():.0%} when incomplete rows are dropped. That"
-    " loss needs such gaps: dropping rows adds no bias if they depend on the predictors alone."
+    f" cover {coverage_by_imputing:.0%} of the true coefficients when values are imputed inside each bootstrap"
+    f" resample. The least covered coefficient gets {imputed['coverage'].min():.0%}, against"
+    f" {dropped['coverage'].min():.0%} when incomplete rows are dropped. That loss needs such gaps: dropping rows adds"
+    " no bias if they depend on the predictors alone."
 )
 show.answer(
-    f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of up to {by_dropping:.2f} standard"
-    f" deviations to a coefficient, and imputing adds up to **{bias:.2f}**. With imputation, 95% intervals cover"
-    f" **{with_gaps:.1%}** of the true coefficients. With censored times they cover **{with_censoring:.1%}**, and are"
-    f" {censored['length_over_cox'].mean():.2f} times as long as those of Cox's model." + show.rough(n_datasets),
+    f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of"
+    f" up to {bias_by_dropping:.2f} standard deviations to a coefficient, and imputing adds up to"
+    f" **{bias_by_imputing:.2f}**. With imputation, 95% intervals cover **{coverage_by_imputing:.1%}** of the true"
+    f" coefficients. With censored times they cover **{coverage_with_censoring:.1%}**, and are {length_over_cox:.2f}"
+    f" times as long as those of Cox's model.{show.rough(n_datasets)}",
     {
-        "largest bias added by complete cases": by_dropping,
-        "largest bias added by imputation": bias,
-        "coverage with imputation": with_gaps,
-        "coverage with censored times": with_censoring,
+        "largest bias added by complete cases": bias_by_dropping,
+        "largest bias added by imputation": bias_by_imputing,
+        "coverage with imputation": coverage_by_imputing,
+        "coverage with censored times": coverage_with_censoring,
     },
 )
 
@@ -230,11 +298,14 @@ show.answer(
 x = rng.normal(size=2000)
 y = x + rng.normal(size=2000)
 gone = (x > 0) & (rng.random(2000) < 0.9)
-imputing = BaggedRegressor(FullModel(), 20, random_state=seed, missing="impute")
+slope_by_dropping = np.polyfit(x[~gone], y[~gone], 1)[0]
+x_with_gaps = np.where(gone, np.nan, x)
+imputing = BaggedRegressor(FullModel(), n_resamples=20, random_state=seed, missing="impute")
+slope_by_imputing = imputing.fit(x_with_gaps[:, None], y).coef_[0]
 show.text(
-    f"The complete cases give {np.polyfit(x[~gone], y[~gone], 1)[0]:.2f}, and imputation gives"
-    f" {imputing.fit(np.where(gone, np.nan, x)[:, None], y).coef_[0]:.2f}. Choosing rows by $x$ alone does not bias a"
-    " regression on $x$. Imputation does, because it takes the missing values to be like the observed ones."
+    f"The complete cases give {slope_by_dropping:.2f}, and imputation gives {slope_by_imputing:.2f}. Choosing rows by"
+    " $x$ alone does not bias a regression on $x$. Imputation does, because it takes the missing values to be like the"
+    " observed ones."
 )
 
 # %% [markdown]
@@ -242,7 +313,7 @@ show.text(
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
 roots = Survival(patients[["age"]], np.sqrt(time), died)
-again = roots.fit(BaggedRegressor(FullModel("poisson"), 1000, random_state=seed))
+again = roots.fit(BaggedRegressor(FullModel("poisson"), n_resamples=1000, random_state=seed))
 show.text(
     f"The log hazard ratio for a year of age was {bagged.at['age', 'coefficient']:.4f}, and is {again.coef_[0]:.4f}."
     " The model uses only the order of the times."
