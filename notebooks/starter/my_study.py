@@ -56,6 +56,7 @@ from bagnb.simulation import Study, designs
 
 
 def spread(model: BaggedRegressor, X_new: np.ndarray) -> np.ndarray:
+    """The standard deviation of each row's prediction over the resamples."""
     return model.replicates(X_new).std(axis=0, ddof=1)
 
 
@@ -89,6 +90,7 @@ difference = results.compare(name, "vod")
 show.table(show.with_errors(difference), f"The measures of `{name}` less those of VoD.")
 
 # %%
+# The mean difference over the designs. They are simulated independently, so their errors add in squares.
 gap = difference["bias_ratio"].mean()
 gap_error = (difference["bias_ratio_mcse"] ** 2).sum() ** 0.5 / len(difference)
 show.answer(
