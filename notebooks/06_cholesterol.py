@@ -52,11 +52,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from bagnb import BaggedRegressor, BestSubset, LeastSquares, variance
 from bagnb.data import datasets
 from bagnb.exceptions import AssumptionWarning, MonteCarloWarning, WildReplicatesWarning
-from bagnb.library.diagnostics.of_variance import WILD_SHARE, equal_variance_p_value, wild_share
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, reference
 from bagnb.report.scorecard import CANDIDATE, SLIP, UNEXPLAINED, Scorecard, too_few
@@ -65,20 +65,28 @@ from bagnb.studies import efron
 from bagnb.studies import smoothing_theorems as theorems
 from bagnb.studies.checks import Check
 from bagnb.studies.classical import naive_standard_error
-from bagnb.studies.zhao import outside
+from bagnb.studies.efron import DEGREES
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # they get a section of their own
 warnings.simplefilter("ignore", MonteCarloWarning)  # and so does the number of resamples
 
+TITLES = {"efron": "Efron", "kwon": "Kwon"}
+UNITS = {"efron": "normal score", "kwon": "%"}
+
+# %%
+# Each dictionary in this cell has an entry for each analysis. The men are in order of compliance.
+analyses = ["efron", "kwon"]
+data_sets = {"efron": datasets.cholesterol(), "kwon": datasets.cholost()}
+x = {name: data_sets[name].frame["compliance"].to_numpy() for name in analyses}
+y = {name: data_sets[name].frame["decrease"].to_numpy() for name in analyses}
+X = {name: efron.polynomials(x[name], at=x[name]) for name in analyses}  # a column for each degree, 1 to 6
+subject_row = {name: X[name][[subject - 1]] for name in analyses}
+n_men = len(y["efron"])
+
 # %% jupyter={"source_hidden": true}
-sets = {"efron": datasets.cholesterol(), "kwon": datasets.cholost()}
-show.data_source(*sets.values())
-real = all(data.real for data in sets.values())
-compared = real and subject == 1 and sigma == 22
-TITLES, UNITS, DEGREES = {"efron": "Efron", "kwon": "Kwon"}, {"efron": "normal score", "kwon": "%"}, efron.DEGREES
-x, y = ({name: data.frame[column].to_numpy() for name, data in sets.items()} for column in ("compliance", "decrease"))
-X = {name: efron.polynomials(x[name], x[name]) for name in sets}
-row = {name: X[name][[subject - 1]] for name in sets}
+show.data_source(*data_sets.values())
+is_real = all(data.real for data in data_sets.values())
+is_comparable = is_real and subject == 1 and sigma == 22  # with the published figures
 
 # %% [markdown]
 # ## The data and the chosen curve
@@ -92,15 +100,18 @@ def selector() -> BestSubset:
     return BestSubset("cp", nested=True, sigma=sigma, min_size=1)
 
 
-chosen = {name: selector().fit(X[name], y[name]) for name in sets}
-estimate = {name: chosen[name].predict(row[name])[0] for name in sets}
+chosen = {name: selector().fit(X[name], y[name]) for name in analyses}
+estimate = {name: chosen[name].predict(subject_row[name])[0] for name in analyses}
+
+# The chosen polynomial, at 200 compliances from the lowest to the highest.
+grid = {name: np.linspace(x[name].min(), x[name].max(), 200) for name in analyses}
+curve = {name: chosen[name].predict(efron.polynomials(x[name], at=grid[name])) for name in analyses}
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, sharey=True)
-for ax, name in zip(axes, sets, strict=True):
-    grid = np.linspace(x[name].min(), x[name].max(), 200)
+for ax, name in zip(axes, analyses, strict=True):
     ax.scatter(x[name], y[name], s=9, color=GREY)
-    ax.plot(grid, chosen[name].predict(efron.polynomials(x[name], grid)), color=BLUE)
+    ax.plot(grid[name], curve[name], color=BLUE)
     ax.plot(x[name][subject - 1], estimate[name], "D", color=RED)
     ax.set(title=f"{TITLES[name]}: degree {chosen[name].support_.sum()}", xlabel=f"compliance ({UNITS[name]})")
 axes[0].set(ylabel="fall in cholesterol")
@@ -110,15 +121,22 @@ show.figure(
     f" {estimate['kwon']:.2f} in Kwon's.",
 )
 
+# %%
+# The two files should hold the same responses. At each compliance where they do not, list those that only one has.
+ordered = {name: y[name][np.lexsort((y[name], x[name]))] for name in analyses}  # by compliance, then by response
+unmatched = {}
+for percent in np.unique(x["kwon"][ordered["efron"] != ordered["kwon"]]):
+    in_efron = set(ordered["efron"][x["kwon"] == percent])
+    in_kwon = set(ordered["kwon"][x["kwon"] == percent])
+    unmatched[percent] = {"efron": sorted(in_efron - in_kwon), "kwon": sorted(in_kwon - in_efron)}
+
 # %% jupyter={"source_hidden": true}
-if real:
-    ordered = {name: y[name][np.lexsort((y[name], x[name]))] for name in sets}
-    for percent in np.unique(x["kwon"][ordered["efron"] != ordered["kwon"]]):
-        one, other = (list(ordered[name][x["kwon"] == percent]) for name in sets)
+if is_real:
+    for percent, only_in in unmatched.items():
         show.text(
             f"The two files are not quite the same. At {percent:.0f}% compliance, Efron's has the response"
-            f" {show.listing(sorted(set(one) - set(other)))} where Kwon's has"
-            f" {show.listing(sorted(set(other) - set(one)))}. We do not know which is right."
+            f" {show.listing(only_in['efron'])} where Kwon's has {show.listing(only_in['kwon'])}. We do not know"
+            " which is right."
         )
 
 # %% [markdown]
@@ -133,70 +151,70 @@ def bag(name: str, random_state: int, size: int = n_resamples, bootstrap: str = 
     return BaggedRegressor(selector(), size, bootstrap, random_state=random_state).fit(X[name], y[name])
 
 
-models = {name: bag(name, seed) for name in sets}
-replicates = {name: models[name].replicates(row[name])[:, 0] for name in sets}
+def degrees_chosen_by(model: BaggedRegressor) -> np.ndarray:
+    """Each resample's degree, which is the number of its coefficients that are not 0, the intercept aside."""
+    return np.count_nonzero(model.replicates(), axis=1)
+
+
+models = {name: bag(name, seed) for name in analyses}
+replicates = {name: models[name].replicates(subject_row[name])[:, 0] for name in analyses}
+bagged_estimate = {name: replicates[name].mean() for name in analyses}
+resample_degrees = {name: degrees_chosen_by(models[name]) for name in analyses}
+
+# %% [markdown]
+# For each degree, the frame `by_degree` holds its $C_p$ on the original data, the share of the resamples that choose
+# it, and the mean and sd of those resamples' replicates. The next two tables both come from it.
+
+
+# %%
+def describe_degree(name: str, degree: int) -> dict:
+    columns = X[name][:, :degree]
+    residuals = y[name] - LeastSquares().fit(columns, y[name]).predict(columns)
+    cp = residuals @ residuals + 2 * (degree + 1) * sigma**2
+    its_replicates = pd.Series(replicates[name][resample_degrees[name] == degree])
+    return {
+        "analysis": name,
+        "degree": degree,
+        "cp_minus_80000": cp - 80_000,
+        "selected_percent": 100 * len(its_replicates) / n_resamples,
+        "replicate_mean": its_replicates.mean(),
+        "replicate_sd": its_replicates.std(),
+    }
+
+
+by_degree = pd.DataFrame([describe_degree(name, degree) for name in analyses for degree in DEGREES])
+published_by_degree = datasets.published("efron_models")  # with the same rows and columns
+
 
 # %% jupyter={"source_hidden": true}
-naive = {name: naive_standard_error(X[name], y[name], chosen[name].support_, X[name]) for name in sets}
-straight = {name: sigma * np.sqrt(1 / len(x[name]) + X[name][:, 0] ** 2) for name in sets}
-lowest = {name: x[name] == x[name].min() for name in sets}
-records = {}
-for i in show.progress("seeds", range(n_seeds)):
-    for name in sets:
-        model = bag(name, seed + i)
-        fitted, counts, degree = model.replicates(X[name]), model.counts_, np.count_nonzero(model.replicates(), axis=1)
-        t, kept = fitted[:, subject - 1], counts[:, lowest[name]].any(axis=1)
-        ratios = efron.median_ratios(fitted, counts, {"to naive": naive[name], "to straight": straight[name]})
-        records[name, "all", i] = efron.describe(t, counts, degree, estimate[name]) | ratios
-        records[name, "anchored", i] = efron.describe(t[kept], counts[kept], degree[kept], estimate[name])
-        ranked = efron.by_rank(fitted, counts, subject)
-        records[name, "by rank", i] = efron.describe(ranked, counts, degree, estimate[name])
-runs = pd.DataFrame(records).T.rename_axis(["analysis", "reading", "run"]).sort_index()
-mean = runs.groupby(level=[0, 1]).mean()
+def beside_published(headings: dict[str, str]) -> pd.DataFrame:
+    """Some columns of `by_degree` under these headings, each followed by the published one if that is comparable."""
+    columns = [by_degree["analysis"].map(TITLES), by_degree["degree"]]
+    for column, heading in headings.items():
+        columns.append(by_degree[column].rename(heading))
+        if is_comparable:
+            columns.append(published_by_degree[column].astype(float).rename("published"))
+    return pd.concat(columns, axis=1)
 
 
-# %% jupyter={"source_hidden": true}
-def cp(name: str, degree: int) -> float:
-    residuals = y[name] - LeastSquares().fit(X[name][:, :degree], y[name]).predict(X[name][:, :degree])
-    return residuals @ residuals + 2 * (degree + 1) * sigma**2
-
-
-theirs = datasets.published("efron_models")
-cells = list(zip(theirs["analysis"], theirs["degree"], strict=True))
-ours = theirs.assign(cp_minus_80000=[cp(name, d) - 80_000 for name, d in cells])
-ours = ours.assign(
-    **{column: [runs.at[(name, "all", 0), f"{column} {d}"] for name, d in cells] for column in theirs.columns[3:]}
-)
-show.save("efron_models", ours)
-
-
-def beside(columns: dict[str, str]) -> pd.DataFrame:
-    parts = [
-        part
-        for column, title in columns.items()
-        for part in [ours[column].rename(title), theirs[column].astype(float).rename("published")][: 1 + compared]
-    ]
-    return pd.concat([ours["analysis"].map(TITLES), ours["degree"], *parts], axis=1)
-
-
+show.save("efron_models", by_degree)
 show.table(
-    beside({"cp_minus_80000": "Cp − 80,000", "selected_percent": "chosen (%)"}),
+    beside_published({"cp_minus_80000": "Cp − 80,000", "selected_percent": "chosen (%)"}),
     f"Cp on the original data, and how often each degree wins in {n_resamples} resamples.",
-    1,
+    digits=1,
 )
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, 2, height=5, sharex=True, sharey="row")
 centre = np.mean(list(estimate.values()))
-for (top, bottom), name in zip(axes.T, sets, strict=True):
-    t, degree = replicates[name], np.count_nonzero(models[name].replicates(), axis=1)
-    top.hist(t.clip(centre - 34.9, centre + 34.9), np.linspace(centre - 35, centre + 35, 57), color=PALE)
-    bottom.boxplot(
-        [t[degree == d] for d in DEGREES], orientation="horizontal", showfliers=False, medianprops={"color": BLUE}
-    )
+bin_edges = np.linspace(centre - 35, centre + 35, 57)
+for (top, bottom), name in zip(axes.T, analyses, strict=True):
+    top.hist(replicates[name].clip(centre - 34.9, centre + 34.9), bin_edges, color=PALE)
+    boxes = [replicates[name][resample_degrees[name] == degree] for degree in DEGREES]
+    bottom.boxplot(boxes, orientation="horizontal", showfliers=False, medianprops={"color": BLUE})
     for ax in top, bottom:
         ax.axvline(estimate[name], color=RED, label="original estimate")
-    top.axvline(t.mean(), color=INK, linestyle="--", label="mean of the replicates")
+    top.axvline(bagged_estimate[name], color=INK, linestyle="--", label="mean of the replicates")
     top.set(title=TITLES[name])
     bottom.set(xlabel=f"estimate for subject {subject}")
 axes[0, 0].set(ylabel="resamples")
@@ -208,7 +226,8 @@ show.figure(
     " the boxes leave outliers out.",
 )
 show.table(
-    beside({"replicate_mean": "mean", "replicate_sd": "sd"}), "The mean and sd of the replicates, by the degree chosen."
+    beside_published({"replicate_mean": "mean", "replicate_sd": "sd"}),
+    "The mean and sd of the replicates, by the degree chosen.",
 )
 
 # %% [markdown]
@@ -219,48 +238,48 @@ show.table(
 # averages over resamples that switch at different moments, and so has no jumps.
 
 # %%
-shifts, cubic = np.linspace(-4.5, 4.5, 46), X["efron"][:, 2]
-bent = [y["efron"] + (shift * sigma - cubic @ y["efron"]) * cubic for shift in shifts]
-jumpy = [selector().fit(X["efron"], response) for response in bent]
-paths = pd.DataFrame(
-    {
-        "degree": [fit.support_.sum() for fit in jumpy],
-        "selected": [fit.predict(row["efron"])[0] for fit in jumpy],
-        "bagged": [
-            BaggedRegressor(selector(), n_resamples, random_state=seed)
-            .fit(X["efron"], response)
-            .predict(row["efron"])[0]
-            for response in bent
-        ],
-    },
-    pd.Index(shifts, name="cubic term"),
-)
+cubic = X["efron"][:, 2]  # of length 1, so that its coefficient has the standard error sigma
+observed_cubic = cubic @ y["efron"]  # that coefficient
+fits_by_shift = {}
+for shift in np.linspace(-4.5, 4.5, 46):
+    bent = y["efron"] + (shift * sigma - observed_cubic) * cubic  # its cubic term is `shift` standard errors
+    selected_fit = selector().fit(X["efron"], bent)
+    bagged_fit = BaggedRegressor(selector(), n_resamples, random_state=seed).fit(X["efron"], bent)
+    fits_by_shift[shift] = {
+        "degree": selected_fit.support_.sum(),
+        "selected": selected_fit.predict(subject_row["efron"])[0],
+        "bagged": bagged_fit.predict(subject_row["efron"])[0],
+    }
+paths = pd.DataFrame.from_dict(fits_by_shift, orient="index").rename_axis("cubic term")
+largest_step = paths.diff().abs().max()
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels()
-for _, piece in paths.groupby((paths["degree"].diff() != 0).cumsum()):
+stretch = (paths["degree"].diff() != 0).cumsum()  # numbers the stretches over which the degree stays the same
+for _, piece in paths.groupby(stretch):
     (line,) = ax.plot(piece["selected"], color=COLOURS["standard"])
-    above = piece["selected"].mean() > piece["bagged"].mean()  # keeps the label off the other curve
+    if piece["selected"].mean() > piece["bagged"].mean():  # the label goes on the side away from the bagged curve
+        placement = {"xytext": (4, 4), "ha": "left", "va": "bottom"}
+    else:
+        placement = {"xytext": (-4, -4), "ha": "right", "va": "top"}
     ax.annotate(
         f"degree {piece['degree'].iloc[0]}",
-        (piece.index.to_numpy().mean(), piece["selected"].mean()),
-        (4, 4) if above else (-4, -4),
+        xy=(piece.index.to_numpy().mean(), piece["selected"].mean()),
         textcoords="offset points",
-        ha="left" if above else "right",
-        va="bottom" if above else "top",
         color=COLOURS["standard"],
+        **placement,
     )
 line.set_label("selected by Cp")
 ax.plot(paths["bagged"], color=COLOURS["smoothed"], label="bagged")
-ax.axvline(cubic @ y["efron"] / sigma, color=GREY, linestyle=":", label="the data as observed")
+ax.axvline(observed_cubic / sigma, color=GREY, linestyle=":", label="the data as observed")
 ax.set(xlabel="the cubic term, in standard errors", ylabel=f"estimate for subject {subject}")
 ax.legend()
-steps = paths.diff().abs().max()
 show.figure(
     fig,
-    f"The estimate for subject {subject} in Efron's analysis, as a cubic term is added to the data. The largest single step is {steps['selected']:.1f} for the selected estimate"
-    f" and {steps['bagged']:.1f} for the bagged one.",
-    paths.iloc[::5],
+    f"The estimate for subject {subject} in Efron's analysis, as a cubic term is added to the data. The largest single"
+    f" step is {largest_step['selected']:.1f} for the selected estimate and {largest_step['bagged']:.1f} for the"
+    " bagged one.",
+    numbers=paths.iloc[::5],
     front=True,
 )
 
@@ -279,62 +298,86 @@ show.figure(
 # *mean* fall of men with the subject's compliance, not one man's own.
 
 # %%
-published_intervals = datasets.published("efron_intervals")
-ends = [
-    np.ravel(models[name].confidence_interval(row[name], method="ij" if kind == "smoothed" else None, kind=kind))
-    for name, kind in published_intervals[["analysis", "interval"]].to_numpy()
-]
-intervals = published_intervals.assign(
-    lower=[low for low, _ in ends], upper=[high for _, high in ends], center=[np.mean(pair) for pair in ends]
-)
-show.save("efron_intervals", intervals)
+interval_rows = []
+for name in analyses:
+    for kind in "standard", "percentile", "smoothed":
+        method = "ij" if kind == "smoothed" else None  # "ij", the infinitesimal jackknife, is Efron's formula
+        lower, upper = np.ravel(models[name].confidence_interval(subject_row[name], method=method, kind=kind))
+        center = (lower + upper) / 2
+        interval_rows.append({"analysis": name, "interval": kind, "lower": lower, "upper": upper, "center": center})
+intervals = pd.DataFrame(interval_rows)
+published_intervals = datasets.published("efron_intervals")  # with the same rows and columns
+
 
 # %% jupyter={"source_hidden": true}
+def draw_intervals(ax: Axes, table: pd.DataFrame, *, offset: float, style: str, label: str) -> None:
+    """A line for each row of the table, with ticks at its ends and centre. Only the first goes in the legend."""
+    for place, interval in enumerate(table.itertuples()):
+        ax.plot(
+            [interval.lower, interval.center, interval.upper],
+            [place + offset] * 3,
+            style,
+            marker="|",
+            markersize=7,
+            color=COLOURS[interval.interval],
+            label=label if place == 0 else None,
+        )
+
+
+show.save("efron_intervals", intervals)
 fig, axes = panels(2, height=2.3, sharex=True, sharey=True)
-for ax, name in zip(axes, sets, strict=True):
-    for source, table, offset, style in [
-        ("ours", intervals, -0.12, "-"),
-        ("published", published_intervals, 0.12, ":"),
-    ][: 1 + compared]:
-        for k, interval in enumerate(table[table["analysis"] == name].itertuples()):
-            ax.plot(
-                [interval.lower, interval.center, interval.upper],
-                [k + offset] * 3,
-                style,
-                marker="|",
-                markersize=7,
-                color=COLOURS[interval.interval],
-                label=None if k else source,
-            )
-    ax.set(
-        title=TITLES[name],
-        xlabel=f"expected fall for subject {subject}",
-        yticks=range(3),
-        yticklabels=intervals["interval"][:3],
-        ylim=(2.5, -0.5),
-    )
+for ax, name in zip(axes, analyses, strict=True):
+    in_analysis = intervals["analysis"] == name
+    draw_intervals(ax, intervals[in_analysis], offset=-0.12, style="-", label="ours")
+    if is_comparable:
+        draw_intervals(ax, published_intervals[in_analysis], offset=0.12, style=":", label="published")
+    ax.set(title=TITLES[name], xlabel=f"expected fall for subject {subject}")
+    ax.set(yticks=range(3), yticklabels=intervals["interval"][:3], ylim=(2.5, -0.5))
 legend_above(fig, axes[0])
-numbers = intervals.join(published_intervals[["lower", "upper"]].add_suffix(", published")) if compared else intervals
-show.figure(fig, f"Three 95% intervals for the expected fall of subject {subject}, at seed {seed}.", numbers, 1)
+intervals_shown = intervals
+if is_comparable:
+    intervals_shown = intervals.join(published_intervals[["lower", "upper"]].add_suffix(", published"))
+show.figure(
+    fig,
+    f"Three 95% intervals for the expected fall of subject {subject}, at seed {seed}.",
+    numbers=intervals_shown,
+    digits=1,
+)
 
 # %% [markdown]
-# ## Smoothing in ten lines
+# ## Smoothing, written out
 #
 # Here is the whole method for Efron's analysis, on 200 resamples. It borrows only the library's draws.
 
 # %% tags=["method"]
-small = bag("efron", seed, 200)
-powers, counts = np.column_stack([np.ones(164), X["efron"]]), small.counts_
-estimates = []
-for rows in (np.repeat(np.arange(164), each) for each in counts):
-    fits = [np.linalg.lstsq(powers[rows, : d + 1], y["efron"][rows])[:2] for d in DEGREES]
-    coef = min(fits, key=lambda fit: fit[1].item() + 2 * len(fit[0]) * sigma**2)[0]  # the least Cp
-    estimates.append(powers[subject - 1, : len(coef)] @ coef)
-covariances = (counts - counts.mean(axis=0)).T @ (estimates - np.mean(estimates)) / 200
+B = 200
+small_model = bag("efron", seed, size=B)
+counts = small_model.counts_  # (B, men): how many times each man is in each resample
+powers = np.column_stack([np.ones(n_men), X["efron"]])  # the intercept, then degrees 1 to 6
+
+# Each resample chooses its own degree, and gives one replicate of the estimate.
+small_replicates = np.empty(B)
+for b in range(B):
+    men = np.repeat(np.arange(n_men), counts[b])
+    responses = y["efron"][men]
+    least_cp = np.inf
+    for degree in DEGREES:
+        k = degree + 1  # the number of coefficients
+        coef = np.linalg.lstsq(powers[men, :k], responses)[0]
+        rss = np.sum((responses - powers[men, :k] @ coef) ** 2)
+        cp = rss + 2 * k * sigma**2
+        if cp < least_cp:
+            least_cp = cp
+            small_replicates[b] = powers[subject - 1, :k] @ coef
+
+# Efron's theorem: take each man's covariance between his count and the replicate, and add up their squares.
+centred_counts = counts - counts.mean(axis=0)
+centred_replicates = small_replicates - small_replicates.mean()
+covariances = centred_counts.T @ centred_replicates / B
 smoothed_sd = np.sqrt(np.sum(covariances**2))
 
 # %% jupyter={"source_hidden": true}
-show.agreement("the smoothed sd", smoothed_sd, small.standard_error(row["efron"], "ij")[0])
+show.agreement("the smoothed sd", smoothed_sd, small_model.standard_error(subject_row["efron"], "ij")[0])
 
 # %% [markdown]
 # ## What happens to Efron's standard deviation
@@ -349,56 +392,91 @@ show.agreement("the smoothed sd", smoothed_sd, small.standard_error(row["efron"]
 # Both are **candidates** only. The slides describe neither, and we chose them because they come near his figure.
 # The figure below is for the subject of this run.
 
+# %%
+# At the first seed: which resamples miss all the least compliant men, and how much the extreme replicates matter.
+is_least_compliant = {name: x[name] == x[name].min() for name in analyses}
+misses_them = ~models["efron"].counts_[:, is_least_compliant["efron"]].any(axis=1)
+share_missing_them = misses_them.mean()
+extreme_share = efron.wild_share(replicates["efron"])  # of the variance, from the most extreme 1% of the replicates
+
+# %% [markdown]
+# Now repeat the whole analysis at several seeds. The frame `runs` has a row for each analysis, reading and seed, where
+# the reading "all" keeps every resample, as the slides describe. Its columns are the figures that the slides report,
+# such as the sd and the smoothed sd, which `efron.describe` takes from the replicates.
+
+
+# %%
+def describe_readings(name: str, model: BaggedRegressor) -> dict[str, dict]:
+    fitted = model.replicates(X[name])  # (resamples, men)
+    counts = model.counts_
+    degrees = degrees_chosen_by(model)
+    t = fitted[:, subject - 1]
+    kept = counts[:, is_least_compliant[name]].any(axis=1)
+    return {
+        "all": efron.describe(t, counts, degrees, estimate[name]),
+        "anchored": efron.describe(t[kept], counts[kept], degrees[kept], estimate[name]),
+        "by rank": efron.describe(efron.by_rank(fitted, counts, subject), counts, degrees, estimate[name]),
+    }
+
+
+# %%
+# Two standard errors of each man's fitted value that ignore the choice of degree, for the next section:
+# that of the chosen polynomial, and that of a straight line with the error sd sigma.
+naive_se = {name: naive_standard_error(X[name], y[name], chosen[name].support_, X[name]) for name in analyses}
+straight_line_se = {name: sigma * np.sqrt(1 / n_men + X[name][:, 0] ** 2) for name in analyses}
+
+run_figures = {}
+for run in show.progress("seeds", range(n_seeds)):
+    for name in analyses:
+        model = bag(name, seed + run)
+        for reading, figures in describe_readings(name, model).items():
+            run_figures[name, reading, run] = figures
+        # The smoothed sd over the unsmoothed one and over each of those two, at the median over the men.
+        denominators = {"to naive": naive_se[name], "to straight": straight_line_se[name]}
+        run_figures[name, "all", run] |= efron.median_ratios(model.replicates(X[name]), model.counts_, denominators)
+runs = pd.DataFrame(run_figures).T.rename_axis(["analysis", "reading", "run"]).sort_index()
+
+# %%
+# The two sds, over the seeds.
+sds_over_seeds = runs.groupby(["analysis", "reading"])[["sd", "smoothed sd"]].agg(["min", "mean", "max"])
+
 # %% jupyter={"source_hidden": true}
-missed = ~models["efron"].counts_[:, lowest["efron"]].any(axis=1)
 fig, (left, right) = panels(2, width_ratios=[3, 2])
-left.scatter(np.flatnonzero(~missed), replicates["efron"][~missed], s=3, color=PALE, label="anchored")
-left.scatter(
-    np.flatnonzero(missed),
-    replicates["efron"][missed],
-    s=10,
-    color=RED,
-    label=f"missing all {lowest['efron'].sum()} men",
-)
+left.scatter(np.flatnonzero(~misses_them), replicates["efron"][~misses_them], s=3, color=PALE, label="anchored")
+missing_label = f"missing all {is_least_compliant['efron'].sum()} men"
+left.scatter(np.flatnonzero(misses_them), replicates["efron"][misses_them], s=10, color=RED, label=missing_label)
 left.set(xlabel="resample", ylabel=f"estimate for subject {subject}")
-for place, (which, colour) in enumerate([("all", RED), ("anchored", GREY), ("by rank", BLUE)]):
-    right.scatter(place + np.linspace(-0.2, 0.2, n_seeds), runs.loc[("efron", which), "sd"], s=8, color=colour)
-if compared:
+
+reading_colours = {"all": RED, "anchored": GREY, "by rank": BLUE}
+for place, (reading, colour) in enumerate(reading_colours.items()):
+    right.scatter(place + np.linspace(-0.2, 0.2, n_seeds), runs.loc[("efron", reading), "sd"], s=8, color=colour)
+if is_comparable:
     right.axhline(8.02, color=INK, linewidth=0.8, label="published")
     right.legend()
-right.set(
-    xticks=[0, 1, 2],
-    xticklabels=["all", "anchored", "by rank"],
-    xlabel="reading",
-    ylabel="sd of the replicates",
-    xlim=(-0.5, 2.5),
-)
+right.set(xticks=[0, 1, 2], xticklabels=list(reading_colours), xlim=(-0.5, 2.5))
+right.set(xlabel="reading", ylabel="sd of the replicates")
 legend_above(fig, left)
 show.figure(
     fig, f"Efron's analysis: the replicates at seed {seed}, and their standard deviation at each of {n_seeds} seeds."
 )
-show.table(
-    runs.groupby(level=[0, 1])[["sd", "smoothed sd"]]
-    .agg(["min", "mean", "max"])
-    .pipe(lambda t: t.set_axis([f"{a}: {b}" for a, b in t.columns], axis=1))
-    .rename(TITLES),
-    "The sd of the replicates, and the smoothed sd: their least, mean and greatest values over the seeds.",
-)
 
 # %% jupyter={"source_hidden": true}
-plain, anchored, wild = (
-    runs.loc[("efron", "all"), "sd"],
-    mean.at[("efron", "anchored"), "sd"],
-    wild_share(replicates["efron"]),
+flat_headings = [f"{figure}: {summary}" for figure, summary in sds_over_seeds.columns]
+show.table(
+    sds_over_seeds.set_axis(flat_headings, axis=1).rename(TITLES),
+    "The sd of the replicates, and the smoothed sd: their least, mean and greatest values over the seeds.",
 )
+reaction = "warns" if extreme_share > efron.WILD_SHARE else "does not warn"
 show.text(
-    f"At seed {seed}, the most extreme 1% of the replicates make up {wild:.0%} of their variance, so"
-    f" `BaggedRegressor` {'warns' if wild > WILD_SHARE else 'does not warn'} of extreme replicates here."
+    f"At seed {seed}, the most extreme 1% of the replicates make up {extreme_share:.0%} of their variance, so"
+    f" `BaggedRegressor` {reaction} of extreme replicates here."
 )
+plain_sd = sds_over_seeds["sd"].loc["efron", "all"]
+anchored_sd = sds_over_seeds["sd"].loc["efron", "anchored"]
 show.finding(
     f"On the cholesterol data, the bootstrap standard deviation of the estimate for subject {subject} ranges from"
-    f" {plain.min():.1f} to {plain.max():.1f} between runs. Without the {missed.mean():.1%} of resamples that miss the men"
-    f" who took least of the drug, it is {anchored:.2f}."
+    f" {plain_sd['min']:.1f} to {plain_sd['max']:.1f} between runs. Without the {share_missing_them:.1%} of resamples"
+    f" that miss the men who took least of the drug, it is {anchored_sd['mean']:.2f}."
 )
 
 # %% [markdown]
@@ -408,41 +486,52 @@ show.finding(
 # to make it larger. But the naive one also takes every man's error to be equally variable, and so overstates it
 # wherever the responses scatter little.
 
+# %%
+# Each man's smoothed sd over his naive one, and over the sd of his replicates, at the first seed.
+ratios_by_man = {}
+for name in analyses:
+    smoothed = models[name].standard_error(X[name], "ij")
+    unsmoothed = models[name].replicates(X[name]).std(axis=0, ddof=1)
+    ratios_by_man[name] = {"to naive": smoothed / naive_se[name], "to unsmoothed": smoothed / unsmoothed}
+
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, sharey=True)
-for ax, name in zip(axes, sets, strict=True):
-    smoothed = models[name].standard_error(X[name], "ij")
-    ax.plot(x[name], smoothed / naive[name], ".", color=COLOURS["naive"], label="smoothed / naive")
-    ax.plot(
-        x[name],
-        smoothed / models[name].replicates(X[name]).std(axis=0, ddof=1),
-        ".",
-        color=COLOURS["standard"],
-        label="smoothed / unsmoothed bootstrap",
-    )
+for ax, name in zip(axes, analyses, strict=True):
+    ratios = ratios_by_man[name]
+    ax.plot(x[name], ratios["to naive"], ".", color=COLOURS["naive"], label="smoothed / naive")
+    ax.plot(x[name], ratios["to unsmoothed"], ".", color=COLOURS["standard"], label="smoothed / unsmoothed bootstrap")
     ax.set(title=TITLES[name], xlabel=f"compliance ({UNITS[name]})")
     reference(ax, y=1)
 axes[0].set(ylabel="ratio of standard deviations")
 legend_above(fig, axes[0])
 show.figure(fig, "Each man's smoothed standard deviation against the two others.")
-show.table(
-    mean.xs("all", level=1)[["to naive", "to unsmoothed"]].rename(TITLES),
-    "The smoothed sd over the naive one, and over that of the replicates: the median over the men, averaged over the seeds.",
-)
-scatter = pd.Series(y["efron"] - chosen["efron"].predict(X["efron"])).groupby(np.arange(164) // 41).std()
-show.text(
-    f"In Efron's analysis the residuals have sd {scatter[0]:.0f} in the least compliant quarter of the men, and"
-    f" {scatter[3]:.0f} in the most compliant."
-)
+
+# %%
+# `runs` has the median of each ratio over the men. Average those over the seeds.
+median_ratios = runs.xs("all", level="reading").groupby("analysis")[["to naive", "to unsmoothed"]].mean()
+to_straight_line = runs.loc[("efron", "all"), "to straight"].agg(["min", "max"])
+
+# How much the responses scatter about Efron's curve, in each quarter of the men from the least compliant up.
+residuals = pd.Series(y["efron"] - chosen["efron"].predict(X["efron"]))
+quarter = np.arange(n_men) // (n_men // 4)
+residual_sd = residuals.groupby(quarter).std()
 
 # %% jupyter={"source_hidden": true}
-if compared:
-    to_straight = runs.loc[("efron", "all"), "to straight"]
+show.table(
+    median_ratios.rename(TITLES),
+    "The smoothed sd over the naive one, and over that of the replicates: the median over the men, averaged over the"
+    " seeds.",
+)
+show.text(
+    f"In Efron's analysis the residuals have sd {residual_sd[0]:.0f} in the least compliant quarter of the men, and"
+    f" {residual_sd[3]:.0f} in the most compliant."
+)
+if is_comparable:
     show.text(
         "The slides give 0.91 for the median ratio to the unsmoothed sd, and 1.52 for that to the naive one. One"
         f" **candidate** for the second is to divide by the naive error of a *straight line*, with σ = {sigma:g}. That"
-        f" gives {to_straight.min():.2f} to {to_straight.max():.2f} over the seeds. It is the pick of many readings that"
-        " were tried, and others come near, so the match proves little."
+        f" gives {to_straight_line['min']:.2f} to {to_straight_line['max']:.2f} over the seeds. It is the pick of many"
+        " readings that were tried, and others come near, so the match proves little."
     )
 
 # %% [markdown]
@@ -453,32 +542,41 @@ if compared:
 # so it shows what Efron's formula leaves out. From both we subtract the noise that finitely many resamples add.
 
 # %%
-brute_force = {}
-for name in sets:
-    groups = []
-    for k, rows in enumerate(np.random.default_rng([seed, 2]).integers(164, size=(n_outer, 164))):
-        inner = BaggedRegressor(selector(), n_resamples // 10, random_state=k)
+n_inner = n_resamples // 10
+outer_resamples = np.random.default_rng([seed, 2]).integers(n_men, size=(n_outer, n_men))
+bagged_sds = {}  # for each analysis, every man's sd by the two methods
+for name in analyses:
+    inner_replicates = []
+    for outer, men in enumerate(outer_resamples):
+        inner_model = BaggedRegressor(selector(), n_inner, random_state=outer)
         with warnings.catch_warnings(action="ignore"):  # of resamples that repeat few compliances
-            groups.append(inner.fit(X[name][rows], y[name][rows]).replicates(X[name]))
+            inner_replicates.append(inner_model.fit(X[name][men], y[name][men]).replicates(X[name]))
     with warnings.catch_warnings(action="ignore"):  # a small run can give a negative variance
-        by_two_levels = variance.bab_corrected(groups, n_resamples)
+        by_two_levels = variance.bab_corrected(inner_replicates, n_resamples)
         by_formula = variance.ij_corrected(models[name].replicates(X[name]), models[name].counts_)
-    brute_force[name] = pd.DataFrame({"two levels": by_two_levels, "formula": by_formula}).clip(lower=1e-12) ** 0.5
+    variances = pd.DataFrame({"two levels": by_two_levels, "formula": by_formula})
+    bagged_sds[name] = variances.clip(lower=1e-12) ** 0.5
+
+# %% [markdown]
+# Compare the two at the subject, and at the median over all the men.
+
+# %%
+MEDIAN_RATIO = "median over the men: formula / two levels"
+brute_force_rows = {}
+for name, sds in bagged_sds.items():
+    brute_force_rows[name] = {
+        f"subject {subject}: two levels": sds["two levels"][subject - 1],
+        f"subject {subject}: formula": sds["formula"][subject - 1],
+        MEDIAN_RATIO: (sds["formula"] / sds["two levels"]).median(),
+    }
+brute_force = pd.DataFrame.from_dict(brute_force_rows, orient="index").rename_axis("analysis")
+two_level_error = (2 * n_outer) ** -0.5  # roughly the relative error of an sd from n_outer normal values
 
 # %% jupyter={"source_hidden": true}
-formula_share = {name: table["formula"] / table["two levels"] for name, table in brute_force.items()}
 show.table(
-    pd.DataFrame(
-        {
-            "analysis": TITLES[name],
-            f"subject {subject}: two levels": table["two levels"][subject - 1],
-            f"subject {subject}: formula": table["formula"][subject - 1],
-            "median over the men: formula / two levels": formula_share[name].median(),
-        }
-        for name, table in brute_force.items()
-    ),
-    f"The bagged estimate's sd by {n_outer} × {n_resamples // 10} resamples in two levels, and by Efron's formula. The first"
-    f" has a Monte Carlo error of about {(2 * n_outer) ** -0.5:.0%} at a typical man. At the ends of the data it has more, and"
+    brute_force.rename(TITLES),
+    f"The bagged estimate's sd by {n_outer} × {n_inner} resamples in two levels, and by Efron's formula. The first has"
+    f" a Monte Carlo error of about {two_level_error:.0%} at a typical man. At the ends of the data it has more, and"
     " runs high, since a resample of a resample often lacks the men there and extrapolates.",
 )
 
@@ -490,19 +588,21 @@ show.table(
 # counts span. So smoothing gains most where the estimate is least linear in the counts. The equality is exact for the
 # **ideal bootstrap**, which uses every possible resample. We can list those in full for five points.
 
+
 # %%
-ideal, ideal_counts = theorems.ideal_bootstrap(np.random.default_rng(seed))
-bootstraps = {"ideal, n = 5": (ideal[:, 0], ideal_counts)} | {
-    TITLES[name]: (replicates[name], models[name].counts_) for name in sets
-}
-angles = pd.DataFrame(
-    {
-        title: {"ratio of sds": np.sqrt(variance.ij(t, counts) / t.var()), "cosine": float(theorems.cosine(t, counts))}
-        for title, (t, counts) in bootstraps.items()
-    }
-).T
+def ratio_and_cosine(t: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+    return {"ratio of sds": np.sqrt(variance.ij(t, counts) / t.var()), "cosine": float(theorems.cosine(t, counts))}
+
+
+ideal_replicates, ideal_counts = theorems.ideal_bootstrap(np.random.default_rng(seed))
+angle_rows = {"ideal, n = 5": ratio_and_cosine(ideal_replicates[:, 0], ideal_counts)}
+for name in analyses:
+    angle_rows[name] = ratio_and_cosine(replicates[name], models[name].counts_)
+angles = pd.DataFrame(angle_rows).T.rename_axis("bootstrap")
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    angles.rename_axis("bootstrap"), "The ratio from the formula, and the cosine from a least-squares projection.", 4
+    angles.rename(TITLES), "The ratio from the formula, and the cosine from a least-squares projection.", digits=4
 )
 
 # %% [markdown]
@@ -514,25 +614,28 @@ show.table(
 # We compare both with the real variation over seeds.
 
 # %%
-sizes, enough = [n_resamples // 4, n_resamples // 2, n_resamples], {}
-for name in sets:
-    for size in sizes:
-        fits = [bag(name, seed + i, size) for i in range(min(n_seeds, 30))]
-        errors = np.ravel([fit.standard_error(row[name], "ij") for fit in fits])
-        jackknife = np.sqrt(np.mean([fit.monte_carlo_error(row[name], "ij") ** 2 for fit in fits]))
-        enough[TITLES[name], size] = {
-            "smoothed sd": errors.mean(),
-            "CV over seeds": errors.std(ddof=1) / errors.mean(),
-            "jackknife CV": jackknife,
-            "as misprinted": jackknife * 20 / 19,
+J = 20  # the number of groups in `monte_carlo_error`
+precision_rows = {}
+for name in analyses:
+    for size in n_resamples // 4, n_resamples // 2, n_resamples:
+        repeats = [bag(name, seed + run, size) for run in range(min(n_seeds, 30))]
+        smoothed_sds = np.ravel([model.standard_error(subject_row[name], "ij") for model in repeats])
+        jackknife_cvs = [model.monte_carlo_error(subject_row[name], "ij") for model in repeats]
+        jackknife_cv = np.sqrt(np.mean(np.square(jackknife_cvs)))
+        precision_rows[name, size] = {
+            "smoothed sd": smoothed_sds.mean(),
+            "CV over seeds": smoothed_sds.std(ddof=1) / smoothed_sds.mean(),
+            "jackknife CV": jackknife_cv,
+            "as misprinted": jackknife_cv * J / (J - 1),
         }
+precision = pd.DataFrame(precision_rows).T.rename_axis(["analysis", "B"])
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    pd.DataFrame(enough).T.rename_axis(["analysis", "B"]),
+    precision.rename(TITLES),
     "With J = 20 groups, the misprint multiplies the estimate by 20/19. Monte Carlo noise also adds to the smoothed"
     " sd itself, less so as B grows.",
-    3,
+    digits=3,
 )
 
 # %% [markdown]
@@ -546,27 +649,27 @@ show.table(
 
 # %%
 warnings.simplefilter("ignore", AssumptionWarning)  # reported in the caption
-parametric = {name: bag(name, seed, bootstrap="parametric") for name in sets}
+parametric = {name: bag(name, seed, bootstrap="parametric") for name in analyses}
+equal_variance_p = efron.equal_variance_p_value(parametric["efron"])
+
+scheme_rows = {}
+for name in analyses:
+    for scheme, model, method in ("pairs", models[name], "ij"), ("parametric", parametric[name], "delta"):
+        scheme_rows[TITLES[name], scheme] = {
+            "bagged estimate": model.predict(subject_row[name])[0],
+            "sd": model.replicates(subject_row[name]).std(ddof=1),
+            "smoothed sd": model.standard_error(subject_row[name], method)[0],
+            "naive": naive_se[name][subject - 1],
+        }
+by_scheme = pd.DataFrame(scheme_rows).T.rename_axis(["analysis", "bootstrap"])
 
 # %% jupyter={"source_hidden": true}
-schemes = pd.DataFrame(
-    {
-        (TITLES[name], scheme): {
-            "bagged estimate": model.predict(row[name])[0],
-            "sd": model.replicates(row[name]).std(ddof=1),
-            "smoothed sd": model.standard_error(row[name], method)[0],
-            "naive": naive[name][subject - 1],
-        }
-        for name in sets
-        for scheme, model, method in [("pairs", models[name], "ij"), ("parametric", parametric[name], "delta")]
-    }
-).T.rename_axis(["analysis", "bootstrap"])
 show.table(
-    schemes,
+    by_scheme,
     f"Subject {subject} at seed {seed}. The parametric bootstrap assumes equal error variances; a test of that on"
-    f" Efron's data gives p = {equal_variance_p_value(parametric['efron']._bag):.3f}.",
+    f" Efron's data gives p = {equal_variance_p:.3f}.",
 )
-show.save("cholesterol_bootstraps", schemes)
+show.save("cholesterol_bootstraps", by_scheme)
 
 # %% [markdown]
 # ## Scorecard
@@ -575,167 +678,247 @@ show.save("cholesterol_bootstraps", schemes)
 # 99% of our runs, read as the slides describe them. The candidate readings appear in the notes, and never count as
 # agreement, because we inferred them from these figures.
 
+# %%
+# The published figures, named like the columns of `runs`. Those that are not typed here are read from the intervals.
+published_figures = {
+    "efron": {"estimate": 2.71, "below": 76, "sd": 8.02, "to unsmoothed": 0.91, "to naive": 1.52, "cv": 0.02},
+    "kwon": {"estimate": 1.43, "below": 63.2},
+}
+for name, figures in published_figures.items():
+    stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
+    implied_sd = (stated["upper"] - stated["lower"]) / (2 * 1.96)
+    figures.setdefault("sd", implied_sd["standard"])
+    figures["smoothed sd"] = implied_sd["smoothed"]
+    figures["mean"] = stated.at["smoothed", "center"]
+    figures["2.5%"] = stated.at["percentile", "lower"]
+    figures["97.5%"] = stated.at["percentile", "upper"]
+
+typical = {
+    name: runs.loc[name, "all"].median() for name in analyses
+}  # the median of each of our figures over the seeds
+
+# %% [markdown]
+# The tables by degree have six figures to a column. We find those that lie outside our range, after allowing for their
+# rounding, and how far outside.
+
+
+# %%
+def middle_99(name: str, reading: str, columns: str | list[str]) -> np.ndarray:
+    """The two ends of the middle 99% over the seeds, for one column of `runs` or for several."""
+    return runs.loc[(name, reading), columns].quantile([0.005, 0.995]).to_numpy()
+
+
+def degrees_outside(name: str, reading: str, column: str) -> pd.Series:
+    """For the degrees whose published value is outside our range: how far, as a share of that range."""
+    low, high = middle_99(name, reading, [f"{column} {degree}" for degree in DEGREES])
+    stated = published_by_degree.loc[published_by_degree["analysis"] == name, column].to_numpy()
+    rounding = 0.005
+    if column == "selected_percent":
+        rounding = {"efron": 0.5, "kwon": 0.05}[name]
+    distance = pd.Series(np.maximum(low - stated, stated - high) - rounding, index=DEGREES)
+    relative_distance = distance / (high - low)
+    return relative_distance[relative_distance > 0]
+
+
+# %% [markdown]
+# $C_p$ involves no chance, so it is held to its printed digits. But our copy of Efron's compliances has only three
+# decimals. To see how far that can move $C_p$, we add random rounding errors to them, 500 times.
+
+# %%
+cp_comparison = {}
+for name, rounding in ("efron", 0.0005), ("kwon", 0.0):
+    our_cp = by_degree.loc[by_degree["analysis"] == name, "cp_minus_80000"].to_numpy()
+    printed_cp = published_by_degree.loc[published_by_degree["analysis"] == name, "cp_minus_80000"].to_numpy()
+    distinct, place_of_man = np.unique(x[name], return_inverse=True)  # men who are tied stay tied
+    unrounded = distinct + np.random.default_rng(seed).uniform(-rounding, rounding, (500, len(distinct)))
+    possible_cp = [efron.cp_values(compliances[place_of_man], y[name], sigma) for compliances in unrounded]
+    cp_comparison[name] = {
+        "largest gap": np.abs(our_cp - printed_cp).max(),
+        "reach of rounding": 3 * np.std(possible_cp, axis=0).max(),
+        "is cut off": np.array_equal(np.trunc(our_cp), printed_cp),
+    }
+
+# %% [markdown]
+# For a mean of $J$ values, the jackknife should give the usual standard error exactly. That tests the factor as
+# printed.
+
+# %%
+group_values = np.random.default_rng(seed).normal(size=J)
+means_without_each = (group_values.sum() - group_values) / (J - 1)
+sum_of_squares = np.sum((means_without_each - means_without_each.mean()) ** 2)
+misprinted_se = np.sqrt(J / (J - 1) * sum_of_squares)
+usual_se = group_values.std(ddof=1) / np.sqrt(J)
+misprinted_over_usual = misprinted_se / usual_se
+
+# %% [markdown]
+# Last come the two theorems and their corollaries. Each check sets a formula beside a value that was found without it.
+
+# %%
+by_differentiation = np.diag(theorems.delta_method_by_differentiation(ideal_replicates, ideal_counts))
+theorem_check = Check("", variance.ij(ideal_replicates, ideal_counts), by_differentiation)
+corollary_check = Check("", angles.at["ideal, n = 5", "ratio of sds"], angles.at["ideal, n = 5", "cosine"])
+parametric_theorem_checks = theorems.parametric_checks(np.random.default_rng(seed), batches=100)
+
+# The degree-6 model on the same parametric resamples. Its fits at 0 and at the unit vectors determine its coefficients.
+full_model = BaggedRegressor(LeastSquares(), n_resamples, "parametric", random_state=seed).fit(X["efron"], y["efron"])
+full_fits = full_model.replicates(np.vstack([np.zeros(6), np.eye(6)]))
+parametric_replicates = parametric["efron"].replicates(subject_row["efron"])[:, 0]
+# `cosine` leaves out the first column, which among counts is redundant. So put a constant there.
+parametric_cosine = theorems.cosine(parametric_replicates, np.column_stack([np.ones(n_resamples), full_fits]))
+parametric_ratio = parametric["efron"].standard_error(subject_row["efron"])[0] / parametric_replicates.std()
+ratio_as_printed = n_resamples * float(parametric_cosine)  # the slides have the factor √B in place of 1/√B
+
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
     "Efron and Kwon",
-    too_few("n_seeds", n_seeds, 100),
-    real,
-    {"subject": (subject, 1), "sigma": (sigma, 22.0), "n_resamples": (n_resamples, 4000)},
+    unless=too_few("n_seeds", n_seeds, 100),
+    real_data=is_real,
+    settings={"subject": (subject, 1), "sigma": (sigma, 22.0), "n_resamples": (n_resamples, 4000)},
 )
-
-
-IN_EFRON = {  # where his paper has each figure
-    "estimate": " (Figure 1)",
-    "histogram, % below the estimate": " (Figure 3)",
-    **dict.fromkeys(["Cp table", "selection percentages"], " (Table 1)"),
-    **dict.fromkeys(["means by degree", "sds by degree"], " (Table 2)"),
-    **dict.fromkeys(["sd, as in the standard interval", "smoothed sd, as in that interval"], " (Table 3)"),
-    **dict.fromkeys(["median of smoothed / unsmoothed", "median of smoothed / naive"], " (Figure 2)"),
-}
-READINGS = {
-    "anchored": "without the resamples that miss the least compliant men",
-    "by rank": "with subject 1 as the least compliant man of each resample",
+PLACE_IN_EFRON = {
+    "estimate": "Figure 1",
+    "histogram, % below the estimate": "Figure 3",
+    "Cp table": "Table 1",
+    "selection percentages": "Table 1",
+    "means by degree": "Table 2",
+    "sds by degree": "Table 2",
+    "sd, as in the standard interval": "Table 3",
+    "smoothed sd, as in that interval": "Table 3",
+    "median of smoothed / unsmoothed": "Figure 2",
+    "median of smoothed / naive": "Figure 2",
 }
 
 
-def middle(values: pd.Series, digits: int) -> str:
-    return " to ".join(number(end, digits) for end in values.quantile([0.005, 0.995]))
+def row_title(name: str, item: str) -> str:
+    """The title of a scorecard row, with the item's place in Efron's paper if it has one."""
+    if name == "efron" and item in PLACE_IN_EFRON:
+        return f"{TITLES[name]}: {item} ({PLACE_IN_EFRON[item]})"
+    return f"{TITLES[name]}: {item}"
 
 
-def judge(
-    item: str, name: str, key: str, value: float, digits: int, telling: float, candidates: dict | None = None
+# %% jupyter={"source_hidden": true}
+def judge_figure(
+    name: str, item: str, column: str, *, digits: int, telling: float, candidates: dict | None = None
 ) -> None:
-    """`candidates` has the runs of each other reading. Without it they are the two that the chapter describes."""
+    """Judge a published figure by its column of `runs`.
+
+    `candidates` are the other readings that might explain a difference: by its description, each one's reading and
+    column in `runs`. By default they are the two that the chapter describes.
+    """
     if candidates is None:
-        candidates = {way: runs.loc[(name, way), key] for way in ("anchored", "by rank")}
-    ranges = show.listing(f"{middle(values, digits)} {READINGS.get(way, way)}" for way, values in candidates.items())
-    fits = any(not outside(value, values, 0.5 * 10.0**-digits) for values in candidates.values())
-    card.among(
-        f"{TITLES[name]}: {item}{IN_EFRON.get(item, '') * (name == 'efron')}",
-        value,
-        runs.loc[(name, "all"), key],
-        digits=digits,
-        telling=telling,
-        why=f"Readings that we inferred from his figures give {ranges}."
-        if candidates
-        else "No other reading was tried.",
-        difference=CANDIDATE if fits else UNEXPLAINED,
-    )
+        candidates = {
+            "without the resamples that miss the least compliant men": ("anchored", column),
+            "with subject 1 as the least compliant man of each resample": ("by rank", column),
+        }
+    stated = published_figures[name][column]
+    ranges = []
+    difference = UNEXPLAINED
+    for description, (reading, its_column) in candidates.items():
+        low, high = middle_99(name, reading, its_column)
+        ranges.append(f"{number(low, digits)} to {number(high, digits)} {description}")
+        if not efron.outside(stated, runs.loc[(name, reading), its_column], rounding=0.5 * 10.0**-digits):
+            difference = CANDIDATE
+    why = "No other reading was tried."
+    if candidates:
+        why = f"Readings that we inferred from his figures give {show.listing(ranges)}."
+    ours = runs.loc[(name, "all"), column]
+    card.among(row_title(name, item), stated, ours, digits=digits, telling=telling, why=why, difference=difference)
 
 
-def misses(name: str, reading: str, column: str) -> pd.Series:
-    """By degree, how far the published value is outside the middle 99% of the seeds, as a share of that range."""
-    values = runs.loc[(name, reading), [f"{column} {d}" for d in DEGREES]]
-    low, high = values.quantile([0.005, 0.995]).to_numpy()
-    stated = theirs.loc[theirs["analysis"] == name, column].to_numpy()
-    rounding = 0.005 if column != "selected_percent" else 0.5 if name == "efron" else 0.05
-    gaps = pd.Series(np.maximum(low - stated, stated - high) - rounding, DEGREES) / pd.Series(high - low, DEGREES)
-    return gaps[gaps > 0].rename("degree {}".format)
-
-
+# %% jupyter={"source_hidden": true}
 def judge_cp(name: str) -> None:
-    """It involves no chance, so it is held to its printed digits. But our copy of Efron's compliances is itself rounded."""
-    own, printed = (table.loc[table["analysis"] == name, "cp_minus_80000"].to_numpy() for table in (ours, theirs))
-    gap = np.abs(own - printed).max()
-    distinct, place = np.unique(x[name], return_inverse=True)
-    unrounded = distinct + np.random.default_rng(seed).uniform(-0.0005, 0.0005, (500, len(distinct))) * (
-        name == "efron"
-    )
-    reach = 3 * np.std([efron.cp_values(each[place], y[name], sigma) for each in unrounded], axis=0).max()
-    is_cut_off = np.array_equal(np.trunc(own), printed)
+    """Judge the published values of Cp, which are whole numbers."""
+    gap = cp_comparison[name]["largest gap"]
+    reach = cp_comparison[name]["reach of rounding"]
+    if gap <= 0.5:
+        holds = True
+    elif gap <= 0.5 + reach:
+        holds = None
+    else:
+        holds = False
+    if cp_comparison[name]["is cut off"]:
+        cause = {"why": "Each is ours with its decimals cut off, and not rounded.", "difference": SLIP}
+    else:
+        cause = {"why": "No cause has been established.", "difference": UNEXPLAINED}
     card.claim(
-        f"{TITLES[name]}: Cp table{IN_EFRON['Cp table'] * (name == 'efron')}",
-        "6 whole numbers",
-        f"largest gap {gap:.2f}",
-        True if gap <= 0.5 else None if gap <= 0.5 + reach else False,
-        why="Each is ours with its decimals cut off, and not rounded."
-        if is_cut_off
-        else "No cause has been established.",
-        difference=SLIP if is_cut_off else UNEXPLAINED,
+        row_title(name, "Cp table"),
+        published="6 whole numbers",
+        ours=f"largest gap {gap:.2f}",
+        holds=holds,
         undecided=f"Our copy of the compliances has three decimals, and that rounding can move a value by {reach:.1f}.",
-        always=compared,
+        always=is_comparable,
+        **cause,
     )
 
 
-BY_DEGREE = {
-    "selected_percent": "selection percentages",
-    "replicate_mean": "means by degree",
-    "replicate_sd": "sds by degree",
-}
-for name, value, below in ("efron", 2.71, (76, 0)), ("kwon", 1.43, (63.2, 1)):
+# %% jupyter={"source_hidden": true}
+def judge_by_degree(name: str, item: str, column: str) -> None:
+    """Judge the six published values in a column of the table by degree."""
+    outside = degrees_outside(name, "all", column)
+    outside_anchored = degrees_outside(name, "anchored", column)
+    outside_by_rank = degrees_outside(name, "by rank", column)
+    if outside.empty:
+        holds = True
+    elif len(outside) > 1 or outside.max() > 0.25:
+        holds = False
+    else:
+        holds = None
+    which = show.listing(f"degree {degree}" for degree in outside.index)
+    card.claim(
+        row_title(name, item),
+        published="6 values",
+        ours=f"outside the middle 99% of seeds: {which}",
+        holds=holds,
+        undecided="One near miss among six values can be chance.",
+        why=f"Without the resamples that miss the least compliant men, {len(outside_anchored)} of the 6 published"
+        " values are outside our range. With subject 1 taken as the least compliant man of each resample,"
+        f" {len(outside_by_rank)} are.",
+        rule="range",
+        difference=CANDIDATE if outside_anchored.empty or outside_by_rank.empty else UNEXPLAINED,
+    )
+
+
+# %% jupyter={"source_hidden": true}
+for name in analyses:
     judge_cp(name)
-    card.figure(
-        f"{TITLES[name]}: estimate{IN_EFRON['estimate'] * (name == 'efron')}", value, estimate[name], always=compared
-    )
-    for column, title in BY_DEGREE.items():
-        far = misses(name, "all", column)
-        card.claim(
-            f"{TITLES[name]}: {title}{IN_EFRON[title] * (name == 'efron')}",
-            "6 values",
-            f"outside the middle 99% of seeds: {show.listing(far.index)}",
-            True if far.empty else False if len(far) > 1 or far.max() > 0.25 else None,
-            undecided="One near miss among six values can be chance.",
-            why=f"Without the resamples that miss the least compliant men, {len(misses(name, 'anchored', column))} of the"
-            " 6 published values are outside our range. With subject 1 taken as the least compliant man of each"
-            f" resample, {len(misses(name, 'by rank', column))} are.",
-            rule="range",
-            difference=CANDIDATE
-            if any(misses(name, way, column).empty for way in ("anchored", "by rank"))
-            else UNEXPLAINED,
-        )
-    judge("histogram, % below the estimate", name, "below", *below, telling=5)
-    stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
-    half = (stated["upper"] - stated["lower"]) / 3.92
-    sd = 8.02 if name == "efron" else half["standard"]
-    judge("sd, as in the standard interval", name, "sd", sd, 2, telling=0.15 * sd)
-    judge("percentile interval, lower end", name, "2.5%", stated.at["percentile", "lower"], 1, telling=0.25 * sd)
-    judge("percentile interval, upper end", name, "97.5%", stated.at["percentile", "upper"], 1, telling=0.25 * sd)
-    judge("smoothed interval, centre", name, "mean", stated.at["smoothed", "center"], 2, telling=0.25 * sd)
-    judge("smoothed sd, as in that interval", name, "smoothed sd", half["smoothed"], 2, telling=0.15 * half["smoothed"])
-judge("median of smoothed / unsmoothed", "efron", "to unsmoothed", 0.91, 2, 0.05, {})
-candidate = {"over a straight line's error": runs.loc[("efron", "all"), "to straight"]}
-judge("median of smoothed / naive", "efron", "to naive", 1.52, 2, 0.1, candidate)
-judge("jackknife CV at B = 4000", "efron", "cv", 0.02, 2, telling=0.01)
-groups = np.random.default_rng(seed).normal(size=20)
-without_each = (groups.sum() - groups) / 19
-as_printed = np.sqrt(20 / 19 * np.sum((without_each - without_each.mean()) ** 2)) / (groups.std(ddof=1) / np.sqrt(20))
+    card.figure(row_title(name, "estimate"), published_figures[name]["estimate"], estimate[name], always=is_comparable)
+    judge_by_degree(name, "selection percentages", "selected_percent")
+    judge_by_degree(name, "means by degree", "replicate_mean")
+    judge_by_degree(name, "sds by degree", "replicate_sd")
+    percent_digits = {"efron": 0, "kwon": 1}[name]
+    judge_figure(name, "histogram, % below the estimate", "below", digits=percent_digits, telling=5)
+    stated_sd = published_figures[name]["sd"]
+    judge_figure(name, "sd, as in the standard interval", "sd", digits=2, telling=0.15 * stated_sd)
+    judge_figure(name, "percentile interval, lower end", "2.5%", digits=1, telling=0.25 * stated_sd)
+    judge_figure(name, "percentile interval, upper end", "97.5%", digits=1, telling=0.25 * stated_sd)
+    judge_figure(name, "smoothed interval, centre", "mean", digits=2, telling=0.25 * stated_sd)
+    stated_smoothed_sd = published_figures[name]["smoothed sd"]
+    judge_figure(name, "smoothed sd, as in that interval", "smoothed sd", digits=2, telling=0.15 * stated_smoothed_sd)
+
+judge_figure("efron", "median of smoothed / unsmoothed", "to unsmoothed", digits=2, telling=0.05, candidates={})
+straight_line = {"over a straight line's error": ("all", "to straight")}
+judge_figure("efron", "median of smoothed / naive", "to naive", digits=2, telling=0.1, candidates=straight_line)
+judge_figure("efron", "jackknife CV at B = 4000", "cv", digits=2, telling=0.01)
 card.claim(
     "The jackknife's factor",
-    "J/(J − 1)",
-    f"for a mean of 20 groups, {as_printed:.3f} times its standard error",
-    bool(np.isclose(as_printed, 1)),
+    published="J/(J − 1)",
+    ours=f"for a mean of {J} groups, {misprinted_over_usual:.3f} times its standard error",
+    holds=bool(np.isclose(misprinted_over_usual, 1)),
     why="The factor is (J − 1)/J. The slip is too small to alter a published figure.",
     difference=SLIP,
     always=True,
 )
 
 # %% jupyter={"source_hidden": true}
-card.checks(
-    "Theorem: the smoothed sd (Theorem 1)",
-    [
-        Check(
-            "",
-            variance.ij(ideal, ideal_counts),
-            np.diag(theorems.delta_method_by_differentiation(ideal, ideal_counts)),
-        )
-    ],
-)
-card.checks("Corollary: the cosine, and its figure (Corollary 1, Figure 4)", [Check("", *angles.iloc[0])])
-card.checks("Parametric theorem", theorems.parametric_checks(np.random.default_rng(seed), 100))
-sufficient = (
-    BaggedRegressor(LeastSquares(), n_resamples, "parametric", random_state=seed)
-    .fit(X["efron"], y["efron"])
-    .replicates(np.vstack([np.zeros(6), np.eye(6)]))
-)
-t = parametric["efron"].replicates(row["efron"])[:, 0]
-projected = theorems.cosine(t, np.column_stack([np.ones(n_resamples), sufficient]))
-sd_ratio = parametric["efron"].standard_error(row["efron"])[0] / t.std()
-card.checks("Parametric corollary: the ratio is a cosine", [Check("", sd_ratio, projected)])
+card.checks("Theorem: the smoothed sd (Theorem 1)", [theorem_check])
+card.checks("Corollary: the cosine, and its figure (Corollary 1, Figure 4)", [corollary_check])
+card.checks("Parametric theorem", parametric_theorem_checks)
+card.checks("Parametric corollary: the ratio is a cosine", [Check("", parametric_ratio, parametric_cosine)])
 card.claim(
     "Parametric corollary: its factor",
-    "√B",
-    f"a ratio of {n_resamples * float(projected):.0f} as printed, in place of {sd_ratio:.2f}",
-    bool(np.isclose(n_resamples * projected, sd_ratio)),
+    published="√B",
+    ours=f"a ratio of {ratio_as_printed:.0f} as printed, in place of {parametric_ratio:.2f}",
+    holds=bool(np.isclose(ratio_as_printed, parametric_ratio)),
     why="It should be 1/√B. The slip is in the slides or in our scan of them.",
     difference=SLIP,
     always=True,
@@ -746,54 +929,57 @@ card.skip(
 )
 card.claim(
     "The second-level bootstrap",
-    "named, and not run",
-    f"at the median man, the formula gives {formula_share['efron'].median():.2f} of its sd",
-    None,
+    published="named, and not run",
+    ours=f"at the median man, the formula gives {brute_force.at['efron', MEDIAN_RATIO]:.2f} of its sd",
+    holds=None,
     undecided="The slides give no figure to compare with.",
     rule="margin",
 )
-typical = runs.loc["efron", "all"].median()
+
+# %% jupyter={"source_hidden": true}
+typical_run = typical["efron"]
 card.show(
     card.if_differs(
         "Efron: sd, as in",
-        "For the man who took least of the drug, Efron reports a bootstrap standard deviation of 8.02, and our runs typically"
-        f" give {plain.median():.1f}. The likeliest cause is the {missed.mean():.1%} of resamples that lack all the least compliant"
-        " men, and so extrapolate a polynomial wildly. Without those resamples we get"
-        f" {anchored:.2f}, and his other figures for that man come into or near our range too.",
+        "For the man who took least of the drug, Efron reports a bootstrap standard deviation of 8.02, and our runs"
+        f" typically give {typical_run['sd']:.1f}. The likeliest cause is the {share_missing_them:.1%} of resamples that"
+        " lack all the least compliant men, and so extrapolate a polynomial wildly. Without those resamples we get"
+        f" {anchored_sd['mean']:.2f}, and his other figures for that man come into or near our range too.",
     ),
     card.if_differs(
         "smoothed / naive",
-        "Over all the men, his bagged standard errors are typically 1.52 times those that take the chosen degree as known, and"
-        f" ours {typical['to naive']:.2f} times. Dividing by the errors of a straight line, and not of the chosen curve, gives"
-        f" {typical['to straight']:.2f}, so he may have done that.",
+        "Over all the men, his bagged standard errors are typically 1.52 times those that take the chosen degree as"
+        f" known, and ours {typical_run['to naive']:.2f} times. Dividing by the errors of a straight line, and not of"
+        f" the chosen curve, gives {typical_run['to straight']:.2f}, so he may have done that.",
     ),
     card.if_differs(
         "Kwon: smoothed sd",
         "In Kwon's own analysis, his bagged standard error of 4.76 comes out at"
-        f" {runs.loc[('kwon', 'all'), 'smoothed sd'].median():.2f}, and we have found no cause.",
+        f" {typical['kwon']['smoothed sd']:.2f}, and we have found no cause.",
     ),
 )
 
 # %% jupyter={"source_hidden": true}
+noise_remark = show.noise_of_resamples(n_men, n_resamples)
+difference_remark = card.if_differs("median of smoothed / naive", " He reports 1.52, which we cannot reproduce.")
 show.headline(
     "Efron averages a polynomial fit over bootstrap resamples, choosing its degree afresh in each, and derives the"
     " standard error of that average. On his cholesterol data it is typically"
-    f" {typical['to naive']:.2f} times the standard error that takes the degree as known."
-    + card.if_differs("median of smoothed / naive", " He reports 1.52, which we cannot reproduce.")
-    + show.noise_of_resamples(164, n_resamples)
+    f" {typical_run['to naive']:.2f} times the standard error that takes the degree as known."
+    f"{difference_remark}{noise_remark}"
 )
 show.answer(
     f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
-    f" {estimate['efron']:.2f}. In a typical run, the bagged estimate is **{typical['mean']:.1f}**, with a standard"
-    f" deviation of **{typical['smoothed sd']:.1f}** against {typical['sd']:.1f} unbagged. At the median over all the"
-    f" men, the bagged estimate's standard deviation is {typical['to naive']:.2f} times the naive one, which ignores the choice,"
-    f" and {typical['to unsmoothed']:.2f} times the unbagged one, which counts it."
-    + show.noise_of_resamples(164, n_resamples),
-    {
+    f" {estimate['efron']:.2f}. In a typical run, the bagged estimate is **{typical_run['mean']:.1f}**, with a standard"
+    f" deviation of **{typical_run['smoothed sd']:.1f}** against {typical_run['sd']:.1f} unbagged. At the median over"
+    f" all the men, the bagged estimate's standard deviation is {typical_run['to naive']:.2f} times the naive one,"
+    f" which ignores the choice, and {typical_run['to unsmoothed']:.2f} times the unbagged one, which counts it."
+    f"{noise_remark}",
+    results={
         "unbagged estimate": estimate["efron"],
-        "unbagged standard deviation": typical["sd"],
-        "bagged estimate": typical["mean"],
-        "smoothed standard deviation": typical["smoothed sd"],
+        "unbagged standard deviation": typical_run["sd"],
+        "bagged estimate": typical_run["mean"],
+        "smoothed standard deviation": typical_run["smoothed sd"],
     },
 )
 
@@ -804,18 +990,21 @@ show.answer(
 # smoothed variance. What share of the variance above is that?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-show.text(
-    f"It is {164 / 200 * np.var(estimates) / smoothed_sd**2:.0%}. So this formula needs many more resamples than there are rows."
-)
+noise = n_men / B * np.var(small_replicates)
+show.text(f"It is {noise / smoothed_sd**2:.0%}. So this formula needs many more resamples than there are rows.")
 
 # %% [markdown]
 # **Exercise 2.** $C_p$ charges $2\sigma^2$ for each coefficient. Which degree does it choose for Efron's data at
 # $\sigma$ = 5, 22 and 60?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-degrees = [BestSubset("cp", True, each, 1).fit(X["efron"], y["efron"]).support_.sum() for each in (5.0, 22.0, 60.0)]
+winning_degrees = []
+for assumed_sigma in 5.0, 22.0, 60.0:
+    fit = BestSubset("cp", nested=True, sigma=assumed_sigma, min_size=1).fit(X["efron"], y["efron"])
+    winning_degrees.append(fit.support_.sum())
 show.text(
-    f"It chooses degrees {show.listing(degrees)}. The noisier it believes the data to be, the more a further term must explain."
+    f"It chooses degrees {show.listing(winning_degrees)}. The noisier it believes the data to be, the more a further"
+    " term must explain."
 )
 
 # %% [markdown]
