@@ -58,24 +58,18 @@ one_of(["aic", "bic", "cp", "pillai", "lasso"], shown=shown)
 
 # %% jupyter={"source_hidden": true}
 import warnings
+from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from bagnb import BaggedRegressor, LeastSquares, variance
+from bagnb import BaggedRegressor, ConfidenceRegion, LeastSquares, variance
 from bagnb.data.datasets import published
 from bagnb.exceptions import BagnbWarning
 from bagnb.report import plots, show
-from bagnb.report.plots import COLOURS, GREY, INK, legend_above, panels, reference
-from bagnb.report.scorecard import (
-    AMBIGUITY,
-    CANDIDATE,
-    SLIP,
-    UNEXPLAINED,
-    Scorecard,
-    is_positive,
-    too_few,
-)
+from bagnb.report.plots import BLUE, COLOURS, GREY, INK, legend_above, panels, reference
+from bagnb.report.scorecard import AMBIGUITY, CANDIDATE, SLIP, UNEXPLAINED, Scorecard, is_positive, too_few
 from bagnb.report.text import number
 from bagnb.simulation import measures
 from bagnb.simulation.runner import Runner
@@ -85,16 +79,32 @@ from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.zhao import ESTIMATORS, GRID, READINGS
 
 warnings.simplefilter("ignore", BagnbWarning)  # the truth is known here, and coverage shows what matters
-SELECTORS = ["aic", "bic", "cp", "pillai", "lasso"]
-INFERRED = [READINGS.get(name, name) for name in SELECTORS]
+runner = Runner(seed, jobs, scheduler)
+
+# %% jupyter={"source_hidden": true}
 NAMES = plots.NAMES | {
     "doubled_cp": "Cp, twice the penalty",
     "sequential": "Pillai tests in column order",
     "fixed": "covariates 2, 3 and 5, fixed",
 }
-PAINT = {"bagging": COLOURS["smoothed"], "standard": COLOURS["standard"]}
-his_design = n == zhao.N and correlation == list(zhao.CORRELATIONS.values())
-rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
+ESTIMATOR_COLOURS = {"bagging": COLOURS["smoothed"], "standard": COLOURS["standard"]}
+ESTIMATOR_LINES = {"bagging": "-", "standard": "--"}
+
+is_his_design = n == zhao.N and correlation == list(zhao.CORRELATIONS.values())
+design_remark = (
+    "" if is_his_design else " Zhao's figures are for his own size and correlations, so ours need not match."
+)
+
+
+def joined(values: Iterable[float], digits: int = 2, separator: str = ", ") -> str:
+    """Several numbers in one cell of a table."""
+    return separator.join(number(value, digits) for value in values)
+
+
+def in_prose(values: Iterable[float]) -> str:
+    """Numbers as "1.00 and 2.00"."""
+    return show.listing(number(value) for value in values)
+
 
 # %% [markdown]
 # ## Two examples
@@ -137,57 +147,82 @@ rng, runner = np.random.default_rng(seed), Runner(seed, jobs, scheduler)
 # $(\hat\mu - \mu)'\,\hat\Sigma^{-1}(\hat\mu - \mu) \le \chi^2_2(0.95)$.
 
 # %%
+SELECTORS = ["aic", "bic", "cp", "pillai", "lasso"]
 examples = {
     1: zhao.example_at(n, correlation[0], "pairs", n_resamples, basis),
     2: zhao.example_at(n, correlation[1], "parametric", n_resamples),
 }
-samples = {k: example.sample(rng) for k, example in examples.items()}
-models = {
-    (k, name): BaggedRegressor(selector, n_resamples, example.bootstrap, random_state=seed).fit(*samples[k])
-    for k, example in examples.items()
-    for name, selector in example.selectors().items()
-}
-regions = {(k, name): examples[k].regions(model) for (k, name), model in models.items()}
+rng = np.random.default_rng(seed)
+samples = {k: example.sample(rng) for k, example in examples.items()}  # X and y, for each example k
+
+target_row, true_means = {}, {}  # at the target of Zhao's tables, which is each example's first
+for k, example in examples.items():
+    target_rows, means = example.targets()
+    target_row[k] = target_rows[:1]
+    true_means[k] = means[0]
+
+# %% [markdown]
+# Bag each selector on one sample of each example. For each estimator, `regions` then holds a region at every target.
+
+# %%
+models, regions = {}, {}
+for k, example in examples.items():
+    for name, selector in example.selectors().items():
+        bagging = BaggedRegressor(selector, n_resamples, example.bootstrap, random_state=seed)
+        models[k, name] = bagging.fit(*samples[k])
+        regions[k, name] = example.regions(models[k, name])
+
+# %% [markdown]
+# Along example 1's targets, the regions' centres trace the fitted curves, and their covariances give the standard
+# deviations.
+
+# %%
+fitted_curves, sd_curves = {}, {}  # for each selector and estimator, an array (targets, responses)
+for name in SELECTORS:
+    for estimator, along_x in regions[1, name].items():
+        fitted_curves[name, estimator] = np.array([region.center for region in along_x])
+        sd_curves[name, estimator] = np.sqrt([np.diag(region.covariance) for region in along_x])
+true_curves = zhao.cubics(GRID)
+
+shown_curves = pd.DataFrame(index=pd.Index(GRID, name="x"))  # those of the selector `shown`
+for what, curves in ("fit", fitted_curves), ("sd", sd_curves):
+    for estimator in ESTIMATORS:
+        shown_curves[[f"{estimator} {what} 1", f"{estimator} {what} 2"]] = curves[shown, estimator]
 
 # %% jupyter={"source_hidden": true}
-curves = pd.DataFrame(
-    {
-        f"{estimator} {what} {r + 1}": [
-            region.center[r] if what == "fit" else region.covariance[r, r] ** 0.5
-            for region in regions[1, shown][estimator]
-        ]
-        for what in ("fit", "sd")
-        for estimator in ESTIMATORS
-        for r in (0, 1)
-    },
-    pd.Index(GRID, name="x"),
-)
 fig, axes = panels(2, 2, height=4.8, sharex=True)
-for r, (top, bottom) in enumerate(axes.T):
-    top.plot(GRID, zhao.cubics(GRID)[:, r], color=INK, linewidth=0.8, label="truth")
-    for estimator, style in zip(ESTIMATORS, ["-", "--"], strict=True):
-        top.plot(curves[f"{estimator} fit {r + 1}"], style, color=PAINT[estimator], label=estimator)
-        bottom.plot(curves[f"{estimator} sd {r + 1}"], style, color=PAINT[estimator])
-    top.set(title=f"response {r + 1}", ylabel="fitted mean")
+for response, (top, bottom) in enumerate(axes.T, start=1):
+    top.plot(GRID, true_curves[:, response - 1], color=INK, linewidth=0.8, label="truth")
+    for estimator, style in ESTIMATOR_LINES.items():
+        colour = ESTIMATOR_COLOURS[estimator]
+        top.plot(shown_curves[f"{estimator} fit {response}"], style, color=colour, label=estimator)
+        bottom.plot(shown_curves[f"{estimator} sd {response}"], style, color=colour)
+    top.set(title=f"response {response}", ylabel="fitted mean")
     bottom.set(xlabel="x", ylabel="standard deviation", ylim=0)
 legend_above(fig, axes[0, 0])
 show.figure(
     fig,
     f"One sample of example 1, with {NAMES[shown]}: the fitted means (after Figure 2.1) and their standard deviations,"
     " or sd (after Figure 2.2).",
-    curves,
+    numbers=shown_curves,
 )
+
+# %%
+# Every selector's curves less the true ones, and a summary over the targets and both responses.
+error_curves = {key: fitted - true_curves for key, fitted in fitted_curves.items()}
+summary_rows = {
+    key: {"largest error": np.abs(errors).max(), "mean sd": sd_curves[key].mean()}
+    for key, errors in error_curves.items()
+}
+curve_summary = pd.DataFrame(summary_rows).T.rename_axis(["selector", "estimator"])
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(5, 4, height=5.6, sharex=True, sharey="row")
-every_curve = {}
 for column, name in zip(axes.T, SELECTORS, strict=True):
-    for estimator, style in zip(ESTIMATORS, ["-", "--"], strict=True):
-        errors = np.array([region.center for region in regions[1, name][estimator]]) - zhao.cubics(GRID)
-        spreads = np.sqrt([np.diag(region.covariance) for region in regions[1, name][estimator]])
-        for ax, values in zip(column, [*errors.T, *spreads.T], strict=True):
-            ax.plot(GRID, values, style, color=PAINT[estimator], linewidth=1.2, label=estimator)
-        every_curve[NAMES[name], estimator] = {"largest error": np.abs(errors).max(), "mean sd": spreads.mean()}
+    for estimator, style in ESTIMATOR_LINES.items():
+        four_curves = [*error_curves[name, estimator].T, *sd_curves[name, estimator].T]
+        for ax, values in zip(column, four_curves, strict=True):
+            ax.plot(GRID, values, style, color=ESTIMATOR_COLOURS[estimator], linewidth=1.2, label=estimator)
     column[0].set(title=NAMES[name])
     column[-1].set(xlabel="x")
 for ax, label in zip(axes[:, 0], ["fit 1 less truth", "fit 2 less truth", "sd 1", "sd 2"], strict=True):
@@ -195,19 +230,32 @@ for ax, label in zip(axes[:, 0], ["fit 1 less truth", "fit 2 less truth", "sd 1"
 legend_above(fig, axes[0, 0])
 show.figure(
     fig,
-    "The same for all five selectors, as in Figures 2.1 and 2.2. The true curves are subtracted, to show the differences.",
-    pd.DataFrame(every_curve).T.rename_axis(["selector", "estimator"]),
+    "The same for all five selectors, as in Figures 2.1 and 2.2. The true curves are subtracted, to show the"
+    " differences.",
+    numbers=curve_summary,
 )
 
+# %%
+# The regions at Zhao's target alone, by example, selector and estimator.
+target_regions = {
+    (k, name, estimator): regions[k, name][estimator][0] for k, name in regions for estimator in ESTIMATORS
+}
+
+
 # %% jupyter={"source_hidden": true}
-truths = {k: example.targets()[1][0] for k, example in examples.items()}
+def outline(region: ConfidenceRegion) -> np.ndarray:
+    """Points (100, 2) around the edge of an ellipse."""
+    angles = np.linspace(0, 2 * np.pi, 100)
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    return region.center + np.sqrt(region.threshold) * circle @ np.linalg.cholesky(region.covariance).T
+
+
 fig, axes = panels(5, 2, height=4, sharex="row", sharey="row")
-circle = np.column_stack([f(np.linspace(0, 2 * np.pi, 100)) for f in (np.cos, np.sin)])
-for ax, ((k, name), pair) in zip(axes.flat, regions.items(), strict=True):
-    for estimator, (region, *_) in pair.items():
-        edge = region.center + np.sqrt(region.threshold) * circle @ np.linalg.cholesky(region.covariance).T
-        ax.plot(*edge.T, color=PAINT[estimator], linewidth=1.2, label=estimator)
-    ax.plot(*truths[k], "+", color=INK, markersize=8, label="true means")
+for ax, (k, name) in zip(axes.flat, regions, strict=True):
+    for estimator in ESTIMATORS:
+        edge = outline(target_regions[k, name, estimator])
+        ax.plot(*edge.T, color=ESTIMATOR_COLOURS[estimator], linewidth=1.2, label=estimator)
+    ax.plot(*true_means[k], "+", color=INK, markersize=8, label="true means")
     ax.set_title(f"{k}: {NAMES[name]}", fontsize=9)
 fig.supxlabel("response 1", fontsize=9.5)
 fig.supylabel("response 2", fontsize=9.5)
@@ -215,23 +263,31 @@ legend_above(fig, axes[0, 0])
 show.figure(fig, "95% regions for the true means, on one sample of example 1 (top) and of example 2 (bottom).")
 
 # %% [markdown]
-# ## The region in a few lines
+# ## The region, written out
 #
 # For the pairs bootstrap, the smoothed covariance sums over the rows the outer products of their covariances with the
 # replicates. This is example 1 with BIC.
 
 # %% tags=["method"]
-at = examples[1].targets()[0][:1]
-estimates, drawn = models[1, "bic"].replicates(at)[:, 0], models[1, "bic"].counts_  # (B, 2) and (B, n)
-c = (drawn - drawn.mean(axis=0)).T @ (estimates - estimates.mean(axis=0)) / n_resamples
-smoothed = c.T @ c
-gap = estimates.mean(axis=0) - truths[1]
-distance = gap @ np.linalg.solve(smoothed, gap)  # the region covers the truth if this is at most 5.99
+replicates = models[1, "bic"].replicates(target_row[1])[:, 0]  # (B, 2): each resample's estimate of the two means
+counts = models[1, "bic"].counts_  # (B, n): how many times each row is in each resample
+bagged_means = replicates.mean(axis=0)
+
+# Row j of `c` is the covariance, over the resamples, of row j's count with the two estimates.
+centred_counts = counts - counts.mean(axis=0)
+centred_replicates = replicates - bagged_means
+c = centred_counts.T @ centred_replicates / n_resamples  # (n, 2)
+smoothed_covariance = c.T @ c  # the sum of the outer products of those rows
+
+# The region covers the truth if its squared distance from the centre is at most 5.99, the 95% point of χ² on 2 df.
+error = bagged_means - true_means[1]
+squared_distance = error @ np.linalg.solve(smoothed_covariance, error)
 
 # %% jupyter={"source_hidden": true}
-theirs_too = regions[1, "bic"]["bagging"][0].covariance
 show.agreement(
-    "the squared distance of the true means from the centre", distance, gap @ np.linalg.solve(theirs_too, gap)
+    "the squared distance of the true means from the centre",
+    by_hand=squared_distance,
+    library=target_regions[1, "bic", "bagging"].distance(true_means[1]),
 )
 
 # %% [markdown]
@@ -241,45 +297,64 @@ show.agreement(
 # those of *some* sample. We repeat his whole analysis on **fresh samples**, with new covariates and new errors.
 
 # %%
-results = runner.run(zhao.fresh_sample, list(examples.values()), n_datasets)
-fresh = {k: results[example] for k, example in examples.items()}
-sds = {k: zhao.stacked(fresh[k], SELECTORS, "sd") for k in examples}  # by sample, selector, estimator and response
+fresh_results = runner.run(zhao.fresh_sample, list(examples.values()), n_datasets)
+fresh = {k: fresh_results[example] for k, example in examples.items()}
+
+# At Zhao's target. The axes are the sample, the selector, the estimator and the response.
+centres = {k: zhao.stacked(fresh[k], SELECTORS, "center") for k in examples}
+sds = {k: zhao.stacked(fresh[k], SELECTORS, "sd") for k in examples}
+BAGGING, STANDARD = 0, 1  # places along the estimator's axis
+
+sd_ranges = {k: np.percentile(sds[k], [0.5, 99.5], axis=0) for k in examples}  # the ends of the middle 99%
+
+# %% [markdown]
+# His own figures are in Table 2.1 for example 1, and in Table 2.2 for example 2. We lay them out like one of our
+# samples.
+
+# %%
+his_estimates = published("zhao_estimates")  # a row for each example, selector and estimator
+his_centres, his_sds, his_coverages = {}, {}, {}
+for k in examples:
+    his_table = his_estimates[his_estimates["table"] == f"2.{k}"]
+    his_centres[k] = his_table[["center_1", "center_2"]].to_numpy().reshape(5, 2, 2)
+    his_sds[k] = his_table[["sd_1", "sd_2"]].to_numpy().reshape(5, 2, 2)
+    his_coverages[k] = his_table["coverage"].to_numpy().reshape(5, 2)
 
 # %% jupyter={"source_hidden": true}
-theirs = published("zhao_estimates")
-
-
-def his(k: int, what: str) -> np.ndarray:
-    """Zhao's figures for example k, laid out like one sample of `zhao.stacked`."""
-    return theirs[theirs["table"] == f"2.{k}"].filter(like=what).to_numpy().reshape(5, 2, -1).squeeze()
-
-
 fig, axes = panels(2, height=3.8, sharey=True)
 for ax, k in zip(axes, examples, strict=True):
-    for i, e, r in np.ndindex(5, 2, 2):
-        place = i + 0.4 * e + 0.17 * r - 0.285
-        ends = np.percentile(sds[k][:, i, e, r], [0.5, 99.5])
-        label = ESTIMATORS[e] if i == r == 0 else None
-        ax.plot(ends, [place] * 2, color=PAINT[ESTIMATORS[e]], linewidth=3, alpha=0.7, label=label)
-        (dot,) = ax.plot(his(k, "sd")[i, e, r], place, "o", color=INK, markersize=3)
+    for i, e, response in np.ndindex(5, 2, 2):  # i is the selector and e the estimator
+        place = i + 0.4 * e + 0.17 * response - 0.285
+        estimator = ESTIMATORS[e]
+        label = estimator if i == response == 0 else None  # each estimator goes in the legend once
+        ends = sd_ranges[k][:, i, e, response]
+        ax.plot(ends, [place, place], color=ESTIMATOR_COLOURS[estimator], linewidth=3, alpha=0.7, label=label)
+        (dot,) = ax.plot(his_sds[k][i, e, response], place, "o", color=INK, markersize=3)
     dot.set_label("published")
     ax.set(title=f"Example {k} (Table 2.{k})", xlabel="standard deviation", ylim=(4.5, -0.5))
     ax.set_yticks(range(5), [NAMES[name] for name in SELECTORS])
 legend_above(fig, axes[0])
-elsewhere = "" if his_design else " Zhao's figures are for his own size and correlations, so ours need not match."
-show.figure(fig, f"The middle 99% of each sd over {n_datasets} fresh samples, with a bar for each response.{elsewhere}")
+show.figure(
+    fig, f"The middle 99% of each sd over {n_datasets} fresh samples, with a bar for each response.{design_remark}"
+)
+
+# %%
+# His two tables again, with the centres and sds of our one sample of each example. The rows are in the same order.
+our_estimates = his_estimates.drop(columns="coverage")
+our_estimates[["center_1", "center_2"]] = [region.center for region in target_regions.values()]
+our_estimates[["sd_1", "sd_2"]] = [np.sqrt(np.diag(region.covariance)) for region in target_regions.values()]
 
 # %% jupyter={"source_hidden": true}
-first = [pair[estimator][0] for pair in regions.values() for estimator in ESTIMATORS]
-ours = theirs.copy()
-ours[["center_1", "center_2", "sd_1", "sd_2"]] = [[*each.center, *np.diag(each.covariance) ** 0.5] for each in first]
-side = theirs[["selector", "estimator"]].copy()
-for what, heading in ("center", "centre"), ("sd", "sd"):
-    for whose, table in ("our", ours), ("published", theirs):
-        side[f"{whose} {heading}"] = [", ".join(map(number, pair)) for pair in table.filter(like=what).to_numpy()]
-for k, truth in truths.items():
-    caption = f"Table 2.{k}, our one sample beside Zhao's. The true means are {show.listing(map(number, truth))}."
-    show.table(side[theirs["table"] == f"2.{k}"], caption, folded=True)
+side_by_side = his_estimates[["selector", "estimator"]].copy()
+for heading, columns in ("centre", ["center_1", "center_2"]), ("sd", ["sd_1", "sd_2"]):
+    side_by_side[f"our {heading}"] = [joined(pair) for pair in our_estimates[columns].to_numpy()]
+    side_by_side[f"published {heading}"] = [joined(pair) for pair in his_estimates[columns].to_numpy()]
+for k in examples:
+    show.table(
+        side_by_side[his_estimates["table"] == f"2.{k}"],
+        f"Table 2.{k}, our one sample beside Zhao's. The true means are {in_prose(true_means[k])}.",
+        folded=True,
+    )
 
 # %% [markdown]
 # ## Example 2: three selectors, as printed and as inferred
@@ -297,70 +372,93 @@ for k, truth in truths.items():
 # nothing, and the scorecard judges only the selectors as printed.
 
 # %%
-their_shares = published("zhao_selection").set_index("selector")
-shares = {name: 100 * fresh[2][f"{name} selected"] for name in [*SELECTORS, *READINGS.values()]}
+# READINGS has the name of the inferred reading of each of those three selectors.
+INFERRED = [READINGS.get(name, name) for name in SELECTORS]  # the five selectors, with those three replaced
+SELECTOR_OF = {name: name for name in SELECTORS}  # each reading's selector in Zhao's tables
+SELECTOR_OF |= {reading: name for name, reading in READINGS.items()}
+EVERY_READING = list(SELECTOR_OF)  # the five as printed, then the three as inferred
 
+his_shares = published("zhao_selection").set_index("selector")
+shares = {reading: 100 * fresh[2][f"{reading} selected"] for reading in EVERY_READING}  # (samples, covariates)
+share_percentiles = {reading: np.percentile(shares[reading], [0.5, 50, 99.5], axis=0) for reading in EVERY_READING}
+least_eigenvalue = np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]
 
-def misses(name: str, reading: str) -> int:
-    """How many of Zhao's four sds and five shares for a selector are outside the middle 99% of a reading's."""
-    sd = zhao.outside(his(2, "sd")[SELECTORS.index(name)], zhao.stacked(fresh[2], [reading], "sd")[:, 0], 0.005)
-    return sd.sum() + zhao.outside(their_shares.loc[name].to_numpy(), shares[reading], 0.5).sum()
-
+# Table 2.3 for our one sample. A resample selects a covariate if its coefficient for either response is not 0.
+one_sample_shares = [100 * models[2, name].replicates().any(axis=1).mean(axis=0) for name in SELECTORS]
+our_shares = pd.DataFrame(one_sample_shares, index=his_shares.index, columns=his_shares.columns)
 
 # %% jupyter={"source_hidden": true}
-one_sample = [100 * models[2, name].replicates().any(axis=1).mean(axis=0) for name in SELECTORS]
-show.save("zhao_selection", pd.DataFrame(one_sample, their_shares.index, their_shares.columns))
+show.save("zhao_selection", our_shares)
 fig, axes = panels(5, height=2.8, sharey=True)
+covariates = np.arange(1, 6)
 for ax, name in zip(axes, SELECTORS, strict=True):
-    ways = [(name, -0.16, GREY, "as printed"), (READINGS.get(name), 0.16, plots.BLUE, "as inferred")]
-    for reading, shift, colour, label in ways if name in READINGS else [(name, 0, GREY, "as printed")]:
-        low, middle, high = np.percentile(shares[reading], [0.5, 50, 99.5], axis=0)
-        ax.vlines(np.arange(1, 6) + shift, low, high, color=colour, linewidth=3, alpha=0.6, label=label)
-        ax.plot(np.arange(1, 6) + shift, middle, "_", color=colour, markersize=7, markeredgewidth=2)
-    ax.plot(range(1, 6), their_shares.loc[name], "o", color=INK, markersize=3.5, label="published")
-    ax.set(title=NAMES[name], xlabel="covariate", xticks=range(1, 6))
+    if name in READINGS:
+        bars = [(name, -0.16, GREY, "as printed"), (READINGS[name], 0.16, BLUE, "as inferred")]
+    else:
+        bars = [(name, 0, GREY, "as printed")]
+    for reading, shift, colour, label in bars:
+        low, median, high = share_percentiles[reading]
+        ax.vlines(covariates + shift, low, high, color=colour, linewidth=3, alpha=0.6, label=label)
+        ax.plot(covariates + shift, median, "_", color=colour, markersize=7, markeredgewidth=2)
+    ax.plot(covariates, his_shares.loc[name], "o", color=INK, markersize=3.5, label="published")
+    ax.set(title=NAMES[name], xlabel="covariate", xticks=covariates)
 axes[0].set(ylabel="resamples that select it (%)")
 legend_above(fig, axes[2])
 show.figure(
     fig,
     f"After Table 2.3: the median and middle 99% of each share over {n_datasets} fresh samples. Only covariates 1, 3"
     " and 5 matter, but the others can stand in for them: the least eigenvalue of their correlation matrix is"
-    f" {np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]:.4f}.{elsewhere}",
+    f" {least_eigenvalue:.4f}.{design_remark}",
 )
+
+# %% [markdown]
+# Zhao gives nine figures for each selector: five shares and four sds. For each reading of it, we take our medians, and
+# count how many of his figures lie outside our middle 99%, after allowing for their rounding.
+
+# %%
+reading_rows = {}
+for reading, name in SELECTOR_OF.items():
+    reading_sds = zhao.stacked(fresh[2], [reading], "sd")[:, 0]  # (samples, estimators, responses)
+    sds_outside = zhao.outside(his_sds[2][SELECTORS.index(name)], reading_sds, rounding=0.005)
+    shares_outside = zhao.outside(his_shares.loc[name].to_numpy(), shares[reading], rounding=0.5)
+    reading_rows[reading] = {
+        "median shares": np.median(shares[reading], axis=0),
+        "median bagging sds": np.median(reading_sds[:, BAGGING], axis=0),
+        "outside": sds_outside.sum() + shares_outside.sum(),
+    }
+by_reading = pd.DataFrame.from_dict(reading_rows, orient="index")
+
+# %%
+# The totals for the three selectors in doubt, and the largest gap between a share of Cp and the same share of AIC.
+outside_as_printed = by_reading.loc[list(READINGS), "outside"].sum()
+outside_as_inferred = by_reading.loc[list(READINGS.values()), "outside"].sum()
+our_share_gap = np.abs(shares["cp"] - shares["aic"]).max()
+his_share_gap = np.abs(his_shares.loc["cp"] - his_shares.loc["aic"]).max()
 
 
 # %% jupyter={"source_hidden": true}
-def comparison(name: str, way: str, share: np.ndarray, sd: np.ndarray, missed: object) -> dict[str, str]:
-    return {
-        "selector": NAMES[name] if way == "published" else "",
-        "source": way,
-        "shares (%)": ", ".join(number(value, 0) for value in share),
-        "bagging's sds": ", ".join(map(number, sd)),
-        "outside": str(missed),
-    }
+def our_line(source: str, reading: str) -> list[str]:
+    """A reading's row of `by_reading`, as the cells of a line under Zhao's."""
+    row = by_reading.loc[reading]
+    return ["", source, joined(row["median shares"], digits=0), joined(row["median bagging sds"]), str(row["outside"])]
 
 
-rows = []
+lines = []
 for i, name in enumerate(SELECTORS):
-    rows.append(comparison(name, "published", their_shares.loc[name], his(2, "sd")[i, 0], ""))
-    for reading in dict.fromkeys([name, INFERRED[i]]):
-        medians = np.median(shares[reading], axis=0), np.median(fresh[2][f"{reading} bagging sd"], axis=0)
-        rows.append(
-            comparison(name, "as printed" if reading == name else "as inferred", *medians, misses(name, reading))
-        )
+    lines.append([NAMES[name], "published", joined(his_shares.loc[name], digits=0), joined(his_sds[2][i, BAGGING]), ""])
+    lines.append(our_line("as printed", name))
+    if name in READINGS:
+        lines.append(our_line("as inferred", READINGS[name]))
 show.table(
-    pd.DataFrame(rows),
+    pd.DataFrame(lines, columns=["selector", "source", "shares (%)", "bagging's sds", "outside"]),
     "Our medians beside Zhao's figures. **Outside** counts how many of his five shares and four sds lie outside our"
-    " middle 99%. With few fresh samples that range is too narrow, and the counts too high." + elsewhere,
+    f" middle 99%. With few fresh samples that range is too narrow, and the counts too high.{design_remark}",
 )
-cp_gap = np.abs(shares["cp"] - shares["aic"]).max()
-their_cp_gap = (their_shares.loc["cp"] - their_shares.loc["aic"]).abs().max()
-if his_design:
+if is_his_design:
     show.text(
-        f"In our {n_datasets} samples, no share of Cp as printed is more than {cp_gap:.1f} points from AIC's. Zhao's are up"
-        f" to {their_cp_gap:.0f} points apart. Of his 27 figures for the three selectors,"
-        f" {sum(misses(name, name) for name in READINGS)} are outside our range as printed, and"
-        f" {sum(misses(*pair) for pair in READINGS.items())} as inferred."
+        f"In our {n_datasets} samples, no share of Cp as printed is more than {our_share_gap:.1f} points from AIC's."
+        f" Zhao's are up to {his_share_gap:.0f} points apart. Of his 27 figures for the three selectors,"
+        f" {outside_as_printed} are outside our range as printed, and {outside_as_inferred} as inferred."
     )
 
 # %% [markdown]
@@ -368,19 +466,27 @@ if his_design:
 # apart. We take the larger of the two gaps between their bagged centres.
 
 # %%
-bagged_centre = {name: fresh[1][f"{name} bagging center"] for name in ("aic", "cp", "doubled_cp")}
-from_aic = {name: np.abs(bagged_centre[name] - bagged_centre["aic"]).max(axis=1) for name in ("cp", "doubled_cp")}
+his_bagged_centres = dict(zip(SELECTORS, his_centres[1][:, BAGGING], strict=True))
+his_centre_gap = np.abs(his_bagged_centres["cp"] - his_bagged_centres["aic"]).max()
+
+centre_gaps = {}  # in each fresh sample
+share_as_far = {}  # the share of the samples with a gap at least as large as his
+for reading in "cp", "doubled_cp":
+    from_aic = fresh[1][f"{reading} bagging center"] - fresh[1]["aic bagging center"]
+    centre_gaps[reading] = np.abs(from_aic).max(axis=1)
+    share_as_far[reading] = np.mean(centre_gaps[reading] >= his_centre_gap)
+typical_centre_gap = np.median(centre_gaps["cp"])
 
 # %% jupyter={"source_hidden": true}
-their_aic, _, their_cp = his(1, "center")[:3, 0]
-their_from_aic = np.abs(their_cp - their_aic).max()
-as_far = {name: np.mean(gaps >= their_from_aic) for name, gaps in from_aic.items()}
-cp_test = (
-    f"Zhao's gap is {their_from_aic:.2f}. One as large arises in {as_far['cp']:.1%} of our samples with Cp as printed,"
-    f" and in {as_far['doubled_cp']:.1%} with twice the penalty."
+on_centre_gap = (
+    f"Zhao's gap is {his_centre_gap:.2f}. One as large arises in {share_as_far['cp']:.1%} of our samples with Cp as"
+    f" printed, and in {share_as_far['doubled_cp']:.1%} with twice the penalty."
 )
-supported = as_far["cp"] < 0.01 < as_far["doubled_cp"] and n_datasets >= 100 and his_design
-show.text(cp_test + (" So a table that was not used to find that reading supports it." if supported else elsewhere))
+only_doubling_explains = share_as_far["cp"] < 0.01 < share_as_far["doubled_cp"]
+if only_doubling_explains and n_datasets >= 100 and is_his_design:
+    show.text(f"{on_centre_gap} So a table that was not used to find that reading supports it.")
+else:
+    show.text(f"{on_centre_gap}{design_remark}")
 
 # %% [markdown]
 # ## What do the regions cover?
@@ -393,50 +499,69 @@ show.text(cp_test + (" So a table that was not used to find that reading support
 #   so it is probably what he reports, and we compare only this with his.
 
 # %%
-names = {1: SELECTORS, 2: [*SELECTORS, *READINGS.values()]}
-covered = {k: zhao.stacked(fresh[k], names[k], "covered") for k in examples}  # by sample, selector, estimator, target
-inside = {k: zhao.stacked(fresh[k], names[k], "replicates inside") for k in examples}
+tried = {1: SELECTORS, 2: EVERY_READING}
+# The axes are the sample, the selector and the estimator. `covered_along_x` has a fourth, the target.
+covered_along_x = zhao.stacked(fresh[1], SELECTORS, "covered")
+covered = {k: zhao.stacked(fresh[k], tried[k], "covered")[..., 0] for k in examples}  # at Zhao's target
+inside = {k: zhao.stacked(fresh[k], tried[k], "replicates inside") for k in examples}
 
 
-def gain(k: int, selectors: int | slice) -> measures.Measure:
+def coverage_change(k: int, selectors: int | slice) -> measures.Measure:
     """Bagging's true coverage less the standard one's, in points, on the same samples and at Zhao's target."""
-    return measures.mean(100 * (covered[k][:, selectors, 0, 0] - covered[k][:, selectors, 1, 0]))
+    return measures.mean(100 * (covered[k][:, selectors, BAGGING] - covered[k][:, selectors, STANDARD]))
 
+
+# %% [markdown]
+# Each example gets a table with a row for each selector. Its three coverages are pairs, for bagging and the standard
+# estimator.
+
+# %%
+coverage_tables = {}
+for k in examples:
+    coverage_rows = {}
+    for i, reading in enumerate(tried[k]):
+        his_row = SELECTORS.index(SELECTOR_OF[reading])
+        coverage_rows[reading] = {
+            "published": his_coverages[k][his_row],
+            "replicates inside": inside[k][:, i].mean(axis=0),
+            "true coverage": covered[k][:, i].mean(axis=0),
+            **measures.columns(change=coverage_change(k, i)),
+        }
+    coverage_tables[k] = pd.DataFrame.from_dict(coverage_rows, orient="index")
+
+# %%
+# Add both kinds of coverage to our version of Tables 2.1 and 2.2, which is offered as a CSV.
+rows_of_his_tables = list(product(examples, range(5), [BAGGING, STANDARD]))  # example, selector and estimator
+our_estimates[["coverage", "coverage_mcse"]] = [measures.mean(covered[k][:, i, e]) for k, i, e in rows_of_his_tables]
+our_estimates["replicates_inside"] = [inside[k].mean(axis=0)[i, e] for k, i, e in rows_of_his_tables]
 
 # %% jupyter={"source_hidden": true}
-def both(pair: np.ndarray) -> str:
-    return " / ".join(number(100 * value, 0) for value in pair)
-
-
-for k in examples:
-    rows = [
-        {
-            "selector": NAMES[name] if name in SELECTORS else f"{NAMES[name]} (inferred)",
-            "published": both(his(k, "coverage")[(SELECTORS if name in SELECTORS else INFERRED).index(name)]),
-            "replicates inside": both(inside[k][:, i].mean(axis=0)),
-            "true coverage": both(covered[k][:, i, :, 0].mean(axis=0)),
-            **measures.columns(change=gain(k, i)),
-        }
-        for i, name in enumerate(names[k])
-    ]
+row_labels = {name: NAMES[name] for name in SELECTORS}
+row_labels |= {reading: f"{NAMES[reading]} (inferred)" for reading in READINGS.values()}
+for k, coverage_table in coverage_tables.items():
+    in_percent = show.with_errors(coverage_table, digits=1).rename(index=row_labels).rename_axis("selector")
+    for column in "published", "replicates inside", "true coverage":
+        in_percent[column] = [joined(100 * pair, digits=0, separator=" / ") for pair in coverage_table[column]]
     show.table(
-        show.with_errors(pd.DataFrame(rows), 1),
+        in_percent,
         f"Example {k}, at the target of Table 2.{k}: percentages for bagging / standard, over {n_datasets} fresh"
         " samples. **Change** is bagging's true coverage less the standard one's, ± its Monte Carlo (simulation) error."
-        + elsewhere,
+        f"{design_remark}",
     )
-at_target = np.hstack([covered[k][:, :5, :, 0].reshape(n_datasets, -1) for k in examples])
-ours[["coverage", "coverage_mcse"]] = [measures.mean(column) for column in at_target.T]
-ours["replicates_inside"] = np.concatenate([inside[k][:, :5].mean(axis=0).ravel() for k in examples])
-show.save("zhao_estimates", ours)
+show.save("zhao_estimates", our_estimates)
+
+# %%
+# True coverage in percent, at each of example 1's targets.
+coverage_along_x = pd.DataFrame(index=pd.Index(GRID, name="x"))
+for i, name in enumerate(SELECTORS):
+    for e, estimator in enumerate(ESTIMATORS):
+        coverage_along_x[f"{NAMES[name]}, {estimator}"] = 100 * covered_along_x[:, i, e].mean(axis=0)
 
 # %% jupyter={"source_hidden": true}
-columns = [f"{NAMES[name]}, {estimator}" for name in SELECTORS for estimator in ESTIMATORS]
-along = pd.DataFrame(100 * covered[1].mean(axis=0).reshape(10, -1).T, pd.Index(GRID, name="x"), columns)
 fig, axes = panels(5, height=2.6, sharey=True)
 for ax, name in zip(axes, SELECTORS, strict=True):
-    for estimator in ESTIMATORS:
-        ax.plot(along[f"{NAMES[name]}, {estimator}"], color=PAINT[estimator], linewidth=1.2, label=estimator)
+    for estimator, colour in ESTIMATOR_COLOURS.items():
+        ax.plot(coverage_along_x[f"{NAMES[name]}, {estimator}"], color=colour, linewidth=1.2, label=estimator)
     ax.set(title=NAMES[name], xlabel="x")
     reference(ax, y=95)
 axes[0].set(ylabel="true coverage (%)")
@@ -444,8 +569,8 @@ legend_above(fig, axes[0])
 show.figure(
     fig,
     "How often example 1's regions cover the true means, along x. The layout follows Figure 2.3.",
-    along,
-    1,
+    numbers=coverage_along_x,
+    digits=1,
     front=True,
 )
 
@@ -455,29 +580,30 @@ show.figure(
 # it, so counting them cannot reveal the bias.
 
 # %%
-centres = {k: zhao.stacked(fresh[k], SELECTORS, "center") for k in examples}
-bagged = centres[2][:, :, 0]
-bias = np.abs(bagged.mean(axis=0) - truths[2]) / bagged.std(axis=0)
+# The bias of example 2's bagged centre, in its own standard deviations over the samples.
+bagged_centres = centres[2][:, :, BAGGING]  # (samples, selectors, responses)
+relative_bias = np.abs(bagged_centres.mean(axis=0) - true_means[2]) / bagged_centres.std(axis=0)
+larger_bias = pd.Series(relative_bias.max(axis=1), index=SELECTORS)  # of the two responses'
+
 
 # %% jupyter={"source_hidden": true}
-CLEAR = slice(2)  # AIC and BIC, which need no reading in either example
+def how_often(k: int, estimator: int) -> str:
+    """Words for an estimator's true coverage in example k, with AIC and with BIC."""
+    true_coverage = coverage_tables[k]["true coverage"]
+    return (
+        f"{true_coverage['aic'][estimator]:.0%} of the time with AIC and {true_coverage['bic'][estimator]:.0%} with BIC"
+    )
 
 
-def with_each(k: int, estimator: int) -> str:
-    """The true coverage in example k."""
-    with_aic, with_bic = covered[k][:, CLEAR, estimator, 0].mean(axis=0)
-    return f"{with_aic:.0%} of the time with AIC and {with_bic:.0%} with BIC"
-
-
-worst = show.listing(f"{row.max():.1f} for {NAMES[name]}" for name, row in zip(SELECTORS, bias, strict=True))
+biases = show.listing(f"{bias:.1f} for {NAMES[name]}" for name, bias in larger_bias.items())
 show.text(
-    f"In standard deviations of the bagged centre, the larger of its two biases is {worst}. Our summaries use AIC and"
+    f"In standard deviations of the bagged centre, the larger of its two biases is {biases}. Our summaries use AIC and"
     " BIC alone, since the other three selectors are open to more than one reading."
 )
 show.finding(
-    f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true means"
-    f" {with_each(1, 0)}; the region around a single fit does so {with_each(1, 1)}. In his second example the figures are"
-    f" {with_each(2, 0)}, against {with_each(2, 1)}."
+    f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true"
+    f" means {how_often(1, BAGGING)}; the region around a single fit does so {how_often(1, STANDARD)}. In his second"
+    f" example the figures are {how_often(2, BAGGING)}, against {how_often(2, STANDARD)}."
 )
 
 # %% [markdown]
@@ -487,25 +613,22 @@ show.finding(
 # model. Here are both, on the same further samples of example 2, and with the full model's error covariance.
 
 # %%
-schemes = runner.run(zhao.from_selected_model, [examples[2]], n_datasets)[examples[2]]
+scheme_results = runner.run(zhao.from_selected_model, [examples[2]], n_datasets)[examples[2]]
+scheme_rows = {}
+for name in "aic", "bic":
+    for around in "full", "selected":
+        outcomes = scheme_results[f"{name} {around}"]  # for each sample: is the truth covered, and the centre's errors
+        scheme_rows[name, f"the {around} model"] = measures.columns(
+            coverage=measures.mean(100 * outcomes[:, 0]),
+            squared_error=measures.mse(outcomes[:, 1:], truth=0),
+        )
+by_scheme = pd.DataFrame.from_dict(scheme_rows, orient="index").rename_axis(["selector", "drawn around"])
 
 # %% jupyter={"source_hidden": true}
-by_scheme = pd.DataFrame(
-    {
-        "selector": name,
-        "drawn around": f"the {around} model",
-        **measures.columns(
-            coverage=measures.mean(100 * schemes[f"{name} {around}"][:, 0]),
-            squared_error=measures.mse(schemes[f"{name} {around}"][:, 1:], 0),
-        ),
-    }
-    for name in ("aic", "bic")
-    for around in ("full", "selected")
-)
 show.table(
-    show.with_errors(by_scheme, 1),
-    f"The percentage of {n_datasets} samples in which the smoothed 95% region covers the true means, and the mean squared"
-    " error of its centre.",
+    show.with_errors(by_scheme, digits=1),
+    f"The percentage of {n_datasets} samples in which the smoothed 95% region covers the true means, and the mean"
+    " squared error of its centre.",
 )
 show.save("zhao_selected_model", by_scheme)
 
@@ -518,28 +641,28 @@ show.save("zhao_selected_model", by_scheme)
 # not depend on the sizes of the effects. The price is a wider region.
 
 # %%
-compared = runner.run(zhao.beside_uniform, list(examples.values()), n_datasets)
+uniform_results = runner.run(zhao.beside_uniform, list(examples.values()), n_datasets)
+uniform_rows = {}
+for k, example in examples.items():
+    uniform_covers, smoothed_covers = uniform_results[example]["covered"].T
+    uniform_rows[k] = measures.columns(
+        uniform=measures.mean(100 * uniform_covers),
+        smoothed=measures.mean(100 * smoothed_covers),
+        width_ratio=measures.mean(uniform_results[example]["width ratio"]),
+    )
+uniform_beside_smoothed = pd.DataFrame.from_dict(uniform_rows, orient="index").rename_axis("example")
 
 # %% jupyter={"source_hidden": true}
-rows = {
-    k: measures.columns(
-        uniform=measures.mean(100 * compared[example]["covered"][:, 0]),
-        smoothed=measures.mean(100 * compared[example]["covered"][:, 1]),
-        width_ratio=measures.mean(compared[example]["width ratio"]),
-    )
-    for k, example in examples.items()
-}
-uniform = pd.DataFrame.from_dict(rows, "index").rename_axis("example")
+uniform_shown = show.with_errors(uniform_beside_smoothed, digits=1)
+uniform_shown["width_ratio"] = show.with_errors(uniform_beside_smoothed, digits=2)["width_ratio"]
 show.table(
-    show.with_errors(uniform, 1)
-    .assign(width_ratio=show.with_errors(uniform, 2)["width_ratio"])
-    .rename(columns={"width_ratio": "width of uniform over smoothed"}),
+    uniform_shown.rename(columns={"width_ratio": "width of uniform over smoothed"}),
     f"The percentage of {n_datasets} further fresh samples in which each 95% region covers the true means at Zhao's"
     " target, with BIC as the selector. A width is the square root of a region's area. These samples are not those of"
     " the table above, so the smoothed region's coverage differs from that table's by chance.",
 )
-show.save("zhao_uniform_regions", uniform)
-for k, row in uniform.iterrows():
+show.save("zhao_uniform_regions", uniform_beside_smoothed)
+for k, row in uniform_beside_smoothed.iterrows():
     show.text(
         f"In example {k}, the uniform region covers {row['uniform']:.0f}% of the time and Zhao's {row['smoothed']:.0f}%."
         f" It is {row['width_ratio']:.1f} times as wide."
@@ -564,19 +687,21 @@ for k, row in uniform.iterrows():
 # coefficients. But each replicate is a linear function of those, so the formula would return the unsmoothed covariance.
 
 # %%
-t, counts = theorems.ideal_bootstrap(rng)
-by_derivatives = theorems.delta_method_by_differentiation(t, counts)
+ideal_replicates, ideal_counts = theorems.ideal_bootstrap(rng)
+by_formula = variance.ij(ideal_replicates, ideal_counts, covariance=True)
+by_differentiation = theorems.delta_method_by_differentiation(ideal_replicates, ideal_counts)
 checks = {
-    "1.2": theorems.influence_checks(rng, 2000),
-    "2.1": [Check("2.1: the covariance matrix", variance.ij(t, counts, covariance=True), by_derivatives)],
-    "2.3": theorems.parametric_checks(rng, 100),
+    "1.2": theorems.influence_checks(rng, n_datasets=2000),
+    "2.1": [Check("2.1: the covariance matrix", by_formula, by_differentiation)],
+    "2.3": theorems.parametric_checks(rng, batches=100),
 }
+check_table = tabulate([*checks["1.2"], *checks["2.1"], *checks["2.3"]])
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    tabulate(check for group in checks.values() for check in group),
+    check_table,
     "Exact checks, and simulated ones. Those hold if z, the gap in Monte Carlo errors, is within ±3.",
-    4,
+    digits=4,
 )
 
 # %% [markdown]
@@ -589,19 +714,26 @@ show.table(
 # **rescaled** by the inverse of the counts' sample covariance, which makes it a projection again.
 
 # %%
-ratios = pd.DataFrame(index=pd.Index([50, 200, 1000, 4000], name="B"), dtype=float)
-for size in ratios.index:
+# The smoothed variance over the replicates' variance, with BIC, for the response where that ratio is larger.
+variance_ratios = pd.DataFrame(index=pd.Index([50, 200, 1000, 4000], name="B"), dtype=float)
+for B in variance_ratios.index:
     for k, example in examples.items():
-        model = BaggedRegressor(example.selectors()["bic"], size, example.bootstrap, random_state=seed).fit(*samples[k])
-        target = example.targets()[0][:1]
-        ratios.loc[size, example.bootstrap] = zhao.smoothed_share(model, target)
-        if example.bootstrap == "pairs":
-            ratios.loc[size, "rescaled"] = theorems.cosine(model.replicates(target)[:, 0], model.counts_).max() ** 2
-ideal_ratio = np.max(variance.ij(t, counts) / t.var(axis=0))
+        model = BaggedRegressor(example.selectors()["bic"], B, example.bootstrap, random_state=seed).fit(*samples[k])
+        variance_ratios.loc[B, example.bootstrap] = zhao.smoothed_share(model, target_row[k])
+        if example.bootstrap == "pairs":  # rescaled, it is a projection, so the ratio is a squared cosine
+            cosines = theorems.cosine(model.replicates(target_row[k])[:, 0], model.counts_)
+            variance_ratios.loc[B, "rescaled"] = cosines.max() ** 2
+largest_ratio = variance_ratios.max()
+ideal_ratio = np.max(variance.ij(ideal_replicates, ideal_counts) / ideal_replicates.var(axis=0))
 
 # %% jupyter={"source_hidden": true}
+ratio_headings = {
+    "pairs": "pairs, as printed (2.2)",
+    "rescaled": "pairs, rescaled (2.2)",
+    "parametric": "parametric (2.4)",
+}
 show.table(
-    ratios.set_axis(["pairs, as printed (2.2)", "pairs, rescaled (2.2)", "parametric (2.4)"], axis=1),
+    variance_ratios.rename(columns=ratio_headings),
     "The smoothed variance over the replicates' variance, with BIC. The theorems put it at 1 or less. For the ideal"
     f" bootstrap of five rows it is {ideal_ratio:.2f}.",
 )
@@ -611,23 +743,30 @@ show.table(
 #
 # These leave Zhao's results standing.
 
-# %% jupyter={"source_hidden": true}
+# %%
+# The true means at the target that Table 2.1 prints, and at the one that we take it to mean, beside his centres.
+means_as_printed = zhao.cubics(-0.295)
+means_as_meant = zhao.cubics(-2.95)
+his_mean_centre = his_centres[1].mean(axis=(0, 1))
+
+# The AIC of each degree, on our one sample of example 1.
 X, y = samples[1]
-errors = [y - LeastSquares().fit(X[:, :degree], y).predict(X[:, :degree]) for degree in range(1, 7)]
-aic = [len(y) * np.linalg.slogdet(np.cov(e.T, ddof=0))[1] + 4 * degree for degree, e in enumerate(errors, 1)]
-their_centre = his(1, "center").mean(axis=(0, 1))
-as_printed, as_meant, as_found = (
-    show.listing(map(number, pair)) for pair in (zhao.cubics(-0.295), zhao.cubics(-2.95), their_centre)
-)
+aic = pd.Series(index=range(1, 7), dtype=float)
+for degree in aic.index:
+    residuals = y - LeastSquares().fit(X[:, :degree], y).predict(X[:, :degree])
+    log_determinant = np.linalg.slogdet(np.cov(residuals.T, ddof=0)).logabsdet
+    aic[degree] = n * log_determinant + 4 * degree  # the penalty is 2pk, with p = 2
+
+# %% jupyter={"source_hidden": true}
 show.text(
-    f"- **The target of Table 2.1** is printed as −0.295, where the true means are {as_printed}. At −2.95 they are"
-    f" {as_meant}. His centres average {as_found}.\n"
+    f"- **The target of Table 2.1** is printed as −0.295, where the true means are {in_prose(means_as_printed)}. At"
+    f" −2.95 they are {in_prose(means_as_meant)}. His centres average {in_prose(his_mean_centre)}.\n"
     "- **The degree with the highest score** is said to win. His section 1.4 rightly has the lowest. On our sample the"
-    f" highest AIC is at degree {1 + np.argmax(aic)} and the lowest at degree {1 + np.argmin(aic)}; the truth is cubic.\n"
+    f" highest AIC is at degree {aic.idxmax()} and the lowest at degree {aic.idxmin()}; the truth is cubic.\n"
     "- **Steps 1 to 3 of section 2.3** resample from the selected model, while his example in section 2.4.2 uses the"
     " full model, as we do.\n"
     "- **The sentence before Theorem 2.4** has its inequality the wrong way round. The largest parametric ratio above is"
-    f" {ratios['parametric'].max():.2f}."
+    f" {largest_ratio['parametric']:.2f}."
 )
 
 # %% [markdown]
@@ -638,176 +777,286 @@ show.text(
 # range is narrow enough to tell. Half of it must be within one sd for a centre, a quarter of the value for an sd, 25
 # points for a share, and 5 points for a coverage. His coverage is undefined, so those rows rest on our reading of it.
 
+
+# %%
+def against_range(his: np.ndarray, ours: np.ndarray, *, rounding: float, telling: np.ndarray | float) -> dict:
+    """Set a group of his figures against ours, which have the samples along their first axis.
+
+    `telling` is the widest half-range that can tell. The width is the median half-range, as a multiple of that.
+    """
+    low, high = np.percentile(ours, [0.5, 99.5], axis=0)
+    outside = zhao.outside(his, ours, rounding)
+    return {"values": outside.size, "outside": outside.sum(), "width": np.median((high - low) / 2 / telling)}
+
+
+centre_groups = {k: against_range(his_centres[k], centres[k], rounding=0.005, telling=his_sds[k]) for k in examples}
+example_1_sd_group = against_range(his_sds[1], sds[1], rounding=0.005, telling=his_sds[1] / 4)
+example_2_groups = {}  # for each selector, its sds and its shares
+for i, name in enumerate(SELECTORS):
+    example_2_groups[name] = [
+        against_range(his_sds[2][i], sds[2][:, i], rounding=0.005, telling=his_sds[2][i] / 4),
+        against_range(his_shares.loc[name].to_numpy(), shares[name], rounding=0.5, telling=25),
+    ]
+
+# %% [markdown]
+# We also judge three things about the size of the sds: by how much bagging's are smaller on average, whether they are
+# ever the larger, and whether in example 2 AIC's are the largest.
+
+
+# %%
+def mean_sd_ratio(sd: np.ndarray) -> np.ndarray:
+    """Bagging's sd over the standard one, averaged over the selectors and the responses."""
+    return np.mean(sd[..., BAGGING, :] / sd[..., STANDARD, :], axis=(-2, -1))
+
+
+his_sd_ratio = mean_sd_ratio(his_sds[1])
+our_sd_ratios = mean_sd_ratio(sds[1])  # one for each sample
+
+# In each sample of example 1, the share of the points at which bagging's sd is not the larger.
+# The lasso is left out, because there it is the full model and selects nothing.
+not_larger = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS if name != "lasso"])
+share_of_points = not_larger.mean()
+share_of_runs = np.mean(not_larger == 1)
+
+aic_is_largest = {}  # in what share of the samples
+for way, readings in ("as printed", SELECTORS), ("as inferred", INFERRED):
+    mean_sds = zhao.stacked(fresh[2], readings, "sd").mean(axis=(2, 3))  # (samples, selectors)
+    aic_is_largest[way] = np.mean(mean_sds.argmax(axis=1) == readings.index("aic"))
+
+# %% [markdown]
+# His coverages are compared with our replicates inside, both averaged over the five selectors.
+
+# %%
+AS_PRINTED = slice(5)  # along the selector's axis, the inferred readings come after these
+his_mean_coverage = {k: his_coverages[k].mean(axis=0) for k in examples}  # for each estimator
+mean_inside = {k: inside[k][:, AS_PRINTED].mean(axis=1) for k in examples}  # (samples, estimators)
+inferred_mean_inside = zhao.stacked(fresh[2], INFERRED, "replicates inside").mean(axis=1)  # in example 2
+inferred_inside_range = np.percentile(inferred_mean_inside, [0.5, 99.5], axis=0)
+
+# Bagging less standard in example 1, in points.
+his_coverage_gap = 100 * np.mean(his_coverages[1][..., BAGGING] - his_coverages[1][..., STANDARD])
+our_inside_gap = 100 * np.mean(inside[1][..., BAGGING] - inside[1][..., STANDARD])
+
+# %% [markdown]
+# Two more statements need a figure. One is Theorem 2.3 with the selected model's coefficients, which we try on example
+# 2 with BIC. The other is the printed target of Table 2.1, where we ask whether his centres are within three sds of the
+# truth.
+
+# %%
+bic_replicates = models[2, "bic"].replicates(target_row[2])
+selected_coefficients = models[2, "bic"].replicates(np.eye(6, 5))  # fits at the unit vectors and 0 determine them
+variance_with_selected = variance.delta(bic_replicates, selected_coefficients)
+ratio_with_selected = np.max(variance_with_selected / bic_replicates.var(axis=0))
+ratio_with_full = zhao.smoothed_share(models[2, "bic"], target_row[2])
+
+nearest_target = np.abs(GRID + 0.295).argmin()
+sd_near_printed_target = sd_curves["lasso", "standard"][nearest_target]  # example 1's lasso is the full model
+fits_printed_target = np.all(np.abs(means_as_printed - his_mean_centre) <= 3 * sd_near_printed_target)
+
+# %% [markdown]
+# The chapter's answer rests on AIC and BIC, which need no reading in either example.
+
+# %%
+AIC_AND_BIC = slice(2)  # along the selector's axis
+coverage_gained = {k: coverage_change(k, AIC_AND_BIC) for k in examples}
+smoothed_over_standard = np.mean([mean_sd_ratio(sds[k][:, AIC_AND_BIC]) for k in examples])
+
 # %% jupyter={"source_hidden": true}
-settings = {"n": (n, zhao.N), "correlation": (correlation, [0.5, 0.6]), "n_resamples": (n_resamples, 4000)}
-card = Scorecard("Zhao", too_few("n_datasets", n_datasets, 400), settings=settings | {"basis": (basis, "orthogonal")})
+card = Scorecard(
+    "Zhao",
+    unless=too_few("n_datasets", n_datasets, 400),
+    settings={
+        "n": (n, zhao.N),
+        "correlation": (correlation, [0.5, 0.6]),
+        "n_resamples": (n_resamples, 4000),
+        "basis": (basis, "orthogonal"),
+    },
+)
 
 
-def judge(item: str, *groups: tuple, **cause: str) -> None:
-    """Each group has published figures, ours by sample, their rounding, and the widest half-range that can tell."""
-    missed = np.concatenate([zhao.outside(values, runs, rounding).ravel() for values, runs, rounding, _ in groups])
-    widths = [np.ptp(np.percentile(runs, [0.5, 99.5], axis=0), axis=0) / 2 / telling for _, runs, _, telling in groups]
-    if missed.sum() > max(1, missed.size / 10):
-        holds, reason = False, ""
-    elif missed.any():
-        holds, reason = None, "So few could be outside by chance."
-    elif max(map(np.median, widths)) > 1:
-        holds, reason = None, "They vary too much from sample to sample to tell."
+def judge_groups(item: str, groups: list[dict], **cause: str) -> None:
+    """One verdict on some groups of figures, each as `against_range` describes it."""
+    n_values = sum(group["values"] for group in groups)
+    n_outside = sum(group["outside"] for group in groups)
+    undecided = ""
+    if n_outside > max(1, n_values / 10):
+        holds = False
+    elif n_outside > 0:
+        holds = None
+        undecided = "So few could be outside by chance."
+    elif max(group["width"] for group in groups) > 1:
+        holds = None
+        undecided = "They vary too much from sample to sample to tell."
     else:
-        holds, reason = True, ""
-    card.claim(
-        item,
-        f"{missed.size} values",
-        f"{missed.sum()} outside the middle 99%",
-        holds,
-        undecided=reason,
-        rule="range",
-        **cause,
-    )
+        holds = True
+    ours = f"{n_outside} outside the middle 99%"
+    card.claim(item, f"{n_values} values", ours, holds, undecided=undecided, rule="range", **cause)
 
 
-def inferred(explains: bool, evidence: str) -> dict[str, str]:
-    """The cause of a difference, if the inferred readings remove it."""
-    ending = "That is inferred from his tables, and not confirmed." if explains else "No cause is established."
-    return {"why": f"{evidence} {ending}", "difference": CANDIDATE if explains else UNEXPLAINED}
+def cause_by_inference(evidence: str, *, explains: bool) -> dict[str, str]:
+    """The scorecard's `why` and `difference`, given whether the inferred readings remove the difference."""
+    if explains:
+        return {"why": f"{evidence} That is inferred from his tables, and not confirmed.", "difference": CANDIDATE}
+    return {"why": f"{evidence} No cause is established.", "difference": UNEXPLAINED}
 
 
-def sd_group(k: int, which: int | slice) -> tuple:
-    return his(k, "sd")[which], sds[k][:, which], 0.005, his(k, "sd")[which] / 4
-
-
+# %% jupyter={"source_hidden": true}
 for k in examples:
-    judge(f"Table 2.{k}: centres", (his(k, "center"), centres[k], 0.005, his(k, "sd")))
-judge("Table 2.1: standard deviations", sd_group(1, slice(5)))
+    judge_groups(f"Table 2.{k}: centres", [centre_groups[k]])
+judge_groups("Table 2.1: standard deviations", [example_1_sd_group])
 card.among(
     "Table 2.1: the gap between Cp's centre and AIC's",
-    their_from_aic,
-    from_aic["cp"],
+    published=his_centre_gap,
+    runs=centre_gaps["cp"],
     over="samples",
-    why=f"{cp_test} That reading comes from example 2.",
-    difference=UNEXPLAINED if zhao.outside(their_from_aic, from_aic["doubled_cp"], 0.005) else CANDIDATE,
+    why=f"{on_centre_gap} That reading comes from example 2.",
+    difference=UNEXPLAINED if zhao.outside(his_centre_gap, centre_gaps["doubled_cp"], rounding=0.005) else CANDIDATE,
 )
-for i, (name, reading) in enumerate(zip(SELECTORS, INFERRED, strict=True)):
-    evidence = f'With the reading "{NAMES[reading]}", {misses(name, reading)} are outside.'
-    cause = inferred(misses(name, reading) <= 1, evidence)
-    share_group = their_shares.loc[name].to_numpy(), shares[name], 0.5, 25
-    item = f"Tables 2.2 and 2.3, {NAMES[name]}: sds and shares"
-    judge(item, sd_group(2, i), share_group, **cause if name in READINGS else {})
-
+for name in SELECTORS:
+    cause = {}
+    if name in READINGS:
+        still_outside = by_reading.at[READINGS[name], "outside"]
+        evidence = f'With the reading "{NAMES[READINGS[name]]}", {still_outside} are outside.'
+        cause = cause_by_inference(evidence, explains=still_outside <= 1)
+    judge_groups(f"Tables 2.2 and 2.3, {NAMES[name]}: sds and shares", example_2_groups[name], **cause)
+card.among(
+    "Table 2.1: bagging's sd over the standard one, mean",
+    published=his_sd_ratio,
+    runs=our_sd_ratios,
+    over="samples",
+    telling=1 - his_sd_ratio,  # a range as wide as the gain that he reports could not tell that gain from none
+)
 
 # %% jupyter={"source_hidden": true}
-def sd_ratio(sd: np.ndarray) -> np.ndarray:
-    """Bagging's sd over the standard one, averaged over the selectors and the responses."""
-    return np.mean(sd[..., 0, :] / sd[..., 1, :], axis=(-2, -1))
-
-
-ratio = sd_ratio(his(1, "sd"))  # a range as wide as the gain that he reports could not tell it from none
-item = "Table 2.1: bagging's sd over the standard one, mean"
-card.among(item, ratio, sd_ratio(sds[1]), over="samples", telling=1 - ratio)
 for e, estimator in enumerate(ESTIMATORS):
-    values = {k: his(k, "coverage")[:, e].mean() for k in examples}
-    runs = zhao.stacked(fresh[2], INFERRED, "replicates inside")[:, :, e].mean(axis=1)
-    low, high = np.percentile(runs, [0.5, 99.5])
-    evidence = f"With the three inferred selectors the range is {low:.2f} to {high:.2f}."
-    for k, cause in (1, {}), (2, inferred(not zhao.outside(values[2], runs, 0.005), evidence)):
-        item = f"Table 2.{k}: mean coverage, {estimator}, read as replicates inside"
-        card.among(item, values[k], inside[k][:, :5, e].mean(axis=1), over="samples", telling=0.05, **cause)
-their_change, our_change = (-100 * np.diff(values).mean() for values in (his(1, "coverage"), inside[1]))
+    low, high = inferred_inside_range[:, e]
+    example_2_cause = cause_by_inference(
+        f"With the three inferred selectors the range is {low:.2f} to {high:.2f}.",
+        explains=not zhao.outside(his_mean_coverage[2][e], inferred_mean_inside[:, e], rounding=0.005),
+    )
+    for k, cause in (1, {}), (2, example_2_cause):
+        card.among(
+            f"Table 2.{k}: mean coverage, {estimator}, read as replicates inside",
+            published=his_mean_coverage[k][e],
+            runs=mean_inside[k][:, e],
+            over="samples",
+            telling=0.05,
+            **cause,
+        )
 card.claim(
     "Figure 2.3: the two regions cover equally well",
-    "equivalent",
-    f"replicates inside, bagging less standard: {number(our_change, 1)} points",
-    None,
-    undecided=f"He gives no margin for equivalence. In his own Table 2.1 the gap is {number(their_change, 1)} points.",
+    published="equivalent",
+    ours=f"replicates inside, bagging less standard: {number(our_inside_gap, 1)} points",
+    holds=None,
+    undecided=f"He gives no margin for equivalence. In his own Table 2.1 the gap is {number(his_coverage_gap, 1)} points.",
     rule="margin",
 )
-smaller = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS[:4]])  # our lasso selects nothing here
+
+# %% jupyter={"source_hidden": true}
 card.claim(
     "Figure 2.2: bagging's sd is never the larger",
-    "always",
-    f"true at {smaller.mean():.0%} of points, and at all of them in {np.mean(smaller == 1):.0%} of runs, the lasso aside",
-    None,
+    published="always",
+    ours=f"true at {share_of_points:.0%} of points, and at all of them in {share_of_runs:.0%} of runs, the lasso aside",
+    holds=None,
     undecided="As a general rule this is Theorem 2.2 at finite B, which is judged below.",
     rule="range",
 )
-aic_largest, if_inferred = (
-    np.mean(zhao.stacked(fresh[2], which, "sd").mean(axis=(2, 3)).argmax(axis=1) == 0)
-    for which in (SELECTORS, INFERRED)
-)
+if aic_is_largest["as printed"] > 0.5:
+    aic_claim_holds = True
+elif aic_is_largest["as printed"] < 0.01:
+    aic_claim_holds = False
+else:
+    aic_claim_holds = None
+if_inferred = aic_is_largest["as inferred"]
 card.claim(
     "Section 2.4.2: AIC has the largest sds",
-    "in his sample",
-    f"in {aic_largest:.0%} of samples",
-    None if 0.01 <= aic_largest <= 0.5 else bool(aic_largest > 0.5),
+    published="in his sample",
+    ours=f"in {aic_is_largest['as printed']:.0%} of samples",
+    holds=aic_claim_holds,
     undecided=f"That is uncommon, but one sample could show it. With the inferred selectors it is {if_inferred:.0%}.",
-    **inferred(if_inferred > 0.5, f"With the three inferred selectors it is so in {if_inferred:.0%} of samples."),
     rule="range",
+    **cause_by_inference(
+        f"With the three inferred selectors it is so in {if_inferred:.0%} of samples.", explains=if_inferred > 0.5
+    ),
 )
 
 # %% jupyter={"source_hidden": true}
-for theorem, group in checks.items():
-    card.checks(f"Theorem {theorem}" + (", with the full model's coefficients" if theorem == "2.3" else ""), group)
-model, target = models[2, "bic"], examples[2].targets()[0]
-replicates = model.replicates(target)
-with_selected = np.max(variance.delta(replicates, model.replicates(np.eye(6, 5))) / replicates.var(axis=0))
-with_full = zhao.smoothed_share(model, target)
+card.checks("Theorem 1.2", checks["1.2"])
+card.checks("Theorem 2.1", checks["2.1"])
+card.checks("Theorem 2.3, with the full model's coefficients", checks["2.3"])
 card.claim(
     "Theorem 2.3, with the selected model's coefficients",
-    "the smoothed variance",
-    f"{with_selected:.2f} of the replicates' variance, against {with_full:.2f} with the full model's",
-    bool(np.isclose(with_selected, with_full, rtol=0.01)),
+    published="the smoothed variance",
+    ours=f"{ratio_with_selected:.2f} of the replicates' variance, against {ratio_with_full:.2f} with the full model's",
+    holds=bool(np.isclose(ratio_with_selected, ratio_with_full, rtol=0.01)),
     why="His proof needs a sufficient statistic, and the full model's coefficients are one.",
     difference=AMBIGUITY,
     always=True,
 )
-most = ratios.max()
-card.claim("Theorem 2.2, ideal bootstrap", "ratio at most 1", f"{ideal_ratio:.2f}", ideal_ratio <= 1, always=True)
+card.claim(
+    "Theorem 2.2, ideal bootstrap",
+    published="ratio at most 1",
+    ours=f"{ideal_ratio:.2f}",
+    holds=ideal_ratio <= 1,
+    always=True,
+)
 card.claim(
     "Theorem 2.2 at finite B",
-    "ratio at most 1",
-    f"up to {most['pairs']:.1f}",
-    most["pairs"] <= 1,
+    published="ratio at most 1",
+    ours=f"up to {largest_ratio['pairs']:.1f}",
+    holds=largest_ratio["pairs"] <= 1,
     why="It fails for the formula as printed. Rescaled by the counts' sample covariance, which his closing remark may"
-    f" mean, the ratio is at most {most['rescaled']:.2f}.",
+    f" mean, the ratio is at most {largest_ratio['rescaled']:.2f}.",
     difference=AMBIGUITY,
     always=True,
 )
-largest = f"up to {most['parametric']:.2f}"
-card.claim("Theorem 2.4", "ratio at most 1", largest, most["parametric"] <= 1 + 1e-10, always=True)
-sd_there = np.diag(regions[1, "lasso"]["standard"][np.abs(GRID + 0.295).argmin()].covariance) ** 0.5  # the full model's
-slip = {"difference": SLIP, "always": his_design}
+card.claim(
+    "Theorem 2.4",
+    published="ratio at most 1",
+    ours=f"up to {largest_ratio['parametric']:.2f}",
+    holds=largest_ratio["parametric"] <= 1 + 1e-10,
+    always=True,
+)
+
+# %% jupyter={"source_hidden": true}
 card.claim(
     "The sentence before Theorem 2.4",
-    "ratio at least 1",
-    largest,
-    ratios["parametric"].min() >= 1,
+    published="ratio at least 1",
+    ours=f"up to {largest_ratio['parametric']:.2f}",
+    holds=variance_ratios["parametric"].min() >= 1,
     why="The theorem itself has the inequality the right way round.",
-    **slip,
+    difference=SLIP,
+    always=is_his_design,
 )
 card.claim(
     "The target of Table 2.1",
-    "x = −0.295",
-    f"true means there: {as_printed}",
-    bool(np.all(np.abs(zhao.cubics(-0.295) - their_centre) <= 3 * sd_there)),
-    why=f"His centres average {as_found}, and the true means at −2.95 are {as_meant}.",
+    published="x = −0.295",
+    ours=f"true means there: {in_prose(means_as_printed)}",
+    holds=bool(fits_printed_target),
+    why=f"His centres average {in_prose(his_mean_centre)}, and the true means at −2.95 are {in_prose(means_as_meant)}.",
     rule="errors",
-    **slip,
+    difference=SLIP,
+    always=is_his_design,
 )
 card.claim(
     "Section 2.4.1: which score wins",
-    "the highest",
-    f"the highest AIC picks degree {1 + np.argmax(aic)}",
-    1 + np.argmax(aic) >= 3,
+    published="the highest",
+    ours=f"the highest AIC picks degree {aic.idxmax()}",
+    holds=aic.idxmax() >= 3,
     why="The truth is cubic. His section 1.4 takes the lowest score.",
-    **slip,
+    difference=SLIP,
+    always=is_his_design,
 )
+
+# %% jupyter={"source_hidden": true}
+from_selected = by_scheme["coverage"].xs("the selected model", level="drawn around")
+from_full = by_scheme["coverage"].xs("the full model", level="drawn around")
 card.claim(
     "Section 2.3, steps 1 to 3",
-    "resample from the selected model",
-    "coverage {1:.0f}% with AIC and {3:.0f}% with BIC, against {0:.0f}% and {2:.0f}% from the full model".format(
-        *by_scheme["coverage"]
-    ),
-    None,
+    published="resample from the selected model",
+    ours=f"coverage {from_selected['aic']:.0f}% with AIC and {from_selected['bic']:.0f}% with BIC, against"
+    f" {from_full['aic']:.0f}% and {from_full['bic']:.0f}% from the full model",
+    holds=None,
     undecided="No result of his uses that scheme, so there is no figure to compare with.",
     rule="errors",
 )
@@ -816,51 +1065,61 @@ card.skip(
 )
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
 card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
+
+# %% jupyter={"source_hidden": true}
 card.show(
     card.if_differs(
         "Tables 2.2 and 2.3",
-        f"In Zhao's second example, {sum(misses(name, name) for name in READINGS)} of his 27 figures for three selection"
-        " rules lie outside the range that we get from those rules as we read his text. The likeliest cause is that his program"
-        " differs from that text: Mallows's Cp with twice the printed penalty, each predictor tested given only those before"
-        " it, and a lasso whose three predictors are never chosen afresh. We inferred those from his tables, so we cannot"
-        f" confirm them. With them, the number outside is {sum(misses(*pair) for pair in READINGS.items())}.",
+        f"In Zhao's second example, {outside_as_printed} of his 27 figures for three selection rules lie outside the"
+        " range that we get from those rules as we read his text. The likeliest cause is that his program differs from"
+        " that text: Mallows's Cp with twice the printed penalty, each predictor tested given only those before it, and"
+        " a lasso whose three predictors are never chosen afresh. We inferred those from his tables, so we cannot"
+        f" confirm them. With them, the number outside is {outside_as_inferred}.",
     ),
     card.if_differs(
         "Table 2.2: mean coverage",
-        "His average coverages in that example, and his finding that AIC has the largest standard deviations, rest on the same three rules.",
+        "His average coverages in that example, and his finding that AIC has the largest standard deviations, rest on"
+        " the same three rules.",
     ),
     card.if_differs(
         "the gap between Cp's centre",
-        f"In his first example, Cp and AIC give estimates {their_from_aic:.2f} apart, where ours are typically"
-        f" {np.median(from_aic['cp']):.2f} apart. With twice the penalty, {np.mean(from_aic['doubled_cp'] >= their_from_aic):.0%}"
-        " of our samples have a gap that large.",
+        f"In his first example, Cp and AIC give estimates {his_centre_gap:.2f} apart, where ours are typically"
+        f" {typical_centre_gap:.2f} apart. With twice the penalty, {share_as_far['doubled_cp']:.0%} of our samples have"
+        " a gap that large.",
     ),
 )
 
 # %% jupyter={"source_hidden": true}
-with_aic, with_bic = covered[2][:, CLEAR, 0, 0].mean(axis=0)
-changes = {k: gain(k, CLEAR) for k in examples}
-signs = {is_positive(*change) for change in changes.values()}
-verdict = "**No.**" if False in signs else "**Yes.**" if signs == {True} else "**These samples cannot tell.**"
-size = np.mean([sd_ratio(sds[k][:, CLEAR]) for k in examples])
-resized = f"{abs(1 - size):.0%} {'smaller' if size < 1 else 'larger'}"
-noisy = show.noise_of_resamples(n, n_resamples).replace("smoothed one.", "smoothed one in example 1.")
+is_gain = {is_positive(change.value, change.error) for change in coverage_gained.values()}  # None if unclear
+if False in is_gain:
+    verdict = "**No.**"
+elif is_gain == {True}:
+    verdict = "**Yes.**"
+else:
+    verdict = "**These samples cannot tell.**"
+direction = "smaller" if smoothed_over_standard < 1 else "larger"
+resized = f"{abs(1 - smoothed_over_standard):.0%} {direction}"
+changes = show.listing(
+    f"{change.value:+.1f} ± {change.error:.1f} percentage points in example {k}"
+    for k, change in coverage_gained.items()
+)
+example_2_coverage = coverage_tables[2]["true coverage"]
+# The noise is that of the pairs bootstrap's formula, so the remark names the example that uses it.
+noise_remark = show.noise_of_resamples(n, n_resamples).replace("smoothed one.", "smoothed one in example 1.")
+
+main_results = {f"example {k}: coverage gained by smoothing (points)": coverage_gained[k] for k in examples}
+main_results["standard deviation, smoothed over unsmoothed"] = smoothed_over_standard
 show.answer(
-    f"{verdict} With {n} rows, and AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over {n_datasets}"
-    " fresh samples, it changes how often the 95% region covers the true means by "
-    + show.listing(
-        f"{value:+.1f} ± {error:.1f} percentage points in example {k}" for k, (value, error) in changes.items()
-    )
-    + f". In example 2 the smoothed region covers them {with_aic:.0%} of the time with AIC, and {with_bic:.0%} with BIC."
-    + noisy
-    + show.rough(n_datasets),
-    {f"example {k}: coverage gained by smoothing (points)": change for k, change in changes.items()}
-    | {"standard deviation, smoothed over unsmoothed": size},
+    f"{verdict} With {n} rows, and AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over"
+    f" {n_datasets} fresh samples, it changes how often the 95% region covers the true means by {changes}. In example 2"
+    f" the smoothed region covers them {example_2_coverage['aic'][BAGGING]:.0%} of the time with AIC, and"
+    f" {example_2_coverage['bic'][BAGGING]:.0%} with BIC.{noise_remark}{show.rough(n_datasets)}",
+    results=main_results,
 )
 show.headline(
     "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
     f" with {n} rows, it makes the standard errors {resized}. In the second, his 95% confidence region then covers the"
-    f" true means {with_each(2, 0)}. Without averaging it does so {with_each(2, 1)}." + noisy
+    f" true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}.{noise_remark}"
 )
 
 # %% [markdown]
@@ -870,16 +1129,20 @@ show.headline(
 # smoothed and standard regions above.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-area = np.sqrt(np.linalg.det(smoothed) / np.linalg.det(np.cov(estimates.T)))
-show.text(f"The smoothed region has {area:.2f} times the area of the standard one.")
+standard_covariance = np.cov(replicates.T)
+area_ratio = np.sqrt(np.linalg.det(smoothed_covariance) / np.linalg.det(standard_covariance))
+show.text(f"The smoothed region has {area_ratio:.2f} times the area of the standard one.")
 
 # %% [markdown]
 # **Exercise 2.** Subtract the Monte Carlo noise, $n/B$ times the covariance of the replicates, from the smoothed
 # covariance. How do the two variances change?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-shares_of_noise = np.diag(n / n_resamples * np.cov(estimates.T)) / np.diag(smoothed)
-show.text("They fall by {:.0%} and {:.0%}. That much of each was an artefact of a finite B.".format(*shares_of_noise))
+noise = n / n_resamples * np.cov(replicates.T)
+noise_shares = np.diag(noise) / np.diag(smoothed_covariance)
+show.text(
+    f"They fall by {noise_shares[0]:.0%} and {noise_shares[1]:.0%}. That much of each was an artefact of a finite B."
+)
 
 # %% [markdown]
 # ## References
