@@ -59,24 +59,39 @@ from bagnb.studies.open_questions import m_estimators, mixed_models, model_avera
 runner = Runner(seed, jobs, scheduler)
 
 
-def shown(table: pd.DataFrame) -> pd.DataFrame:
+# %% jupyter={"source_hidden": true}
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with each measure as "value ± error", under headings for people."""
     return show.with_errors(table).rename(columns=lambda name: name.replace("_", " ").replace("aic", "AIC"))
 
 
-def stated(row: pd.Series, name: str) -> str:
-    """A measure with its Monte Carlo error."""
-    if name == "coverage":
-        return f"{100 * row[name]:.1f} ± {100 * row[f'{name}_mcse']:.1f}%"
-    return f"{row[name]:.2f} ± {row[f'{name}_mcse']:.2f}"
+def stated(row: pd.Series, measure: str) -> str:
+    """A measure with its Monte Carlo error, for prose. A coverage is given in percent."""
+    value = row[measure]
+    error = row[f"{measure}_mcse"]
+    if measure == "coverage":
+        return f"{100 * value:.1f} ± {100 * error:.1f}%"
+    return f"{value:.2f} ± {error:.2f}"
 
 
-def tally(table: pd.DataFrame, name: str, cases: str) -> str:
-    """In how many rows a ratio is clearly below 1, and clearly above. A handful of data sets cannot tell."""
+def lowest(table: pd.DataFrame, measure: str) -> str:
+    """The lowest value of a measure in the table, with its error."""
+    return stated(table.loc[table[measure].idxmin()], measure)
+
+
+def highest(table: pd.DataFrame, measure: str) -> str:
+    """The highest value of a measure in the table, with its error."""
+    return stated(table.loc[table[measure].idxmax()], measure)
+
+
+def tally(table: pd.DataFrame, ratio: str, cases: str) -> str:
+    """Words for how many rows have a ratio clearly below 1, and how many clearly above. `cases` says what rows are."""
     if n_datasets < 20:
         return f"too uncertain to compare in any of the {len(table)} {cases}, because the run has so few data sets"
-    signs = list(map(is_positive, table[name] - 1, table[f"{name}_mcse"]))
-    lower, higher = (signs.count(sign) or "none" for sign in (False, True))
-    return f"clearly lower in {lower} of the {len(table)} {cases}, and clearly higher in {higher}"
+    is_above_1 = [is_positive(row[ratio] - 1, row[f"{ratio}_mcse"]) for _, row in table.iterrows()]  # None if unclear
+    n_lower = is_above_1.count(False) or "none"
+    n_higher = is_above_1.count(True) or "none"
+    return f"clearly lower in {n_lower} of the {len(table)} {cases}, and clearly higher in {n_higher}"
 
 
 # %% [markdown]
@@ -84,27 +99,46 @@ def tally(table: pd.DataFrame, name: str, cases: str) -> str:
 #
 # Zhao suggests combining smoothing with newer selectors. **SCAD**, the smoothly clipped absolute deviation penalty (Fan
 # and Li 2001), acts like the lasso on small coefficients, and leaves those above $a\lambda$ unshrunk, with $a = 3.7$.
-# For standardised columns, coordinate descent fits it in a few lines. Here it is on six columns of the diabetes data
-# (Efron and others 2004).
+# For standardised columns, coordinate descent fits it by updating one coefficient at a time. Here it is, written out,
+# on six columns of the diabetes data (Efron and others 2004).
 
 # %% tags=["method"]
-X, y = load_diabetes(return_X_y=True, as_frame=True)
-X = X[["age", "sex", "bmi", "bp", "s3", "s6"]].to_numpy()
-X, y, penalty, a = (X - X.mean(axis=0)) / X.std(axis=0), (y - y.mean()).to_numpy(), 6.0, 3.7
-coef = np.zeros(6)
-for j in np.tile(range(6), 200):
-    z = coef[j] + X[:, j] @ (y - X @ coef) / len(y)  # least squares for this coefficient alone
-    if abs(z) <= 2 * penalty:
-        coef[j] = np.sign(z) * max(abs(z) - penalty, 0)
-    else:
-        coef[j] = z if abs(z) > a * penalty else ((a - 1) * z - np.sign(z) * a * penalty) / (a - 2)
+diabetes, progression = load_diabetes(return_X_y=True, as_frame=True)
+columns = diabetes[["age", "sex", "bmi", "bp", "s3", "s6"]].to_numpy()
+X = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+y = (progression - progression.mean()).to_numpy()
+n, m = X.shape
+penalty = 6.0  # λ
+a = 3.7
+
+coef = np.zeros(m)
+for _ in range(200):  # passes over the coefficients
+    for j in range(m):
+        # Least squares for this coefficient alone, with the others held where they are.
+        residuals = y - X @ coef
+        z = coef[j] + X[:, j] @ residuals / n
+        if abs(z) <= 2 * penalty:  # small: shrink it towards 0 by the penalty, as the lasso does
+            coef[j] = np.sign(z) * max(abs(z) - penalty, 0)
+        elif abs(z) <= a * penalty:  # in between: the larger it is, the less it is shrunk
+            coef[j] = ((a - 1) * z - np.sign(z) * a * penalty) / (a - 2)
+        else:  # large: leave it alone
+            coef[j] = z
+
+# %% [markdown]
+# The simulation below uses a compiled version, `scad.descend`, which solves many such problems at once. We check it
+# against the code above, and against stored results of the package skglm at four penalties.
+
+# %%
+skglm_coef = published("scad_skglm").set_index("penalty")
+penalties = skglm_coef.index.to_numpy()
+grams = np.tile(X.T @ X / n, (len(penalties), 1, 1))  # the same data for each penalty
+products = np.tile(X.T @ y / n, (len(penalties), 1))
+start = np.zeros((len(penalties), m))
+compiled_coef = pd.DataFrame(scad.descend(grams, products, penalties, start, 1e-10), index=penalties)
+skglm_gap = np.abs(compiled_coef.to_numpy() - skglm_coef.to_numpy()).max()
 
 # %% jupyter={"source_hidden": true}
-in_skglm = published("scad_skglm").set_index("penalty")
-gram, products = np.tile(X.T @ X / len(y), (4, 1, 1)), np.tile(X.T @ y / len(y), (4, 1))
-ours = scad.descend(gram, products, in_skglm.index.to_numpy(), np.zeros((4, 6)), 1e-10)
-show.agreement("the sum of the absolute coefficients", np.abs(coef).sum(), np.abs(ours[2]).sum())
-skglm_gap = np.abs(ours - in_skglm.to_numpy()).max()
+show.agreement("the sum of the absolute coefficients", np.abs(coef).sum(), compiled_coef.loc[6.0].abs().sum())
 show.text(f"At four penalties, the largest gap from the stored results of the package skglm is {skglm_gap:.6f}.")
 
 # %% [markdown]
@@ -113,21 +147,27 @@ show.text(f"At four penalties, the largest gap from the stored results of the pa
 # resamples, and the **bias ratio** is its mean over the true standard deviation.
 
 # %%
-by_scad = scad.table(runner.run(scad.as_selector, scad.SCENARIOS, n_datasets, 2))
+# `as_selector` draws one data set and fits every method to it. `table` takes the measures over the data sets.
+scad_results = runner.run(scad.as_selector, scad.SCENARIOS, n_datasets, block_size=2)
+scad_table = scad.table(scad_results)
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    shown(by_scad),
-    "Estimates of the mean response at 20 rows. Risk and interval length are relative to the full model's, and **over one"
-    " fit** is the risk relative to SCAD without bagging, whose interval is the naive one. Fast FSR has bagnb's default.",
+    formatted(scad_table),
+    "Estimates of the mean response at 20 rows. Risk and interval length are relative to the full model's, and **over"
+    " one fit** is the risk relative to SCAD without bagging, whose interval is the naive one. Fast FSR has bagnb's"
+    " default.",
 )
-show.save("scad", by_scad)
-smoothed, once = (by_scad.xs(name, level="method") for name in ("bagged SCAD", "SCAD, once"))
+show.save("scad", scad_table)
+
+bagged_scad = scad_table.xs("bagged SCAD", level="method")
+single_scad = scad_table.xs("SCAD, once", level="method")
+risks = show.listing(stated(row, "over_one_fit") for _, row in bagged_scad.iterrows())
+smoothed_coverages = show.listing(stated(row, "coverage") for _, row in bagged_scad.iterrows())
+naive_coverages = show.listing(f"{share:.0%}" for share in single_scad["coverage"])
 on_scad = (
-    f"The risk of bagged SCAD is {show.listing(stated(row, 'over_one_fit') for _, row in smoothed.iterrows())} times that of"
-    f" one SCAD fit, for a sparse truth and for many weak effects. Its smoothed 95% intervals cover"
-    f" {show.listing(stated(row, 'coverage') for _, row in smoothed.iterrows())}, against"
-    f" {show.listing(f'{share:.0%}' for share in once['coverage'])} for the naive ones."
+    f"The risk of bagged SCAD is {risks} times that of one SCAD fit, for a sparse truth and for many weak effects. Its"
+    f" smoothed 95% intervals cover {smoothed_coverages}, against {naive_coverages} for the naive ones."
 )
 show.finding(on_scad)
 
@@ -144,39 +184,42 @@ show.finding(on_scad)
 # full model's interval.
 
 # %%
-averaged = model_averaging.table(runner.run(model_averaging.beside_bagging, model_averaging.SCENARIOS, 5 * n_datasets))
+# Each method's risk, coverage and interval length, at each size of the effects.
+averaging_results = runner.run(model_averaging.beside_bagging, model_averaging.SCENARIOS, 5 * n_datasets)
+averaging_table = model_averaging.table(averaging_results)
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(3, height=3.7)
-for ax, (name, label) in zip(
-    axes, {"risk": "risk", "coverage": "coverage", "length": "interval length"}.items(), strict=True
-):
-    for method, curve in averaged[name].drop(model_averaging.FULL, level="method").groupby("method", sort=False):
-        dashed = method in (model_averaging.CORRECTED, model_averaging.BIAS_AWARE)
-        ax.plot(curve.droplevel("method"), "--" if dashed else "-", marker="o", markersize=3, label=method)
+axis_labels = {"risk": "risk", "coverage": "coverage", "length": "interval length"}
+without_full_model = averaging_table.drop(model_averaging.FULL, level="method")
+for ax, (measure, label) in zip(axes, axis_labels.items(), strict=True):
+    for method, curve in without_full_model[measure].groupby("method", sort=False):
+        style = "--" if method in (model_averaging.CORRECTED, model_averaging.BIAS_AWARE) else "-"
+        ax.plot(curve.droplevel("method"), style, marker="o", markersize=3, label=method)
     ax.set(xlabel="size of the effects, δ", ylabel=label)
-    reference(ax, y=0.95 if name == "coverage" else 1)
-legend_above(fig, axes[0], 2)
+    reference(ax, y=0.95 if measure == "coverage" else 1)
+legend_above(fig, axes[0], columns=2)
 show.figure(
     fig,
     "Risk, coverage and interval length as the optional effects grow. Risk and length are relative to the full model's."
     " A dashed method has the estimate of the solid one before it, with another interval.",
-    shown(averaged),
+    numbers=formatted(averaging_table),
 )
-show.save("model_averaging", averaged)
-bagging, weighting = averaged.loc[model_averaging.BAGGED], averaged.loc[model_averaging.AVERAGED]
-least = {name: rows.loc[rows["coverage"].idxmin()] for name, rows in averaged.groupby("method")}
-ours_at_2, theirs_at_2 = (averaged.loc[name, 2.0] for name in (model_averaging.BIAS_AWARE, model_averaging.CORRECTED))
+show.save("model_averaging", averaging_table)
+
+# %% jupyter={"source_hidden": true}
+bagged_aic = averaging_table.loc[model_averaging.BAGGED]
+bias_aware = averaging_table.loc[model_averaging.BIAS_AWARE]
+aic_weights = averaging_table.loc[model_averaging.AVERAGED]
+corrected = averaging_table.loc[model_averaging.CORRECTED]
 on_averaging = (
-    f"Beside AIC weights, the risk of bagged AIC selection is {tally(bagging, 'over_aic_weights', 'effect sizes')}. Its"
-    f" worst risk is {stated(bagging.loc[bagging['risk'].idxmax()], 'risk')} times the full model's, against"
-    f" {stated(weighting.loc[weighting['risk'].idxmax()], 'risk')} for the weights. The lowest coverage is"
-    f" {stated(least[model_averaging.BAGGED], 'coverage')} for the smoothed interval,"
-    f" {stated(least[model_averaging.BIAS_AWARE], 'coverage')} for the bias-aware one,"
-    f" {stated(least[model_averaging.AVERAGED], 'coverage')} for Buckland's, and"
-    f" {stated(least[model_averaging.CORRECTED], 'coverage')} for Hjort and Claeskens' corrected interval. At δ = 2 the"
-    f" bias-aware interval covers {stated(ours_at_2, 'coverage')} at {stated(ours_at_2, 'length')} times the length of"
-    f" theirs, which covers {stated(theirs_at_2, 'coverage')}."
+    f"Beside AIC weights, the risk of bagged AIC selection is {tally(bagged_aic, 'over_aic_weights', 'effect sizes')}."
+    f" Its worst risk is {highest(bagged_aic, 'risk')} times the full model's, against {highest(aic_weights, 'risk')}"
+    f" for the weights. The lowest coverage is {lowest(bagged_aic, 'coverage')} for the smoothed interval,"
+    f" {lowest(bias_aware, 'coverage')} for the bias-aware one, {lowest(aic_weights, 'coverage')} for Buckland's, and"
+    f" {lowest(corrected, 'coverage')} for Hjort and Claeskens' corrected interval. At δ = 2 the bias-aware interval"
+    f" covers {stated(bias_aware.loc[2.0], 'coverage')} at {stated(bias_aware.loc[2.0], 'length')} times the length of"
+    f" theirs, which covers {stated(corrected.loc[2.0], 'coverage')}."
 )
 show.finding(on_averaging)
 
@@ -188,21 +231,23 @@ show.finding(on_averaging)
 # predictors. The bagged fit gets Zhao's smoothed covariance, and the single fit the covariance of the resamples.
 
 # %%
-robust = m_estimators.table(runner.run(m_estimators.bagged_huber, m_estimators.SCENARIOS, 2 * n_datasets, 2))
+# Each method's risk, and its region's coverage and area, under each distribution of the errors.
+huber_results = runner.run(m_estimators.bagged_huber, m_estimators.SCENARIOS, 2 * n_datasets, block_size=2)
+huber_table = m_estimators.table(huber_results)
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    shown(robust),
+    formatted(huber_table),
     "Estimates of the two means at one row. Risk and the area of the 95% region are relative to least squares, and"
     " **over one fit** is the risk relative to Huber's fit without bagging.",
 )
-show.save("m_estimators", robust)
-huber = robust.xs("bagged Huber", level="method")
+show.save("m_estimators", huber_table)
+
+bagged_huber = huber_table.xs("bagged Huber", level="method")
 on_huber = (
-    f"Beside one Huber fit, the risk of the bagged one is {tally(huber, 'over_one_fit', 'error distributions')}; the ratio"
-    f" runs from {stated(huber.loc[huber['over_one_fit'].idxmin()], 'over_one_fit')} to"
-    f" {stated(huber.loc[huber['over_one_fit'].idxmax()], 'over_one_fit')}. The lowest coverage of Zhao's 95% region is"
-    f" {stated(huber.loc[huber['coverage'].idxmin()], 'coverage')}."
+    f"Beside one Huber fit, the risk of the bagged one is {tally(bagged_huber, 'over_one_fit', 'error distributions')};"
+    f" the ratio runs from {lowest(bagged_huber, 'over_one_fit')} to {highest(bagged_huber, 'over_one_fit')}. The"
+    f" lowest coverage of Zhao's 95% region is {lowest(bagged_huber, 'coverage')}."
 )
 show.finding(on_huber)
 
@@ -216,19 +261,26 @@ show.finding(on_huber)
 # design its slope also varies between clusters, which the mixed model, from statsmodels, is not told.
 
 # %%
-mixed = mixed_models.table(runner.run(mixed_models.beside_resampling, mixed_models.SCENARIOS, 2 * n_datasets, 2))
+# Each method's risk, coverage and interval length, for each coefficient in each design.
+mixed_results = runner.run(mixed_models.beside_resampling, mixed_models.SCENARIOS, 2 * n_datasets, block_size=2)
+mixed_table = mixed_models.table(mixed_results)
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    shown(mixed), "Estimates of the two coefficients. Risk and interval length are relative to the mixed model's."
+    formatted(mixed_table),
+    "Estimates of the two coefficients. Risk and interval length are relative to the mixed model's.",
 )
-show.save("mixed_models", mixed)
-right, wrong = (mixed.loc[mixed_models.SCENARIOS[k].name].loc["mostly within"] for k in (0, 2))
+show.save("mixed_models", mixed_table)
+
+within_clusters = mixed_table.xs("mostly within", level="predictor")
+common_slope = within_clusters.loc["40 clusters"]
+random_slopes = within_clusters.loc["40 clusters, random slopes"]
 on_mixed = (
-    f"When a random-intercept model is right, resampling clusters has {stated(right.loc['clusters resampled'], 'risk')} times"
-    " its risk for an effect within clusters. When the slopes vary too, the mixed model's 95% interval for that effect"
-    f" covers {stated(wrong.loc['mixed model'], 'coverage')}, and the one from resampled clusters"
-    f" {stated(wrong.loc['clusters resampled'], 'coverage')}."
+    "When a random-intercept model is right, resampling clusters has"
+    f" {stated(common_slope.loc['clusters resampled'], 'risk')} times its risk for an effect within clusters. When the"
+    " slopes vary too, the mixed model's 95% interval for that effect covers"
+    f" {stated(random_slopes.loc['mixed model'], 'coverage')}, and the one from resampled clusters"
+    f" {stated(random_slopes.loc['clusters resampled'], 'coverage')}."
 )
 show.finding(on_mixed)
 
@@ -242,42 +294,65 @@ show.finding(on_mixed)
 # least-squares fit to all rows. The error is for the true mean, so it leaves out the noise that no method can predict.
 
 # %%
-errors = prediction.table(runner.run(prediction.prediction_errors, prediction.SCENARIOS, max(2, n_datasets // 2), 2))
+# In each design, each method's mean squared error over that of the best method that is not bagged.
+n_for_prediction = max(2, n_datasets // 2)
+prediction_results = runner.run(prediction.prediction_errors, prediction.SCENARIOS, n_for_prediction, block_size=2)
+relative_errors = prediction.table(prediction_results)
+methods = [prediction.BAGGED, "bagged lasso by BIC", *prediction.RIVALS]
 
 # %% jupyter={"source_hidden": true}
-methods = [prediction.BAGGED, "bagged lasso by BIC", *prediction.RIVALS]
 fig, ax = panels(height=3.9)
-for k, (name, marker) in enumerate(zip(methods, "osD^vP", strict=True)):
-    place = np.arange(len(errors)) + 0.12 * (k - 2.5)
-    ax.errorbar(errors[name], place, xerr=errors[f"{name}_mcse"], fmt=marker, markersize=4, linewidth=0.8, label=name)
-ax.set(
-    yticks=range(len(errors)),
-    yticklabels=errors.index,
-    xlabel="mean squared error over that of the best unbagged method",
-)
+designs = range(len(relative_errors))
+for k, (method, marker) in enumerate(zip(methods, "osD^vP", strict=True)):
+    ax.errorbar(
+        relative_errors[method],
+        np.array(designs) + 0.12 * (k - 2.5),  # the six methods side by side, around their design's tick
+        xerr=relative_errors[f"{method}_mcse"],
+        fmt=marker,
+        markersize=4,
+        linewidth=0.8,
+        label=method,
+    )
+ax.set(yticks=designs, yticklabels=relative_errors.index)
+ax.set(xlabel="mean squared error over that of the best unbagged method")
 ax.invert_yaxis()
 reference(ax, x=1)
-legend_above(fig, ax, 3)
+legend_above(fig, ax, columns=3)
 show.figure(
     fig,
     "Prediction error of six methods in eight designs, relative to the best method that is not bagged. The bars are one"
     " Monte Carlo error. The full model and the lasso by BIC need more rows than predictors.",
-    shown(errors),
+    numbers=formatted(relative_errors),
     front=True,
 )
-show.save("prediction_errors", errors)
-worst = {name: errors.loc[errors[name].idxmax()] for name in methods}
-gap = worst["lasso by CV"]["lasso by CV"] - worst[prediction.BAGGED][prediction.BAGGED]
-gap_error = np.hypot(*(worst[name][f"{name}_mcse"] for name in ("lasso by CV", prediction.BAGGED)))
+show.save("prediction_errors", relative_errors)
+
+# %% [markdown]
+# How badly can each method do? Take its worst design, and ask whether the lasso's worst case differs clearly from
+# bagging's.
+
+# %%
+worst_case = {}  # each method's largest relative error, with its Monte Carlo error
+for method in methods:
+    worst_design = relative_errors.loc[relative_errors[method].idxmax()]
+    worst_case[method] = (worst_design[method], worst_design[f"{method}_mcse"])
+
+lasso_worst, lasso_mcse = worst_case["lasso by CV"]
+bagged_worst, bagged_mcse = worst_case[prediction.BAGGED]
+worst_case_gap = lasso_worst - bagged_worst
+gap_mcse = np.hypot(lasso_mcse, bagged_mcse)  # as for two independent estimates
+
+# %% jupyter={"source_hidden": true}
+bagging_tally = tally(relative_errors, prediction.BAGGED, "designs")
 on_prediction = (
-    f"The prediction error of bagged fast FSR, as a multiple of the best unbagged method's, runs from"
-    f" {errors[prediction.BAGGED].min():.2f} in its best design to {stated(worst[prediction.BAGGED], prediction.BAGGED)} in its"
-    f" worst. It is {tally(errors, prediction.BAGGED, 'designs')}. At their worst, the cross-validated lasso has"
-    f" {stated(worst['lasso by CV'], 'lasso by CV')} times that error, ridge {stated(worst['ridge by CV'], 'ridge by CV')},"
-    f" and one selection {stated(worst['fast FSR, once'], 'fast FSR, once')}."
-    + " That does not tell the lasso's worst case from bagging's."
-    * bool(abs(gap) < 3 * gap_error)
+    "The prediction error of bagged fast FSR, as a multiple of the best unbagged method's, runs from"
+    f" {relative_errors[prediction.BAGGED].min():.2f} in its best design to"
+    f" {highest(relative_errors, prediction.BAGGED)} in its worst. It is {bagging_tally}. At their worst, the"
+    f" cross-validated lasso has {highest(relative_errors, 'lasso by CV')} times that error, ridge"
+    f" {highest(relative_errors, 'ridge by CV')}, and one selection {highest(relative_errors, 'fast FSR, once')}."
 )
+if abs(worst_case_gap) < 3 * gap_mcse:
+    on_prediction += " That does not tell the lasso's worst case from bagging's."
 show.finding(on_prediction)
 
 # %% [markdown]
@@ -288,19 +363,26 @@ show.finding(on_prediction)
 # %% jupyter={"source_hidden": true}
 card = Scorecard(OWN_AIMS)
 card.claim(
-    "SCAD's coefficients", "aim: those of skglm, to five decimals", f"largest gap {skglm_gap:.6f}", skglm_gap < 5e-6
+    "SCAD's coefficients",
+    published="aim: those of skglm, to five decimals",
+    ours=f"largest gap {skglm_gap:.6f}",
+    holds=skglm_gap < 5e-6,
 )
 card.show()
 show.headline(
-    "We compare bagged forward selection, as a predictor, with the best of four methods that are not bagged: one selection,"
-    f" the lasso, ridge regression and the full model. Its squared error is {tally(errors, prediction.BAGGED, 'designs')}."
+    "We compare bagged forward selection, as a predictor, with the best of four methods that are not bagged: one"
+    f" selection, the lasso, ridge regression and the full model. Its squared error is {bagging_tally}."
 )
-parts = {"SCAD": on_scad, "Model averaging": on_averaging, "M-estimators": on_huber, "Mixed models": on_mixed}
-parts["Mixed models"] = f"None is bagged here; one is compared with resampling clusters. {on_mixed}"
-parts["Prediction"] = on_prediction + show.rough(n_datasets)
+answers = {
+    "SCAD": on_scad,
+    "Model averaging": on_averaging,
+    "M-estimators": on_huber,
+    "Mixed models": f"None is bagged here; one is compared with resampling clusters. {on_mixed}",
+    "Prediction": on_prediction + show.rough(n_datasets),
+}
 show.answer(
-    "\n".join(f"- **{title}.** {words}" for title, words in parts.items()),
-    {f"{name}: worst relative prediction error": (row[name], row[f"{name}_mcse"]) for name, row in worst.items()},
+    "\n".join(f"- **{title}.** {words}" for title, words in answers.items()),
+    results={f"{method}: worst relative prediction error": worst_case[method] for method in methods},
 )
 
 # %% [markdown]
@@ -310,22 +392,27 @@ show.answer(
 # the third, with SCAD's and with that of least squares.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-lasso = np.zeros(6)
-for j in np.tile(range(6), 200):
-    z = lasso[j] + X[:, j] @ (y - X @ lasso) / len(y)
-    lasso[j] = np.sign(z) * max(abs(z) - penalty, 0)
+lasso_coef = np.zeros(m)
+for _ in range(200):
+    for j in range(m):
+        residuals = y - X @ lasso_coef
+        z = lasso_coef[j] + X[:, j] @ residuals / n
+        lasso_coef[j] = np.sign(z) * max(abs(z) - penalty, 0)
+least_squares_coef = np.linalg.lstsq(X, y)[0]
 show.text(
-    f"The lasso gives {lasso[2]:.1f}, SCAD {coef[2]:.1f} and least squares {np.linalg.lstsq(X, y)[0][2]:.1f}. SCAD does not"
-    " shrink so large a coefficient, which then takes over some of what the shrunken ones leave."
+    f"The lasso gives {lasso_coef[2]:.1f}, SCAD {coef[2]:.1f} and least squares {least_squares_coef[2]:.1f}. SCAD does"
+    " not shrink so large a coefficient, which then takes over some of what the shrunken ones leave."
 )
 
 # %% [markdown]
 # **Exercise 2.** Suppose that you must choose one method without knowing the design. Which has the smallest worst case?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-worst_cases = errors[methods].dropna(axis=1).max().sort_values()
+fit_every_design = relative_errors[methods].dropna(axis=1)
+ranking = fit_every_design.max().sort_values()
 show.text(
-    f"Of those that can fit every design it is {worst_cases.index[0]}, at {worst_cases.iloc[0]:.2f}, and then {worst_cases.index[1]}, at {worst_cases.iloc[1]:.2f}."
+    f"Of those that can fit every design it is {ranking.index[0]}, at {ranking.iloc[0]:.2f}, and then"
+    f" {ranking.index[1]}, at {ranking.iloc[1]:.2f}."
 )
 
 # %% [markdown]
