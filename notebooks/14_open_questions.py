@@ -321,7 +321,8 @@ legend_above(fig, ax, columns=3)
 show.figure(
     fig,
     "Prediction error of six methods in eight designs, relative to the best method that is not bagged. The bars are one"
-    " Monte Carlo error. The full model and the lasso by BIC need more rows than predictors.",
+    " Monte Carlo error. The full model and the lasso by BIC need more rows than predictors, so in the wide design"
+    " they have no point, and their cells in the table are blank.",
     numbers=formatted(relative_errors),
     front=True,
 )
