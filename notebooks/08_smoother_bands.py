@@ -61,7 +61,7 @@ from bagnb.report.scorecard import AMBIGUITY, KNOWN_CAUSE, SLIP, Scorecard, is_p
 from bagnb.simulation import measures
 from bagnb.smoothers import matrices
 from bagnb.smoothers.curves import loess_curve
-from bagnb.smoothers.inference import LinearSmoother, f_test
+from bagnb.smoothers.linear_smoother import LinearSmoother, f_test
 from bagnb.studies.checks import every_sequence
 
 threadpool_limits(1)  # these matrices are too small to gain from threads

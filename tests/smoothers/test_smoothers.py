@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import interpolate, stats
+from scipy import interpolate
 
 from bagnb.data import datasets
 from bagnb.smoothers import matrices
 from bagnb.smoothers.curves import loess_curve
-from bagnb.smoothers.inference import LinearSmoother, f_test
+from bagnb.smoothers.linear_smoother import LinearSmoother, f_test
 
 KNOTS = np.array([3.0, 6.0])
 
@@ -57,7 +57,7 @@ def test_projections_match_statsmodels_errors_and_the_exact_f_test(curve):
     line, spline = LinearSmoother(matrices.line(x)), LinearSmoother(matrices.regression_spline(x, KNOTS))
     assert_allclose(spline.standard_errors(y), large.get_prediction().se_mean)
     assert_allclose(f_test(y, line, spline), large.compare_f_test(small)[:2])
-    assert spline.rank == 6 and spline.f_quantile(0.95) == pytest.approx(6 * stats.f.ppf(0.95, 6, 44))
+    assert spline.rank == 6
     assert spline.distance(y, x / 10) == pytest.approx(6 * large.f_test((np.eye(6), [0, 0, 0.1, 0, 0, 0])).fvalue)
     assert line.distance(y, x**2) == np.inf
     with pytest.raises(ValueError, match="more degrees of freedom"):
@@ -71,7 +71,7 @@ def test_a_full_rank_smoother_has_unbiased_variance_and_a_calibrated_bootstrap(r
     assert np.mean(smoother.sigma(y) ** 2) == pytest.approx(1, abs=0.01)
     assert_allclose(true, np.sum((y - x) ** 2, axis=1) / smoother.sigma(y) ** 2, rtol=1e-6)
     resampled = smoother.distance(*smoother.resample(y[0], 4000, rng))
-    assert_allclose([np.quantile(resampled, 0.95), smoother.f_quantile(0.95)], np.quantile(true, 0.95), rtol=0.03)
+    assert_allclose(np.quantile(resampled, 0.95), np.quantile(true, 0.95), rtol=0.03)
 
 
 def test_table_8_1_line(real_data):

@@ -126,19 +126,6 @@ class LinearSmoother:
         resamples, _ = self.resample(y, n_resamples, rng)
         return self.distances(resamples, truth=self.fit(y))
 
-    # No current chapter calls the next two. Users' copies of chapter 08 from the first release do, so they stay.
-
-    def chi2_quantile(self, level: Array | float) -> Array:
-        """A quantile of nu, if sigma were known and the errors normal."""
-        return stats.chi2.ppf(level, self.rank)
-
-    def f_quantile(self, level: Array | float) -> Array:
-        """An approximate quantile of nu: that of (rank - df) + df F. For a projection, that is the exact df F.
-
-        It is too low for a smoother that is neither a projection nor of full rank, such as R's loess.
-        """
-        return self.rank - self.df + self.df * stats.f.ppf(level, self.df, self.residual_df)
-
 
 def f_test(y: Array, smoother: LinearSmoother, rougher: LinearSmoother) -> tuple[Array, Array]:
     """The approximate F statistic and p-value for the hypothesis that the smoother of two fits is enough.
