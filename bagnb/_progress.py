@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 from tqdm import tqdm
 
@@ -15,6 +16,7 @@ LINES = "BAGNB_PROGRESS_LINES"  # a build that is off a terminal sets this varia
 IN_BUILD = "BAGNB_IN_BUILD"  # set for a build's kernels, whose standard error goes to the terminal
 _SECONDS_BETWEEN_LINES = 15.0
 _SLOW_SECONDS = 1.2  # for one fit; it takes up to four to show the first progress
+_open_bars: WeakValueDictionary[int, tqdm] = WeakValueDictionary()  # by id, since bars compare by position
 
 
 class _Lines(tqdm):
@@ -70,6 +72,18 @@ def in_notebook() -> bool:
 
 def progress_bar(label: str, items: Iterable[Any] | None = None, **options: Any) -> tqdm:
     """Shows the time remaining, and stays hidden for short work. Off a terminal it prints plain lines."""
+    bar = _new_bar(label, items, options)
+    _open_bars[id(bar)] = bar
+    return bar
+
+
+def discount_pause() -> None:
+    """Leave the wait that has just ended, such as for compiling, out of every bar's estimate of the time left."""
+    for bar in list(_open_bars.values()):
+        bar.unpause()
+
+
+def _new_bar(label: str, items: Iterable[Any] | None, options: dict[str, Any]) -> tqdm:
     options |= {"leave": False, "smoothing": 0.05}
     if in_notebook():
         return _InNotebook(items, desc=label, delay=2.0, mininterval=1.0, **options)

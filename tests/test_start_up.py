@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numba
 import psutil
 import pytest
 
@@ -101,3 +102,15 @@ def test_a_kernels_libraries_do_not_turn_a_logs_lines_into_a_bar(monkeypatch, ca
     monkeypatch.setattr("bagnb._progress._SECONDS_BETWEEN_LINES", 0)
     list(progress_bar("fits", range(3), disable=False))
     assert "fits: 1 of 3" in (printed := capsys.readouterr().err) and "\r" not in printed
+
+
+def test_compiling_is_left_out_of_the_time_remaining(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("tqdm.std.time", lambda: now[0])
+    bar = progress_bar("work", total=100, disable=False)
+    now[0] += 60  # as if the next line took a minute
+    numba.njit(lambda: 1)()
+    now[0] += 3
+    bar.update(10)
+    assert bar.format_dict["rate"] == pytest.approx(10 / 3)
+    bar.close()

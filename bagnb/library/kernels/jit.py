@@ -17,7 +17,7 @@ from typing import Any, TypeVar, cast
 from numba import njit, typeof
 from numba.core import event
 
-from bagnb._progress import IN_BUILD, PassingText, in_notebook
+from bagnb._progress import IN_BUILD, PassingText, discount_pause, in_notebook
 from bagnb.library.kernels.fast_compile import compile_piece
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -118,8 +118,11 @@ class _Notice(event.Listener):
 
     def on_end(self, ended: event.Event) -> None:
         self._depth -= 1
-        self.seconds += time.perf_counter() - self._began if self._depth == 0 else 0.0
-        if self._depth == 0 and in_notebook():
+        if self._depth > 0:
+            return
+        self.seconds += time.perf_counter() - self._began
+        discount_pause()
+        if in_notebook():
             self._in_notebook.wipe()
             self.said = False
 
