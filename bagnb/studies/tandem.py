@@ -17,27 +17,42 @@ from bagnb.library.selectors.base import empty_results, refit_ill_conditioned
 from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.library.selectors.lasso import AdaptiveLasso
 
-LASSO, FSR = AdaptiveLasso(), FastFSR()
+LASSO = AdaptiveLasso()
+FSR = FastFSR()
 
 
 def bags(X: Array, y: Array, kinds: Sequence[str], *settings: Any, make: type[Bag] = Bag) -> dict[str, Bag]:
-    """A `Bag(engine, *settings)` for each selector, with its `kinds` of resample fitted. Others are fitted on need."""
-    engines = [CompiledEngine.on_arrays(selector, X, y) for selector in (LASSO, FSR)]
-    lasso, fsr = (make(engine, *settings) for engine in engines)
+    """Bag the adaptive lasso ("alasso") and fast FSR ("ffsr"), and fit both to these `kinds` of resample at once.
+
+    Each bag is `make(engine, *settings)`. It fits any other kind of resample alone, when it is asked for it.
+    """
+    lasso_engine = CompiledEngine.on_arrays(LASSO, X, y)
+    fsr_engine = CompiledEngine.on_arrays(FSR, X, y)
+    lasso = make(lasso_engine, *settings)
+    fsr = make(fsr_engine, *settings)
     for kind in kinds:
-        _fit(lasso, fsr, engines[0].design, kind)
+        _fit_both(lasso, fsr, lasso_engine.design, kind)
     return {"alasso": lasso, "ffsr": fsr}
 
 
-def _fit(lasso: Bag, fsr: Bag, design: Design, kind: str) -> None:
-    (draw_first, count), (draw_second, _) = lasso.plan(kind), fsr.plan(kind)
-    by_lasso, by_fsr = [], []
+def _fit_both(lasso: Bag, fsr: Bag, design: Design, kind: str) -> None:
+    """Fit both selectors to one kind of resample, block by block, and store the fits in their bags."""
+    draw_for_lasso, count = lasso.plan(kind)
+    draw_for_fsr, _ = fsr.plan(kind)
+    lasso_blocks = []
+    fsr_blocks = []
     for which in blocks(count, design.n):
-        first, second = draw_first(which), draw_second(which)
-        by_lasso.append(empty_results(design, len(which)))
-        by_fsr.append(empty_results(design, len(which)))
-        following = design.batch(second)._replace(follows=True)
-        fit_in_tandem(design.batch(first), by_lasso[-1], following, by_fsr[-1], FSR.gamma)
-        refit_ill_conditioned(FSR, design, second, by_fsr[-1])  # a lasso has no least-squares fit to redo
-    lasso.adopt(kind, join(design, by_lasso))
-    fsr.adopt(kind, join(design, by_fsr))
+        lasso_resamples = draw_for_lasso(which)
+        fsr_resamples = draw_for_fsr(which)
+        lasso_fits = empty_results(design, len(which))
+        fsr_fits = empty_results(design, len(which))
+
+        # A batch that `follows` another has the same rows, and so uses its X'X. Only the responses may differ.
+        fsr_batch = design.batch(fsr_resamples)._replace(follows=True)
+        fit_in_tandem(design.batch(lasso_resamples), lasso_fits, fsr_batch, fsr_fits, FSR.gamma)
+        refit_ill_conditioned(FSR, design, fsr_resamples, fsr_fits)  # the lasso has no least-squares fit to redo
+
+        lasso_blocks.append(lasso_fits)
+        fsr_blocks.append(fsr_fits)
+    lasso.adopt(kind, join(design, lasso_blocks))
+    fsr.adopt(kind, join(design, fsr_blocks))
