@@ -58,35 +58,50 @@ from bagnb.report import show
 from bagnb.report.plots import COLOURS, INK, NAMES, panels
 from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, too_few
 from bagnb.simulation import measures
-from bagnb.simulation.runner import Runner
+from bagnb.simulation.runner import Runner, Task
 from bagnb.studies import duan
 from bagnb.studies import duan_theorems as brute
 from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.duan_theorems import MU, SIGMA2, Sizes
 
-runner, card = Runner(seed, jobs, scheduler), Scorecard("Duan", too_few("n_datasets", n_datasets, 4000))
+card = Scorecard("Duan", too_few("n_datasets", n_datasets, 4000))
+
+# %%
+# The module `brute` lists every case for the exact checks. For the others it has tasks, each of which analyses one
+# simulated data set. A `Check` sets a formula beside a value found without it, and `tabulate` makes a table of checks.
+runner = Runner(seed, jobs, scheduler)
 
 
-def simulate(task: object, sizes: Sizes) -> np.ndarray:
-    return runner.run(task, [sizes], n_datasets, block_size=200)[sizes]
+def simulate(task: Task, sizes: Sizes, count: int = n_datasets) -> np.ndarray:
+    """Run a task on `count` data sets. The array has a record for each, and a field for each of the task's results."""
+    return runner.run(task, [sizes], count, block_size=200)[sizes]
 
 
 # %% [markdown]
-# ## The method in ten lines
+# ## The method, written out
 #
 # Here is VoD for the simplest estimate, a mean. The factor in front is the adjustment of Theorem 1 below.
 
 # %% tags=["method"]
-draws, rows, B = np.random.default_rng(seed), 50, 300
-sample = draws.normal(size=rows)
-first = draws.choice(sample, (B, rows))  # B resamples
-second = np.array([draws.choice(resample, rows) for resample in first])  # one resample of each
-t, t1 = first.mean(axis=1), second.mean(axis=1)
-c = (rows - 1) / rows
-vod = (1 + c / B) / c**2 * np.var(t1 - t, ddof=1)
+draws = np.random.default_rng(seed)
+n, B = 50, 300
+sample = draws.normal(size=n)
+
+# The first level: B resamples of the sample, and the mean of each.
+first_level = draws.choice(sample, (B, n))
+t = first_level.mean(axis=1)
+
+# The second level: one resample of each of those, and its mean.
+second_level = np.array([draws.choice(resample, n) for resample in first_level])
+t1 = second_level.mean(axis=1)
+
+# The variance of the differences between the levels, adjusted to be unbiased.
+c = (n - 1) / n
+adjustment = (1 + c / B) / c**2
+vod = adjustment * np.var(t1 - t, ddof=1)
 
 # %% jupyter={"source_hidden": true}
-show.agreement("the estimated variance of the bagged mean", vod, variance.vod_adjusted(t, t1, rows))
+show.agreement("the estimated variance of the bagged mean", vod, variance.vod_adjusted(t, t1, n))
 
 # %% [markdown]
 # ## Why the second level resamples residuals
@@ -104,10 +119,17 @@ show.agreement("the estimated variance of the bagged mean", vod, variance.vod_ad
 # Neither bootstrap reaches the true distribution as $n$ grows, but the residual one should come closer.
 
 # %%
-laws = simulate(brute.truncated_mean, Sizes(400))
+# Each data set gives one draw from each distribution: "true", "pairs" and "residual".
+estimates = simulate(brute.truncated_mean, Sizes(n=400))
 grid = np.linspace(-5, 5, 401)
-cdf = pd.DataFrame({name: (laws[name][:, None] <= grid).mean(axis=0) for name in laws.dtype.names}, grid)
-distance = cdf.sub(cdf["true"], axis=0).abs().max()
+cdf = pd.DataFrame(index=grid)
+for name in estimates.dtype.names:
+    cdf[name] = (estimates[name][:, None] <= grid).mean(axis=0)
+
+cdf_gaps = cdf.sub(cdf["true"], axis=0).abs()
+largest_gap = cdf_gaps.max()
+variances = {name: estimates[name].var() for name in cdf}
+distributions = pd.DataFrame({"variance": variances, "largest gap from the true distribution": largest_gap})
 
 # %% jupyter={"source_hidden": true}
 fig, (left, right) = panels(2, height=3)
@@ -117,42 +139,49 @@ for ax in left, right:
 left.set(xlabel="√n × estimate", ylabel="distribution function")
 right.set(xlabel="√n × estimate", ylabel="the lower tail, enlarged", xlim=(-5, -0.5), ylim=(0, 0.11))
 left.legend(fontsize=8.5, loc="upper left", handlelength=1)
-moments = pd.DataFrame(
-    {"variance": {name: laws[name].var() for name in cdf}, "largest gap from the true distribution": distance}
-).rename_axis("distribution")
 show.figure(
     fig,
     "The true distribution and the two bootstrap distributions, each averaged over data sets of 400 values.",
-    moments,
-    3,
+    distributions.rename_axis("distribution"),
+    digits=3,
 )
+
+# %% [markdown]
+# The scorecard asks whether the pairs bootstrap is clearly the further from the truth. At the point where it occurs,
+# each largest gap is a mean over the data sets, and that gives the Monte Carlo error of their difference.
 
 # %%
-zeros = [
-    Check(f"P(estimate = 0), {name} law", limit, *measures.mean(laws[name] == 0))
-    for name, limit in brute.chance_of_zero().items()
-]
-show.table(
-    tabulate(zeros).replace(" law", " distribution", regex=True),
-    "The limiting distributions (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.",
-    4,
-)
+gap_by_dataset = {}
+for name in "pairs", "residual":
+    point = cdf_gaps[name].idxmax()
+    gaps = (estimates[name] <= point).astype(float) - (estimates["true"] <= point).astype(float)
+    gap_by_dataset[name] = np.sign(gaps.mean()) * gaps
+
+extra_gap_of_pairs = largest_gap["pairs"] - largest_gap["residual"]
+extra_gap_error = measures.mean(gap_by_dataset["pairs"] - gap_by_dataset["residual"]).error
+
+# %% [markdown]
+# Each distribution has a lump at zero. We compare the share of zeros in the simulation with its limit as $n$ grows.
+
+# %%
+zero_checks = []
+for name, limit in brute.chance_of_zero().items():
+    share_of_zeros = measures.mean(estimates[name] == 0)
+    zero_checks.append(Check(f"P(estimate = 0), {name} law", limit, share_of_zeros.value, share_of_zeros.error))
 
 # %% jupyter={"source_hidden": true}
-# Each largest gap is a mean over the data sets, at the point where it occurs.
-signed = {}
-for name in "pairs", "residual":
-    point = (cdf[name] - cdf["true"]).abs().idxmax()
-    gaps = (laws[name] <= point).astype(float) - (laws["true"] <= point)
-    signed[name] = np.sign(gaps.mean()) * gaps
-gap_error = measures.mean(signed["pairs"] - signed["residual"]).error
-card.checks("1.2.2: the chance of zero under the three limiting distributions", zeros)
+show.table(
+    tabulate(zero_checks).replace(" law", " distribution", regex=True),
+    "The limiting distributions (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.",
+    digits=4,
+)
+card.checks("1.2.2: the chance of zero under the three limiting distributions", zero_checks)
 card.claim(
     "1.2.2: which bootstrap is closer",
-    "residual",
-    f"largest gap {distance['residual']:.3f}, against {distance['pairs']:.3f} for pairs",
-    is_positive(distance["pairs"] - distance["residual"], gap_error),
-    error=f"{gap_error:.3f}",
+    published="residual",
+    ours=f"largest gap {largest_gap['residual']:.3f}, against {largest_gap['pairs']:.3f} for pairs",
+    holds=is_positive(extra_gap_of_pairs, extra_gap_error),
+    error=f"{extra_gap_error:.3f}",
 )
 
 # %% [markdown]
@@ -168,16 +197,16 @@ card.claim(
 # $s^2$ is a sample variance.
 
 # %%
-facts = brute.selection_matrix_facts(tiny_n)
+fact_checks = brute.selection_matrix_facts(tiny_n)  # each formula, beside an average over every R and every Y
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    tabulate(facts),
-    f"Every resample of every sample of {tiny_n} values from a skewed distribution with μ = {MU:g} and σ² = {SIGMA2:g}. For a"
-    " matrix the largest entry is shown, and all are compared.",
-    4,
+    tabulate(fact_checks),
+    f"Every resample of every sample of {tiny_n} values from a skewed distribution with μ = {MU:g} and"
+    f" σ² = {SIGMA2:g}. For a matrix the largest entry is shown, and all are compared.",
+    digits=4,
 )
-card.checks("2.3.2: facts F1 to F15", facts)
+card.checks("2.3.2: facts F1 to F15", fact_checks)
 
 # %% [markdown]
 # ## Theorem 1: unbiased for a bagged mean
@@ -191,34 +220,60 @@ card.checks("2.3.2: facts F1 to F15", facts)
 # given the data. F10 and F9 give those two terms, and DoV estimates each. For VoD, the step from a resample's mean to
 # that of its own resample has mean zero and variance $c^2\sigma^2/n$, so a constant factor removes the bias.
 
+
 # %%
-means, true_variance = simulate(brute.bagged_mean, Sizes(150)), 1 + (149 / 150) / 300
-exact, small = brute.exact_bagged_mean(3, 2), SIGMA2 / 3 * (1 + (2 / 3) / 2)
-parts = {
-    "I": [Check("I: mean", MU, exact["mean"]), Check("I: mean", 0.0, *measures.mean(means["bagged"]))],
-    "II": [
-        Check("II: variance", small, exact["variance"]),
-        Check("II: variance", true_variance, *measures.mse(means["bagged"], 0.0)),
-    ],
-}
-for part, name, title in ("III", "dov_adjusted", "adjusted DoV"), ("IV", "vod_adjusted", "adjusted VoD"):
-    parts[part] = [
-        Check(f"{part}: mean of {title}", small, exact[name]),
-        Check(f"{part}: mean of {title}", true_variance, *measures.mean(means[name])),
-    ]
+def bagged_variance(n: int, B: int) -> float:
+    """The variance of a bagged mean by Theorem 1 (II), in units of σ²/n."""
+    c = (n - 1) / n
+    return 1 + c / B
+
+
+# A tiny case, with every sample and resample listed.
+exact = brute.exact_bagged_mean(n=3, resamples=2)
+tiny_variance = SIGMA2 / 3 * bagged_variance(n=3, B=2)
+
+# The thesis's sizes, simulated with μ = 0 and σ²/n = 1.
+thesis_sizes = Sizes(n=150, n_resamples=300, n_outer=30, n_inner=10)
+simulated = simulate(brute.bagged_mean, thesis_sizes)
+true_variance = bagged_variance(n=150, B=300)
+
+# %% [markdown]
+# Each part of the theorem is checked twice: exactly, and then by simulation.
+
+# %%
+# A simulated measure is a pair, its value and its Monte Carlo error, which `*` passes on as two arguments.
+theorem_1_checks = {}
+theorem_1_checks["I"] = [
+    Check("I: mean", MU, exact["mean"]),
+    Check("I: mean", 0.0, *measures.mean(simulated["bagged"])),
+]
+theorem_1_checks["II"] = [
+    Check("II: variance", tiny_variance, exact["variance"]),
+    Check("II: variance", true_variance, *measures.mse(simulated["bagged"], truth=0.0)),
+]
+theorem_1_checks["III"] = [
+    Check("III: mean of adjusted DoV", tiny_variance, exact["dov_adjusted"]),
+    Check("III: mean of adjusted DoV", true_variance, *measures.mean(simulated["dov_adjusted"])),
+]
+theorem_1_checks["IV"] = [
+    Check("IV: mean of adjusted VoD", tiny_variance, exact["vod_adjusted"]),
+    Check("IV: mean of adjusted VoD", true_variance, *measures.mean(simulated["vod_adjusted"])),
+]
 
 # %% jupyter={"source_hidden": true}
+all_theorem_1_checks = []
+for part, checks_of_part in theorem_1_checks.items():
+    card.checks(f"Theorem 1 ({part})", checks_of_part)
+    all_theorem_1_checks.extend(checks_of_part)
 show.table(
-    tabulate(check for pair in parts.values() for check in pair),
+    tabulate(all_theorem_1_checks),
     "Exact at n = 3 and B = 2; simulated at n = 150 and B = 300, with σ² = n. The estimators are the library's own"
     " functions.",
-    4,
+    digits=4,
 )
-for part, checks in parts.items():
-    card.checks(f"Theorem 1 ({part})", checks)
 show.text(
     f"The adjustment matters at small n: without it, VoD has mean {exact['vod']:.3f} in the exact case, against the"
-    f" true {small:.3f}."
+    f" true {tiny_variance:.3f}."
 )
 
 # %% [markdown]
@@ -237,49 +292,66 @@ show.text(
 
 # %%
 def bab_expectation(n: int, inner: int) -> float:
-    return (n - 1) / n + ((n - 1) / n) ** 2 / inner
+    """The exact mean of BaB with `inner` resamples at its second level, in units of σ²/n."""
+    c = (n - 1) / n
+    return c + c**2 / inner
 
+
+exact_mean_of_bab = bab_expectation(n=150, inner=10)
+printed_mean_of_bab = 1 + 1 / 10 - 1 / 30  # equation (2.9), with B₂ = 10 and B₁ = 30
+
+# %% [markdown]
+# We check the exact form by listing every case at three tiny sizes. Then we set both forms against the simulation above.
 
 # %%
-simulated = measures.mean(means["bab"])
-right_form = [
-    Check(
-        f"exact form, n = {n}, B₁ = {outer}, B₂ = {inner}",
-        bab_expectation(n, inner),
-        brute.exact_bab(n, outer, inner) * n / SIGMA2,
-    )
-    for n, outer, inner in [(2, 2, 2), (2, 3, 2), (3, 2, 1)]
-]
-right_form.append(Check("exact form, n = 150, B₁ = 30, B₂ = 10", bab_expectation(150, 10), *simulated))
-printed = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", 1 + 1 / 10 - 1 / 30, *simulated)
-show.table(tabulate([*right_form, printed]), "The expectation of BaB, in units of σ²/n.", 4)
+exact_bab_checks = []
+for size, outer, inner in [(2, 2, 2), (2, 3, 2), (3, 2, 1)]:
+    listed = brute.exact_bab(size, outer, inner) * size / SIGMA2  # in units of σ²/n
+    statement = f"exact form, n = {size}, B₁ = {outer}, B₂ = {inner}"
+    exact_bab_checks.append(Check(statement, bab_expectation(size, inner), listed))
+
+simulated_bab = measures.mean(simulated["bab"])
+simulated_bab_check = Check("exact form, n = 150, B₁ = 30, B₂ = 10", exact_mean_of_bab, *simulated_bab)
+printed_bab_check = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", printed_mean_of_bab, *simulated_bab)
+bab_table = tabulate([*exact_bab_checks, simulated_bab_check, printed_bab_check])
 
 # %% jupyter={"source_hidden": true}
-follow_up = ""
-if not right_form[-1].holds:  # chance or a fault? Fresh data sets tell them apart; the tally still has the miss
-    again = measures.mean(
-        runner.run(brute.bagged_mean, [Sizes(150)], 4 * n_datasets, block_size=200)[Sizes(150)]["bab"][n_datasets:]
-    )
-    repeat = Check("", bab_expectation(150, 10), *again)
-    follow_up = (
+show.table(bab_table, "The expectation of BaB, in units of σ²/n.", digits=4)
+
+# %% [markdown]
+# A true formula misses its simulation now and then. If the exact form does, fresh data sets tell chance from a fault;
+# the chapter's tally still counts the miss. We also compare BaB's mean with the true variance, before and after the
+# thesis's adjustment.
+
+# %%
+repeated_check = None
+if not simulated_bab_check.holds:
+    longer_run = simulate(brute.bagged_mean, thesis_sizes, count=4 * n_datasets)
+    fresh = longer_run[n_datasets:]  # the longer run begins with the data sets already used
+    repeated_check = Check("exact form, on fresh data sets", exact_mean_of_bab, *measures.mean(fresh["bab"]))
+
+bab_ratio = exact_mean_of_bab / true_variance
+adjusted_bab_ratio = bab_ratio * (1 + 1 / 300) / printed_mean_of_bab
+
+# %% jupyter={"source_hidden": true}
+if repeated_check is not None:
+    verdict_on_miss = "looks like chance" if repeated_check.holds else "persists"
+    show.text(
         f" The simulation of the exact form missed; on {3 * n_datasets} further data sets it gives"
-        f" {repeat.evidence}, so the miss " + ("looks like chance." if repeat.holds else "persists.")
+        f" {repeated_check.evidence}, so the miss {verdict_on_miss}."
     )
-    show.text(follow_up)
-
-# %% jupyter={"source_hidden": true}
-bab_ratio = bab_expectation(150, 10) / true_variance
-adjusted_ratio = bab_ratio * (1 + 1 / 300) / printed.formula
 show.text(
     f"So at the thesis's sizes BaB's variance is {bab_ratio - 1:.1%} too high for a mean, and the adjustment leaves it"
-    f" {adjusted_ratio - 1:.1%} too high. The true variance, from Theorem 1 (II) or (2.3), is {true_variance:.4f} σ²/n"
-    " there, which the thesis prints as 1.004."
+    f" {adjusted_bab_ratio - 1:.1%} too high. The true variance, from Theorem 1 (II) or (2.3), is"
+    f" {true_variance:.4f} σ²/n there, which the thesis prints as 1.004."
 )
-card.checks("The exact E(BaB), before (2.9)", right_form[:-1])
+
+# %% jupyter={"source_hidden": true}
+card.checks("The exact E(BaB), before (2.9)", exact_bab_checks)
 card.figure(
     "Equation (2.9): the approximate E(BaB)",
-    printed.formula,
-    bab_expectation(150, 10),
+    published=printed_mean_of_bab,
+    ours=exact_mean_of_bab,
     digits=3,
     within=0.01,  # it is offered as an approximation
     why="The approximation drops a factor B₁/(B₁ − 1), and so keeps a term in B₁ that should cancel. The margin is"
@@ -289,16 +361,16 @@ card.figure(
 )
 card.claim(
     "The adjusted BaB",
-    "approximately unbiased",
-    f"{adjusted_ratio - 1:.1%} too high (5% allowed), from {bab_ratio - 1:.1%}",
-    abs(adjusted_ratio - 1) <= 0.05,
+    published="approximately unbiased",
+    ours=f"{adjusted_bab_ratio - 1:.1%} too high (5% allowed), from {bab_ratio - 1:.1%}",
+    holds=abs(adjusted_bab_ratio - 1) <= 0.05,
     rule="margin",
     always=True,
 )
 card.figure(
     "Equation (2.3) at n = 150, B = 300",
-    1.004,
-    true_variance,
+    published=1.004,
+    ours=true_variance,
     digits=3,
     why="A slip in rounding; the formula is right.",
     difference=SLIP,
@@ -326,6 +398,7 @@ card.figure(
 #   some $U$ as a factor.
 
 # %%
+# For each case, the distributions of (V, U) that T picks from. `brute.PAIR_LAWS` defines them.
 cases = {
     "Lemma 1: U independent of V": ["independent"],
     "Lemma 2: U symmetric given V": ["symmetric"],
@@ -333,9 +406,8 @@ cases = {
     "A1 broken: U correlated with V": ["correlated"],
     "A2 broken: U's skew depends on V": ["skewed"],
 }
-pairs = pd.DataFrame(
-    {case: brute.exact_pair_moments(laws_of_case, 4) for case, laws_of_case in cases.items()}
-).T.rename_axis("case")
+moments_by_case = {case: brute.exact_pair_moments(laws, size=4) for case, laws in cases.items()}
+pair_moments = pd.DataFrame(moments_by_case).T.rename_axis("case")
 
 # %% jupyter={"source_hidden": true}
 headings = {
@@ -346,31 +418,45 @@ headings = {
     "variance_2": "Var σ̂₂²",
     "a2": "A2's term",
 }
-show.table(pairs.rename(columns=headings), "Exact moments for four pairs from small discrete distributions.", 3)
-show.save("duan_theorem_2", pairs)
+show.table(
+    pair_moments.rename(columns=headings), "Exact moments for four pairs from small discrete distributions.", digits=3
+)
+show.save("duan_theorem_2", pair_moments)
+
+# %% [markdown]
+# The theorem's conclusion holds in a case if both estimators are unbiased, and the first varies no more than the
+# second. The lemmas say that A2's term is 0.
+
+# %%
+conclusion_holds = pd.Series(False, index=pair_moments.index)
+for case, moments in pair_moments.iterrows():
+    unbiased = Check("both are unbiased", moments["var_u"], moments[["mean_1", "mean_2"]].to_numpy())
+    conclusion_holds[case] = unbiased.holds and moments["variance_1"] <= moments["variance_2"]
+variance_ratio = pair_moments["variance_2"] / pair_moments["variance_1"]
+
+lemma_1, lemma_2, corollary_1, without_a1, without_a2 = cases
+lemma_1_check = Check("A2's term", 0.0, pair_moments.at[lemma_1, "a2"])
+lemma_2_check = Check("A2's term", 0.0, pair_moments.at[lemma_2, "a2"])
 
 # %% jupyter={"source_hidden": true}
-unbiased = pd.Series(
-    [Check("", row.var_u, np.array([row.mean_1, row.mean_2])).holds for row in pairs.itertuples()], pairs.index
-)
-follows = unbiased & (pairs["variance_1"] <= pairs["variance_2"])
-for item, rows in ("Theorem 2", [0, 1]), ("Corollary 1", [2]):
-    ratios = show.listing(f"{ratio:.2f}" for ratio in (pairs["variance_2"] / pairs["variance_1"]).iloc[rows])
+for item, its_cases in {"Theorem 2": [lemma_1, lemma_2], "Corollary 1": [corollary_1]}.items():
+    ratios = show.listing(f"{ratio:.2f}" for ratio in variance_ratio[its_cases])
     card.claim(
         item,
-        "equal means; σ̂₁² varies less",
-        f"variance ratio {ratios}, exactly",
-        follows.iloc[rows].all(),
+        published="equal means; σ̂₁² varies less",
+        ours=f"variance ratio {ratios}, exactly",
+        holds=conclusion_holds[its_cases].all(),
         always=True,
     )
-for row in 0, 1:
-    card.checks(f"Lemma {row + 1}", [Check("A2's term", 0.0, pairs["a2"].iloc[row])])
-broken_1, broken_2 = pairs.iloc[3], pairs.iloc[4]
+card.checks("Lemma 1", [lemma_1_check])
+card.checks("Lemma 2", [lemma_2_check])
+
+n_failing = (~conclusion_holds[[without_a1, without_a2]]).sum()
 show.text(
-    f"The conclusion fails in {(~follows.iloc[3:]).sum()} of the 2 cases that break an assumption. Without A1, the"
-    f" difference of variances has mean {broken_1['mean_2']:.2f} where the truth is {broken_1['var_u']:.2f}. Without"
-    f" A2, its variance is {broken_2['variance_2'] / broken_2['variance_1']:.2f} times that of the variance of"
-    " differences."
+    f"The conclusion fails in {n_failing} of the 2 cases that break an assumption. Without A1, the difference of"
+    f" variances has mean {pair_moments.at[without_a1, 'mean_2']:.2f} where the truth is"
+    f" {pair_moments.at[without_a1, 'var_u']:.2f}. Without A2, its variance is {variance_ratio[without_a2]:.2f} times"
+    " that of the variance of differences."
 )
 
 # %% [markdown]
@@ -385,26 +471,33 @@ show.text(
 # the first-level predictions.
 
 # %%
-ols = simulate(brute.normal_second_level, Sizes(60, n_resamples=100))
-conditions = [
+ols = simulate(brute.normal_second_level, Sizes(n=60, n_resamples=100))
+shift_of_dov = ols["first"] / 100  # s²/B
+theorem_3_checks = [
     Check("ε is uncorrelated with the first prediction", 0.0, *measures.mean(ols["error_by_t"])),
     Check("ε has no skew", 0.0, *measures.mean(ols["error_cubed"])),
-    Check("DoV − VoD − s²/B has mean 0", 0.0, *measures.mean(ols["dov"] - ols["vod"] - ols["first"] / 100)),
+    Check("DoV − VoD − s²/B has mean 0", 0.0, *measures.mean(ols["dov"] - ols["vod"] - shift_of_dov)),
 ]
-excess = measures.mean((ols["dov"] - ols["dov"].mean()) ** 2 - (ols["vod"] - ols["vod"].mean()) ** 2)
+
+# Var(DoV) − Var(VoD) is a mean over the data sets, which gives its Monte Carlo error.
+dov_squares = (ols["dov"] - ols["dov"].mean()) ** 2
+vod_squares = (ols["vod"] - ols["vod"].mean()) ** 2
+variance_of_dov = dov_squares.mean()
+variance_of_vod = vod_squares.mean()
+excess = measures.mean(dov_squares - vod_squares)
 
 # %% jupyter={"source_hidden": true}
-show.table(tabulate(conditions), "Four predictors, n = 60 and B = 100.", 4)
+show.table(tabulate(theorem_3_checks), "Four predictors, n = 60 and B = 100.", digits=4)
 show.text(
-    f"The variance of DoV is {ols['dov'].var():.3f} and that of VoD {ols['vod'].var():.3f}: a difference of"
+    f"The variance of DoV is {variance_of_dov:.3f} and that of VoD {variance_of_vod:.3f}: a difference of"
     f" {excess.value:.3f} ± {excess.error:.3f}."
 )
-card.checks("Theorem 3: its conditions", conditions)
+card.checks("Theorem 3: its conditions", theorem_3_checks)
 card.claim(
     "Theorem 3",
-    "VoD varies less than DoV",
-    f"Var(DoV) − Var(VoD) = {excess.value:.3f}",
-    is_positive(excess.value, excess.error),
+    published="VoD varies less than DoV",
+    ours=f"Var(DoV) − Var(VoD) = {excess.value:.3f}",
+    holds=is_positive(excess.value, excess.error),
     error=f"{excess.error:.3f}",
 )
 
@@ -421,27 +514,45 @@ card.claim(
 # with correlation ρ between neighbours.
 
 # %%
-rng, factors, differ = np.random.default_rng(seed), {}, []
+# By ρ, the factors by which ridge multiplies the 12 real coefficients.
+rng = np.random.default_rng(seed)
+shrinkage = {}
 for rho in 0.0, 0.6:
-    X, true_means, _ = duan.Cell("M4", rho, 0.7).design()
+    X, true_means, _ = duan.Cell("M4", rho=rho, r2=0.7).design()
     y = true_means + duan.SIGMA * rng.normal(size=len(X))
-    factors[rho] = (Ridge(50).fit(X, y).coef_ / Ridge(1e-9).fit(X, y).coef_)[:12]
+    ridge = Ridge(alpha=50).fit(X, y)
+    least_squares = Ridge(alpha=1e-9).fit(X, y)
+    shrinkage[rho] = ridge.coef_[:12] / least_squares.coef_[:12]
+
+# %%
+# Stopping at the first crossing gives a smaller model if the rate is over its target at a step that fast FSR keeps.
+X, true_means, _ = duan.Cell("M4", rho=0.6, r2=0.7).design()
+crosses_earlier = []
 for _ in range(200):
-    fsr = FastFSR().fit(X, true_means + duan.SIGMA * rng.normal(size=len(X)))
-    differ.append((fsr.path_["false_selection_rate"].iloc[: fsr.support_.sum()] > 0.05).any())
+    y = true_means + duan.SIGMA * rng.normal(size=len(X))
+    fsr = FastFSR(gamma=0.05).fit(X, y)
+    kept_steps = fsr.path_.iloc[: fsr.support_.sum()]
+    crosses_earlier.append((kept_steps["false_selection_rate"] > 0.05).any())
+n_smaller_models = np.sum(crosses_earlier)
+
 
 # %% jupyter={"source_hidden": true}
-ranges = {rho: " to ".join(sorted({f"{values.min():.2f}", f"{values.max():.2f}"})) for rho, values in factors.items()}
+def span(values: np.ndarray) -> str:
+    """The least and the greatest value in words, or one number if they round alike."""
+    ends = {f"{values.min():.2f}", f"{values.max():.2f}"}
+    return " to ".join(sorted(ends))
+
+
 show.text(
-    f"On pattern M4, ridge multiplies the twelve real coefficients by {ranges[0.0]} with orthogonal predictors, and"
-    f" by {ranges[0.6]} at ρ = 0.6. On {len(differ)} data sets at ρ = 0.6, stopping at the first crossing would give"
-    f" a smaller model in {np.sum(differ)}."
+    f"On pattern M4, ridge multiplies the twelve real coefficients by {span(shrinkage[0.0])} with orthogonal"
+    f" predictors, and by {span(shrinkage[0.6])} at ρ = 0.6. On {len(crosses_earlier)} data sets at ρ = 0.6, stopping"
+    f" at the first crossing would give a smaller model in {n_smaller_models}."
 )
 card.claim(
     "1.3.2: ridge shrinks by one factor",
-    "no condition stated",
-    f"factors {ranges[0.6]} at ρ = 0.6",
-    np.ptp(factors[0.6]) < 1e-6,
+    published="no condition stated",
+    ours=f"factors {span(shrinkage[0.6])} at ρ = 0.6",
+    holds=np.ptp(shrinkage[0.6]) < 1e-6,
     why="True for an orthogonal design, which the remark may take for granted. No result rests on it.",
     difference=AMBIGUITY,
     always=True,
@@ -449,45 +560,56 @@ card.claim(
 
 # %% [markdown]
 # ## Scorecard
+#
+# The chapter's answer counts the checks that hold, apart from that of the approximation (2.9).
+
+# %%
+all_checks = [*zero_checks, *fact_checks, *exact_bab_checks, simulated_bab_check]
+all_checks += [*all_theorem_1_checks, *theorem_3_checks]
+exact_checks = [check for check in all_checks if not check.error]
+simulated_checks = [check for check in all_checks if check.error]
+
+n_exact_true = sum(check.holds for check in exact_checks)
+n_simulated_true = sum(check.holds for check in simulated_checks)
+n_theorem_2_true = conclusion_holds[[lemma_1, lemma_2, corollary_1]].sum()
 
 # %% jupyter={"source_hidden": true}
 card.skip("1.3.1: the fast FSR rule", "Garbled in our copy, so we follow the general rule that comes just before it.")
 card.show(
     card.if_differs(
         "Equation (2.9)",
-        f"Duan's approximation (2.9) puts the mean of the bootstrap-after-bootstrap variance estimate at"
-        f" {printed.formula:.3f} times σ²/n. The exact value is {bab_expectation(150, 10):.3f}.",
+        "Duan's approximation (2.9) puts the mean of the bootstrap-after-bootstrap variance estimate at"
+        f" {printed_mean_of_bab:.3f} times σ²/n. The exact value is {exact_mean_of_bab:.3f}.",
     )
 )
-checks = [*zeros, *facts, *right_form, *(check for pair in parts.values() for check in pair), *conditions]
-show.save("duan_theorem_checks", tabulate(checks))
-exact_checks = [check for check in checks if not check.error]
-slip = card.if_differs(
+show.save("duan_theorem_checks", tabulate(all_checks))
+
+# %% jupyter={"source_hidden": true}
+on_the_miss = ""
+if repeated_check is not None:
+    on_the_miss = (
+        " The formula for the mean of the BaB variance estimate missed its simulation, with"
+        f" {simulated_bab_check.score}. On three times as many new data sets it has {repeated_check.score}, so the miss"
+        f" {verdict_on_miss}."
+    )
+on_the_slip = card.if_differs(
     "Equation (2.9)",
-    f" Duan's approximation (2.9) puts the mean of the BaB variance estimate at {printed.formula:.3f} times σ²/n. The"
-    f" exact value is {bab_expectation(150, 10):.3f}.",
+    f" Duan's approximation (2.9) puts the mean of the BaB variance estimate at {printed_mean_of_bab:.3f} times σ²/n."
+    f" The exact value is {exact_mean_of_bab:.3f}.",
 )
 show.headline(
-    "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of a sample mean that is averaged over resamples."
-    f" Listing every possible resample of tiny samples confirms {sum(check.holds for check in exact_checks)} of"
+    "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of a sample mean that is"
+    f" averaged over resamples. Listing every possible resample of tiny samples confirms {n_exact_true} of"
     f" {len(exact_checks)} exact consequences of that theory."
 )
 show.answer(
-    f"Of the identities that can be checked exactly, **{sum(check.holds for check in exact_checks)} of"
-    f" {len(exact_checks)}** are true. Of those that need simulation, **{sum(check.holds for check in checks if check.error)}"
-    f" of {len(checks) - len(exact_checks)}** are within three Monte Carlo errors."
-    + (
-        f" The formula for the mean of the BaB variance estimate missed its simulation, with {right_form[-1].score}. On"
-        f" three times as many new data sets it has {repeat.score}, so the miss "
-        + ("looks like chance." if repeat.holds else "persists.")
-        if follow_up
-        else ""
-    )
-    + f" Theorem 2, that VoD varies less than DoV, is true in {follows.iloc[:3].sum()} of the 3 cases that meet its"
-    " assumptions." + slip,
+    f"Of the identities that can be checked exactly, **{n_exact_true} of {len(exact_checks)}** are true. Of those that"
+    f" need simulation, **{n_simulated_true} of {len(simulated_checks)}** are within three Monte Carlo"
+    f" errors.{on_the_miss} Theorem 2, that VoD varies less than DoV, is true in {n_theorem_2_true} of the 3 cases that"
+    f" meet its assumptions.{on_the_slip}",
     {
-        "exact checks that fail": sum(not check.holds for check in exact_checks),
-        "simulated checks that fail": sum(not check.holds for check in checks if check.error),
+        "exact checks that fail": len(exact_checks) - n_exact_true,
+        "simulated checks that fail": len(simulated_checks) - n_simulated_true,
     },
 )
 
@@ -498,9 +620,11 @@ show.answer(
 # when VoD cannot?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+dov = np.var(t1, ddof=1) - np.var(t, ddof=1)
+unadjusted_vod = np.var(t1 - t, ddof=1)
 show.text(
-    f"DoV is {np.var(t1, ddof=1) - np.var(t, ddof=1):.4f}, and the unadjusted VoD is {np.var(t1 - t, ddof=1):.4f}. DoV adds"
-    " twice the sample covariance of $t$ and $t_1 - t$. That has mean 0, but can be negative and outweigh VoD."
+    f"DoV is {dov:.4f}, and the unadjusted VoD is {unadjusted_vod:.4f}. DoV adds twice the sample covariance of $t$ and"
+    " $t_1 - t$. That has mean 0, but can be negative and outweigh VoD."
 )
 
 # %% [markdown]
