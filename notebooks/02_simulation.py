@@ -53,16 +53,17 @@ seed = 0
 from bagnb.report.parameters import as_list, at_least, between, one_of
 from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
 
+models = as_list(models, str)
 redrawn_models = as_list(redrawn_models, str)
-models, selectors = as_list(models, str), as_list(selectors, str)
-rhos, r2s = as_list(rhos, float), as_list(r2s, float)
+selectors = as_list(selectors, str)
+rhos = as_list(rhos, float)
+r2s = as_list(r2s, float)
 one_of(PATTERNS, models=models, redrawn_models=redrawn_models)
 one_of(EVERY_SELECTOR, selectors=selectors)
 between(0, 0.99, rhos=rhos)
 between(0.01, 0.99, r2s=r2s)
-at_least(
-    2 * max(len(PATTERNS[model]) for model in models + redrawn_models), n=n
-)  # or resamples cannot support the full model
+most_predictors = max(len(PATTERNS[model]) for model in models + redrawn_models)
+at_least(2 * most_predictors, n=n)  # with fewer rows, resamples cannot support the full model
 at_least(0, seed=seed)
 at_least(2, n_redraws=n_redraws, n_resamples=n_resamples, n_outer=n_outer)
 at_least(2, n_datasets=n_datasets, n_datasets_redrawn=n_datasets_redrawn, n_datasets_doubled=n_datasets_doubled)
@@ -81,19 +82,15 @@ from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import Scorecard, is_positive, too_few
 from bagnb.simulation import measures
+from bagnb.simulation.measures import Measure
 from bagnb.simulation.runner import Runner
 from bagnb.studies import duan, duan_tables
 from bagnb.studies.duan_tables import CELL
 
-METHODS, MEASURES = ["vod", "dov", "bab"], {"bias_ratio": "bias ratio", "cv": "CV"}
-runner = Runner(seed, jobs, scheduler)
-design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
+METHODS = ["vod", "dov", "bab"]
+MEASURES = {"bias_ratio": "bias ratio", "cv": "CV"}  # each measure's column, and its label
 beside_thesis = duan.design_settings(n, rhos, r2s, selectors)
 his_design = all(ours == his for ours, his in beside_thesis.values())
-described = (
-    f"This run has $n = {n}$ rows, ρ = {show.listing(rhos)}, and R² = {show.listing(r2s)}. Variables are chosen by"
-    f" {show.listing(duan_drawings.SELECTOR_NAMES[name] for name in selectors)}."
-)
 
 # %% [markdown]
 # ## The experiment
@@ -104,7 +101,7 @@ described = (
 # one at the lower quartile of the true means.
 
 # %% jupyter={"source_hidden": true}
-show.text(described)
+show.text(duan_drawings.describe_design(n, rhos, r2s, selectors))
 show.figure(
     duan_drawings.patterns(models),
     "The coefficient patterns. Filled squares are predictors that matter; they all have the same coefficient.",
@@ -132,40 +129,60 @@ show.figure(
 # is better. Every ± is a **Monte Carlo error**, the standard error that comes from simulating only so many data sets.
 
 # %%
-settings = design | {"n": n, "n_resamples": n_resamples, "n_outer": n_outer, "n_inner": n_inner}
-cells = duan.cells(models, **settings)
+runner = Runner(seed, jobs, scheduler)
+design = {"n": n, "rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
+sizes = {"n_resamples": n_resamples, "n_outer": n_outer, "n_inner": n_inner}
+cells = duan.cells(models, **design, **sizes)
 results = runner.run(duan.parallel_bootstrap, cells, n_datasets)
-ours, errors = duan_tables.bias_ratios(results), duan_tables.squared_errors(results)
+
+# A row for each cell, selector and method: its bias ratio, CV, share of negative estimates and coverage.
+ours = duan_tables.bias_ratios(results)
+# A row for each cell and selector: the mean squared errors of its predictions, and the bias of the bagged one.
+prediction_errors = duan_tables.squared_errors(results)
 
 # %% jupyter={"source_hidden": true}
 show.save("duan_ch4_bias_ratio", ours)
-show.save("duan_ch4_mse", errors)
-fits = len(cells) * n_datasets * len(selectors) * (3 * n_resamples + n_outer * n_inner)
-show.text(f"It has {show.counted(len(cells), 'cell')} of {n_datasets} data sets: {fits:,} model selections.")
+show.save("duan_ch4_mse", prediction_errors)
+fits_per_dataset = len(selectors) * (3 * n_resamples + n_outer * n_inner)
+n_fits = len(cells) * n_datasets * fits_per_dataset
+show.text(f"It has {show.counted(len(cells), 'cell')} of {n_datasets} data sets: {n_fits:,} model selections.")
 
 # %% [markdown]
-# ## VoD in ten lines
+# ## VoD, written out
 #
 # This is one data set of pattern M1. The residuals are enlarged for the coefficients that the fit has spent.
 
 # %% tags=["method"]
 draws = np.random.default_rng(seed)
-X, means, target = duan.Cell("M1", 0.2, 0.7).design()
-y, row = means + 3 * draws.normal(size=150), X[[target]]
+X, means, target = duan.Cell("M1", rho=0.2, r2=0.7).design()
+n_rows = len(X)
+y = means + 3 * draws.normal(size=n_rows)
+target_row = X[[target]]
+
 differences = []
-for rows in draws.integers(150, size=(500, 150)):
-    fit = FastFSR().fit(X[rows], y[rows])
-    fitted = fit.predict(X[rows])
-    residuals = (y[rows] - fitted) / np.sqrt(1 - (1 + fit.support_.sum()) / 150)
-    refit = FastFSR().fit(X[rows], fitted + draws.choice(residuals, 150))
-    differences.append(refit.predict(row) - fit.predict(row))
+for rows in draws.integers(n_rows, size=(500, n_rows)):
+    # The first level: select and fit on a resample of the rows.
+    first_fit = FastFSR().fit(X[rows], y[rows])
+    fitted = first_fit.predict(X[rows])
+    n_coefficients = 1 + first_fit.support_.sum()
+    residuals = (y[rows] - fitted) / np.sqrt(1 - n_coefficients / n_rows)
+
+    # The second level: keep those rows, add resampled residuals to the fitted values, and select again.
+    second_fit = FastFSR().fit(X[rows], fitted + draws.choice(residuals, n_rows))
+    differences.append(second_fit.predict(target_row) - first_fit.predict(target_row))
+
 vod = np.std(differences, ddof=1)
 
-# %% jupyter={"source_hidden": true}
-bagged = BaggedRegressor(FastFSR(), 2000, random_state=seed).fit(X, y)
+# %% [markdown]
+# The library does the same, with resamples of its own.
+
+# %%
+bagged = BaggedRegressor(FastFSR(), n_resamples=2000, random_state=seed).fit(X, y)
 with warnings.catch_warnings(action="ignore"):  # a test for unequal variances raises a false alarm at one seed in 20
-    in_library = bagged.standard_error(row, "vod")[0]
-show.agreement("the standard error by VoD", vod, in_library, 0.25 * in_library)
+    library_vod = bagged.standard_error(target_row, "vod")[0]
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the standard error by VoD", vod, library_vod, tolerance=0.25 * library_vod)
 
 # %% [markdown]
 # ## The averages: Tables 4.1 and 4.2
@@ -173,44 +190,54 @@ show.agreement("the standard error by VoD", vod, in_library, 0.25 * in_library)
 # The headings name the thesis's tables and figures. Published values are shown for the cells that it has.
 
 # %%
-both = duan_tables.beside_published(ours, published("duan_ch4_bias_ratio"), n == duan.N)
-by = ["method", "selector"]
-in_thesis = published("duan_ch4_averages").set_index(by).add_suffix("_published")
-averages = measures.average(both, by).join(in_thesis).loc[METHODS]
-overall = averages.groupby("method", sort=False).mean()
+# Our cells, each with the published bias ratio and CV beside it.
+both = duan_tables.beside_published(ours, published("duan_ch4_bias_ratio"), same_n=n == duan.N)
+
+# Their averages for each method and selector, and then for each method.
+published_averages = published("duan_ch4_averages").set_index(["method", "selector"]).add_suffix("_published")
+averages = measures.average(both, ["method", "selector"]).join(published_averages).loc[METHODS]
+by_method = averages.groupby("method", sort=False).mean()
 
 # %% jupyter={"source_hidden": true}
 show.save("duan_ch4_averages", averages[["bias_ratio", "cv", "bias_ratio_mcse", "cv_mcse"]])
-show.table(
-    show.with_errors(averages, 3)[
-        ["bias_ratio", "bias_ratio_published", "cv", "cv_published"] if his_design else [*MEASURES]
-    ],
-    f"The mean bias ratio and CV over our {show.counted(len(cells), 'cell')}"
-    + (", and the 36 published ones." if his_design else "."),
-)
+shown_averages = show.with_errors(averages, digits=3)
+caption = f"The mean bias ratio and CV over our {show.counted(len(cells), 'cell')}"
 if his_design:
+    show.table(
+        shown_averages[["bias_ratio", "bias_ratio_published", "cv", "cv_published"]],
+        f"{caption}, and the 36 published ones.",
+    )
     show.figure(
         duan_drawings.against_published(both, "method", MEASURES),
-        "Our results against the published ones, for each cell and selector of Duan's Tables 4.3 to 4.11. Points on the line would match exactly.",
+        "Our results against the published ones, for each cell and selector of Duan's Tables 4.3 to 4.11. Points on the"
+        " line would match exactly.",
         front=True,
     )
+else:
+    show.table(shown_averages[["bias_ratio", "cv"]], f"{caption}.")
 
 # %% [markdown]
 # ## Cell by cell: Figures 4.1 to 4.9
 #
 # Read down a panel to see where an estimator fails. Left of the vertical line its standard errors are too small.
 
+# %%
+# The figures and tables of this section show the rows of `both`: a figure for each selector, a table for each pattern.
+cells_by_selector = both.groupby("selector")
+cells_by_pattern = both.groupby(["table", "model"], sort=False)
+typical_error = cells_by_selector["bias_ratio_mcse"].median()
+
 # %% jupyter={"source_hidden": true}
-for selector, group in both.groupby("selector"):
+for selector, group in cells_by_selector:
     show.figure(
         duan_drawings.cell_by_cell(group, ["method"]),
-        f"Bias ratios for **{NAMES[selector]}**. Ours have Monte Carlo errors near"
-        f" {group['bias_ratio_mcse'].median():.2f}.",
+        f"Bias ratios for **{NAMES[selector]}**. Ours have Monte Carlo errors near {typical_error[selector]:.2f}.",
     )
 columns = ["selector", "method", "rho", "r2", "bias_ratio", "bias_ratio_published", "cv", "cv_published"]
-for (number, model), group in both.groupby(["table", "model"], sort=False):
-    caption = f"Pattern {model}, cell by cell" + (f", beside Duan's Table {number}." if his_design else ".")
-    show.table(show.with_errors(group)[columns], caption, {"rho": 1, "r2": 1}, folded=True)
+for (number, model), group in cells_by_pattern:
+    beside = f", beside Duan's Table {number}" if his_design else ""
+    caption = f"Pattern {model}, cell by cell{beside}."
+    show.table(show.with_errors(group)[columns], caption, digits={"rho": 1, "r2": 1}, folded=True)
 
 # %% [markdown]
 # ## How closely can one cell match?
@@ -220,33 +247,50 @@ for (number, model), group in both.groupby(["table", "model"], sort=False):
 # matrices. The spread between those reruns, less what Monte Carlo noise explains, is the spread due to $X$.
 
 # %%
-redrawn = [cell for draw in range(1, n_redraws + 1) for cell in duan.cells(redrawn_models, draw=draw, **settings)]
-reruns = runner.run(duan.parallel_bootstrap, redrawn, n_datasets_redrawn)
+redrawn_cells = []
+for draw in range(1, n_redraws + 1):  # draw 0 is the main study's X
+    redrawn_cells += duan.cells(redrawn_models, draw=draw, **design, **sizes)
+reruns = runner.run(duan.parallel_bootstrap, redrawn_cells, n_datasets_redrawn)
 rerun_ratios = duan_tables.bias_ratios(reruns)
-spreads = {name: duan_tables.spread_over_designs(rerun_ratios, name, ["method", "r2"]) for name in MEASURES}
-for name, spread in spreads.items():
-    both[f"{name}_gap"] = duan_tables.gaps(both, name, spread, n_datasets)
+
+# The two sources of a cell's variation, each as an sd in percent of the cell's value.
+spread_due_to_x = {}
+relative_sds = {}
+for name, label in MEASURES.items():
+    spread_due_to_x[name] = duan_tables.spread_over_designs(rerun_ratios, name, by=["method", "r2"])
+    logs = duan_tables.on_log_scale(both, name)
+    relative_sds[f"{label}: X"] = spread_due_to_x[name]
+    relative_sds[f"{label}: noise"] = logs.groupby(["method", "r2"])[f"{name}_mcse"].mean()
+sources_of_variation = 100 * pd.DataFrame(relative_sds).loc[METHODS]
 
 # %% jupyter={"source_hidden": true}
-sources = {}
-for name, label in MEASURES.items():
-    sources[f"{label}: X"] = spreads[name]
-    sources[f"{label}: noise"] = duan_tables.on_log_scale(both, name).groupby(["method", "r2"])[f"{name}_mcse"].mean()
-sources = 100 * pd.DataFrame(sources).loc[METHODS]
+fresh_matrices = f"{n_redraws} fresh matrices for each of {show.counted(len(redrawn_cells) // n_redraws, 'cell')}"
 show.table(
-    sources,
+    sources_of_variation,
     "How much one cell varies (sd, in percent of its value), due to X and due to Monte Carlo noise in this run. From"
-    f" {n_redraws} fresh matrices for each of {show.counted(len(redrawn) // n_redraws, 'cell')}, so the X figures are rough; 0 means"
-    " too small to detect.",
-    1,
+    f" {fresh_matrices}, so the X figures are rough; 0 means too small to detect.",
+    digits=1,
 )
-show.save("duan_ch4_spread_over_designs", sources)
+show.save("duan_ch4_spread_over_designs", sources_of_variation)
+
+# %% [markdown]
+# If the run has the thesis's design, we divide each cell's gap from the published value by the sd that those two
+# sources should give it. Where they explain the gaps, the root mean square is near 1.
+
+# %%
 if his_design:
-    sizes = both.groupby("method", sort=False)[["bias_ratio_gap", "cv_gap"]].agg(lambda gap: np.sqrt(np.mean(gap**2)))
+    for name in MEASURES:
+        both[f"{name}_gap"] = duan_tables.gaps(both, name, spread_due_to_x[name], n_datasets)
+    squared_gaps = both[["bias_ratio_gap", "cv_gap"]] ** 2
+    rms_gaps = np.sqrt(squared_gaps.groupby(both["method"], sort=False).mean())
+
+# %% jupyter={"source_hidden": true}
+if his_design:
     show.figure(
         duan_drawings.gaps(both, MEASURES),
-        "Gaps between our cells and the published ones, in units of the variation that X and noise should cause together.",
-        sizes.set_axis([f"root mean squared gap, {label}" for label in MEASURES.values()], axis=1),
+        "Gaps between our cells and the published ones, in units of the variation that X and noise should cause"
+        " together.",
+        rms_gaps.set_axis([f"root mean squared gap, {label}" for label in MEASURES.values()], axis=1),
     )
 
 # %% [markdown]
@@ -256,16 +300,18 @@ if his_design:
 # table, that its CV falls as $B_1$ and $B_2$ grow. We double each of them on the first pattern.
 
 # %%
-doubled = duan.cells(models[:1], **design, n=n, n_outer=2 * n_outer, n_inner=2 * n_inner)
-by_size = duan_tables.bab_cvs(runner.run(duan.larger_bab, doubled, n_datasets_doubled))
-steadiness = measures.average(by_size, ["B₁", "B₂"])
+doubled_cells = duan.cells(models[:1], **design, n_outer=2 * n_outer, n_inner=2 * n_inner)
+doubled_results = runner.run(duan.larger_bab, doubled_cells, n_datasets_doubled)
+cv_by_size = measures.average(duan_tables.bab_cvs(doubled_results), ["B₁", "B₂"])
+cv_usual, cv_more_inner, cv_more_outer, cv_more_of_both = cv_by_size["cv"]
 
 # %% jupyter={"source_hidden": true}
-show.table(show.with_errors(steadiness, 3), f"BaB's CV for {models[0]}, averaged over its cells and the selectors.")
-usual, more_inner, more_outer, more_of_both = steadiness["cv"]
+show.table(
+    show.with_errors(cv_by_size, digits=3), f"BaB's CV for {models[0]}, averaged over its cells and the selectors."
+)
 show.text(
-    f"Doubling B₁ takes the CV from {usual:.3f} to {more_outer:.3f}, and doubling B₂ takes it to {more_inner:.3f}."
-    f" Doubling both, at four times the cost, gives {more_of_both:.3f}."
+    f"Doubling B₁ takes the CV from {cv_usual:.3f} to {cv_more_outer:.3f}, and doubling B₂ takes it to"
+    f" {cv_more_inner:.3f}. Doubling both, at four times the cost, gives {cv_more_of_both:.3f}."
 )
 
 # %% [markdown]
@@ -275,18 +321,20 @@ show.text(
 # residuals at the first. His section 2.2 calls that important, and gives no figures. We run both forms on his cells.
 
 # %%
-cells_again = duan.cells(models, **design, n=n, n_resamples=n_resamples, n_outer=n_outer, n_inner=n_inner)
-first_levels = duan_tables.first_level_ratios(runner.run(duan.bab_first_levels, cells_again, n_datasets_first_level))
+first_level_results = runner.run(duan.bab_first_levels, cells, n_datasets_first_level)
+first_level_by_cell = duan_tables.first_level_ratios(first_level_results)
+first_level_averages = measures.average(first_level_by_cell, ["rho", "r2"])
+by_residuals = measures.overall(first_level_by_cell, "residuals")
+by_pairs = measures.overall(first_level_by_cell, "pairs")
 
 # %% jupyter={"source_hidden": true}
-show.save("bab_first_level", first_levels)
+show.save("bab_first_level", first_level_by_cell)
 show.table(
-    show.with_errors(measures.average(first_levels, ["rho", "r2"])),
-    f"BaB's bias ratio with residuals and with pairs at its first level, averaged over the patterns and selectors, on"
+    show.with_errors(first_level_averages),
+    "BaB's bias ratio with residuals and with pairs at its first level, averaged over the patterns and selectors, on"
     f" {n_datasets_first_level} further data sets of each cell.",
-    1,
+    digits=1,
 )
-by_residuals, by_pairs = (measures.overall(first_levels, name) for name in ("residuals", "pairs"))
 on_first_level = (
     f"The bootstrap after bootstrap gives {by_residuals.value:.2f} times the true standard error if its first level"
     f" resamples residuals, as Duan advises, and {by_pairs.value:.2f} times if it resamples rows."
@@ -301,24 +349,32 @@ show.text(on_first_level)
 # ± 1.96 standard errors covers the true mean of the target row. Reaching 95% takes more than the right standard error,
 # because selection also biases the prediction.
 
+# %%
+# For the figure: each cell's coverage and share of negative estimates, beside the bias of its prediction.
+with_bias = ours.merge(prediction_errors, on=[*CELL, "selector"])
+
+# For the table: their averages and the lowest coverage, in percent.
+negative_and_coverage = 100 * averages[["negative", "negative_mcse", "coverage", "coverage_mcse"]]
+lowest_coverage = ours.groupby(["method", "selector"])["coverage"].min()
+negative_and_coverage["worst cell"] = 100 * lowest_coverage
+
 # %% jupyter={"source_hidden": true}
 show.figure(
-    duan_drawings.negatives_and_coverage(ours.merge(errors, on=[*CELL, "selector"])),
+    duan_drawings.negatives_and_coverage(with_bias),
     "Left: the bias ratio of DoV against how often it is negative. Right: coverage against the bias of the prediction."
     " Each point is one cell and selector.",
 )
-shares = show.with_errors(100 * averages[["negative", "negative_mcse", "coverage", "coverage_mcse"]], 1)
 show.table(
-    shares.assign(**{"worst cell": 100 * ours.groupby(by)["coverage"].min()}),
+    show.with_errors(negative_and_coverage, digits=1),
     "Negative estimates, and coverage of the true mean by 95% intervals, in percent, averaged over the cells; and the"
     " lowest coverage in any cell.",
-    1,
+    digits=1,
 )
 show.finding(
-    f"In Duan's simulated regressions, his difference of variances gives a negative variance in"
-    f" {overall.at['dov', 'negative']:.0%} of the data sets. With his variance of differences, 95% intervals cover the true"
-    f" mean response {overall.at['vod', 'coverage']:.1%} of the time on average, and"
-    f" {ours.loc[ours['method'] == 'vod', 'coverage'].min():.0%} in the worst single setting."
+    "In Duan's simulated regressions, his difference of variances gives a negative variance in"
+    f" {by_method.at['dov', 'negative']:.0%} of the data sets. With his variance of differences, 95% intervals cover"
+    f" the true mean response {by_method.at['vod', 'coverage']:.1%} of the time on average, and"
+    f" {lowest_coverage['vod'].min():.0%} in the worst single setting."
 )
 show.finding(on_first_level)
 
@@ -331,41 +387,180 @@ show.finding(on_first_level)
 # from 1.
 
 # %%
-mse = duan_tables.beside_published(errors, published("duan_ch4_mse"), n == duan.N)
+mse = duan_tables.beside_published(prediction_errors, published("duan_ch4_mse"), same_n=n == duan.N)
 mse["ratio"] = mse["mse_bagged"] / mse["mse_unbagged"]
 mse["ratio_published"] = mse["mse_bagged_published"] / mse["mse_unbagged_published"]
-same = (mse["ratio"] < 1) == (mse["ratio_published"] < 1)
+
+helps_in_ours = mse["ratio"] < 1
+helps_in_his = mse["ratio_published"] < 1
+same = helps_in_ours == helps_in_his
+
 his_error = duan_tables.published_error(mse["log_ratio_mcse"], n_datasets)
-clear = (mse["log_ratio"].abs() > 3 * mse["log_ratio_mcse"]) & (np.log(mse["ratio_published"]).abs() > 3 * his_error)
+clear_in_ours = mse["log_ratio"].abs() > 3 * mse["log_ratio_mcse"]
+clear_in_his = np.log(mse["ratio_published"]).abs() > 3 * his_error
+clear = clear_in_ours & clear_in_his
+clearly_harmed = mse["log_ratio"] > 3 * mse["log_ratio_mcse"]
 
 # %% jupyter={"source_hidden": true}
 show.figure(
-    duan_drawings.cell_by_cell(mse, ["selector"], "ratio", "bagged MSE / unbagged MSE"),
+    duan_drawings.cell_by_cell(mse, ["selector"], name="ratio", label="bagged MSE / unbagged MSE"),
     "The mean squared error of the bagged prediction over that of the unbagged one. Bagging helps left of the line.",
 )
-if his_design:
-    show.text(
-        f"The two studies agree on whether bagging helps in **{same.sum()} of {len(mse)}** cases. The direction is clear"
-        f" in {clear.sum()}, and they agree in {same[clear].sum()} of those."
-    )
-else:
-    show.text(
-        f"Bagging lowers the mean squared error in {(mse['ratio'] < 1).sum()} of {show.counted(len(mse), 'case')}."
-    )
 headings = {
     "mse_unbagged": "unbagged",
     "mse_unbagged_published": "published",
     "mse_bagged": "bagged",
     "mse_bagged_published": "published",
 }
+shown_mse = show.with_errors(mse)[[*CELL, "selector", *headings]].rename(columns=headings)
+if his_design:
+    shown_mse = shown_mse.assign(same=same, clear=clear)
+    show.text(
+        f"The two studies agree on whether bagging helps in **{same.sum()} of {len(mse)}** cases. The direction is"
+        f" clear in {clear.sum()}, and they agree in {same[clear].sum()} of those."
+    )
+else:
+    show.text(f"Bagging lowers the mean squared error in {helps_in_ours.sum()} of {show.counted(len(mse), 'case')}.")
 show.table(
-    show.with_errors(mse)[[*CELL, "selector", *headings]]
-    .rename(columns=headings)
-    .assign(**{"same": same, "clear": clear} if his_design else {}),
+    shown_mse,
     "Mean squared errors, beside those of Duan's Table 4.12 for the cells that it has.",
-    {"rho": 1, "r2": 1},
+    digits={"rho": 1, "r2": 1},
     folded=True,
 )
+
+# %% [markdown]
+# ## The figures that the scorecard judges
+#
+# The comparisons with the thesis need its design, so most of these cells do nothing at other settings.
+#
+# **Averages.** The gap between our average and Duan's has our Monte Carlo error. It also has a further spread, due to
+# his Monte Carlo error and to both studies' matrices $X$. Section 4.4 singles out BaB at low $\rho$ and low $R^2$.
+
+
+# %%
+def compare_average(group: pd.DataFrame, name: str, his_average: float) -> dict[str, float]:
+    """Our average of a measure over a group of cells, beside Duan's, with the two parts of the sd of their gap."""
+    average = measures.overall(group, name)
+    spread = duan_tables.gap_spread(group, name, spread_due_to_x[name], n_datasets)
+    return {"published": his_average, "ours": average.value, "error": average.error, "spread": spread}
+
+
+# %%
+compared_averages = {}
+compared_weak_bab = {}
+if his_design:
+    for name in MEASURES:
+        for (method, selector), his_average in averages[f"{name}_published"].items():
+            group = both.query("method == @method and selector == @selector")
+            compared_averages[name, method, selector] = compare_average(group, name, his_average)
+    for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
+        compared_weak_bab[selector] = compare_average(group, "bias_ratio", group["bias_ratio_published"].mean())
+
+gaps_in_averages = [(averages[name] - averages[f"{name}_published"]).abs().max() for name in MEASURES]
+largest_gap_in_averages = max(gaps_in_averages)
+
+# %% [markdown]
+# **Single cells.** We count the entries that are over three sd from the published ones, and find the typical relative
+# gap. The MSEs get their sd from the fresh matrices, as the bias ratios and CVs did.
+
+
+# %%
+def compare_entries(table: pd.DataFrame, names: list[str]) -> dict[str, float]:
+    """Count the entries of these measures and those not within 3 sd, and find their root mean squared relative gap."""
+    gaps_in_sd = table[[f"{name}_gap" for name in names]].to_numpy()
+    is_near = np.abs(gaps_in_sd) <= 3
+    relative_gaps = pd.concat([table[name] / table[f"{name}_published"] - 1 for name in names])
+    return {"entries": is_near.size, "far": np.sum(~is_near), "typical gap": np.sqrt(np.mean(relative_gaps**2))}
+
+
+if his_design:
+    rerun_errors = duan_tables.squared_errors(reruns)
+    for name in "mse_unbagged", "mse_bagged":
+        mse_spread = duan_tables.spread_over_designs(rerun_errors, name, by=["selector"])
+        mse[f"{name}_gap"] = duan_tables.gaps(mse, name, mse_spread, n_datasets)
+    compared_mses = compare_entries(mse, ["mse_unbagged", "mse_bagged"])
+
+# %% [markdown]
+# For each method we also correlate our bias ratios with his, over the cells. Fisher's transformation of a correlation
+# between $k$ pairs has a standard error of about $1/\sqrt{k - 3}$.
+
+# %%
+compared_entries = {}
+correlations = {}
+fisher_z = {}
+if his_design:
+    for method, group in both.groupby("method", sort=False):
+        compared_entries[method] = compare_entries(group, list(MEASURES))
+        by_cell = group.groupby(CELL)[["bias_ratio", "bias_ratio_published"]].mean()
+        correlations[method] = by_cell.corr().at["bias_ratio", "bias_ratio_published"]
+        fisher_z[method] = Measure(np.arctanh(correlations[method]), (len(by_cell) - 3) ** -0.5)
+
+# %% [markdown]
+# **Claims about the estimators.** Each claim of section 4.4 becomes a **margin**: a figure, with its Monte Carlo error,
+# that is positive if the claim is true. First come the claims on the bias ratio and the CV.
+
+# %%
+ratio = by_method["bias_ratio"]
+ratio_error = by_method["bias_ratio_mcse"]
+bias_margins = {
+    "vod": Measure(min(ratio["vod"] - 1, 1.15 - ratio["vod"]), ratio_error["vod"]),  # a little high
+    "bab": Measure(min(1 - ratio["bab"], ratio["bab"] - 0.9), ratio_error["bab"]),  # a little low
+    "dov": Measure(0.9 - ratio["dov"], ratio_error["dov"]),  # far too low
+}
+
+# VoD varies least, then BaB, then DoV.
+cv = by_method["cv"]
+order_margin = Measure(min(cv["bab"] - cv["vod"], cv["dov"] - cv["bab"]), np.linalg.norm(by_method["cv_mcse"]))
+
+# BaB varies less with both of its sizes doubled: the last row of `cv_by_size` against the first.
+doubling_margin = Measure(cv_usual - cv_more_of_both, np.linalg.norm(cv_by_size["cv_mcse"].iloc[[0, -1]]))
+
+# %% [markdown]
+# Then come the claims that the two selectors are alike, that BaB needs residuals at its first level, and that DoV is
+# low because negative variances are set to 0.
+
+# %%
+if his_design:
+    ratio_by_selector = averages["bias_ratio"].unstack("selector")
+    selectors_apart = (ratio_by_selector["ffsr"] - ratio_by_selector["alasso"]).abs().max()
+    alike_margin = Measure(0.05 - selectors_apart, np.sqrt(2) * averages["bias_ratio_mcse"].max())
+
+    # The sum of the two errors bounds that of the lead, whichever side of 1 each ratio is on.
+    lead_of_residuals = abs(by_pairs.value - 1) - abs(by_residuals.value - 1)
+    first_level_margin = Measure(lead_of_residuals, by_residuals.error + by_pairs.error)
+
+    dov_cells = ours.query("method == 'dov'")
+    dov_without_zeros = (dov_cells["bias_ratio"] / (1 - dov_cells["negative"])).mean()
+    share_due_to_zeros = (dov_without_zeros - ratio["dov"]) / (1 - ratio["dov"])
+
+# %% [markdown]
+# **Claims about bagging.** These rest on four contrasts of the logarithm of the MSE ratio, averaged over the patterns.
+# They are its means with a weak and a strong signal; and, with a weak signal, its change with the correlation and with
+# the selector.
+
+# %%
+if his_design:
+    our_contrasts = duan_tables.bagging_contrasts(mse).mean()
+    his_contrasts = duan_tables.bagging_contrasts(mse.assign(log_ratio=np.log(mse["ratio_published"]))).mean()
+
+    # Their standard errors come from how much a pattern's contrasts vary between its fresh matrices.
+    draw_of_row = np.repeat([cell.draw for cell in reruns], len(duan.SELECTORS))
+    rerun_contrasts = pd.concat(duan_tables.bagging_contrasts(table) for _, table in rerun_errors.groupby(draw_of_row))
+    variance_of_one_pattern = rerun_contrasts.groupby("model").var().mean()
+    contrast_errors = np.sqrt(variance_of_one_pattern / len(set(models)))
+
+    # Each claim puts its contrast below 0, except that a strong signal should leave the ratio above 0.9.
+    bagging_margins = -our_contrasts
+    bagging_margins["strong"] = our_contrasts["strong"] - np.log(0.9)
+
+# %% [markdown]
+# **The main results**, which a sweep plots, are each method's bias ratio and CV, averaged over the selectors.
+
+# %%
+main_results = {}
+for name, label in MEASURES.items():
+    for method in METHODS:
+        main_results[f"{NAMES[method]}: {label}"] = measures.overall(averages.loc[method], name)
 
 # %% [markdown]
 # ## Scorecard
@@ -383,184 +578,174 @@ show.table(
 #   results.
 
 # %% jupyter={"source_hidden": true}
-sizes = {"n_resamples": (n_resamples, 300), "n_outer": (n_outer, 30), "n_inner": (n_inner, 10)}
-card = Scorecard(
-    "Duan", too_few("n_datasets", n_datasets, 1000), settings={"patterns": (len(models), 9)} | beside_thesis | sizes
-)
-ratio, cv = overall["bias_ratio"], overall["cv"]
+settings = {
+    "patterns": (len(models), 9),
+    **beside_thesis,
+    "n_resamples": (n_resamples, 300),
+    "n_outer": (n_outer, 30),
+    "n_inner": (n_inner, 10),
+}
+card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000), settings=settings)
 show.text(
-    f"The variation due to $X$ in those allowed gaps is estimated from only {n_redraws} fresh matrices for each of"
-    f" {show.counted(len(redrawn) // n_redraws, 'cell')}, so the gaps themselves are rough."
+    f"The variation due to $X$ in those allowed gaps is estimated from only {fresh_matrices}, so the gaps themselves"
+    " are rough."
 )
+if not his_design:
+    card.skip("Tables 4.1 to 4.12, and section 4.4", card.unless)
 
 
-def judge_average(item: str, name: str, theirs: float, rows: pd.DataFrame) -> None:
-    value, error = measures.overall(rows, name)
-    spread = duan_tables.gap_spread(rows, name, spreads[name], n_datasets)
-    card.figure(item, theirs, value, error=error, spread=spread, telling=0.1 if name == "bias_ratio" else theirs / 4)
+# %% jupyter={"source_hidden": true}
+def judge_average(item: str, name: str, compared: dict[str, float]) -> None:
+    """Add a row for a result of `compare_average`."""
+    gap_that_matters = 0.1 if name == "bias_ratio" else compared["published"] / 4
+    card.figure(item, **compared, telling=gap_that_matters)
 
 
-def judge_cells(item: str, table: pd.DataFrame, names: list[str]) -> None:
-    far = int(np.sum(~(table[[f"{name}_gap" for name in names]].abs().to_numpy() <= 3)))
-    relative = pd.concat([table[name] / table[f"{name}_published"] - 1 for name in names])
-    typical = np.sqrt(np.mean(relative**2))
+def judge_entries(item: str, compared: dict[str, float]) -> None:
+    """Add a row for a result of `compare_entries`. Single cells can differ, but cannot be confirmed."""
+    too_many_are_far = compared["far"] > compared["entries"] / 20
     card.claim(
         item,
-        f"{len(relative)} entries",
-        f"typical gap {typical:.1%}; {far} beyond 3 sd",
-        False if far > len(relative) / 20 else None,
+        published=f"{compared['entries']} entries",
+        ours=f"typical gap {compared['typical gap']:.1%}; {compared['far']} beyond 3 sd",
+        holds=False if too_many_are_far else None,
         why="The gaps are larger than fresh matrices X explain.",
         undecided="Duan's unpublished X can explain gaps of this size, so single values cannot be confirmed.",
         rule="errors",
     )
 
 
+def judge_margin(item: str, theirs: str, evidence: str, margin: Measure) -> None:
+    """Add a row for a claim of section 4.4, which holds if its margin is clearly positive."""
+    card.claim(
+        f"4.4: {item}",
+        published=theirs,
+        ours=evidence,
+        holds=is_positive(margin.value, margin.error),
+        error=f"{margin.error:.3f}",
+        undecided="That is within three standard errors of the boundary.",
+    )
+
+
+# %% jupyter={"source_hidden": true}
+# The thesis's tables and figures.
 if his_design:
-    for number, (name, label) in zip(["4.1", "4.2"], MEASURES.items(), strict=True):
-        for (method, selector), row in averages.iterrows():
-            item = f"Table {number}: mean {label} of {NAMES[method]}, {NAMES[selector]}"
-            judge_average(
-                item, name, row[f"{name}_published"], both.query("method == @method and selector == @selector")
-            )
-    for method, group in both.groupby("method", sort=False):
-        judge_cells(f"Tables 4.3 to 4.11: single cells of {NAMES[method]}", group, list(MEASURES))
-        by_cell = group.groupby(CELL)[["bias_ratio", "bias_ratio_published"]].mean()
-        correlation = by_cell.corr().iat[0, 1]
+    table_numbers = {"bias_ratio": "4.1", "cv": "4.2"}
+    for (name, method, selector), compared in compared_averages.items():
+        item = f"Table {table_numbers[name]}: mean {MEASURES[name]} of {NAMES[method]}, {NAMES[selector]}"
+        judge_average(item, name, compared)
+
+    for method, compared in compared_entries.items():
+        judge_entries(f"Tables 4.3 to 4.11: single cells of {NAMES[method]}", compared)
         card.claim(
             f"Figures 4.1 to 4.9: the cells in which {NAMES[method]} is high or low",
-            f"{len(by_cell)} cells",
-            f"correlation {correlation:.2f} with his bias ratios",
-            is_positive(np.arctanh(correlation), (len(by_cell) - 3) ** -0.5),
+            published=f"{len(results)} cells",
+            ours=f"correlation {correlations[method]:.2f} with his bias ratios",
+            holds=is_positive(*fisher_z[method]),
             undecided="That is within three standard errors of 0.",
             rule="margin",
         )
 
-    rerun_errors, fitted = duan_tables.squared_errors(reruns), ["mse_unbagged", "mse_bagged"]
-    for name in fitted:
-        spread = duan_tables.spread_over_designs(rerun_errors, name, ["selector"])
-        mse[f"{name}_gap"] = duan_tables.gaps(mse, name, spread, n_datasets)
-    judge_cells("Table 4.12: the sizes of the mean squared errors", mse, fitted)
+    judge_entries("Table 4.12: the sizes of the mean squared errors", compared_mses)
     card.claim(
         "Table 4.12: whether bagging helps, cell by cell",
-        f"it helps in {(mse['ratio_published'] < 1).sum()} of {len(mse)}",
-        f"the same direction in {same.sum()}, and in {same[clear].sum()} of the {clear.sum()} clear cases",
-        same[clear].mean() >= 0.95 if clear.mean() >= 0.5 else None,
+        published=f"it helps in {helps_in_his.sum()} of {len(mse)}",
+        ours=f"the same direction in {same.sum()}, and in {same[clear].sum()} of the {clear.sum()} clear cases",
+        holds=same[clear].mean() >= 0.95 if clear.mean() >= 0.5 else None,
         undecided="The direction is clear in under half of the cases.",
         rule="margin",
     )
-else:
-    card.skip("Tables 4.1 to 4.12, and section 4.4", card.unless)
-
 
 # %% jupyter={"source_hidden": true}
-def judge_direction(item: str, theirs: str, evidence: str, value: float, error: float) -> None:
-    undecided = "That is within three standard errors of the boundary."
-    card.claim(f"4.4: {item}", theirs, evidence, is_positive(value, error), error=f"{error:.3f}", undecided=undecided)
-
-
+# Section 4.4 on the estimators' bias and variation.
 if his_design:
-    for method, theirs, margin, excess in [
-        ("vod", "a little high", "1 to 1.15", min(ratio["vod"] - 1, 1.15 - ratio["vod"])),
-        ("bab", "a little low", "0.9 to 1", min(1 - ratio["bab"], ratio["bab"] - 0.9)),
-        ("dov", "far too low", "under 0.9", 0.9 - ratio["dov"]),
+    for method, theirs, allowed in [
+        ("vod", "a little high", "1 to 1.15"),
+        ("bab", "a little low", "0.9 to 1"),
+        ("dov", "far too low", "under 0.9"),
     ]:
-        evidence = f"bias ratio {ratio[method]:.3f} (margin: {margin})"
-        judge_direction(f"the bias of {NAMES[method]}", theirs, evidence, excess, overall.at[method, "bias_ratio_mcse"])
-    for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
-        item = f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}"
-        judge_average(item, "bias_ratio", group["bias_ratio_published"].mean(), group)
-    judge_direction(
+        evidence = f"bias ratio {ratio[method]:.3f} (margin: {allowed})"
+        judge_margin(f"the bias of {NAMES[method]}", theirs, evidence, bias_margins[method])
+    for selector, compared in compared_weak_bab.items():
+        judge_average(f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}", "bias_ratio", compared)
+    judge_margin(
         "which varies least",
-        "VoD, then BaB, then DoV",
-        f"CV {cv['vod']:.2f}, {cv['bab']:.2f}, {cv['dov']:.2f}",
-        min(cv["bab"] - cv["vod"], cv["dov"] - cv["bab"]),
-        np.linalg.norm(overall["cv_mcse"]),
+        theirs="VoD, then BaB, then DoV",
+        evidence=f"CV {cv['vod']:.2f}, {cv['bab']:.2f}, {cv['dov']:.2f}",
+        margin=order_margin,
     )
-    judge_direction(
+    judge_margin(
         "larger B₁ and B₂",
-        "lower BaB's CV",
-        f"CV {usual:.3f}, and {more_of_both:.3f} with both doubled",
-        usual - more_of_both,
-        np.linalg.norm(steadiness["cv_mcse"].iloc[[0, -1]]),
+        theirs="lower BaB's CV",
+        evidence=f"CV {cv_usual:.3f}, and {cv_more_of_both:.3f} with both doubled",
+        margin=doubling_margin,
     )
-    apart = averages["bias_ratio"].unstack().diff(axis=1).abs().max(axis=None)
-    judge_direction(
+    judge_margin(
         "the two selectors",
-        "the estimators perform alike",
-        f"mean bias ratios at most {apart:.3f} apart (0.05 allowed)",
-        0.05 - apart,
-        np.sqrt(2) * averages["bias_ratio_mcse"].max(),
+        theirs="the estimators perform alike",
+        evidence=f"mean bias ratios at most {selectors_apart:.3f} apart (0.05 allowed)",
+        margin=alike_margin,
     )
-    dov = ours.query("method == 'dov'")
-    without_zeros = (dov["bias_ratio"] / (1 - dov["negative"])).mean()
+
+# %% jupyter={"source_hidden": true}
+# Why DoV is low, and BaB's first level.
+if his_design:
     card.claim(
         "4.4: why DoV is low",
-        "negative variances are set to 0",
-        f"bias ratio {ratio['dov']:.2f}, and {without_zeros:.2f} without the zeros",
-        None,
-        undecided=f"Zeros make {(without_zeros - ratio['dov']) / (1 - ratio['dov']):.0%} of the shortfall. He names no share.",
+        published="negative variances are set to 0",
+        ours=f"bias ratio {ratio['dov']:.2f}, and {dov_without_zeros:.2f} without the zeros",
+        holds=None,
+        undecided=f"Zeros make {share_due_to_zeros:.0%} of the shortfall. He names no share.",
         rule="margin",
     )
-    lead_error = by_residuals.error + by_pairs.error  # at most, whichever side of 1 each is on
     card.claim(
         "BaB needs residuals at its first level",
-        "important, with no figures",
-        f"bias ratio {by_residuals.value:.2f} with residuals, and {by_pairs.value:.2f} with pairs",
-        None
-        if n_datasets_first_level < 100
-        else is_positive(abs(by_pairs.value - 1) - abs(by_residuals.value - 1), lead_error),
-        error=f"{lead_error:.3f}",
+        published="important, with no figures",
+        ours=f"bias ratio {by_residuals.value:.2f} with residuals, and {by_pairs.value:.2f} with pairs",
+        holds=is_positive(*first_level_margin) if n_datasets_first_level >= 100 else None,
+        error=f"{first_level_margin.error:.3f}",
         undecided="Monte Carlo error leaves it open which is nearer to 1.",
     )
 
 # %% jupyter={"source_hidden": true}
+# Section 4.4 on bagging. For each contrast: the item, Duan's claim, and the words around our figure.
+bagging_claims = {
+    "weak": ("bagging with a weak signal", "helps", "MSE ratio {:.2f} at R² = 0.3"),
+    "strong": ("bagging with a strong signal", "does not help much", "MSE ratio {:.2f} at R² = 0.7"),
+    "correlation": (
+        "bagging with a weak signal and high correlation",
+        "helps particularly",
+        "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
+    ),
+    "selector": (
+        "which selector gains more",
+        "fast FSR",
+        "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
+    ),
+}
 if his_design:
-    contrast = duan_tables.bagging_contrasts(mse).mean()
-    his = duan_tables.bagging_contrasts(mse.assign(log_ratio=np.log(mse["ratio_published"]))).mean()
-    draws = np.repeat([cell.draw for cell in reruns], len(duan.SELECTORS))
-    fresh = pd.concat(duan_tables.bagging_contrasts(table) for _, table in rerun_errors.groupby(draws))
-    contrast_error = np.sqrt(fresh.groupby("model").var().mean() / len(set(models)))
-    for name, item, theirs, words, margin in [
-        ("weak", "bagging with a weak signal", "helps", "MSE ratio {:.2f} at R² = 0.3", -contrast["weak"]),
-        (
-            "strong",
-            "bagging with a strong signal",
-            "does not help much",
-            "MSE ratio {:.2f} at R² = 0.7",
-            contrast["strong"] - np.log(0.9),
-        ),
-        (
-            "correlation",
-            "bagging with a weak signal and high correlation",
-            "helps particularly",
-            "the MSE ratio at ρ = 0.6 is {:.2f} of that at 0.2",
-            -contrast["correlation"],
-        ),
-        (
-            "selector",
-            "which selector gains more",
-            "fast FSR",
-            "its MSE ratio is {:.2f} of the adaptive lasso's, at R² = 0.3",
-            -contrast["selector"],
-        ),
-    ]:
-        theirs += f" ({np.exp(his[name]):.2f} in his table)"
-        judge_direction(item, theirs, words.format(np.exp(contrast[name])), margin, contrast_error[name])
-    harmed = (mse["log_ratio"] > 3 * mse["log_ratio_mcse"]).sum()
+    for contrast, (item, his_claim, words) in bagging_claims.items():
+        judge_margin(
+            item,
+            theirs=f"{his_claim} ({np.exp(his_contrasts[contrast]):.2f} in his table)",
+            evidence=words.format(np.exp(our_contrasts[contrast])),
+            margin=Measure(bagging_margins[contrast], contrast_errors[contrast]),
+        )
     card.claim(
         "4.4: bagging can raise the MSE",
-        "in some situations",
-        f"in {harmed} of {len(mse)} cases, by over three Monte Carlo errors",
-        harmed > 1,  # one could be chance
+        published="in some situations",
+        ours=f"in {clearly_harmed.sum()} of {len(mse)} cases, by over three Monte Carlo errors",
+        holds=clearly_harmed.sum() > 1,  # a single case could be chance
         rule="margin",
     )
 card.show()
 
 # %% jupyter={"source_hidden": true}
-largest = max((averages[name] - averages[f"{name}_published"]).abs().max() for name in MEASURES)
-compared = card.if_judged(
-    "Table 4.1:" if his_design else "Tables", f" Our averages are within {largest:.3f} of the published ones."
-)
+on_the_match = ""
+if his_design:
+    on_the_match = card.if_judged(
+        "Table 4.1:", f" Our averages are within {largest_gap_in_averages:.3f} of the published ones."
+    )
 show.headline(
     "Duan proposes two cheap standard errors for a prediction that is averaged over bootstrap resamples, with variable"
     f" selection in each. In simulated regressions, the variance of differences averages {ratio['vod']:.2f} times the"
@@ -570,14 +755,10 @@ show.headline(
 )
 show.answer(
     f"The standard error from the variance of differences (VoD) averages **{ratio['vod']:.2f}** times the true standard"
-    f" deviation, that from the bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** times, and that from the difference"
-    f" of variances (DoV) **{ratio['dov']:.2f}** times. {NAMES[cv.idxmin()]} varies least between data sets: its"
-    f" coefficient of variation is {cv.min():.0%}." + compared + show.rough(n_datasets),
-    {
-        f"{NAMES[method]}: {label}": measures.overall(averages.loc[method], name)
-        for name, label in [("bias_ratio", "bias ratio"), ("cv", "CV")]
-        for method in METHODS
-    },
+    f" deviation, that from the bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** times, and that from the"
+    f" difference of variances (DoV) **{ratio['dov']:.2f}** times. {NAMES[cv.idxmin()]} varies least between data sets:"
+    f" its coefficient of variation is {cv.min():.0%}.{on_the_match}{show.rough(n_datasets)}",
+    main_results,
 )
 
 # %% [markdown]
@@ -587,21 +768,23 @@ show.answer(
 # What does each estimate?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+sd_of_replicates = bagged.replicates(target_row).std(ddof=1)
 show.text(
-    f"VoD gives {in_library:.2f}, and the resamples' predictions have a standard deviation of"
-    f" {bagged.replicates(X[[target]]).std(ddof=1):.2f}. The second estimates the standard error of the prediction from one"
-    " selection. The first is for their average."
+    f"VoD gives {library_vod:.2f}, and the resamples' predictions have a standard deviation of {sd_of_replicates:.2f}."
+    " The second estimates the standard error of the prediction from one selection. The first is for their average."
 )
 
 # %% [markdown]
 # **Exercise 2.** Find the cell and selector in which VoD's intervals cover least. How biased is the prediction there?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-worst = ours.query("method == 'vod'").merge(errors, on=[*CELL, "selector"]).nsmallest(1, "coverage").iloc[0]
+vod_cells = with_bias.query("method == 'vod'")
+worst = vod_cells.loc[vod_cells["coverage"].idxmin()]
 show.text(
     f"It is pattern {worst['model']} with ρ = {worst['rho']}, R² = {worst['r2']} and {NAMES[worst['selector']]}, where"
-    f" coverage is {worst['coverage']:.0%}. The bias of the prediction is {worst['bias_in_sd']:.2f} standard deviations."
-    " A standard error measures only the spread, so bias lowers coverage even when the standard error is right."
+    f" coverage is {worst['coverage']:.0%}. The bias of the prediction is {worst['bias_in_sd']:.2f} standard"
+    " deviations. A standard error measures only the spread, so bias lowers coverage even when the standard error is"
+    " right."
 )
 
 # %% [markdown]
