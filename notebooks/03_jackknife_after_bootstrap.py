@@ -47,13 +47,16 @@ seed = 0
 from bagnb.report.parameters import as_list, at_least, between, one_of
 from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
 
-models, selectors = as_list(models, str), as_list(selectors, str)
-rhos, r2s = as_list(rhos, float), as_list(r2s, float)
+models = as_list(models, str)
+selectors = as_list(selectors, str)
+rhos = as_list(rhos, float)
+r2s = as_list(r2s, float)
 one_of(PATTERNS, models=models)
 one_of(EVERY_SELECTOR, selectors=selectors)
 between(0, 0.99, rhos=rhos)
 between(0.01, 0.99, r2s=r2s)
-at_least(2 * max(len(PATTERNS[model]) for model in models), n=n)  # or resamples cannot support the full model
+most_predictors = max(len(PATTERNS[model]) for model in models)
+at_least(2 * most_predictors, n=n)  # with fewer rows, resamples cannot support the full model
 at_least(0, seed=seed)
 at_least(2, n_datasets=n_datasets, n_datasets_growing=n_datasets_growing)
 at_least(30, n_resamples=n_resamples)  # with fewer, some row may be in every resample
@@ -69,17 +72,9 @@ from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import KNOWN_CAUSE, Scorecard, is_positive, too_few
 from bagnb.simulation import measures
+from bagnb.simulation.measures import Measure
 from bagnb.simulation.runner import Runner
 from bagnb.studies import duan, duan_tables
-
-runner = Runner(seed, jobs, scheduler)
-design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
-beside_thesis = duan.design_settings(n, rhos, r2s, selectors)
-his_design = all(ours == his for ours, his in beside_thesis.values())
-described = (
-    f"This run has $n = {n}$ rows, ρ = {show.listing(rhos)}, and R² = {show.listing(r2s)}. Variables are chosen by"
-    f" {show.listing(duan_drawings.SELECTOR_NAMES[name] for name in selectors)}."
-)
 
 # %% [markdown]
 # ## Duan's Table 5.1
@@ -97,54 +92,74 @@ described = (
 # only so many data sets.
 
 # %%
-cells = duan.cells(models, **design, n=n, n_resamples=n_resamples)
-ours = duan_tables.jackknife_ratios(runner.run(duan.jackknife_after_bootstrap, cells, n_datasets))
-both = duan_tables.beside_published(ours, published("duan_ch5_jab"), n == duan.N and n_resamples == 600)
-averages = measures.average(both, ["selector"]).join(both.groupby("selector")["bias_ratio_published"].mean())
+runner = Runner(seed, jobs, scheduler)
+design = {"n": n, "rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
+cells = duan.cells(models, **design, n_resamples=n_resamples)
+results = runner.run(duan.jackknife_after_bootstrap, cells, n_datasets)
+
+# JaB's bias ratio for each cell and selector, beside the published one if the sizes are the thesis's.
+ours = duan_tables.jackknife_ratios(results)
+has_his_sizes = n == duan.N and n_resamples == 600
+both = duan_tables.beside_published(ours, published("duan_ch5_jab"), same_n=has_his_sizes)
+
+# Its average over the cells, for each selector.
+published_averages = both.groupby("selector")["bias_ratio_published"].mean()
+averages = measures.average(both, ["selector"]).join(published_averages)
 
 # %% jupyter={"source_hidden": true}
-show.text(described)
+show.text(duan_drawings.describe_design(n, rhos, r2s, selectors))
 show.save("duan_ch5_jab", ours)
-show.figure(
-    duan_drawings.cell_by_cell(both, ["selector"]),
-    f"The bias ratio of JaB at B = {n_resamples}. Right of the vertical line the standard errors are too large."
-    + (
-        " Our predictor matrices are not Duan's, so single cells need not match his."
-        if both["bias_ratio_published"].notna().any()
-        else ""
-    ),
-    show.with_errors(both),
-    {"rho": 1, "r2": 1},
-)
-shown = averages if both["bias_ratio_published"].notna().all() else averages.drop(columns="bias_ratio_published")
-show.table(show.with_errors(shown, 3), "The mean bias ratio of JaB over the cells.")
+
+is_published = both["bias_ratio_published"].notna()
+caption = f"The bias ratio of JaB at B = {n_resamples}. Right of the vertical line the standard errors are too large."
+if is_published.any():
+    caption += " Our predictor matrices are not Duan's, so single cells need not match his."
+show.figure(duan_drawings.cell_by_cell(both, ["selector"]), caption, show.with_errors(both), digits={"rho": 1, "r2": 1})
+
+shown_averages = averages if is_published.all() else averages.drop(columns="bias_ratio_published")
+show.table(show.with_errors(shown_averages, digits=3), "The mean bias ratio of JaB over the cells.")
 
 # %% [markdown]
 # The thesis finds JaB worse than two estimators that cost as many fits: its own variance of differences (VoD), and
 # the bootstrap after bootstrap (BaB). [Chapter 02](02_simulation.html) defines them. Here they are on the same cells.
 
 # %%
-others = runner.run(duan.parallel_bootstrap, duan.cells(models, **design, n=n), n_datasets_growing)
-rivals = pd.concat([ours.assign(method="jab"), duan_tables.bias_ratios(others).query("method != 'dov'")])
-rivals = measures.average(rivals[["method", "bias_ratio", "bias_ratio_mcse"]], ["method"])
+rival_results = runner.run(duan.parallel_bootstrap, duan.cells(models, **design), n_datasets_growing)
+vod_and_bab = duan_tables.bias_ratios(rival_results).query("method != 'dov'")
+all_three = pd.concat([ours.assign(method="jab"), vod_and_bab])
+rivals = measures.average(all_three[["method", "bias_ratio", "bias_ratio_mcse"]], ["method"])
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(rivals, 3),
+    show.with_errors(rivals, digits=3),
     f"Mean bias ratios over the cells and selectors. JaB takes {n_resamples} fits here, and each of the others 600.",
 )
 
 # %% [markdown]
-# ## JaB in ten lines
+# ## JaB, written out
 #
 # This is one data set of pattern M1. `counts_` says how often each row is in each resample.
 
 # %% tags=["method"]
 draws = np.random.default_rng(seed)
-X, means, target = duan.Cell("M1", 0.2, 0.7).design()
-y, row = means + 3 * draws.normal(size=150), X[[target]]
-bagged = BaggedRegressor(FastFSR(), 600, random_state=seed).fit(X, y)
-t, counts = bagged.replicates(row)[:, 0], bagged.counts_
-without = np.array([t[counts[:, i] == 0].mean() for i in range(150)])  # the bagged prediction without row i
-jab = 149 / 150 * np.sum((without - without.mean()) ** 2)
+X, means, target = duan.Cell("M1", rho=0.2, r2=0.7).design()
+n_rows = len(X)
+y = means + 3 * draws.normal(size=n_rows)
+
+# Bag the prediction at the target row.
+B = 600
+bagged = BaggedRegressor(FastFSR(), n_resamples=B, random_state=seed).fit(X, y)
+t = bagged.replicates(X[[target]])[:, 0]  # the prediction from each resample, (B,)
+counts = bagged.counts_  # (B, n_rows)
+
+# The resamples that lack row i give a bagged prediction made without it.
+without_row = np.empty(n_rows)
+for i in range(n_rows):
+    lacks_row = counts[:, i] == 0
+    without_row[i] = t[lacks_row].mean()
+
+# The jackknife's variance, from how far those predictions are from their mean.
+jab = (n_rows - 1) / n_rows * np.sum((without_row - without_row.mean()) ** 2)
 
 # %% jupyter={"source_hidden": true}
 show.agreement("the variance by JaB", jab, variance.jab(t, counts))
@@ -163,15 +178,19 @@ show.agreement("the variance by JaB", jab, variance.jab(t, counts))
 # causes it, the bias will vanish for the **full model**, which selects nothing.
 
 # %%
-larger = duan.cells(models, **design, n=n, n_resamples=most_resamples)
-by_cell = duan_tables.ratios_by_resamples(runner.run(duan.growing_resamples, larger, n_datasets_growing))
-curves = measures.average(by_cell, ["selector", "method", "resamples"]).sort_index()
+growing_cells = duan.cells(models, **design, n_resamples=most_resamples)
+growing_results = runner.run(duan.growing_resamples, growing_cells, n_datasets_growing)
+
+# The four estimators' bias ratios at each B: cell by cell, and averaged over the cells.
+curves_by_cell = duan_tables.ratios_by_resamples(growing_results)
+curves = measures.average(curves_by_cell, ["selector", "method", "resamples"]).sort_index()
 
 # %% jupyter={"source_hidden": true}
-show.save("jackknife_bias_by_resamples", by_cell)
+show.save("jackknife_bias_by_resamples", curves_by_cell)
 show.figure(
     duan_drawings.bias_against_resamples(curves),
-    f"The bias ratio against B, averaged over {show.counted(len(larger), 'cell')} of {n_datasets_growing} data sets.",
+    f"The bias ratio against B, averaged over {show.counted(len(growing_cells), 'cell')} of {n_datasets_growing} data"
+    " sets.",
     show.with_errors(curves),
     front=True,
 )
@@ -188,28 +207,41 @@ show.figure(
 # - **Selection** is the rest.
 
 # %%
-size = min(duan.halvings(most_resamples), key=lambda size: abs(size - n_resamples))
-at_size = curves["bias_ratio"].xs(size, level="resamples").unstack()
-selected, full = at_size.loc[sorted(selectors)], at_size.loc["full"]
-parts = pd.DataFrame({"excess": selected["jab"] - 1, "noise": selected["jab"] - selected["jab_corrected"]})
+# The bias ratios at that B, with a row for each selector and a column for each estimator.
+nearest_b = min(duan.halvings(most_resamples), key=lambda size: abs(size - n_resamples))
+at_nearest_b = curves.xs(nearest_b, level="resamples")
+ratios = at_nearest_b["bias_ratio"].unstack("method")
+selected = ratios.loc[sorted(selectors)]
+full = ratios.loc["full"]
+mean_with_selection = selected.mean()
+
+jab_errors = at_nearest_b["bias_ratio_mcse"].xs("jab", level="method")
+typical_error = jab_errors.mean()
+
+# %%
+# The excess and its three parts, for each selector.
+parts = pd.DataFrame({"excess": selected["jab"] - 1})
+parts["noise"] = selected["jab"] - selected["jab_corrected"]
 parts["jackknife"] = full["jab_corrected"] - 1
 parts["selection"] = selected["jab_corrected"] - full["jab_corrected"]
-share = parts.mean() / parts["excess"].mean()
+
+mean_parts = parts.mean()
+share_of_excess = mean_parts.drop("excess") / mean_parts["excess"]
+noise_without_selection = full["jab"] - full["jab_corrected"]
 
 # %% jupyter={"source_hidden": true}
-error = curves["bias_ratio_mcse"].xs((size, "jab"), level=["resamples", "method"])
 show.table(
     parts,
-    f"The excess bias ratio of JaB at B = {size}. Each ratio has a Monte Carlo error near {error.mean():.2f}; the"
+    f"The excess bias ratio of JaB at B = {nearest_b}. Each ratio has a Monte Carlo error near {typical_error:.2f}; the"
     " differences are more precise, as they share data sets.",
 )
 show.text(
     "Selection can also act through the noise, by making the replicates vary more. The noise adds"
-    f" {full['jab'] - full['jab_corrected']:.2f} for the full model, against {parts['noise'].mean():.2f} with selection."
+    f" {noise_without_selection:.2f} for the full model, against {mean_parts['noise']:.2f} with selection."
 )
 show.text(
-    f"With no variable selection at all, the jackknife after bootstrap gives {full['jab']:.2f} times the true"
-    f" standard error from {size} resamples. That bias is not new: Duan's section 2.1 cites Efron and Tibshirani for it."
+    f"With no variable selection at all, the jackknife after bootstrap gives {full['jab']:.2f} times the true standard"
+    f" error from {nearest_b} resamples. That bias is not new: Duan's section 2.1 cites Efron and Tibshirani for it."
 )
 
 # %% [markdown]
@@ -219,87 +251,127 @@ show.text(
 # after seeing the results. Selection counts as the
 # cause if over half of the excess goes when nothing is selected, which credits it with the noise that it adds.
 
+# %%
+# Table 5.1: the averages that have a published one, with the Monte Carlo error that Duan's study would give it.
+compared = averages.dropna()
+his_errors = duan_tables.published_error(compared["bias_ratio_mcse"], n_datasets)
+overall_ratio = measures.overall(averages, "bias_ratio")
+his_overall_ratio = averages["bias_ratio_published"].mean()
+
+# How much further from 1 JaB is than the worse of its two rivals.
+miss = (rivals["bias_ratio"] - 1).abs()
+extra_miss = Measure(miss["jab"] - miss.drop("jab").max(), np.linalg.norm(rivals["bias_ratio_mcse"]))
+
+# Selection counts as the cause if `selection_margin` is positive.
+excess = Measure(mean_parts["excess"], jab_errors.drop("full").mean())
+full_excess = Measure(full["jab"] - 1, jab_errors["full"])
+selection_margin = Measure(excess.value / 2 - full_excess.value, np.hypot(excess.error / 2, full_excess.error))
+
 # %% jupyter={"source_hidden": true}
-sizes = {"models": (sorted(models), ["M1", "M4", "M8"]), "n_resamples": (n_resamples, 600)}
+settings = {
+    **duan.design_settings(n, rhos, r2s, selectors),
+    "models": (sorted(models), ["M1", "M4", "M8"]),
+    "n_resamples": (n_resamples, 600),
+}
 too_small = too_few("n_datasets", n_datasets, 1000) or too_few("n_datasets_growing", n_datasets_growing, 100)
-card = Scorecard("Duan", too_small, settings=beside_thesis | sizes)
-for selector, row in averages.dropna().iterrows():
-    item, own = f"Table 5.1: mean bias ratio, {NAMES[selector]}", row["bias_ratio_mcse"]
+card = Scorecard("Duan", too_small, settings=settings)
+for selector, average in compared.iterrows():
     card.figure(
-        item,
-        row["bias_ratio_published"],
-        row["bias_ratio"],
-        error=own,
-        spread=duan_tables.published_error(own, n_datasets),
+        f"Table 5.1: mean bias ratio, {NAMES[selector]}",
+        published=average["bias_ratio_published"],
+        ours=average["bias_ratio"],
+        error=average["bias_ratio_mcse"],
+        spread=his_errors[selector],
         within=0.08,
     )
 card.skip("Table 5.1: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
-high = list(map(is_positive, ours["bias_ratio"] - 1, ours["bias_ratio_mcse"]))
+
+# %% jupyter={"source_hidden": true}
+# For each cell and selector: True if JaB is clearly too high, False if it is clearly too low, and otherwise None.
+is_high = [is_positive(row.bias_ratio - 1, row.bias_ratio_mcse) for row in ours.itertuples()]
+if False in is_high:
+    always_high = False
+elif None in is_high:
+    always_high = None
+else:
+    always_high = True
 card.claim(
     "5.1: JaB is too high",
-    "always",
-    f"in {high.count(True)} of {len(ours)} cells, by over three Monte Carlo errors",
-    False if False in high else None if None in high else True,
+    published="always",
+    ours=f"in {is_high.count(True)} of {len(ours)} cells, by over three Monte Carlo errors",
+    holds=always_high,
     undecided="Some cells are within three Monte Carlo errors of 1.",
     rule="margin",
 )
-miss = (rivals["bias_ratio"] - 1).abs()
 card.claim(
     "5.1: JaB beside VoD and BaB, at equal cost",
-    "not as good",
-    "bias ratio {jab:.2f}, against {vod:.2f} and {bab:.2f}".format(**rivals["bias_ratio"]),
-    is_positive(miss["jab"] - miss.drop("jab").max(), np.linalg.norm(rivals["bias_ratio_mcse"])),
+    published="not as good",
+    ours="bias ratio {jab:.2f}, against {vod:.2f} and {bab:.2f}".format(**rivals["bias_ratio"]),
+    holds=is_positive(extra_miss.value, extra_miss.error),
     rule="margin",
 )
-excess, without_selection = parts["excess"].mean(), full["jab"] - 1
+
+# %% jupyter={"source_hidden": true}
+noise_share = share_of_excess["noise"]
 card.claim(
     "2.1: the cause of JaB's bias",
-    "believed to be related to selection",
-    f"an excess of {excess:.2f} with selection, and {without_selection:.2f} without",
-    is_positive(excess / 2 - without_selection, np.hypot(error.drop("full").mean() / 2, error["full"])),
-    why=f"Duan offers this as a belief, and notes that B must be large. Noise is {share['noise']:.0%} of the excess.",
+    published="believed to be related to selection",
+    ours=f"an excess of {excess.value:.2f} with selection, and {full_excess.value:.2f} without",
+    holds=is_positive(selection_margin.value, selection_margin.error),
+    why=f"Duan offers this as a belief, and notes that B must be large. Noise is {noise_share:.0%} of the excess.",
     difference=KNOWN_CAUSE,
     rule="margin",
 )
 card.show(
     card.if_differs(
         "the cause of JaB's bias",
-        "Duan believes that variable selection is why the jackknife after bootstrap gives standard errors that are too large."
-        f" They are {excess:.0%} too large with selection, but also {without_selection:.0%} too large with none. The main cause is"
-        f" one that he mentions too, the use of too few resamples: subtracting their noise removes {share['noise']:.0%} of the excess.",
+        "Duan believes that variable selection is why the jackknife after bootstrap gives standard errors that are too"
+        f" large. They are {excess.value:.0%} too large with selection, but also {full_excess.value:.0%} too large with"
+        " none. The main cause is one that he mentions too, the use of too few resamples: subtracting their noise"
+        f" removes {noise_share:.0%} of the excess.",
     )
 )
 
 # %% jupyter={"source_hidden": true}
 causes = {"noise": "too few resamples", "jackknife": "the jackknife itself", "selection": "selection"}
-main = share.drop("excess").idxmax()
+largest_part = share_of_excess.idxmax()
 if n_datasets_growing < 100:
-    cause = "This run is too small to name the main cause."
-elif not is_positive(excess, error.drop("full").mean()):
-    cause = "At these settings the standard error is not clearly too large."
+    on_the_cause = "This run is too small to name the main cause."
+elif not is_positive(excess.value, excess.error):
+    on_the_cause = "At these settings the standard error is not clearly too large."
+elif share_of_excess[largest_part] > 0.5:
+    on_the_cause = f"Mostly **{causes[largest_part]}**."
 else:
-    cause = f"{'Mostly' if share[main] > 0.5 else 'The largest part is'} **{causes[main]}**."
-plain, corrected = selected["jab"].mean(), selected["jab_corrected"].mean()  # all from the second simulation
+    on_the_cause = f"The largest part is **{causes[largest_part]}**."
+
+on_the_table = ""
+if len(compared):
+    on_the_table = card.if_judged(
+        "Table 5.1: mean",
+        f" A separate, larger simulation of Duan's Table 5.1 gives {overall_ratio.value:.2f}, against his"
+        f" {his_overall_ratio:.2f}.",
+    )
+
+# %% jupyter={"source_hidden": true}
+# These three ratios are from the second simulation.
+plain = mean_with_selection["jab"]
+corrected = mean_with_selection["jab_corrected"]
+corrected_ij = mean_with_selection["ij_corrected"]
 show.headline(
     "The jackknife after bootstrap estimates the standard error of a prediction that is averaged over resamples. In"
-    f" simulated regressions with {size} resamples it gives {plain:.2f} times the true value, and {corrected:.2f} times"
-    " once the Monte Carlo noise of those resamples is subtracted."
+    f" simulated regressions with {nearest_b} resamples it gives {plain:.2f} times the true value, and {corrected:.2f}"
+    " times once the Monte Carlo noise of those resamples is subtracted."
 )
 show.answer(
-    f"{cause} With {size} resamples, the standard error is **{plain:.2f}** times the true one after selection, and"
-    f" {full['jab']:.2f} times with no selection. Subtracting the noise of the resamples takes the first ratio to"
-    f" **{corrected:.2f}**, and the corrected infinitesimal jackknife gives {selected['ij_corrected'].mean():.2f}."
-    + card.if_judged(
-        "Table 5.1: mean" if len(averages.dropna()) else "Table 5.1",
-        f" A separate, larger simulation of Duan's Table 5.1 gives {averages['bias_ratio'].mean():.2f}, against his"
-        f" {averages['bias_ratio_published'].mean():.2f}.",
-    )
-    + show.rough(n_datasets_growing),
+    f"{on_the_cause} With {nearest_b} resamples, the standard error is **{plain:.2f}** times the true one after"
+    f" selection, and {full['jab']:.2f} times with no selection. Subtracting the noise of the resamples takes the first"
+    f" ratio to **{corrected:.2f}**, and the corrected infinitesimal jackknife gives"
+    f" {corrected_ij:.2f}.{on_the_table}{show.rough(n_datasets_growing)}",
     {
-        "JaB: bias ratio": measures.overall(averages, "bias_ratio"),
-        "corrected JaB: bias ratio": selected["jab_corrected"].mean(),
-        "corrected IJ: bias ratio": selected["ij_corrected"].mean(),
-        "share of the excess due to noise": share["noise"],
+        "JaB: bias ratio": overall_ratio,
+        "corrected JaB: bias ratio": corrected,
+        "corrected IJ: bias ratio": corrected_ij,
+        "share of the excess due to noise": noise_share,
     },
 )
 
@@ -310,17 +382,17 @@ show.answer(
 # is it, and what does the formula for the noise predict?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-shuffled = np.mean([variance.jab(draws.permutation(t), counts) for _ in range(50)])
-show.text(f"It averages {shuffled:.3f}, all of it noise. The formula gives {(np.e - 1) * 150 * t.var() / 600:.3f}.")
+shuffled_jab = np.mean([variance.jab(draws.permutation(t), counts) for _ in range(50)])
+predicted_noise = (np.e - 1) * n_rows * t.var() / B
+show.text(f"It averages {shuffled_jab:.3f}, all of it noise. The formula gives {predicted_noise:.3f}.")
 
 # %% [markdown]
 # **Exercise 2.** Suppose that the true variance is that of the replicates. With 1,000 rows, how many resamples keep
 # JaB's standard error within 5% of the truth?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-show.text(
-    f"The noise must be under 1.05² − 1 of the variance, which takes {(np.e - 1) * 1000 / (1.05**2 - 1):,.0f} resamples."
-)
+resamples_needed = (np.e - 1) * 1000 / (1.05**2 - 1)
+show.text(f"The noise must be under 1.05² − 1 of the variance, which takes {resamples_needed:,.0f} resamples.")
 
 # %% [markdown]
 # ## References
