@@ -43,13 +43,16 @@ seed = 0
 from bagnb.report.parameters import as_list, at_least, between, one_of
 from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
 
-models, selectors = as_list(models, str), as_list(selectors, str)
-rhos, r2s = as_list(rhos, float), as_list(r2s, float)
+models = as_list(models, str)
+selectors = as_list(selectors, str)
+rhos = as_list(rhos, float)
+r2s = as_list(r2s, float)
 one_of(PATTERNS, models=models)
 one_of(EVERY_SELECTOR, selectors=selectors)
 between(0, 0.99, rhos=rhos)
 between(0.01, 0.99, r2s=r2s)
-at_least(2 * max(len(PATTERNS[model]) for model in models), n=n)  # or resamples cannot support the full model
+most_predictors = max(len(PATTERNS[model]) for model in models)
+at_least(2 * most_predictors, n=n)  # with fewer rows, resamples cannot support the full model
 at_least(0, seed=seed)
 at_least(len(PATTERNS["M8"]) + 2, large_n=large_n)
 at_least(2, n_datasets=n_datasets, n_resamples=n_resamples)
@@ -66,17 +69,12 @@ from bagnb.report import duan_drawings, show
 from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import Scorecard, is_positive, too_few
 from bagnb.simulation import measures
+from bagnb.simulation.measures import Measure
 from bagnb.simulation.runner import Runner
 from bagnb.studies import duan, duan_tables
 
-runner = Runner(seed, jobs, scheduler)
-design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed}
 beside_thesis = duan.design_settings(n, rhos, r2s, selectors)
 his_design = all(ours == his for ours, his in beside_thesis.values())
-described = (
-    f"This run has $n = {n}$ rows, ρ = {show.listing(rhos)}, and R² = {show.listing(r2s)}. Variables are chosen by"
-    f" {show.listing(duan_drawings.SELECTOR_NAMES[name] for name in selectors)}."
-)
 
 # %% [markdown]
 # ## Two imperfect imitations
@@ -99,51 +97,87 @@ described = (
 # the lower quartile of the true means. Each ± is a **Monte Carlo error**, due to simulating only so many data sets.
 
 # %%
-settings = design | {"n_resamples": n_resamples}
-cells = list(dict.fromkeys(duan.cells(models, n=n, **settings) + duan.cells(["M8"], n=large_n, **settings)))
+runner = Runner(seed, jobs, scheduler)
+design = {"rhos": rhos, "r2s": r2s, "selectors": selectors, "design_seed": seed, "n_resamples": n_resamples}
+cells = duan.cells(models, n=n, **design) + duan.cells(["M8"], n=large_n, **design)
+cells = list(dict.fromkeys(cells))  # each cell once, even if large_n equals n
 results = runner.run(duan.unbagged_bootstraps, cells, n_datasets)
+
+# %% [markdown]
+# We find the bias ratio for each cell, selector and bootstrap, and put the published one beside it. We then average
+# over the cells of each sample size.
+
+# %%
+CASE = ["model", "n", "rho", "r2", "selector"]  # a cell and a selector
 ours = duan_tables.unbagged_ratios(results)
-labels, by = ["model", "n", "rho", "r2", "selector", "bootstrap"], ["n", "selector", "bootstrap"]
-both = ours.merge(published("duan_ch5_unbagged"), "left", labels, suffixes=("", "_published"))
-averages = measures.average(both, by).join(
-    both.groupby(by)["bias_ratio_published"].agg(lambda values: values.mean(skipna=False))
-)
+both = ours.merge(published("duan_ch5_unbagged"), how="left", on=[*CASE, "bootstrap"], suffixes=("", "_published"))
+
+by = ["n", "selector", "bootstrap"]
+published_averages = both.groupby(by)["bias_ratio_published"].agg(lambda ratios: ratios.mean(skipna=False))
+averages = measures.average(both, by).join(published_averages)
 
 # %% jupyter={"source_hidden": true}
-show.text(f"{described} Pattern M8 is also run with {large_n} rows.")
+show.text(f"{duan_drawings.describe_design(n, rhos, r2s, selectors)} Pattern M8 is also run with {large_n} rows.")
 show.save("duan_ch5_unbagged", ours)
 for selector, group in both.groupby("selector"):
     show.figure(
         duan_drawings.cell_by_cell(group, ["bootstrap"]),
         f"Bias ratios for **{NAMES[selector]}**. Left of the vertical line the standard errors are too small.",
         show.with_errors(group),
-        {"rho": 1, "r2": 1},
+        digits={"rho": 1, "r2": 1},
     )
 show.table(
-    show.with_errors(averages, 3),
+    show.with_errors(averages, digits=3),
     "Mean bias ratios over the cells. A published mean is shown if the thesis has all of those cells.",
 )
 
 # %% [markdown]
-# ## Both bootstraps in ten lines
+# ## Both bootstraps, written out
 #
 # This is one data set of pattern M1. The residuals are enlarged for the coefficients that the fit has spent.
 
 # %% tags=["method"]
 draws = np.random.default_rng(seed)
-X, means, target = duan.Cell("M1", 0.2, 0.7).design()
-y, row = means + 3 * draws.normal(size=150), X[[target]]
+X, means, target = duan.Cell("M1", rho=0.2, r2=0.7).design()
+n_rows = len(X)
+y = means + 3 * draws.normal(size=n_rows)
+target_row = X[[target]]
+
+# The pairs bootstrap: resample the rows, select again, and predict.
+by_pairs = []
+for rows in draws.integers(n_rows, size=(500, n_rows)):
+    refit = FastFSR().fit(X[rows], y[rows])
+    by_pairs.append(refit.predict(target_row))
+
+# The residual bootstrap starts from the model that was selected on the data.
 fit = FastFSR().fit(X, y)
 fitted = fit.predict(X)
-residuals = (y - fitted) / np.sqrt(1 - (1 + fit.support_.sum()) / 150)
-by_pairs = [FastFSR().fit(X[rows], y[rows]).predict(row) for rows in draws.integers(150, size=(500, 150))]
-by_residuals = [FastFSR().fit(X, fitted + errors).predict(row) for errors in draws.choice(residuals, (500, 150))]
+n_coefficients = 1 + fit.support_.sum()
+residuals = (y - fitted) / np.sqrt(1 - n_coefficients / n_rows)
+
+# It keeps X, adds resampled residuals to the fitted values, selects again, and predicts.
+by_residuals = []
+for errors in draws.choice(residuals, (500, n_rows)):
+    refit = FastFSR().fit(X, fitted + errors)
+    by_residuals.append(refit.predict(target_row))
+
+standard_errors = {"pairs": np.std(by_pairs, ddof=1), "residual": np.std(by_residuals, ddof=1)}
+
+# %% [markdown]
+# The library does the same, with resamples of its own.
+
+# %%
+library_errors = {}
+with warnings.catch_warnings(action="ignore"):  # a few seeds give extreme resamples, of which the library warns
+    for scheme in "pairs", "residual":
+        library_errors[scheme] = bootstrap_standard_error(
+            FastFSR(), X, y, target_row, bootstrap=scheme, n_resamples=2000, random_state=seed
+        )[0]
 
 # %% jupyter={"source_hidden": true}
-for scheme, predictions in ("pairs", by_pairs), ("residual", by_residuals):
-    with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
-        error = bootstrap_standard_error(FastFSR(), X, y, row, bootstrap=scheme, n_resamples=2000, random_state=seed)[0]
-    show.agreement(f"the standard error by the {scheme} bootstrap", np.std(predictions, ddof=1), error, 0.3 * error)
+for scheme, library_error in library_errors.items():
+    what = f"the standard error by the {scheme} bootstrap"
+    show.agreement(what, standard_errors[scheme], library_error, tolerance=0.3 * library_error)
 
 # %% [markdown]
 # ## How much is due to the target row?
@@ -154,15 +188,18 @@ for scheme, predictions in ("pairs", by_pairs), ("residual", by_residuals):
 # and adding Monte Carlo noise of the size that his study has, shows the range in which his averages should fall.
 
 # %%
+# A row for each average, and a column for each draw of the target rows.
 rng = np.random.default_rng(seed)
-possible = duan_tables.over_target_rows(results, by, rng).loc[averages.index]
+possible_averages = duan_tables.over_target_rows(results, by, rng).loc[averages.index]
 his_error = duan_tables.published_error(averages["bias_ratio_mcse"], n_datasets)
-possible += his_error.to_numpy()[:, None] * rng.normal(size=possible.shape)
-ranges = possible.quantile([0.005, 0.5, 0.995], axis=1).T.set_axis(["low", "median", "high"], axis=1)
+possible_averages += his_error.to_numpy()[:, None] * rng.normal(size=possible_averages.shape)
+
+# Their median and middle 99%, beside our average and his. The CSV has the middle 95% too.
+middle_99 = possible_averages.quantile([0.005, 0.5, 0.995], axis=1).T.set_axis(["low", "median", "high"], axis=1)
+middle_95 = possible_averages.quantile([0.025, 0.975], axis=1).T.set_axis(["2.5%", "97.5%"], axis=1)
+ranges = middle_99.join(averages[["bias_ratio", "bias_ratio_published"]])
 
 # %% jupyter={"source_hidden": true}
-ranges = ranges.join(averages[["bias_ratio", "bias_ratio_published"]])
-middle_95 = possible.quantile([0.025, 0.975], axis=1).T.set_axis(["2.5%", "97.5%"], axis=1)
 show.save("unbagged_over_target_rows", ranges.join(middle_95))
 show.figure(
     duan_drawings.over_targets(ranges), "The mean bias ratios, and their range when other rows are the targets.", ranges
@@ -176,60 +213,125 @@ show.figure(
 # our cells and, by the same rule, on Duan's own table.
 
 
-# %% jupyter={"source_hidden": true}
-def wins_everywhere(lead: pd.DataFrame) -> tuple[str, bool | None]:
-    """It fails only on a loss that Monte Carlo error cannot explain."""
-    won, lost = lead["value"] > 0, lead["value"] < -3 * lead["error"]
-    return f"in {won.sum()} of {len(won)}", False if lost.any() else True if len(won) and won.all() else None
+# %%
+def with_misses(ratios: pd.Series, errors: pd.Series) -> pd.DataFrame:
+    """The rows of `both` that have one of these bias ratios, with its miss and the miss's Monte Carlo error."""
+    return both.assign(miss=(ratios - 1).abs(), miss_mcse=errors).dropna(subset="miss")
 
 
-def conclusions(ratios: pd.Series, errors: pd.Series) -> dict[str, tuple[str, bool | None]]:
-    """Each conclusion's evidence, and whether it holds; None if the evidence cannot tell."""
-    table = both.assign(miss=(ratios - 1).abs(), miss_mcse=errors).dropna(subset="miss")
-    wide = table.pivot(index=labels[:-1], columns="bootstrap", values=["miss", "miss_mcse"])
-    lead = pd.DataFrame({"value": wide["miss", "pairs"] - wide["miss", "residual"]})
-    lead["error"] = np.linalg.norm(wide["miss_mcse"], axis=1)
-    clear = set(map(is_positive, lead["value"], lead["error"]))
-    found = {
-        "Neither is always better": (
-            f"residual better in {(lead['value'] > 0).sum()} of {len(lead)}",
-            True if {True, False} <= clear else None if None in clear else False,
-        ),
-        "Low ρ, high R²: residuals are always better": wins_everywhere(lead.query("rho == 0.2 and r2 == 0.7")),
-        "High ρ, apart from M8: pairs are better": wins_everywhere(
-            lead.assign(value=-lead["value"]).query("n == 150 and rho == 0.6 and model != 'M8'")
-        ),
-    }
-    lasso = measures.average(table.query("model == 'M8' and selector == 'alasso' and bootstrap == 'residual'"), ["n"])
-    if len(lasso) == 2:
-        (before, after), (error_before, error_after) = lasso.sort_index()[["miss", "miss_mcse"]].to_numpy().T
-        found["With larger n, residuals suit the adaptive lasso"] = (
-            f"mean miss {before:.2f}, then {after:.2f}",
-            is_positive(before / 2 - after, np.hypot(error_before / 2, error_after)),
-        )
-    weak = table.query("n == 150 and rho == 0.2 and r2 == 0.3")
-    if len(weak):
-        means = measures.average(weak, ["bootstrap"])
-        best = means.loc[means["miss"].idxmin()]
-        found["Low ρ, low R²: neither is effective"] = (
-            f"the smaller mean miss is {best['miss']:.2f}",
-            is_positive(best["miss"] - 0.1, best["miss_mcse"]),
-        )
-    return found
-
-
-verdicts, words = {}, {True: "holds", False: "fails", None: "cannot tell"}
+misses = {}  # by the source of the bias ratios
 if his_design:
-    verdicts = conclusions(both["bias_ratio"], both["bias_ratio_mcse"])
-    in_thesis = conclusions(
-        both["bias_ratio_published"], duan_tables.published_error(both["bias_ratio_mcse"], n_datasets)
-    )
-    summary = {
-        source: {claim: f"{words[holds]}: {evidence}" for claim, (evidence, holds) in found.items()}
-        for source, found in {"ours": verdicts, "published table": in_thesis}.items()
+    his_cell_errors = duan_tables.published_error(both["bias_ratio_mcse"], n_datasets)
+    misses["ours"] = with_misses(both["bias_ratio"], both["bias_ratio_mcse"])
+    misses["published table"] = with_misses(both["bias_ratio_published"], his_cell_errors)
+
+# %% [markdown]
+# Three conclusions say where one bootstrap is the better. They rest on the **lead** of residuals: the miss of the pairs
+# bootstrap less that of the residual one.
+
+# %%
+residual_leads = {}
+for source, table in misses.items():
+    side_by_side = table.pivot(index=CASE, columns="bootstrap", values=["miss", "miss_mcse"])
+    lead = side_by_side["miss", "pairs"] - side_by_side["miss", "residual"]
+    lead_error = np.linalg.norm(side_by_side["miss_mcse"], axis=1)
+    residual_leads[source] = pd.DataFrame({"value": lead, "error": lead_error})
+
+# %% [markdown]
+# The fourth says that residuals suit the adaptive lasso as $n$ grows. We ask whether its mean miss on pattern M8 is
+# halved at the larger sample size.
+
+# %%
+lasso_misses = {}
+halving_margins = {}  # positive if the miss is more than halved
+for source, table in misses.items():
+    lasso_cells = table.query("model == 'M8' and selector == 'alasso' and bootstrap == 'residual'")
+    by_n = measures.average(lasso_cells, ["n"]).sort_index()
+    if len(by_n) == 2:
+        before, after = by_n["miss"]
+        error_before, error_after = by_n["miss_mcse"]
+        lasso_misses[source] = (before, after)
+        halving_margins[source] = Measure(before / 2 - after, np.hypot(error_before / 2, error_after))
+
+# %% [markdown]
+# The last says that neither is effective at low $\rho$ and low $R^2$. There we take the smaller of the two mean misses.
+
+# %%
+smaller_weak_misses = {}
+for source, table in misses.items():
+    weak_cells = table.query("n == 150 and rho == 0.2 and r2 == 0.3")
+    if len(weak_cells):
+        by_bootstrap = measures.average(weak_cells, ["bootstrap"])
+        better = by_bootstrap.loc[by_bootstrap["miss"].idxmin()]
+        smaller_weak_misses[source] = Measure(better["miss"], better["miss_mcse"])
+
+# %% jupyter={"source_hidden": true}
+Verdict = tuple[str, bool | None]  # the evidence in words, and whether the claim holds; None if it cannot tell
+
+
+def each_wins_somewhere(leads: pd.DataFrame) -> Verdict:
+    """Judge the claim that residuals clearly lead in some cell, and clearly trail in another."""
+    evidence = f"residual better in {(leads['value'] > 0).sum()} of {len(leads)}"
+    outcomes = {is_positive(lead.value, lead.error) for lead in leads.itertuples()}
+    if True in outcomes and False in outcomes:
+        return evidence, True
+    if None in outcomes:
+        return evidence, None
+    return evidence, False
+
+
+def wins_everywhere(leads: pd.DataFrame) -> Verdict:
+    """Judge the claim that every lead is positive. It fails only on a loss that Monte Carlo error cannot explain."""
+    won = leads["value"] > 0
+    clearly_lost = leads["value"] < -3 * leads["error"]
+    evidence = f"in {won.sum()} of {len(won)}"
+    if clearly_lost.any():
+        return evidence, False
+    if len(won) and won.all():
+        return evidence, True
+    return evidence, None
+
+
+# %% jupyter={"source_hidden": true}
+def judge_conclusions(source: str) -> dict[str, Verdict]:
+    """Judge each of the thesis's conclusions for which this source has the cells."""
+    leads = residual_leads[source]
+    leads_of_pairs = leads.assign(value=-leads["value"])
+    verdicts = {
+        "Neither is always better": each_wins_somewhere(leads),
+        "Low ρ, high R²: residuals are always better": wins_everywhere(leads.query("rho == 0.2 and r2 == 0.7")),
+        "High ρ, apart from M8: pairs are better": wins_everywhere(
+            leads_of_pairs.query("n == 150 and rho == 0.6 and model != 'M8'")
+        ),
     }
+    if source in halving_margins:
+        before, after = lasso_misses[source]
+        verdicts["With larger n, residuals suit the adaptive lasso"] = (
+            f"mean miss {before:.2f}, then {after:.2f}",
+            is_positive(*halving_margins[source]),
+        )
+    if source in smaller_weak_misses:
+        miss = smaller_weak_misses[source]
+        verdicts["Low ρ, low R²: neither is effective"] = (
+            f"the smaller mean miss is {miss.value:.2f}",
+            is_positive(miss.value - 0.1, miss.error),
+        )
+    return verdicts
+
+
+# %% jupyter={"source_hidden": true}
+def in_words(verdicts: dict[str, Verdict]) -> dict[str, str]:
+    words = {True: "holds", False: "fails", None: "cannot tell"}
+    return {claim: f"{words[holds]}: {evidence}" for claim, (evidence, holds) in verdicts.items()}
+
+
+our_verdicts = {}
+if his_design:
+    our_verdicts = judge_conclusions("ours")
+    his_verdicts = judge_conclusions("published table")
+    conclusions = pd.DataFrame({"ours": in_words(our_verdicts), "published table": in_words(his_verdicts)})
     show.table(
-        pd.DataFrame(summary).rename_axis("conclusion"),
+        conclusions.rename_axis("conclusion"),
         "A claim that one is better must hold in every cell, and fails on a loss of over three Monte Carlo errors. The"
         " other claims must hold by that margin; “suit” means that the miss is halved.",
     )
@@ -243,56 +345,84 @@ else:
 # difference between an effective bootstrap and an ineffective one, so a pass is not judged. We chose these margins
 # after seeing the results.
 
+# %%
+largest_relative_gap = (averages["bias_ratio_published"] / averages["bias_ratio"] - 1).abs().max()
+
+# For the chapter's answer: each bootstrap's bias ratio with n rows, at our own target rows and typically at others.
+at_our_rows = ours[ours["n"] == n].groupby("bootstrap")["bias_ratio"].agg(["mean", "min", "max"])
+at_other_rows = ranges.loc[n, "median"].groupby("bootstrap").mean()
+
+# The main results, which a sweep plots.
+main_results = {}
+for (size, scheme), group in averages.groupby(["n", "bootstrap"]):
+    main_results[f"{NAMES[scheme]}: bias ratio with {size} rows"] = measures.overall(group, "bias_ratio")
+
 # %% jupyter={"source_hidden": true}
-sizes = {"models": (sorted(models), ["M1", "M4", "M8"]), "large_n": (large_n, 600), "n_resamples": (n_resamples, 300)}
-card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000), settings=beside_thesis | sizes)
-for (size, selector, scheme), theirs in averages["bias_ratio_published"].dropna().items():
+settings = {
+    **beside_thesis,
+    "models": (sorted(models), ["M1", "M4", "M8"]),
+    "large_n": (large_n, 600),
+    "n_resamples": (n_resamples, 300),
+}
+card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000), settings=settings)
+for (size, selector, scheme), his_average in averages["bias_ratio_published"].dropna().items():
     card.among(
         f"Table 5.2: mean bias ratio, n = {size}, {NAMES[selector]}, {scheme}",
-        theirs,
-        possible.loc[size, selector, scheme],
+        published=his_average,
+        runs=possible_averages.loc[size, selector, scheme],
         over="draws of the target rows",
         telling=0.1,
         why="Other target rows do not explain the gap. Duan's predictor matrices are unpublished.",
     )
 card.skip("Table 5.2: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
-for claim, (evidence, holds) in verdicts.items():
-    theirs = in_thesis[claim][0] if claim in in_thesis else "stated as true"
-    card.claim(f"5.2: {claim}", theirs, evidence, holds, undecided="Monte Carlo error leaves it open.", rule="margin")
+for claim, (evidence, holds) in our_verdicts.items():
+    his_evidence = "stated as true"
+    if claim in his_verdicts:
+        his_evidence, _ = his_verdicts[claim]
+    card.claim(
+        f"5.2: {claim}",
+        published=his_evidence,
+        ours=evidence,
+        holds=holds,
+        undecided="Monte Carlo error leaves it open.",
+        rule="margin",
+    )
 card.show(
     card.if_differs(
         "Table 5.2",
-        "Duan's mean standard errors for a prediction without bagging are up to"
-        f" {(averages['bias_ratio_published'] / averages['bias_ratio'] - 1).abs().max():.0%} from ours. They depend on"
-        " which row is predicted, and his rows are not published.",
+        f"Duan's mean standard errors for a prediction without bagging are up to {largest_relative_gap:.0%} from ours."
+        " They depend on which row is predicted, and his rows are not published.",
     )
 )
 
+
 # %% jupyter={"source_hidden": true}
-small = ours[ours["n"] == n].groupby("bootstrap")["bias_ratio"].agg(["mean", "min", "max"])
-pairs, residual = (f"**{row['mean']:.2f}** times ({row['min']:.2f} to {row['max']:.2f})" for _, row in small.iterrows())
-other_rows = ranges.loc[n, "median"].groupby("bootstrap").mean()
-outcomes = [row.verdict for row in card.rows if row.item.startswith("5.2")]
-tally = (
-    f" Of {len(outcomes)} conclusions in the thesis, this run confirms {outcomes.count('agrees')}, contradicts"
-    f" {outcomes.count('differs')} and leaves {outcomes.count('not judged')} open."
-)
+def mean_and_range(scheme: str) -> str:
+    ratios = at_our_rows.loc[scheme]
+    return f"**{ratios['mean']:.2f}** times ({ratios['min']:.2f} to {ratios['max']:.2f})"
+
+
+tally = ""
+if not card.unless:
+    outcomes = [row.verdict for row in card.rows if row.item.startswith("5.2")]
+    tally = (
+        f" Of {len(outcomes)} conclusions in the thesis, this run confirms {outcomes.count('agrees')}, contradicts"
+        f" {outcomes.count('differs')} and leaves {outcomes.count('not judged')} open."
+    )
+typical_ratios = f"{at_other_rows['pairs']:.2f} and {at_other_rows['residual']:.2f}"
 show.headline(
-    "For a prediction from one selected regression model, the bootstrap can resample rows or residuals. In"
-    f" simulations with {n} rows, the first gives on average {small.at['pairs', 'mean']:.2f} times the true standard error, and the"
-    f" second {small.at['residual', 'mean']:.2f} times. Those figures depend on which row is predicted. They are for the one"
-    f" that Duan's rule picks in our data; over nearby rows, with which his table is compared, they are typically"
-    f" {other_rows['pairs']:.2f} and {other_rows['residual']:.2f}."
+    "For a prediction from one selected regression model, the bootstrap can resample rows or residuals. In simulations"
+    f" with {n} rows, the first gives on average {at_our_rows.at['pairs', 'mean']:.2f} times the true standard error,"
+    f" and the second {at_our_rows.at['residual', 'mean']:.2f} times. Those figures depend on which row is predicted."
+    " They are for the one that Duan's rule picks in our data; over nearby rows, with which his table is compared, they"
+    f" are typically {typical_ratios}."
 )
 show.answer(
-    f"With {n} rows, resampling them gives on average {pairs} the true standard error, and resampling residuals"
-    f" {residual}. The ranges are over the cells. These averages are for our own target rows. The scorecard"
-    f" compares Duan's with those for other, nearby rows, which are typically {other_rows['pairs']:.2f} and"
-    f" {other_rows['residual']:.2f}." + ("" if card.unless else tally) + show.rough(n_datasets),
-    {
-        f"{NAMES[bootstrap]}: bias ratio with {size} rows": measures.overall(rows, "bias_ratio")
-        for (size, bootstrap), rows in averages.groupby(["n", "bootstrap"])
-    },
+    f"With {n} rows, resampling them gives on average {mean_and_range('pairs')} the true standard error, and resampling"
+    f" residuals {mean_and_range('residual')}. The ranges are over the cells. These averages are for our own target"
+    " rows. The scorecard compares Duan's with those for other, nearby rows, which are typically"
+    f" {typical_ratios}.{tally}{show.rough(n_datasets)}",
+    main_results,
 )
 
 # %% [markdown]
@@ -302,9 +432,13 @@ show.answer(
 # of its prediction.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-truth = np.std([FastFSR().fit(X, means + 3 * draws.normal(size=150)).predict(X[[target]]) for _ in range(500)])
+predictions = []
+for _ in range(500):
+    new_y = means + 3 * draws.normal(size=n_rows)
+    predictions.append(FastFSR().fit(X, new_y).predict(target_row))
 show.text(
-    f"It is {truth:.2f}. On this one data set the pairs bootstrap gave {np.std(by_pairs):.2f}, and the residual one {np.std(by_residuals):.2f}."
+    f"It is {np.std(predictions):.2f}. On this one data set the pairs bootstrap gave {np.std(by_pairs):.2f}, and the"
+    f" residual one {np.std(by_residuals):.2f}."
 )
 
 # %% [markdown]
@@ -312,12 +446,16 @@ show.text(
 # on average.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-useless = [
-    (FastFSR().fit(X[rows], y[rows]).support_[6:].sum(), FastFSR().fit(X, fitted + residuals[rows]).support_[6:].sum())
-    for rows in draws.integers(150, size=(200, 150))
-]
+useless_by_pairs = []
+useless_by_residuals = []
+for rows in draws.integers(n_rows, size=(200, n_rows)):
+    pairs_fit = FastFSR().fit(X[rows], y[rows])
+    residual_fit = FastFSR().fit(X, fitted + residuals[rows])
+    useless_by_pairs.append(pairs_fit.support_[6:].sum())
+    useless_by_residuals.append(residual_fit.support_[6:].sum())
 show.text(
-    "The pairs bootstrap selects {:.1f} of them, and the residual bootstrap {:.1f}.".format(*np.mean(useless, axis=0))
+    f"The pairs bootstrap selects {np.mean(useless_by_pairs):.1f} of them, and the residual bootstrap"
+    f" {np.mean(useless_by_residuals):.1f}."
 )
 
 # %% [markdown]
