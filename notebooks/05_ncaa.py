@@ -63,7 +63,7 @@ from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
 
-# %% jupyter={"source_hidden": true}
+# %%
 data = datasets.ncaa()
 show.data_source(data)
 
@@ -101,12 +101,20 @@ show.table(
     uses_data=False,
 )
 
+# %% [markdown]
+# We set one school aside, and fit every model to the others.
+
 # %%
-X, y = data.frame.drop(columns="graduation_rate"), data.frame["graduation_rate"]
-X_new, observed = X.loc[[held_out]], y[held_out]
-X, y = X.drop(held_out), y.drop(held_out)
-as_in_thesis = data.real and held_out == datasets.NC_STATE and gamma == 0.05
-school = "NC State" if data.real and held_out == datasets.NC_STATE else f"school {held_out}"
+predictors = data.frame.drop(columns="graduation_rate")
+rates = data.frame["graduation_rate"]
+X = predictors.drop(held_out)
+y = rates.drop(held_out)
+X_new = predictors.loc[[held_out]]
+observed = rates[held_out]
+
+is_nc_state = data.real and held_out == datasets.NC_STATE
+as_in_thesis = is_nc_state and gamma == 0.05
+school = "NC State" if is_nc_state else f"school {held_out}"
 
 # %% [markdown]
 # ## Two ways to pick variables
@@ -128,53 +136,65 @@ school = "NC State" if data.real and held_out == datasets.NC_STATE else f"school
 
 # %%
 selectors = {"ffsr": FastFSR(gamma), "alasso": AdaptiveLasso()}
-unbagged = {name: model.fit(X, y) for name, model in ({"full": LeastSquares()} | selectors).items()}
-fsr, lasso = unbagged["ffsr"], unbagged["alasso"]
+unbagged = {"full": LeastSquares(), **selectors}
+unbagged_predictions = {}
+for name, model in unbagged.items():
+    model.fit(X, y)
+    unbagged_predictions[name] = model.predict(X_new)[0]
+
+# The path of fast FSR: each step's variable, p-value to enter and estimated false selection rate.
+fsr = unbagged["ffsr"]
+fsr_path = fsr.path_
 
 # %% jupyter={"source_hidden": true}
 fig, ax = panels()
-ax.plot(fsr.path_["variable"], fsr.path_["p_value"], "o-", color=GREY, label="p-value to enter (largest so far)")
+ax.plot(fsr_path["variable"], fsr_path["p_value"], "o-", color=GREY, label="p-value to enter (largest so far)")
 ax.plot(
-    fsr.path_["variable"],
-    fsr.path_["false_selection_rate"],
-    "s-",
-    color=COLOURS["ffsr"],
-    label="false selection rate",
+    fsr_path["variable"], fsr_path["false_selection_rate"], "s-", color=COLOURS["ffsr"], label="false selection rate"
 )
 ax.axvspan(-0.5, fsr.support_.sum() - 0.5, color=PALE, alpha=0.4, label="selected")
 reference(ax, y=gamma)
 ax.set(xlabel="variable, in order of entry", ylabel="probability")
-ax.set_xticks(range(len(fsr.path_)), fsr.path_["variable"], rotation=45, ha="right")
+ax.set_xticks(range(len(fsr_path)), fsr_path["variable"], rotation=45, ha="right")
 ax.legend()
 show.figure(
     fig,
     f"The fast FSR path. The line marks γ = {gamma}. The estimated rate falls again at the end only because few"
     " candidates are left, so the rule takes its p-value to enter from the part before the peak. It keeps every"
     " variable below that p-value.",
-    fsr.path_,
-    4,
+    fsr_path,
+    digits=4,
 )
 
+# %%
+# The path of the adaptive lasso: its coefficients at each knot, per standard deviation of their predictors.
+lasso = unbagged["alasso"]
+lasso_path = lasso.path_ * X.std()
+n_variables = (lasso_path != 0).sum(axis=1).to_numpy()
+knots = pd.DataFrame({"λ": lasso_path.index, "variables": n_variables, "BIC": lasso.bic_}).rename_axis("knot")
+chosen_knot = lasso.bic_.argmin()
+
 # %% jupyter={"source_hidden": true}
-path, best = lasso.path_ * X.std(), lasso.bic_.argmin()
 fig, (left, right) = panels(2, height=3.6, width_ratios=[3, 2])
-left.plot(path.to_numpy()[:, ~lasso.support_], color=PALE, linewidth=1)
-left.plot(path.to_numpy()[:, lasso.support_], color=COLOURS["alasso"], linewidth=1.2)
-for name in path.iloc[-1].abs().nlargest(2).index.union([path.iloc[-1].idxmin()]):
-    left.annotate(f" {name}", (len(path) - 1, path[name].iloc[-1]), va="center", fontsize=8)
-right.plot(np.arange(1, len(path)), lasso.bic_[1:], "o-", color=COLOURS["alasso"])
+left.plot(lasso_path.to_numpy()[:, ~lasso.support_], color=PALE, linewidth=1)
+left.plot(lasso_path.to_numpy()[:, lasso.support_], color=COLOURS["alasso"], linewidth=1.2)
 left.set(
     xlabel="knot of the path (λ falls to the right)",
     ylabel="points of graduation rate per sd",
-    xlim=(0, 1.17 * len(path)),
+    xlim=(0, 1.17 * len(knots)),
 )
+
+# Name the two variables that end furthest from 0, and the one that ends lowest.
+at_last_knot = lasso_path.iloc[-1]
+furthest_from_zero = at_last_knot.abs().nlargest(2).index
+for variable in furthest_from_zero.union([at_last_knot.idxmin()]):
+    left.annotate(f" {variable}", (len(knots) - 1, at_last_knot[variable]), va="center", fontsize=8)
+
+right.plot(np.arange(1, len(knots)), lasso.bic_[1:], "o-", color=COLOURS["alasso"])
 right.set(xlabel="knot of the path", ylabel="BIC")
 for ax in left, right:
-    reference(ax, x=best)
+    reference(ax, x=chosen_knot)
     ax.locator_params(axis="x", integer=True)
-knots = pd.DataFrame({"λ": path.index, "variables": (path != 0).sum(axis=1).to_numpy(), "BIC": lasso.bic_}).rename_axis(
-    "knot"
-)
 show.figure(
     fig,
     "The adaptive lasso path and its BIC, from the first variable on. The line marks the chosen knot; variables in"
@@ -184,36 +204,70 @@ show.figure(
 
 # %% jupyter={"source_hidden": true}
 show.text(
-    f"Fast FSR keeps {show.counted(fsr.support_.sum(), 'variable')}: {show.listing(X.columns[fsr.support_])}. The adaptive lasso"
-    f" keeps {lasso.support_.sum()}. For {school}, whose rate was {observed:.0f}%, they predict"
-    f" {fsr.predict(X_new)[0]:.1f} and {lasso.predict(X_new)[0]:.1f}; the full model predicts"
-    f" {unbagged['full'].predict(X_new)[0]:.1f}."
+    f"Fast FSR keeps {show.counted(fsr.support_.sum(), 'variable')}: {show.listing(X.columns[fsr.support_])}. The"
+    f" adaptive lasso keeps {lasso.support_.sum()}. For {school}, whose rate was {observed:.0f}%, they predict"
+    f" {unbagged_predictions['ffsr']:.1f} and {unbagged_predictions['alasso']:.1f}; the full model predicts"
+    f" {unbagged_predictions['full']:.1f}."
 )
 
 # %% [markdown]
-# ## Fast FSR in a dozen lines
+# ## Fast FSR, written out
 #
-# The rule finds the largest model, before the peak of $\hat\gamma$, whose estimated rate is within $\gamma$. That size
-# sets the level at which variables may enter.
+# First comes forward selection, run until every candidate has entered. Each step records the p-value of the $F$ test
+# for the variable that it adds. The rule then finds the largest model, before the peak of $\hat\gamma$, whose estimated
+# rate is within $\gamma$. That size sets the level at which variables may enter.
 
 
 # %% tags=["method"]
-def rss(columns: list[str]) -> float:
-    return np.linalg.lstsq(np.column_stack([np.ones(len(y)), X[columns]]), y)[1].item()
+def rss(variables: list[str]) -> float:
+    """The residual sum of squares of least squares on an intercept and these variables."""
+    design = np.column_stack([np.ones(len(y)), X[variables]])
+    coefficients = np.linalg.lstsq(design, y)[0]
+    return np.sum((y - design @ coefficients) ** 2)
 
 
-entered, p, m = [], [], X.shape[1]
-for df in len(y) - 2 - np.arange(m):
-    entered.append(min(X.columns.drop(entered), key=lambda name: rss([*entered, name])))
-    p.append(stats.f.sf(df * (rss(entered[:-1]) / rss(entered) - 1), 1, df))
-p = np.maximum.accumulate(p)
-below, within = np.searchsorted(p, p), np.searchsorted(p, p, side="right")
-peak = p[np.argmax((m - below) * p / (1 + below))]
-size = within[(p < peak) & ((m - within) * p / (1 + within) <= gamma)].max(initial=0)
-kept = entered[: np.sum(p <= gamma * (1 + size) / (m - size))]
+def estimated_rate(size: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """The estimated false selection rate, if `size` of the m candidates have entered at the level `alpha`."""
+    return (m - size) * alpha / (1 + size)
+
+
+n, m = X.shape
+
+# 1. Forward selection: at each step, the candidate that lowers the residual sum of squares most enters.
+entered = []
+p_to_enter = []
+for _ in range(m):
+    rss_before = rss(entered)
+    rss_with = {candidate: rss([*entered, candidate]) for candidate in X.columns.drop(entered)}
+    best = min(rss_with, key=rss_with.get)
+    entered.append(best)
+
+    residual_df = n - 1 - len(entered)
+    F = (rss_before - rss_with[best]) / (rss_with[best] / residual_df)
+    p_to_enter.append(stats.f.sf(F, 1, residual_df))
+
+# 2. A variable enters only after all those before it, so the level that it needs is the largest p-value so far.
+levels = np.maximum.accumulate(p_to_enter)
+
+# 3. The model's size S(α) jumps at each of those levels, by more than 1 if several variables share the level.
+size_just_below = np.array([np.sum(levels < level) for level in levels])
+size_at = np.array([np.sum(levels <= level) for level in levels])
+
+# 4. The rate climbs between the jumps and drops at each, so it peaks just below one of the levels.
+peak_level = levels[np.argmax(estimated_rate(size_just_below, levels))]
+
+# 5. Take the largest model before the peak whose rate is within γ. If there is none, take the empty model.
+before_peak = levels < peak_level
+within_gamma = estimated_rate(size_at, levels) <= gamma
+largest_size = size_at[before_peak & within_gamma].max(initial=0)
+
+# 6. Find the level at which a model of that size has a rate of exactly γ, and keep the variables that enter by then.
+alpha = gamma * (1 + largest_size) / (m - largest_size)
+kept = entered[: np.sum(levels <= alpha)]
 
 # %% jupyter={"source_hidden": true}
-show.agreement("the residual sum of squares of the selected model", rss(kept), np.sum((y - fsr.predict(X)) ** 2))
+library_rss = np.sum((y - fsr.predict(X)) ** 2)
+show.agreement("the residual sum of squares of the selected model", rss(kept), library_rss)
 
 # %% [markdown]
 # ## How stable is the choice?
@@ -224,28 +278,33 @@ show.agreement("the residual sum of squares of the selected model", rss(kept), n
 
 # %%
 def bag(name: str, random_state: int) -> BaggedRegressor:
-    return BaggedRegressor(
-        selectors[name], n_resamples, random_state=random_state, n_outer=n_outer, n_inner=n_inner
-    ).fit(X, y)
+    """Bag one of the selectors on the schools that are not held out."""
+    model = BaggedRegressor(selectors[name], n_resamples, random_state=random_state, n_outer=n_outer, n_inner=n_inner)
+    return model.fit(X, y)
 
 
 bagged = {name: bag(name, seed) for name in selectors}
-shares = pd.DataFrame(
-    {name: 100 * model.selection_frequency_ for name, model in bagged.items()}, X.columns.rename("variable")
-)
-shares = shares.loc[shares.sum(axis=1).round(6).sort_values(ascending=False, kind="stable").index]
+
+# The percentage of resamples that select each variable, with the most often selected first.
+frequencies = pd.DataFrame(index=X.columns.rename("variable"))
+for name, model in bagged.items():
+    frequencies[name] = 100 * model.selection_frequency_
+totals = frequencies.sum(axis=1).round(6)  # rounded, so that the last bits break no tie
+frequencies = frequencies.loc[totals.sort_values(ascending=False, kind="stable").index]
+n_undecided = frequencies["ffsr"].between(20, 80).sum()
 
 # %% jupyter={"source_hidden": true}
+shown_frequencies = frequencies.rename(columns=NAMES)
 fig, ax = panels()
-shares.rename(columns=NAMES).plot.bar(ax=ax, color=[COLOURS[name] for name in shares], width=0.75)
-ax.set_xticks(range(len(shares)), shares.index, rotation=45, ha="right")
+shown_frequencies.plot.bar(ax=ax, color=[COLOURS[name] for name in frequencies], width=0.75)
+ax.set_xticks(range(len(frequencies)), frequencies.index, rotation=45, ha="right")
 ax.set(ylabel="resamples that select it (%)")
-show.figure(fig, f"Selection frequencies over {n_resamples} resamples.", shares.rename(columns=NAMES), 0)
-undecided = shares["ffsr"].between(20, 80).sum()
-show.text(
-    f"Fast FSR picks {undecided} of the {len(shares)} variables in 20% to 80% of the resamples."
-    + (" A standard error that treats the chosen model as fixed leaves that variation out." if undecided else "")
-)
+show.figure(fig, f"Selection frequencies over {n_resamples} resamples.", shown_frequencies, digits=0)
+
+on_stability = f"Fast FSR picks {n_undecided} of the {len(frequencies)} variables in 20% to 80% of the resamples."
+if n_undecided:
+    on_stability += " A standard error that treats the chosen model as fixed leaves that variation out."
+show.text(on_stability)
 
 # %% [markdown]
 # ## Standard errors, with and without the selection
@@ -268,7 +327,7 @@ show.text(
 
 
 # %%
-def analyse(random_state: int) -> dict:
+def analyse(random_state: int) -> dict[tuple[str, str], float]:
     """One run of Tables 6.1 to 6.3, as {(selector, quantity): value}."""
     run = {}
     for name, model in unbagged.items():
@@ -279,39 +338,55 @@ def analyse(random_state: int) -> dict:
     for name in selectors:
         model = bag(name, random_state)
         run[name, "prediction"] = model.predict(X_new)[0]
-        run |= {(name, method): model.standard_error(X_new, method)[0] for method in ("vod", "bab")}
-        run |= {(name, variable): value for variable, value in zip(X.columns, model.coef_, strict=True)}
+        for method in "vod", "bab":
+            run[name, method] = model.standard_error(X_new, method)[0]
+        for variable, coefficient in zip(X.columns, model.coef_, strict=True):
+            run[name, variable] = coefficient
     return run
 
 
 # %%
+# A row for each seed, and a column for each selector and quantity.
 runs = pd.DataFrame([analyse(seed + i) for i in show.progress("seeds", range(n_seeds))])
 runs.columns = pd.MultiIndex.from_tuples(runs.columns)
-first, mean, spread = runs.iloc[0], runs.mean(), runs.std()
-mcse = spread / np.sqrt(n_seeds)  # the Monte Carlo error of each mean
-naive = {
-    name: naive_standard_error(X.to_numpy(), y.to_numpy(), model.support_, X_new.to_numpy())[0]
-    for name, model in unbagged.items()
-}
+first_run = runs.iloc[0]
+mean = runs.mean()
+sd = runs.std()
+mcse = sd / np.sqrt(n_seeds)  # the Monte Carlo error of each mean
+
+naive = {}
+for name in selectors:
+    naive[name] = naive_standard_error(X.to_numpy(), y.to_numpy(), unbagged[name].support_, X_new.to_numpy())[0]
+
+# %% [markdown]
+# The next table puts each standard error beside the prediction that it belongs to. A figure that is not random has a
+# Monte Carlo error of 0.
+
+# %%
+rows = []
+for name in selectors:
+    rows.append([name, "naive", "unbagged", unbagged_predictions[name], naive[name], 0.0, 0.0])
+    for scheme in "residual", "pairs":
+        rows.append([name, scheme, "unbagged", unbagged_predictions[name], mean[name, scheme], 0.0, mcse[name, scheme]])
+    for method in "vod", "bab":
+        prediction, prediction_mcse = mean[name, "prediction"], mcse[name, "prediction"]
+        rows.append([name, method, "bagged", prediction, mean[name, method], prediction_mcse, mcse[name, method]])
+columns = ["selector", "method", "fit", "prediction", "standard error", "prediction_mcse", "standard error_mcse"]
+standard_errors = pd.DataFrame(rows, columns=columns)
+
+# The two bootstrap SEs of the unbagged fast FSR prediction, and how many times the naive one they are.
+smaller_se, larger_se = sorted([mean["ffsr", "residual"], mean["ffsr", "pairs"]])
+smaller_ratio = smaller_se / naive["ffsr"]
+larger_ratio = larger_se / naive["ffsr"]
 
 # %% jupyter={"source_hidden": true}
-bars = pd.DataFrame(
-    [
-        {
-            "selector": name,
-            "method": method,
-            "fit": "bagged" if method in ("vod", "bab") else "unbagged",
-            "prediction": mean[name, "prediction"] if method in ("vod", "bab") else unbagged[name].predict(X_new)[0],
-            "standard error": naive[name] if method == "naive" else mean[name, method],
-        }
-        for name in selectors
-        for method in ("naive", "residual", "pairs", "vod", "bab")
-    ]
-)
+shown_errors = standard_errors.drop(columns=["prediction_mcse", "standard error_mcse"])
 fig, axes = panels(2, sharex=True, sharey=True, height=2.8)
 for ax, name in zip(axes, selectors, strict=True):
-    for _, method, fit, prediction, error in bars[bars["selector"] == name].to_numpy():
-        ax.errorbar(prediction, f"{fit}, {NAMES[method]}", xerr=1.96 * error, fmt="o", color=COLOURS[method], capsize=3)
+    for _, bar in shown_errors[shown_errors["selector"] == name].iterrows():
+        label = f"{bar['fit']}, {NAMES[bar['method']]}"
+        half_width = 1.96 * bar["standard error"]
+        ax.errorbar(bar["prediction"], label, xerr=half_width, fmt="o", color=COLOURS[bar["method"]], capsize=3)
     ax.axvline(observed, color=INK, linestyle=":")
     ax.set(title=NAMES[name], xlabel="graduation rate (%)")
 axes[0].invert_yaxis()
@@ -320,25 +395,13 @@ show.figure(
     f"Predictions for {school} ± 1.96 standard errors, averaged over {n_seeds} seeds. The dotted line is the observed"
     " rate. The bars are for the mean rate of such schools; a single school varies more.",
 )
-show.table(bars.replace(NAMES), "The naive standard error beside those that repeat the selection.")
-show.save(
-    "ncaa_standard_errors",
-    bars.join(
-        pd.DataFrame(
-            {
-                "prediction_mcse": mcse[name, "prediction"] if fit == "bagged" else 0.0,
-                "standard error_mcse": mcse.get((name, method), 0.0),
-            }
-            for name, method, fit in bars[["selector", "method", "fit"]].to_numpy()
-        )
-    ),
-)
-low, high = sorted(mean["ffsr", scheme] for scheme in ("residual", "pairs"))
+show.table(shown_errors.replace(NAMES), "The naive standard error beside those that repeat the selection.")
+show.save("ncaa_standard_errors", standard_errors)
 show.text(
-    f"For the unbagged fast FSR prediction, repeating the selection gives {low / naive['ffsr']:.1f} to"
-    f" {high / naive['ffsr']:.1f} times the naive SE, depending on the bootstrap. The bagged prediction is another"
-    f" estimate, and has no naive SE. Its own are {mean['ffsr', 'vod']:.2f} by VoD and {mean['ffsr', 'bab']:.2f} by BaB."
-    " One data set cannot say which is nearer the truth; [the simulation](02_simulation.html) tests that."
+    f"For the unbagged fast FSR prediction, repeating the selection gives {smaller_ratio:.1f} to {larger_ratio:.1f}"
+    " times the naive SE, depending on the bootstrap. The bagged prediction is another estimate, and has no naive SE."
+    f" Its own are {mean['ffsr', 'vod']:.2f} by VoD and {mean['ffsr', 'bab']:.2f} by BaB. One data set cannot say which"
+    " is nearer the truth; [the simulation](02_simulation.html) tests that."
 )
 
 # %% [markdown]
@@ -347,56 +410,65 @@ show.text(
 # Each published figure is one run with an unknown seed. The fair question is whether it could be one of our runs, so
 # each is set against our spread from seed to seed.
 
-# %% jupyter={"source_hidden": true}
-predictions = datasets.published("duan_ch6_predictions")
-ours = predictions.assign(
-    prediction=[
-        first[row.selector, "prediction"] if row.bagged else unbagged[row.selector].predict(X_new)[0]
-        for row in predictions.itertuples()
-    ],
-    standard_error=[first[row.selector, row.method] for row in predictions.itertuples()],
-    standard_error_sd_over_seeds=[spread[row.selector, row.method] for row in predictions.itertuples()],
-)
-show.save("duan_ch6_predictions", ours.assign(bagged=ours["bagged"].map({True: "true", False: "false"})))
+# %%
+# Duan's two tables, and the same layout filled in from our first run.
+his_tables = datasets.published("duan_ch6_predictions")
+our_tables = his_tables.copy()
+for row in his_tables.itertuples():
+    if row.bagged:
+        our_tables.loc[row.Index, "prediction"] = first_run[row.selector, "prediction"]
+    else:
+        our_tables.loc[row.Index, "prediction"] = unbagged_predictions[row.selector]
+    our_tables.loc[row.Index, "standard_error"] = first_run[row.selector, row.method]
+    our_tables.loc[row.Index, "standard_error_sd_over_seeds"] = sd[row.selector, row.method]
 
 # %% jupyter={"source_hidden": true}
-random_figures = {(row.selector, "prediction"): row.prediction for row in predictions.itertuples() if row.bagged}
-random_figures |= {(row.selector, row.method): row.standard_error for row in predictions.itertuples()}
-label = {
-    key: f"{NAMES[key[0]]}, " + ("bagged prediction" if key[1] == "prediction" else f"{NAMES[key[1]]} SE")
-    for key in random_figures
-}
-beside = pd.DataFrame(
-    [
-        {
-            "figure": label[key],
-            "published": value,
-            f"seed {seed}": first[key],
-            "mean over seeds": mean[key],
-            "sd over seeds": spread[key],
-            "gap in sd": (value - mean[key]) / spread[key],
-        }
-        for key, value in random_figures.items()
-    ]
-)
-show.table(
-    beside if as_in_thesis else beside.drop(columns=["published", "gap in sd"]),
-    f"Bagged predictions and standard errors (SE), over {n_seeds} seeds.",
-)
-fixed = ours[~ours["bagged"]].assign(published=predictions["prediction"]).replace(NAMES)
-show.table(
-    fixed[["selector", "published", "prediction"] if as_in_thesis else ["selector", "prediction"]],
-    "Unbagged predictions, which involve no randomness.",
-    {"published": 1},
-)
+show.save("duan_ch6_predictions", our_tables.assign(bagged=our_tables["bagged"].map({True: "true", False: "false"})))
+
+# %%
+# His random figures, the bagged predictions and all the standard errors, keyed as the columns of `runs` are.
+his_figures = {}
+for row in his_tables[his_tables["bagged"]].itertuples():
+    his_figures[row.selector, "prediction"] = row.prediction
+for row in his_tables.itertuples():
+    his_figures[row.selector, row.method] = row.standard_error
+
+against_our_runs = pd.Series(his_figures).to_frame("published")
+against_our_runs[f"seed {seed}"] = first_run
+against_our_runs["mean over seeds"] = mean
+against_our_runs["sd over seeds"] = sd
+against_our_runs["gap in sd"] = (against_our_runs["published"] - mean) / sd
+
+
+# %% jupyter={"source_hidden": true}
+def figure_label(name: str, quantity: str) -> str:
+    if quantity == "prediction":
+        return f"{NAMES[name]}, bagged prediction"
+    return f"{NAMES[name]}, {NAMES[quantity]} SE"
+
+
+labels = pd.Index([figure_label(name, quantity) for name, quantity in his_figures], name="figure")
+shown_runs = against_our_runs.set_axis(labels)
+if not as_in_thesis:
+    shown_runs = shown_runs.drop(columns=["published", "gap in sd"])
+show.table(shown_runs, f"Bagged predictions and standard errors (SE), over {n_seeds} seeds.")
+
+# %%
+# His other figures are the unbagged predictions, which no seed changes.
+fixed_figures = our_tables.assign(published=his_tables["prediction"])
+fixed_figures = fixed_figures.loc[~fixed_figures["bagged"], ["selector", "published", "prediction"]]
+
+# %% jupyter={"source_hidden": true}
+shown_fixed = fixed_figures if as_in_thesis else fixed_figures.drop(columns="published")
+show.table(shown_fixed, "Unbagged predictions, which involve no randomness.", digits={"published": 1})
 
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(3, 3, height=5, sharey=True)
-for ax, (key, value) in zip(axes.flat, random_figures.items(), strict=True):
-    ax.hist(runs[key], bins=15, color=COLOURS.get(key[1], GREY), alpha=0.75, label="our runs")
+for ax, (name, quantity) in zip(axes.flat, his_figures, strict=True):
+    ax.hist(runs[name, quantity], bins=15, color=COLOURS.get(quantity, GREY), alpha=0.75, label="our runs")
     if as_in_thesis:
-        ax.axvline(value, color=INK, label="published")
-    ax.set_title(label[key], fontsize=8.5)
+        ax.axvline(his_figures[name, quantity], color=INK, label="published")
+    ax.set_title(figure_label(name, quantity), fontsize=8.5)
 fig.supylabel("seeds", fontsize=9.5)
 fig.supxlabel("graduation rate, or its standard error (percentage points)", fontsize=9.5)
 legend_above(fig, axes[0, 0])
@@ -409,39 +481,67 @@ show.figure(
 # run.
 
 # %%
-vod_gap = runs["ffsr", "vod"] - runs["alasso", "vod"]
+vod_gaps = runs["ffsr", "vod"] - runs["alasso", "vod"]
+n_larger_for_fsr = (vod_gaps > 0).sum()
+his_vod_gap = his_figures["ffsr", "vod"] - his_figures["alasso", "vod"]
+
+# Duan may have drawn separate resamples for each selector, so every pairing of two different runs is a fair comparison.
+all_pairings = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
+unpaired_gaps = all_pairings[~np.eye(n_seeds, dtype=bool)]
+share_as_low_as_his = np.mean(unpaired_gaps <= his_vod_gap)
 
 # %% jupyter={"source_hidden": true}
-published_gap = random_figures["ffsr", "vod"] - random_figures["alasso", "vod"]
-# Duan may have drawn separate resamples for each selector, so every pairing of two runs is a fair comparison.
-unpaired = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
-unpaired = unpaired[~np.eye(n_seeds, dtype=bool)]
-order = f"The VoD standard error is larger for fast FSR than for the adaptive lasso in {(vod_gap > 0).sum()} of {n_seeds} runs."
+on_the_order = (
+    f"The VoD standard error is larger for fast FSR than for the adaptive lasso in {n_larger_for_fsr} of {n_seeds}"
+    " runs."
+)
 if as_in_thesis:
-    order += (
-        f" In Duan's Table 6.1 it is smaller, by {-published_gap:.2f}. If each selector has resamples of its own, a gap"
-        f" that far in that direction arises in {np.mean(unpaired <= published_gap):.1%} of the pairings of our runs."
+    on_the_order += (
+        f" In Duan's Table 6.1 it is smaller, by {-his_vod_gap:.2f}. If each selector has resamples of its own, a gap"
+        f" that far in that direction arises in {share_as_low_as_his:.1%} of the pairings of our runs."
     )
-show.text(order)
+show.text(on_the_order)
 
 # %% [markdown]
 # ## Table 6.3
 #
 # A bagged coefficient is seldom exactly zero, because some resample selects almost every variable.
 
+# %%
+# Each selector's coefficients at the first seed, without and with bagging.
+his_coefficients = datasets.published("duan_ch6_coefficients").set_index("variable")
+coefficients = pd.DataFrame(index=his_coefficients.index)
+for name in selectors:
+    coefficients[name] = unbagged[name].coef_
+for name in selectors:
+    coefficients[f"bagged_{name}"] = bagged[name].coef_
+
 # %% jupyter={"source_hidden": true}
-theirs = datasets.published("duan_ch6_coefficients").set_index("variable")
-coefficients = pd.DataFrame({name: unbagged[name].coef_ for name in selectors}, theirs.index)
-coefficients = coefficients.assign(**{f"bagged_{name}": model.coef_ for name, model in bagged.items()})
 show.save("duan_ch6_coefficients", coefficients)
-headers = {name: NAMES[name] for name in selectors} | {f"bagged_{name}": f"bagged {NAMES[name]}" for name in selectors}
-paired = pd.concat(
-    [part for name in headers for part in (coefficients[name], theirs[name].rename("published"))], axis=1
-)
-show.table(
-    (paired if as_in_thesis else coefficients).rename(columns=headers),
-    f"Coefficients at seed {seed}" + (", each followed by the published one." if as_in_thesis else "."),
-)
+headings = {name: NAMES[name] for name in selectors}
+headings |= {f"bagged_{name}": f"bagged {NAMES[name]}" for name in selectors}
+if as_in_thesis:
+    side_by_side = []
+    for column, heading in headings.items():
+        side_by_side.append(coefficients[column].rename(heading))
+        side_by_side.append(his_coefficients[column].rename("published"))
+    show.table(pd.concat(side_by_side, axis=1), f"Coefficients at seed {seed}, each followed by the published one.")
+else:
+    show.table(coefficients.rename(columns=headings), f"Coefficients at seed {seed}.")
+
+# %% [markdown]
+# Duan prints two decimals, so an unbagged coefficient should match his to within that rounding. A bagged one is random,
+# so we measure what is left of its gap, beyond rounding, in standard deviations over the seeds.
+
+# %%
+ROUNDING = 0.005
+unbagged_gaps = {}
+bagged_gaps_in_sd = {}
+for name in selectors:
+    unbagged_gaps[name] = (coefficients[name] - his_coefficients[name]).abs()
+    bagged_gaps = (mean[name][X.columns] - his_coefficients[f"bagged_{name}"]).abs()
+    beyond_rounding = (bagged_gaps - ROUNDING).clip(lower=0)
+    bagged_gaps_in_sd[name] = beyond_rounding / sd[name][X.columns]
 
 # %% [markdown]
 # ## Scorecard
@@ -450,72 +550,87 @@ show.table(
 # a quarter of a published SE, or one point of a predicted rate, on each side.
 
 # %% jupyter={"source_hidden": true}
-settings = {"held_out": (held_out, datasets.NC_STATE), "gamma": (gamma, 0.05), "n_resamples": (n_resamples, 300)}
-settings |= {"n_outer": (n_outer, 30), "n_inner": (n_inner, 10)}
-card = Scorecard("Duan", too_few("n_seeds", n_seeds, 30), data.real, settings)
-for (name, quantity), value in random_figures.items():
-    card.among(
-        f"Table {'6.2' if quantity == 'residual' else '6.1'}: {label[name, quantity]}",
-        value,
-        runs[name, quantity],
-        digits=1 if quantity == "prediction" else 2,
-        telling=1.0 if quantity == "prediction" else 0.25 * value,  # a point of the rate, or a quarter of an SE
-    )
+settings = {
+    "held_out": (held_out, datasets.NC_STATE),
+    "gamma": (gamma, 0.05),
+    "n_resamples": (n_resamples, 300),
+    "n_outer": (n_outer, 30),
+    "n_inner": (n_inner, 10),
+}
+card = Scorecard("Duan", too_few("n_seeds", n_seeds, 30), real_data=data.real, settings=settings)
+
+# %% jupyter={"source_hidden": true}
+# Tables 6.1 and 6.2.
+for (name, quantity), his_figure in his_figures.items():
+    table_number = "6.2" if quantity == "residual" else "6.1"
+    item = f"Table {table_number}: {figure_label(name, quantity)}"
+    if quantity == "prediction":
+        card.among(item, his_figure, runs[name, quantity], digits=1, telling=1.0)
+    else:
+        card.among(item, his_figure, runs[name, quantity], digits=2, telling=0.25 * his_figure)
 card.among(
     "Table 6.1: VoD SE, fast FSR less adaptive lasso",
-    published_gap,
-    unpaired,
+    published=his_vod_gap,
+    runs=unpaired_gaps,
     over="pairings of two seeds",
     independent=n_seeds,
     why=f"The values may have changed places: ours average {mean['ffsr', 'vod']:.2f} and {mean['alasso', 'vod']:.2f}."
     " Or this is one rare run; nothing proves either.",
 )
-for row in fixed.itertuples():
-    item = f"Table 6.2: {row.selector}, unbagged prediction"
+for row in fixed_figures.itertuples():
+    item = f"Table 6.2: {NAMES[row.selector]}, unbagged prediction"
     card.figure(item, row.published, row.prediction, digits=1, always=as_in_thesis)
+
+# %% jupyter={"source_hidden": true}
+# Table 6.3.
 for name in selectors:
-    gap = (coefficients[name] - theirs[name]).abs()
-    item, count = f"Table 6.3: {NAMES[name]}", f"{len(theirs)} coefficients"
-    evidence = f"{(gap <= 0.005).sum()} within rounding; largest gap {gap.max():.4f}"
-    furthest = f"For {gap.idxmax()} he prints {theirs.at[gap.idxmax(), name]:.2f}, and we get {coefficients.at[gap.idxmax(), name]:.4f}."
-    is_last_digit = gap.max() < 0.015 and (gap > 0.005).sum() == 1
+    gaps = unbagged_gaps[name]
+    furthest = gaps.idxmax()
+    why = f"For {furthest} he prints {his_coefficients.at[furthest, name]:.2f}, and we get"
+    why += f" {coefficients.at[furthest, name]:.4f}."
+    difference = UNEXPLAINED
+    if (gaps > ROUNDING).sum() == 1 and gaps.max() < 0.015:
+        why += " That is one in the last digit, of one value."
+        difference = SLIP
     card.claim(
-        item,
-        count,
-        evidence,
-        gap.max() <= 0.005,
-        why=furthest + " That is one in the last digit, of one value." * bool(is_last_digit),
-        difference=SLIP if is_last_digit else UNEXPLAINED,
+        f"Table 6.3: {NAMES[name]}",
+        published=f"{len(his_coefficients)} coefficients",
+        ours=f"{(gaps <= ROUNDING).sum()} within rounding; largest gap {gaps.max():.4f}",
+        holds=gaps.max() <= ROUNDING,
+        why=why,
+        difference=difference,
         always=as_in_thesis,
     )
-    gaps = ((mean[name][X.columns] - theirs[f"bagged_{name}"]).abs() - 0.005).clip(lower=0) / spread[name][X.columns]
+    largest_gap_in_sd = bagged_gaps_in_sd[name].max()
     card.claim(
         f"Table 6.3: bagged {NAMES[name]}",
-        f"{len(theirs)} coefficients",
-        f"largest gap beyond rounding: {gaps.max():.1f} sd over seeds (3 allowed)",
-        gaps.max() <= 3,
+        published=f"{len(his_coefficients)} coefficients",
+        ours=f"largest gap beyond rounding: {largest_gap_in_sd:.1f} sd over seeds (3 allowed)",
+        holds=largest_gap_in_sd <= 3,
         rule="errors",
     )
 card.show(
     card.if_differs(
         "fast FSR less adaptive lasso",
-        f"For one university, Duan's standard error is smaller after forward selection ({random_figures['ffsr', 'vod']})"
-        f" than after the adaptive lasso ({random_figures['alasso', 'vod']}). The order is the opposite in"
-        f" {(vod_gap > 0).sum()} of our {n_seeds} runs, so the two may have changed places in his table.",
+        f"For one university, Duan's standard error is smaller after forward selection ({his_figures['ffsr', 'vod']})"
+        f" than after the adaptive lasso ({his_figures['alasso', 'vod']}). The order is the opposite in"
+        f" {n_larger_for_fsr} of our {n_seeds} runs, so the two may have changed places in his table.",
     )
 )
 
 # %% jupyter={"source_hidden": true}
 show.headline(
     "After forward selection, ordinary regression gives one university's predicted graduation rate a standard error of"
-    f" {naive['ffsr']:.1f} percentage points. Two bootstraps that repeat the selection give {low:.1f} and {high:.1f}."
+    f" {naive['ffsr']:.1f} percentage points. Two bootstraps that repeat the selection give {smaller_se:.1f} and"
+    f" {larger_se:.1f}."
 )
 show.answer(
-    f"One selection by fast FSR predicts {fsr.predict(X_new)[0]:.1f}% for {school} (observed: {observed:.0f}%). Its naive"
-    f" standard error is {naive['ffsr']:.2f}, and bootstraps that repeat the selection give **{low:.2f} to {high:.2f}**."
-    f" The bagged prediction is **{mean['ffsr', 'prediction']:.1f}%**, with a standard error of"
-    f" **{mean['ffsr', 'vod']:.2f}** by Duan's variance of differences and {mean['ffsr', 'bab']:.2f} by the bootstrap"
-    f" after bootstrap. From seed to seed, those two vary by {spread['ffsr', 'vod']:.2f} and {spread['ffsr', 'bab']:.2f}.",
+    f"One selection by fast FSR predicts {unbagged_predictions['ffsr']:.1f}% for {school} (observed: {observed:.0f}%)."
+    f" Its naive standard error is {naive['ffsr']:.2f}, and bootstraps that repeat the selection give"
+    f" **{smaller_se:.2f} to {larger_se:.2f}**. The bagged prediction is **{mean['ffsr', 'prediction']:.1f}%**, with a"
+    f" standard error of **{mean['ffsr', 'vod']:.2f}** by Duan's variance of differences and {mean['ffsr', 'bab']:.2f}"
+    f" by the bootstrap after bootstrap. From seed to seed, those two vary by {sd['ffsr', 'vod']:.2f} and"
+    f" {sd['ffsr', 'bab']:.2f}.",
     {
         "naive SE, unbagged": naive["ffsr"],
         "residual bootstrap SE, unbagged": (mean["ffsr", "residual"], mcse["ffsr", "residual"]),
@@ -540,9 +655,9 @@ show.text(f"It keeps {show.listing(sizes)}. Allowing more false selections lets 
 # the held-out school itself.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-model = BaggedRegressor(FastFSR(gamma), 300, random_state=seed).fit(X, y)
-(low_end,), (high_end,) = model.prediction_interval(X_new)
-show.text(f"The 95% interval is {low_end:.0f}% to {high_end:.0f}%, and the observed rate is {observed:.0f}%.")
+model = BaggedRegressor(FastFSR(gamma), n_resamples=300, random_state=seed).fit(X, y)
+low, high = model.prediction_interval(X_new)
+show.text(f"The 95% interval is {low[0]:.0f}% to {high[0]:.0f}%, and the observed rate is {observed:.0f}%.")
 
 # %% [markdown]
 # ## References
