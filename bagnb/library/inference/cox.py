@@ -1,4 +1,9 @@
-"""Cox's fit to the original subjects, with all that intervals need of it. The kernels give only coefficients."""
+"""Cox's fit to the original subjects, with all that intervals need of it. The kernels give only coefficients.
+
+`RiskSets` holds the censored times and does the sums of the partial likelihood. A *unit* is a subject, or a cluster of
+subjects. The *weak prior* is the normal prior that the kernels give a coefficient with no finite estimate, as when a
+category has no event.
+"""
 
 from functools import cached_property
 
@@ -12,24 +17,41 @@ from bagnb.library.design.units import Units
 
 _NO_PRIOR = 1e-7  # times the weak prior's precision: only enough to stop a fit that runs off to infinity
 _INFINITE = 200  # times the weak prior's variance; a finite estimate is not so uncertain
-LEAST_SHARE = 0.5  # of the model's variance, that a robust one is given: with few events it can be tiny by chance
+LEAST_SHARE = 0.5  # a robust variance is at least this share of the likelihood's, since few events can make it tiny
+_RANK_TOLERANCE = 1e-10  # an eigenvalue below this share of the largest is rounding error
 
 
 class CoxFit:
-    """X is (subjects, columns), of full rank. A coefficient that has no finite estimate gets the kernels' weak prior.
+    """Cox's model for X (subjects, columns), of full rank. A coefficient with no finite estimate gets the weak prior.
 
     Variances are the likelihood's. With weights or clusters they are robust, as in Lin and Wei (1989).
+
+    Attributes
+    ----------
+    coef
+        (columns,): the log hazard ratios.
+    centre, X
+        The columns' means, and X less those.
+    scores
+        (subjects,): the linear predictors, `X @ coef`.
+    is_infinite
+        A mask of the coefficients that have no finite estimate.
     """
 
     def __init__(self, sets: RiskSets, X: Array, units: Units) -> None:
-        self.sets, self.units, self.centre = sets, units, X.mean(axis=0)
+        self.sets = sets
+        self.units = units
+        self.centre = X.mean(axis=0)
         self.X = X - self.centre
         self.is_robust = sets.is_weighted or units.clustered
-        prior = prior_precisions(X)
-        self._fit(_NO_PRIOR * prior)
-        self.is_infinite = ~(np.abs(np.diag(self._inverse)) * prior < _INFINITE)
+
+        # A fit with next to no prior shows which estimates run off to infinity. Only those get the weak prior.
+        weak_prior = prior_precisions(X)
+        self._fit(_NO_PRIOR * weak_prior)
+        variance_over_prior = np.abs(np.diag(self._model_covariance)) * weak_prior
+        self.is_infinite = ~(variance_over_prior < _INFINITE)  # NaN counts as infinite
         if self.is_infinite.any():
-            self._fit(np.where(self.is_infinite, 1, _NO_PRIOR) * prior)
+            self._fit(np.where(self.is_infinite, 1, _NO_PRIOR) * weak_prior)
         if np.ptp(self.scores) > WIDEST:
             raise ValueError(
                 "The predictors put the times in almost perfect order, so Cox's model cannot be fitted. Leave out any "
@@ -37,69 +59,117 @@ class CoxFit:
             )
 
     def _fit(self, precisions: Array) -> None:
+        """Set the estimates and the inverse of the information, under normal priors with these precisions."""
         self.coef = self.sets.fit(self.X, precisions)
         self.scores = self.X @ self.coef
-        self._inverse = np.linalg.inv(self.sets.information(self.X, self.scores) + np.diag(precisions))
+        information = self.sets.information(self.X, self.scores) + np.diag(precisions)
+        self._model_covariance = np.linalg.inv(information)
 
     def covariance(self, robustly: bool) -> Array:
-        return self._influence.T @ self._influence if robustly and self.is_robust else self._inverse
+        """Return the coefficients' covariance. It is robust if that is asked for and there are weights or clusters."""
+        if robustly and self.is_robust:
+            return self._influence.T @ self._influence
+        return self._model_covariance
 
     def variances(self, contrasts: Array) -> Array:
-        """Of weighted sums of the coefficients. `contrasts` is (q, columns)."""
-        model = _quadratic(contrasts, self._inverse)
+        """Return the variances (q,) of weighted sums of the coefficients. `contrasts` is (q, columns).
+
+        A robust variance is at least `LEAST_SHARE` of the likelihood's. It is at least the whole of that, if the sum
+        holds a coefficient that has no finite estimate.
+        """
+        model = _quadratic_forms(contrasts, self._model_covariance)
         if not self.is_robust:
             return model
         rests_on_prior = np.any(contrasts[:, self.is_infinite] != 0, axis=1)
         least = np.where(rests_on_prior, 1, LEAST_SHARE) * model
-        return np.maximum(_quadratic(contrasts, self.covariance(True)), least)
+        robust = _quadratic_forms(contrasts, self.covariance(robustly=True))
+        return np.maximum(robust, least)
 
     def quantile(self, level: float, df: Array | None = None) -> Array:
-        """A robust variance has the given degrees of freedom, or else one fewer than the units."""
+        """Return the number of standard errors on either side of a two-sided interval.
+
+        It is the normal law's. With a robust variance it is t's, on `df` or else one fewer than the units.
+        """
+        probability = (1 + level) / 2
         if not self.is_robust:
-            return np.asarray(ndtri((1 + level) / 2))
-        return np.asarray(stdtrit(self.units.count - 1 if df is None else df, (1 + level) / 2))
+            return np.asarray(ndtri(probability))
+        return np.asarray(stdtrit(self.units.count - 1 if df is None else df, probability))
 
     def log_hazards(self, X: Array, times: Array) -> tuple[Array, Array]:
-        """(rows of X, times): the logarithm of the cumulative hazard, and its variance (Tsiatis 1981)."""
+        """Return the logarithm of the cumulative hazard and its variance (Tsiatis 1981), each (rows of X, times).
+
+        Its error has two parts: that of the baseline hazard for known coefficients, and the coefficients' error times
+        x - x̄(t). Here x̄(t) is the mean of X over the risk sets until time t.
+        """
         X = X - self.centre
-        baseline, variance, means = self.sets.baseline(self.X, self.scores, times)
-        model = variance + np.column_stack([_quadratic(X - mean, self._inverse) for mean in means])
+        baseline, baseline_variance, risk_set_means = self.sets.baseline(self.X, self.scores, times)
         estimate = (X @ self.coef)[:, None] + baseline
+        of_coefficients = [_quadratic_forms(X - mean, self._model_covariance) for mean in risk_set_means]
+        model = baseline_variance + np.column_stack(of_coefficients)
         if not self.is_robust:
             return estimate, model
-        own, covariance = self._by_unit(self.sets.baseline_influence(self.scores, times)), self.covariance(True)
-        robust = [
-            part @ part + 2 * (X - mean) @ (self._influence.T @ part) + _quadratic(X - mean, covariance)
-            for part, mean in zip(own.T, means, strict=True)
-        ]
-        return estimate, np.maximum(np.column_stack(robust), LEAST_SHARE * model)
+        robust = self._robust_log_hazard_variances(X, times, risk_set_means)
+        return estimate, np.maximum(robust, LEAST_SHARE * model)
+
+    def _robust_log_hazard_variances(self, X: Array, times: Array, risk_set_means: Array) -> Array:
+        """Return the sum over the units of their squared influence on the log cumulative hazard, (rows of X, times).
+
+        X is centred. A unit acts through the baseline and through the coefficients, so the square has three terms.
+        """
+        baseline_influence = self._totals_by_unit(self.sets.baseline_influence(self.scores, times))  # (units, times)
+        covariance = self.covariance(robustly=True)
+        variances = []
+        for on_baseline, mean in zip(baseline_influence.T, risk_set_means, strict=True):
+            gradients = X - mean
+            of_baseline = on_baseline @ on_baseline
+            cross_term = (2 * gradients) @ (self._influence.T @ on_baseline)
+            variances.append(of_baseline + cross_term + _quadratic_forms(gradients, covariance))
+        return np.column_stack(variances)
 
     def drift_statistic(self, columns: Array) -> float:
-        """Grambsch and Therneau's (1994) score statistic, that these columns' effects drift with the rank of time."""
-        sets, ranks = self.sets, self.sets.ranks
-        score = (ranks[sets.passed - 1] @ self._schoenfeld)[columns]
-        shared, own = (matrix[columns] for matrix in self._drift_information)
-        variance = own[:, columns] - shared @ self._inverse @ shared.T
-        effect = np.mean(np.diag(self.covariance(True))[columns] / np.diag(self._inverse)[columns])
-        return float(score @ np.linalg.pinv(variance, 1e-10, hermitian=True) @ score / max(effect, 1))
+        """Return Grambsch and Therneau's (1994) score statistic, that these columns' effects drift over time.
+
+        It tests new columns, each an old one times the rank of time. Under proportional hazards it is chi-squared,
+        with a degree of freedom for each. With weights or clusters it is divided by their design effect, if above 1.
+        """
+        sets = self.sets
+        rank_of_subject = sets.ranks[sets.passed - 1]
+        score = (rank_of_subject @ self._schoenfeld_residuals)[columns]
+
+        with_coefficients, among_drifts = self._drift_information
+        cross = with_coefficients[columns]
+        own = among_drifts[columns][:, columns]
+        variance = own - cross @ self._model_covariance @ cross.T  # the coefficients are estimated too
+        statistic = score @ np.linalg.pinv(variance, _RANK_TOLERANCE, hermitian=True) @ score
+
+        robust_variances = np.diag(self.covariance(robustly=True))[columns]
+        design_effect = np.mean(robust_variances / np.diag(self._model_covariance)[columns])
+        return float(statistic / max(design_effect, 1))
 
     @cached_property
-    def _schoenfeld(self) -> Array:
+    def _schoenfeld_residuals(self) -> Array:
+        """(subjects, columns): at each event, X less its mean over those at risk. A censored subject gets 0."""
         return self.sets.schoenfeld_residuals(self.X, self.scores)
 
     @cached_property
-    def _drift_information(self) -> list[Array]:
-        return [self.sets.information(self.X, self.scores, self.sets.ranks**power) for power in (1, 2)]
+    def _drift_information(self) -> tuple[Array, Array]:
+        """The information between the drifts and the coefficients, and among the drifts. Each is (columns, columns)."""
+        ranks = self.sets.ranks
+        with_coefficients = self.sets.information(self.X, self.scores, ranks)
+        among_drifts = self.sets.information(self.X, self.scores, ranks**2)
+        return with_coefficients, among_drifts
 
     @cached_property
     def _influence(self) -> Array:
-        """(units, columns): each one's part in the coefficients' errors."""
-        return self._by_unit(self.sets.score_residuals(self.X, self.scores)) @ self._inverse
+        """(units, columns): each unit's part in the coefficients' errors."""
+        return self._totals_by_unit(self.sets.score_residuals(self.X, self.scores)) @ self._model_covariance
 
-    def _by_unit(self, values: Array) -> Array:
-        count = self.units.count
-        return self.units.totals(values.T).T * np.sqrt(count / (count - 1))
+    def _totals_by_unit(self, values: Array) -> Array:
+        """Sum (subjects, k) to (units, k), times √(g / (g - 1)) for g units: a robust variance's usual correction."""
+        n_units = self.units.count
+        return self.units.totals(values.T).T * np.sqrt(n_units / (n_units - 1))
 
 
-def _quadratic(rows: Array, matrix: Array) -> Array:
-    return np.maximum(np.sum(rows @ matrix * rows, axis=1), 0)
+def _quadratic_forms(rows: Array, matrix: Array) -> Array:
+    """Return x' M x for each row x, floored at 0 against rounding."""
+    return np.maximum(np.sum((rows @ matrix) * rows, axis=1), 0)

@@ -1,4 +1,8 @@
-"""How much the selected model depends on the sample (Heinze, Wallisch and Dunkler 2018; Wallisch and others 2021)."""
+"""How much the selected model depends on the sample (Heinze, Wallisch and Dunkler 2018; Wallisch and others 2021).
+
+A *term* is what is selected as a whole: a column, or all the columns of a factor or a curve. A *half-sample* is half of
+the rows or clusters, drawn without replacement.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -49,63 +53,127 @@ class Stability:
     chosen: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"One selection picks: {', '.join(self.chosen) or 'no term'}\n\n{self.variables}\n\n{self.models.head()}"
+        picked = ", ".join(self.chosen) or "no term"
+        return f"One selection picks: {picked}\n\n{self.variables}\n\n{self.models.head()}"
 
 
 def assess(bag: Bag) -> Stability:
-    engine, names = bag.engine, np.array(bag.engine.terms.names, dtype=object)
+    """Return how often each term, model and pair of terms is selected, and how selection distorts the terms."""
+    engine = bag.engine
     if not engine.has_coefficients(bag.fits()):
         raise ValueError(f"{engine.traits.why_no_coefficients} So it selects none of them.")
     require_halves(bag)
-    halves, pairs, (chosen,) = (
-        engine.terms.any_column(np.count_nonzero(bag.replicates(None, kind)[:, 1:], axis=2) > 0)
-        for kind in ("halves", "pairs", "original")
+    in_halves = _selected_terms(bag, "halves")
+    bootstrap_shares = _selected_terms(bag, "pairs").mean(axis=0)
+    is_chosen = _selected_terms(bag, "original")[0]
+    rmsd_ratios, conditional_biases = _distortions(bag, bootstrap_shares)
+
+    names = np.array(engine.terms.names, dtype=object)
+    columns = {
+        "selected": in_halves.mean(axis=0),
+        "bootstrap_selected": bootstrap_shares,
+        "chosen": is_chosen,
+        "rmsd_ratio": rmsd_ratios,
+        "conditional_bias": conditional_biases,
+    }
+    if engine.terms.kept.any():
+        columns["kept"] = engine.terms.kept
+    chosen = tuple(names[is_chosen])
+    return Stability(
+        variables=pd.DataFrame(columns, index=pd.Index(names, name="term")),
+        models=_table_of_models(in_halves, names, chosen),
+        pairs=_table_of_pairs(in_halves, names),
+        chosen=chosen,
     )
-    columns = {"selected": halves.mean(axis=0), "bootstrap_selected": pairs.mean(axis=0), "chosen": chosen}
-    columns |= dict(zip(("rmsd_ratio", "conditional_bias"), _distortion(bag, pairs.mean(axis=0)), strict=True))
-    columns |= {"kept": engine.terms.kept} if engine.terms.kept.any() else {}
-    variables, picked = pd.DataFrame(columns, pd.Index(names, name="term")), tuple(names[chosen])
-    return Stability(variables, _models(halves, names, picked), _pairs(halves, names), picked)
 
 
 def require_halves(bag: Bag) -> None:
-    if (selector := bag.engine.traits.selector) and (design := bag.engine.design) is not None:
-        require_rows(selector, design, max(bag.n_rows // 2, 1), "a half-sample has")
+    """Refuse data of which half the rows are too few for the bag's selector."""
+    selector = bag.engine.traits.selector
+    if selector is not None and bag.engine.design is not None:
+        require_rows(selector, bag.engine.design, max(bag.n_rows // 2, 1), "a half-sample has")
 
 
-def _distortion(bag: Bag, shares: Array) -> Array:
-    """RMSD ratio and relative conditional bias. A term's columns are whitened, so that its baseline does not matter."""
-    found, reference = np.full((2, len(shares)), np.nan), reference_of(bag)
+def _selected_terms(bag: Bag, kind: str) -> Array:
+    """Return a mask (resamples, terms): whether each resample of a kind selects each term, for any response."""
+    slopes = bag.replicates(None, kind)[:, 1:]  # (resamples, columns, responses)
+    selected_columns = np.count_nonzero(slopes, axis=2) > 0
+    return bag.engine.terms.any_column(selected_columns)
+
+
+def _distortions(bag: Bag, shares: Array) -> tuple[Array, Array]:
+    """Return each term's RMSD ratio and relative conditional bias, from its bootstrap fits and the full model.
+
+    `shares` (terms,) says how often the bootstrap selects each. A term's columns are weighted together by the inverse
+    of their covariance in the full model, so that a factor's baseline does not matter. A term that the full model does
+    not estimate gets NaN.
+    """
+    rmsd_ratios = np.full(len(shares), np.nan)
+    conditional_biases = np.full(len(shares), np.nan)
+    reference = reference_of(bag)
     if reference is None or reference.df < 1:
-        return found
-    replicates, full = bag.replicates(None, "pairs")[:, 1:], reference.estimate(None)[1:]
-    for k, share in enumerate(shares):
-        columns = np.flatnonzero((bag.engine.terms.of_column == k) & full.any(axis=1))
-        if not len(columns):
+        return rmsd_ratios, conditional_biases
+    replicates = bag.replicates(None, "pairs")[:, 1:]
+    full = reference.estimate(None)[1:]
+    is_estimated = full.any(axis=1)
+    for term, share in enumerate(shares):
+        columns = np.flatnonzero((bag.engine.terms.of_column == term) & is_estimated)
+        if len(columns) == 0:
             continue
-        precisions, target = np.linalg.pinv(reference.covariance(columns), hermitian=True), full[columns]
-        errors = replicates[:, columns] - target
-        found[0, k] = np.sqrt(np.einsum("bir,rij,bjr->", errors, precisions, errors) / errors.size)
-        along, length = (
-            np.einsum("ir,rij,jr->", v, precisions, target) for v in (errors.mean(axis=0) + target, target)
-        )
-        found[1, k] = along / (length * share) - 1 if length * share > 0 else np.nan
-    return found
+        precisions = np.linalg.pinv(reference.covariance(columns), hermitian=True)
+        deviations = replicates[:, columns] - full[columns]
+        rmsd_ratios[term] = _rmsd_ratio(deviations, precisions)
+        bagged = deviations.mean(axis=0) + full[columns]
+        conditional_biases[term] = _conditional_bias(bagged, full[columns], precisions, share)
+    return rmsd_ratios, conditional_biases
 
 
-def _models(selected: Array, names: Array, chosen: tuple[str, ...]) -> pd.DataFrame:
-    tally = Counter(tuple(names[row]) for row in selected)
-    tally[chosen] += 0  # so that it is listed even if no half-sample picks it
+def _rmsd_ratio(deviations: Array, precisions: Array) -> float:
+    """Return the root mean square of a term's `deviations` from the full model, in that model's standard errors.
+
+    `deviations` is (resamples, columns, responses), and `precisions` is (responses, columns, columns).
+    """
+    squared_distances = np.einsum("bir,rij,bjr->", deviations, precisions, deviations)
+    return np.sqrt(squared_distances / deviations.size)
+
+
+def _conditional_bias(bagged: Array, full: Array, precisions: Array, share: float) -> float:
+    """Return bagged / (full × share selected) - 1: the share by which a term's effect is too large when it is selected.
+
+    `bagged` and `full` are its coefficients, (columns, responses). Their ratio is the projection of the first on the
+    second, under the `precisions` (responses, columns, columns). A term that is never selected gets NaN.
+    """
+    along_full = np.einsum("ir,rij,jr->", bagged, precisions, full)
+    squared_length = np.einsum("ir,rij,jr->", full, precisions, full)
+    without_bias = squared_length * share
+    return along_full / without_bias - 1 if without_bias > 0 else np.nan
+
+
+def _table_of_models(selected: Array, names: Array, chosen: tuple[str, ...]) -> pd.DataFrame:
+    """Return `Stability.models`, from the mask `selected` (half-samples, terms) and the terms' names."""
+    tally = Counter(tuple(names[mask]) for mask in selected)
+    tally.setdefault(chosen, 0)  # so that it is listed even if no half-sample picks it
     models, counts = zip(*tally.most_common(), strict=True)
     shares = np.array(counts) / len(selected)
-    columns = {"terms": pd.Series(models, dtype=object), "size": list(map(len, models)), "share": shares}
-    table = pd.DataFrame(columns | {"cumulative": shares.cumsum(), "chosen": [model == chosen for model in models]})
+    table = pd.DataFrame(
+        {
+            "terms": pd.Series(models, dtype=object),
+            "size": [len(model) for model in models],
+            "share": shares,
+            "cumulative": shares.cumsum(),
+            "chosen": [model == chosen for model in models],
+        }
+    )
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
 
 
-def _pairs(selected: Array, names: Array) -> pd.DataFrame:
-    terms = np.sort(np.argsort(-selected.sum(axis=0), kind="stable")[:_MOST_PAIRED])
-    values = selected[:, terms].astype(float)
-    both, (first, second) = values.T @ values / len(values), np.triu_indices(len(terms), 1)
+def _table_of_pairs(selected: Array, names: Array) -> pd.DataFrame:
+    """Return `Stability.pairs`, from the mask `selected` (half-samples, terms) and the terms' names."""
+    commonest_first = np.argsort(-selected.sum(axis=0), kind="stable")
+    terms = np.sort(commonest_first[:_MOST_PAIRED])
+    indicators = selected[:, terms].astype(float)
+    joint_shares = indicators.T @ indicators / len(indicators)
+    shares = np.diag(joint_shares)
+    first, second = np.triu_indices(len(terms), k=1)
     index = pd.MultiIndex.from_arrays([names[terms[first]], names[terms[second]]], names=["first", "second"])
-    return pd.DataFrame({"both": both[first, second], "expected": np.diag(both)[first] * np.diag(both)[second]}, index)
+    return pd.DataFrame({"both": joint_shares[first, second], "expected": shares[first] * shares[second]}, index=index)
