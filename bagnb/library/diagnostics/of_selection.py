@@ -1,4 +1,9 @@
-"""Warnings that selection has lost what the full model finds: in its predictions, or in one effect."""
+"""Warnings that selection has lost what the full model finds: in its predictions, or in one effect.
+
+Forward selection judges one *term* (a column, or all the columns of a factor or a curve) at a time. So it can *stall*:
+stop early, because predictors help only together. The *reference* is the full model, with no selection. A row's
+*out-of-bag* prediction comes from the resamples that lack it.
+"""
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -6,130 +11,218 @@ from scipy.linalg import blas, lapack
 from bagnb._messages import warn
 from bagnb._types import Array
 from bagnb.exceptions import AssumptionWarning
+from bagnb.library.design.matrix import Design
 from bagnb.library.design.terms import Terms
 from bagnb.library.fitting.bag import Bag, once_per_bag
 from bagnb.library.inference import redundancy, stein, whole_terms
 from bagnb.library.inference.performance import apparent_and_out_of_bag, bagged_full_model
 from bagnb.library.inference.reference import Reference, rare_columns, reference_of
 
-_FAR_WORSE, _NOTICEABLE = 1.5, 0.1  # a ratio of the unexplained shares, and their difference
+# Selection has stalled if the share of the deviance that it leaves unexplained passes both of these limits.
+_FAR_WORSE = 1.5  # times the full model's share
+_NOTICEABLE = 0.1  # more than the full model's share
+_WORTH_CHECKING = 0.3 * _NOTICEABLE  # the second limit in the cheap comparison, which errs towards a closer look
+_TRIM_ONE_IN = 50  # the worst 2% of the rows are not scored
+
 _USUALLY = 0.75  # of the resamples; a clear term that is in fewer loses over a quarter of its effect
 _FALSE_ALARMS = 0.01  # the most chance of naming a term that has no effect
-_FEW_CLUSTERS = 30
+_FEW_CLUSTERS = 30  # with fewer, their number is named as a possible cause of a missed term
+
 _REMEDY = "Use Stepwise, which starts from the full model, or the full model itself."
 _STEIN = " One remedy is {stein:combine=}, which moves from the full model only as far as selection helps."
 
 
+# Predictions
+
+
 def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
-    """With `quick`, the resamples are scored only if a cheap comparison gives cause."""
-    if not bag.engine.traits.selector or bag.bootstrap != "pairs" or bag.combine == "stein":
+    """Warn if one of bagnb's selectors predicts far worse out of bag than the full model, on the same resamples.
+
+    That takes a bagged full model. With `quick`, it is fitted only if a cheap comparison gives cause.
+    """
+    if bag.engine.traits.selector is None or bag.bootstrap != "pairs" or bag.combine == "stein":
         return
     if quick and not _seems_to_stall(bag):
         return
-    if (full := bagged_full_model(bag)) is None:
+    full = bagged_full_model(bag)
+    if full is None:
         return
-    ours, theirs = _unexplained(bag), _unexplained(full)
-    if (stalls := (ours > _FAR_WORSE * theirs) & (ours > theirs + _NOTICEABLE)).any():
-        warn(
-            AssumptionWarning, "stalled_selection",
-            "Selection predicts far worse than the full model. Out of bag, and without the worst 2% of the rows, it "
-            "explains {selected:.0%} of the variation, against {full:.0%}. That happens when predictors help only "
-            "together, so that none is worth adding alone." + ("" if stein.obstacle(bag) else _STEIN),
-            _REMEDY,
-            selected=1 - ours[stalls.argmax()], full=1 - theirs[stalls.argmax()], stein="stein",
-        )  # fmt: skip
-
-
-def warn_of_missed_terms(bag: Bag) -> None:
-    """A clear effect can be lost at too small a cost in prediction for `warn_if_selection_stalls` to notice."""
-    if bag.combine == "stein" and stein.step_of(bag).size < 1 - _USUALLY:
+    left_by_selection = _unexplained_share(bag)
+    left_by_full = _unexplained_share(full)
+    stalls = (left_by_selection > _FAR_WORSE * left_by_full) & (left_by_selection > left_by_full + _NOTICEABLE)
+    if not stalls.any():
         return
-    if not bag.engine.traits.limits.can_stall or not (missed := _missed_terms(bag)):
-        return
-    terms = bag.engine.terms
-    causes = {
-        "an interaction has a weak main effect, which must enter first": any(k in terms.parents for k in missed),
-        "clusters are too few for its tests": bag.units.join_rows and bag.units.count < _FEW_CLUSTERS,
-        "uneven weights weaken its tests": bag.engine.design is not None and bag.engine.design.has_unequal_weights,
-        "predictors help only together": True,
-    }
+    finding = (
+        "Selection predicts far worse than the full model. Out of bag, and without the worst 2% of the rows, it "
+        "explains {selected:.0%} of the variation, against {full:.0%}. That happens when predictors help only "
+        "together, so that none is worth adding alone."
+    )
+    if not stein.obstacle(bag):
+        finding += _STEIN
+    response = stalls.argmax()  # the first that stalls
     warn(
-        AssumptionWarning, "missed_terms",
-        "Selection often leaves out {terms:names}, which the full model finds to be clearly needed. So bagging pulls "
-        "{its} towards 0. Forward selection can do that if {causes}.",
+        AssumptionWarning,
+        "stalled_selection",
+        finding,
         _REMEDY,
-        terms=[terms.names[k] for k in missed], its="its effect" if len(missed) == 1 else "their effects",
-        causes=", or if ".join(cause for cause, applies in causes.items() if applies),
-    )  # fmt: skip
+        selected=1 - left_by_selection[response],
+        full=1 - left_by_full[response],
+        stein="stein",
+    )
 
 
-@once_per_bag
-def _missed_terms(bag: Bag) -> list[int]:
-    """Those that resamples often leave out, though the full model's test of the whole term is very clear."""
-    terms = bag.engine.terms
-    shares = terms.any_column(bag.replicates(None)[:, 1:].swapaxes(1, 2) != 0).mean(axis=0)  # (responses, terms)
-    left_out = shares < _USUALLY
-    if not left_out.any() or (reference := reference_of(bag)) is None or reference.df < 1:
-        return []
-    left_out &= _testable(reference, terms)
-    missed = (left_out & _is_clear(bag, reference, left_out.any(axis=0))).any(axis=0)
-    for child, parents in terms.parents.items():  # beside an interaction, a main effect's test depends on the origin
-        missed[parents] &= not missed[child]
-    return np.flatnonzero(missed).tolist()
+def _unexplained_share(bag: Bag) -> Array:
+    """Return the share of each response's deviance that the out-of-bag predictions leave unexplained.
 
-
-def _testable(reference: Reference, terms: Terms) -> Array:
-    """A mask over the terms. Another may stand in for a redundant one, and many resamples lack a single row."""
-    design = reference.design
-    unclear = redundancy.unidentified(reference.relations, design.n_columns) | reference.on_one_cluster
-    common = np.zeros(design.n_columns, bool)
-    common[design.used] = rare_columns(design, reference.units) != 1
-    return ~terms.any_column(unclear[1:]) & terms.any_column(common)
-
-
-def _is_clear(bag: Bag, reference: Reference, tested: Array) -> Array:
-    """(responses, terms), with Bonferroni's correction. Terms of one column may be many, so they are tested at once."""
-    of_column, clear = bag.engine.terms.of_column, np.zeros((bag.p, len(tested)), bool)
-    alpha, single = _FALSE_ALARMS / clear.size, np.bincount(of_column) == 1
-    if len(columns := np.flatnonzero((tested & single)[of_column])):
-        estimates, margins = reference.combinations(np.eye(len(of_column))[columns], 1 - alpha)
-        clear[:, of_column[columns]] = (np.abs(estimates) > margins).T
-    for k in np.flatnonzero(tested & ~single):
-        clear[:, k] = whole_terms.p_values(bag, np.flatnonzero(of_column == k)) < alpha
-    return clear
-
-
-def _unexplained(bag: Bag) -> Array:
-    """The share of the deviance left out of bag. It is trimmed, as the full model may extrapolate wildly at a row."""
-    engine, predicted = bag.engine, apparent_and_out_of_bag(bag)[1]
+    The worst rows are trimmed, as the full model may extrapolate wildly at a row.
+    """
+    engine = bag.engine
+    _, predicted = apparent_and_out_of_bag(bag)
     rows = np.isfinite(predicted).all(axis=1)
-    y, weights = engine.in_user_units(engine.y)[rows], engine.weights[rows]
+    y = engine.in_user_units(engine.y)[rows]
+    weights = engine.weights[rows]
     if len(y) < 2:
         return np.zeros(bag.p)
-    left, total = (
-        np.sort(weights[:, None] * engine.family.deviances(y, means), axis=0)[: len(y) - len(y) // 50].sum(axis=0)
-        for means in (predicted[rows], np.average(y, 0, weights))
-    )
+    n_scored = len(y) - len(y) // _TRIM_ONE_IN
+
+    def trimmed_deviance(means: Array) -> Array:
+        by_row = weights[:, None] * engine.family.deviances(y, means)
+        return np.sort(by_row, axis=0)[:n_scored].sum(axis=0)
+
+    left = trimmed_deviance(predicted[rows])
+    total = trimmed_deviance(np.average(y, axis=0, weights=weights))
     return left / np.where(total > 0, total, np.inf)
 
 
 def _seems_to_stall(bag: Bag) -> bool:
-    """The bagged fit on its own rows beside a linear full model's generalised cross-validation, with a margin."""
+    """Return whether a cheap comparison, with no further resamples fitted, suggests that selection stalls.
+
+    It sets the squared error of the bagged coefficients, on their own rows, beside the generalised cross-validation of
+    a linear full model: RSS / (1 - (m + 1) / n)², for m columns and n rows.
+    """
     traits = bag.engine.traits
-    if (
-        not (traits.compiled and traits.limits.can_stall)
-        or bag.missing_shares
-        or (design := bag.engine.design) is None
-        or not 0 < design.m < design.n / 2
-    ):
+    if not traits.compiled or not traits.limits.can_stall or bag.missing_shares:
+        return False
+    design = bag.engine.design
+    if design is None or not 0 < design.m < design.n / 2:
         return False
     columns = np.concatenate([np.ones((design.n, 1)), design.predictors, design.y], axis=1)
-    products = blas.dsyrk(1.0, columns.T * np.sqrt(design.weights))
-    products.flat[:: len(products) + 1] += 1e-10  # so that redundant columns do not stop the factorisation
-    squares = np.square(lapack.dpotrf(products)[0][1:, -design.p :])
-    total, rss = squares.sum(axis=0), squares[design.m :].sum(axis=0)
-    residuals = design.y - design.family.mean(
-        columns[:, : -design.p] @ bag.coefficients().sum(axis=0).T / bag.n_resamples
+    total, rss = _total_and_residual_squares(columns, design)
+    error_of_full = rss / (1 - (design.m + 1) / design.n) ** 2
+
+    with_intercept = columns[:, : -design.p]
+    linear_predictors = with_intercept @ bag.coefficients().sum(axis=0).T / bag.n_resamples
+    residuals = design.y - design.family.mean(linear_predictors)
+    error_of_selection = design.weights @ np.square(residuals)
+    return bool(np.any(error_of_selection > error_of_full + _WORTH_CHECKING * total + 1e-9))
+
+
+def _total_and_residual_squares(columns: Array, design: Design) -> tuple[Array, Array]:
+    """Return each response's weighted sum of squares about its mean, and about a linear fit to all the predictors.
+
+    `columns` holds ones, the m predictors and the p responses. In the Cholesky factor of their cross-products, a
+    response's column splits its sum of squares: into a part for the mean, one for each predictor, and the rest.
+    """
+    cross_products = blas.dsyrk(1.0, columns.T * np.sqrt(design.weights))  # only the upper triangle
+    diagonal = np.diag_indices_from(cross_products)
+    cross_products[diagonal] += 1e-10  # so that redundant columns do not stop the factorisation
+    cholesky, _ = lapack.dpotrf(cross_products)
+    parts_after_mean = np.square(cholesky[1:, -design.p :])
+    return parts_after_mean.sum(axis=0), parts_after_mean[design.m :].sum(axis=0)
+
+
+# Single effects
+
+
+def warn_of_missed_terms(bag: Bag) -> None:
+    """Warn of terms that forward selection often leaves out, though the full model clearly needs them.
+
+    A clear effect can be lost at too small a cost in prediction for `warn_if_selection_stalls` to notice.
+    """
+    if bag.combine == "stein" and stein.step_of(bag).size < 1 - _USUALLY:
+        return  # so short a step from the full model keeps most of any effect
+    if not bag.engine.traits.limits.can_stall:
+        return
+    missed = _missed_terms(bag)
+    if not missed:
+        return
+    warn(
+        AssumptionWarning,
+        "missed_terms",
+        "Selection often leaves out {terms:names}, which the full model finds to be clearly needed. So bagging pulls "
+        "{its} towards 0. Forward selection can do that if {causes}.",
+        _REMEDY,
+        terms=[bag.engine.terms.names[term] for term in missed],
+        its="its effect" if len(missed) == 1 else "their effects",
+        causes=", or if ".join(_possible_causes(bag, missed)),
     )
-    ours, theirs = design.weights @ np.square(residuals), rss / (1 - (design.m + 1) / design.n) ** 2
-    return bool(np.any(ours > theirs + 0.3 * _NOTICEABLE * total + 1e-9))
+
+
+def _possible_causes(bag: Bag, missed: list[int]) -> list[str]:
+    """Return the reasons why forward selection might miss these terms on these data, as clauses that follow "if"."""
+    engine = bag.engine
+    interactions = engine.terms.parents
+    causes = []
+    if any(term in interactions for term in missed):
+        causes.append("an interaction has a weak main effect, which must enter first")
+    if bag.units.join_rows and bag.units.count < _FEW_CLUSTERS:
+        causes.append("clusters are too few for its tests")
+    if engine.design is not None and engine.design.has_unequal_weights:
+        causes.append("uneven weights weaken its tests")
+    causes.append("predictors help only together")
+    return causes
+
+
+@once_per_bag
+def _missed_terms(bag: Bag) -> list[int]:
+    """Return the terms that resamples often leave out, though the full model's test of the whole term is very clear."""
+    terms = bag.engine.terms
+    slopes = bag.replicates(None)[:, 1:].swapaxes(1, 2)  # (resamples, responses, columns)
+    shares_selected = terms.any_column(slopes != 0).mean(axis=0)  # (responses, terms)
+    is_left_out = shares_selected < _USUALLY
+    if not is_left_out.any():
+        return []
+    reference = reference_of(bag)
+    if reference is None or reference.df < 1:
+        return []
+    is_left_out &= _testable_terms(reference, terms)
+    is_needed = _clearly_needed(bag, reference, tested=is_left_out.any(axis=0))
+    is_missed = (is_left_out & is_needed).any(axis=0)
+    for interaction, main_effects in terms.parents.items():
+        if is_missed[interaction]:  # beside an interaction, a main effect's test depends on the origin
+            is_missed[main_effects] = False
+    return np.flatnonzero(is_missed).tolist()
+
+
+def _testable_terms(reference: Reference, terms: Terms) -> Array:
+    """Return a mask of the terms that can fairly be said to be missed.
+
+    A redundant term cannot, since another may stand in for it. Nor can one that rests on a single cluster, which has no
+    test, or one whose columns each mark a single row or cluster, which many resamples lack.
+    """
+    design = reference.design
+    is_unidentified = redundancy.unidentified(reference.relations, design.n_columns)
+    has_no_test = (is_unidentified | reference.on_one_cluster)[1:]  # by column, past the intercept
+    marks_several_units = np.zeros(design.n_columns, bool)
+    marks_several_units[design.used] = rare_columns(design, reference.units) != 1
+    return ~terms.any_column(has_no_test) & terms.any_column(marks_several_units)
+
+
+def _clearly_needed(bag: Bag, reference: Reference, tested: Array) -> Array:
+    """Return a mask (responses, terms) of the terms that pass the full model's test, with Bonferroni's correction.
+
+    Only those in the mask `tested` (terms,) are tried, but the correction counts every term and response.
+    """
+    term_of_column = bag.engine.terms.of_column
+    is_needed = np.zeros((bag.p, len(tested)), bool)
+    alpha = _FALSE_ALARMS / is_needed.size
+    has_one_column = np.bincount(term_of_column) == 1
+
+    # Terms of one column may be many, so they are tested at once: by whether their intervals exclude 0.
+    columns = np.flatnonzero((tested & has_one_column)[term_of_column])
+    if len(columns) > 0:
+        estimates, margins = reference.combinations(np.eye(len(term_of_column))[columns], 1 - alpha)
+        is_needed[:, term_of_column[columns]] = (np.abs(estimates) > margins).T
+    for term in np.flatnonzero(tested & ~has_one_column):
+        is_needed[:, term] = whole_terms.p_values(bag, np.flatnonzero(term_of_column == term)) < alpha
+    return is_needed
