@@ -66,13 +66,16 @@ from dataclasses import fields
 from bagnb.analysis.request import Request
 from bagnb.report.parameters import as_list, at_least, existing_files
 
+# Each of these may be given as text, such as "age,sex", in place of a list.
 target, include, exclude, add, keep, categorical, missing_category, baseline = (
     as_list(names, str) if isinstance(names, str) else names
     for names in (target, include, exclude, add, keep, categorical, missing_category, baseline)
 )
-target = [] if formula else target
+if formula:
+    target = []
 at_least(20, n_resamples=n_resamples)
 existing_files(file=file, predict=predict)
+# A request has a field for each parameter above, and checks them.
 request = Request(**{field.name: globals()[field.name] for field in fields(Request)})
 
 # %% jupyter={"source_hidden": true}
@@ -81,37 +84,55 @@ from pathlib import Path
 
 from sklearn.datasets import load_diabetes
 
-from bagnb.analysis import findings, output
-from bagnb.analysis.cautions import ENOUGH
+from bagnb.analysis import curves, findings, output, tables
+from bagnb.analysis.cautions import IGNORABLE_MONTE_CARLO_ERROR
 from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
-from bagnb.analysis.workflow import Notebook, analyze, interval_notes
+from bagnb.analysis.results import interval_notes
+from bagnb.analysis.workflow import Notebook, analyze, table_from
 from bagnb.exceptions import BagnbWarning
-from bagnb.reader.table import table_from
 from bagnb.report import analysis_sections, drawings, show
 from bagnb.report.text import literal
 
-tables, source = (), Path(file).name
+# %%
+# With no file, use scikit-learn's diabetes data, and keep five patients back to predict.
+example_rows = example_new_rows = None
 if not file:
     patients = load_diabetes(as_frame=True, scaled=False).frame.rename(columns={"target": "progression"})
     patients.index += 1
-    tables, source = (table_from(patients[:-5]), None if predict else table_from(patients[-5:])), "the diabetes data"
+    example_rows = table_from(patients[:-5])
+    if not predict:
+        example_new_rows = table_from(patients[-5:])
 
 # %%
-analysis = analyze(request, *tables, audience=Notebook)
-model, X, Y = analysis.model, analysis.data.X, analysis.data.y
+# Read the data, select and fit on each resample, and average the fits. `request` holds the parameters.
+analysis = analyze(request, example_rows, example_new_rows, audience=Notebook)
 warnings.simplefilter("ignore", BagnbWarning)  # the analysis has collected them
+
+model = analysis.model  # a fitted BaggedRegressor
+X = analysis.data.X  # the predictors, coded as numbers
+Y = analysis.data.y  # a column for each target
 
 # %% [markdown]
 # ## The data
 
+# %%
+# The mean, standard deviation and range of each column, as it was read.
+column_summary = tables.summary_of_columns(analysis)
+
 # %% jupyter={"source_hidden": true}
-show.title(f"{show.listing(Y)} in {source}" if file else "Your own data")
-credit = "" if file else " of scikit-learn (Efron and others 2004), with five patients kept back to predict"
+if file:
+    source = Path(file).name
+    credit = ""
+    show.title(f"{show.listing(Y)} in {source}")
+else:
+    source = "the diabetes data"
+    credit = " of scikit-learn (Efron and others 2004), with five patients kept back to predict"
+    show.title("Your own data")
 show.text(f"Source: {literal(source)}{credit}. {output.describe(analysis)}")
 if analysis.notices:
     show.text("\n".join(f"- {literal(notice)}" for notice in analysis.notices))
-analysis_sections.data_as_read(analysis)
+analysis_sections.summary_table(analysis, column_summary)
 
 # %% [markdown]
 # ## What matters
@@ -120,15 +141,27 @@ analysis_sections.data_as_read(analysis)
 # baseline. It describes association, not cause. Selection pulls a bagged estimate towards no effect, so it need not
 # lie in the middle of its interval.
 
+# %%
+# The table of effects: each variable by itself, and adjusted for the others.
+effects_table = paper_table(analysis)
+
+# The table of coefficients, by target. The forest plot draws them times `scales`, beside those of `analysis.naive`.
+coefficients = {name: tables.plain_coefficients(analysis, name) for name in Y}
+scales = tables.common_scales(analysis)
+
+# The figure of each spline or polynomial, if a formula has any: its effect against the variable's median.
+effect_curves = {name: curves.all_effect_curves(analysis, name) for name in Y}
+
 # %% jupyter={"source_hidden": true}
-table = paper_table(analysis)
 for name in Y:
-    analysis_sections.table_for_a_paper(analysis, table.loc[[name]], name)
-    analysis_sections.effects(analysis, name)
-    analysis_sections.coefficients(analysis, name)
+    analysis_sections.table_for_a_paper(analysis, effects_table.loc[[name]], name)
+    analysis_sections.forest_plot(analysis, name, coefficients[name], scales)
+    for effect, its_curves in effect_curves[name]:
+        analysis_sections.curve_plot(analysis, name, effect, its_curves)
+    analysis_sections.coefficient_table(analysis, name, coefficients[name])
 show.text(" ".join(interval_notes(analysis)))
 show.save("your_data_coefficients", analysis.coefficients)
-show.save("your_data_table", table)
+show.save("your_data_table", effects_table)
 
 # %% [markdown]
 # ## How stable is that?
@@ -137,18 +170,21 @@ show.save("your_data_table", table)
 # useless one in few. A real but weak one falls between, since half of the data may be too little to show it.
 
 # %%
-selects, stability = analysis.selector != "full", findings.stability_of(analysis)
+stability = findings.stability_of(analysis)  # None if there is no selection, or half of the rows are too few
+if stability is not None:
+    # The share of halves that select each term: at most 25 terms, and past the tenth only those ever selected.
+    selection_shares = stability.variables.filter(["selected", "chosen", "kept"])
+    selection_shares = selection_shares.sort_values("selected", ascending=False, kind="stable")[:25]
+    n_ever_selected = (selection_shares["selected"] > 0).sum()
+    selection_shares = selection_shares[: max(10, n_ever_selected)]
 
 # %% jupyter={"source_hidden": true}
-show.text(findings.how_stable(stability, selects))
+show.text(findings.how_stable(stability, analysis.selects))
 if stability is not None:
-    top = stability.variables.filter(["selected", "chosen", "kept"])
-    top = top.sort_values("selected", ascending=False, kind="stable")[:25]
-    top = top[: max(10, (top["selected"] > 0).sum())]
     show.figure(
-        drawings.stability(top),
+        drawings.stability(selection_shares),
         f"How often each term is selected, in {analysis.selected_in}.",
-        top.assign(selected=top["selected"].map("{:.0%}".format)),
+        numbers=selection_shares.assign(selected=selection_shares["selected"].map("{:.0%}".format)),
     )
 
 # %% [markdown]
@@ -157,85 +193,114 @@ if stability is not None:
 # **Apparent** figures score the model on the rows it was fitted to, and so are optimistic. **Out-of-bag** figures score
 # each row by the resamples that lack it. The **full model** has all the predictors.
 
-# %% jupyter={"source_hidden": true}
+# %%
+# The table of scores, by target and measure.
+performance = analysis.performance
+
+# The checks on the fit: whether the residuals curve, and which is the largest.
 fitted, residuals = findings.residuals(analysis)
-for r, name in enumerate(Y):
-    scores = show.performance(analysis.performance.loc[name]).dropna(axis=1, how="all")
-    show.table(scores, f"Predictions of {literal(name)}.", -3)
+fit_checks = findings.checks(analysis, fitted, residuals)
+
+# %%
+if analysis.survival:
+    # For a censored time: the predicted survival of a few subjects.
+    survival_comparisons = curves.survival_comparisons(analysis)
+elif analysis.family_record.is_binary:
+    # For a yes/no target: the events, to be compared with the out-of-bag probabilities in equal groups of rows.
+    outcome = Y.iloc[:, 0]
+    events = (outcome == outcome.max()).to_numpy(float)
+    probabilities = model.oob_prediction_
+    n_groups = min(10, max(2, len(X) // 20))
+
+# %% jupyter={"source_hidden": true}
+for position, name in enumerate(Y):
+    scores = show.performance(performance.loc[name]).dropna(axis=1, how="all")
+    show.table(scores, f"Predictions of {literal(name)}.", digits=-3)
     if analysis.survival:
         show.text(
             "The **concordance** is the share of pairs of subjects in which the fit tells who has the event first."
         )
-        analysis_sections.survival_curves(analysis)
+        for comparison in survival_comparisons:
+            analysis_sections.survival_plot(analysis, comparison)
     elif analysis.family_record.is_binary:
-        events = (Y[name] == Y[name].max()).to_numpy(float)
-        figure, groups = drawings.calibration(events, model.oob_prediction_, "the event", min(10, max(2, len(X) // 20)))
+        figure, groups = drawings.calibration(events, probabilities, "the event", n_groups)
         show.figure(figure, "Out-of-bag probabilities against what happened. They should follow the line.", groups)
     else:
         show.figure(
-            drawings.residuals(fitted[:, r], residuals[:, r], name),
+            drawings.residuals(fitted[:, position], residuals[:, position], name),
             f"Residuals of {literal(name)}. They should form a level band. A curve means that the intervals are only for"
             " the best approximation by this model. A funnel or heavy tails cost some precision.",
         )
-checks = findings.checks(analysis, fitted, residuals)
-show.table(checks, "Checks on the fit.", {"": 2, "p for curvature": 3}, folded=True)
+show.table(fit_checks, "Checks on the fit.", digits={"": 2, "p for curvature": 3}, folded=True)
 
 # %% [markdown]
 # ## Predictions
 
+# %%
+# The table of predictions, by target and row, with their intervals. It is empty if there are no rows to predict.
+predictions = analysis.predictions
+
 # %% jupyter={"source_hidden": true}
-if len(analysis.predictions):
-    meaning = "The first interval is for the **mean response** of such rows."
-    if "new_lower" in analysis.predictions:
+if len(predictions):
+    if analysis.survival:
+        meaning = "Each estimate is the probability of no event by that time."
+    else:
+        meaning = "The first interval is for the **mean response** of such rows."
+    if "new_lower" in predictions:
         meaning += " A single new observation varies much more, and the columns marked *new* are for that."
-    show.text("Each estimate is the probability of no event by that time." if analysis.survival else meaning)
+    show.text(meaning)
     for name in Y:
-        rows = analysis.predictions.loc[name]
-        show.table(
-            output.labelled(analysis, output.readable(rows[:500], level)),
-            f"{'Probability of the event in' if analysis.family_record.is_binary else 'Predictions of'} {literal(name)}"
-            + (f": the first 500 of {len(rows)}. `bagnb analyze --json` gives them all." if len(rows) > 500 else "."),
-            folded=len(rows) > 30,
-        )
-    show.save("your_data_predictions", output.labelled(analysis, analysis.predictions.reset_index()))
+        analysis_sections.prediction_table(analysis, name, predictions.loc[name])
+    show.save("your_data_predictions", output.labelled(analysis, predictions.reset_index()))
 else:
     show.text("No rows were given to predict. Name a file of them in `predict`.")
 
 # %% [markdown]
 # ## What to beware of
 
+# %%
+# The warnings of the analysis and of the checks on the fit, the gravest first.
+cautions = findings.what_to_beware_of(analysis, fit_checks)
+
+# How far another seed would move a typical standard error, as a share of it.
+monte_carlo_error = analysis.monte_carlo_error
+
 # %% jupyter={"source_hidden": true}
-beware, noise = findings.what_to_beware_of(analysis, checks), analysis.monte_carlo_error
-unit = "Clusters are" if cluster else "Rows are"
-general = [
-    f"{unit} taken to be independent. For a time series, these errors are too small."
-    + ("" if cluster else " For several rows of each person or place, name a `cluster`."),
-    *["Censoring is taken to say nothing of a subject's risk, given the predictors."] * bool(analysis.survival),
-    *["Values are taken to be missing at random, which the data cannot confirm."] * bool(X.isna().any(axis=None)),
-    *[f"Another seed would move a typical standard error by about {noise:.1%}, which can be ignored."]
-    * (noise <= ENOUGH),
-]
-show.text("\n".join(f"- {item}" for item in beware + general))
+if cluster:
+    caveats = ["Clusters are taken to be independent. For a time series, these errors are too small."]
+else:
+    caveats = [
+        "Rows are taken to be independent. For a time series, these errors are too small."
+        " For several rows of each person or place, name a `cluster`."
+    ]
+if analysis.survival:
+    caveats.append("Censoring is taken to say nothing of a subject's risk, given the predictors.")
+if X.isna().any(axis=None):
+    caveats.append("Values are taken to be missing at random, which the data cannot confirm.")
+if monte_carlo_error <= IGNORABLE_MONTE_CARLO_ERROR:
+    caveats.append(
+        f"Another seed would move a typical standard error by about {monte_carlo_error:.1%}, which can be ignored."
+    )
+show.text("\n".join(f"- {item}" for item in cautions + caveats))
 
 # %% [markdown]
 # ## Methods, for a paper
 
 # %% jupyter={"source_hidden": true}
 show.text(f"> {literal(methods_paragraph(analysis))}")
-scale = "" if analysis.family_record.is_linear else f"{analysis.family_record.link_name} of "
 show.headline(
     "One command turns your file into a report like this one: what matters, how stable that is, how well it predicts,"
     f" and what to beware of. This one is on {literal(source)}."
 )
-leading = output.most_selected(analysis.coefficients).drop("(intercept)", level=1, errors="ignore")
-show.answer(
-    findings.in_brief(analysis, stability, beware),
-    {
-        f"{scale}{target}, {name}: {label}": row[column]
-        for (target, name), row in leading.iterrows()
-        for column, label in [("estimate", "estimate"), ("standard_error", "standard error")]
-    },
-)
+
+# The answer's numbers, which a sweep plots: each leading slope and its standard error.
+link_of = "" if analysis.family_record.is_linear else f"{analysis.family_record.link_name} of "
+leading_slopes = output.most_selected(analysis.coefficients).drop("(intercept)", level=1, errors="ignore")
+main_results = {}
+for (name, column), slope in leading_slopes.iterrows():
+    main_results[f"{link_of}{name}, {column}: estimate"] = slope["estimate"]
+    main_results[f"{link_of}{name}, {column}: standard error"] = slope["standard_error"]
+show.answer(findings.in_brief(analysis, stability, cautions), main_results)
 
 # %% [markdown]
 # ## References

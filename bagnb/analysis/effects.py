@@ -1,4 +1,9 @@
-"""The effects that a reader thinks in: a slope, a factor, a curve or an interaction, each of one or more columns."""
+"""The effects that a reader thinks in: a slope, a factor, a curve or an interaction, each of one or more columns.
+
+A *variable* is a column of the user's file, before it is coded as numbers. A *term* is one or more columns of X that a
+selector takes or leaves together. An *effect* gathers the terms that are made from one variable: x and x^2 are two
+terms of one curve. A term that is made from several variables, such as an interaction, is an effect by itself.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,18 +12,21 @@ import numpy as np
 import pandas as pd
 
 from bagnb._types import Array
-from bagnb.analysis.request import term_name
 from bagnb.library.design.coding import Variable
 from bagnb.reader.variables import Regression
+
+Term = str | tuple[str, ...]  # a tuple is an interaction of the terms in it
 
 
 @dataclass(frozen=True)
 class Effect:
+    """The columns of X that are reported, tested and drawn together."""
+
     name: str
     label: str  # the file's words for it, or else its name
-    terms: list[Any]  # as they are selected; x and x^2 are two terms of one curve
-    columns: list[str]
-    variable: Variable | None  # the one that it is made from; None for an interaction and the like
+    terms: list[Term]
+    columns: list[str]  # of X
+    variable: Variable | None  # the one that it is made from; None if there are several
     is_curve: bool  # whether its columns are a basis, whose coefficients mean nothing singly
 
     @property
@@ -30,44 +38,88 @@ class Effect:
         return isinstance(self.terms[0], tuple)
 
 
+def term_name(term: Term) -> str:
+    """Return a term's name as a formula writes it, which is "a:b" for an interaction."""
+    return term if isinstance(term, str) else ":".join(term)
+
+
 def effects_of(data: Regression) -> list[Effect]:
-    variables, sources = {variable.name: variable for variable in data.variables}, data.sources
-    groups: dict[Any, list[Any]] = {}
+    """Return the model's effects, in the order of their first terms."""
+    variables = {variable.name: variable for variable in data.variables}
+    basis_terms: set[Term] = set()  # terms such as bs(x), which are a curve's basis by themselves
+    effects = []
+    for source, terms in _terms_by_source(data).items():
+        if isinstance(source, tuple):
+            effects.append(_interaction(data, source, is_curve=not basis_terms.isdisjoint(source)))
+            continue
+        effect = _main_effect(data, terms, variables.get(source))
+        if effect.is_curve:
+            basis_terms.update(term for term in terms if len(data.terms[term]) > 1)
+        effects.append(effect)
+    return effects
+
+
+def _terms_by_source(data: Regression) -> dict[Term, list[Term]]:
+    """Group the terms by the name of the one variable that they are made from. Any other term is its own key."""
+    sources = data.sources
+    groups: dict[Term, list[Term]] = {}
     for term in data.terms:
-        groups.setdefault(sources[term][0] if isinstance(term, str) and len(sources[term]) == 1 else term, []).append(
-            term
-        )
-    found, bases = [], set()
-    for key, terms in groups.items():
-        variable, columns = variables.get(key), [column for term in terms for column in data.terms[term]]
-        is_curve = variable is not None and not variable.categories and len(columns) > 1
-        bases |= {term for term in terms if is_curve and len(data.terms[term]) > 1}
-        if isinstance(key, tuple):
-            label, is_curve = " × ".join(data.labels.get(str(part), str(part)) for part in key), bool(bases & set(key))
-            found.append(Effect(term_name(key), label, terms, columns, None, is_curve))
-        else:
-            name = key if is_curve or (variable and variable.categories) else terms[0]
-            found.append(Effect(name, data.labels.get(name, name), terms, columns, variable, is_curve))
-    return found
+        has_one_source = isinstance(term, str) and len(sources[term]) == 1
+        key = sources[term][0] if has_one_source else term
+        groups.setdefault(key, []).append(term)
+    return groups
+
+
+def _main_effect(data: Regression, terms: list[Term], variable: Variable | None) -> Effect:
+    """Return the effect of some terms. A factor or a curve is named for its variable, and any other for its term."""
+    columns = [column for term in terms for column in data.terms[term]]
+    name = term_name(terms[0])
+    is_curve = False
+    if variable is not None:
+        is_curve = not variable.categories and len(columns) > 1
+        if is_curve or variable.categories:
+            name = variable.name
+    label = data.labels.get(name, name)
+    return Effect(name=name, label=label, terms=terms, columns=columns, variable=variable, is_curve=is_curve)
+
+
+def _interaction(data: Regression, term: tuple[str, ...], is_curve: bool) -> Effect:
+    label = " × ".join(data.labels.get(str(part), str(part)) for part in term)
+    columns = list(data.terms[term])
+    return Effect(name=term_name(term), label=label, terms=[term], columns=columns, variable=None, is_curve=is_curve)
 
 
 def positions(data: Regression, columns: list[str]) -> Array:
+    """Return the positions in X of the named columns."""
     return data.X.columns.get_indexer(columns)
 
 
-def typical(data: Regression) -> pd.DataFrame:
-    """One row, with each number at its median and each factor at its baseline."""
-    row = {v.name: v.categories[0] if v.categories else data.raw[v.name].quantile(0.5, "lower") for v in data.variables}
+def typical_row(data: Regression) -> pd.DataFrame:
+    """Return one row of the variables, with each factor at its baseline and each number at its (lower) median."""
+    row = {}
+    for variable in data.variables:
+        if variable.categories:
+            row[variable.name] = variable.categories[0]
+        else:
+            row[variable.name] = data.raw[variable.name].quantile(0.5, interpolation="lower")
     return pd.DataFrame([row])
 
 
-def varied(data: Regression, row: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
-    """X for copies of a row of the variables, in which one takes each of the values."""
-    return data.coded(row.iloc[np.zeros(len(values), int)].assign(**{name: values}).reset_index(drop=True))
+def coded_copies(data: Regression, row: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
+    """Return X for copies of one row of the variables, in which the variable `name` takes each of the `values`."""
+    copies = row.iloc[np.zeros(len(values), int)]
+    copies = copies.assign(**{name: values}).reset_index(drop=True)
+    return data.coded(copies)
 
 
-def partner_of(data: Regression, effect: Effect) -> Variable | None:
-    """The first factor that a variable interacts with."""
+def interacting_factor(data: Regression, effect: Effect) -> Variable | None:
+    """Return the first factor that shares a term with the effect's variable, or None if there is none."""
     assert effect.variable is not None
-    names = [name for sources in data.sources.values() if effect.variable.name in sources for name in sources]
-    return next((each for each in data.variables if each.categories and each.name in names), None)
+    companions = set()
+    for sources in data.sources.values():
+        if effect.variable.name in sources:
+            companions.update(sources)
+    for variable in data.variables:
+        if variable.categories and variable.name in companions:
+            return variable
+    return None

@@ -1,27 +1,23 @@
-"""What the user asks for, and the selector that it names."""
+"""What the user asks of `bagnb analyze`, with the checks that can be made before any file is read."""
 
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
 
-from sklearn.base import clone
-
 from bagnb._checks import check_choice, check_count, check_flag, check_share
-from bagnb._text import listed, near_matches, quoted
-from bagnb.library.design.families import FAMILIES, Family
+from bagnb._text import quoted
+from bagnb.library.design.families import FAMILIES
 from bagnb.library.inference.methods import METHODS
-from bagnb.library.selectors.base import Selector, limits_of
+from bagnb.library.selectors.base import Selector
 from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.library.selectors.lasso import AdaptiveLasso, LassoBIC
 from bagnb.library.selectors.least_squares import FullModel
 from bagnb.library.selectors.significance import SignificanceTest
 from bagnb.library.selectors.stepwise import Stepwise
 from bagnb.library.selectors.subsets import BestSubset
-from bagnb.reader.cells import folded
 from bagnb.reader.model_formula import check_shape
 from bagnb.reader.roles import Roles
-from bagnb.reader.variables import Regression
-from bagnb.survival.model import HAZARD
 
+# For each value of --selector: the words that describe it in a sentence, and the selector to clone.
 SELECTORS: dict[str, tuple[str, Selector]] = {
     "ffsr": ("forward selection (fast FSR)", FastFSR()),
     "step": ("backward selection by AIC", Stepwise()),
@@ -38,76 +34,91 @@ SELECTORS: dict[str, tuple[str, Selector]] = {
     "pillai": ("selection by 5% tests", SignificanceTest()),
     "full": ("fits of all predictors", FullModel()),
 }
-_NOT_MODELLED = {
+
+# Families that users ask for and that --family does not offer, each with the advice to give.
+_ADVICE_BY_UNKNOWN_FAMILY = {
     "ordinal": "The nearest is --family binomial at one cut of the scale, or the categories scored as numbers.",
-    **dict.fromkeys(
-        ["multinomial", "multiclass"], "The nearest is --family binomial, for one category against the rest."
-    ),
-    **dict.fromkeys(["cox", "survival"], "For censored times give --event, and no --family."),
+    "multinomial": "The nearest is --family binomial, for one category against the rest.",
+    "multiclass": "The nearest is --family binomial, for one category against the rest.",
+    "cox": "For censored times give --event, and no --family.",
+    "survival": "For censored times give --event, and no --family.",
 }
-_OWN_MODEL = "A censored time has a model of its own, so it takes no family, exposure, offset or trials."
+CENSORED_TIME_HAS_OWN_MODEL = (
+    "A censored time has a model of its own, so it takes no family, exposure, offset or trials."
+)
+FEWEST_RESAMPLES = 20
 MOST_RESAMPLES = 100_000
-_MOST_WITHOUT_SELECTION = 1000  # predictors, for a selector that fits them all
 
 
 @dataclass(frozen=True)
 class Request:
-    """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook."""
+    """The arguments of `bagnb analyze`, which are also the parameters of the `your_data` notebook.
+
+    An empty string or list means that the option was not given. Add a new field at the end: `command` writes options
+    in this order, and `bagnb/_released/analysis/run.py` takes each release's fields to be the first so many.
+    """
 
     file: str
-    target: list[str] = field(default_factory=list)
-    predict: str = ""
-    include: list[str] = field(default_factory=list)
+    target: list[str] = field(default_factory=list)  # the response, or several
+    predict: str = ""  # a file of rows to predict at
+    include: list[str] = field(default_factory=list)  # the only predictors to use
     exclude: list[str] = field(default_factory=list)
-    categorical: list[str] = field(default_factory=list)
-    selector: str = ""
-    method: str = "blend"
+    categorical: list[str] = field(default_factory=list)  # columns that are factors, even if they hold numbers
+    selector: str = ""  # a key of SELECTORS
+    method: str = "blend"  # the variance method
     n_resamples: int = 1000
-    level: float = 0.95
+    level: float = 0.95  # of the intervals
     seed: int = 0
-    sheet: str = ""
+    sheet: str = ""  # of `file`, if it is a workbook
     encoding: str = ""
-    decimal: str = ""
-    interval: str = "uniform"
+    decimal: str = ""  # the decimal mark
+    interval: str = "uniform"  # the kind of interval for coefficients
     formula: str = ""
     family: str = ""
-    keep: list[str] = field(default_factory=list)
-    cluster: str = ""
+    keep: list[str] = field(default_factory=list)  # terms that are in every model
+    cluster: str = ""  # a column whose values mark rows that belong together
     weights: str = ""
-    exposure: str = ""
-    baseline: list[str] = field(default_factory=list)
-    add: list[str] = field(default_factory=list)
-    missing_category: list[str] = field(default_factory=list)
-    predict_sheet: str = ""
-    frequency: str = ""
-    trials: str = ""
-    event: str = ""
-    impute: bool = False
-    design_effect: bool = True
-    combine: str = "mean"
-
-    def command(self) -> str:
-        """The command line that makes this request."""
-        words = ["bagnb analyze", quoted(self.file)]
-        for each in fields(self)[1:]:
-            value, flag = getattr(self, each.name), each.name.removeprefix("n_").replace("_", "-")
-            if isinstance(value, bool):
-                words += [f"--{flag}" if value else f"--no-{flag}"] * (value != each.default)
-            elif value != ([] if each.default is MISSING else each.default):
-                texts = map(str, value if isinstance(value, list) else [value])
-                words += [f"--{flag}{'=' if text.startswith('-') else ' '}{quoted(text)}" for text in texts]
-        return " ".join(words)
+    exposure: str = ""  # for counts: a column of times or populations
+    baseline: list[str] = field(default_factory=list)  # each is COLUMN=CATEGORY
+    add: list[str] = field(default_factory=list)  # columns to use although they look like identifiers
+    missing_category: list[str] = field(default_factory=list)  # columns in which "missing" is a category
+    predict_sheet: str = ""  # of `predict`, if it is a workbook
+    frequency: str = ""  # a column with the number of observations that each row stands for
+    trials: str = ""  # a column with the number of trials, of which the target counts the events
+    event: str = ""  # the status of a censored time: COLUMN or COLUMN=VALUE
+    impute: bool = False  # whether to fill missing predictors, or else drop their rows
+    design_effect: bool = True  # whether selection allows for weights, clusters and overdispersion
+    combine: str = "mean"  # or "stein", to move from the full model only part of the way to the bagged fit
 
     def __post_init__(self) -> None:
-        check_choice("selector", self.selector or "ffsr", SELECTORS)
+        self._check_each_option()
+        self._check_model()
+
+    @property
+    def roles(self) -> dict[str, Any]:
+        """The options that the file reader needs, as keywords for `regression`, which takes the targets apart."""
+        return {role.name: getattr(self, role.name) for role in fields(Roles) if role.name != "targets"}
+
+    def command(self) -> str:
+        """Return the command line that makes this request, without the options that are at their defaults."""
+        words = ["bagnb analyze", quoted(self.file)]
+        for option in fields(self)[1:]:
+            value = getattr(self, option.name)
+            default = [] if option.default is MISSING else option.default  # lists have a factory, and no default
+            if value != default:
+                words += _as_typed(option.name, value)
+        return " ".join(words)
+
+    def _check_each_option(self) -> None:
+        if self.selector:
+            check_choice("selector", self.selector, SELECTORS)
         check_choice("method", self.method, METHODS)
-        if (nearest := _NOT_MODELLED.get(self.family.casefold())) is not None:
-            raise ValueError(f"There is no family {self.family!r}. {nearest}")
-        check_choice("family", self.family or "gaussian", FAMILIES)
+        _check_family(self.family)
         check_choice("interval", self.interval, ["uniform", "bias_aware", "smoothed"])
         check_choice("combine", self.combine, ["mean", "stein"])
-        check_choice("decimal mark", self.decimal or ".", [".", ","])
-        check_count("The number of resamples", self.n_resamples, 20)
+        if self.decimal:
+            check_choice("decimal mark", self.decimal, [".", ","])
+        check_count("The number of resamples", self.n_resamples, FEWEST_RESAMPLES)
         check_count("seed", self.seed, 0)
         check_share("level", self.level)
         check_flag("impute", self.impute)
@@ -116,23 +127,45 @@ class Request:
             _check_encoding(self.encoding)
         if self.n_resamples > MOST_RESAMPLES:
             raise ValueError(f"The number of resamples may be at most {MOST_RESAMPLES:,}, not {self.n_resamples:,}.")
+
+    def _check_model(self) -> None:
+        """Refuse options that do not describe one model: no target, a malformed part, or parts of two families."""
         if not self.target and not self.formula:
             raise ValueError("Name at least one target column with --target, or give --formula.")
         if self.event and (self.family or self.exposure or self.trials):
-            raise ValueError(_OWN_MODEL)
+            raise ValueError(CENSORED_TIME_HAS_OWN_MODEL)
         if self.formula:
             check_shape(self.formula)
         for entry in self.baseline:
             if "=" not in entry:
                 raise ValueError(f"--baseline takes COLUMN=CATEGORY, not {entry!r}.")
-        if self.exposure and self.family and not FAMILIES[self.family].is_rate:
+        may_be_rate = not self.family or FAMILIES[self.family].is_rate
+        if self.exposure and not may_be_rate:
             raise ValueError("--exposure is for counts, so it goes with --family poisson.")
-        if self.trials and (self.exposure or (self.family and not FAMILIES[self.family].is_binary)):
+        may_be_binary = not self.family or FAMILIES[self.family].is_binary
+        if self.trials and (self.exposure or not may_be_binary):
             raise ValueError("--trials is for yes/no outcomes, so it goes with --family binomial and no --exposure.")
 
-    @property
-    def roles(self) -> dict[str, Any]:
-        return {role.name: getattr(self, role.name) for role in fields(Roles) if role.name != "targets"}
+
+def _as_typed(name: str, value: Any) -> list[str]:
+    """Return the options that give a field its value on a command line: one for each item, if the value is a list."""
+    flag = name.removeprefix("n_").replace("_", "-")
+    if isinstance(value, bool):
+        return [f"--{flag}" if value else f"--no-{flag}"]
+    items = value if isinstance(value, list) else [value]
+    options = []
+    for text in map(str, items):
+        separator = "=" if text.startswith("-") else " "  # after a space, such a value would be read as an option
+        options.append(f"--{flag}{separator}{quoted(text)}")
+    return options
+
+
+def _check_family(name: str) -> None:
+    advice = _ADVICE_BY_UNKNOWN_FAMILY.get(name.casefold())
+    if advice is not None:
+        raise ValueError(f"There is no family {name!r}. {advice}")
+    if name:
+        check_choice("family", name, FAMILIES)
 
 
 def _check_encoding(name: str) -> None:
@@ -142,93 +175,3 @@ def _check_encoding(name: str) -> None:
         raise ValueError(
             f"A file cannot be read as {name}. Known encodings include utf-8, cp1252 and shift_jis."
         ) from None
-
-
-def family_for(request: Request, data: Regression) -> Family:
-    """Only the user, an exposure, trials or a target of two words makes the model other than linear."""
-    offset = data.formula.offset if data.formula else ""
-    if data.event:
-        if offset or request.exposure or request.trials or request.family:
-            raise ValueError(_OWN_MODEL)
-        return HAZARD
-    counted = request.exposure or offset.startswith("offset(log(")
-    family = FAMILIES[
-        request.family or ("poisson" if counted else "binomial" if data.classes or data.is_grouped else "gaussian")
-    ]
-    if offset and not family.is_rate:
-        raise ValueError(
-            "offset() is the logarithm of an exposure, as with --exposure, so it goes with --family poisson. In a "
-            "linear model, subtract it from the target: 'y - z ~ x'."
-        )
-    if family.is_binary and (values := data.y.iloc[:, 0].nunique()) > 2:
-        raise ValueError(
-            f"--family binomial takes a response with two classes, but {data.y.columns[0]!r} has {values} values. For "
-            "a count or a proportion of events, give the count as --target and the number of trials as --trials. "
-            "Ordinal and multiclass outcomes are not supported; the nearest is one category against the rest."
-        )
-    if not family.is_linear and data.y.shape[1] > 1:
-        raise ValueError(f"The {family.name} family takes one target. Analyse them one at a time.")
-    if family.is_rate and (data.y < 0).any(axis=None):
-        raise ValueError(
-            f"A count cannot be negative, but {data.y.columns[0]!r} is in row {data.y.iloc[:, 0].idxmin()}."
-        )
-    return family
-
-
-def selector_for(request: Request, data: Regression, family: Family) -> tuple[str, Selector]:
-    """Its name, and the selector with the data's terms."""
-    (n, m), several = data.X.shape, data.y.shape[1] > 1
-    name = request.selector or ("ffsr" if not several else "bic" if m <= 15 or _has_interactions(data) else "lasso")
-    selector, kept = clone(SELECTORS[name][1]), _kept(request, data)
-    takes, limits = selector.get_params(), limits_of(selector)
-    if several and not limits.several_responses:
-        raise ValueError(f"Selector {name} takes one target. For several, use lasso, cp, aic, bic, pillai or full.")
-    if not family.is_linear and "family" not in takes:
-        able = [other for other, (_, each) in SELECTORS.items() if "family" in each.get_params()]
-        raise ValueError(
-            f"Selector {name} is for linear models. For a {family.model_name} model use {', '.join(able)}."
-        )
-    if _has_interactions(data) and limits.splits_terms:
-        raise ValueError("A lasso could choose an interaction without its main effects. Use --selector ffsr or step.")
-    fits_all = limits.needs_full_model or not limits.selects
-    if (fits_all and m > _MOST_WITHOUT_SELECTION) or (limits.needs_full_model and n < m + data.y.shape[1] + 1):
-        raise ValueError(
-            f"Selector {name} fits all {m:,} predictors, which takes more rows than that, and at most "
-            f"{_MOST_WITHOUT_SELECTION:,} predictors; there are {n:,} rows. "
-            "Use --selector ffsr, for one target at a time."
-        )
-    if len(data.terms) - len(kept) > limits.most_terms:
-        raise ValueError(
-            f"Selector {name} searches at most {limits.most_terms} terms. Use --selector step, ffsr or lasso."
-        )
-    options: dict[str, Any] = {
-        "family": family.name,
-        "design_effect": request.design_effect,
-        "keep": [column for term in kept for column in data.terms[term]] or None,
-    }
-    options["terms"] = {term: columns for term, columns in data.terms.items() if columns != [term]} or None
-    return name, selector.set_params(**{option: value for option, value in options.items() if option in takes})
-
-
-def _has_interactions(data: Regression) -> bool:
-    return any(isinstance(term, tuple) for term in data.terms)
-
-
-def term_name(term: str | tuple[str, ...]) -> str:
-    return term if isinstance(term, str) else ":".join(term)
-
-
-def _kept(request: Request, data: Regression) -> list[Any]:
-    def key(name: str) -> str:
-        return folded(name).replace(" ", "").replace("`", "").replace("^", "**")
-
-    terms = {key(term_name(term)): term for term in data.terms} if request.keep else {}
-    terms |= {f"c({name})": term for name, term in terms.items()}
-    names = [part for name in request.keep for part in ([name] if key(name) in terms else name.split(","))]
-    for name in names:
-        if key(name) not in terms:
-            known = list(map(term_name, data.terms))
-            raise ValueError(
-                f"--keep {name!r} is no term of the model.{near_matches(name, known)} The terms are {listed(known)}."
-            )
-    return list(dict.fromkeys(terms[key(name)] for name in names))

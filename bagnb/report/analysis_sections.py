@@ -1,130 +1,179 @@
-"""The figures and tables of the report on a user's data, with their captions."""
+"""The figures and tables of the report on a user's data, with their captions.
 
-import numpy as np
+The notebook computes the numbers with `bagnb.analysis`, and these functions put them on the page.
+"""
+
 import pandas as pd
 
-from bagnb.analysis import curves, output
-from bagnb.analysis.effects import Effect, typical
+from bagnb.analysis import curves, output, tables
+from bagnb.analysis.effects import Effect, typical_row
 from bagnb.analysis.paper_table import for_people
-from bagnb.analysis.predictions import round_times
-from bagnb.analysis.workflow import Analysis
+from bagnb.analysis.results import Analysis
 from bagnb.report import analysis_drawings, drawings, show
 from bagnb.report.text import literal, plot_label
-from bagnb.survival.checks import kaplan_meier
 
-_MOST_EFFECTS, _MOST_CURVES, _MOST_ROWS = 25, 8, 120
+_MOST_OPEN_COLUMNS = 15  # of X; a summary of more is folded away
+_MOST_PAPER_ROWS = 120
+_MOST_PREDICTIONS = 500
+_MOST_OPEN_PREDICTIONS = 30
 
 
-def data_as_read(analysis: Analysis) -> None:
-    data = analysis.data
-    event = data.sampling[["event"]] if analysis.survival else None
-    columns = pd.concat(
-        [data.y, event, data.X.iloc[:, :200].drop(columns=_basis_columns(analysis), errors="ignore")], axis=1
-    )
-    columns = pd.concat([columns, data.raw[[each.name for each in _curves(analysis)]]], axis=1)
-    summary = pd.DataFrame({"mean": columns.mean(), "sd": columns.std(), "min": columns.min(), "max": columns.max()})
-    if columns.isna().any(axis=None):
-        summary["missing"] = columns.isna().sum()
-    caption = f"{'Each column' if data.X.shape[1] <= 200 else 'The first columns'} as read. Check them."
-    show.table(summary.rename_axis("column"), caption, -5, folded=data.X.shape[1] > 15)
+def summary_table(analysis: Analysis, summary: pd.DataFrame) -> None:
+    """Show the table of `tables.summary_of_columns`, by which the user can see that the file was read rightly."""
+    n_columns = analysis.data.X.shape[1]
+    which = "Each column" if n_columns <= tables.MOST_COLUMNS else "The first columns"
+    show.table(summary, f"{which} as read. Check them.", digits=-5, folded=n_columns > _MOST_OPEN_COLUMNS)
 
 
 def table_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> None:
-    rows = ", in the rows that have it" if table["missing"].sum() else ""
-    notes = {  # each with whether it applies
-        f"Effects on {_outcome(analysis, target)}.": True,
-        "A number's effect is per unit.": (table["row"] == "slope").any(),
-        f"**Unadjusted** is ordinary regression on that variable alone{rows}.": True,
-        f"**{analysis.estimate_name.capitalize()}** is adjusted for the other predictors.": True,
-        "It lies between the bagged fit and the full model.": analysis.request.combine == "stein",
-        "**p** tests a factor or a curve as a whole, in the full model.": table["p_value"].notna().any(),
-        f"**Selected** is the share of {analysis.selected_in} in which it is picked.": analysis.selector != "full",
-        "**Kept** means that it is in every model.": table["kept"].any(),
-        "The effect of a variable that is in an interaction holds where its partner is 0 or at its baseline.": any(
-            effect.is_interaction for effect in analysis.effects
-        ),
-        f"These are the first {_MOST_ROWS} rows.": len(table) > _MOST_ROWS,
-        "`bagnb analyze --table FILE.csv` saves the table.": True,
-    }
-    caption = " ".join(note for note, applies in notes.items() if applies)
-    show.table(for_people(table[:_MOST_ROWS], analysis.request.level, analysis.estimate_name), caption)
+    """Show one target's rows of the `paper_table`."""
+    cells = for_people(table[:_MOST_PAPER_ROWS], analysis.request.level, analysis.estimate_name)
+    show.table(cells, _caption_for_a_paper(analysis, table, target))
 
 
-def effects(analysis: Analysis, target: str) -> None:
-    """The forest plot, and a figure for each curve."""
-    data, level, ratio = analysis.data, analysis.request.level, analysis.family_record.ratio_name.replace("_", " ")
-    every = analysis.coefficients.loc[target].iloc[1:].drop(_basis_columns(analysis))
-    if len(every):
-        sizes = data.X.std().where(~(data.X.isin([0, 1]) | data.X.isna()).all(), 1.0)
-        strength = (every["estimate"].abs() * sizes[every.index]).round(9)
-        top = every.iloc[np.sort(np.lexsort((-strength, -output.share_selected(every)))[:_MOST_EFFECTS])]
-        label = f"{ratio or f'change in {plot_label(target)}'}, per sd of a number, or against the baseline"
-        names = [data.labels.get(name, name) for name in top.index]
-        show.figure(
-            drawings.effects(
-                top, analysis.naive.loc[target], sizes, label, level, names, bool(ratio), analysis.estimate_name
-            ),
-            f"Effects on {_outcome(analysis, target)}, on a common scale"
-            + f", for the {len(top)} predictors that are selected most often" * (len(top) < len(every))
-            + ". The **naive** intervals are what ordinary regression prints after one selection, as if the predictors"
-            " had been fixed in advance"
-            + " and one imputation were the truth" * bool(data.raw.isna().any(axis=None))
-            + ".",
+def _caption_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> str:
+    """Return a caption that explains those columns and kinds of row that the table has."""
+    sentences = [f"Effects on {_outcome(analysis, target)}."]
+    if (table["row"] == "slope").any():
+        sentences.append("A number's effect is per unit.")
+    which_rows = ", in the rows that have it" if table["missing"].sum() else ""
+    sentences.append(f"**Unadjusted** is ordinary regression on that variable alone{which_rows}.")
+    sentences.append(f"**{analysis.estimate_name.capitalize()}** is adjusted for the other predictors.")
+    if analysis.request.combine == "stein":
+        sentences.append("It lies between the bagged fit and the full model.")
+    if table["p_value"].notna().any():
+        sentences.append("**p** tests a factor or a curve as a whole, in the full model.")
+    if analysis.selects:
+        sentences.append(f"**Selected** is the share of {analysis.selected_in} in which it is picked.")
+    if table["kept"].any():
+        sentences.append("**Kept** means that it is in every model.")
+    if any(effect.is_interaction for effect in analysis.effects):
+        sentences.append(
+            "The effect of a variable that is in an interaction holds where its partner is 0 or at its baseline."
         )
-    for effect in _curves(analysis)[:_MOST_CURVES]:
-        found, median = curves.effect_curves(analysis, effect, target), typical(data)[effect.name].item()
-        y = ratio or f"change in {plot_label(target)}"
-        show.figure(
-            analysis_drawings.effect_curves(found, data.raw[effect.name], effect.label, y, bool(ratio)),
-            f"The effect of {literal(effect.label)} against its median, {median:.4g}, with a {100 * level:g}%"
-            " interval at each value. The marks show the data.",
-        )
+    if len(table) > _MOST_PAPER_ROWS:
+        sentences.append(f"These are the first {_MOST_PAPER_ROWS} rows.")
+    sentences.append("`bagnb analyze --table FILE.csv` saves the table.")
+    return " ".join(sentences)
 
 
-def coefficients(analysis: Analysis, target: str) -> None:
-    every, level, link = analysis.coefficients.loc[target], analysis.request.level, analysis.family_record.link_name
-    shown = output.most_selected(every := every.drop(_basis_columns(analysis)))
-    if shown["estimate"].notna().any():
-        show.table(
-            output.with_naive(output.readable(shown, level), analysis.naive.loc[target], level),
-            f"Coefficients{f' ({link})' * bool(link)} for {target}, with standard errors and the naive figures"
-            + (": the most selected. `bagnb analyze --json` gives them all." if len(shown) < len(every) else "."),
-            folded=True,
-        )
+def forest_plot(analysis: Analysis, target: str, coefficients: pd.DataFrame, scales: pd.Series) -> None:
+    """Show the leading slopes of `tables.plain_coefficients` beside the naive ones, each times its scale."""
+    n_slopes = len(coefficients) - 1
+    if not n_slopes:
+        return
+    slopes = tables.leading_slopes(coefficients, scales)
+    figure = drawings.effects(
+        slopes,
+        analysis.naive.loc[target],
+        scales,
+        label=f"{_effect_axis_label(analysis, target)}, per sd of a number, or against the baseline",
+        level=analysis.request.level,
+        names=[analysis.data.labels.get(name, name) for name in slopes.index],
+        ratio=bool(analysis.family_record.ratio_name),
+        estimate_name=analysis.estimate_name,
+    )
+    subject = f"Effects on {_outcome(analysis, target)}, on a common scale"
+    if len(slopes) < n_slopes:
+        subject += f", for the {len(slopes)} predictors that are selected most often"
+    pretence = "the predictors had been fixed in advance"
+    if analysis.n_imputed:
+        pretence += " and one imputation were the truth"
+    naive = f"The **naive** intervals are what ordinary regression prints after one selection, as if {pretence}"
+    show.figure(figure, f"{subject}. {naive}.")
 
 
-def survival_curves(analysis: Analysis) -> None:
-    """Of subjects at low, middle and high risk; and by the groups of a kept term, if there is one."""
-    assert (survival := analysis.survival) is not None
-    time, band = str(analysis.data.y.columns[0]), f"with a {100 * analysis.request.level:g}% interval at each time"
-    rows, times = curves.subjects_by_risk(analysis), survival.follow_up.times
-    pooled = pd.Series(kaplan_meier(survival.time, survival.event, survival.subject_weights, times), times)
-    figures = [(rows, pooled, f"three subjects, at the 10th, 50th and 90th percentile of the fitted hazard, {band}")]
-    if effect := curves.grouping(analysis):
-        words = "a subject at the median of each number and the baseline of each factor"
-        words += f", by {literal(effect.label)}, {band}"
-        figures.append((curves.subjects_by_group(analysis, effect), None, words))
-    for X, extra, words in figures:
-        numbers = survival.curves(X, round_times(times), analysis.request.level).drop(columns="standard_error")
-        drawing = analysis_drawings.survival_curves(
-            curves.survival_curves(analysis, X), analysis.data.labels.get(time, time), extra
-        )
-        show.figure(drawing, f"Predicted survival of {words}.", numbers.rename_axis("subject"), {"": 3, "time": -6})
+def curve_plot(analysis: Analysis, target: str, effect: Effect, effect_curves: dict[str, pd.DataFrame]) -> None:
+    """Show the figure of one effect's `curves.effect_curves`."""
+    figure = analysis_drawings.effect_curves(
+        effect_curves,
+        observed=analysis.data.raw[effect.name],
+        x=effect.label,
+        y=_effect_axis_label(analysis, target),
+        ratio=bool(analysis.family_record.ratio_name),
+    )
+    median = typical_row(analysis.data)[effect.name].item()
+    caption = (
+        f"The effect of {literal(effect.label)} against its median, {median:.4g}, with a "
+        f"{100 * analysis.request.level:g}% interval at each value. The marks show the data."
+    )
+    show.figure(figure, caption)
 
 
-def _curves(analysis: Analysis) -> list[Effect]:
-    return [effect for effect in analysis.effects if effect.is_curve and effect.variable]
+def coefficient_table(analysis: Analysis, target: str, coefficients: pd.DataFrame) -> None:
+    """Show, folded, a target's `tables.plain_coefficients` beside the naive figures."""
+    shown = output.most_selected(coefficients)
+    if shown["estimate"].isna().all():  # a survival model, which has no intercept, with nothing but curves
+        return
+    level = analysis.request.level
+    cells = output.with_naive(output.readable(shown, level), analysis.naive.loc[target], level)
+    link_name = analysis.family_record.link_name
+    scale = f" ({link_name})" if link_name else ""
+    caption = f"Coefficients{scale} for {target}, with standard errors and the naive figures"
+    if len(shown) < len(coefficients):
+        caption += ": the most selected. `bagnb analyze --json` gives them all"
+    show.table(cells, f"{caption}.", folded=True)
 
 
-def _basis_columns(analysis: Analysis) -> list[str]:
-    return [column for effect in analysis.effects if effect.is_curve for column in effect.columns]
+def survival_plot(analysis: Analysis, comparison: curves.SurvivalComparison) -> None:
+    """Show the figure of one of the `curves.survival_comparisons`, with its numbers."""
+    if comparison.grouped_by is None:
+        subjects = "three subjects, at the 10th, 50th and 90th percentile of the fitted hazard"
+    else:
+        subjects = "a subject at the median of each number and the baseline of each factor"
+        subjects += f", by {literal(comparison.grouped_by.label)}"
+    caption = f"Predicted survival of {subjects}, with a {100 * analysis.request.level:g}% interval at each time."
+    time = str(analysis.data.y.columns[0])
+    time_label = analysis.data.labels.get(time, time)
+    figure = analysis_drawings.survival_curves(comparison.curves, time_label, comparison.pooled)
+    show.figure(figure, caption, numbers=comparison.at_round_times, digits={"": 3, "time": -6})
+
+
+def prediction_table(analysis: Analysis, target: str, predictions: pd.DataFrame) -> None:
+    """Show the first of a target's predictions, with their rows' identifiers."""
+    cells = output.readable(predictions[:_MOST_PREDICTIONS], analysis.request.level)
+    opening = "Probability of the event in" if analysis.family_record.is_binary else "Predictions of"
+    caption = f"{opening} {literal(target)}"
+    if len(predictions) > _MOST_PREDICTIONS:
+        caption += f": the first {_MOST_PREDICTIONS} of {len(predictions)}. `bagnb analyze --json` gives them all"
+    show.table(output.labelled(analysis, cells), f"{caption}.", folded=len(predictions) > _MOST_OPEN_PREDICTIONS)
+
+
+def _effect_axis_label(analysis: Analysis, target: str) -> str:
+    """Return what an effect is measured in, such as "odds ratio" or "change in price"."""
+    ratio_name = analysis.family_record.ratio_name
+    return ratio_name.replace("_", " ") if ratio_name else f"change in {plot_label(target)}"
 
 
 def _outcome(analysis: Analysis, target: str) -> str:
-    data, name = analysis.data, literal(analysis.data.labels.get(target, target))
+    """Return Markdown for what the effects act on: the target, or the odds or the hazard of its event."""
+    data = analysis.data
+    name = literal(data.labels.get(target, target))
     if analysis.survival:
         return f"the hazard that {literal(data.event)}"
     if analysis.family_record.is_binary and not data.is_grouped:
         event = data.classes[target][-1] if target in data.classes else f"{data.y[target].max():g}"
         return f"the odds that {name} is {literal(event)}"
     return name
+
+
+# Only released copies of the notebook call the four functions below, each of which computes its numbers and shows them.
+
+
+def data_as_read(analysis: Analysis) -> None:
+    summary_table(analysis, tables.summary_of_columns(analysis))
+
+
+def effects(analysis: Analysis, target: str) -> None:
+    forest_plot(analysis, target, tables.plain_coefficients(analysis, target), tables.common_scales(analysis))
+    for effect, effect_curves in curves.all_effect_curves(analysis, target):
+        curve_plot(analysis, target, effect, effect_curves)
+
+
+def coefficients(analysis: Analysis, target: str) -> None:
+    coefficient_table(analysis, target, tables.plain_coefficients(analysis, target))
+
+
+def survival_curves(analysis: Analysis) -> None:
+    for comparison in curves.survival_comparisons(analysis):
+        survival_plot(analysis, comparison)

@@ -3,10 +3,10 @@
 from dataclasses import fields, make_dataclass
 
 from bagnb.analysis import request
-from bagnb.analysis.cautions import ENOUGH
+from bagnb.analysis.cautions import IGNORABLE_MONTE_CARLO_ERROR as ENOUGH
 from bagnb.analysis.request import SELECTORS
-from bagnb.analysis.workflow import analyze, interval_notes
-from bagnb.reader.table import table_from
+from bagnb.analysis.results import interval_notes
+from bagnb.analysis.workflow import analyze, table_from
 
 __all__ = ["ENOUGH", "MEAN_RESPONSE", "SELECTORS", "FullRequest", "Request", "analyze", "interval_notes", "table_from"]
 
@@ -14,9 +14,9 @@ MEAN_RESPONSE = "Intervals are for the mean response of such rows. A single new 
 
 
 def _request_class(name: str, last_field: str) -> type:
-    """A dataclass with the fields that a release had, whose constructor returns today's `Request`.
+    """Return a dataclass with the fields of `Request` up to `last_field`, whose constructor returns a `Request`.
 
-    Those notebooks look up one of their parameters for each field of the class, so it must not gain a field.
+    A released notebook looks up one of its parameters for each field of the class, so the class must not gain a field.
     """
     names = [field.name for field in fields(request.Request)]
     released_names = names[: names.index(last_field) + 1]
