@@ -4,6 +4,7 @@ A *term* is what a selector takes or leaves as one: a column, all the columns of
 interaction. `Regression.terms` maps each term to its columns of X, and an interaction's key is a tuple of its parts.
 """
 
+import re
 from typing import Any
 
 from sklearn.base import clone
@@ -19,6 +20,7 @@ from bagnb.survival.model import HAZARD
 
 _MOST_FOR_BEST_SUBSET = 15  # columns of X; with more, the default for several targets is the lasso, which is quicker
 _MOST_WITHOUT_SELECTION = 1000  # columns of X, for a selector that fits them all
+_COMMA_OUTSIDE_BRACKETS = re.compile(r",(?![^()]*\))")
 
 
 def family_for(request: Request, data: Regression) -> Family:
@@ -147,7 +149,7 @@ def _kept_terms(request: Request, data: Regression) -> list[Term]:
     kept = []
     for entry in request.keep:
         # Commas separate names, unless they are part of one, as in "bs(x, df=4)".
-        names = [entry] if _plain_spelling(entry) in by_spelling else entry.split(",")
+        names = [entry] if _plain_spelling(entry) in by_spelling else _COMMA_OUTSIDE_BRACKETS.split(entry)
         for name in names:
             if _plain_spelling(name) not in by_spelling:
                 known = [term_name(term) for term in data.terms]

@@ -125,3 +125,8 @@ def test_a_number_that_predicts_only_the_censoring_gets_no_warning(rng):
     assert "predicts" not in str(
         analysed(frame.assign(status=1 * (event < end)), target=["time"], event="status").warnings
     )
+
+
+def test_keep_splits_a_list_only_at_commas_outside_a_term(batches):
+    analysis = analysed(batches.dropna(), formula="dead ~ x + bs(z, df=3)", keep=["x,bs(z, df=3)"])
+    assert paper_table(analysis)["kept"].dropna().all()
