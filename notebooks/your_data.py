@@ -91,7 +91,7 @@ from bagnb.analysis.paper_table import paper_table
 from bagnb.analysis.results import interval_notes
 from bagnb.analysis.workflow import Notebook, analyze, table_from
 from bagnb.exceptions import BagnbWarning
-from bagnb.report import analysis_sections, drawings, show
+from bagnb.report import analysis_exhibits, drawings, show
 from bagnb.report.text import literal
 
 # %%
@@ -132,7 +132,7 @@ else:
 show.text(f"Source: {literal(source)}{credit}. {output.describe(analysis)}")
 if analysis.notices:
     show.text("\n".join(f"- {literal(notice)}" for notice in analysis.notices))
-analysis_sections.summary_table(analysis, column_summary)
+analysis_exhibits.summary_table(analysis, column_summary)
 
 # %% [markdown]
 # ## What matters
@@ -154,11 +154,11 @@ effect_curves = {name: curves.all_effect_curves(analysis, name) for name in Y}
 
 # %% jupyter={"source_hidden": true}
 for name in Y:
-    analysis_sections.table_for_a_paper(analysis, effects_table.loc[[name]], name)
-    analysis_sections.forest_plot(analysis, name, coefficients[name], scales)
+    analysis_exhibits.table_for_a_paper(analysis, effects_table.loc[[name]], name)
+    analysis_exhibits.forest_plot(analysis, name, coefficients[name], scales)
     for effect, its_curves in effect_curves[name]:
-        analysis_sections.curve_plot(analysis, name, effect, its_curves)
-    analysis_sections.coefficient_table(analysis, name, coefficients[name])
+        analysis_exhibits.curve_plot(analysis, name, effect, its_curves)
+    analysis_exhibits.coefficient_table(analysis, name, coefficients[name])
 show.text(" ".join(interval_notes(analysis)))
 show.save("your_data_coefficients", analysis.coefficients)
 show.save("your_data_table", effects_table)
@@ -221,7 +221,7 @@ for position, name in enumerate(Y):
             "The **concordance** is the share of pairs of subjects in which the fit tells who has the event first."
         )
         for comparison in survival_comparisons:
-            analysis_sections.survival_plot(analysis, comparison)
+            analysis_exhibits.survival_plot(analysis, comparison)
     elif analysis.family_record.is_binary:
         figure, groups = drawings.calibration(events, probabilities, "the event", n_groups)
         show.figure(figure, "Out-of-bag probabilities against what happened. They should follow the line.", groups)
@@ -250,7 +250,7 @@ if len(predictions):
         meaning += " A single new observation varies much more, and the columns marked *new* are for that."
     show.text(meaning)
     for name in Y:
-        analysis_sections.prediction_table(analysis, name, predictions.loc[name])
+        analysis_exhibits.prediction_table(analysis, name, predictions.loc[name])
     show.save("your_data_predictions", output.labelled(analysis, predictions.reset_index()))
 else:
     show.text("No rows were given to predict. Name a file of them in `predict`.")

@@ -11,7 +11,7 @@ from bagnb.publish.running.jupyter_kernel import running_kernel
 from bagnb.publish.running.parallel import run_all, sigterm_as_interrupt
 
 _CHAPTER = "your_data"
-_IMPORTS = ["bagnb.report.analysis_sections", "bagnb.publish.records.usage", "matplotlib.pyplot"]
+_IMPORTS = ["bagnb.report.analysis_exhibits", "bagnb.publish.records.usage", "matplotlib.pyplot"]
 
 
 @contextmanager

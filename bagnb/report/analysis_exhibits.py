@@ -155,25 +155,3 @@ def _outcome(analysis: Analysis, target: str) -> str:
         event = data.classes[target][-1] if target in data.classes else f"{data.y[target].max():g}"
         return f"the odds that {name} is {literal(event)}"
     return name
-
-
-# Only released copies of the notebook call the four functions below, each of which computes its numbers and shows them.
-
-
-def data_as_read(analysis: Analysis) -> None:
-    summary_table(analysis, tables.summary_of_columns(analysis))
-
-
-def effects(analysis: Analysis, target: str) -> None:
-    forest_plot(analysis, target, tables.plain_coefficients(analysis, target), tables.common_scales(analysis))
-    for effect, effect_curves in curves.all_effect_curves(analysis, target):
-        curve_plot(analysis, target, effect, effect_curves)
-
-
-def coefficients(analysis: Analysis, target: str) -> None:
-    coefficient_table(analysis, target, tables.plain_coefficients(analysis, target))
-
-
-def survival_curves(analysis: Analysis) -> None:
-    for comparison in curves.survival_comparisons(analysis):
-        survival_plot(analysis, comparison)
