@@ -1,171 +1,229 @@
-"""The status that goes with a censored time: which rows ended in the event."""
+"""Reading the status that goes with a censored time: which rows ended in the event, and which were censored.
+
+The user gives the status as --event COLUMN=VALUE, or as --event COLUMN, and then the event is inferred from the
+column's values. A wrong guess would reverse every effect, so where there is doubt the user is warned or asked.
+
+Values are compared in lower case. `spelling` maps each distinct value in that form to the way that the file writes it.
+"""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from bagnb._messages import Gravity, message
 from bagnb._text import listed
 from bagnb._types import Array
-from bagnb.reader.cells import InputError, folded
-from bagnb.reader.table import Column, Table
+from bagnb.reader.cells import InputError
+from bagnb.reader.column import Column
+from bagnb.reader.table import Table
 
 _EVENT_WORD = re.compile(r"(?i)event|dead|died|death|deceased|fail(ed|ure)|relapsed?|recurre(d|nce)|progress(ed|ion)")
-_OTHER_WORD = re.compile(r"(?i)no|not|non|none|never|without|free|alive|living|surviv(ed|or|ing)|censor(ed|ing)?")
-_YES, _NO = {"y", "yes", "t", "true"}, {"n", "no", "f", "false"}
-# In a column of such a name, 1 or yes usually marks a censored time. Under "cens", both codings are common.
-_MARKS_NO_EVENT = re.compile(r"(?i).*(censored|cnsr|alive|survived|free).*|(not?|non)[ _.].*")
-_MAY_MARK_CENSORING = re.compile(r"(?i).*cens.*")
-# How to name the event, as templates.
-_AS_OPTION = {side: f"{{{side}:event=}}" for side in ("example", "first", "second")}
-_IN_SURV = {side: f"Surv(..., {{name}} == {{{side}_value}})" for side in _AS_OPTION}
-_TIME_NAME = re.compile(
-    r"(?i).*(time|surv|follow|dur|tenure|day|week|month|year).*|.+rel|t\d?|tte|fu|[dpr]fs|os|aval|stop"
-)
-_STATUS_NAME = re.compile(
-    r"(?i)(.*[ _.])?(fu|vital|[dpr]fs|os)?(stat(us)?|events?|cens(or(ed)?)?|cnsr|dead|death|died|delta|fail(ed|ure)?|"
-    r"rel(apsed?)?|recur(red|rence)?|churn(ed)?)\d?([ _.](ind|indicator|flag|status|event))?"
-)
-_OTHER_STATUS = re.compile(r"(?i).*(marital|smok|employ|work|social|economic|meno|hiv|insur).*")
+_NO_EVENT_WORD = re.compile(r"(?i)no|not|non|none|never|without|free|alive|living|surviv(ed|or|ing)|censor(ed|ing)?")
+_YES = {"y", "yes", "t", "true"}
+_NO = {"n", "no", "f", "false"}
+# In a column of such a name, 1 or yes usually marks a censored time, and not the event.
+_NAME_MARKS_CENSORING = re.compile(r"(?i).*(censored|cnsr|alive|survived|free).*|(not?|non)[ _.].*")
+# Under a name such as "cens", both codings are common.
+_NAME_MAY_MARK_CENSORING = re.compile(r"(?i).*cens.*")
 
 
-def status_column(table: Table, event: str) -> tuple[Column, str]:
-    """From COLUMN or COLUMN=VALUE. A name or a value may hold an = too."""
-    cuts = [] if table.has(event) else [k for k, letter in enumerate(event) if letter == "="]
-    cut = next((k for k in cuts if table.has(event[:k])), cuts[0] if cuts else len(event))
-    return table.find(event[:cut]), event[cut + 1 :]
+class Status(NamedTuple):
+    indicator: Array  # (rows,): 1 for the event, 0 if censored and NaN if missing
+    description: str  # of the event, such as "'outcome' is 'dead'"
 
 
-def read_status(table: Table, event: str, as_in_r: bool = False) -> tuple[Array, str]:
-    """1 for the event, 0 if censored and NaN if missing; and the event in words.
+def parse_event_option(table: Table, event: str) -> tuple[Column, str]:
+    """Return the column and the value that --event COLUMN=VALUE names. The value is "" for a bare COLUMN."""
+    if table.has(event) or "=" not in event:
+        return table.find(event), ""
+    name, value = table.split_at_equals(event)
+    return table.find(name), value
 
-    `as_in_r` says that the status was written in Surv(), which has a meaning whatever the column is called.
+
+def read_status(table: Table, event: str, *, in_surv: bool) -> Status:
+    """Read the status that `event` names, as COLUMN or COLUMN=VALUE, and tell the user what counts as the event.
+
+    `in_surv` says that it was written in a formula's Surv(), where R gives it a meaning whatever the column is called.
     """
-    column, wanted = status_column(table, event)
-    texts = [text and text.casefold() for text in column.texts()]
+    column, named_value = parse_event_option(table, event)
     spelling = {text.casefold(): text for text in column.texts() if text}
-    codes = {} if column.codes is None else {f"{c:g}": t for c, t in zip(column.codes, texts, strict=True) if t}
     if not spelling:
         raise InputError(f"The status {column.name!r} is empty.")
-    chosen = _named(column, wanted, spelling, codes) if wanted else [_inferred(table, column, spelling, as_in_r)]
-    words = f"{column.name!r} is {' or '.join(repr(spelling[key]) for key in chosen)}"
-    others = [repr(spelling[key]) for key in sorted(spelling) if key not in chosen]
-    censored = "{others} count" + "s" * (len(others) == 1) + " as censored." if others else "No time is censored."
-    table.tell("event", "The event is that {words}. " + censored, words=words, others=listed(others))
-    if len(others) > 1:
+    if named_value:
+        event_values = _named_events(column, named_value, spelling)
+    else:
+        event_values = [_infer_event(table, column, spelling, in_surv=in_surv)]
+
+    description = f"{column.name!r} is " + " or ".join(repr(spelling[value]) for value in event_values)
+    censored_values = [spelling[value] for value in sorted(spelling) if value not in event_values]
+    _tell_coding(table, column, description, censored_values)
+    indicator = [np.nan if value is None else value in event_values for value in column.folded_texts()]
+    return Status(np.array(indicator, dtype=float), description)
+
+
+def _tell_coding(table: Table, column: Column, description: str, censored_values: list[str]) -> None:
+    """Tell the user what the event is and what counts as censored. Several censored values may be competing risks."""
+    others = listed([repr(value) for value in censored_values])
+    if not censored_values:
+        censored = "No time is censored."
+    elif len(censored_values) == 1:
+        censored = "{others} counts as censored."
+    else:
+        censored = "{others} count as censored."
+    table.tell("event", "The event is that {words}. " + censored, words=description, others=others)
+    if len(censored_values) > 1:
         table.tell(
             "competing_risks",
             "If {others} in {name!r} include other kinds of event, the hazard ratios are cause-specific. One minus a "
             "survival curve then overstates the risk of this event.",
-            gravity=Gravity.ERROR_BARS, others=listed(others), name=column.name,
-        )  # fmt: skip
-    return np.array([np.nan if text is None else text in chosen for text in texts], dtype=float), words
-
-
-def _named(column: Column, wanted: str, spelling: dict[str, str], codes: dict[str, str]) -> list[str]:
-    def key(value: str) -> str:
-        text = column.text(value).casefold()
-        return text if text in spelling else codes.get(text, "")
-
-    values = [wanted] if key(wanted) else wanted.split(",")
-    if unknown := [value for value in values if not key(value)]:
-        raise InputError(
-            f"The status {column.name!r} is never {unknown[0]!r}. It has {listed(sorted(spelling.values()), 10)}."
+            gravity=Gravity.ERROR_BARS,
+            others=others,
+            name=column.name,
         )
-    return list(dict.fromkeys(map(key, values)))
 
 
-def _inferred(table: Table, column: Column, spelling: dict[str, str], as_in_r: bool) -> str:
-    """By the values' words; or, for bare numbers, as R reads them: the 1 of 0 and 1, and the 2 of 1 and 2."""
-    name, values = column.name, listed([repr(spelling[key]) for key in sorted(spelling)], 6)
-    meanings = {key: _means_event(key) for key in spelling}
-    events = [key for key, meaning in meanings.items() if meaning]
-    undecided = [key for key, meaning in meanings.items() if meaning is None]
-    ways = _IN_SURV if as_in_r else _AS_OPTION
+def _named_events(column: Column, named: str, spelling: dict[str, str]) -> list[str]:
+    """Return the values, in lower case, that the user named as the event: one, or several separated by commas.
+
+    In a column of labelled codes, a value may be named by its label or by its code.
+    """
+    value_of_code = {}
+    if column.codes is not None:
+        pairs = zip(column.codes, column.folded_texts(), strict=True)
+        value_of_code = {f"{code:g}": value for code, value in pairs if value}
+
+    def look_up(typed: str) -> str:
+        text = column.text(typed).casefold()
+        return text if text in spelling else value_of_code.get(text, "")
+
+    typed_values = [named] if look_up(named) else named.split(",")  # a value may itself hold a comma
+    for typed in typed_values:
+        if not look_up(typed):
+            raise InputError(
+                f"The status {column.name!r} is never {typed!r}. It has {listed(sorted(spelling.values()), 10)}."
+            )
+    return list(dict.fromkeys(map(look_up, typed_values)))
+
+
+def _infer_event(table: Table, column: Column, spelling: dict[str, str], *, in_surv: bool) -> str:
+    """Return the value, in lower case, that marks the event: by its words if they tell, and else by convention."""
     if len(spelling) == 1 and None in column.texts():
         raise InputError(
-            f"The status {name!r} is {values} or empty. If empty means censored, write 0 there. If it means unknown, "
-            "name the event, and those rows are dropped."
+            f"The status {column.name!r} is {_listed_values(spelling)} or empty. If empty means censored, write 0 "
+            "there. If it means unknown, name the event, and those rows are dropped."
         )
+    meanings = {value: _means_event(value) for value in spelling}
+    events = [value for value, meaning in meanings.items() if meaning is True]
+    undecided = [value for value, meaning in meanings.items() if meaning is None]
     if len(spelling) > 2:
-        commonest = max(events, key=[text and text.casefold() for text in column.texts()].count, default="")
-        raise message(
-            InputError, "several_events",
-            "The status {name!r} has {count} values ({values}), so there are several kinds of event, or of censoring. "
-            "Competing risks are not modelled.",
-            f"Name the event, as in {ways['example']}, and the other values count as censored.",
-            name=name, count=len(spelling), values=values, **_choice("example", name, spelling.get(commonest, "VALUE")),
-        )  # fmt: skip
+        raise _too_many_values(column, spelling, events, in_surv=in_surv)
     if len(events) == 1:
         return events[0]
     if len(spelling) == 2 and not events and len(undecided) == 1:  # the other value says that it is censored
         return undecided[0]
-    ones = [key for key in spelling if key in _YES] if set(spelling) <= _YES | _NO else []
-    ones = [max(spelling)] if set(spelling) in ({"0", "1"}, {"1", "2"}, {"1"}) else ones
-    if len(spelling) == 1 and not ones:
-        raise InputError(f"The status {name!r} is {values} in every row. If that is the event, give it as its VALUE.")
-    choices = _choice("first", name, spelling[min(spelling)]) | _choice("second", name, spelling[max(spelling)])
-    is_misnamed = len(spelling) == 2 and _MARKS_NO_EVENT.fullmatch(name)
-    if len(ones) != 1 or (is_misnamed and not as_in_r):
+    return _event_by_convention(table, column.name, spelling, in_surv=in_surv)
+
+
+def _too_many_values(column: Column, spelling: dict[str, str], events: list[str], *, in_surv: bool) -> InputError:
+    """Return the error for a status of over two values. Its example is the commonest of the likely `events`."""
+    example = "VALUE"
+    if events:
+        example = spelling[max(events, key=column.folded_texts().count)]
+    return message(
+        InputError,
+        "several_events",
+        "The status {name!r} has {count} values ({values}), so there are several kinds of event, or of censoring. "
+        "Competing risks are not modelled.",
+        f"Name the event, as in {_naming_template('example', in_surv)}, and the other values count as censored.",
+        name=column.name,
+        count=len(spelling),
+        values=_listed_values(spelling),
+        **_naming_figures("example", column.name, example),
+    )
+
+
+def _event_by_convention(table: Table, name: str, spelling: dict[str, str], *, in_surv: bool) -> str:
+    """Return the event of a status whose one or two values do not say which it is, such as 0 and 1.
+
+    The column's `name` may suggest that 1 marks censoring. Then the user is asked to choose, or is only warned if the
+    name is ambiguous or the status was written in Surv().
+    """
+    event = _conventional_event(set(spelling))
+    values = _listed_values(spelling)
+    if len(spelling) == 1:
+        if event is None:
+            raise InputError(
+                f"The status {name!r} is {values} in every row. If that is the event, give it as its VALUE."
+            )
+        return event
+
+    first, second = sorted(spelling)
+    choices = _naming_figures("first", name, spelling[first]) | _naming_figures("second", name, spelling[second])
+    name_marks_censoring = _NAME_MARKS_CENSORING.fullmatch(name)
+    if event is None or (name_marks_censoring and not in_surv):
         finding = "The status {name!r} has the values {values}, and it is not clear which is the event."
-        remedy = f"Give {ways['first']} or {ways['second']}."
+        remedy = f"Give {_naming_template('first', in_surv)} or {_naming_template('second', in_surv)}."
         raise message(InputError, "event_in_doubt", finding, remedy, name=name, values=values, **choices)
-    if is_misnamed or (len(spelling) == 2 and _MAY_MARK_CENSORING.fullmatch(name)):
+    if name_marks_censoring or _NAME_MAY_MARK_CENSORING.fullmatch(name):
         table.tell(
-            "event_in_doubt", "{value!r} in {name!r} is taken as the event.",
-            f"If it marks a censored time, give {ways['first']}.", Gravity.WRONG_QUESTION,
-            value=spelling[ones[0]], name=name, **choices,
-        )  # fmt: skip
-    return ones[0]
+            "event_in_doubt",
+            "{value!r} in {name!r} is taken as the event.",
+            f"If it marks a censored time, give {_naming_template('first', in_surv)}.",
+            gravity=Gravity.WRONG_QUESTION,
+            value=spelling[event],
+            name=name,
+            **choices,
+        )
+    return event
 
 
-def _choice(side: str, name: str, value: str) -> dict[str, str]:
-    """The figures of a template that names this value as the event."""
-    return {side: f"{name}={value}", f"{side}_value": value if re.fullmatch(r"-?[\d.]+|VALUE", value) else repr(value)}
+def _conventional_event(values: set[str]) -> str | None:
+    """Return the "yes" of yes and no; or, as R reads numbers, the 1 of 0 and 1, and the 2 of 1 and 2. Else None."""
+    if values in ({"0", "1"}, {"1", "2"}, {"1"}):
+        return max(values)
+    affirmative = values & _YES
+    if values <= _YES | _NO and len(affirmative) == 1:
+        return affirmative.pop()
+    return None
 
 
 def _means_event(value: str) -> bool | None:
-    """None if its words do not say, or say both, as "alive with relapse" does."""
-    words = re.findall(r"[^\W\d_]+", value)
-    if value in _YES | _NO:  # these mean what the column's name does
+    """Return True if a value's words say that the event happened, and False if they say that it did not.
+
+    Return None if they say neither, or both, as "alive with relapse" does.
+    """
+    if value in _YES | _NO:  # what these mean depends on the column's name
         return None
-    says_event, says_other = (any(map(pattern.fullmatch, words)) for pattern in (_EVENT_WORD, _OTHER_WORD))
-    is_negated = bool(words) and (words[0] in ("no", "not") or words[-1] == "free")
-    if is_negated:  # "no event", but not "not censored"
-        return False if says_event or words[-1] == "free" else None
-    return None if says_event == says_other else says_event
-
-
-def warn_of_censoring(table: Table, target: Column) -> None:
-    """A target that is a time beside its status, or a status beside its time."""
-    for other in table.columns:
-        for time, status in [(target, other), (other, target)] if other is not target else []:
-            if _is_time_and_status(time, status, by_name_only=status is target):
-                finding = (
-                    "The target {time!r} looks like a censored time, with the status {status!r}. Treating it as a "
-                    "measurement gives wrong effects."
-                    if time is target
-                    else "The target {status!r} looks like the status of a time, {time!r}. If subjects were followed "
-                    "for unequal times, this model gives wrong effects."
-                )
-                remedy = "For a survival model give {time:target=} {status:event=}."
-                table.tell(
-                    "censored_target", finding, remedy, Gravity.WRONG_QUESTION, time=time.name, status=status.name
-                )
-                return
-
-
-def _is_time_and_status(time: Column, status: Column, by_name_only: bool) -> bool:
-    timed = bool(_TIME_NAME.fullmatch(time.name)) and "age" not in re.split(r"[\W_]", folded(time.name))
-    named = bool(_STATUS_NAME.fullmatch(status.name)) and not _OTHER_STATUS.fullmatch(status.name)
-    if not (timed and (named or not by_name_only)) or (t := time.plain) is None or not time.holds_numbers:
+    words = re.findall(r"[^\W\d_]+", value)
+    if not words:
+        return None
+    if words[-1] == "free":  # as in "relapse free"
         return False
-    is_year = np.nanmin(t) > 1800 and np.nanmax(t) < 2200
-    if np.nanmin(t) < 0 or is_year or len(np.unique(t)) < 5 or len(set(status.cells[:2000])) > 8:
-        return False
-    labels = np.array(status.texts(), dtype=object)
-    kinds = set(labels) - {None}
-    if named:
-        return 2 <= len(kinds) <= 4
-    last = t == np.nanmax(t)  # a study that ends on one day censors all its survivors then
-    return len(kinds) == 2 and last.mean() > 0.1 and any(np.mean((labels == kind) == last) > 0.97 for kind in kinds)
+    says_event = any(_EVENT_WORD.fullmatch(word) for word in words)
+    if words[0] in ("no", "not"):  # "no event" is censored, but "not censored" is not
+        return False if says_event else None
+    says_no_event = any(_NO_EVENT_WORD.fullmatch(word) for word in words)
+    if says_event == says_no_event:
+        return None
+    return says_event
+
+
+def _listed_values(spelling: dict[str, str]) -> str:
+    return listed([repr(spelling[value]) for value in sorted(spelling)], 6)
+
+
+def _naming_template(slot: str, in_surv: bool) -> str:
+    """Return the part of a message's template that shows how to name the event, in Surv() or by --event.
+
+    `slot` tells apart several such parts of one message. `_naming_figures` gives the figures that fill it in.
+    """
+    if in_surv:
+        return "Surv(..., {name} == {" + slot + "_value})"
+    return "{" + slot + ":event=}"
+
+
+def _naming_figures(slot: str, name: str, value: str) -> dict[str, str]:
+    """Return the figures with which `_naming_template(slot, ...)` names this value of the column as the event."""
+    needs_quotes = not re.fullmatch(r"-?[\d.]+|VALUE", value)
+    return {slot: f"{name}={value}", f"{slot}_value": repr(value) if needs_quotes else value}

@@ -1,169 +1,104 @@
-"""Missing values: who is lost if their rows are dropped, and which columns can be imputed."""
+"""The two ways to keep a row that has a gap, a missing predictor: --missing-category and --impute.
 
-from collections import Counter
+The library does the imputing, afresh in every resample. Here it is checked which columns each way suits. The rows that
+neither way saves are dropped by `incomplete_rows`.
+
+A `Tally` says how many observations each row stands for.
+"""
+
 from collections.abc import Collection
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bagnb._messages import Gravity
 from bagnb._text import listed, quoted
 from bagnb._types import Array
 from bagnb.library.design.units import Tally, Unit
 from bagnb.reader.cells import InputError
-from bagnb.reader.table import Column, Table
+from bagnb.reader.column import Column
+from bagnb.reader.table import Table
 
 _MOST_CODES = 10  # a column of numbers with more different values is a measurement
-_FEWEST_VALUES, _LEAST_SHARE = 10, 0.1  # that a column needs to be imputed
-_FEWEST_COMPARED = 5
+# To be imputed, a column needs values for this many observations, and for this share of them.
+_FEWEST_VALUES = 10
+_LEAST_SHARE = 0.1
+_TOO_UNLIKELY = 1e-3  # a pattern of gaps with a smaller probability is not put down to chance
 
 
-def refuse_measurements(table: Table, columns: Collection[Column]) -> None:
-    """For the columns of --missing-category."""
+def refuse_measurements(columns: Collection[Column]) -> None:
+    """Refuse --missing-category for a measurement, since each of its numbers would become a category."""
     for column in columns:
-        if column.kind == "number" and (count := len(set(column.texts()) - {None})) > _MOST_CODES:
+        if column.kind != "number":
+            continue
+        n_values = len(set(column.texts()) - {None})
+        if n_values > _MOST_CODES:
             raise InputError(
-                f"--missing-category would turn the measurement {column.name!r} into {count + 1} categories. Give "
+                f"--missing-category would turn the measurement {column.name!r} into {n_values + 1} categories. Give "
                 f"--impute to fill its gaps. If its numbers are codes, add --categorical {quoted(column.name)}."
             )
 
 
-def not_imputable(values: Array, outcome: Array | None, tally: Tally) -> str:
-    """The reason to set a column aside, if there is one. `outcome` is a yes/no target or a status."""
-    has = ~pd.isna(values)
-    if not has.all() and tally.of(has) < max(_FEWEST_VALUES, _LEAST_SHARE * tally.of()):
-        where = f"{tally.of(has)} values in {tally.unit.counted(tally.of())}"
+def imputable_predictors(
+    table: Table, predictors: dict[Column, Array], *, outcome: Array | None, insisted: Collection[Column], tally: Tally
+) -> dict[Column, Array]:
+    """Return the predictors whose gaps can be imputed, with their values, and tell the user of the others.
+
+    One that the user has `insisted` on is not set aside, but refused. `outcome` is a yes/no target or the status of a
+    censored time, if there is either.
+    """
+    imputable = {}
+    for column, values in predictors.items():
+        reason = _why_not_imputable(values, outcome, tally)
+        if not reason:
+            imputable[column] = values
+        elif column in insisted:
+            raise InputError(f"{column.name!r} cannot be imputed: {reason}. Leave it out.")
+        else:
+            finding = "Set aside {name!r}: {reason}."
+            table.tell("set_aside", finding, gravity=Gravity.ERROR_BARS, name=column.name, reason=reason)
+    return imputable
+
+
+def _why_not_imputable(values: Array, outcome: Array | None, tally: Tally) -> str:
+    """Return, as a clause, the reason why a predictor's gaps cannot be imputed; or "" if they can."""
+    is_present = ~pd.isna(values)
+    n_present = tally.of(is_present)
+    if not is_present.all() and n_present < max(_FEWEST_VALUES, _LEAST_SHARE * tally.of()):
+        where = f"{n_present} values in {tally.unit.counted(tally.of())}"
         return f"it is nearly empty, with {where}, which are too few to impute from"
-    if outcome is not None and len(seen := set(outcome[has & ~pd.isna(outcome) & (tally.counts > 0)])) == 1:
-        by_chance = (tally.of(outcome == seen.pop()) / tally.of()) ** tally.of(has)
-        return "it is recorded for one outcome only, so it cannot be imputed for the other" if by_chance < 1e-3 else ""
+    if outcome is not None and _is_recorded_for_one_outcome(is_present, outcome, tally):
+        return "it is recorded for one outcome only, so it cannot be imputed for the other"
     return ""
 
 
+def _is_recorded_for_one_outcome(is_present: Array, outcome: Array, tally: Tally) -> bool:
+    """Return whether all the observations that have a predictor share one outcome, and that cannot be chance.
+
+    A cause of death is such a predictor. If the outcome has the share p, then k observations all have it by chance
+    with probability p^k.
+    """
+    outcomes_seen = set(outcome[is_present & ~pd.isna(outcome) & (tally.counts > 0)])
+    if len(outcomes_seen) != 1:
+        return False
+    share = tally.of(outcome == outcomes_seen.pop()) / tally.of()
+    return share ** tally.of(is_present) < _TOO_UNLIKELY
+
+
 def describe_imputed(table: Table, raw: pd.DataFrame, unit: Unit) -> None:
-    gaps = raw.isna()
-    if not gaps.any(axis=None):
+    """Tell the user how many gaps will be imputed, and on what assumption. `raw` has the fitted rows' predictors."""
+    is_gap = raw.isna()
+    if not is_gap.any(axis=None):
         table.tell("imputed", "No predictor has a missing value, so nothing is imputed in the fitted rows.")
         return
-    counts = gaps.sum().sort_values(ascending=False, kind="stable")
-    where = listed([f"{count} in {name!r}" for name, count in counts[counts > 0].items()], 10)
+    n_gaps = is_gap.sum().sort_values(ascending=False, kind="stable")
+    by_column = [f"{count} in {name!r}" for name, count in n_gaps[n_gaps > 0].items()]
     table.tell(
         "imputed",
         "{count} of {total} {units} have missing values ({where}). They are imputed afresh in every "
         "resample, and the error bars count that. This assumes that values are missing at random: that, given the "
         "other columns and the target, whether a value is missing does not depend on what it is.",
-        count=gaps.any(axis=1).sum(), total=len(raw), units=unit.plural, where=where,
-    )  # fmt: skip
-
-
-def complete_rows(
-    table: Table,
-    values: dict[Column, Array],
-    needed: Collection[Column],
-    predictors: Collection[Column],
-    skipped: Array,
-    can_exclude: bool,
-    tally: Tally,
-    counts: Collection[Column],
-) -> Array:
-    """A mask of the rows that have all the `needed` columns. Those that are `skipped` are not counted as lost.
-
-    With a formula, the advice cannot be to --exclude a column. `counts` describe a row, and not its observations.
-    """
-    columns = [column for column in values if column in needed]
-    missing = np.array([pd.isna(values[column]) for column in columns]) & ~skipped
-    lost = missing.any(axis=0)
-    kept = ~lost & ~skipped
-    if n_lost := tally.of(lost):
-        gaps = missing @ tally.counts
-        compared = {column: found for column, found in values.items() if column not in counts}
-        worst = [j for j in np.argsort(-gaps, kind="stable")[:5] if gaps[j]]
-        differences, vanished = _differences(compared, lost, kept, tally), _vanished(compared, lost, kept, tally)
-        finding = "Dropped {count} of {total} {units} with missing values ({where}; first at row {first})."
-        if differences:
-            finding += " They differ from the rest in {differences}, so the results may be biased."
-        elif min(n_lost, tally.of(kept)) >= _FEWEST_COMPARED:
-            finding += " They do not differ clearly from the rest in the values that they have."
-        if vanished:
-            finding += " Only dropped rows have {vanished}, so the results say nothing of such rows."
-        patterns: Counter[tuple[Column, ...]] = Counter()
-        for row, count in zip(missing.T[lost], tally.counts[lost].tolist(), strict=True):
-            patterns[tuple(columns[j] for j in np.flatnonzero(row))] += count
-        is_grave = differences or vanished or n_lost > 0.1 * tally.of()
-        remedy, figures = _advice(+patterns, values, predictors, can_exclude, tally.unit)
-        table.tell(
-            "dropped", finding, remedy, Gravity.BIAS if is_grave else Gravity.NOTE,
-            count=n_lost, total=tally.of(), units=tally.unit.plural, first=table.rows[int(lost.argmax())],
-            where=", ".join(f"{gaps[j]} in {columns[j].name!r}" for j in worst),
-            differences=listed(differences, 4), vanished=listed(vanished, 5), **figures,
-        )  # fmt: skip
-    return kept
-
-
-def _advice(
-    patterns: Counter[tuple[Column, ...]],
-    values: dict[Column, Array],
-    predictors: Collection[Column],
-    can_exclude: bool,
-    unit: Unit,
-) -> tuple[str, dict[str, Any]]:
-    """The set of predictors that costs most rows for each one in it, and the ways to keep those rows."""
-    curable = Counter({gaps: count for gaps, count in patterns.items() if all(each in predictors for each in gaps)})
-    if not curable:
-        return "", {}
-    costs = {
-        gaps: sum(count for other, count in curable.items() if set(other) <= set(gaps))
-        for gaps, _ in curable.most_common(20)
-    }
-    worst = max(costs, key=lambda gaps: costs[gaps] / len(gaps) ** 0.5)
-    remedy = "{costly:names} " + ("together cost" if len(worst) > 1 else "alone costs") + " {cost}."
-    if all(values[column].dtype == object for column in worst):
-        remedy += " {costly:missing_category=} keeps {kept} of them, by making 'missing' a category."
-    elif can_exclude and len(worst) < min(len(predictors), 9):
-        lost = "those predictors" if len(worst) > 1 else "that predictor"
-        remedy += " {costly:exclude=} keeps {kept} of them, but loses " + lost + "."
-    remedy += " {--impute} keeps {curable} of the dropped {units}, by filling their gaps."
-    costly = [each.name for each in worst]
-    return remedy, {
-        "costly": costly,
-        "cost": unit.counted(costs[worst]),
-        "kept": costs[worst],
-        "curable": curable.total(),
-    }
-
-
-def _differences(values: dict[Column, Array], lost: Array, kept: Array, tally: Tally) -> list[str]:
-    """By Welch's t or Pearson's chi-squared, at 5% over all the columns together."""
-    found: dict[str, float] = {}
-    for column, x in values.items():
-        groups = [tally.repeated(x, rows & ~pd.isna(x)) for rows in (lost, kept)]
-        if min(map(len, groups)) < _FEWEST_COMPARED or len(distinct := pd.unique(np.concatenate(groups))) < 2:
-            continue
-        means = (
-            "" if x.dtype == object else f" (mean {_rounded(groups[0].mean())} against {_rounded(groups[1].mean())})"
-        )
-        if x.dtype == object or len(distinct) == 2:
-            counts = pd.DataFrame([Counter(group.tolist()) for group in groups]).fillna(0)
-            p = stats.chi2_contingency(counts).pvalue if len(distinct) <= len(groups[0]) else 1.0
-        else:
-            summaries = [part for group in groups for part in (group.mean(), group.std(ddof=1) + 1e-300, len(group))]
-            p = stats.ttest_ind_from_stats(*summaries, equal_var=False).pvalue
-        found[f"{column.name!r}{means}"] = p
-    return [words for words, p in found.items() if p < 0.05 / len(found)]
-
-
-def _rounded(mean: float) -> str:
-    return f"{mean:.0f}" if abs(mean) >= 100 else f"{mean:.3g}"
-
-
-def _vanished(values: dict[Column, Array], lost: Array, kept: Array, tally: Tally) -> list[str]:
-    found = []
-    for column, x in values.items():
-        few_codes = x.dtype != object and len(pd.unique(x)) <= 6 and not np.any(x % 1 > 0)
-        if kept.any() and (few_codes or (x.dtype == object and len(pd.unique(x)) <= tally.of() / 4)):
-            gone = lost & ~pd.isna(x) & ~pd.Series(x).isin(set(x[kept])).to_numpy()
-            texts = Counter(tally.repeated(np.array(column.texts(), dtype=object), gone)) if gone.any() else Counter()
-            found += [f"{text!r} in {column.name!r} ({tally.unit.counted(n)})" for text, n in texts.most_common()]
-    return found
+        count=is_gap.any(axis=1).sum(),
+        total=len(raw),
+        units=unit.plural,
+        where=listed(by_column, 10),
+    )

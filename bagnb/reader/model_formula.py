@@ -1,13 +1,16 @@
-"""A model formula, by formulaic.
+"""Reading a model formula in R's notation, such as "log(price) ~ area * district + bs(age, df=4)".
 
-formulaic runs the parts of a formula as Python. So nothing from the file reaches it: each column's name is
-replaced by a symbol, and each category by its number. What is left may only call the functions in `expressions`.
+formulaic parses it, and runs its parts as Python. So nothing from the file reaches formulaic: each column's name is
+first replaced by a symbol such as `_0_`, and what is left may only call the functions in `expressions`.
+
+The result is a list of terms. A term is a tuple of factors, the expressions that it multiplies: `log(x):z` becomes
+("log(_1_)", "_2_"). `formula_matrix` computes their columns.
 """
 
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,248 +20,273 @@ from bagnb._messages import Notice
 from bagnb._types import Array
 from bagnb.library.design.coding import Variable
 from bagnb.reader import expressions
-from bagnb.reader.cells import MOST_PREDICTORS, InputError
+from bagnb.reader.cells import InputError
+from bagnb.reader.formula_matrix import MatrixBuilder, Term, check_width
+from bagnb.reader.symbols import SYMBOL, Symbols
 from bagnb.reader.table import Table
 
-_NAME = r"`[^`]*`|[^\W\d][\w.]*"
+NAME_PATTERN = r"`[^`]*`|[^\W\d][\w.]*"  # as R writes a name: anything between backticks, or a word that may hold dots
 _TOKEN = re.compile(
-    rf"(?:C|factor|as\.factor)\(\s*(?P<factor>{_NAME})\s*\)"
-    r"|(?P<other>'[^']*'|\"[^\"]*\"|\.?\d[\d.]*(?:[eE][-+]?\d+)?)"
-    rf"|(?P<name>{_NAME})(?P<after>\s*(?:\(|=(?!=)))?|(?P<dot>\.)"
+    rf"(?:C|factor|as\.factor)\(\s*(?P<categorical>{NAME_PATTERN})\s*\)"
+    r"|(?P<literal>'[^']*'|\"[^\"]*\"|\.?\d[\d.]*(?:[eE][-+]?\d+)?)"
+    # A name before "(" is a function's, and one before a single "=" is an argument's. Any other is a column's.
+    rf"|(?P<name>{NAME_PATTERN})(?P<call_or_keyword>\s*(?:\(|=(?!=)))?"
+    r"|(?P<dot>\.)"
 )
-
-
-_CONSTANTS = {"True": "True", "False": "False", "None": "None", "TRUE": "True", "FALSE": "False"}
-_RANDOM_EFFECT = re.compile(r"(^|\+)\s*\([^()]*\|[^()]*\)")
+_IN_BACKTICKS = re.compile("`[^`]*`")
+_IN_ANY_QUOTES = re.compile("`[^`]*`|'[^']*'|\"[^\"]*\"")
+_CONSTANTS = {"True": "True", "False": "False", "None": "None", "TRUE": "True", "FALSE": "False"}  # to Python's
+_RANDOM_EFFECT = re.compile(r"(^|\+)\s*\([^()]*\|[^()]*\)")  # as in (1 | site)
+_SECOND_LESS_FIRST = re.compile(r"\(([^,]+),.+-\s*\1\s*\)")  # as in cbind(dead, total - dead)
+_INTERCEPT = ("1",)
 
 
 def names_in(text: str) -> list[str]:
-    """The columns that a formula names, the response's first."""
-    names = [match["factor"] or match["name"] for match in _TOKEN.finditer(text) if not match["after"]]
-    return list(dict.fromkeys(name.strip("`") for name in names if name and name not in _CONSTANTS))
+    """Return the names of the columns that a formula mentions, each once, and the response's first."""
+    names = []
+    for token in _TOKEN.finditer(text):
+        name = token["categorical"] or token["name"]
+        if name and not token["call_or_keyword"] and name not in _CONSTANTS:
+            names.append(name.strip("`"))
+    return list(dict.fromkeys(names))
 
 
 def check_shape(text: str) -> None:
-    """What can be told of a formula without the data."""
-    bare = re.sub("`[^`]*`|'[^']*'|\"[^\"]*\"", "", text)
-    if bare.count("~") != 1:
+    """Refuse a formula for what can be seen without the data: it needs one ~, and brackets that match."""
+    unquoted = _IN_ANY_QUOTES.sub("", text)
+    if unquoted.count("~") != 1:
         raise InputError(f"A formula has a response, one ~ and then the terms, as in 'log(y) ~ a + b', not {text!r}.")
-    if bare.count("(") != bare.count(")"):
+    if unquoted.count("(") != unquoted.count(")"):
         raise InputError(f"The formula cannot be read. Its brackets do not match: {text!r}.")
 
 
 class Formula:
-    def __init__(self, text: str, table: Table, others: Callable[[list[str]], list[str]]) -> None:
-        """`others` gives the columns that "." stands for, given the responses."""
+    """A formula that has been checked against a table, and that computes y, X and the exposure from its variables.
+
+    Parameters
+    ----------
+    text
+        The formula as the user wrote it.
+    table
+        The table whose columns it names. A column that is used both as C(x) and as x gets a copy there.
+    expand_dot
+        Given the names of the responses, returns those of the columns that "." stands for.
+
+    Attributes
+    ----------
+    responses, predictors
+        The names of the columns on the left and on the right of the ~. Those in an offset count as predictors.
+    categorical
+        The columns that are written as C(x), factor(x) or as.factor(x).
+    both_ways
+        Those of them that also appear without that wrapping.
+    computed_with
+        The columns on the right that are inside a call, such as log(x) or I(x / z).
+    in_offset
+        The columns inside offset().
+    is_bound
+        Whether the left side is cbind(...).
+    subtracts
+        Whether the left side has the form cbind(dead, total - dead), which marks its parts as events and failures.
+    notices
+        What the user should be told about how the formula was read.
+    """
+
+    def __init__(self, text: str, table: Table, expand_dot: Callable[[list[str]], list[str]]) -> None:
         check_shape(text)
-        self.names: list[str] = []  # by symbol
+        left, right = _split_sides(text)
+        _refuse_random_effects(right)
+        self.is_bound = left.strip().startswith("cbind")
+        self.subtracts = bool(_SECOND_LESS_FIRST.search(left))
+        self.both_ways = _used_both_ways(right, table)
         self.categorical: list[str] = []
         self.notices: list[Notice] = []
-        self.sources: dict[Any, list[str]] = {}  # the columns of the file that each term is made from
-        self._specs: dict[str, Any] = {}
-        self._observed: dict[str, Array] = {}
-        cut = re.sub("`[^`]*`", lambda name: "`" * len(name[0]), text).index("~")
-        left, right = text[:cut], text[cut + 1 :]
-        if _RANDOM_EFFECT.search(re.sub("`[^`]*`", "", right)):
-            raise InputError(
-                "Random effects are not supported. In place of a term such as (1|site), give --cluster site."
-            )
-        self.is_bound = left.strip().startswith("cbind")
-        self.subtracts = bool(re.search(r"\(([^,]+),.+-\s*\1\s*\)", left))  # as in cbind(dead, total - dead)
-        self.both_ways = _used_both_ways(right, table)
-        left = _TOKEN.sub(lambda match: self._rewritten(match, table, list), left)
-        self.responses = list(self.names)
-        right = _TOKEN.sub(lambda match: self._rewritten(match, table, lambda: others(self.responses)), right)
-        _check_size(_least_terms(right))
-        self._left, terms = (
-            _parsed(" + ".join(expressions.responses(left)), self._readable),
-            _parsed(right, self._readable),
-        )
-        self._offsets = [term for term in terms if "offset(" in ":".join(term)]
-        if any(len(term) > 1 or not term[0].startswith("offset(") for term in self._offsets):
-            raise InputError("offset() must be a term of its own, as in 'cases ~ x + offset(log(years))'.")
-        self._right = self._with_main_effects([term for term in terms if term not in self._offsets])
-        if len(self._left) > 1 and not self.is_bound:
-            finding = "Each part before the ~ is a target of its own."
-            self.notices.append(Notice("several_targets", finding, "For their sum, put I() around them."))
-        used = self._names_in(factor for term in terms for factor in term)
-        self.computed_with = self._names_in(factor for term in terms for factor in term if "(" in factor)
-        self.in_offset = self._names_in(term[0] for term in self._offsets)
-        self.predictors = [name for name in self.names if name in used]
-        if not self.responses or not self._right:
-            raise InputError("The formula needs a response before its ~, and at least one term after it.")
-        if both := used & set(self.responses):
-            raise InputError(f"{both.pop()!r} is on both sides of the formula.")
+        self._symbols = Symbols()
+        self._builder = MatrixBuilder(self._symbols)
+
+        left = self._in_symbols(left, table, dot_columns=lambda: [])
+        self.responses = list(self._symbols.names)
+        right = self._in_symbols(right, table, dot_columns=lambda: expand_dot(self.responses))
+
+        check_width(_fewest_terms(right))
+        self._response_terms = _parse_terms(" + ".join(expressions.split_responses(left)), self._symbols)
+        right_terms = _parse_terms(right, self._symbols)
+        self._offset_terms = _offsets_among(right_terms)
+        self._design_terms = self._with_main_effects([term for term in right_terms if term not in self._offset_terms])
+
+        factors = [factor for term in right_terms for factor in term]
+        self.predictors = self._symbols.names_in(factors)
+        self.computed_with = set(self._symbols.names_in(factor for factor in factors if "(" in factor))
+        self.in_offset = set(self._symbols.names_in(term[0] for term in self._offset_terms))
+        self._check_sides()
 
     @property
     def transforms_response(self) -> bool:
-        return not all(re.fullmatch(r"_\d+_", ":".join(term)) for term in self._left)
+        """Whether any response is computed, as log(y) is, and is not just a column."""
+        return not all(SYMBOL.fullmatch(":".join(term)) for term in self._response_terms)
+
+    @property
+    def offset(self) -> str:
+        """The offset as the user would write it, such as "offset(log(years))", or "" if there is none."""
+        return " + ".join(self._symbols.readable(term[0]) for term in self._offset_terms)
+
+    @property
+    def sources(self) -> Mapping[Any, list[str]]:
+        """The columns of the file that each term is made from, for the terms that have been computed."""
+        return self._builder.sources
 
     def response(self, raw: pd.DataFrame) -> pd.DataFrame:
-        return self._matrix("response", self._left, raw, [Variable(name) for name in raw])[0]
+        """Compute the left side from `raw`, which has a column of numbers for each of the `responses`."""
+        variables = [Variable(name) for name in raw]
+        y, _ = self._builder.build("response", self._response_terms, raw, variables)
+        return y
 
     def design_matrix(
         self, raw: pd.DataFrame, variables: Sequence[Variable]
     ) -> tuple[pd.DataFrame, Mapping[Any, list[str]]]:
-        """The columns, and a selector's `terms`. Knots and the like are set by the first call, on the fitted rows."""
-        return self._matrix("design", self._right, raw, variables)
+        """Compute X from the `raw` values of the variables, and return it with the names of each term's columns.
 
-    @property
-    def offset(self) -> str:
-        return " + ".join(self._readable(term[0]) for term in self._offsets)
+        The first call must be on the fitted rows, because it fixes the knots and the like for all later calls.
+        """
+        return self._builder.build("design", self._design_terms, raw, variables)
 
     def exposure(self, raw: pd.DataFrame, variables: Sequence[Variable]) -> Array:
-        """What the offset is the logarithm of."""
-        return np.exp(self._matrix("offset", self._offsets, raw, variables)[0].to_numpy().sum(axis=1))
+        """Compute each row's exposure, of which the sum of the offsets is the logarithm."""
+        offsets, _ = self._builder.build("offset", self._offset_terms, raw, variables)
+        return np.exp(offsets.to_numpy().sum(axis=1))
 
-    def _names_in(self, factors: Iterable[str]) -> set[str]:
-        return {self.names[int(k)] for factor in factors for k in re.findall(r"_(\d+)_", factor)}
+    def _in_symbols(self, side: str, table: Table, dot_columns: Callable[[], list[str]]) -> str:
+        """Return one side of the formula with symbols for its columns, and Python's spelling for R's constants.
 
-    def _symbol(self, name: str) -> str:
-        if name not in self.names:
-            self.names.append(name)
-        return f"_{self.names.index(name)}_"
+        A "." becomes the sum of the `dot_columns`. They are worked out only if there is one, since that screens the
+        table's columns and tells the user the outcome.
+        """
 
-    def _readable(self, text: str) -> str:
-        return re.sub(r"_(\d+)_", lambda symbol: self.names[int(symbol[1])], text.replace(expressions.AS_NUMBER, ""))
+        def rewrite(token: re.Match[str]) -> str:
+            if token["dot"]:
+                symbols = [self._symbols.symbol_for(name) for name in dot_columns()]
+                return f"({' + '.join(symbols)})" if symbols else "(1)"
+            if token["categorical"]:
+                return self._categorical_symbol(token["categorical"].strip("`"), table)
+            if token["literal"] or token["call_or_keyword"]:
+                return token[0].removeprefix("np.")
+            if token["name"] in _CONSTANTS and not table.has(token["name"]):
+                return _CONSTANTS[token["name"]]
+            return self._symbols.symbol_for(table.find(token["name"].strip("`")).name)
 
-    def _rewritten(self, match: re.Match[str], table: Table, others: Callable[[], list[str]]) -> str:
-        if match["dot"]:
-            return f"({' + '.join(map(self._symbol, others())) or '1'})"
-        if match["other"] or match["after"] or (match["name"] in _CONSTANTS and not table.has(match["name"])):
-            return _CONSTANTS.get(match[0], match[0].removeprefix("np."))
-        name = table.find((match["factor"] or match["name"]).strip("`")).name
-        if match["factor"]:
-            name = table.add_as_factor(name) if name in self.both_ways else name
-            self.categorical.append(name)
-        return self._symbol(name)
+        return _TOKEN.sub(rewrite, side)
 
-    def _with_main_effects(self, terms: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
-        complete = {frozenset(term): term for term in terms}
+    def _categorical_symbol(self, written_name: str, table: Table) -> str:
+        """Record that a column was written as C(column), and return the symbol of its categories."""
+        name = table.find(written_name).name
+        if name in self.both_ways:
+            name = table.add_as_factor(name)
+        self.categorical.append(name)
+        return self._symbols.symbol_for(name)
+
+    def _with_main_effects(self, terms: list[Term]) -> list[Term]:
+        """Return the terms and every lower-order term that an interaction contains, in order of degree.
+
+        So a:b brings a and b with it. Each term that is added gets a notice.
+        """
+        by_factors = {frozenset(term): term for term in terms}  # a:b and b:a are the same term
         for term in terms:
-            for part in (part for size in range(1, len(term)) for part in itertools.combinations(term, size)):
-                if complete.setdefault(frozenset(part), part) is part and part not in terms:
-                    added, interaction = (self._readable(":".join(factors)) for factors in (part, term))
-                    finding = "Added {added!r} to the formula, since {interaction!r} needs it."
-                    self.notices.append(Notice.of("main_effect", finding, added=added, interaction=interaction))
-        return sorted(complete.values(), key=len)
-
-    def _matrix(
-        self, side: str, terms: list[tuple[str, ...]], raw: pd.DataFrame, variables: Sequence[Variable]
-    ) -> tuple[pd.DataFrame, Mapping[Any, list[str]]]:
-        from formulaic import model_matrix  # slow to import
-
-        by_symbol = {self._symbol(variable.name): variable for variable in variables}
-        for factor in {factor for term in terms for factor in term} - set(by_symbol):
-            if text := [v.name for symbol, v in by_symbol.items() if symbol in factor and v.categories]:
-                raise InputError(f"{self._readable(factor)!r} needs numbers, but {text[0]!r} holds categories.")
-        widths = {symbol: len(variable.columns) for symbol, variable in by_symbol.items()}
-        _check_size(sum(math.prod(widths.get(factor) or _basis_size(factor) for factor in term) for term in terms))
-        data = pd.DataFrame({symbol: _numbered(v, self._without_gaps(raw[v.name])) for symbol, v in by_symbol.items()})
-        spec = self._specs.get(side) or " + ".join(":".join(term) for term in terms)
-        try:
-            with np.errstate(all="ignore"):
-                matrix = model_matrix(spec, data, context=expressions.functions(), na_action="ignore")
-        except Exception as error:  # the transforms raise errors of many kinds
-            raise InputError(f"The formula cannot be computed. {self._readable(str(error))}") from None
-        self._specs[side] = matrix.model_spec
-
-        def category(found: re.Match[str]) -> str:
-            variable = by_symbol.get(found[1])
-            if variable is None or not variable.categories or not found[2]:
-                return self._readable(found[0])
-            return f"{variable.name}: {variable.categories[int(found[2])]}"
-
-        names = [
-            " × ".join(re.sub(r"(_\d+_)(?:\[T\.(\d+)\])?", category, part) for part in name.split(":"))
-            for name in matrix.columns.str.replace(expressions.AS_NUMBER, "")
-        ]
-        groups, gaps = {}, np.zeros(matrix.shape, bool)
-        for term, places in list(matrix.model_spec.term_indices.items())[1:]:
-            parts = tuple(self._readable(factor.expr) for factor in term.factors)
-            sources = sorted(self._names_in(factor.expr for factor in term.factors), key=self.names.index)
-            groups[key := parts if len(parts) > 1 else parts[0]], self.sources[key] = (
-                [names[j] for j in places],
-                sources,
-            )
-            gaps[:, places] = raw[sources].isna().to_numpy().any(axis=1, keepdims=True)
-        columns = pd.DataFrame(np.where(gaps, np.nan, matrix.to_numpy(float)), raw.index, names).iloc[:, 1:]
-        if (wrong := ~np.isfinite(columns.to_numpy()) & ~gaps[:, 1:]).any():
-            i, j = np.argwhere(wrong)[0]
-            raise InputError(
-                f"{columns.columns[j]!r} is not a finite number in row {raw.index[i]}. A logarithm needs values above "
-                + (
-                    "0. With --exposure in place of offset(), rows of 0 are left out."
-                    if side == "offset"
-                    else "0; log1p allows 0."
+            for part in _lower_order_terms(term):
+                if frozenset(part) in by_factors:
+                    continue
+                by_factors[frozenset(part)] = part
+                notice = Notice.of(
+                    "main_effect",
+                    "Added {added!r} to the formula, since {interaction!r} needs it.",
+                    added=self._symbols.readable(":".join(part)),
+                    interaction=self._symbols.readable(":".join(term)),
                 )
-            )
-        return columns, groups
+                self.notices.append(notice)
+        return sorted(by_factors.values(), key=len)
 
-    def _without_gaps(self, values: pd.Series) -> pd.Series:
-        """Gaps get stand-ins that are spread like the fitted values, so that knots fall where those put them."""
-        if str(values.name) not in self._observed:
-            self._observed[str(values.name)] = np.sort(values.dropna().to_numpy())
-        observed, gaps, values = self._observed[str(values.name)], values.isna().to_numpy(), values.copy()
-        if gaps.any():
-            values[gaps] = observed[((np.arange(gaps.sum()) + 0.5) / gaps.sum() * len(observed)).astype(int)]
-        return values
-
-
-def _check_size(count: int) -> None:
-    if count > MOST_PREDICTORS:
-        raise InputError(
-            f"The formula makes at least {count:,} columns, and the limit is {MOST_PREDICTORS:,} predictors. "
-            "Use fewer interactions."
-        )
+    def _check_sides(self) -> None:
+        """Refuse an empty side, or a column that is on both. Point out that `a + b ~ x` has two targets."""
+        if not self.responses or not self._design_terms:
+            raise InputError("The formula needs a response before its ~, and at least one term after it.")
+        on_both_sides = set(self.predictors) & set(self.responses)
+        if on_both_sides:
+            raise InputError(f"{on_both_sides.pop()!r} is on both sides of the formula.")
+        if len(self._response_terms) > 1 and not self.is_bound:
+            finding = "Each part before the ~ is a target of its own."
+            self.notices.append(Notice("several_targets", finding, "For their sum, put I() around them."))
 
 
-def _least_terms(text: str) -> int:
-    """The most terms that one power or product of plain columns makes. Listing them can take minutes."""
+def _split_sides(text: str) -> tuple[str, str]:
+    """Return what stands before and after a formula's ~. One between backticks is part of a name."""
+    masked = _IN_BACKTICKS.sub(lambda name: "`" * len(name[0]), text)
+    tilde = masked.index("~")
+    return text[:tilde], text[tilde + 1 :]
+
+
+def _refuse_random_effects(right_side: str) -> None:
+    if _RANDOM_EFFECT.search(_IN_BACKTICKS.sub("", right_side)):
+        raise InputError("Random effects are not supported. In place of a term such as (1|site), give --cluster site.")
+
+
+def _used_both_ways(right_side: str, table: Table) -> set[str]:
+    """Return the names of the columns that appear as C(column), and also without that wrapping."""
+    tokens = [token for token in _TOKEN.finditer(right_side) if not token["call_or_keyword"]]
+
+    def columns_in(group: str) -> set[str]:
+        names = [token[group].strip("`") for token in tokens if token[group]]
+        return {table.find(name).name for name in names if table.has(name)}
+
+    return columns_in("categorical") & columns_in("name")
+
+
+def _fewest_terms(right_side: str) -> int:
+    """Return a lower bound on the number of terms of a right side in symbols, without expanding it.
+
+    Expanding a huge formula can take minutes, so it must be refused before that. The bound is the most terms that any
+    one power or product of plain columns makes. A sum of m columns to the power d has C(m, 1) + ... + C(m, d) terms,
+    and a product a * b * ... of m columns has 2^m - 1.
+    """
     counts = [0]
-    for inside, power in re.findall(
-        r"\(([^()*:^-]*)\)\s*(?:\^|\*\*)\s*(\d+)", re.sub(r"\((\([^()]*\))\)", r"\1", text)
-    ):
-        size = len(set(map(str.strip, inside.split("+"))))
-        counts.append(sum(math.comb(size, k) for k in range(1, min(int(power), size) + 1)))
-    for product in re.findall(r"_\d+_(?:\s*\*\s*_\d+_)+", text):
-        counts.append(2 ** len(set(re.findall(r"_\d+_", product))) - 1)
+    without_double_brackets = re.sub(r"\((\([^()]*\))\)", r"\1", right_side)  # (.)^2 has become ((a + b))^2
+    for summands, power in re.findall(r"\(([^()*:^-]*)\)\s*(?:\^|\*\*)\s*(\d+)", without_double_brackets):
+        m = len({summand.strip() for summand in summands.split("+")})
+        highest_degree = min(int(power), m)
+        counts.append(sum(math.comb(m, degree) for degree in range(1, highest_degree + 1)))
+    for product in re.findall(r"_\d+_(?:\s*\*\s*_\d+_)+", right_side):
+        m = len(set(SYMBOL.findall(product)))
+        counts.append(2**m - 1)
     return max(counts)
 
 
-def _basis_size(factor: str) -> int:
-    return int(found[1]) if (found := re.search(r"\bdf\s*=\s*(\d+)", factor)) else 1
-
-
-def _used_both_ways(text: str, table: Table) -> set[str]:
-    """The columns that appear as C(column), and also by themselves."""
-
-    def columns(group: str) -> set[str]:
-        names = [match[group].strip("`") for match in _TOKEN.finditer(text) if match[group] and not match["after"]]
-        return {table.find(name).name for name in names if table.has(name)}
-
-    return columns("factor") & columns("name")
-
-
-def _numbered(variable: Variable, values: pd.Series) -> Any:
-    if not variable.categories:
-        return values.to_numpy(float)
-    codes = pd.Index(variable.categories).get_indexer(values)
-    return pd.Categorical.from_codes(codes, range(len(variable.categories)))
-
-
-def _parsed(text: str, readable: Callable[[str], str]) -> list[tuple[str, ...]]:
-    """Each term's factors, without the intercept."""
-    from formulaic import Formula as Parser  # slow to import
-    from formulaic import SimpleFormula
+def _parse_terms(side: str, symbols: Symbols) -> list[Term]:
+    """Expand one side of a formula, in symbols, into its terms without the intercept. Every factor is checked."""
+    import formulaic  # slow to import
 
     try:
-        parsed = Parser(text.replace("^", "**"))
+        parsed = formulaic.Formula(side.replace("^", "**"))
     except Exception as error:  # it raises its own errors and Python's
-        raise InputError(f"The formula cannot be read. {readable(str(error).splitlines()[0])}") from None
-    if not isinstance(parsed, SimpleFormula):
+        first_line = str(error).splitlines()[0]
+        raise InputError(f"The formula cannot be read. {symbols.readable(first_line)}") from None
+    if not isinstance(parsed, formulaic.SimpleFormula):
         raise InputError("A formula has no | parts. For repeated subjects, give --cluster.")
     terms = [tuple(factor.expr for factor in term.factors) for term in parsed]
-    if ("1",) not in terms:
+    if _INTERCEPT not in terms:
         raise InputError("Every model has an intercept, so the formula cannot remove it with 0 or -1.")
-    return [tuple(expressions.checked(factor, readable) for factor in term) for term in terms if term != ("1",)]
+    return [
+        tuple(expressions.checked_factor(factor, symbols.readable) for factor in term)
+        for term in terms
+        if term != _INTERCEPT
+    ]
+
+
+def _offsets_among(terms: list[Term]) -> list[Term]:
+    """Return the terms that are offsets. An offset inside an interaction or inside arithmetic is refused."""
+    offsets = [term for term in terms if any("offset(" in factor for factor in term)]
+    if any(len(term) > 1 or not term[0].startswith("offset(") for term in offsets):
+        raise InputError("offset() must be a term of its own, as in 'cases ~ x + offset(log(years))'.")
+    return offsets
+
+
+def _lower_order_terms(term: Term) -> list[Term]:
+    """Return the terms that an interaction contains: for a:b:c, these are a, b, c, a:b, a:c and b:c."""
+    return [part for degree in range(1, len(term)) for part in itertools.combinations(term, degree)]

@@ -1,17 +1,21 @@
-"""Which of a table's columns play which part in the regression."""
+"""Which of a table's columns play which part in the regression.
+
+`Roles` holds the names that the user gave, and `assign_roles` turns them into `ModelColumns`. A column may be a target
+(a response), a predictor, or a sampling column: one that describes the rows and predicts nothing, such as their weights
+or the status of a censored time. Unless the user lists the predictors, they are all the other columns that pass
+`screening`; one that does not is set aside.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from bagnb._messages import Notice
-from bagnb.library.design.units import Tally
-from bagnb.reader import events, screening, surv
-from bagnb.reader.cells import MOST_CELLS, InputError
+from bagnb.reader import events, missing, screening, surv
+from bagnb.reader.cells import InputError
+from bagnb.reader.column import Column
 from bagnb.reader.model_formula import Formula
-from bagnb.reader.sampling import COUNTS, PARTS, too_many, values_of
-from bagnb.reader.table import Column, Table
+from bagnb.reader.sampling import tally_rows
+from bagnb.reader.table import Table
 
 TWO_WAY_CLUSTERS = (
     "Two-way clusters are not supported. Give one --cluster: the outer one if they are nested, or else the one with "
@@ -21,15 +25,15 @@ TWO_WAY_CLUSTERS = (
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns that the user has given a part. Each entry of a list is a name, or several separated by commas."""
+    """The user's options that give columns a part. Each entry of a list is a name, or several separated by commas."""
 
     targets: Sequence[str] = ()
-    include: Sequence[str] = ()
+    include: Sequence[str] = ()  # the predictors, in place of all the other columns
     exclude: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    add: Sequence[str] = ()
-    keep: Sequence[str] = ()
-    missing_category: Sequence[str] = ()
+    categorical: Sequence[str] = ()  # to be read as categories, even if they hold numbers or dates
+    add: Sequence[str] = ()  # predictors, even if they would be set aside
+    keep: Sequence[str] = ()  # predictors that selection may not drop; here they are treated like `add`
+    missing_category: Sequence[str] = ()  # in these, a missing value is a category of its own
     baseline: Sequence[str] = ()  # COLUMN=CATEGORY
     cluster: str = ""
     weights: str = ""
@@ -42,98 +46,220 @@ class Roles:
     impute: bool = False
 
 
-def describing(table: Table, roles: Roles) -> dict[str, Column]:
-    """The columns that describe the rows and predict nothing, by their part."""
+@dataclass(frozen=True)
+class ModelColumns:
+    """The columns that play each part, before any of their values are read for the model."""
+
+    roles: Roles  # the user's, with the targets, predictors and event that a formula names filled in
+    formula: Formula | None
+    targets: list[Column]
+    predictors: list[Column]
+    sampling: dict[str, Column]  # by part: "cluster", "weights", "exposure", "frequency", "trials" and "event"
+    categorical: set[Column]  # the columns that an option makes into categories, whatever they hold
+    missing_category: set[Column]
+    baselines: dict[Column, str]  # the category that the user chose for the others to be compared with
+    set_aside: dict[Column, Notice]  # the columns that screening left out, each with the reason
+
+    @property
+    def has_cbind_trials(self) -> bool:
+        """Whether the formula's left side is cbind(events, failures), and not a pair of separate targets.
+
+        The family decides. If none was given, the form cbind(dead, total - dead) does.
+        """
+        if self.formula is None or not self.formula.is_bound:
+            return False
+        if self.roles.family:
+            return self.roles.family == "binomial"
+        return self.formula.subtracts
+
+    @property
+    def target_counts_events(self) -> bool:
+        """Whether the target is a number of events out of trials, by --trials or by cbind(events, failures)."""
+        return "trials" in self.sampling or self.has_cbind_trials
+
+
+def assign_roles(table: Table, roles: Roles) -> ModelColumns:
+    """Find the columns that the user's options and formula name, check that they agree, and choose the predictors."""
+    formula = None
+    set_aside: dict[Column, Notice] = {}
+    if roles.formula:
+        roles = _with_event_from_surv(table, roles)
+        formula, set_aside = _read_formula(table, roles)
+        roles = _with_columns_of_formula(roles, formula)
+
+    targets = find_columns(table, roles.targets)
+    baselines = _find_baselines(table, roles.baseline)
+    sampling = _find_sampling_columns(table, roles)
+    missing_category = set(find_columns(table, roles.missing_category))
+    declared_categorical = set(find_columns(table, roles.categorical))
+    missing.refuse_measurements(missing_category - declared_categorical)
+    predictors_with_baseline = [column for column in baselines if column not in targets]
+    categorical = declared_categorical | missing_category | set(predictors_with_baseline)
+
+    predictors, screened_out = _choose_predictors(
+        table, roles, targets=set(targets), sampling=set(sampling.values()), categorical=categorical
+    )
+    for column in predictors_with_baseline:
+        if column not in predictors:
+            raise InputError(f"--baseline names {column.name!r}, which is not in the model.")
+    return ModelColumns(
+        roles=roles,
+        formula=formula,
+        targets=targets,
+        predictors=predictors,
+        sampling=sampling,
+        categorical=categorical,
+        missing_category=missing_category,
+        baselines=baselines,
+        set_aside=set_aside | screened_out,
+    )
+
+
+def find_columns(table: Table, entries: Sequence[str]) -> list[Column]:
+    """Return the columns that an option names, each once and in the order given.
+
+    An entry is split at its commas, unless the whole of it is a column's name.
+    """
+    names = []
+    for entry in entries:
+        names += [entry] if table.has(entry) else entry.split(",")
+    return list(dict.fromkeys(table.find(name) for name in names))
+
+
+def _find_sampling_columns(table: Table, roles: Roles) -> dict[str, Column]:
+    """Return the columns that describe the rows and predict nothing, by their part."""
     if "," in roles.cluster and not table.has(roles.cluster):
         raise InputError(TWO_WAY_CLUSTERS)
-    found = {part: table.find(name) for part in PARTS if (name := getattr(roles, part))}
-    return found | ({"event": events.status_column(table, roles.event)[0]} if roles.event else {})
+    names = {
+        "cluster": roles.cluster,
+        "weights": roles.weights,
+        "exposure": roles.exposure,
+        "frequency": roles.frequency,
+        "trials": roles.trials,
+    }
+    columns = {part: table.find(name) for part, name in names.items() if name}
+    if roles.event:
+        columns["event"], _ = events.parse_event_option(table, roles.event)
+    return columns
 
 
-def tally_of(table: Table, roles: Roles) -> Tally:
-    """A row whose count is missing counts once, among those that are dropped."""
-    parts = [values_of(table, part, table.find(name)) for part in COUNTS if (name := getattr(roles, part))]
-    counts = np.nan_to_num(np.prod([np.ones(len(table.rows)), *parts], axis=0), nan=1)
-    if counts.sum() > MOST_CELLS:
-        raise too_many(counts.sum())
-    return Tally(counts.astype(int), bool(parts))
+def _find_baselines(table: Table, entries: Sequence[str]) -> dict[Column, str]:
+    """Return the category that each entry of --baseline chooses, by its column."""
+    baselines = {}
+    for entry in entries:
+        if "=" not in entry:
+            raise InputError(f"--baseline takes COLUMN=CATEGORY, not {entry!r}.")
+        name, category = table.split_at_equals(entry)
+        baselines[table.find(name)] = category
+    return baselines
 
 
-def with_formula(table: Table, roles: Roles, set_aside: dict[Column, Notice]) -> tuple[Roles, Formula | None]:
-    """A formula names the targets and the predictors. What its "." leaves out is added to `set_aside`."""
-    if not roles.formula:
-        return roles, None
-    text, event = surv.from_formula(table, roles.formula)
+def _with_event_from_surv(table: Table, roles: Roles) -> Roles:
+    """Return the roles with a formula 'Surv(time, status) ~ x' rewritten as 'time ~ x' and an event."""
+    formula, event = surv.split_off_event(table, roles.formula)
     if event and roles.event:
         raise InputError("Give the status once: in Surv(time, status), or as --event.")
-    roles = replace(roles, formula=text, event=event or roles.event)
+    return replace(roles, formula=formula, event=event or roles.event)
 
-    def others(responses: list[str]) -> list[str]:
-        sampling = set(describing(table, roles).values())
-        coded = named(table, [*roles.categorical, *roles.missing_category])
-        columns = predictors(table, replace(roles, keep=()), named(table, responses), sampling, coded, set_aside)
-        return [column.name for column in columns]
 
-    formula = Formula(roles.formula, table, others)
-    if roles.include or (roles.targets and named(table, roles.targets) != named(table, formula.responses)):
-        raise InputError("--formula names the target and the predictors, so leave out --target and --include.")
-    if unused := [column for column in ordered(table, roles.add) if column.name not in formula.predictors]:
-        raise InputError(f"--add names {unused[0].name!r}, which is not in the formula. Put it there.")
+def _read_formula(table: Table, roles: Roles) -> tuple[Formula, dict[Column, Notice]]:
+    """Parse the user's formula, and return it with the columns that its "." left out, each with the reason."""
+    set_aside: dict[Column, Notice] = {}
+
+    def expand_dot(responses: list[str]) -> list[str]:
+        sampling = set(_find_sampling_columns(table, roles).values())
+        categorical = set(find_columns(table, [*roles.categorical, *roles.missing_category]))
+        predictors, screened_out = _choose_predictors(
+            table,
+            replace(roles, keep=()),  # with a formula, --keep names terms, which need not be columns
+            targets=set(find_columns(table, responses)),
+            sampling=sampling,
+            categorical=categorical,
+        )
+        set_aside.update(screened_out)
+        return [column.name for column in predictors]
+
+    formula = Formula(roles.formula, table, expand_dot)
+    _check_options_beside_formula(table, roles, formula)
     table.notices += formula.notices
-    given = {"targets": formula.responses, "include": formula.predictors, "add": (), "keep": ()}
-    return replace(roles, categorical=[*roles.categorical, *formula.categorical], **given), formula  # type: ignore[arg-type]
+    return formula, set_aside
 
 
-def ordered(table: Table, names: Sequence[str]) -> list[Column]:
-    parts = [part for name in names for part in ([name] if table.has(name) else name.split(","))]
-    return list(dict.fromkeys(map(table.find, parts)))
+def _check_options_beside_formula(table: Table, roles: Roles, formula: Formula) -> None:
+    """Refuse --include, and a --target or an --add that the formula does not bear out."""
+    conflict = InputError("--formula names the target and the predictors, so leave out --target and --include.")
+    if roles.include:
+        raise conflict
+    if roles.targets and set(find_columns(table, roles.targets)) != set(find_columns(table, formula.responses)):
+        raise conflict
+    for column in find_columns(table, roles.add):
+        if column.name not in formula.predictors:
+            raise InputError(f"--add names {column.name!r}, which is not in the formula. Put it there.")
 
 
-def named(table: Table, names: Sequence[str]) -> set[Column]:
-    return set(ordered(table, names))
+def _with_columns_of_formula(roles: Roles, formula: Formula) -> Roles:
+    """Return the roles as if the user had listed the formula's columns in --target, --include and --categorical."""
+    return replace(
+        roles,
+        targets=formula.responses,
+        include=formula.predictors,
+        categorical=[*roles.categorical, *formula.categorical],
+        add=(),
+        keep=(),
+    )
 
 
-def baselines_of(table: Table, entries: Sequence[str]) -> dict[Column, str]:
-    found = {}
-    for entry in entries:
-        cuts = [k for k, letter in enumerate(entry) if letter == "="]  # a name or a category may hold one too
-        if not cuts:
-            raise InputError(f"--baseline takes COLUMN=CATEGORY, not {entry!r}.")
-        cut = next((k for k in cuts if table.has(entry[:k])), cuts[0])
-        found[table.find(entry[:cut])] = entry[cut + 1 :]
-    return found
+def _choose_predictors(
+    table: Table, roles: Roles, *, targets: set[Column], sampling: set[Column], categorical: set[Column]
+) -> tuple[list[Column], dict[Column, Notice]]:
+    """Return the predictors in the file's order, and the columns that screening set aside, each with the reason.
 
+    The candidates are the columns of --include, or else all that have no other part; and those of --add and --keep. A
+    column that the user has named as a predictor or as `categorical` is spared the screening, unless it is empty.
+    """
+    included = set(find_columns(table, roles.include))
+    excluded = set(find_columns(table, roles.exclude))
+    added = set(find_columns(table, [*roles.add, *roles.keep]))
 
-def predictors(
-    table: Table,
-    roles: Roles,
-    responses: set[Column],
-    sampling: set[Column],
-    coded: set[Column],
-    set_aside: dict[Column, Notice],
-) -> list[Column]:
-    """The columns that are left out without the user's word are added to `set_aside`, with the reason."""
-    wanted, unwanted = named(table, roles.include), named(table, roles.exclude)
-    added = named(table, [*roles.add, *roles.keep])
-    others = (
-        sampling if len(responses) == 1 or not roles.formula else set()
-    )  # 'cases / years' may have years as weights
-    if clash := responses & (wanted | unwanted | coded | added | others):
+    cannot_be_target = included | excluded | categorical | added
+    # A response that a formula computes from several columns, such as cases / years, may have one of them as weights.
+    if not roles.formula or len(targets) == 1:
+        cannot_be_target |= sampling
+    if clash := targets & cannot_be_target:
         raise InputError(f"{clash.pop().name!r} is a target, so it cannot have another part as well.")
-    if clash := unwanted & added:
+    if clash := excluded & added:
         raise InputError(f"{clash.pop().name!r} cannot be both left out and kept or added.")
-    barred = responses | unwanted | (sampling - wanted - added)
-    columns, kept = [c for c in table.columns if c not in barred and (not wanted or c in wanted or c in added)], []
-    insisted, tally = wanted | added | coded, tally_of(table, roles)
-    for column in columns:
-        if column.kind == "date" and column in insisted and column not in coded:
-            raise InputError(f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical.")
-        overridden = column in insisted and column.kind != "empty"
-        is_only = len(columns) == 1
-        if not overridden and (reason := screening.not_a_predictor(table, column, tally, is_only, roles.impute)):
+
+    offered = included if included else set(table.columns) - sampling
+    eligible = (offered | added) - targets - excluded
+    candidates = [column for column in table.columns if column in eligible]
+    return _screen(table, roles, candidates, insisted=included | added | categorical, categorical=categorical)
+
+
+def _screen(
+    table: Table, roles: Roles, candidates: list[Column], *, insisted: set[Column], categorical: set[Column]
+) -> tuple[list[Column], dict[Column, Notice]]:
+    """Split the candidates into the predictors, and the columns to set aside with their reasons.
+
+    A column that the user has `insisted` on passes unless it is empty. If it holds dates, it must be `categorical`.
+    """
+    tally = tally_rows(table, frequency=roles.frequency, trials=roles.trials)
+    predictors = []
+    set_aside = {}
+    for column in candidates:
+        if column in insisted and column.kind != "empty":
+            if column.kind == "date" and column not in categorical:
+                raise InputError(
+                    f"{column.name!r} holds dates. Turn them into numbers first, or give it to --categorical."
+                )
+            predictors.append(column)
+            continue
+        reason = screening.reason_to_set_aside(
+            table, column, tally, is_only_predictor=len(candidates) == 1, imputes=roles.impute
+        )
+        if reason:
             set_aside[column] = reason
         else:
-            kept.append(column)
-            if not overridden:
-                screening.warn_if_named_like_identifier(table, column)
-    return kept
+            predictors.append(column)
+            screening.warn_if_named_like_identifier(table, column)
+    return predictors, set_aside

@@ -1,4 +1,10 @@
-"""Which columns are no predictors, and which columns and rows are not what they seem."""
+"""Screening a table's columns for those that should not be predictors: identifiers, dates, comments and empty ones.
+
+Such a column is set aside, with a reason that the user is told. A doubtful one stays in, with a warning. Both are
+guesses from a column's name and values, which the user can overrule with --add and --exclude.
+
+A `Tally` says how many observations each row stands for. In a table of counts that is more than one.
+"""
 
 import re
 
@@ -6,151 +12,245 @@ import numpy as np
 import pandas as pd
 
 from bagnb._messages import Gravity, Notice
-from bagnb._text import listed
 from bagnb._types import Array
 from bagnb.library.design.units import Tally
-from bagnb.reader.cells import folded
-from bagnb.reader.table import Column, Table
+from bagnb.reader.column import KIND_IN_WORDS, Column
+from bagnb.reader.table import Table
 
-HOLDS = {
-    "text": "text",
-    "date": "dates or times",
-    "empty": "empty (a formula counts only once a spreadsheet has computed it)",
-}
+# Names that mean an identifier by themselves: "id", "patient_id", "PatientID", "index", "Unnamed: 0".
 _ID_NAME = re.compile(
     r"(?i:(.*[ _.-])?(id|uuid)|id[ _.-].*|index|row( ?names?)?|no\.?|nr\.?|#|obs|unnamed: 0)|.*[a-z]I[dD]"
 )
+# A known word run together with "id", as in "subjid". Not any word will do, because of "paid" and "lipid".
+_RUN_ON_ID_NAME = re.compile(
+    r"(?i)(case|subj(ect)?|pat(ient)?|pers(on)?|resp|rec(ord)?|study|user|cust(omer)?|hh|obs)id"
+)
+# Endings that mean an identifier only if the values are long codes. So "PID" can be told from "paid".
 _KEY_NAME = re.compile(r"(?i).*(id|number|no|nr|code|key|parcel|serial)\.?")
-_ENDS_IN_ID = re.compile(r"(?i)(case|subj(ect)?|pat(ient)?|pers(on)?|resp|rec(ord)?|study|user|cust(omer)?|hh|obs)id")
-_LABEL_NAME = re.compile(
+# Names that are too weak a sign to set a column aside, but enough for a warning: "account_no", "ZipCode".
+_POSSIBLE_ID_NAME = re.compile(
     r"(?i:(.*[ _.-])?(number|num|no|nr|code|key|serial|record|case|account|mrn|seqn|identifier|ident)\.?)"
     r"|.*[a-z](No|Nr|Num|Number|Code|Key)|[A-Z]{1,8}ID"
 )
+# Words in a variable label, the description of a column that Stata, SPSS and SAS store.
 _ID_LABEL = re.compile(r"(?i)\bidentif(ier|ication)|\bid\b|\b(serial|record|case) (number|no\b)")
 _DATE_NAME = re.compile(r"(?i).*(\b|_)(date|datum|fecha|timestamp)(\b|_).*|.*[ _](on|at)")
 _SUBJECT_NAME = re.compile(
     r"(?i)(subj(ect)?|patient|participant|person|individual|child|animal|mouse|rat|chick|cow|plant|tree|family|"
     r"household|school|firm|company|clinic|hospital|cluster)[ _.-]?(id|no|nr|number|code|name)?"
 )
-_MOST_CATEGORIES = 20  # of a column that is mostly empty
-_MOST_GROUPS = {"text": 20, "number": np.inf}  # in a table of counts; more texts than this are its rows' labels
-_TOTAL = re.compile(r"(.*[ :,-])?(sub[ -]?|grand )?totals?([ :].*)?|(zwischen)?summe( .*)?")
+
+_ADD_BACK = "({name:add=} adds it back)"
+_MOST_CATEGORIES = 20  # mostly empty text with more different values than this is taken for comments
+_MOST_GROUPS = 20  # in a table of counts, more different texts than this are the labels of its rows
+_NEARLY_ALL_DISTINCT = 0.95  # as a share of the values; an identifier may have a few duplicates
+# Open ranges of the whole numbers that may be dates: a spreadsheet's count of days (1982 to 2050), and YYYYMMDD.
+_DATE_RANGES = [(30_000, 55_000), (19_000_000, 21_000_000)]
+
+# A column may name repeated subjects if it has this many values, and they have this many rows on average.
+_FEWEST_SUBJECTS = 5
+_FEWEST_ROWS_PER_SUBJECT = 1.25
+_FEWEST_SUBJECTS_WITHOUT_NAME = 10  # if only the layout suggests it, since a few blocks of rows may be treatments
 
 
-def not_a_predictor(table: Table, column: Column, tally: Tally, only: bool, imputes: bool = False) -> Notice | None:
-    """The reason to set a column aside, as a clause. `only` says that no other predictor is left."""
-    add_back = "({name:add=} adds it back)"
-    repeats = tally.of() >= 2 * len(column.cells)
+def reason_to_set_aside(
+    table: Table, column: Column, tally: Tally, *, is_only_predictor: bool, imputes: bool
+) -> Notice | None:
+    """Return the reason why a column should not be a predictor, or None if it can be one.
+
+    The reason's finding is a clause, such as "it holds dates or times", which `set_aside` makes into a sentence.
+    Numbers that are the only predictor are never taken for an identifier. `imputes` says that gaps can be filled.
+    """
     if column.kind == "empty":
-        return Notice("empty", f"it is {HOLDS['empty']}")
+        return Notice("empty", f"it is {KIND_IN_WORDS['empty']}")
     if not column.name:
         return Notice("identifier", "it looks like row names")
     if column.kind == "date":
         return Notice("dates", "it holds dates or times")
-    if column.kind == "text" and 2 * tally.of(pd.notna(np.array(column.texts(), dtype=object))) < tally.of():
+    if column.kind == "text":
+        return _reason_for_text(column, tally, imputes=imputes)
+    if _may_name_groups(column, tally):
+        return None
+    if not is_only_predictor and (reason := _numeric_identifier_reason(column)):
+        return reason
+    return _numeric_date_reason(table, column)
+
+
+def _is_table_of_counts(tally: Tally) -> bool:
+    """Return whether the rows stand for at least two observations each, on average."""
+    return tally.of() >= 2 * len(tally.counts)
+
+
+def _may_name_groups(column: Column, tally: Tally) -> bool:
+    """Return whether a column may differ in every row and still be a predictor.
+
+    In a table of counts, each dose or age group has a row of its own.
+    """
+    if not _is_table_of_counts(tally) or _is_named_like_identifier(column):
+        return False
+    return column.kind == "number" or len(set(column.cells)) <= _MOST_GROUPS
+
+
+def _reason_for_text(column: Column, tally: Tally, *, imputes: bool) -> Notice | None:
+    """Return the reason to set aside text that is mostly empty, or that is an identifier; else None."""
+    texts = column.texts()
+    is_filled = pd.notna(np.array(texts, dtype=object))
+    if 2 * tally.of(is_filled) < tally.of():
         cure = "{name:missing_category=} adds it back, with 'missing' as a category"
-        if (is_identifier(column) and not repeats) or len(set(column.texts())) > _MOST_CATEGORIES:
+        seldom_repeats = is_identifier(column) and not _is_table_of_counts(tally)
+        if seldom_repeats or len(set(texts)) > _MOST_CATEGORIES:
             return Notice("comments", f"it is text and mostly empty, like a column of comments ({cure})")
         if not imputes:
             return Notice("mostly_empty", f"it is text and mostly empty ({cure}; {{--impute}} fills its gaps)")
-    if repeats and not _is_named_like_identifier(column) and len(set(column.cells)) <= _MOST_GROUPS[column.kind]:
-        return None  # in a table of counts, a dose or an age group has a row of its own
-    if column.kind == "text" and is_identifier(column):
-        texts = [text for text in column.texts() if text is not None]
-        finding = "it looks like an identifier, with {count} different texts such as {example!r}"
-        return Notice.of("identifier", finding, count=len(set(texts)), example=texts[0][:40])
-    x = column.plain if column.kind == "number" else None
-    numbers_rows = x is not None and x.min() in (0, 1) and np.array_equal(x, x.min() + np.arange(len(x)))
-    if not only and (numbers_rows or is_identifier(column)):
-        named = _ID_NAME.fullmatch(column.name)
-        what = "numbers the rows" if numbers_rows and not named else "looks like an identifier"
-        return Notice("identifier", f"it {what} {add_back}")
+    if _may_name_groups(column, tally) or not is_identifier(column):
+        return None
+    filled = [text for text in texts if text is not None]
+    finding = "it looks like an identifier, with {count} different texts such as {example!r}"
+    return Notice.of("identifier", finding, count=len(set(filled)), example=filled[0][:40])
+
+
+def _numeric_identifier_reason(column: Column) -> Notice | None:
+    """Return the reason to set aside numbers that count the rows from 0 or 1, or are an identifier; else None."""
+    x = column.plain
+    counts_rows = x is not None and x.min() in (0, 1) and np.array_equal(x, x.min() + np.arange(len(x)))
+    if counts_rows and not _ID_NAME.fullmatch(column.name):
+        return Notice("identifier", f"it numbers the rows {_ADD_BACK}")
+    if counts_rows or is_identifier(column):
+        return Notice("identifier", f"it looks like an identifier {_ADD_BACK}")
+    return None
+
+
+def _numeric_date_reason(table: Table, column: Column) -> Notice | None:
+    """Return the reason to set aside numbers that are dates by both their range and their name; else None.
+
+    If only the range suggests dates, the column stays, and the user is told.
+    """
+    x = column.plain
     if x is None or np.any(x != np.round(x)):
         return None
-    if np.all((x > 30_000) & (x < 55_000)) or np.all((x > 19_000_000) & (x < 21_000_000)):
-        if _DATE_NAME.fullmatch(column.name):
-            return Notice("dates", f"it looks like dates stored as numbers {add_back}")
-        remedy = "If they stand for dates, give {name:exclude=}."
-        table.tell("numbers_like_dates", "Column {name!r} is used as numbers.", remedy, name=column.name)
+    if not any(np.all((x > low) & (x < high)) for low, high in _DATE_RANGES):
+        return None
+    if _DATE_NAME.fullmatch(column.name):
+        return Notice("dates", f"it looks like dates stored as numbers {_ADD_BACK}")
+    remedy = "If they stand for dates, give {name:exclude=}."
+    table.tell("numbers_like_dates", "Column {name!r} is used as numbers.", remedy, name=column.name)
     return None
 
 
 def is_identifier(column: Column) -> bool:
+    """Return whether a column seems to label the rows, and not to measure or classify them."""
     if column.kind == "text":
-        texts = [text.casefold() for text in column.texts() if text is not None]
-        return len(set(texts)) > max(len(texts) / 2, 5) or len(set(texts)) == len(texts)
-    if column.kind != "number" or len(distinct := set(column.cells)) <= len(column.cells) / 2:
+        return _is_text_identifier(column)
+    if column.kind == "number":
+        return _is_numeric_identifier(column)
+    return False
+
+
+def _is_text_identifier(column: Column) -> bool:
+    """Return whether no text is repeated, or there are over five and they average under two rows each."""
+    texts = [text for text in column.folded_texts() if text is not None]
+    n_distinct = len(set(texts))
+    return n_distinct == len(texts) or n_distinct > max(len(texts) / 2, 5)
+
+
+def _is_numeric_identifier(column: Column) -> bool:
+    """Return whether a column has whole numbers that mostly differ, and some further sign of being an identifier.
+
+    Measurements may all differ too. So it takes a name such as "id"; or else nearly all the numbers must differ, and
+    have a weaker name, or be serial numbers, or be long codes under a name that suits those.
+    """
+    distinct = set(column.cells)
+    if len(distinct) <= len(column.cells) / 2:
         return False
-    texts = [re.sub(r"[.,]0+$", "", str(cell).strip()) for cell in distinct]
-    if not all(re.fullmatch(r"[^.,]*", text) for text in texts):
+    digits = [re.sub(r"[.,]0+$", "", str(cell).strip()) for cell in distinct]
+    if any("." in text or "," in text for text in digits):
         return False
     if _ID_NAME.fullmatch(column.name):
         return True
-    if len(distinct) <= 0.95 * len(column.cells):
+    if len(distinct) <= _NEARLY_ALL_DISTINCT * len(column.cells):
         return False
-    lengths, x = set(map(len, texts)), column.plain
-    long_codes = min(lengths) >= 6 and len(lengths) <= 1 + (min(lengths) >= 8)  # in "PID", but not in "paid"
-    serial = x is not None and len(x) >= 30 and np.ptp(x) < 1.5 * len(x) and not (x.min() > 1500 and x.max() < 2200)
-    named = _ENDS_IN_ID.fullmatch(column.name) or _ID_LABEL.search(column.label)
-    return bool(named or serial or (long_codes and _KEY_NAME.fullmatch(column.name)))
+    if _RUN_ON_ID_NAME.fullmatch(column.name) or _ID_LABEL.search(column.label):
+        return True
+    if column.plain is not None and _are_serial_numbers(column.plain):
+        return True
+    return _are_long_codes(digits) and bool(_KEY_NAME.fullmatch(column.name))
 
 
-def warn_if_named_like_identifier(table: Table, column: Column) -> None:
-    """Of a predictor. Its numbers might be a measurement, or it would have been set aside."""
-    x = column.plain if column.kind == "number" and _is_named_like_identifier(column) else None
-    if x is not None and not np.any(x % 1 > 0) and len(np.unique(x[~np.isnan(x)])) > 0.95 * np.sum(~np.isnan(x)):
-        finding = (
-            "Column {name!r} is used as a predictor, but by its name and its distinct whole numbers it may be a label."
-        )
-        remedy = "If it is, give {name:exclude=}."
-        table.tell("identifier_as_predictor", finding, remedy, Gravity.BIAS, name=column.name)
+def _are_serial_numbers(x: Array) -> bool:
+    """Return whether 30 or more distinct whole numbers fill most of their range, and are not calendar years."""
+    are_years = x.min() > 1500 and x.max() < 2200
+    return bool(len(x) >= 30 and np.ptp(x) < 1.5 * len(x) and not are_years)
+
+
+def _are_long_codes(digits: list[str]) -> bool:
+    """Return whether numbers all have the same length of 6 digits or more, or have two lengths of 8 or more."""
+    lengths = {len(text) for text in digits}
+    if len(lengths) == 1:
+        return min(lengths) >= 6
+    return len(lengths) == 2 and min(lengths) >= 8
 
 
 def _is_named_like_identifier(column: Column) -> bool:
-    patterns = _ID_NAME, _ENDS_IN_ID, _SUBJECT_NAME, _LABEL_NAME
+    """Return whether a column's name or variable label gives any sign, even a weak one, of an identifier."""
+    patterns = _ID_NAME, _RUN_ON_ID_NAME, _SUBJECT_NAME, _POSSIBLE_ID_NAME
     return any(pattern.fullmatch(column.name) for pattern in patterns) or bool(_ID_LABEL.search(column.label))
 
 
+def _has_fractions(x: Array) -> bool:
+    return bool(np.any(x % 1 > 0))
+
+
+def warn_if_named_like_identifier(table: Table, column: Column) -> None:
+    """Warn of a predictor that passed the screening, but has an identifier's name and distinct whole numbers."""
+    x = column.plain_if_numeric
+    if x is None or not _is_named_like_identifier(column) or _has_fractions(x):
+        return
+    present = x[~np.isnan(x)]
+    if len(np.unique(present)) > _NEARLY_ALL_DISTINCT * len(present):
+        table.tell(
+            "identifier_as_predictor",
+            "Column {name!r} is used as a predictor, but by its name and its distinct whole numbers it may be a label.",
+            "If it is, give {name:exclude=}.",
+            gravity=Gravity.BIAS,
+            name=column.name,
+        )
+
+
 def warn_of_subjects(table: Table, columns: list[Column]) -> None:
-    """A column whose values recur like those of a person who was measured several times."""
+    """Warn of the first column whose values recur like those of a subject who was measured several times.
+
+    Such rows are not independent, and need --cluster. The column must be named like a subject or an identifier, or be
+    text whose rows come in blocks of similar size.
+    """
     for column in columns:
-        named = bool(_SUBJECT_NAME.fullmatch(column.name) or _ID_NAME.fullmatch(column.name))
-        if not (named or column.kind == "text") or (column.plain is not None and np.any(column.plain % 1 > 0)):
+        is_named = bool(_SUBJECT_NAME.fullmatch(column.name) or _ID_NAME.fullmatch(column.name))
+        if not is_named and column.kind != "text":
             continue
-        codes = pd.factorize(np.array(column.texts(), dtype=object))[0]
-        sizes, runs = np.bincount(codes[codes >= 0]), 1 + np.count_nonzero(np.diff(codes))
-        balanced = len(sizes) >= 10 and runs == len(sizes) and sizes.max() <= 2 * np.median(sizes)
-        if len(sizes) >= 5 and sizes.mean() >= 1.25 and (named or balanced):
+        if column.plain is not None and _has_fractions(column.plain):
+            continue
+        subjects, _ = pd.factorize(np.array(column.texts(), dtype=object))  # -1 where missing
+        sizes = np.bincount(subjects[subjects >= 0])
+        recurs = len(sizes) >= _FEWEST_SUBJECTS and sizes.mean() >= _FEWEST_ROWS_PER_SUBJECT
+        if recurs and (is_named or _is_in_even_blocks(subjects, sizes)):
             table.tell(
                 "repeated_subjects",
                 "Column {name!r} looks like a repeated subject: {count} values, each in about {size:.3g} rows. If such "
                 "rows belong together, the errors here can be far too small.",
                 "Give {name:cluster=}.",
-                Gravity.BIAS, name=column.name, count=len(sizes), size=sizes.mean(),
-            )  # fmt: skip
+                gravity=Gravity.BIAS,
+                name=column.name,
+                count=len(sizes),
+                size=sizes.mean(),
+            )
             return
 
 
-def subtotal_rows(table: Table, y: Array) -> Array:
-    """A mask of the rows that are labelled as totals and whose response sums the rows next to them."""
-    confirmed = np.zeros(len(y), bool)
-    for column in table.columns:
-        labels = (
-            {cell for cell in set(column.cells) if _TOTAL.fullmatch(folded(cell))} if column.kind != "number" else ()
-        )
-        if not labels:
-            continue
-        labelled = np.array([cell in labels for cell in column.cells])
-        rows, sums = np.flatnonzero(labelled), np.nancumsum(np.where(labelled, 0.0, y))
-        above, below = np.diff(sums[rows], prepend=0.0), np.diff(sums[rows], append=sums[-1])
-        totals = np.isclose(y[rows], [above, below, sums[rows], np.full(len(rows), sums[-1])], rtol=2e-3).any(axis=0)
-        where = listed([str(table.rows[i]) for i in rows.tolist()], 5)
-        if totals.mean() >= 0.5:
-            confirmed |= labelled
-            finding = "Rows {where} are subtotals, by their label in {name!r}, and were left out."
-            table.tell("subtotals", finding, gravity=Gravity.ERROR_BARS, where=where, name=column.name)
-        elif labelled.mean() < 0.4:
-            finding = "Rows {where} are labelled as totals in {name!r}, and were used as data."
-            remedy = "If they summarise other rows, delete them."
-            table.tell("labelled_totals", finding, remedy, Gravity.ERROR_BARS, where=where, name=column.name)
-    return confirmed
+def _is_in_even_blocks(subjects: Array, sizes: Array) -> bool:
+    """Return whether there are many subjects, each in one run of rows, and none with over twice the median size.
+
+    `subjects` numbers each row's subject, and `sizes` counts each subject's rows.
+    """
+    n_runs = 1 + np.count_nonzero(np.diff(subjects))
+    if len(sizes) < _FEWEST_SUBJECTS_WITHOUT_NAME or n_runs != len(sizes):
+        return False
+    return bool(sizes.max() <= 2 * np.median(sizes))
