@@ -59,4 +59,5 @@ def _adds_up(target: Array, is_labelled: Array) -> Array:
     block_below = np.diff(all_above, append=cumulative[-1])
     whole_table = np.full(len(all_above), cumulative[-1])
     sums = [block_above, block_below, all_above, whole_table]
-    return np.isclose(target[is_labelled], sums, rtol=_ROUNDING).any(axis=0)
+    matches: Array = np.isclose(target[is_labelled], sums, rtol=_ROUNDING)  # (kinds of sum, labelled rows)
+    return np.asarray(matches.any(axis=0))
