@@ -1,6 +1,7 @@
-"""Factors that are constant within clusters, such as the cluster itself. A resample lacks some of their levels.
+"""Factors that are constant within clusters, such as the cluster itself or the region that it is in.
 
-Left alone, such a level would get the baseline's effect. So it is fitted to its own rows, given the resample's slopes.
+A resample draws whole clusters, so it lacks some levels of such a *cluster factor*. Left alone, an absent level would
+get the baseline's effect. So it is fitted to its own rows, given the resample's slopes.
 """
 
 from dataclasses import replace
@@ -11,49 +12,98 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.library.design.matrix import Design
+from bagnb.library.design.resampling import fill_padding
 from bagnb.library.design.terms import Terms
 from bagnb.library.design.units import Units
 
-_MOST_CLUSTERS = 10  # a level with more is in all but 0.005% of the resamples
+_MOST_CLUSTERS = 10  # a level with more clusters than this is in all but 0.005% of the resamples
+_NEWTON_STEPS = 8  # for the effect of an absent level, in a model that is not linear
 
 
 class ClusterFactor(NamedTuple):
-    columns: Array  # of the design
-    levels: Units  # the rows of each level; that of the baseline is number 0
-    clusters: Array  # how many each level has
-    kept: bool
+    """A factor that is constant within clusters. Its baseline is level 0."""
+
+    columns: Array  # its dummies, among the columns of the design
+    levels: Units  # the rows of the data, grouped by level
+    clusters: Array  # how many clusters each level has
+    kept: bool  # whether it is in every model
 
 
 def keep_fixed_effects(X: Array, terms: Terms, clusters: Array) -> Terms:
-    """No test across clusters can judge a factor that is the cluster itself, so it is in every model."""
+    """Return the terms, with any factor that is the cluster itself kept in every model.
+
+    No test across clusters can judge such a factor. It is recognised by having a dummy for each cluster but one, and at
+    least two dummies.
+    """
+    n_clusters = clusters.max() + 1
+    n_dummies = max(n_clusters - 1, 2)
+    columns_per_term = np.bincount(terms.of_column)
     kept = terms.kept.copy()
-    for k in np.flatnonzero(np.bincount(terms.of_column) == max(clusters.max(), 2)):
-        kept[k] |= _levels(X[:, terms.of_column == k], clusters) is not None
+    for term in np.flatnonzero(columns_per_term == n_dummies):
+        if _levels_of_rows(X[:, terms.of_column == term], clusters) is not None:
+            kept[term] = True
     return replace(terms, kept=kept)
 
 
 @lru_cache(maxsize=2)
 def cluster_factors(design: Design) -> list[ClusterFactor]:
-    """Those with a level of few clusters. Kept dummies that each mark one cluster count as one factor."""
-    if not design.units.clustered or design.units.count == design.n:
+    """Find the design's cluster factors that have a level of so few clusters that a resample may lack it."""
+    units = design.units
+    if not units.clustered or units.count == design.n:
         return []
-    of_row, term_of_column = design.units.of_row, design.terms.of_column[design.used]
-    kept = design.terms.kept[term_of_column] | (not design.selects)
-    sizes, on = np.bincount(term_of_column), design.predictors > design.predictors.min(axis=0)
-    marks_one = np.count_nonzero(design.units.totals(on.T), axis=1) == 1
-    whole = (design.units.totals(on.T) % design.units.sizes == 0).all(axis=1)
-    groups = [np.flatnonzero(term_of_column == k) for k in np.flatnonzero(sizes > 1)]
+    term_of_column = design.terms.of_column[design.used]
+    is_kept = design.terms.kept[term_of_column] if design.selects else np.ones(design.m, bool)
     found = []
-    for columns in [*groups, np.flatnonzero(kept & marks_one & whole & (sizes[term_of_column] == 1))]:
-        if len(columns) and (levels := _levels(design.predictors[:, columns], of_row)) is not None:
-            counts = np.bincount(levels[design.units.closes])
-            if counts.min() <= _MOST_CLUSTERS:
-                found.append(ClusterFactor(columns, Units(design.n, levels), counts, bool(kept[columns].all())))
+    for columns in _possible_factors(design, term_of_column, is_kept):
+        levels = _levels_of_rows(design.predictors[:, columns], units.of_row)
+        if levels is None:
+            continue
+        clusters_per_level = np.bincount(levels[units.closes])  # `closes` marks one row of each cluster
+        if clusters_per_level.min() <= _MOST_CLUSTERS:
+            kept = bool(is_kept[columns].all())
+            found.append(ClusterFactor(columns, Units(design.n, levels), clusters_per_level, kept))
     return found
 
 
+def _possible_factors(design: Design, term_of_column: Array, is_kept: Array) -> list[Array]:
+    """List the sets of the design's columns that may be the dummies of one factor.
+
+    Each term of several columns is one set. Another is all the kept single columns that each mark one whole cluster,
+    as dummies that the user has coded do.
+    """
+    columns_per_term = np.bincount(term_of_column)
+    column_sets = [np.flatnonzero(term_of_column == term) for term in np.flatnonzero(columns_per_term > 1)]
+
+    is_on = design.predictors > design.predictors.min(axis=0)
+    rows_on = design.units.totals(is_on.T)  # (columns, clusters)
+    marks_one_cluster = np.count_nonzero(rows_on, axis=1) == 1
+    marks_whole_clusters = (rows_on % design.units.sizes == 0).all(axis=1)
+    is_single = columns_per_term[term_of_column] == 1
+    single_dummies = np.flatnonzero(is_kept & marks_one_cluster & marks_whole_clusters & is_single)
+    if len(single_dummies):
+        column_sets.append(single_dummies)
+    return column_sets
+
+
+def _levels_of_rows(columns: Array, clusters: Array) -> Array | None:
+    """Return each row's level, if the `columns` (n, k) are the dummies of a cluster factor, and otherwise None.
+
+    The dummies may be in any units: each is off at its lowest value, and on at its highest.
+    """
+    is_on = columns > columns.min(axis=0)
+    are_two_valued = np.all(~is_on | (columns == columns.max(axis=0)))
+    if not are_two_valued or is_on.sum(axis=1).max() != 1:
+        return None
+    levels = is_on @ np.arange(1, 1 + columns.shape[1])
+    level_of_cluster = np.zeros(clusters.max() + 1, int)
+    level_of_cluster[clusters] = levels
+    is_constant_in_clusters = np.array_equal(level_of_cluster[clusters], levels)
+    has_every_level = np.bincount(levels).all()
+    return levels if is_constant_in_clusters and has_every_level else None
+
+
 def fixed_effect_columns(design: Design) -> Array:
-    """A mask of the design's columns that each stand for one whole cluster."""
+    """Return a mask of the design's columns that each stand for one whole cluster."""
     mask = np.zeros(design.m, bool)
     for factor in cluster_factors(design):
         mask[factor.columns] = factor.clusters[1:] == 1
@@ -61,30 +111,40 @@ def fixed_effect_columns(design: Design) -> Array:
 
 
 def fit_absent_levels(design: Design, rows: Array, coef: Array) -> None:
-    """Mend, in place, the fits (B, p, 1 + m) to resamples of these `rows`."""
-    for columns, levels, _, kept in cluster_factors(design):
-        absent = np.ones((len(rows), levels.count), bool)
-        absent[np.arange(len(rows))[:, None], levels.of_row[np.where(rows < 0, rows[:, :1], rows)]] = False
-        absent = absent[:, None] & (kept | coef[:, :, 1 + columns].any(axis=2, keepdims=True))
-        eta, family = coef[:, :, :1] + coef[:, :, 1:] @ design.predictors.T, design.family
-        shifts = np.zeros((*coef.shape[:2], levels.count))
-        for _ in range(1 if family.is_linear else 8):  # Newton's method, in steps that keep a level of one class finite
-            means = family.mean(eta + levels.for_rows(shifts))
-            step = levels.totals(design.weights * (design.y.T - means)) / levels.totals(
-                design.weights * family.variance(means)
-            )
-            shifts += absent * (step if family.is_linear else step.clip(-1, 1))
-        off, on = design.predictors[:, columns].min(axis=0), design.predictors[:, columns].max(axis=0)
+    """Give each level that a resample lacks the effect that fits its own rows, by changing `coef` in place.
+
+    `coef` (B, p, 1 + m) has the fits to the resamples of these `rows` (B, longest). A fit that did not select a
+    factor gets no effects for it.
+    """
+    for factor in cluster_factors(design):
+        is_absent = np.ones((len(rows), factor.levels.count), bool)
+        is_absent[np.arange(len(rows))[:, None], factor.levels.of_row[fill_padding(rows)]] = False
+        has_factor = factor.kept | coef[:, :, 1 + factor.columns].any(axis=2, keepdims=True)
+        shifts = _level_shifts(design, factor.levels, coef, is_free=is_absent[:, None] & has_factor)
+
+        # The baseline's shift goes to the intercept, and a dummy gets its level's difference from that.
+        dummies = design.predictors[:, factor.columns]
+        off = dummies.min(axis=0)
+        on = dummies.max(axis=0)
         changes = (shifts[:, :, 1:] - shifts[:, :, :1]) / (on - off)
-        coef[:, :, 1 + columns] += changes
+        coef[:, :, 1 + factor.columns] += changes
         coef[:, :, 0] += shifts[:, :, 0] - changes @ off
 
 
-def _levels(block: Array, clusters: Array) -> Array | None:
-    """Each row's level, if the columns are the dummies of a factor that is constant within clusters."""
-    on = block > block.min(axis=0)
-    levels = on @ np.arange(1, 1 + block.shape[1])
-    of_cluster = np.zeros(clusters.max() + 1, int)
-    of_cluster[clusters] = levels
-    dummies = np.all(~on | (block == block.max(axis=0))) and on.sum(axis=1).max() == 1
-    return levels if dummies and np.array_equal(of_cluster[clusters], levels) and np.bincount(levels).all() else None
+def _level_shifts(design: Design, levels: Units, coef: Array, is_free: Array) -> Array:
+    """Find by Newton's method the shift of each fit's linear predictor that best fits the rows of each level.
+
+    The result and the mask `is_free` are (B, p, levels). A level that is not free gets 0.
+    """
+    family = design.family
+    eta = coef[:, :, :1] + coef[:, :, 1:] @ design.predictors.T
+    shifts = np.zeros((*coef.shape[:2], levels.count))
+    for _ in range(1 if family.is_linear else _NEWTON_STEPS):
+        means = family.mean(eta + levels.for_rows(shifts))
+        score = levels.totals(design.weights * (design.y.T - means))
+        information = levels.totals(design.weights * family.variance(means))
+        step = score / information
+        if not family.is_linear:
+            step = step.clip(-1, 1)  # a level whose rows are all of one class would run off to infinity
+        shifts += is_free * step
+    return shifts

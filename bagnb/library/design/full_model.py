@@ -1,4 +1,8 @@
-"""A fit to the original rows, with all that intervals need of it. The kernels give only coefficients."""
+"""Fits by QR that keep all that intervals need: a basis, residuals and leverages. The kernels give only coefficients.
+
+Their main use is the *full model*, which has every column and is fitted to the original rows. `eta` is a linear
+predictor, and a *contrast* is a row of multipliers for the intercept and the coefficients.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,60 +13,87 @@ import scipy.linalg
 from bagnb._types import Array
 from bagnb.library.design.families import Family, Generalised
 
+_COLLINEAR = 1e-9  # a column adds nothing new if earlier ones leave no more than this share of its length
+
+# For the iterations towards Firth's estimate. A step is measured by the furthest that it moves a row's eta.
 _MOST_ITERATIONS = 50
-_COLLINEAR = 1e-9  # the share of a column's length below which it adds nothing new
+_LONGEST_STEP = 3  # a longer one is shortened to this
+_SETTLED = 1e-4  # a shorter one is the last
+_NEGLIGIBLE_SCALE = 1e-4  # a row whose `scale` is under this share of the largest is far out, and may move freely
 
 
 class LinearFit:
-    """The fit of y (n, p) on an intercept and the `columns` of x, passing over any that earlier ones explain.
+    """The weighted least-squares fit of y (n, p) on an intercept and the `columns` of x (n, m).
 
-    `coef` is (p, 1 + m), with 0 for the columns that are not used. `basis` is orthonormal. It and the
-    `residuals` are those of the rows times `scale`, the roots of the weights.
+    A column that earlier ones explain is passed over. The *rank* is the number that remain, with the intercept.
+
+    Attributes
+    ----------
+    coef
+        (p, 1 + m), with the intercept first, and 0 for the columns that are not used.
+    places
+        (rank,): the places in a row of `coef` that are used. So `places[1:] - 1` are columns of x.
+    scale
+        (n, 1): the square roots of the weights. What follows is for the rows times these.
+    basis, root
+        The QR factors of the columns used: an orthonormal (n, rank), and an upper triangular (rank, rank).
+    residuals
+        (n, p).
+    df
+        The residual degrees of freedom, n - rank.
     """
 
     def __init__(self, x: Array, y: Array, columns: Sequence[int] | Array, weights: Array | None = None) -> None:
         self.scale = np.ones((len(x), 1)) if weights is None else np.sqrt(weights)[:, None]
-        wanted, y = np.hstack([self.scale, self.scale * x[:, columns]]), self.scale * y
-        places, self.basis, self.root = _factorise(wanted)
-        self.places = np.r_[0, 1 + np.asarray(columns, dtype=int)][places]  # in a row of `coef`
-        self.df = len(x) - len(places)
-        projection = self.basis.T @ y
-        self.residuals = y - self.basis @ projection
+        scaled_x = np.hstack([self.scale, self.scale * x[:, columns]])
+        scaled_y = self.scale * y
+        independent, self.basis, self.root = _qr_of_independent_columns(scaled_x)
+        wanted_places = np.r_[0, 1 + np.asarray(columns, dtype=int)]
+        self.places = wanted_places[independent]
+        self.df = len(x) - len(independent)
+        projection = self.basis.T @ scaled_y
+        self.residuals = scaled_y - self.basis @ projection
         self.coef = np.zeros((y.shape[1], 1 + x.shape[1]))
         self.coef[:, self.places] = scipy.linalg.solve_triangular(self.root, projection, check_finite=False).T
 
     @cached_property
     def leverage(self) -> Array:
+        """(n,): the diagonal of the hat matrix."""
         return np.einsum("ij,ij->i", self.basis, self.basis)
 
-    def coordinates(self, contrasts: Array) -> Array:
-        """`weights` in terms of the basis, (q, rank). They have the same lengths."""
-        return scipy.linalg.solve_triangular(self.root, contrasts[:, self.places].T, "T", check_finite=False).T
-
     def weights(self, contrasts: Array) -> Array:
-        """(q, n): each contrast's estimate is its row of these, times the scaled y."""
+        """Return, for `contrasts` (q, 1 + m), the matrix (q, n) that gives their estimates from the scaled y."""
         return self.coordinates(contrasts) @ self.basis.T
+
+    def coordinates(self, contrasts: Array) -> Array:
+        """Return the rows of `weights(contrasts)` in terms of the basis, (q, rank). That keeps their lengths."""
+        return scipy.linalg.solve_triangular(self.root, contrasts[:, self.places].T, trans="T", check_finite=False).T
 
 
 def fit_in_family(family: Family, x: Array, y: Array, columns: Sequence[int] | Array, weights: Array) -> LinearFit:
-    """Least squares; or Firth's (1993) estimate, as the weighted least squares of its working response.
+    """Fit y on the `columns` of x: by least squares in the linear family, and by Firth's (1993) method in the others.
 
-    Unlike maximum likelihood, that is always finite, and is not biased away from 0 when events are few.
+    Unlike maximum likelihood, Firth's estimate is always finite, and is not biased away from 0 when events are few.
+    It comes as the weighted least-squares fit of the working response at that estimate, with the estimate as `coef`.
     """
     if not isinstance(family, Generalised):
         return LinearFit(x, y, columns, weights)
-    eta = family.link((y + np.average(y, 0, weights)) / 2)
+
+    eta = family.link((y + np.average(y, axis=0, weights=weights)) / 2)
     fit = linearised(family, x, y, columns, weights, eta)
+    if fit.df == 0:
+        return fit
     columns = fit.places[1:] - 1
-    for _ in range(_MOST_ITERATIONS if fit.df else 0):
-        adjusted, heavier = family.with_jeffreys_prior(y, weights[:, None], fit.leverage[:, None])
-        coef = linearised(family, x, adjusted, columns, heavier[:, 0], eta).coef
+    for _ in range(_MOST_ITERATIONS):
+        adjusted_y, adjusted_weights = family.with_jeffreys_prior(y, weights[:, None], fit.leverage[:, None])
+        coef = linearised(family, x, adjusted_y, columns, adjusted_weights[:, 0], eta).coef
         step = coef[:, 0] + x @ coef[:, 1:].T - eta
-        furthest = np.abs(step[fit.scale > 1e-4 * fit.scale.max()]).max()  # far-out rows may move freely
-        eta = eta + step / max(1.0, furthest / 3)
+        matters = fit.scale > _NEGLIGIBLE_SCALE * fit.scale.max()
+        furthest = np.abs(step[matters]).max()
+        eta = eta + step / max(1.0, furthest / _LONGEST_STEP)
         fit = linearised(family, x, y, columns, weights, eta)
         fit.coef = coef
-        if furthest < 1e-4:
+        if furthest < _SETTLED:
             break
     return fit
 
@@ -70,31 +101,41 @@ def fit_in_family(family: Family, x: Array, y: Array, columns: Sequence[int] | A
 def linearised(
     family: Family, x: Array, y: Array, columns: Sequence[int] | Array, weights: Array, eta: Array
 ) -> LinearFit:
-    """One step of reweighted least squares from the linear predictor eta."""
-    response, weights = working(family, y, weights, eta)
-    return LinearFit(x, response, columns, weights)
+    """Take one step of iteratively reweighted least squares from the linear predictor eta (n, 1)."""
+    working_response, working_weights = working(family, y, weights, eta)
+    return LinearFit(x, working_response, columns, working_weights)
 
 
 def working(family: Family, y: Array, weights: Array, eta: Array) -> tuple[Array, Array]:
-    """The response and the weights of the linear model that a fit is like, near eta."""
-    variance = family.variance(mean := family.mean(eta))
+    """Return the working response and weights: those of the linear model that a fit is like, near eta."""
+    mean = family.mean(eta)
+    variance = family.variance(mean)
     return eta + (y - mean) / variance, weights * variance[:, 0]
 
 
-def _factorise(x: Array) -> tuple[Array, Array, Array]:
-    """The columns that earlier ones do not explain, and their QR factors."""
+def _qr_of_independent_columns(x: Array) -> tuple[Array, Array, Array]:
+    """Return the numbers of the columns of x that earlier ones do not explain, and those columns' Q and R factors."""
     floors = _COLLINEAR * np.linalg.norm(x, axis=0)
     basis, root = np.linalg.qr(x)
-    if len(root) == len(floors) and np.all(np.abs(np.diag(root)) > floors):
+    has_enough_rows = len(root) == len(floors)
+    if has_enough_rows and np.all(np.abs(np.diag(root)) > floors):
         return np.arange(len(floors)), basis, root
-    places: list[int] = []
-    spanned = np.zeros((len(root), 0))
-    for j, column in enumerate(root.T):  # the columns of `root` have the geometry of those of x, in fewer rows
+    independent = _independent_columns(root, floors)  # the columns of R have the geometry of x's, in fewer rows
+    basis, root = np.linalg.qr(x[:, independent])
+    return np.array(independent), basis, root
+
+
+def _independent_columns(x: Array, floors: Array) -> list[int]:
+    """List, by Gram-Schmidt, the columns of which earlier ones leave a part that is longer than its floor."""
+    independent: list[int] = []
+    spanned = np.zeros((len(x), 0))
+    for j, column in enumerate(x.T):
         for _ in range(2):  # the second pass removes the rounding error of the first
             column = column - spanned @ (spanned.T @ column)
-        if np.linalg.norm(column) > floors[j]:
-            places.append(j)
-            spanned = np.column_stack([spanned, column / np.linalg.norm(column)])
-        if len(places) == len(root):
+        length = np.linalg.norm(column)
+        if length > floors[j]:
+            independent.append(j)
+            spanned = np.column_stack([spanned, column / length])
+        if len(independent) == len(x):
             break
-    return np.array(places), *np.linalg.qr(x[:, places])
+    return independent
