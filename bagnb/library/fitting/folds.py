@@ -1,7 +1,10 @@
 """Cross-validation inside a resample, with all copies of a row in one fold.
 
 A copy in the test fold rewards a fit for learning the noise of its twin in the training fold. So the
-folds are made once, on the original rows, and each copy takes its row's place.
+folds are made once, on the original rows, and each copy takes its row's place. Where that cannot be done, rows *leak*
+from the training folds to the test fold.
+
+Parameters go by scikit-learn's nested names. In "search__cv", "search__" is the *prefix*, and names the `cv`'s owner.
 """
 
 from copy import copy
@@ -18,75 +21,104 @@ from bagnb._types import Array
 from bagnb.exceptions import AssumptionWarning
 from bagnb.library.design.inputs import Data
 
-Splits = list[tuple[Array, Array]]
+Splits = list[tuple[Array, Array]]  # the training rows and the test rows of each fold
+
+_RIDGE_FOLDS = 10  # in place of RidgeCV's leave-one-out, whose shortcut leaves out only one copy of a row at a time
+_AUTO_STOPPING_ROWS = 10_000  # with more rows, scikit-learn's early_stopping="auto" stops early
 
 
 class Folds:
-    """The folds of every `cv` parameter of an estimator, by the parameter's name."""
+    """The folds of each `cv` parameter of an estimator, made on the original rows. Warns of any that it cannot set."""
 
     def __init__(self, estimator: Any, data: Data, seed: int) -> None:
-        self.n, parameters = len(data.y), estimator.get_params()
-        self.splits: dict[str, Splits] = {}
-        self.fixed: dict[str, Any] = {}  # further parameters that the folds call for
-        prefixes = [name.removesuffix("cv") for name, cv in parameters.items() if _is_cv(name, cv)]
-        leaking = [name for name in parameters if _holds_out_rows(name, parameters, self.n)]
+        self._splits: dict[str, Splits] = {}  # by the name of the `cv` parameter
+        self._other_parameters: dict[str, Any] = {}  # that must be set along with the folds
+        n = len(data.y)
+        parameters = estimator.get_params()
+        leaking = [name for name in parameters if _turns_on_early_stopping(name, parameters, n)]
+        prefixes = [name.removesuffix("cv") for name, value in parameters.items() if _is_cv(name, value)]
         for prefix in prefixes:
             owner = parameters.get(prefix.removesuffix("__"), estimator)
-            nested = any(prefix != outer and prefix.startswith(outer) for outer in prefixes)
-            if nested or not _takes_splits(owner):
+            # Folds inside another cross-validation would split its training rows, and not those of the resample.
+            is_nested = any(prefix != outer and prefix.startswith(outer) for outer in prefixes)
+            if is_nested or not _takes_splits(owner):
                 leaking.append(prefix + "cv")
                 continue
             cv = owner.cv
-            if isinstance(owner, RidgeCV) and cv is None:  # its shortcut leaves out one copy at a time
-                cv, self.fixed[prefix + "scoring"] = min(10, self.n), owner.scoring or "neg_mean_squared_error"
-            self.splits[prefix + "cv"] = _split(cv, data, seed)
+            if isinstance(owner, RidgeCV) and cv is None:
+                cv = min(_RIDGE_FOLDS, n)
+                # By default its leave-one-out scores by squared error, but its folds would by R².
+                self._other_parameters[prefix + "scoring"] = owner.scoring or "neg_mean_squared_error"
+            self._splits[prefix + "cv"] = _split_original_rows(cv, data, seed)
         if leaking:
-            warn(
-                AssumptionWarning, "leaking_folds",
-                "The estimator holds rows out by itself ({settings}), and bagnb cannot keep the copies of a row "
-                "together there. It will test on rows that it has seen, and overfit.",
-                "Tune it once and bag the tuned estimator, or move the cross-validation to the outermost estimator.",
-                settings=", ".join(leaking),
-            )  # fmt: skip
+            _warn_of_leaks(leaking)
 
     def parameters(self, rows: Array | None) -> dict[str, Any]:
-        """What to set on the estimator before it is fitted to these rows."""
+        """Return what to set on the estimator before a fit to these rows: nothing for None, the original rows."""
         if rows is None:
             return {}
-        return self.fixed | {name: self._inherited(splits, rows) for name, splits in self.splits.items()}
+        folds = {name: _carried_over(splits, rows) for name, splits in self._splits.items()}
+        return self._other_parameters | folds
 
-    def _inherited(self, splits: Splits, rows: Array) -> Splits:
-        places = [tuple(np.flatnonzero(np.isin(rows, part)) for part in split) for split in splits]
-        return [(train, test) for train, test in places if len(train) and len(test)]
+
+def _carried_over(splits: Splits, rows: Array) -> Splits:
+    """Turn folds of the original rows into folds of a resample's `rows`. A fold with an empty side is dropped."""
+    found = []
+    for original_train, original_test in splits:
+        train = np.flatnonzero(np.isin(rows, original_train))
+        test = np.flatnonzero(np.isin(rows, original_test))
+        if len(train) and len(test):
+            found.append((train, test))
+    return found
 
 
 def _is_cv(name: str, value: Any) -> bool:
-    return name.split("__")[-1] == "cv" and not isinstance(value, str)  # "prefit" splits nothing
+    """Whether this parameter is a `cv` that splits the rows. The text "prefit" splits nothing."""
+    return name.split("__")[-1] == "cv" and not isinstance(value, str)
 
 
 def _takes_splits(owner: Any) -> bool:
+    """Whether this estimator's `cv` may be set to a list of folds."""
     if isinstance(owner, RidgeCV):
-        return not (owner.alpha_per_target or owner.store_cv_results)
+        return not (owner.alpha_per_target or owner.store_cv_results)  # these work only with its leave-one-out
     return not isinstance(owner, TargetEncoder)
 
 
-def _holds_out_rows(name: str, parameters: dict[str, Any], n: int) -> bool:
-    """Early stopping on a validation share, which has no `cv` to set."""
-    prefix, _, last = name.rpartition("__")
-    siblings = f"{prefix}__" if prefix else ""
-    if parameters.get(siblings + "validation_fraction") is None:
+def _turns_on_early_stopping(name: str, parameters: dict[str, Any], n: int) -> bool:
+    """Whether this parameter has an estimator stop early by a share of its n rows, which no `cv` can choose."""
+    own_name = name.rpartition("__")[-1]
+    prefix = name.removesuffix(own_name)
+    value = parameters[name]
+    if parameters.get(prefix + "validation_fraction") is None:
         return False
-    if last == "early_stopping":
-        return parameters[name] is True or (parameters[name] == "auto" and n > 10_000)
-    return last == "n_iter_no_change" and parameters[name] is not None and siblings + "early_stopping" not in parameters
+    if own_name == "early_stopping":
+        return value is True or (value == "auto" and n > _AUTO_STOPPING_ROWS)
+    if own_name == "n_iter_no_change":  # it is the switch only where there is no `early_stopping`
+        return value is not None and prefix + "early_stopping" not in parameters
+    return False
 
 
-def _split(cv: Any, data: Data, seed: int) -> Splits:
+def _split_original_rows(cv: Any, data: Data, seed: int) -> Splits:
+    """Make the folds that a `cv` parameter asks for.
+
+    If it gives only their number, or nothing, they keep clusters whole. A random splitter without a seed gets this one.
+    """
     splitter = check_cv(cv)
     if data.clusters is not None and (cv is None or isinstance(cv, Integral)):
-        splitter = GroupKFold(min(splitter.n_splits, data.clusters.max() + 1))
-    if getattr(splitter, "random_state", 0) is None and getattr(splitter, "shuffle", True):
+        n_clusters = data.clusters.max() + 1
+        splitter = GroupKFold(min(splitter.n_splits, n_clusters))
+    lacks_seed = hasattr(splitter, "random_state") and splitter.random_state is None
+    if lacks_seed and getattr(splitter, "shuffle", True):
         splitter = copy(splitter)
         splitter.random_state = seed % 2**32
-    every = np.arange(len(data.y))
-    return [(every[train], every[test]) for train, test in splitter.split(data.X, data.y, data.clusters)]
+    numbers = np.arange(len(data.y))  # indexing these turns masks, too, into row numbers
+    return [(numbers[train], numbers[test]) for train, test in splitter.split(data.X, data.y, data.clusters)]
+
+
+def _warn_of_leaks(settings: list[str]) -> None:
+    finding = (
+        "The estimator holds rows out by itself ({settings}), and bagnb cannot keep the copies of a row "
+        "together there. It will test on rows that it has seen, and overfit."
+    )
+    remedy = "Tune it once and bag the tuned estimator, or move the cross-validation to the outermost estimator."
+    warn(AssumptionWarning, "leaking_folds", finding, remedy, settings=", ".join(settings))
