@@ -1,7 +1,10 @@
-"""Which columns of X are imputed together, and which are computed from others."""
+"""What an imputation must keep true of X: which columns and rows go together, and which columns are products.
 
+A *gap* is a missing value, NaN. It is filled from a *donor*, a row that has the value.
+"""
+
+import itertools
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,80 +15,136 @@ from bagnb.library.design.inputs import Data
 from bagnb.library.design.terms import Terms
 from bagnb.library.design.units import Units
 
+_ROWS_COMPARED = 2000  # to tell whether a column is the product of others
+_NEGLIGIBLE_COEFFICIENT = 1e-6  # a standardised column with no larger one takes no part in an exact relation
+_BY_CHANCE = 1e-3  # agreement within clusters counts only if random values would show it less often than this
 
-def products(X: Array, terms: Terms) -> dict[int, tuple[int, ...]]:
-    """The columns of interactions that are a product of one column of each main effect, and those columns."""
+# For `_repeated_rows`, whose docstring explains batches.
+_FEWEST_BATCHES = 10
+_LEAST_SHARE_TOLD_APART = 0.8  # of the batches, by the other predictors alone
+_MOST_CHANCE_OF_AGREEING = 0.2  # for two random rows; a variable with fewer values would repeat by chance
+
+
+def product_columns(X: Array, terms: Terms) -> dict[int, tuple[int, ...]]:
+    """Map each column of an interaction to the columns, one of each main effect, whose product it is.
+
+    A column that is no such product is left out.
+    """
     found = {}
-    for term, parents in terms.parents.items():
-        mains = [np.flatnonzero(terms.of_column == k).tolist() for k in parents if k not in terms.parents]
-        for j in np.flatnonzero(terms.of_column == term).tolist():
-            some = X[~np.isnan(X[:, j])][:2000]
-            matching = (each for each in product(*mains) if np.allclose(some[:, each].prod(axis=1), some[:, j], atol=0))
-            if (factors := next(matching, None)) is not None:
-                found[j] = factors
+    for interaction, parents in terms.parents.items():
+        main_effects = [parent for parent in parents if parent not in terms.parents]
+        choices = [terms.columns_of(main_effect) for main_effect in main_effects]
+        for column in terms.columns_of(interaction):
+            rows = X[~np.isnan(X[:, column])][:_ROWS_COMPARED]
+            for multiplied in itertools.product(*choices):
+                if np.allclose(rows[:, multiplied].prod(axis=1), rows[:, column], atol=0):
+                    found[column] = multiplied
+                    break
     return found
 
 
-def variables(data: Data, terms: Terms, columns: Array) -> list[Array]:
-    """The `columns` in groups that take their values from one donor, such as a factor's dummies or a spline's basis.
+def columns_imputed_together(data: Data, terms: Terms, columns: Array) -> list[Array]:
+    """Split the `columns` into groups that take their values from one donor, as a factor's dummies or a spline's must.
 
-    Those are the columns that are known to come from one variable, those of a term that have the same gaps, and
-    those with the same gaps that follow exactly from one another, as a weight in pounds and in kilograms do.
+    A group is the columns that are known to come from one variable, or those of a term that have the same gaps. Groups
+    are joined if columns with the same gaps follow exactly from one another, as a weight in pounds and in kilograms do.
     """
-    source = {j: k for k, group in enumerate(data.structure.together) for j in group}
-    groups: dict[object, list[int]] = {}
-    for j in columns.tolist():
-        key = source.get(j, (terms.of_column[j], np.isnan(data.X[:, j]).tobytes()))
-        groups.setdefault(key, []).append(j)
-    found = list(groups.values())
+    known_variable = {column: k for k, group in enumerate(data.structure.together) for column in group}
+    by_source: dict[object, list[int]] = {}
+    for column in columns.tolist():
+        source: object
+        if column in known_variable:
+            source = known_variable[column]
+        else:
+            source = (terms.of_column[column], _gap_pattern(data.X, column))
+        by_source.setdefault(source, []).append(column)
+
+    groups = list(by_source.values())
     for related in _exact_relations(data.X, columns):
-        joined = [group for group in found if related.intersection(group)]
-        found[found.index(joined[0])] = sorted(j for group in joined for j in group)
-        found = [group for group in found if all(group is not other for other in joined)]
-    return list(map(np.array, found))
+        groups = _joined(groups, related)
+    return [np.array(group) for group in groups]
+
+
+def _gap_pattern(X: Array, column: int) -> bytes:
+    """Return a key that columns share if they have gaps in the same rows."""
+    return np.isnan(X[:, column]).tobytes()
+
+
+def _joined(groups: list[list[int]], related: set[int]) -> list[list[int]]:
+    """Merge the groups that hold any of the `related` columns into one, which takes the place of the first of them."""
+    touched = [group for group in groups if related.intersection(group)]
+    result = [group for group in groups if not related.intersection(group)]
+    result.insert(groups.index(touched[0]), sorted(itertools.chain(*touched)))
+    return result
 
 
 def _exact_relations(X: Array, columns: Array) -> Iterator[set[int]]:
-    """Sets of columns with the same gaps, of which one is a linear function of the others."""
-    by_gaps: dict[bytes, list[int]] = {}
-    for j in columns[np.isnan(X[:, columns]).any(axis=0)].tolist():
-        by_gaps.setdefault(np.isnan(X[:, j]).tobytes(), []).append(j)
-    for same in by_gaps.values():
-        observed = X[~np.isnan(X[:, same[0]])][:, same]
-        if len(same) > 1 and len(observed) > 2 * len(same):
-            z = (observed - observed.mean(axis=0)) / np.maximum(observed.std(axis=0), 1e-300)
-            fit = LinearFit(z, z, range(len(same)))
-            for k in np.setdiff1d(np.arange(len(same)), fit.places - 1):
-                yield {same[j] for j in [k, *np.flatnonzero(np.abs(fit.coef[k, 1:]) > 1e-6)]}
+    """Yield sets of incomplete columns with the same gaps, of which one is a linear function of the others."""
+    incomplete = columns[np.isnan(X[:, columns]).any(axis=0)]
+    by_pattern: dict[bytes, list[int]] = {}
+    for column in incomplete.tolist():
+        by_pattern.setdefault(_gap_pattern(X, column), []).append(column)
+
+    for alike in by_pattern.values():
+        observed = X[~np.isnan(X[:, alike[0]])][:, alike]
+        has_rows_to_spare = len(observed) > 2 * len(alike)
+        if len(alike) < 2 or not has_rows_to_spare:
+            continue
+        standardised = (observed - observed.mean(axis=0)) / np.maximum(observed.std(axis=0), 1e-300)
+        # Fit every column on all of them. One that the fit passes over is then written in terms of those that it uses.
+        fit = LinearFit(standardised, standardised, range(len(alike)))
+        for redundant in np.setdiff1d(np.arange(len(alike)), fit.places - 1):
+            explaining = np.flatnonzero(np.abs(fit.coef[redundant, 1:]) > _NEGLIGIBLE_COEFFICIENT)
+            yield {alike[j] for j in [redundant, *explaining]}
 
 
-def sharing_groups(data: Data, columns: Array, predictors: Array) -> Units | None:
-    """Groups of rows that share one value of the variable in these `columns`, so that a gap is filled once for each.
+def rows_imputed_together(data: Data, columns: Array, predictors: Array) -> Units | None:
+    """Find groups of rows that share one value of the variable in these `columns`, so that each gets one donor.
 
-    They are the clusters. Or they are rows that repeat one another in all the `predictors`, as the trials of one batch
-    do, if the other predictors tell the batches apart. The nearest donors would then all be of one batch.
+    They are the clusters, if the variable is constant within those, or else rows that repeat one another in all the
+    `predictors`, which include the `columns`. None means that each row is imputed by itself.
     """
-    having = ~np.isnan(data.X[:, columns]).any(axis=1)
-    observed = data.X[np.ix_(having, columns)]
-    if data.clusters is not None and is_constant_in_clusters(observed, data.clusters[having]):
-        return Units(len(having), data.clusters)
-    repeats, others = _same_rows(data.X[:, predictors]), _same_rows(data.X[:, np.setdiff1d(predictors, columns)])
-    n_distinct, n_by_others = len(np.unique(repeats[having])), len(np.unique(others[having]))
-    shares = np.bincount(_same_rows(observed)) / len(observed)
-    follows_the_others = n_by_others >= max(0.8 * n_distinct, 10) and shares @ shares < 0.2  # and not by chance
-    return Units(len(having), repeats) if follows_the_others and len(observed) >= 2 * n_distinct else None
+    is_observed = ~np.isnan(data.X[:, columns]).any(axis=1)
+    observed = data.X[np.ix_(is_observed, columns)]
+    if data.clusters is not None and _is_constant_in_clusters(observed, data.clusters[is_observed]):
+        return Units(len(is_observed), data.clusters)
+    return _repeated_rows(data.X, columns, predictors, is_observed)
 
 
-def _same_rows(X: Array) -> Array:
-    """A number from 0 for each row, which equal rows share."""
-    if X.shape[1] == 0:
-        return np.zeros(len(X), int)
-    return pd.factorize(pd.util.hash_pandas_object(pd.DataFrame(X), index=False))[0]
-
-
-def is_constant_in_clusters(values: Array, clusters: Array) -> bool:
+def _is_constant_in_clusters(values: Array, clusters: Array) -> bool:
     """Whether a variable's observed `values` (rows, columns) agree within each cluster, and not by chance."""
     _, codes, counts = np.unique(values, axis=0, return_inverse=True, return_counts=True)
-    pairs, count = len(np.unique(np.column_stack([clusters, codes.ravel()]), axis=0)), len(np.unique(clusters))
-    chance = np.square(counts / counts.sum()).sum() ** (len(values) - count)
-    return bool(pairs == count and chance < 1e-3)
+    n_clusters = len(np.unique(clusters))
+    n_combinations = len(np.unique(np.column_stack([clusters, codes.ravel()]), axis=0))
+    chance_that_two_agree = np.square(counts / counts.sum()).sum()
+    chance_that_all_agree = chance_that_two_agree ** (len(values) - n_clusters)
+    return bool(n_combinations == n_clusters and chance_that_all_agree < _BY_CHANCE)
+
+
+def _repeated_rows(X: Array, columns: Array, predictors: Array, is_observed: Array) -> Units | None:
+    """Group the rows into batches, if the variable in these `columns` belongs to the batch and not to the row.
+
+    A *batch* is rows that are equal in all the `predictors`, as trials under the same conditions are. If the other
+    predictors tell the batches apart, the donors nearest to a row would all be of one batch.
+    """
+    batch_of_row = _number_distinct_rows(X[:, predictors])
+    batch_by_others = _number_distinct_rows(X[:, np.setdiff1d(predictors, columns)])
+    n_batches = len(np.unique(batch_of_row[is_observed]))
+    n_told_apart = len(np.unique(batch_by_others[is_observed]))
+    observed = X[np.ix_(is_observed, columns)]
+    value_shares = np.bincount(_number_distinct_rows(observed)) / len(observed)
+
+    rows_repeat = len(observed) >= 2 * n_batches
+    others_tell_apart = n_told_apart >= max(_LEAST_SHARE_TOLD_APART * n_batches, _FEWEST_BATCHES)
+    has_many_values = value_shares @ value_shares < _MOST_CHANCE_OF_AGREEING
+    if rows_repeat and others_tell_apart and has_many_values:
+        return Units(len(X), batch_of_row)
+    return None
+
+
+def _number_distinct_rows(X: Array) -> Array:
+    """Give each row a number from 0, which equal rows share."""
+    if X.shape[1] == 0:
+        return np.zeros(len(X), int)
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(X), index=False)
+    return pd.factorize(hashes)[0]

@@ -1,7 +1,8 @@
 """Chained imputation by predictive mean matching, learnt from the rows of one resample.
 
-Each gap takes the value of a donor, a row of the resample that has it. So factors stay factors, and skewed columns keep
-their range.
+Each *gap*, a missing value, takes the value of a *donor*: a row of the resample that has it, and whose least-squares
+prediction of it is near the gap's own. So factors stay factors, and skewed columns keep their range. A *variable* is
+one or more columns of X that share a donor, and a *sweep* imputes each incomplete variable once, from the others.
 """
 
 from dataclasses import dataclass, field
@@ -19,181 +20,263 @@ from bagnb.library.design.units import Units
 from bagnb.library.kernels.donors import NEAREST, find_donors
 
 SWEEPS = 5
-_MOST_PREDICTORS = 100
+_SWEEPS_FOR_ONE_VARIABLE = 2  # no other gaps have to settle, but only the second sweep uses its interactions
+_MOST_PREDICTORS = 100  # columns of X that one variable is predicted from
+_ROWS_PER_PREDICTOR = 3  # at least, among the rows that have the variable
 _POOLS = 30  # a row to predict draws from a thirtieth of the donors on each side, or its mean would rest on a handful
 
 
 class Imputation(NamedTuple):
-    counts: Array  # of each row in the resample
-    donors: list[Array]  # for each incomplete variable, those of its gaps
-    seed: int
+    """One way to fill the gaps of the fitted rows, and what it takes to fill those of new rows in the same manner."""
+
+    counts: Array  # (n,): how often each row is in the resample that it was learnt from
+    donors: list[Array]  # for each of `Imputer.incomplete`, the donor of each row that lacks it
+    seed: int  # for the draws that fill new rows
 
 
 @dataclass
 class _Variable:
-    columns: Array  # of X, and of the working table
-    lacking: Array  # the rows without it
-    having: Array
-    partners: list[int] = field(default_factory=list)  # the columns that it interacts with
-    groups: Units | None = None  # if the rows of each share one value of it
+    """Columns that take their values from one donor."""
+
+    columns: Array  # their numbers, which are the same in X and in the working table
+    lacking: Array  # the rows in which any of them has a gap
+    having: Array  # the other rows
+    partners: list[int] = field(default_factory=list)  # the columns that it is multiplied by in an interaction
+    groups: Units | None = None  # groups of rows that each share one value of it, if there are any
 
 
 class Imputer:
-    """The working table has X standardised, then a constant, then what only the fitted rows have: the response."""
+    """Draws imputations of one data set, and fills gaps by them.
+
+    The regressions run on a *working table*, z. Its first m columns are X standardised, with 0 in the gaps until they
+    are filled. Column m is a constant. The rest are the *outcomes*, which only the fitted rows have: above all the
+    response. A column of X that is the product of others is not imputed, but computed from them.
+    """
 
     def __init__(self, data: Data, terms: Terms, family: Family) -> None:
-        self.X, self.m = data.X.copy(), data.X.shape[1]  # the caller may go on to edit its own
-        self._products = gaps.products(data.X, terms)
-        own_columns = np.setdiff1d(np.arange(self.m), list(self._products))
-        found = [self._variable(columns) for columns in gaps.variables(data, terms, own_columns)]
+        self.X = data.X.copy()  # the caller may go on to edit its own
+        self.m = self.X.shape[1]
+        self._products = gaps.product_columns(data.X, terms)
+        plain_columns = np.setdiff1d(np.arange(self.m), list(self._products))
+
+        found = [self._variable(columns) for columns in gaps.columns_imputed_together(data, terms, plain_columns)]
         self.variables = sorted(found, key=lambda variable: len(variable.lacking))  # the order of imputation
         self.incomplete = [variable for variable in self.variables if len(variable.lacking)]
-        self.missing_shares: dict[str, float] = {}  # by name
+        self.missing_shares: dict[str, float] = {}  # of the rows, by the name of each incomplete variable
         for variable in self.incomplete:
-            self.missing_shares[_checked_name(variable, terms)] = len(variable.lacking) / len(self.X)
-            variable.groups = gaps.sharing_groups(data, variable.columns, own_columns)
-        self._centre, self._scale = np.nanmean(self.X, axis=0), np.nanstd(self.X, axis=0)
+            name = _name_of(variable, terms)
+            _require_donors(variable, name)
+            self.missing_shares[name] = len(variable.lacking) / len(self.X)
+            variable.groups = gaps.rows_imputed_together(data, variable.columns, plain_columns)
+
+        self._centre = np.nanmean(self.X, axis=0)
+        self._scale = np.nanstd(self.X, axis=0)
         self._scale[self._scale == 0] = 1.0
         self._outcomes, self._n_responses = self._outcome_columns(data, family)
-        self._table = np.hstack([self._working(self.X), self._outcomes])
-        self._predictor_lists: dict[tuple[int, bool], Array] = {}
+        self._table = np.hstack([self._working_columns(self.X), self._outcomes])
+        self._known_predictors: dict[tuple[int, bool], Array] = {}
 
     @property
     def incomplete_share(self) -> float:
+        """The share of the rows that have a gap."""
         return float(np.isnan(self.X).any(axis=1).mean())
 
     def draw(self, counts: Array, rng: np.random.Generator) -> Imputation:
-        """Donors for every gap in the data, given how often each row is in the resample."""
-        counts, z, donors = counts.astype(float), self._table.copy(), []
-        for sweep in range(SWEEPS if len(self.incomplete) > 1 else 2):
-            donors = [self._step(z, counts, variable, sweep, rng) for variable in self.incomplete]
-        return Imputation(counts.astype(np.uint8), donors, int(rng.integers(2**62)))
+        """Draw a donor for every gap in the data, given how often each row is in the resample."""
+        counts = counts.astype(float)
+        z = self._table.copy()
+        n_sweeps = SWEEPS if len(self.incomplete) > 1 else _SWEEPS_FOR_ONE_VARIABLE
+        donors = []
+        for sweep in range(n_sweeps):
+            donors = [self._impute_variable(z, counts, variable, sweep, rng) for variable in self.incomplete]
+        return Imputation(counts.astype(np.uint8), donors, seed=int(rng.integers(2**62)))
 
     def completed(self, imputation: Imputation) -> Array:
-        """X with its gaps filled."""
-        return self._with_products(np.where(np.isnan(self.X), self._completed_rows(imputation), self.X))
+        """Return X with its gaps filled by the imputation."""
+        filled = np.where(np.isnan(self.X), self._with_donated_values(imputation), self.X)
+        return self._fill_products(filled)
 
-    def without_response(self, imputation: Imputation, X: Array) -> Array:
-        """Rows with gaps, filled from their other predictors alone. A row's draws do not depend on the other rows."""
-        values, X, counts = self._completed_rows(imputation), X.copy(), imputation.counts.astype(float)
-        z, z_new, donors = self._working(values), self._working(X), np.flatnonzero(counts)
-        used = np.concatenate([variable.columns for variable in self.variables])
-        keys = _keys(X[:, used])
+    def fill_without_response(self, imputation: Imputation, X: Array) -> Array:
+        """Return the rows X (q, m) with their gaps filled from their other predictors alone.
+
+        The donors are the rows of the imputation's resample, as it completed them. A row's random draws depend on its
+        own values, and not on which other rows are in X.
+        """
+        X = X.copy()
+        donor_values = self._with_donated_values(imputation)
+        z_donors = self._working_columns(donor_values)
+        z_new = self._working_columns(X)
+        counts = imputation.counts.astype(float)
+        donors = np.flatnonzero(counts)
+        reach = len(donors) // _POOLS
+
+        plain_columns = np.concatenate([variable.columns for variable in self.variables])
+        keys = _row_keys(X[:, plain_columns])
         draws = np.random.default_rng(imputation.seed).random((SWEEPS, len(self.variables), 2, 2))
         lacking = [np.flatnonzero(np.isnan(X[:, variable.columns]).any(axis=1)) for variable in self.variables]
         for sweep in range(SWEEPS):
             for variable, rows, (shift, stretch) in zip(self.variables, lacking, draws[sweep], strict=True):
-                if len(rows):
-                    uniforms = (shift + 1e6 * stretch * keys[rows, None]) % 1
-                    predictors, own = self._predictors(variable, sweep), variable.columns
-                    found = find_donors(
-                        z,
-                        np.r_[predictors, own],
-                        len(predictors),
-                        donors,
-                        counts,
-                        z_new,
-                        rows,
-                        uniforms,
-                        len(donors) // _POOLS,
-                    )
-                    z_new[rows[:, None], own], X[rows[:, None], own] = (t[found[:, None], own] for t in (z, values))
-        return self._with_products(X)
+                if len(rows) == 0:
+                    continue
+                uniforms = (shift + 1e6 * stretch * keys[rows, None]) % 1  # two for each row, scrambled from its key
+                predictors = self._predictors(variable, sweep)
+                columns = np.r_[predictors, variable.columns]
+                found = find_donors(z_donors, columns, len(predictors), donors, counts, z_new, rows, uniforms, reach)
+                z_new[rows[:, None], variable.columns] = z_donors[found[:, None], variable.columns]
+                X[rows[:, None], variable.columns] = donor_values[found[:, None], variable.columns]
+        return self._fill_products(X)
 
-    def _step(self, z: Array, counts: Array, variable: _Variable, sweep: int, rng: np.random.Generator) -> Array:
-        """Impute one variable in z, in place, from the others and the response."""
-        table, predictors = z, np.concatenate([self._predictors(variable, sweep), np.arange(self.m + 1, z.shape[1])])
-        if variable.partners and sweep:  # in an interaction, what the response says of it depends on the partner
-            responses = self._outcomes[:, : self._n_responses, None]
-            table = np.hstack([z, (responses * z[:, None, variable.partners]).reshape(len(z), -1)])
-            predictors = np.concatenate([predictors, np.arange(z.shape[1], table.shape[1])])
-        if variable.groups is not None:
-            found = self._match_clusters(table, counts, variable, predictors, rng)
-        else:
-            found = _match(table, counts, variable, predictors, rng)
-        z[variable.lacking[:, None], variable.columns] = z[found[:, None], variable.columns]
-        return found
-
-    def _match_clusters(
-        self, z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator
+    def _impute_variable(
+        self, z: Array, counts: Array, variable: _Variable, sweep: int, rng: np.random.Generator
     ) -> Array:
-        """One value for each cluster: its own if any of its rows has it, or else another cluster's."""
-        clusters = variable.groups
-        assert clusters is not None
-        source = np.full(clusters.count, -1, np.int32)
-        source[clusters.of_row[variable.having]] = variable.having
-        means = np.ascontiguousarray((clusters.totals(z.T) / clusters.sizes).T)
-        means[:, variable.columns] = z[source[:, None], variable.columns]
-        whole = _Variable(variable.columns, np.flatnonzero(source < 0), np.flatnonzero(source >= 0))
-        source[whole.lacking] = source[_match(means, clusters.totals(counts) / clusters.sizes, whole, predictors, rng)]
-        return source[clusters.of_row[variable.lacking]]
+        """Fill one variable's gaps in z, in place, from the other variables and the outcomes. Return the donors."""
+        outcome_columns = np.arange(self.m + 1, z.shape[1])
+        predictors = np.concatenate([self._predictors(variable, sweep), outcome_columns])
+        table = z
+        if variable.partners and sweep > 0:
+            # In an interaction, what the response says of the variable depends on its partner. So the products of the
+            # response and the partners are predictors too.
+            responses = self._outcomes[:, : self._n_responses, None]
+            products = responses * z[:, None, variable.partners]
+            table = np.hstack([z, products.reshape(len(z), -1)])
+            predictors = np.concatenate([predictors, np.arange(z.shape[1], table.shape[1])])
+        match = _match_rows if variable.groups is None else _match_groups
+        donors = match(table, counts, variable, predictors, rng)
+        z[variable.lacking[:, None], variable.columns] = z[donors[:, None], variable.columns]
+        return donors
 
     def _predictors(self, variable: _Variable, sweep: int) -> Array:
-        """The constant, and the other variables; in the first sweep only those that have been filled by then."""
-        key = int(variable.columns[0]), sweep > 0
-        if key not in self._predictor_lists:
-            place = next(k for k, each in enumerate(self.variables) if each is variable)
-            others = self.variables[:place] + (self.variables[place + 1 :] if sweep else [])
-            columns = np.concatenate([np.zeros(0, int), *(each.columns for each in others)])
-            if len(columns) > (most := min(len(variable.having) // 3, _MOST_PREDICTORS)):
-                strengths = np.abs(self._table[:, columns].T @ self._table[:, variable.columns]).max(axis=1)
-                columns = columns[np.argsort(-strengths.round(6), kind="stable")[:most]]
-            self._predictor_lists[key] = np.r_[self.m, columns]
-        return self._predictor_lists[key]
+        """Return the columns of the working table, apart from the outcomes, that predict a variable in this sweep."""
+        is_first_sweep = sweep == 0
+        key = (int(variable.columns[0]), is_first_sweep)
+        if key not in self._known_predictors:
+            self._known_predictors[key] = self._choose_predictors(variable, is_first_sweep)
+        return self._known_predictors[key]
+
+    def _choose_predictors(self, variable: _Variable, is_first_sweep: bool) -> Array:
+        """Choose the constant and the other variables' columns, or the most correlated of those if they are too many.
+
+        In the first sweep only the earlier variables count, since the later ones have not been filled yet.
+        """
+        place = next(k for k, other in enumerate(self.variables) if other is variable)
+        others = self.variables[:place]
+        if not is_first_sweep:
+            others += self.variables[place + 1 :]
+        columns = np.array([column for other in others for column in other.columns], dtype=int)
+
+        most = min(len(variable.having) // _ROWS_PER_PREDICTOR, _MOST_PREDICTORS)
+        if len(columns) > most:
+            cross_products = self._table[:, columns].T @ self._table[:, variable.columns]
+            strengths = np.abs(cross_products).max(axis=1).round(6)  # so that rounding errors break no ties
+            columns = columns[np.argsort(-strengths, kind="stable")[:most]]
+        return np.r_[self.m, columns]
 
     def _variable(self, columns: Array) -> _Variable:
+        """Describe the variable that has these columns: where its gaps are, and what it interacts with."""
         lacks = np.isnan(self.X[:, columns]).any(axis=1)
-        factors = {j for each in self._products.values() if set(each) & set(columns) for j in each}
-        return _Variable(columns, np.flatnonzero(lacks), np.flatnonzero(~lacks), sorted(factors - set(columns)))
+        own = set(columns)
+        partners: set[int] = set()
+        for multiplied in self._products.values():
+            if own.intersection(multiplied):
+                partners.update(multiplied)
+        return _Variable(
+            columns, lacking=np.flatnonzero(lacks), having=np.flatnonzero(~lacks), partners=sorted(partners - own)
+        )
 
     def _outcome_columns(self, data: Data, family: Family) -> tuple[Array, int]:
-        """Standardised, and how many of them, the first, stand for the response.
+        """Return the standardised outcomes that vary, (n, k), and how many of them, the first, stand for the response.
 
         A rate is its count and its exposure. For survival those are the event and the cumulative hazard, as White and
-        Royston (2009) advise. Weights and complete interactions follow.
+        Royston (2009) advise. After the response come the products that have no gaps, and weights other than exposures.
         """
-        y, weights = data.y.reshape(len(data.y), -1).T, data.own_weights
-        responses = [weights * y[0], weights] if family.is_rate else list(y)
+        y = data.y.reshape(len(data.y), -1).T
+        weights = data.scaled_weights
         others = [self.X[:, j] for j in self._products if not np.isnan(self.X[:, j]).any()]
-        columns = np.column_stack(responses + others + ([] if family.is_rate else [weights]))
+        if family.is_rate:
+            responses = [weights * y[0], weights]
+        else:
+            responses = list(y)
+            others.append(weights)
+
+        columns = np.column_stack([*responses, *others])
         varies = columns.std(axis=0) > 1e-12 * np.abs(columns).max(axis=0)
         columns = columns[:, varies]
-        return (columns - columns.mean(axis=0)) / columns.std(axis=0), int(varies[: len(responses)].sum())
+        standardised = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+        return standardised, int(varies[: len(responses)].sum())
 
-    def _working(self, values: Array) -> Array:
-        z = np.ones((len(values), self.m + 1))
-        z[:, :-1] = np.where(np.isnan(values), 0.0, (values - self._centre) / self._scale)
+    def _working_columns(self, X: Array) -> Array:
+        """Return the working table (rows, m + 1) for these rows, without the outcomes."""
+        z = np.ones((len(X), self.m + 1))
+        z[:, :-1] = np.where(np.isnan(X), 0.0, (X - self._centre) / self._scale)
         return z
 
-    def _completed_rows(self, imputation: Imputation) -> Array:
+    def _with_donated_values(self, imputation: Imputation) -> Array:
+        """Return a copy of X in which a row that lacks any column of a variable has all of them from its donor."""
         values = self.X.copy()
         for variable, donors in zip(self.incomplete, imputation.donors, strict=True):
             values[variable.lacking[:, None], variable.columns] = values[donors[:, None], variable.columns]
         return values
 
-    def _with_products(self, X: Array) -> Array:
-        for j, factors in self._products.items():
-            X[:, j] = np.where(np.isnan(X[:, j]), X[:, factors].prod(axis=1), X[:, j])
+    def _fill_products(self, X: Array) -> Array:
+        """Compute, in place, the missing values of the columns that are products of others. Return X."""
+        for j, multiplied in self._products.items():
+            X[:, j] = np.where(np.isnan(X[:, j]), X[:, multiplied].prod(axis=1), X[:, j])
         return X
 
 
-def _checked_name(variable: _Variable, terms: Terms) -> str:
+def _name_of(variable: _Variable, terms: Terms) -> str:
+    """Name a variable after its column, or after its first column's term if it has several."""
     first = variable.columns[0]
-    name = terms.names[terms.of_column[first]] if len(variable.columns) > 1 else terms.columns[first]
-    if len(variable.having) < NEAREST:
-        state = f"has only {len(variable.having)} value(s)" if len(variable.having) else "is empty"
+    if len(variable.columns) > 1:
+        return terms.names[terms.of_column[first]]
+    return terms.columns[first]
+
+
+def _require_donors(variable: _Variable, name: str) -> None:
+    """Refuse a variable that has fewer observed values than the nearest donors that a gap chooses among."""
+    n_observed = len(variable.having)
+    if n_observed < NEAREST:
+        state = f"has only {n_observed} value(s)" if n_observed else "is empty"
         raise ValueError(f"Column {name!r} {state}, so it cannot be imputed. Leave it out.")
-    return name
 
 
-def _match(z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
-    if not len(donors := variable.having[counts[variable.having] > 0]):  # the resample missed them all
-        donors, counts = variable.having, np.ones(len(counts))
-    columns, uniforms = np.concatenate([predictors, variable.columns]), rng.random((len(variable.lacking), 2))
-    return find_donors(z, columns, len(predictors), donors, counts, z, variable.lacking, uniforms, 0)
+def _match_rows(z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
+    """Draw a donor for each row that lacks the variable, from the rows of the resample that have it."""
+    donors = variable.having[counts[variable.having] > 0]
+    if len(donors) == 0:  # the resample missed them all, so the original rows stand in
+        donors = variable.having
+        counts = np.ones(len(counts))
+    columns = np.concatenate([predictors, variable.columns])
+    uniforms = rng.random((len(variable.lacking), 2))
+    reach = 0  # only the nearest donors are drawn from
+    return find_donors(z, columns, len(predictors), donors, counts, z, variable.lacking, uniforms, reach)
 
 
-def _keys(X: Array) -> Array:
-    """A number in [0, 1) for each row, that depends on its values alone."""
-    hashes = pd.util.hash_array(np.where(np.isnan(X), np.inf, X + 0.0).ravel()).reshape(X.shape)
-    return (hashes * np.arange(1, 2 * X.shape[1], 2, dtype=np.uint64)).sum(axis=1) / 2.0**64
+def _match_groups(z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
+    """Draw a donor for each row that lacks the variable, so that all the rows of one of its `groups` get one value.
+
+    That is the group's own, if any of its rows has it. Otherwise it is another group's, matched on the groups' means.
+    """
+    groups = variable.groups
+    assert groups is not None
+    donor_of_group = np.full(groups.count, -1, np.int32)
+    donor_of_group[groups.of_row[variable.having]] = variable.having
+
+    means = np.ascontiguousarray((groups.totals(z.T) / groups.sizes).T)  # the working table, with a row for each group
+    means[:, variable.columns] = z[donor_of_group[:, None], variable.columns]
+    group_counts = groups.totals(counts) / groups.sizes
+    by_group = _Variable(
+        variable.columns, lacking=np.flatnonzero(donor_of_group < 0), having=np.flatnonzero(donor_of_group >= 0)
+    )
+    matched_groups = _match_rows(means, group_counts, by_group, predictors, rng)
+    donor_of_group[by_group.lacking] = donor_of_group[matched_groups]
+    return donor_of_group[groups.of_row[variable.lacking]]
+
+
+def _row_keys(X: Array) -> Array:
+    """Hash each row of X to a number between 0 and 1 that depends on its values alone."""
+    # Equal values must have equal bits. So every kind of NaN becomes infinity, and adding 0.0 turns -0.0 into 0.0.
+    canonical = np.where(np.isnan(X), np.inf, X + 0.0)
+    hashes = pd.util.hash_array(canonical.ravel()).reshape(X.shape)
+    odd_multipliers = np.arange(1, 2 * X.shape[1], 2, dtype=np.uint64)  # so that the order of the values matters
+    return (hashes * odd_multipliers).sum(axis=1) / 2.0**64

@@ -1,7 +1,11 @@
-"""The design matrix: a data set in the units that the kernels work in, and the way back to the user's units."""
+"""The design matrix: a data set in the units that the kernels work in, and the way back to the user's units.
+
+The *kernels* are the compiled fitting routines. A *term* is one or more columns that are selected together. It is
+*kept* if it is in every model, and otherwise a *candidate*. There are n rows, m columns in use and p responses.
+"""
 
 from copy import copy
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -9,6 +13,7 @@ import numpy as np
 
 from bagnb._types import Array
 from bagnb.library.design import hierarchy
+from bagnb.library.design.columns import describe_unused, find_twins, standardise
 from bagnb.library.design.families import Family
 from bagnb.library.design.full_model import LinearFit
 from bagnb.library.design.inputs import Data
@@ -21,24 +26,26 @@ from bagnb.library.kernels.newton import Likelihood
 from bagnb.library.kernels.risk_sets import Times
 
 _NEARLY_EXPLAINED = 1e-3  # of a column's length; cross-products of such columns keep under ten digits
-_MOST_ORTHOGONALISED = 1000
+_MOST_ORTHOGONALISED = 1000  # columns; designs with so many are used as they are
 
-
-class Unused(NamedTuple):
-    """A column that equals `constant + slope * X[:, twin]`. A constant column has no twin."""
-
-    twin: int | None
-    slope: float
-    constant: float
-    reach: float  # the scale of its values
+# The standard deviations of the weak prior of Gelman and others (2008), for fits that have no finite estimate.
+_PRIOR_SD_OF_INTERCEPT = 10
+_PRIOR_SD_OF_EFFECT = 2.5
 
 
 class Allowance(NamedTuple):
-    """How a selector allows for variances that are not those of the textbook's model. Arrays are by column."""
+    """How a selector allows for variances that are not those of the textbook's model. Arrays are by column, (m,)."""
 
     effects: Array  # design effects, by which a criterion's penalty is multiplied
     studentised: bool  # whether a selector that has a robust test uses it
-    of_imputation: Array  # the part of `effects` that comes from imputed values, which no robust test sees
+    of_imputation: Array  # the factor of `effects` that comes from imputed values, which no robust test sees
+
+
+class Orthogonalised(NamedTuple):
+    """Columns that the kernels use in place of nearly collinear ones."""
+
+    x: Array  # padded, as `Design.x` is
+    transform: Array  # (1 + m, 1 + m): times their coefficients, it gives those of `Design.predictors`
 
 
 class Design:
@@ -46,247 +53,308 @@ class Design:
 
     A constant column, or one that repeats an earlier column in other units, is left out. It gets
     the coefficient 0 and does not count as a candidate. The rest are ordered by term, kept terms first.
+
+    Attributes
+    ----------
+    x, y
+        The standardised data, (n, m) and (n, p). x has further columns of zeros, which pad its rows for the kernels.
+    x_centre, x_scale, y_centre, y_scale
+        By column: a value in the user's units is the centre plus the scale times the standardised value.
+    n_columns, used, unused
+        The number of columns in the coded X; which of them each of the m is; and why each of the others is left out.
+    candidates, starts
+        The k-th candidate is the term `candidates[k]`, and has the columns from `starts[k]` to `starts[k + 1]`. The
+        columns before `starts[0]` are kept.
+    parents
+        What must be in a model before each candidate may enter, from `hierarchy.table_of_needs`.
+    weights, weight_scale
+        The weights that fits use, and what the user's were divided by to give them.
+    selects
+        Whether the estimator selects terms. If not, every model has all the columns.
     """
 
     def __init__(self, data: Data, terms: Terms, family: Family, selects: bool = False) -> None:
-        X, y, (self.n, self.n_columns) = data.X, data.y, data.X.shape
-        self.terms, self.family, self.units = terms, family, Units(self.n, data.clusters, data.structure.row)
+        self.n, self.n_columns = data.X.shape
+        self.terms = terms
+        self.family = family
+        self.selects = selects
         self.structure = data.structure
-        self.selects = selects  # if not, every model has all the columns
-        self.weights, self.weight_scale = data.own_weights, data.weight_unit
+        self.units = Units(self.n, data.clusters, data.structure.row)
+        self.weights = data.scaled_weights
+        self.weight_scale = data.weight_unit
         self.is_weighted = data.weights is not None or data.weight_unit != 1
-        x, centre, scale = _standardise(X)
-        twins = _twins(x, terms)
-        self.unused = {j: _unused(X, j, k) for j, k in enumerate(twins.tolist()) if j != k}
+        self._set_predictors(data.X)
+        self._set_responses(data.y.reshape(self.n, -1))
+        self.allowance = Allowance(effects=np.ones(self.m), studentised=False, of_imputation=np.ones(self.m))
+
+    def _set_predictors(self, X: Array) -> None:
+        """Standardise X, leave out its constant and repeated columns, and put the rest in the kernels' order."""
+        x, centre, scale = standardise(X)
+        twins = find_twins(x, self.terms)
+        self.unused = {j: describe_unused(X, j, twin) for j, twin in enumerate(twins.tolist()) if twin != j}
         self._arrange(x, np.flatnonzero(twins == np.arange(self.n_columns)))
         self.m = len(self.used)
-        self.x_centre, self.x_scale = centre[self.used], scale[self.used]
-        self.x = aligned_zeros(self.n, self.m)
-        self.x[:, : self.m] = x if terms.plain and not self.unused else x[:, self.used]
-        y = y.reshape(self.n, -1)
-        unchanged: tuple[Array, Array, Array] = y.copy(), np.zeros(1), np.ones(1)
-        y, self.y_centre, self.y_scale = _standardise(y) if family.is_linear else unchanged
-        self.y = np.ascontiguousarray(y)
-        self.p = self.y.shape[1]
-        self.allowance = Allowance(np.ones(self.m), False, np.ones(self.m))
+        self.x_centre = centre[self.used]
+        self.x_scale = scale[self.used]
+        is_in_order = self.terms.plain and not self.unused
+        self.x = _padded(x if is_in_order else x[:, self.used])
 
     def _arrange(self, x: Array, columns: Array) -> None:
-        """Set `used`, the columns in the kernels' order, and `candidates`, `starts` and `parents` for their terms."""
+        """Order these `columns` of x by term, as `used`, and set `candidates`, `starts` and `parents` to match."""
         terms = self.terms
         if terms.plain:
-            self.used = self.candidates = columns
-            self.starts, self.parents = np.arange(len(columns) + 1), np.empty((len(columns), 0, 1), np.int64)
+            self.used = columns
+            self.candidates = columns
+            self.starts = np.arange(len(columns) + 1)
+            self.parents = np.empty((len(columns), 0, 1), np.int64)
             return
-        ranks = np.where(terms.kept, -1, np.arange(len(terms.names)))[terms.of_column[columns]]
-        order = np.argsort(ranks, kind="stable")
-        self.used, ranks = columns[order], ranks[order]
-        self.starts = np.append(np.flatnonzero(np.diff(ranks, prepend=-1)), len(ranks))
-        self.candidates = ranks[self.starts[:-1]]
-        place = {term: k for k, term in enumerate(self.candidates.tolist())}
-        parents = {place[k]: [place[j] for j in own if j in place] for k, own in terms.parents.items() if k in place}
-        self.parents = hierarchy.needs(x[:, self.used] if parents else x, self.starts, parents)
+
+        # A column's sort key is the number of its term, or -1 if that is kept.
+        keys = np.where(terms.kept, -1, np.arange(len(terms.names)))[terms.of_column[columns]]
+        order = np.argsort(keys, kind="stable")
+        self.used = columns[order]
+        keys = keys[order]
+        first_columns = np.flatnonzero(np.diff(keys, prepend=-1))
+        self.starts = np.append(first_columns, len(keys))
+        self.candidates = keys[first_columns]
+
+        parents = _parents_among(self.candidates, terms)
+        ordered_x = x[:, self.used] if parents else x  # without interactions x is not read, so it is not copied
+        self.parents = hierarchy.table_of_needs(ordered_x, self.starts, parents)
+
+    def _set_responses(self, y: Array) -> None:
+        """Standardise y (n, p) in a linear model. In any other it stays as it is."""
+        if self.family.is_linear:
+            y, self.y_centre, self.y_scale = standardise(y)
+        else:
+            y = y.copy()
+            self.y_centre = np.zeros(1)
+            self.y_scale = np.ones(1)
+        self.y = np.ascontiguousarray(y)
+        self.p = self.y.shape[1]
 
     def on_values(self, X: Array) -> "Design":
-        """For the same rows with other imputed values. The columns keep their order and units, and so do the fits."""
-        design, x = copy(self), aligned_zeros(self.n, self.m)
-        x[:, : self.m] = (X[:, self.used] - self.x_centre) / self.x_scale
-        design.x = x
-        design.orthogonalised = self.orthogonalised and design._transformed(self.orthogonalised[1])
+        """Return the design for the same rows with other imputed values, X (n, n_columns).
+
+        The columns keep their order and their units, so a fit to either design can be read with the other.
+        """
+        design = copy(self)
+        design.x = _padded(self._standardised(X))
+        if self.orthogonalised is None:
+            design.orthogonalised = None
+        else:
+            design.orthogonalised = design._transformed(self.orthogonalised.transform)
         if not self.family.is_linear:
             design.likelihood = self.likelihood
         return design
 
     def allowing(self, effects: Array, studentised: bool) -> "Design":
-        """The same design, for a selector that allows for weights, clusters or overdispersion."""
+        """Return the same design, for a selector that allows for weights, clusters or overdispersion."""
         design = copy(self)
         design.allowance = self.allowance._replace(effects=effects, studentised=studentised)
         return design
 
     def allowing_for_imputation(self, missing_shares: Array) -> "Design":
-        """The same design, on which a test on one imputation is as strict as it claims. The shares are by column of X.
+        """Return the same design, with allowances that make a test on a single imputation as strict as it claims.
 
-        With a share f imputed, a coefficient has 1 / (1 - f) times the variance that it seems to, and the draws add f.
+        `missing_shares` has one for each column of X. With a share f imputed, a coefficient has 1 / (1 - f) times the
+        variance that it seems to, and the random draws add f to that factor.
         """
-        shares, design = missing_shares[self.used], copy(self)
+        shares = missing_shares[self.used]
         effects = 1 / (1 - shares) + shares
-        design.allowance = Allowance(self.allowance.effects * effects, True, effects)
+        design = copy(self)
+        design.allowance = Allowance(effects=self.allowance.effects * effects, studentised=True, of_imputation=effects)
         return design
 
     @property
     def has_unequal_weights(self) -> bool:
-        """An exposure is part of the model, and is no such weight."""
+        """Whether the rows' weights differ. An exposure is part of the model, and does not count as a weight here."""
         if self.structure.times is not None:
             return self.structure.times.is_weighted
         return self.is_weighted and not self.family.is_rate and bool(np.ptp(self.weights) > 0)
 
     @property
     def trusts_likelihood(self) -> bool:
-        """Cox's model has no dispersion, so only weights or clusters can make its variances wrong."""
+        """Whether this is Cox's model without weights or clusters, whose variances need no correction.
+
+        That model has no dispersion, so only weights or clusters can make its variances wrong.
+        """
         return self.structure.times is not None and not (self.units.clustered or self.has_unequal_weights)
 
     @property
     def predictors(self) -> Array:
-        """`x` without its padding."""
+        """(n, m): a view of `x` without its padding."""
         return self.x[:, : self.m]
 
     @property
     def textbook_unit(self) -> float:
-        """Times this, `weights` are those that ordinary regression would use: exposures, or else of mean 1."""
+        """The factor that turns `weights` into those of ordinary regression: exposures, or else weights of mean 1."""
         return self.weight_scale if self.family.is_rate else 1 / self.weights.mean()
 
     @cached_property
-    def orthogonalised(self) -> tuple[Array, Array] | None:
-        """Columns that keep Newton's method accurate, and the map of their coefficients to ours; None if ours do.
+    def orthogonalised(self) -> Orthogonalised | None:
+        """Other columns that keep Newton's method accurate, or None if the kernels can use `x` itself.
 
         A column that the kept ones and the earlier ones of its term nearly explain, as year and year² do year³, is
-        replaced by what they leave. Every model then spans what it did.
+        replaced by what they leave of it. Every model then spans what it did.
         """
         if self.family.is_linear or self.m >= min(self.n, _MOST_ORTHOGONALISED):
             return None
-        kept, transform = int(self.starts[0]) if self.selects else self.m, np.eye(1 + self.m)
-        terms = [range(start, end) for start, end in pairwise(self.starts) if self.selects and end - start > 1]
-        for block in terms or [range(0)] * (kept > 1):
-            fit = LinearFit(self.predictors, self.y, [*range(kept), *block])
+        transform = np.eye(1 + self.m)
+        for columns in self._columns_fitted_together():
+            fit = LinearFit(self.predictors, self.y, columns)
+            # In X = QR, R[k, k] is as large as what earlier columns leave of column k. Column k of X R⁻¹ is that
+            # remainder, scaled to length 1.
             for k in np.flatnonzero(np.abs(np.diag(fit.root)) < _NEARLY_EXPLAINED):
                 transform[fit.places, fit.places[k]] = np.linalg.inv(fit.root)[:, k]
-        return None if np.count_nonzero(transform) == len(transform) else self._transformed(transform)
+        is_diagonal = np.count_nonzero(transform) == len(transform)
+        return None if is_diagonal else self._transformed(transform)
 
-    def _transformed(self, transform: Array) -> tuple[Array, Array]:
-        x = aligned_zeros(self.n, self.m)
-        x[:, : self.m] = transform[0, 1:] + self.predictors @ transform[1:, 1:]
-        return x, transform
+    def _columns_fitted_together(self) -> list[list[int]]:
+        """List each candidate of several columns, with the kept columns before it: a model with it has all of those.
+
+        If there is no such candidate, the kept columns are the only set, provided that there are several.
+        """
+        if self.selects:
+            kept = list(range(self.starts[0]))
+            wide_terms = [range(start, end) for start, end in pairwise(self.starts) if end - start > 1]
+        else:
+            kept = list(range(self.m))
+            wide_terms = []
+        if wide_terms:
+            return [[*kept, *term] for term in wide_terms]
+        return [kept] if len(kept) > 1 else []
+
+    def _transformed(self, transform: Array) -> Orthogonalised:
+        """Make the columns whose coefficients `transform` turns into those of the `predictors`."""
+        x = transform[0, 1:] + self.predictors @ transform[1:, 1:]
+        return Orthogonalised(_padded(x), transform)
 
     def restore(self, coef: Array) -> None:
-        """Turn, in place, a kernel's coefficients for a `batch` into those of the `predictors`."""
+        """Turn, in place, a kernel's coefficients (B, p, 1 + m) for a `batch` into those of the `predictors`."""
         if self.orthogonalised is not None:
-            coef[:] = coef @ self.orthogonalised[1].T
+            coef[:] = coef @ self.orthogonalised.transform.T
 
     def batch(self, resamples: Resamples) -> Batch:
-        rows = np.empty((0, self.n), np.int32) if resamples.rows is None else resamples.rows
-        if resamples.rows is None and self.units.clustered:  # the kernels take each cluster's rows together
+        """Pack the data and a block of resamples for the kernels, in which an empty array stands for None."""
+        if resamples.rows is not None:
+            rows = resamples.rows
+        elif self.units.clustered:  # the kernels take each cluster's rows together
             rows = self.units.rows(np.arange(self.units.count)[None])
+        else:
+            rows = np.empty((0, self.n), np.int32)
         responses = np.empty((0, self.n, self.p)) if resamples.responses is None else resamples.responses
-        x = self.x if self.orthogonalised is None else self.orthogonalised[0]
-        x, y, weights, responses = (_writable(a, float) for a in (x, self.y, self.weights, responses))
-        starts, parents = _writable(self.starts, np.int64), _writable(self.parents, np.int64)
-        weights = weights if self.is_weighted else weights[:0]
+        x = self.x if self.orthogonalised is None else self.orthogonalised.x
+        weights = self.weights if self.is_weighted else self.weights[:0]
         return Batch(
-            x,
-            y,
-            self.m,
-            weights,
-            starts,
-            parents,
-            _writable(rows, np.int32),
-            responses,
-            self.units.closes,
-            self.allowance.effects,
+            x=_for_kernel(x, float),
+            y=_for_kernel(self.y, float),
+            m=self.m,
+            weights=_for_kernel(weights, float),
+            starts=_for_kernel(self.starts, np.int64),
+            parents=_for_kernel(self.parents, np.int64),
+            rows=_for_kernel(rows, np.int32),
+            responses=_for_kernel(responses, float),
+            closes=self.units.closes,
+            effects=self.allowance.effects,
         )
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        centre = self.family.link(np.average(self.y, 0, self.weights)).item()
-        sets, exposures = self.structure.times, self.structure.exposures
-        if sets is None or exposures is None:
-            times, of_intercept = Times(np.zeros(0, np.int64), np.zeros(0), np.zeros(0)), (1 / 10) ** 2
+        """What the kernels need to fit a model that is not linear: the family, the weak prior, and any times."""
+        follow_up = self.structure.times
+        exposures = self.structure.exposures
+        if follow_up is None or exposures is None:
+            times = Times(order=np.zeros(0, np.int64), time=np.zeros(0), exposures=np.zeros(0))
+            intercept_precision = (1 / _PRIOR_SD_OF_INTERCEPT) ** 2
         else:
-            order = np.argsort(-sets.time, kind="stable").astype(np.int64)
-            times, of_intercept = Times(order, _writable(sets.time, float), _writable(exposures, float)), 0.0
-        return Likelihood(self.family.is_rate, centre, np.r_[of_intercept, prior_precisions(self.predictors)], times)
+            times = Times(
+                order=np.argsort(-follow_up.time, kind="stable").astype(np.int64),
+                time=_for_kernel(follow_up.time, float),
+                exposures=_for_kernel(exposures, float),
+            )
+            intercept_precision = 0.0  # the partial likelihood has no intercept
+        mean_response = np.average(self.y, axis=0, weights=self.weights)
+        return Likelihood(
+            poisson=self.family.is_rate,
+            centre=self.family.link(mean_response).item(),
+            precisions=np.r_[intercept_precision, prior_precisions(self.predictors)],
+            times=times,
+        )
 
     def contrasts(self, X: Array | None) -> Array:
-        """Rows that turn standardised coefficients into predictions at X.
+        """Return rows (q, 1 + m) that turn standardised coefficients into linear predictors at the q rows of X.
 
-        For X = None they give the intercept and then every coefficient, per unit of the user's X.
+        For X = None they give the intercept and then every coefficient, per unit of the user's X. Either way, the
+        results are in the units of the standardised y.
         """
         if X is not None:
-            return np.column_stack([np.ones(len(X)), (X[:, self.used] - self.x_centre) / self.x_scale])
+            return np.column_stack([np.ones(len(X)), self._standardised(X)])
         rows = np.zeros((1 + self.n_columns, 1 + self.m))
-        rows[0, 0], rows[0, 1:] = 1.0, -self.x_centre / self.x_scale
+        rows[0, 0] = 1.0
+        rows[0, 1:] = -self.x_centre / self.x_scale
         rows[1 + self.used, 1 + np.arange(self.m)] = 1 / self.x_scale
         return rows
 
     def evaluate(self, coef: Array, X: Array | None) -> Array:
-        """Coefficients (B, p, 1 + m) to linear predictors (B, q, p), or for None to the user's coefficients."""
+        """Turn standardised coefficients (B, p, 1 + m) into linear predictors (B, q, p) at X, in the user's units.
+
+        For X = None the q values are the intercept and the coefficient of each column of the user's X.
+        """
         flat = coef.reshape(-1, 1 + self.m)
-        if X is None:  # as `contrasts` would, without their m x m matrix
-            values, scales = np.zeros((len(flat), 1 + self.n_columns)), np.ones(1 + self.n_columns)
-            values[:, 1 + self.used], scales[1 + self.used] = flat[:, 1:], self.x_scale
-            values /= scales
-            values[:, 0] = flat[:, 0] - flat[:, 1:] @ (self.x_centre / self.x_scale)
-        else:
-            values = flat @ self.contrasts(X).T
+        values = self._per_unit_of_X(flat) if X is None else flat @ self.contrasts(X).T
         values = values.reshape(len(coef), self.p, -1).transpose(0, 2, 1)
         values *= self.y_scale
-        values[:, slice(1 if X is None else None)] += self.y_centre
+        if X is None:
+            values[:, :1] += self.y_centre  # to the intercept alone
+        else:
+            values += self.y_centre
         return values
+
+    def _per_unit_of_X(self, coef: Array) -> Array:
+        """Compute `coef @ contrasts(None).T` for coefficients (k, 1 + m), without making that m x m matrix."""
+        values = np.zeros((len(coef), 1 + self.n_columns))
+        values[:, 1 + self.used] = coef[:, 1:]
+        scales = np.ones(1 + self.n_columns)
+        scales[1 + self.used] = self.x_scale
+        values /= scales
+        values[:, 0] = coef[:, 0] - coef[:, 1:] @ (self.x_centre / self.x_scale)
+        return values
+
+    def _standardised(self, X: Array) -> Array:
+        """Put coded rows (q, n_columns) in the columns and the units of the `predictors`."""
+        return (X[:, self.used] - self.x_centre) / self.x_scale
 
 
 def prior_precisions(x: Array) -> Array:
-    """The weak prior of Gelman and others (2008) on slopes: sd 2.5 over two sds of a column, or a dummy's range."""
-    is_dummy = np.all((x == x.min(axis=0)) | (x == x.max(axis=0)), axis=0)
-    return np.square(np.where(is_dummy, np.ptp(x, axis=0), 2 * x.std(axis=0)) / 2.5)
+    """Return the precision, 1 / variance, of the weak prior of Gelman and others (2008) on each column's slope.
 
-
-def _writable(values: Array, kind: type) -> Array:
-    """A writable C array, because any other (a memory map, say) would compile new kernels."""
-    values = np.ascontiguousarray(values, kind)
-    return values if values.flags.writeable else values.copy()
-
-
-def _standardise(values: Array) -> tuple[Array, Array, Array]:
-    # A middle value, not the mean: then a resample that misses an outlier is still well centred,
-    # and a rare dummy is exactly 0 in a resample that misses its category.
-    sample = values[:: max(1, len(values) // 1000)]
-    centre = np.sort(sample, axis=0)[len(sample) // 2]
-    shifted = values - centre
-    reach = np.maximum(shifted.max(axis=0), -shifted.min(axis=0))
-    constant = reach <= 4 * np.finfo(float).eps * np.abs(centre)
-    shifted /= np.where(constant, np.inf, reach)  # first, so that the squares cannot overflow
-    length = np.where(constant, 1.0, np.sqrt(np.einsum("ij,ij->j", shifted, shifted)))
-    shifted /= length
-    return shifted, centre, np.where(constant, 1.0, reach * length)
-
-
-def _twins(x: Array, terms: Terms) -> Array:
-    """For each column, the first one that it equals up to units, which may be itself. -1 for a constant.
-
-    Twins have the same projection on any direction, so only neighbours in that order are compared. The columns
-    of a larger term or of an interaction have no twins: which of them repeat depends on the baseline.
+    The prior has sd 2.5 on the effect of a typical change: two sds of a column, or the range of a dummy.
     """
-    (n, m), sums = x.shape, x.sum(axis=0)
-    lengths = np.sqrt(np.einsum("ij,ij->j", x, x) - sums * sums / n)
-    varies = lengths > 0
-    twins = np.where(varies, np.arange(m), -1)
-    if not terms.plain:
-        single = np.bincount(terms.of_column, minlength=len(terms.names)) == 1
-        single[[k for child, parents in terms.parents.items() for k in (child, *parents)]] = False
-        varies &= single[terms.of_column]
-    keys = np.abs(_direction(n) @ x)[varies] / lengths[varies]
-    order = keys.argsort()
-    apart = keys[order[1:]] - keys[order[:-1]] > 2e-7 * n**0.5
-    if not apart.all():
-        runs = np.split(np.flatnonzero(varies)[order], np.flatnonzero(apart) + 1)
-        for run in (np.sort(run) for run in runs if len(run) > 1):
-            run = run[np.argsort(~terms.kept[terms.of_column[run]], kind="stable")]
-            unit = (x[:, run] - sums[run] / n) / lengths[run]
-            for k, j in enumerate(run):
-                if twins[j] == j:
-                    twins[run[k:][np.square(unit[:, k] @ unit[:, k:]) >= 1 - 1e-13]] = j
-    return twins
+    is_dummy = np.all((x == x.min(axis=0)) | (x == x.max(axis=0)), axis=0)
+    typical_change = np.where(is_dummy, np.ptp(x, axis=0), 2 * x.std(axis=0))
+    return np.square(typical_change / _PRIOR_SD_OF_EFFECT)
 
 
-@lru_cache(maxsize=1)
-def _direction(n: int) -> Array:
-    """Centred, and unlike any real column."""
-    direction = np.sin(np.arange(n) ** 2.0)
-    return direction - direction.mean()
+def _parents_among(candidates: Array, terms: Terms) -> dict[int, list[int]]:
+    """Map each interaction among the `candidates` to its parents among them, all by their places in `candidates`."""
+    place = {term: k for k, term in enumerate(candidates.tolist())}
+    found = {}
+    for interaction, parents in terms.parents.items():
+        if interaction in place:
+            found[place[interaction]] = [place[parent] for parent in parents if parent in place]
+    return found
 
 
-def _unused(X: Array, column: int, twin: int) -> Unused:
-    values = X[:, column]
-    if twin < 0:
-        return Unused(None, 0.0, values[0], 0.0)
-    low, high = X[:, twin].argmin(), X[:, twin].argmax()
-    slope = (values[high] - values[low]) / (X[high, twin] - X[low, twin])
-    return Unused(twin, slope, values[low] - slope * X[low, twin], np.ptp(values))
+def _padded(x: Array) -> Array:
+    """Copy x (n, m) into the first columns of an array of zeros whose rows are aligned and padded for the kernels."""
+    n, m = x.shape
+    padded = aligned_zeros(n, m)
+    padded[:, :m] = x
+    return padded
+
+
+def _for_kernel(values: Array, dtype: type) -> Array:
+    """Return the values as a writable C array, because any other (a memory map, say) would compile new kernels."""
+    values = np.ascontiguousarray(values, dtype)
+    return values if values.flags.writeable else values.copy()

@@ -1,6 +1,10 @@
-"""The engine for data with gaps. It imputes them afresh for each resample, and has another engine fit that."""
+"""The engine for data with gaps. It imputes them afresh for each resample, and has an *inner* engine fit that.
 
-from collections.abc import Callable, Iterator
+A *gap* is a missing value, and an *imputation* is one way to fill all the gaps, learnt from one resample. Rows are
+*coded* if they are an array of numbers, with dummies for the factors and NaN in the gaps.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,10 +18,12 @@ from bagnb.library.design.imputation import Imputation, Imputer
 from bagnb.library.design.matrix import Design
 from bagnb.library.design.resampling import Resamples, Stream, blocks
 from bagnb.library.fitting.compiled import CompiledEngine
-from bagnb.library.fitting.engine import Draw, Engine, Results
+from bagnb.library.fitting.engine import MOST_ESTIMATES_AT_ONCE, Draw, Engine, Results
 
-_OWN_ROWS = ("original", "halves")  # every other kind of resample has the rows of a bagging resample
-_MOST_REMEMBERED = 2**25  # filled values of rows to predict at
+# Every other kind of resample that may be imputed has the rows of a pairs resample, and shares its imputation.
+_KINDS_WITH_OWN_ROWS = ("original", "halves")
+_TARGETS_REMEMBERED = 4  # the latest sets of rows to predict at, whose filled values are kept
+_MOST_REMEMBERED = 2**25  # filled values, for each of those
 
 
 class Completion(NamedTuple):
@@ -28,9 +34,13 @@ class Completion(NamedTuple):
 
 
 class ImputingEngine:
-    """Each of the fits is a record of the inner engine's `fit` and its `imputation`. Targets are coded rows.
+    """An `Engine` whose fits are records of two fields: the inner engine's `fit`, and its `imputation`.
 
-    The response helps to impute the rows that are fitted, and never the rows that are predicted or scored.
+    `Engine` describes the methods. Rows to predict at must be coded. The response helps to impute the rows that are
+    fitted, and never the rows that are predicted or scored.
+
+    `make_inner` makes the inner engine from coded rows without gaps, and `decode` turns coded rows into those that the
+    inner engine takes. The attribute `original` is the imputation that is learnt from the original data.
     """
 
     def __init__(
@@ -38,146 +48,219 @@ class ImputingEngine:
         imputer: Imputer,
         make_inner: Callable[[Array], Engine],
         seed: int,
-        decode: Callable[[Array], Any] | None = None,
+        decode: Callable[[Array], Any] = np.asarray,
         n_jobs: int | None = None,
         progress: bool = False,
     ) -> None:
-        """`make_inner` takes X without gaps. `decode` turns coded rows into those that the inner engine takes."""
-        self.imputer, self.seed, self.n_jobs, self.progress = imputer, seed, n_jobs, progress
-        self._decode: Callable[[Array], Any] = decode or np.asarray
-        self._imputations: dict[tuple[str, int], Imputation] = {}
-        self._filled_rows: dict[bytes, dict[int, Array]] = {}
+        self.imputer = imputer
+        self.seed = seed
+        self.n_jobs = n_jobs
+        self.progress = progress
+        self._decode = decode
+        self._imputations: dict[tuple[str, int], Imputation] = {}  # by the kind and the number of the resample
+        self._filled_values: dict[bytes, dict[int, Array]] = {}  # by the incomplete rows, then the imputation's seed
         self.original = self._imputation(Resamples(None), 0, "original")
-        self._take(make_inner(imputer.completed(self.original)))
+        self._set_inner(make_inner(self.original_rows()))
 
-    def _take(self, inner: Engine) -> None:
-        self.inner, self.traits, self.family = inner, inner.traits, inner.family
-        self.y, self.weights, self.terms = inner.y, inner.weights, inner.terms
+    def _set_inner(self, inner: Engine) -> None:
+        self.inner = inner
+        self.traits = inner.traits
+        self.family = inner.family
+        self.y = inner.y
+        self.weights = inner.weights
+        self.terms = inner.terms
 
     def around(self, inner: Engine) -> "ImputingEngine":
-        """Another compiled engine, on the same imputations."""
+        """Return an engine with the same imputations around another inner one, which takes coded rows."""
         engine = copy(self)
-        engine._decode, engine.progress = np.asarray, False
-        engine._take(inner)
+        engine._decode = np.asarray
+        engine.progress = False
+        engine._set_inner(inner)
         return engine
 
-    def completed(self, imputation: Imputation) -> Engine:
-        """The inner engine, on the data as one imputation fills them."""
+    # The fitted rows, with their gaps filled
+
+    def original_rows(self) -> Array:
+        """Return the fitted rows, coded, with their gaps filled by the `original` imputation."""
+        return self.imputer.completed(self.original)
+
+    def completions(self, fits: Array) -> list[Completion]:
+        """List the data as the imputation of each of these fits fills them."""
+        return [
+            Completion(self._inner_on(imputation).design, partial(self.design_rows, imputation=imputation))
+            for imputation in fits["imputation"]
+        ]
+
+    def _inner_on(self, imputation: Imputation) -> Engine:
+        """Return the inner engine, on the data as one imputation fills them."""
         if not self.imputer.incomplete:
             return self.inner
         return self.inner.on_values(self._decode(self.imputer.completed(imputation)))
 
-    def completions(self, fits: Array) -> list[Completion]:
-        return [
-            Completion(self.completed(imputation).design, partial(self.design_rows, imputation=imputation))
-            for imputation in fits["imputation"]
-        ]
-
     def on_values(self, X: Any) -> Engine:
+        """Return the inner engine on the same rows with the values X, which have no gaps and are decoded."""
         return self.inner.on_values(X)
 
     @property
     def design(self) -> Design | None:
-        """Of one imputation, from all the rows."""
+        """The data of the full model, as the `original` imputation fills them."""
         return self.inner.design
 
-    @property
-    def aims_at_full_model(self) -> bool:
-        return self.inner.aims_at_full_model
-
-    def filled_once(self, X: Array) -> Array:
-        return next(self._filled([self.original], X))
-
-    def design_rows(self, X: Array, imputation: Imputation | None = None) -> Array:
-        return self.inner.design_rows(self._decode(next(self._filled([imputation or self.original], X))))
+    # Fitting
 
     def fit(self, draw: Draw, count: int, label: str) -> Results:
-        parts = blocks(count, 1, budget=1)
-        tasks = (delayed(self._fit_one)(draw(which), which.start, label) for which in parts)
-        pool = Parallel(self.n_jobs, require="sharedmem", return_as="generator")
-        results, imputations = zip(*collect(pool(tasks), parts, label, self.progress), strict=True)
-        inner = np.concatenate([result.fits for result in results])
-        fits = np.empty(count, [("fit", inner.dtype, inner.shape[1:]), ("imputation", object)])
-        fits["fit"] = inner
+        """Impute and fit each of `count` resamples."""
+        singles = [range(b, b + 1) for b in range(count)]
+        tasks = (delayed(self._fit_one)(draw(which), which.start, label) for which in singles)
+        threads = Parallel(self.n_jobs, require="sharedmem", return_as="generator")  # they share `_imputations`
+        results, imputations = zip(*collect(threads(tasks), singles, label, self.progress), strict=True)
+
+        inner_fits = np.concatenate([result.fits for result in results])
+        fits = np.empty(count, dtype=[("fit", inner_fits.dtype, inner_fits.shape[1:]), ("imputation", object)])
+        fits["fit"] = inner_fits
         for b, imputation in enumerate(imputations):
             fits["imputation"][b] = imputation  # one by one, because NumPy would unpack a tuple
-        separations = [names for result in results for names in result.separations]
-        return Results(fits, sum(result.n_aliased for result in results), separations)
+        return Results(
+            fits,
+            n_aliased=sum(result.n_aliased for result in results),
+            separations=[columns for result in results for columns in result.separations],
+        )
 
     def _fit_one(self, resample: Resamples, b: int, label: str) -> tuple[Results, Imputation]:
+        """Impute and fit a block of one resample, which is number b of the kind `label`."""
         imputation = self._imputation(resample, b, label)
-        engine = self.completed(imputation)
-        if label in _OWN_ROWS and self.imputer.incomplete and isinstance(engine, CompiledEngine):
-            shares = np.isnan(self.imputer.X).mean(axis=0)
-            engine = engine.on_design(engine.design.allowing_for_imputation(shares))  # these are judged one by one
-        return engine.fit(lambda which: resample, 1, f"{label} {b}"), imputation
+        engine = self._inner_on(imputation)
+        if label in _KINDS_WITH_OWN_ROWS and self.imputer.incomplete and isinstance(engine, CompiledEngine):
+            # These fits are judged one by one, so their tests must not take imputed values for known ones.
+            missing_shares = np.isnan(self.imputer.X).mean(axis=0)
+            engine = engine.on_design(engine.design.allowing_for_imputation(missing_shares))
+        # To the inner engine every resample is number 0. With b in the label, each still gets seeds of its own.
+        results = engine.fit(lambda which: resample, 1, f"{label} {b}")
+        return results, imputation
 
     def _imputation(self, resample: Resamples, b: int, label: str) -> Imputation:
-        key = label if label in _OWN_ROWS else "pairs", b
-        if key not in self._imputations:
+        """Return the imputation of resample b of the kind `label`, which is drawn on first need."""
+        kind = label if label in _KINDS_WITH_OWN_ROWS else "pairs"
+        if (kind, b) not in self._imputations:
             n = len(self.imputer.X)
-            counts = np.ones(n) if resample.rows is None else np.bincount(resample.rows[resample.rows >= 0], None, n)
-            rng = np.random.default_rng([int(Stream.IMPUTATION), self.seed, b, *key[0].encode()])
-            self._imputations[key] = self.imputer.draw(counts, rng)
-        return self._imputations[key]
+            rows = resample.rows
+            counts = np.ones(n) if rows is None else np.bincount(rows[rows >= 0], minlength=n)
+            rng = np.random.default_rng([int(Stream.IMPUTATION), self.seed, b, *kind.encode()])
+            self._imputations[kind, b] = self.imputer.draw(counts, rng)
+        return self._imputations[kind, b]
+
+    # Rows to predict at, with their gaps filled
+
+    def filled_once(self, X: Array, imputation: Imputation | None = None) -> Array:
+        """Return coded rows with their gaps filled by one imputation, by default the `original`."""
+        if imputation is None:
+            imputation = self.original
+        return next(self._filled_by_each([imputation], X))
+
+    def design_rows(self, X: Array, imputation: Imputation | None = None) -> Array:
+        """Fill coded rows as `filled_once` does, and turn them into the full model's columns."""
+        return self.inner.design_rows(self._decode(self.filled_once(X, imputation)))
+
+    def _filled_by_each(self, imputations: Iterable[Imputation], X: Array) -> Iterator[Array]:
+        """Yield the coded rows X as each imputation fills them, without the response."""
+        is_gap = np.isnan(X)
+        incomplete_rows = X[is_gap.any(axis=1)]
+        remembered = self._remembered_values(incomplete_rows)
+        for imputation in imputations:
+            values = remembered.get(imputation.seed)
+            if values is None:
+                values = self._values_for_gaps(imputation, incomplete_rows)
+                if len(remembered) * len(values) < _MOST_REMEMBERED:
+                    remembered[imputation.seed] = values
+            filled = X.copy()
+            filled[is_gap] = values
+            yield filled
+
+    def _values_for_gaps(self, imputation: Imputation, incomplete_rows: Array) -> Array:
+        """Return the values with which an imputation fills the gaps of these rows, row after row."""
+        if len(incomplete_rows) == 0:
+            return np.zeros(0)
+        return self.imputer.fill_without_response(imputation, incomplete_rows)[np.isnan(incomplete_rows)]
+
+    def _remembered_values(self, incomplete_rows: Array) -> dict[int, Array]:
+        """Return the store of filled values for these rows, by the imputation's seed. Only the latest few are kept."""
+        key = incomplete_rows.tobytes()
+        store = self._filled_values.pop(key, {})
+        self._filled_values[key] = store  # at the end, as the latest
+        if len(self._filled_values) > _TARGETS_REMEMBERED:
+            oldest = next(iter(self._filled_values))
+            del self._filled_values[oldest]
+        return store
+
+    # Reading the fits
 
     def evaluate(self, fits: Array, X: Array | None) -> Array:
-        if X is None or not np.isnan(X).any():
-            return self.inner.evaluate(fits["fit"], None if X is None else self._decode(X))
-        each = enumerate(self._filled(fits["imputation"], X))
-        return np.concatenate([self.inner.evaluate(fits["fit"][b : b + 1], self._decode(rows)) for b, rows in each])
+        """Return each fit's estimate at X, (B, q, p), with any gaps in X filled by that fit's own imputation."""
+        inner_fits = fits["fit"]
+        if X is None:
+            return self.inner.evaluate(inner_fits, None)
+        if not np.isnan(X).any():
+            return self.inner.evaluate(inner_fits, self._decode(X))
+        estimates = [
+            self.inner.evaluate(inner_fits[b : b + 1], self._decode(filled))
+            for b, filled in enumerate(self._filled_by_each(fits["imputation"], X))
+        ]
+        return np.concatenate(estimates)
 
     def average(self, fits: Array, X: Array | None) -> Array:
-        if X is None or not np.isnan(X).any():
-            return self.inner.average(fits["fit"], None if X is None else self._decode(X))
-        parts = blocks(len(fits), len(X), 2**20)
-        return np.divide(sum(self.evaluate(fits[b.start : b.stop], X).sum(axis=0) for b in parts), len(fits))
+        """Return the mean of `evaluate` over the fits, (q, p)."""
+        if X is None:
+            return self.inner.average(fits["fit"], None)
+        if not np.isnan(X).any():
+            return self.inner.average(fits["fit"], self._decode(X))
+        parts = blocks(len(fits), len(X), budget=MOST_ESTIMATES_AT_ONCE)
+        total = sum(self.evaluate(fits[which.start : which.stop], X).sum(axis=0) for which in parts)
+        return np.divide(total, len(fits))
 
     def deviations(self, fits: Array, X: Array) -> Array:
-        """(B, q, p), whose mean square is the variance of a prediction that comes from its row's unknown values."""
+        """Return deviations (B, q, p) whose mean square is the variance that gaps in X add to its predictions.
+
+        Each fit predicts with its own imputation and with another fit's. The difference has twice that variance.
+        """
         swapped = fits.copy()
         swapped["imputation"] = np.roll(fits["imputation"], 1)
         return (self.evaluate(swapped, X) - self.evaluate(fits, X)) / np.sqrt(2)
 
     def fitted(self, fits: Array, rows: Array | None = None) -> Array:
-        if not self.imputer.incomplete:
-            return self.inner.fitted(fits["fit"], rows)
-        if rows is None:
-            engines = (self.on_values(self._decode(X)) for X in self._filled(fits["imputation"], self.imputer.X))
-        else:
-            engines = (self.completed(imputation) for imputation in fits["imputation"])
-        return np.concatenate(
-            [
-                engine.fitted(fits["fit"][b : b + 1], None if rows is None else rows[b : b + 1])
-                for b, engine in enumerate(engines)
-            ]
-        )
+        """Return each fit's mean response at its own `rows` of the data, or at all of them: (B, rows, p).
 
-    def _filled(self, imputations: Any, X: Array) -> Iterator[Array]:
-        """X as each imputation fills it without the response. The values for the last few X are remembered."""
-        rows = np.isnan(X).any(axis=1)
-        some, gaps = X[rows], np.isnan(X[rows])
-        known = self._filled_rows.pop(some.tobytes(), {})
-        self._filled_rows[some.tobytes()] = known
-        if len(self._filled_rows) > 4:
-            del self._filled_rows[next(iter(self._filled_rows))]
-        for imputation in imputations:
-            if (values := known.get(imputation.seed)) is None:
-                values = self.imputer.without_response(imputation, some)[gaps] if len(some) else some[gaps]
-                if len(known) * len(values) < _MOST_REMEMBERED:
-                    known[imputation.seed] = values
-            filled = X.copy()
-            filled[np.isnan(X)] = values
-            yield filled
+        A fit's own rows are filled as they were when it was fitted. Values at all the rows serve to score the fit, so
+        for those the gaps are filled without the response.
+        """
+        inner_fits = fits["fit"]
+        if not self.imputer.incomplete:
+            return self.inner.fitted(inner_fits, rows)
+        values = []
+        if rows is None:
+            for b, filled in enumerate(self._filled_by_each(fits["imputation"], self.imputer.X)):
+                engine = self.inner.on_values(self._decode(filled))
+                values.append(engine.fitted(inner_fits[b : b + 1]))
+        else:
+            for b, imputation in enumerate(fits["imputation"]):
+                engine = self._inner_on(imputation)
+                values.append(engine.fitted(inner_fits[b : b + 1], rows[b : b + 1]))
+        return np.concatenate(values)
+
+    def contrasts(self, fits: Array, X: Any) -> None:
+        """Return None, because the fits are records and not coefficients."""
+        return None
+
+    # What the inner engine answers alone
+
+    @property
+    def aims_at_full_model(self) -> bool:
+        return self.inner.aims_at_full_model
 
     def in_user_units(self, values: Array) -> Array:
         return self.inner.in_user_units(values)
 
     def sizes(self, fits: Array) -> Array:
         return self.inner.sizes(fits["fit"])
-
-    def contrasts(self, fits: Array, X: Any) -> None:
-        return None
 
     def has_coefficients(self, fits: Array) -> bool:
         return self.inner.has_coefficients(fits["fit"])
