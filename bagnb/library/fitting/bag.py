@@ -1,4 +1,19 @@
-"""The fits to every kind of resample of one data set, made on first need and then kept."""
+"""The fits to every kind of resample of one data set, made on first need and then kept.
+
+Each *kind* of resample has a label. It goes into seeds, so changing a label changes results.
+
+- "pairs": units drawn with replacement, each with its own response. A *unit* is a row, or a cluster of rows.
+- "parametric": the original rows, with responses drawn from the full model with normal errors.
+- "residual": the original rows, with the original fit's residuals drawn with replacement.
+- "original": the data themselves.
+- "halves": half of the units, drawn without replacement.
+- "vod" and "wild": the rows of each pairs resample, with new responses around that resample's own fit.
+- "dov" and "bab": pairs resamples of residual resamples.
+
+The *bagging* resamples are of one of the first three kinds. The last four serve the variance methods, which
+docs/methods.md defines. There are B resamples, n rows, m columns and p responses. A target X is q rows to predict at,
+or None for the intercept and the coefficients. The *full model* has every column, and a *gap* is a missing value.
+"""
 
 from collections.abc import Callable, Hashable
 from functools import cached_property, wraps
@@ -17,20 +32,47 @@ from bagnb.library.design.units import Units
 from bagnb.library.fitting.compiled import CompiledEngine
 from bagnb.library.fitting.engine import Draw, Engine, Results
 from bagnb.library.fitting.imputing import Completion, ImputingEngine
+from bagnb.library.fitting.parametric import NormalModel
 from bagnb.library.selectors.least_squares import FullModel
 
 Result = TypeVar("Result")
-_MOST_COUNTS = 2**25  # that are kept; more are drawn again when needed
-_MOST_IMPUTED_CHECKS = 300
+
+_MOST_COUNTS = 2**25  # resamples times units; more counts than this are not held, but drawn again when needed
+_FEWEST_CHECKS = 50  # on large data, so many resamples are plenty for a share selected or an out-of-bag prediction
+_MOST_IMPUTED_CHECKS = 300  # with gaps, each of those resamples takes an imputation of its own
+_FITS_FOR_RATIO = 20  # for `in_bag_ratio`, which need only be rough
+_NEGLIGIBLE_ERROR = 1e-9  # as a share of the range of y; errors of this size are rounding
 
 
 def once_per_bag(compute: Callable[["Bag"], Result]) -> Callable[["Bag"], Result]:
-    """For the layers above, which keep their results with the bag."""
-    return wraps(compute)(lambda bag: bag.remember(compute.__name__, lambda: compute(bag)))
+    """Decorate a function of a bag, so that it runs once for each bag, which then keeps the result.
+
+    The result is kept under the function's name, so no two such functions may share one.
+    """
+
+    @wraps(compute)
+    def remembered(bag: "Bag") -> Result:
+        return bag.remember(compute.__name__, lambda: compute(bag))
+
+    return remembered
 
 
 class Bag:
-    """`fits(kind)` gives the fits to the resamples that `_draw_<kind>` describes."""
+    """Draws the resamples of one data set, has an engine fit them, and keeps the fits.
+
+    Nothing is fitted until it is asked for. `plan` lists the kinds of resample, and `fits(kind)` gives their fits.
+
+    Attributes
+    ----------
+    bootstrap, n_resamples
+        The kind and the number of the bagging resamples.
+    n_outer, n_inner
+        For "bab": the number of residual resamples, and of the pairs resamples of each.
+    n_checks
+        How many resamples are used for a share selected or an out-of-bag prediction.
+    combine
+        How `inference/` makes one estimate of the fits. `estimate` is always their mean.
+    """
 
     def __init__(
         self,
@@ -44,21 +86,23 @@ class Bag:
         structure: KnownStructure | None = None,
         combine: str = "mean",
     ) -> None:
-        self.combine = combine  # how `inference/` makes one estimate of the fits. `estimate` is always their mean
-        self.engine, self.bootstrap = engine, bootstrap
-        self.n_resamples, self.n_outer, self.n_inner = n_resamples, n_outer, n_inner
+        self.engine = engine
+        self.bootstrap = bootstrap
+        self.n_resamples = n_resamples
+        self.n_outer = n_outer
+        self.n_inner = n_inner
+        self.combine = combine
+        self.structure = KnownStructure() if structure is None else structure
         self.n_rows, self.p = engine.y.shape
-        self.structure = structure or KnownStructure()
         self.units = Units(self.n_rows, clusters, self.structure.row)
         self.sampler = Sampler(seed, self.units.count)
         self.count_stream = CountStream(self.sampler, n_resamples)
-        # On large data, fewer resamples are plenty for a share selected or an out-of-bag prediction.
-        self.n_checks = min(n_resamples, max(50, _MOST_COUNTS // self.n_rows))
         self._imputing = engine if isinstance(engine, ImputingEngine) else None
-        if self.missing_shares:  # each check takes an imputation of its own
+        self.n_checks = min(n_resamples, max(_FEWEST_CHECKS, _MOST_COUNTS // self.n_rows))
+        if self.missing_shares:
             self.n_checks = min(self.n_checks, _MOST_IMPUTED_CHECKS)
-        # A selector does not mind the order of its rows.
-        self._sorts = engine.traits.compiled and clusters is None and self.n_rows >= LARGE
+        # Sorted rows are faster to read on large data, and a selector does not mind the order of its rows.
+        self._sorts_rows = engine.traits.compiled and clusters is None and self.n_rows >= LARGE
         self._kept: dict[Hashable, Any] = {}
 
     def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
@@ -67,26 +111,131 @@ class Bag:
             self._kept[key] = compute()
         return self._kept[key]
 
+    # The fits
+
     def results(self, kind: str | None = None) -> Results:
-        """By default, those of the bagging resamples."""
-        kind = kind or self.bootstrap
-        return self.remember(("fits", kind), lambda: self.engine.fit(*self.plan(kind), kind))
+        """Return the fits to a kind of resample, with what went wrong in them. The default is the bagging resamples."""
+        label = self.bootstrap if kind is None else kind
+
+        def fit() -> Results:
+            draw, count = self.plan(label)
+            return self.engine.fit(draw, count, label)
+
+        return self.remember(("fits", label), fit)
+
+    def adopt(self, kind: str, results: Results) -> None:
+        """Keep fits to `plan(kind)` that were made elsewhere."""
+        self._kept["fits", kind] = results
 
     def fits(self, kind: str | None = None) -> Array:
+        """Return an entry for each resample of a kind, in a form that only the engine can read."""
         return self.results(kind).fits
 
+    def coefficients(self, kind: str | None = None) -> Array:
+        """Return the fits of a selector with a compiled engine, (B, p, 1 + m), in the units of the design."""
+        fits = self.fits(kind)
+        return fits if self._imputing is None else fits["fit"]
+
     def estimate(self, X: Any) -> Array:
-        """The bagged estimate, (q, p)."""
+        """Return the bagged estimate at X, (q, p)."""
         return self.engine.average(self.fits(), X)
 
     def replicates(self, X: Any, kind: str | None = None) -> Array:
-        """The estimate from every resample of a kind, (B, q, p); by default from the bagging resamples."""
+        """Return the estimate at X from each resample of a kind, (B, q, p). The default is the bagging resamples."""
         return self.engine.evaluate(self.fits(kind), X)
 
     @cached_property
     def selection_frequency(self) -> Array:
         """(1 + m, p): the share of the resamples in which each coefficient is not 0. Every model has the intercept."""
-        return np.insert((self.replicates(None)[:, 1:] != 0).mean(axis=0), 0, 1.0, axis=0)
+        slopes = self.replicates(None)[:, 1:]
+        shares = (slopes != 0).mean(axis=0)
+        return np.insert(shares, 0, 1.0, axis=0)
+
+    # The full model
+
+    @cached_property
+    def full_model(self) -> LinearFit | None:
+        """The full model's fit to the original rows, in the units of the engine's design. None without a design."""
+        design = self.engine.design
+        if design is None:
+            return None
+        return fit_in_family(design.family, design.predictors, design.y, range(design.m), design.weights)
+
+    def of_full_model(self) -> "Bag":
+        """Make a bag of the full model, on the first `n_checks` of the same resamples. The engine needs a design."""
+        design = self.engine.design
+        assert design is not None
+        clusters = self.units.of_row if self.units.clustered else None
+        engine: Engine = CompiledEngine.on_arrays(
+            FullModel(self.engine.family.name),
+            X=design.predictors if self._imputing is None else self._imputing.original_rows(),
+            y=self.engine.in_user_units(self.engine.y),
+            weights=design.weights,
+            clusters=clusters,
+            structure=self.structure,
+        )
+        if self._imputing is not None:
+            engine = self._imputing.around(engine)
+        return Bag(engine, self.sampler.seed, self.n_checks, clusters=clusters, structure=self.structure)
+
+    @cached_property
+    def sufficient(self) -> Array:
+        """(B, rank, p): the full model's coefficients on each parametric resample, in an orthonormal basis.
+
+        They are the sufficient statistics on which the delta method regresses the fits.
+        """
+        parts = blocks(self.n_resamples, self.n_rows * self.p)
+        return np.concatenate([self._normal_model.coefficients(self._normal_responses(which)) for which in parts])
+
+    # Gaps. Other folders ask the bag about them, and need not know the imputing engine.
+
+    @property
+    def missing_shares(self) -> dict[str, float]:
+        """The share of the fitted rows that is imputed, for each variable that has gaps."""
+        return {} if self._imputing is None else self._imputing.imputer.missing_shares
+
+    @property
+    def incomplete_share(self) -> float:
+        """The share of the fitted rows that have a value imputed."""
+        return 0.0 if self._imputing is None else self._imputing.imputer.incomplete_share
+
+    @property
+    def takes_coded_rows(self) -> bool:
+        """Whether rows to predict at must be numbers, coded as the fitted ones were."""
+        return self.engine.traits.compiled or self._imputing is not None
+
+    def rows_as_fitted(self, X: pd.DataFrame) -> pd.DataFrame:
+        """Return X, the fitted rows coded as numbers, with any gaps filled as in the fit to the original data."""
+        if self._imputing is None:
+            return X
+        return pd.DataFrame(self._imputing.original_rows(), index=X.index, columns=X.columns)
+
+    def has_gaps(self, X: Any) -> bool:
+        """Whether rows to predict at have values to impute."""
+        return X is not None and self._imputing is not None and bool(np.isnan(X).any())
+
+    def filled(self, X: Any) -> Any:
+        """Return rows to predict at, with any gaps filled by the imputation that was learnt from the original data."""
+        if self._imputing is None or not self.has_gaps(X):
+            return X
+        return self._imputing.filled_once(X)
+
+    def gap_deviations(self, X: Any, count: int | None = None) -> Array | None:
+        """Return deviations (count, q, p) whose mean square is the variance that gaps in X add to its predictions.
+
+        They come from the first `count` pairs resamples, or from all. If X has no gaps, the result is None.
+        """
+        if self._imputing is None or not self.has_gaps(X):
+            return None
+        return self._imputing.deviations(self.fits("pairs")[:count], X)
+
+    def completions(self, count: int) -> list[Completion]:
+        """List the data as the first `count` bagging resamples imputed them. Without imputation the list is empty."""
+        if self._imputing is None:
+            return []
+        return self._imputing.completions(self.fits()[:count])
+
+    # Which rows each pairs resample holds
 
     @cached_property
     def counts(self) -> Array:
@@ -95,227 +244,214 @@ class Bag:
 
     @property
     def holds_counts(self) -> bool:
+        """Whether `counts` is small enough to ask for. If not, `count_stream` gives them block by block."""
         return self.n_resamples * self.units.count <= _MOST_COUNTS
 
-    @cached_property
-    def full_model(self) -> LinearFit | None:
-        """In the units of the engine's design, if it has one."""
-        if (design := self.engine.design) is None:
-            return None
-        return fit_in_family(design.family, design.predictors, design.y, range(design.m), design.weights)
-
-    @property
-    def missing_shares(self) -> dict[str, float]:
-        """The share that is imputed of each variable that has gaps in the fitted rows."""
-        return self._imputing.imputer.missing_shares if self._imputing else {}
-
-    @property
-    def incomplete_share(self) -> float:
-        """Of the fitted rows."""
-        return self._imputing.imputer.incomplete_share if self._imputing else 0.0
-
-    @property
-    def takes_coded_rows(self) -> bool:
-        """Whether rows to predict at must be numbers, coded as the fitted ones were."""
-        return self.engine.traits.compiled or self._imputing is not None
-
-    def rows_as_fitted(self, X: pd.DataFrame) -> pd.DataFrame:
-        """The fitted rows X, coded as numbers, with any gaps as the fit to the original data had them filled."""
-        if self._imputing is None:
-            return X
-        return pd.DataFrame(self._imputing.imputer.completed(self._imputing.original), X.index, X.columns)
-
-    def coefficients(self, kind: str | None = None) -> Array:
-        """(B, p, 1 + m): a selector's fits, in the units of the design."""
-        return self.fits(kind)["fit"] if self._imputing else self.fits(kind)
-
-    def has_gaps(self, X: Any) -> bool:
-        """Whether rows to predict at have values to impute."""
-        return X is not None and self._imputing is not None and bool(np.isnan(X).any())
-
-    def filled(self, X: Any) -> Any:
-        """Rows to predict at, with any gaps filled in one way."""
-        return self._imputing.filled_once(X) if self._imputing and self.has_gaps(X) else X
-
-    def gap_deviations(self, X: Any, count: int | None = None) -> Array | None:
-        """(resamples, q, p), whose mean square is the variance that comes from the rows' gaps. None without gaps."""
-        if self._imputing is None or not self.has_gaps(X):
-            return None
-        return self._imputing.deviations(self.fits("pairs")[:count], X)
-
-    def completions(self, count: int) -> list[Completion]:
-        """The data as the first few bagging resamples imputed them. There are none unless the model imputes."""
-        return self._imputing.completions(self.fits()[:count]) if self._imputing else []
-
-    def of_full_model(self) -> "Bag":
-        """The full model on the first `n_checks` of the same resamples. The engine must have a design."""
-        engine, design = self.engine, self.engine.design
-        assert design is not None
-        X = self._imputing.imputer.completed(self._imputing.original) if self._imputing else design.predictors
-        clusters = self.units.of_row if self.units.clustered else None
-        selector, y = FullModel(engine.family.name), engine.in_user_units(engine.y)
-        full = CompiledEngine.on_arrays(selector, X, y, design.weights, clusters, self.structure)
-        around = self._imputing.around(full) if self._imputing else full
-        return Bag(around, self.sampler.seed, self.n_checks, clusters=clusters, structure=self.structure)
-
     def seen(self, which: range) -> Array:
-        """(len(which), rows): whether each row is in each of these pairs resamples."""
+        """Return a mask (len(which), n) of the rows that are in each of these pairs resamples."""
         return self.units.for_rows(self.sampler.counts(Stream.BAGGING, which) > 0)
 
     def distinct_rows(self) -> Array:
-        """How many different rows each of the first `n_checks` pairs resamples holds."""
+        """Count the different rows in each of the first `n_checks` pairs resamples."""
         return np.concatenate([self.seen(which).sum(axis=1) for which in blocks(self.n_checks, self.n_rows)])
+
+    # Residuals
 
     @cached_property
     def in_bag_ratio(self) -> float:
-        """The size of a row's residual when it is in the resample, over that when it is not; by the first fits."""
-        fits = self.fits("pairs")[:20]
-        sizes = np.abs(self.engine.y - self.engine.fitted(fits)).sum(axis=2)
-        seen = self.seen(range(len(fits)))
-        unseen = ~seen & np.isfinite(sizes)
-        both = seen.any(axis=0) & unseen.any(axis=0)
-        inside, outside = (sizes[:, both].mean(axis=0, where=mask[:, both]).sum() for mask in (seen, unseen))
-        return float(inside / outside) if outside > 1e-9 * np.ptp(self.engine.y) * both.sum() else 1.0
+        """The mean size of a row's residual when it is in a resample, over that when it is not, by the first few fits.
 
-    @cached_property
-    def sufficient(self) -> Array:
-        """The full model's coefficients on each parametric resample, in an orthonormal basis."""
-        parts = blocks(self.n_resamples, self.n_rows * self.p)
-        return np.concatenate(
-            [self._normal_law[0].T @ (self._normal_responses(which) * self._scale) for which in parts]
-        )
+        It is near 0 for an estimator that interpolates. It is taken as 1 if even unseen rows are predicted exactly.
+        """
+        fits = self.fits("pairs")[:_FITS_FOR_RATIO]
+        errors = np.abs(self.engine.y - self.engine.fitted(fits)).sum(axis=2)  # (fits, n)
+        seen = self.seen(range(len(fits)))
+        unseen = ~seen & np.isfinite(errors)  # a fit may be unable to predict a row that it has not seen
+        has_both = seen.any(axis=0) & unseen.any(axis=0)
+        in_bag = errors[:, has_both].mean(axis=0, where=seen[:, has_both]).sum()
+        out_of_bag = errors[:, has_both].mean(axis=0, where=unseen[:, has_both]).sum()
+        if out_of_bag > _NEGLIGIBLE_ERROR * np.ptp(self.engine.y) * has_both.sum():
+            return float(in_bag / out_of_bag)
+        return 1.0
 
     def inside_pairs(self, which: range, rows: Array | None = None) -> tuple[Array, Array, Array]:
-        """The rows of bagging resamples, with each one's own fitted values and adjusted residuals."""
-        rows, fits = self._pairs(which) if rows is None else rows, self.fits("pairs")[which.start : which.stop]
+        """Return the rows of these pairs resamples, and each one's own fitted values and adjusted residuals at them.
+
+        The rows are (len(which), longest), and the other two (len(which), longest, p). A caller that has drawn the
+        `rows` already, in any order, may pass them.
+        """
+        if rows is None:
+            rows = self._pairs_rows(which)
+        fits = self._pairs_fits(which)
         fitted = self.engine.fitted(fits, rows)
-        return rows, fitted, self._residuals(pick(self.engine.y[None], rows), fitted, fits)
+        y = pick(self.engine.y[None], rows)
+        return rows, fitted, self._adjusted_residuals(y, fitted, fits)
+
+    def _adjusted_residuals(self, y: Array, fitted: Array, fits: Array) -> Array:
+        """Return (y - fitted) / √(1 - s / n), where s is each fit's size: residuals enlarged to the errors' size."""
+        n = self._effective_rows
+        share_absorbed = np.minimum(self.engine.sizes(fits), n - 1) / n
+        if self.engine.traits.shrinks:
+            # A shrunk fit absorbs less than its size suggests. Its residuals need be no larger than its errors at rows
+            # that it has not seen.
+            share_absorbed = np.minimum(share_absorbed, max(1 - self.in_bag_ratio**2, 0.0))
+        residuals = y - fitted
+        residuals /= np.sqrt(1 - share_absorbed)[:, None, :]
+        return residuals
+
+    @cached_property
+    def _effective_rows(self) -> float:
+        """The n for which each coefficient of a fit absorbs 1 / n of the errors' variance.
+
+        Without clusters it is the number of rows. What the rows of a cluster share is absorbed faster, so n is then the
+        full model's rank over the average leverage of a cluster's mean. That correction is not made if most clusters
+        have an effect of their own in the model.
+        """
+        if not self.units.clustered:
+            return self.n_rows
+        design = self.engine.design
+        full = self.full_model
+        if design is None or full is None or fixed_effect_columns(design).sum() > self.units.count / 2:
+            return self.n_rows
+        leverage = np.square(self.units.totals(full.basis.T)).sum() / self.n_rows
+        return float(np.clip(len(full.places) / leverage, 2, self.n_rows))
+
+    @cached_property
+    def _root_weights(self) -> Array:
+        """(n, 1): the square roots of the weights, which put the rows' errors on one scale.
+
+        Methods that pool residuals take a row's error variance to be inverse to its weight.
+        """
+        return np.sqrt(self.engine.weights)[:, None]
+
+    # How each kind of resample is drawn. `which` is a range of the resamples of that kind.
 
     def plan(self, kind: str) -> tuple[Draw, int]:
-        """How the resamples of a kind are drawn, and how many there are."""
-        count = {"original": 1, "halves": self.n_checks, "bab": self.n_outer * self.n_inner}.get(kind, self.n_resamples)
-        return getattr(self, f"_draw_{kind}"), count
-
-    def adopt(self, kind: str, results: Results) -> None:
-        """Keep fits to `plan(kind)` that were made elsewhere."""
-        self._kept["fits", kind] = results
-
-    def _pairs(self, which: range) -> Array:
-        return self.units.rows(self.sampler.rows(Stream.BAGGING, which))
-
-    def _draw_original(self, which: range) -> Resamples:
-        return Resamples(None)
+        """Return the function that draws resamples of a kind, and how many of them there are."""
+        plans: dict[str, tuple[Draw, int]] = {
+            "pairs": (self._draw_pairs, self.n_resamples),
+            "parametric": (self._draw_parametric, self.n_resamples),
+            "residual": (self._draw_residual, self.n_resamples),
+            "original": (self._draw_original, 1),
+            "halves": (self._draw_halves, self.n_checks),
+            "vod": (self._draw_vod, self.n_resamples),
+            "wild": (self._draw_wild, self.n_resamples),
+            "dov": (self._draw_dov, self.n_resamples),
+            "bab": (self._draw_bab, self.n_outer * self.n_inner),
+        }
+        if kind not in plans:  # a subclass's own kind, as in `studies/comparison.py`
+            return getattr(self, f"_draw_{kind}"), self.n_resamples
+        return plans[kind]
 
     def _draw_pairs(self, which: range) -> Resamples:
-        return Resamples(self.sampler.rows_in_order(Stream.BAGGING, which) if self._sorts else self._pairs(which))
+        if self._sorts_rows:
+            return Resamples(self.sampler.rows_in_order(Stream.BAGGING, which))
+        return Resamples(self._pairs_rows(which))
+
+    def _draw_parametric(self, which: range) -> Resamples:
+        return Resamples(rows=None, responses=self._normal_responses(which))
+
+    def _draw_residual(self, which: range) -> Resamples:
+        return Resamples(rows=None, responses=self._around_original_fit(Stream.RESIDUAL, which))
+
+    def _draw_original(self, which: range) -> Resamples:
+        return Resamples(rows=None)
 
     def _draw_halves(self, which: range) -> Resamples:
         return Resamples(self.units.rows(self.sampler.halves(which)))
 
-    def _draw_parametric(self, which: range) -> Resamples:
-        return Resamples(None, self._normal_responses(which))
-
-    def _draw_residual(self, which: range) -> Resamples:
-        return Resamples(None, self._around_original(Stream.RESIDUAL, which))
-
     def _draw_vod(self, which: range) -> Resamples:
+        """Give each pairs resample new responses: its own fit, plus its own residuals drawn with replacement."""
         rows, fitted, residuals = self.inside_pairs(which)
-        if isinstance(family := self.engine.family, Generalised):
-            y, weights = self.engine.y[rows], self.engine.weights[rows, None]
-            df = np.maximum(self.n_rows - self.engine.sizes(self.fits("pairs")[which.start : which.stop])[:, 0], 1)
-            generators = self.sampler.generators(Stream.VOD, which)
-            return Resamples(rows, np.array(list(map(family.draw, y, fitted, weights, df, generators))))
-        scale = pick(self._scale[None], rows)
-        residuals *= scale
+        family = self.engine.family
+        if isinstance(family, Generalised):
+            return Resamples(rows, self._responses_from_family(family, which, rows, fitted))
+        root_weights = pick(self._root_weights[None], rows)
+        residuals *= root_weights
         residuals -= residuals.mean(axis=1, keepdims=True)
-        return Resamples(rows, fitted + pick(residuals, self.sampler.rows(Stream.VOD, which)) / scale)
+        errors = pick(residuals, self.sampler.rows(Stream.VOD, which)) / root_weights
+        return Resamples(rows, fitted + errors)
+
+    def _responses_from_family(self, family: Generalised, which: range, rows: Array, fitted: Array) -> Array:
+        """Draw new classes or counts around the `fitted` means of these pairs resamples, in place of residuals."""
+        y = self.engine.y[rows]
+        weights = self.engine.weights[rows, None]
+        sizes = self.engine.sizes(self._pairs_fits(which))[:, 0]
+        df = np.maximum(self.n_rows - sizes, 1)
+        generators = self.sampler.generators(Stream.VOD, which)
+        return np.array([family.draw(y[b], fitted[b], weights[b], df[b], rng) for b, rng in enumerate(generators)])
 
     def _draw_wild(self, which: range) -> Resamples:
-        """The residuals are not centred: under a robust fit that would spread the outliers over every row."""
+        """Give each pairs resample new responses: its own fit, plus each row's own residual with a random sign.
+
+        The rows of a cluster share one sign. The residuals are not centred: under a robust fit that would spread the
+        outliers over every row.
+        """
         if self.structure.times is not None:
             return self._doubled_or_dropped(which)
-        if self._sorts:
+        if self._sorts_rows:
             rows, signs = self.sampler.signed_rows_in_order(Stream.BAGGING, Stream.WILD, which)
         else:
             drawn = self.sampler.rows(Stream.BAGGING, which)
-            rows, signs = self.units.rows(drawn), self.units.spread(self.sampler.signs(Stream.WILD, which), drawn)
+            rows = self.units.rows(drawn)
+            signs = self.units.spread(self.sampler.signs(Stream.WILD, which), drawn)
         _, fitted, residuals = self.inside_pairs(which, rows)
-        residuals *= signs[:, :, None]
-        residuals += fitted
-        return Resamples(rows, residuals)
+        responses = residuals  # made in place, to save a copy
+        responses *= signs[:, :, None]
+        responses += fitted
+        return Resamples(rows, responses)
 
     def _doubled_or_dropped(self, which: range) -> Resamples:
-        """A censored time has no residual whose sign could change. Of each two units drawn, one is taken twice instead.
+        """Take the units of each pairs resample two by two, and keep one of each two, at random, in both places.
 
-        That moves the score by a random sign times each unit's own, as wild residuals do.
+        This stands in for "wild" with censored times, which have no residual whose sign could change. It moves the
+        score by a random sign times each unit's own, as wild residuals do.
         """
-        drawn, signs = self.sampler.rows(Stream.BAGGING, which), self.sampler.signs(Stream.WILD, which)
-        first = np.arange(self.units.count) // 2 * 2
-        chosen = np.minimum(first + (signs[:, first] > 0), self.units.count - 1)
+        drawn = self.sampler.rows(Stream.BAGGING, which)
+        signs = self.sampler.signs(Stream.WILD, which)
+        first_of_two = np.arange(self.units.count) // 2 * 2
+        chosen = np.where(signs[:, first_of_two] > 0, first_of_two + 1, first_of_two)
+        chosen = np.minimum(chosen, self.units.count - 1)  # of an odd number of units, the last has no partner
         return Resamples(self.units.rows(np.take_along_axis(drawn, chosen, axis=1)))
 
     def _draw_dov(self, which: range) -> Resamples:
+        """Draw one pairs resample from each of as many residual resamples of the original fit."""
         rows = self.sampler.rows(Stream.DOV_PAIRS, which)
-        return Resamples(rows, pick(self._around_original(Stream.DOV_RESIDUALS, which), rows))
+        responses = self._around_original_fit(Stream.DOV_RESIDUALS, which)
+        return Resamples(rows, pick(responses, rows))
 
     def _draw_bab(self, which: range) -> Resamples:
-        outer = np.arange(which.start, which.stop) // self.n_inner
-        responses = self._around_original(Stream.BAB_RESIDUALS, range(int(outer[0]), int(outer[-1]) + 1))
+        """Draw `n_inner` consecutive pairs resamples from each of `n_outer` residual resamples of the original fit."""
+        outer = np.arange(which.start, which.stop) // self.n_inner  # the residual resample that each is drawn from
+        needed = range(int(outer[0]), int(outer[-1]) + 1)
+        responses = self._around_original_fit(Stream.BAB_RESIDUALS, needed)
         rows = self.sampler.rows(Stream.BAB_PAIRS, which)
-        return Resamples(rows, pick(responses[outer - outer[0]], rows))
+        return Resamples(rows, pick(responses[outer - needed.start], rows))
 
-    def _residuals(self, y: Array, fitted: Array, fits: Array) -> Array:
-        share_fitted = np.minimum(self.engine.sizes(fits), self._room - 1) / self._room
-        if self.engine.traits.shrinks:  # residuals need be no larger than the errors at rows that a fit has not seen
-            share_fitted = np.minimum(share_fitted, max(1 - self.in_bag_ratio**2, 0.0))
-        residuals = y - fitted
-        residuals /= np.sqrt(1 - share_fitted)[:, None, :]
-        return residuals
+    def _pairs_rows(self, which: range) -> Array:
+        return self.units.rows(self.sampler.rows(Stream.BAGGING, which))
 
-    @cached_property
-    def _room(self) -> float:
-        """A coefficient absorbs 1 / room of the errors' variance. What rows of a cluster share is absorbed faster."""
-        design = self.engine.design if self.units.clustered else None
-        if (
-            design is None
-            or (full := self.full_model) is None
-            or fixed_effect_columns(design).sum() > self.units.count / 2
-        ):
-            return self.n_rows
-        leverage = np.square(self.units.totals(full.basis.T)).sum() / self.n_rows  # of a cluster's mean, on average
-        return float(np.clip(len(full.places) / leverage, 2, self.n_rows))
+    def _pairs_fits(self, which: range) -> Array:
+        return self.fits("pairs")[which.start : which.stop]
+
+    def _around_original_fit(self, stream: Stream, which: range) -> Array:
+        """Draw responses (len(which), n, p): the original fit, plus its residuals drawn with replacement."""
+        fitted, residuals = self._original_fit
+        errors = pick(residuals[None], self.sampler.rows(stream, which)) / self._root_weights
+        return fitted + errors
 
     @cached_property
-    def _scale(self) -> Array:
-        """(n, 1). Methods that pool residuals take a row's error variance to be inverse to its weight."""
-        return np.sqrt(self.engine.weights)[:, None]
-
-    def _around_original(self, stream: Stream, which: range) -> Array:
-        fitted, residuals = self._original
-        return fitted + pick(residuals[None], self.sampler.rows(stream, which)) / self._scale
-
-    @cached_property
-    def _original(self) -> tuple[Array, Array]:
-        fit = self.fits("original")
-        fitted = self.engine.fitted(fit)
-        residuals = self._residuals(self.engine.y, fitted, fit)[0] * self._scale
+    def _original_fit(self) -> tuple[Array, Array]:
+        """The fitted values (n, p) on the original data, and the adjusted residuals, put on one scale and centred."""
+        fits = self.fits("original")
+        fitted = self.engine.fitted(fits)
+        residuals = self._adjusted_residuals(self.engine.y, fitted, fits)[0] * self._root_weights
         return fitted[0], residuals - residuals.mean(axis=0)
 
     def _normal_responses(self, which: range) -> Array:
-        _, fitted, error_root = self._normal_law
-        responses = self.sampler.normals(Stream.BAGGING, which, self.p) @ error_root
-        responses /= np.repeat(self._scale, self.p, axis=1)  # broadcasting along a short last axis is slow
-        responses += fitted
-        return responses
+        """Draw the responses (len(which), n, p) of these parametric resamples."""
+        return self._normal_model.responses(self.sampler.normals(Stream.BAGGING, which, self.p))
 
     @cached_property
-    def _normal_law(self) -> tuple[Array, Array, Array]:
-        """An orthonormal basis of the full model, its fitted values, and a root of its error covariance."""
-        full, y = self.full_model, self.engine.y * self._scale
-        if full is None:
-            raise ValueError("The parametric bootstrap fits a linear model, so X must be numeric and complete.")
-        if full.df < self.p:
-            raise ValueError("The parametric bootstrap needs more rows than predictors to estimate the error variance.")
-        fitted = full.basis @ (full.basis.T @ y)
-        root = np.linalg.qr(y - fitted, mode="r") / np.sqrt(full.df)
-        return full.basis, fitted / self._scale, root * np.copysign(1.0, np.diag(root))[:, None]
+    def _normal_model(self) -> NormalModel:
+        return NormalModel.of(self.full_model, self.engine.y, self._root_weights)
