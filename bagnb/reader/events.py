@@ -47,11 +47,11 @@ def read_status(table: Table, event: str, *, in_surv: bool) -> Status:
     `in_surv` says that it was written in a formula's Surv(), where R gives it a meaning whatever the column is called.
     """
     column, named_value = parse_event_option(table, event)
-    spelling = {text.casefold(): text for text in column.texts() if text}
+    spelling = _spellings(column)
     if not spelling:
         raise InputError(f"The status {column.name!r} is empty.")
     if named_value:
-        event_values = _named_events(column, named_value, spelling)
+        event_values = named_events(column, named_value)
     else:
         event_values = [_infer_event(table, column, spelling, in_surv=in_surv)]
 
@@ -60,6 +60,11 @@ def read_status(table: Table, event: str, *, in_surv: bool) -> Status:
     _tell_coding(table, column, description, censored_values)
     indicator = [np.nan if value is None else value in event_values for value in column.folded_texts()]
     return Status(np.array(indicator, dtype=float), description)
+
+
+def _spellings(column: Column) -> dict[str, str]:
+    """Return each value of the column as the file spells it, by its lower case."""
+    return {text.casefold(): text for text in column.texts() if text}
 
 
 def _tell_coding(table: Table, column: Column, description: str, censored_values: list[str]) -> None:
@@ -83,11 +88,12 @@ def _tell_coding(table: Table, column: Column, description: str, censored_values
         )
 
 
-def _named_events(column: Column, named: str, spelling: dict[str, str]) -> list[str]:
+def named_events(column: Column, named: str) -> list[str]:
     """Return the values, in lower case, that the user named as the event: one, or several separated by commas.
 
     In a column of labelled codes, a value may be named by its label or by its code.
     """
+    spelling = _spellings(column)
     value_of_code = {}
     if column.codes is not None:
         pairs = zip(column.codes, column.folded_texts(), strict=True)

@@ -13,6 +13,7 @@ import numpy as np
 
 from bagnb.reader.cells import InputError
 from bagnb.reader.column import Column
+from bagnb.reader.events import named_events
 from bagnb.reader.model_formula import NAME_PATTERN
 from bagnb.reader.table import Table
 
@@ -166,7 +167,9 @@ def _negated(status: _Status) -> _Status:
         if not {value.casefold() for value in values} <= {"0", "1", "true", "false"}:
             raise InputError(f"The status {column.name!r} has other values than 0 and 1. Name the event by ==.")
         true_values = {value for value in values if value.casefold() in ("1", "true")}
-    return _Status(column, values - true_values)
+    # A typed value may be in another case than the file's, or be the code behind a label. An absent one is refused.
+    excluded = {value for typed in true_values for value in named_events(column, typed)}
+    return _Status(column, {value for value in values if value.casefold() not in excluded})
 
 
 def _values_that_compare(table: Table, column: Column, sign: str, value: str) -> set[str]:

@@ -26,12 +26,28 @@ def read(frame, **options):
 @pytest.mark.parametrize(
     "inside",
     [
-        "time, 1 - cnsr", "time, !cnsr", "time, cnsr == 0", "time, kind > 0", "time, kind != 0", "time, kind >= 1",
-        "time, kind %in% c(1, 2)", "time, two - 1", "time, as.numeric(fate == 'd')", 'time, fate != "a"',
-        "time, !(kind < 1)", "event = status, time = time", "time, status, type = 'right'", "out - `in`, status",
-        "2 * time / 2, two", "time, kind == 1 | kind == 2", "time, ifelse(kind > 0, 1, 0)",
+        "time, 1 - cnsr",
+        "time, !cnsr",
+        "time, cnsr == 0",
+        "time, kind > 0",
+        "time, kind != 0",
+        "time, kind >= 1",
+        "time, kind %in% c(1, 2)",
+        "time, two - 1",
+        "time, as.numeric(fate == 'd')",
+        'time, fate != "a"',
+        "time, !(kind < 1)",
+        "event = status, time = time",
+        "time, status, type = 'right'",
+        "out - `in`, status",
+        "2 * time / 2, two",
+        "time, kind == 1 | kind == 2",
+        "time, ifelse(kind > 0, 1, 0)",
+        "time, !(fate == 'A')",
+        "time, !(kind == 0.0)",
+        "time, !(fate %in% c('A'))",
     ],
-)  # fmt: skip
+)
 def test_rs_everyday_forms(frame, inside):
     data = read(frame, formula=f"Surv({inside}) ~ x")
     assert list(data.sampling["event"]) == list(DIED) and list(data.y.iloc[:, 0]) == list(frame["time"])
@@ -46,6 +62,7 @@ def test_rs_everyday_forms(frame, inside):
         ("time, status & x > 0", "test of one column"),
         ("time, 1 - kind", "other values than 0 and 1"),
         ("time, fate != 'alive'", "cannot be compared"),
+        ("time, !(fate == 'alive')", "is never 'alive'"),
         ("time, kind > 5", "never true"),
     ],
 )
@@ -66,10 +83,15 @@ def test_words_that_say_which_is_the_event(frame, event, other):
 @pytest.mark.parametrize(
     ("name", "values"),
     [
-        ("relapse_free", (0, 1)), ("alive", ("no", "yes")), ("CNSR", (0, 1)), ("censored", (False, True)),
-        ("status", ("left", "stayed")), ("status", ("dead", "relapsed")), ("status", (3, 7)),
+        ("relapse_free", (0, 1)),
+        ("alive", ("no", "yes")),
+        ("CNSR", (0, 1)),
+        ("censored", (False, True)),
+        ("status", ("left", "stayed")),
+        ("status", ("dead", "relapsed")),
+        ("status", (3, 7)),
     ],
-)  # fmt: skip
+)
 def test_a_status_in_doubt_is_refused_with_both_choices(frame, name, values):
     table = table_from(frame[["x", "time"]].assign(**{name: np.where(DIED, *values)}))
     with pytest.raises(InputError) as caught:

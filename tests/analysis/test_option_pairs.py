@@ -16,9 +16,17 @@ from bagnb.analysis.workflow import analyze
 from bagnb.reader.table import table_from
 
 OPTIONS = {
-    "impute": True, "frequency": "count", "trials": "n", "weights": "w", "exposure": "years", "cluster": "site",
-    "event": "status", "formula": "y ~ a + b", "keep": ["b"], "predict": "new",
-}  # fmt: skip
+    "impute": True,
+    "frequency": "count",
+    "trials": "n",
+    "weights": "w",
+    "exposure": "years",
+    "cluster": "site",
+    "event": "status",
+    "formula": "y ~ a + b",
+    "keep": ["b"],
+    "predict": "new",
+}
 FAMILIES = {"gaussian": sm.families.Gaussian(), "binomial": sm.families.Binomial(), "poisson": sm.families.Poisson()}
 NEEDS = {"trials": "binomial", "exposure": "poisson", "event": "gaussian"}  # a survival model is given no family
 
