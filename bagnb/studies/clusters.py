@@ -13,10 +13,16 @@ from bagnb.simulation.runner import draw_seed
 from bagnb.studies import duan
 from bagnb.studies.worst_cases import bagged, covers
 
+_N_TARGETS = 24  # rows to predict at
+_ERROR_SD = 1.5
+
 
 @dataclass(frozen=True)
 class Clustered:
-    """Of the m predictors, a third are constant within a cluster, a third vary only within, and a third do both."""
+    """A linear regression whose rows come in clusters of random size, which share part of their error.
+
+    Of the m predictors, a third are constant within a cluster, a third vary only within, and a third do both.
+    """
 
     clusters: int
     mean_size: int
@@ -33,18 +39,21 @@ class Clustered:
         return np.r_[0.8, 0.5, 0.5, 0.2, 0.1, 0.15, np.zeros(self.m - 6)]
 
     def sample(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Draw X, y and each row's cluster."""
         if self.skewed_sizes:
             sizes = np.ceil(self.mean_size * rng.lognormal(-0.3, 0.7, self.clusters)).astype(int)
         else:
             sizes = rng.integers(1, 2 * self.mean_size, self.clusters)
         groups = np.repeat(np.arange(self.clusters), sizes)
+        X = self._normal_columns(rng, groups, correlations=np.resize([1.0, 0.0, 0.5], self.m))
+        errors = self._normal_columns(rng, groups, correlations=np.array([self.correlation]))[:, 0]
+        return X, X @ self.beta + _ERROR_SD * errors, groups
 
-        def mixed(share: Array) -> Array:
-            shared, own = (rng.normal(size=(rows, len(share))) for rows in (self.clusters, len(groups)))
-            return np.sqrt(share) * shared[groups] + np.sqrt(1 - share) * own
-
-        X = mixed(np.resize([1.0, 0.0, 0.5], self.m))
-        return X, X @ self.beta + 1.5 * mixed(np.array([self.correlation]))[:, 0], groups
+    def _normal_columns(self, rng: np.random.Generator, groups: Array, correlations: Array) -> Array:
+        """Draw a standard normal column for each of these correlations between two rows of a cluster."""
+        of_cluster = rng.normal(size=(self.clusters, len(correlations)))
+        of_row = rng.normal(size=(len(groups), len(correlations)))
+        return np.sqrt(correlations) * of_cluster[groups] + np.sqrt(1 - correlations) * of_row
 
 
 DEVELOPMENT = [
@@ -63,12 +72,18 @@ CONFIRMATION = [
 
 
 def allow_or_ignore(cell: Clustered, rng: np.random.Generator) -> dict[str, Any]:
-    (X, y, groups), seed = cell.sample(rng), draw_seed(rng)
+    """Draw one data set, and bag each selector with the clusters "allowed for" and with them "ignored".
+
+    "<selector>, <handling>" is (3, rows): the predictions, their standard errors, and whether their intervals cover
+    the truth. The same name with ": coefficients" says whether each coefficient's interval does.
+    """
+    X, y, groups = cell.sample(rng)
+    seed = draw_seed(rng)
+    rows = np.random.default_rng(0).normal(size=(_N_TARGETS, cell.m))  # the same for every data set
     results: dict[str, Any] = {}
-    rows = np.random.default_rng(0).normal(size=(24, cell.m))
     for name, selector in duan.SELECTORS.items():
-        for handling, labels in ("allowed for", groups), ("ignored", None):
-            model = bagged(selector, X, y, seed, groups=labels)
+        for handling, given_groups in ("allowed for", groups), ("ignored", None):
+            model = bagged(selector, X, y, seed, groups=given_groups)
             covered = covers(model.confidence_interval(rows), rows @ cell.beta)
             results[f"{name}, {handling}"] = [model.predict(rows), model.standard_error(rows), covered]
             results[f"{name}, {handling}: coefficients"] = covers(model.confidence_interval(), cell.beta)
@@ -76,13 +91,15 @@ def allow_or_ignore(cell: Clustered, rng: np.random.Generator) -> dict[str, Any]
 
 
 def table(results: Mapping[Clustered, Array]) -> pd.DataFrame:
-    """Predictions' bias ratio and coverage, and the coverage of the worst coefficient, over both selectors."""
+    """Tabulate predictions' bias ratio and coverage, and the worst coefficient's coverage, over both selectors."""
     records = []
     for cell, data in results.items():
         for handling in "ignored", "allowed for":
             names = [f"{selector}, {handling}" for selector in duan.SELECTORS]
-            estimate, error, covered = np.stack([data[name] for name in names], axis=2).swapaxes(0, 1)
-            found = measures.columns(bias_ratio=measures.bias_ratio(estimate, error), coverage=measures.mean(covered))
-            worst = min(data[f"{name}: coefficients"].mean(axis=0).min() for name in names)
-            records.append({"design": str(cell), "clusters": handling, **found, "worst coefficient": worst})
+            stacked = np.stack([data[name] for name in names], axis=2)  # (data sets, 3, selectors, rows)
+            estimate, error, covered = stacked.swapaxes(0, 1)
+            scores = measures.columns(bias_ratio=measures.bias_ratio(estimate, error), coverage=measures.mean(covered))
+            coefficient_coverages = [data[f"{name}: coefficients"].mean(axis=0) for name in names]
+            worst = np.min(coefficient_coverages)
+            records.append({"design": str(cell), "clusters": handling, **scores, "worst coefficient": worst})
     return pd.DataFrame(records)

@@ -1,8 +1,20 @@
-"""Every variance method on the same data sets: the task and the table of chapter 10."""
+"""Every variance method on the same data sets: the tasks and the main table of chapter 10.
 
-from collections.abc import Iterator, Mapping
+A task gives each method an *answer*: the estimate, its standard error, and the two ends of its 95% interval. Each of
+the four has a value for every *target*: first the mean responses at `N_TARGETS` rows, and then the slopes.
+
+The methods are the library's own, and these:
+
+- "default" and "uniform": the blend's standard error, with the bias-aware and the uniform interval.
+- "vod_leverage": wild VoD, with residuals adjusted for their leverage.
+- "forestci": that package's estimator.
+- "naive": one selection, with the textbook's standard error.
+- "robust": the full model, with its HC3 standard error.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,23 +30,41 @@ from bagnb.library.inference import intervals
 from bagnb.library.inference.estimate import Estimate
 from bagnb.library.inference.methods import METHODS
 from bagnb.library.selectors.least_squares import LeastSquares
-from bagnb.simulation import measures
+from bagnb.simulation import measures, scenarios
 from bagnb.simulation.runner import draw_seed
 from bagnb.simulation.scenarios import N_TARGETS, Scenario
 from bagnb.studies import duan, tandem
 from bagnb.studies.classical import naive_standard_error, robust_standard_error
 from bagnb.studies.forest_ci import forestci_error
 
+DEVELOPMENT = scenarios.DEVELOPMENT
+CONFIRMATION = scenarios.CONFIRMATION
+FAMILIES = list(dict.fromkeys(scenario.family for scenario in DEVELOPMENT))
+DUAN = "Duan's cells"  # the family that keeps his fixed X and his equal, normal errors
+SELECTORS = duan.SELECTORS  # the adaptive lasso and fast FSR, by their short names
+
 LIBRARY = [name for name, method in METHODS.items() if method.bootstrap == "pairs"]
 RERUN = ["vod_wild", "jab_corrected", "ij_corrected", "blend"]  # also tried with more resamples
 Z = stats.norm.ppf(0.975)
+_FULL_MODEL = "full: robust"  # the name of the full model's answer, which has no selector
 
 
 @dataclass(frozen=True)
 class Trial:
+    """A scenario, with the usual number of resamples and the larger one that is also tried."""
+
     scenario: Scenario
     n_resamples: int
     more_resamples: int
+
+
+class Answer(NamedTuple):
+    """What one method says of one data set. Each array has a value for every target."""
+
+    estimate: Array
+    error: Array
+    lower: Array
+    upper: Array
 
 
 class _LeverageBag(Bag):
@@ -51,102 +81,184 @@ class _LeverageBag(Bag):
         return Resamples(rows, fitted + residuals * factors[:, :, None])
 
 
+def example_design() -> tuple[Array, Array, int]:
+    """Return X, the true means and the index of the target row, for one of Duan's cells of pattern M1."""
+    return duan.Cell("M1", rho=0.2, r2=0.7).design()
+
+
 def compare(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
-    """For each selector and method, a (4, targets + coefficients) array: estimate, error, lower, upper."""
-    (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
-    results: dict[str, Any] = {}
+    """Draw one data set, and return each method's answer under the name "<selector>: <method>".
+
+    "ffsr warns" says whether the library's test finds unequal variances in the residuals of fast FSR.
+    """
+    X, y = trial.scenario.sample(rng)
+    rows, _, _ = trial.scenario.targets()
     kinds = ["pairs", "vod", "wild", "leverage", "dov", "bab"]
-    bags = tandem.bags(X, y, kinds, seed, trial.n_resamples, make=_LeverageBag)
-    for name, bag in bags.items():
-        found = dict(_library(bag, rows, LIBRARY, ""))
-        t, estimate = _both(bag.replicates(rows), bag.replicates(None)), found["vod"][0]
-        wild = _both(bag.replicates(rows, "leverage"), bag.replicates(None, "leverage"))
-        found["vod_leverage"] = _plain(estimate, np.sqrt(variance.vod(t, wild)))
-        found["forestci"] = _plain(estimate, forestci_error(t, bag.counts, calibrate=False))
-        unbagged = _both(bag.replicates(rows, "original")[0], bag.replicates(None, "original")[0])
-        naive = [naive_standard_error(X, y, unbagged[N_TARGETS:] != 0, target) for target in (rows, None)]
-        found["naive"] = _plain(unbagged, np.concatenate(naive))
-        results |= {f"{name}: {method}": values for method, values in found.items()}
+    bags = tandem.bags(X, y, kinds, draw_seed(rng), trial.n_resamples, make=_LeverageBag)
+
+    results: dict[str, Any] = {}
+    for selector, bag in bags.items():
+        answers = _library_answers(bag, rows, LIBRARY)
+        estimate = answers["vod"].estimate  # the bagged estimate, which every method shares
+        replicates = _replicates(bag, rows, "pairs")
+        leverage_variance = variance.vod(replicates, _replicates(bag, rows, "leverage"))
+        answers["vod_leverage"] = _symmetric_answer(estimate, np.sqrt(leverage_variance))
+        answers["forestci"] = _symmetric_answer(estimate, forestci_error(replicates, bag.counts, calibrate=False))
+        answers["naive"] = _naive_answer(bag, X, y, rows)
+        for method, answer in answers.items():
+            results[f"{selector}: {method}"] = answer
     results["ffsr warns"] = equal_variance_p_value(bags["ffsr"]) < UNEQUAL_LEVEL
-    return results | _full_model(X, y, rows)
+    results[_FULL_MODEL] = _full_model_answer(X, y, rows)
+    return results
 
 
 def compare_with_more(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
-    """As `compare`, for the methods in RERUN with the larger number of resamples."""
-    (X, y), rows, seed = trial.scenario.sample(rng), trial.scenario.targets()[0], draw_seed(rng)
+    """Draw one data set, and return the answers of the methods in RERUN with the larger number of resamples.
+
+    Each is named "<selector>: <method> more".
+    """
+    X, y = trial.scenario.sample(rng)
+    rows, _, _ = trial.scenario.targets()
+    bags = tandem.bags(X, y, ["pairs", "wild"], draw_seed(rng), trial.more_resamples)
+
     results: dict[str, Any] = {}
-    for name, bag in tandem.bags(X, y, ["pairs", "wild"], seed, trial.more_resamples).items():
-        results |= {f"{name}: {method}": values for method, values in _library(bag, rows, RERUN, " more")}
-    return results | _full_model(X, y, rows)
-
-
-def _full_model(X: Array, y: Array, rows: Array) -> dict[str, Any]:
-    least_squares = LeastSquares().fit(X, y)
-    full = np.r_[least_squares.predict(rows), least_squares.coef_]
-    robust = np.concatenate([robust_standard_error(X, y, target) for target in (rows, None)])
-    return {"full: robust": _plain(full, robust, stats.t.ppf(0.975, len(y) - X.shape[1] - 1))}
+    for selector, bag in bags.items():
+        for method, answer in _library_answers(bag, rows, RERUN).items():
+            results[f"{selector}: {method} more"] = answer
+    results[_FULL_MODEL] = _full_model_answer(X, y, rows)
+    return results
 
 
 def calibrate_forestci(trial: Trial, rng: np.random.Generator) -> dict[str, Any]:
-    """forestci with and without its calibration, which is too slow for the main study. Fast FSR only."""
-    (X, y), seed = trial.scenario.sample(rng), draw_seed(rng)
-    bag = Bag(CompiledEngine.on_arrays(duan.SELECTORS["ffsr"], X, y), seed, trial.n_resamples)
-    t = bag.replicates(trial.scenario.targets()[0])[:, :, 0]
-    errors = {"as it is": forestci_error(t, bag.counts, False), "calibrated": forestci_error(t, bag.counts, True, seed)}
-    return {"estimate": t.mean(axis=0), **errors}
+    """Return bagged fast FSR's predictions, and forestci's standard errors without and with its calibration.
+
+    The calibration is too slow for the main study.
+    """
+    X, y = trial.scenario.sample(rng)
+    rows, _, _ = trial.scenario.targets()
+    seed = draw_seed(rng)
+    bag = Bag(CompiledEngine.on_arrays(SELECTORS["ffsr"], X, y), seed, trial.n_resamples)
+    replicates = bag.replicates(rows)[:, :, 0]
+    return {
+        "estimate": replicates.mean(axis=0),
+        "as it is": forestci_error(replicates, bag.counts, calibrate=False),
+        "calibrated": forestci_error(replicates, bag.counts, calibrate=True, seed=seed),
+    }
 
 
 def performance(results: Mapping[Trial, Array]) -> pd.DataFrame:
-    """A row per scenario, method and kind of target, averaged over the two selectors and over the targets.
+    """Tabulate the bias ratio, CV, coverage and length, with a row for each scenario, method and kind of target.
 
-    Lengths are relative to the full model's robust interval.
+    Each is averaged over the two selectors and over the targets of its kind. Lengths are relative to the full model's
+    robust interval.
     """
     records = []
     for trial, data in results.items():
         _, means, beta = trial.scenario.targets()
-        truth, place = np.r_[means, beta], np.arange(N_TARGETS + len(beta))
-        kinds = {"predictions": place < N_TARGETS, "first row": place == 0}
-        kinds |= {
-            "real effects": (place >= N_TARGETS) & (truth != 0),
-            "zero effects": (place >= N_TARGETS) & (truth == 0),
-        }
-        full_length = np.mean(data["full: robust"][:, 3] - data["full: robust"][:, 2], axis=0)
-        fields = [name for name in data.dtype.names or () if ": " in name]
-        for method in dict.fromkeys(name.split(": ")[1] for name in fields):
-            stacked = np.stack([data[name] for name in fields if name.endswith(f": {method}")], axis=2)
-            for kind, kept in kinds.items():
-                estimate, error, lower, upper = stacked[..., kept].swapaxes(0, 1)
-                found = measures.columns(
-                    bias_ratio=measures.bias_ratio(estimate, error),
-                    cv=measures.cv(error),
-                    coverage=measures.mean((lower <= truth[kept]) & (truth[kept] <= upper)),
-                    length=measures.mean((upper - lower) / full_length[kept]),
-                )
-                records.append({**scenario_labels(trial.scenario), "method": method, "target": kind, **found})
+        truth = np.concatenate([means, beta])
+        _, _, full_lower, full_upper = data[_FULL_MODEL].swapaxes(0, 1)
+        full_length = np.mean(full_upper - full_lower, axis=0)
+        for method, answers in _answers_by_method(data).items():
+            for kind, is_of_kind in _kinds_of_target(truth).items():
+                scores = _score(answers[..., is_of_kind], truth[is_of_kind], full_length[is_of_kind])
+                records.append({**scenario_labels(trial.scenario), "method": method, "target": kind, **scores})
     return pd.DataFrame(records)
 
 
 def scenario_labels(scenario: Scenario) -> dict[str, Any]:
-    labels = {name: getattr(scenario, name) for name in ("family", "variant", "model", "rho", "r2", "n")}
-    return labels | {"m": len(scenario.targets()[2])}
+    """Return the columns that describe a scenario in a table."""
+    _, _, beta = scenario.targets()
+    return {
+        "family": scenario.family,
+        "variant": scenario.variant,
+        "model": scenario.model,
+        "rho": scenario.rho,
+        "r2": scenario.r2,
+        "n": scenario.n,
+        "m": len(beta),
+    }
 
 
-def _library(bag: Bag, rows: Array, names: list[str], suffix: str) -> Iterator[tuple[str, list[Array]]]:
-    targets = [Estimate(bag, rows), Estimate(bag, None)]
-    estimate = _both(*(target.value for target in targets))
-    for name in names:
-        errors = [target.standard_error(name) for target in targets]
-        yield name + suffix, _plain(estimate, _both(*errors))
-        if name == "blend":
-            for label, interval in {"default": intervals.bias_aware, "uniform": intervals.uniform}.items():
-                ends = zip(*(interval(target, 0.95, name) for target in targets), strict=True)
-                yield label + suffix, [estimate, _both(*errors), *(_both(*end) for end in ends)]
+def _answers_by_method(data: Array) -> dict[str, Array]:
+    """Gather each method's answers over the selectors, as an array (data sets, 4, selectors, targets)."""
+    gathered: dict[str, list[Array]] = {}
+    for name in data.dtype.names or ():
+        _, _, method = name.partition(": ")
+        if method:  # "ffsr warns" is no answer
+            gathered.setdefault(method, []).append(data[name])
+    return {method: np.stack(answers, axis=2) for method, answers in gathered.items()}
 
 
-def _both(predictions: Array, coefficients: Array) -> Array:
-    """Predictions and then slopes, along the last axis."""
+def _kinds_of_target(truth: Array) -> dict[str, Array]:
+    """Return a mask over the targets for each kind that is scored apart."""
+    place = np.arange(len(truth))
+    is_slope = place >= N_TARGETS
+    return {
+        "predictions": ~is_slope,
+        "first row": place == 0,
+        "real effects": is_slope & (truth != 0),
+        "zero effects": is_slope & (truth == 0),
+    }
+
+
+def _score(answers: Array, truth: Array, full_length: Array) -> dict[str, float]:
+    """Return the four measures and their Monte Carlo errors, for answers (data sets, 4, selectors, targets)."""
+    estimate, error, lower, upper = answers.swapaxes(0, 1)
+    return measures.columns(
+        bias_ratio=measures.bias_ratio(estimate, error),
+        cv=measures.cv(error),
+        coverage=measures.mean((lower <= truth) & (truth <= upper)),
+        length=measures.mean((upper - lower) / full_length),
+    )
+
+
+def _library_answers(bag: Bag, rows: Array, methods: list[str]) -> dict[str, Answer]:
+    """Return the answers of these methods of the library. The blend also gives those of "default" and "uniform"."""
+    predictions = Estimate(bag, rows)
+    coefficients = Estimate(bag, None)
+    estimate = _join_targets(predictions.value, coefficients.value)
+    answers = {}
+    for method in methods:
+        error = _join_targets(predictions.standard_error(method), coefficients.standard_error(method))
+        answers[method] = _symmetric_answer(estimate, error)
+        if method != "blend":
+            continue
+        for name, interval in ("default", intervals.bias_aware), ("uniform", intervals.uniform):
+            prediction_lower, prediction_upper = interval(predictions, 0.95, method)
+            coefficient_lower, coefficient_upper = interval(coefficients, 0.95, method)
+            lower = _join_targets(prediction_lower, coefficient_lower)
+            upper = _join_targets(prediction_upper, coefficient_upper)
+            answers[name] = Answer(estimate, error, lower, upper)
+    return answers
+
+
+def _naive_answer(bag: Bag, X: Array, y: Array, rows: Array) -> Answer:
+    """Return the one selection on the original data, with the textbook's standard errors."""
+    estimate = _replicates(bag, rows, "original")[0]
+    is_selected = estimate[N_TARGETS:] != 0
+    of_predictions = naive_standard_error(X, y, is_selected, rows)
+    of_slopes = naive_standard_error(X, y, is_selected, None)
+    return _symmetric_answer(estimate, np.concatenate([of_predictions, of_slopes]))
+
+
+def _full_model_answer(X: Array, y: Array, rows: Array) -> Answer:
+    """Return least squares on every predictor, with HC3 standard errors and a t interval."""
+    n, m = X.shape
+    fit = LeastSquares().fit(X, y)
+    estimate = np.concatenate([fit.predict(rows), fit.coef_])
+    error = np.concatenate([robust_standard_error(X, y, rows), robust_standard_error(X, y, None)])
+    return _symmetric_answer(estimate, error, quantile=stats.t.ppf(0.975, n - m - 1))
+
+
+def _replicates(bag: Bag, rows: Array, kind: str) -> Array:
+    """Return the estimates from every resample of a kind, as an array (resamples, targets)."""
+    return _join_targets(bag.replicates(rows, kind), bag.replicates(None, kind))
+
+
+def _join_targets(predictions: Array, coefficients: Array) -> Array:
+    """Join predictions (..., rows, 1) and coefficients (..., 1 + m, 1) as (..., targets), without the intercept."""
     return np.concatenate([predictions[..., 0], coefficients[..., 1:, 0]], axis=-1)
 
 
-def _plain(estimate: Array, error: Array, quantile: float = Z) -> list[Array]:
-    return [estimate, error, estimate - quantile * error, estimate + quantile * error]
+def _symmetric_answer(estimate: Array, error: Array, quantile: float = Z) -> Answer:
+    return Answer(estimate, error, lower=estimate - quantile * error, upper=estimate + quantile * error)

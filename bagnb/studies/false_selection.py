@@ -1,4 +1,9 @@
-"""Whether selection keeps its promise, and intervals their level and length, when rows are unlike or dependent."""
+"""Whether selection keeps its promise, and intervals their level and length, when rows are unlike or dependent.
+
+Fast FSR promises that on average a share gamma of the terms that it selects are useless. The *model-based* test of a
+term takes the rows to be independent, with the variance that the model states. With weights, clusters or overdispersed
+counts, bagnb's test estimates the variance from each row's or cluster's own contribution.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,21 +20,27 @@ from bagnb.library.design.inputs import Data
 from bagnb.library.selectors.base import ORIGINAL, fit_resamples, make_design
 from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.library.selectors.least_squares import FullModel
-from bagnb.simulation import duan_design, measures
+from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
-from bagnb.studies.worst_cases import bagged, covers
+from bagnb.studies.worst_cases import bagged, correlate, covers
 
 _IN_STATSMODELS = {"gaussian": sm.families.Gaussian, "binomial": sm.families.Binomial, "poisson": sm.families.Poisson}
+_N_REAL = 3  # predictors that matter; they come first
+_CLUSTER_SD = 0.7  # of the effect that a cluster's rows share, on the scale of the link
+_CONTROL_WEIGHT = 60.0  # a case-control sample keeps every case, and one control in so many
 
 
 @dataclass(frozen=True)
 class Survey:
-    """The first three of the m predictors matter. With clusters, every other predictor is constant within them."""
+    """A regression whose rows may have weights, come in clusters, or be overdispersed counts.
+
+    The first three of the m predictors matter. With clusters, every other predictor is constant within them.
+    """
 
     name: str
     family: str
     n: int
-    effect: float  # of the first predictor; the next two have 3/4 and 1/2 of it
+    effect: float  # of the first predictor; the next two have -3/4 and 1/2 of it
     weights: str = ""  # "precision", "sampling", "strata", "case-control" or "person-time"
     clusters: int = 0
     overdispersed: bool = False
@@ -38,38 +49,26 @@ class Survey:
 
     @cached_property
     def beta(self) -> Array:
-        return np.r_[self.effect * np.array([1, -0.75, 0.5]), np.zeros(self.m - 3)]
+        return np.r_[self.effect * np.array([1, -0.75, 0.5]), np.zeros(self.m - _N_REAL)]
 
     def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array | None, Array | None]:
-        """X, y, weights and clusters. A count is given as a rate, with its exposure as the weight."""
-        drawn = 30 * n if self.weights == "case-control" else n
-        X = rng.normal(size=(drawn, self.m)) @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
-        groups, shared = None, np.zeros(drawn)
+        """Draw X, y, weights and clusters. A count with an exposure is given as a rate, with that as its weight."""
+        if self.weights == "case-control":
+            return self._case_control_sample(rng, n)
+        X = self._predictors(rng, n)
+        groups = None
+        cluster_effects = np.zeros(n)
         if self.clusters:
-            groups = np.arange(n) % (self.clusters * n // self.n)
-            X[:, 1::2], shared = X[groups, 1::2], rng.normal(size=n)[groups]
-        eta, weights = X @ self.beta + 0.7 * shared, self._weights(rng, n)
-        if self.family == "gaussian":
-            return (
-                X,
-                eta + rng.normal(size=n) / (np.sqrt(weights) if self.weights == "precision" else 1),
-                weights,
-                groups,
-            )
-        if self.family == "poisson":
-            exposure = weights if self.weights == "person-time" else 1.0
-            rates = np.exp(eta + (-1.5 if self.weights == "person-time" else 1.0))
-            return (
-                X,
-                rng.poisson(exposure * rates * (rng.gamma(1.0, size=n) if self.overdispersed else 1)) / exposure,
-                weights,
-                groups,
-            )
-        y = 1.0 * (rng.random(drawn) < expit(eta - (4.5 if self.weights == "case-control" else 0.7)))
-        if self.weights != "case-control":
-            return X, y, weights, groups
-        rows = (y == 1) | (rng.random(drawn) < 1 / 60)
-        return X[rows], y[rows], np.where(y[rows] == 1, 1.0, 60.0), None
+            n_clusters = self.clusters * n // self.n  # a larger sample has more clusters of the same size
+            groups = np.arange(n) % n_clusters
+            X[:, 1::2] = X[groups, 1::2]
+            cluster_effects = rng.normal(size=n)[groups]
+        eta = X @ self.beta + _CLUSTER_SD * cluster_effects
+        weights = self._weights(rng, n)
+        return X, self._responses(rng, eta, weights), weights, groups
+
+    def _predictors(self, rng: np.random.Generator, n: int) -> Array:
+        return correlate(rng.normal(size=(n, self.m)), self.rho)
 
     def _weights(self, rng: np.random.Generator, n: int) -> Any:
         match self.weights:
@@ -80,6 +79,37 @@ class Survey:
             case "person-time":
                 return rng.exponential(size=n)
         return None
+
+    def _responses(self, rng: np.random.Generator, eta: Array, weights: Any) -> Array:
+        """Draw y, given the linear predictor without its intercept."""
+        n = len(eta)
+        if self.family == "gaussian":
+            errors = rng.normal(size=n)
+            if self.weights == "precision":
+                errors /= np.sqrt(weights)
+            return eta + errors
+        if self.family == "binomial":
+            return (rng.random(n) < expit(eta - 0.7)).astype(float)
+
+        if self.weights == "person-time":
+            exposure = weights
+            intercept = -1.5
+        else:
+            exposure = 1.0
+            intercept = 1.0
+        means = exposure * np.exp(eta + intercept)
+        if self.overdispersed:
+            means *= rng.gamma(1.0, size=n)
+        return rng.poisson(means) / exposure
+
+    def _case_control_sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array, None]:
+        """Draw a rare event for 30 n people, and keep every case and a few controls, weighted to stand for the rest."""
+        n_people = 30 * n
+        X = self._predictors(rng, n_people)
+        is_case = rng.random(n_people) < expit(X @ self.beta - 4.5)
+        is_kept = is_case | (rng.random(n_people) < 1 / _CONTROL_WEIGHT)
+        weights = np.where(is_case, 1.0, _CONTROL_WEIGHT)
+        return X[is_kept], is_case[is_kept].astype(float), weights[is_kept], None
 
 
 DEVELOPMENT = [
@@ -99,63 +129,97 @@ CONFIRMATION = [  # these played no part in designing the test
 
 
 def select(cell: Survey, rng: np.random.Generator) -> dict[str, Any]:
-    """The terms that fast FSR picks at a gamma of 0.05, and those that it would pick by the model-based test."""
+    """Return masks of the terms that fast FSR picks at a gamma of 0.05, by bagnb's test and by the model-based one."""
     X, y, weights, groups = cell.sample(rng, cell.n)
     selector = FastFSR(family=cell.family)
-    unit = 1.0 if weights is None or cell.weights == "person-time" else weights.mean()
-    design = make_design(selector, Data.of_arrays(X, y, None if weights is None else weights / unit))
+
+    # The model-based test takes the weights at face value, so all but exposures are scaled to a mean of 1.
+    scaled_weights = weights
+    if weights is not None and cell.weights != "person-time":
+        scaled_weights = weights / weights.mean()
+    design = make_design(selector, Data.of_arrays(X, y, scaled_weights))
     design = design.allowing(design.allowance.effects, studentised=False)
     model_based = fit_resamples(selector, design, ORIGINAL, 1).coef[0, 0, 1:] != 0
     return {"bagnb": selector.fit(X, y, weights, groups).support_, "model-based": model_based}
 
 
 def selection_table(results: Mapping[Survey, Array]) -> pd.DataFrame:
-    """The false selection rate is the mean of false / (1 + selected), as Boos, Stefanski and Wu (2009) estimate it."""
+    """Tabulate each test's false selection rate, and the share of the true terms that it finds, by design.
+
+    The false selection rate is the mean of false / (1 + selected), as Boos, Stefanski and Wu (2009) estimate it.
+    """
     records = []
     for cell, data in results.items():
-        found = {}
+        scores = {}
         for test in "model-based", "bagnb":
-            found[f"false selection rate, {test}"] = measures.mean(
-                data[test][:, 3:].sum(axis=1) / (1 + data[test].sum(axis=1))
-            )
-            found[f"true terms found, {test}"] = measures.mean(data[test][:, :3])
-        records.append({"design": cell.name, "family": cell.family, **measures.columns(**found)})
+            is_selected = data[test]  # (data sets, m)
+            n_false = is_selected[:, _N_REAL:].sum(axis=1)
+            n_selected = is_selected.sum(axis=1)
+            scores[f"false selection rate, {test}"] = measures.mean(n_false / (1 + n_selected))
+            scores[f"true terms found, {test}"] = measures.mean(is_selected[:, :_N_REAL])
+        records.append({"design": cell.name, "family": cell.family, **measures.columns(**scores)})
     return pd.DataFrame(records)
 
 
 def intervals(cell: Survey, rng: np.random.Generator) -> dict[str, Any]:
-    """The default intervals for coefficients, beside sandwich intervals from statsmodels' fit of the full model."""
+    """Test the default intervals for coefficients, beside two sandwich intervals from statsmodels' full model.
+
+    For each coefficient, "covered" says whether bagnb's interval holds the truth, and "length" is its length. The
+    others' lengths are "plain" and "robust", with "plain covered" and "robust covered".
+    """
     X, y, weights, groups = cell.sample(rng, cell.n)
-    model = bagged(FastFSR(family=cell.family), X, y, draw_seed(rng), 20, sample_weight=weights, groups=groups)
+    truth = _truth(cell)
+    selector = FastFSR(family=cell.family)
+    model = bagged(selector, X, y, draw_seed(rng), n_resamples=20, sample_weight=weights, groups=groups)
     lower, upper = model.confidence_interval()
-    weights = np.ones(len(y)) if weights is None else weights
+    results = {"covered": covers((lower, upper), truth), "length": upper - lower}
+
+    if weights is None:
+        weights = np.ones(len(y))
     full = sm.GLM(y, sm.add_constant(X), _IN_STATSMODELS[cell.family](), var_weights=weights).fit()
-    return {"covered": covers((lower, upper), _truth(cell)), "length": upper - lower, **_sandwiches(full, groups, cell)}
+    for name, error in _sandwich_errors(full, groups).items():
+        margin = 1.96 * error
+        results[name] = 2 * margin
+        results[f"{name} covered"] = np.abs(full.params[1:] - truth) <= margin
+    return results
 
 
-def _sandwiches(full: Any, groups: Array | None, cell: Survey) -> dict[str, Array]:
-    """The full model's intervals by the plain sandwich, and by its leave-one-out form (HC3 or CR3)."""
-    X, units = full.model.exog, np.arange(len(full.mu)) if groups is None else groups
-    members = np.argsort(units, kind="stable").reshape(units.max() + 1, -1)  # clusters have one size
-    parts = X[members].mT * full.model.hessian_factor(full.params, 1.0)[members][:, None] @ X[members]
-    scores = full.model.score_obs(full.params, scale=1.0)[members].sum(axis=1)[:, :, None]
-    found: dict[str, Array] = {}
-    for name, information in ("plain", parts.sum(axis=0)), ("robust", parts.sum(axis=0) - parts):
-        margin = 1.96 * np.linalg.norm(np.linalg.solve(information, scores), axis=0)[1:, 0]
-        found |= {name: 2 * margin, f"{name} covered": np.abs(full.params[1:] - _truth(cell)) <= margin}
-    return found
+def _sandwich_errors(full: Any, groups: Array | None) -> dict[str, Array]:
+    """Return the standard errors of a fitted GLM's slopes, by the "plain" sandwich and by the "robust" one.
+
+    A unit is a cluster, or else a row. Each moves the estimate by its score times the inverse of the information, and
+    the variance is the sum of the squared moves. The robust form (HC3 or CR3) leaves out the unit's own information.
+    """
+    units = np.arange(len(full.mu)) if groups is None else groups
+    members = np.argsort(units, kind="stable").reshape(units.max() + 1, -1)  # (units, rows): clusters have one size
+    X = full.model.exog[members]  # (units, rows, 1 + m)
+    row_weights = full.model.hessian_factor(full.params, 1.0)[members]
+    own_information = (X.mT * row_weights[:, None]) @ X  # (units, 1 + m, 1 + m)
+    total_information = own_information.sum(axis=0)
+    scores = full.model.score_obs(full.params, scale=1.0)[members].sum(axis=1)  # (units, 1 + m)
+
+    errors = {}
+    for name, information in ("plain", total_information), ("robust", total_information - own_information):
+        moves = np.linalg.solve(information, scores[:, :, None])
+        errors[name] = np.linalg.norm(moves, axis=0)[1:, 0]
+    return errors
 
 
 @cache
 def _truth(cell: Survey) -> Array:
-    """A cluster's shared effect on the log odds shrinks the population's coefficients, which are then simulated."""
+    """Return the population's slopes.
+
+    A cluster's shared effect on the log odds shrinks them, so there they come from a fit to a vast sample.
+    """
     if not (cell.clusters and cell.family == "binomial"):
         return cell.beta
     X, y, _, _ = cell.sample(np.random.default_rng(0), 1000 * cell.n)
-    return np.r_[FullModel(cell.family).fit(X[:, :3], y).coef_, cell.beta[3:]]
+    real_slopes = FullModel(cell.family).fit(X[:, :_N_REAL], y).coef_
+    return np.r_[real_slopes, cell.beta[_N_REAL:]]
 
 
 def interval_table(results: Mapping[Survey, Array]) -> pd.DataFrame:
+    """Tabulate the coverage of the default intervals, and their length over each sandwich interval's, by design."""
     return pd.DataFrame(
         {
             "design": cell.name,

@@ -12,18 +12,25 @@ from scipy.special import expit
 from bagnb._types import Array
 from bagnb.library.selectors.fast_fsr import FastFSR
 from bagnb.library.selectors.least_squares import FullModel
-from bagnb.simulation import duan_design, measures
+from bagnb.simulation import measures
 from bagnb.simulation.runner import draw_seed
-from bagnb.studies.worst_cases import EFFECTS, bagged, covers, population
+from bagnb.studies.worst_cases import EFFECTS, bagged, correlate, covers, population
 
 METHODS = ["vod", "vod_wild", "ij_corrected", "blend"]
-_REAL = ("fair", "randhie")
+_REAL = ("fair", "randhie")  # statsmodels' data sets that serve as populations
 _POPULATION = 200_000  # rows; where the model is wrong, its fit to so many is the truth
+_N_TARGETS = 24  # rows to predict at
+_MEAN_CLUSTER_SIZE = 8
+_CLUSTER_SD = 0.7  # of the effect that a cluster's rows share, on the scale of the link
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """The first six coefficients are about 0, 1, 2, 3, 4 and 6 standard errors; the others are 0."""
+    """A logistic or Poisson regression, perhaps with a `twist` that departs from that model.
+
+    The first six coefficients are about 0, 1, 2, 3, 4 and 6 standard errors; the others are 0. If the twist names a
+    real data set, the rows are drawn from that instead.
+    """
 
     name: str
     family: str
@@ -35,42 +42,73 @@ class Scenario:
 
     @cached_property
     def beta(self) -> Array:
-        mean = np.exp(self.intercept) if self.family == "poisson" else expit(self.intercept)
-        information = mean if self.family == "poisson" else 0.75 * mean * (1 - mean)
+        if self.family == "poisson":
+            information = np.exp(self.intercept)  # of a typical row
+        else:
+            risk = expit(self.intercept)
+            information = 0.75 * risk * (1 - risk)
+        inflation = (1 + self.rho**2) / (1 - self.rho**2)  # of a slope's variance, by its correlated neighbours
+        standard_error = np.sqrt(inflation / (self.n * information))
+        for_overdispersion = 1.7 if self.twist in ("negative binomial", "excess zeros") else 1.0
         sizes = np.r_[EFFECTS * [1, 1, -1, 1, -1, 1], np.zeros(self.m - len(EFFECTS))]
-        noise = 1.7 if self.twist in ("negative binomial", "excess zeros") else 1.0
-        return noise * sizes * np.sqrt((1 + self.rho**2) / (1 - self.rho**2) / (self.n * information))
+        return for_overdispersion * sizes * standard_error
 
     def sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, Array | None]:
+        """Draw X, y and each row's cluster, if there are clusters."""
         if self.twist in _REAL:
             X, y = self.real
             rows = rng.integers(len(y), size=n)
             return X[rows], y[rows], None
-        X = rng.normal(size=(n, self.m)) @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
-        groups, shared = None, np.zeros(n)
+        X = correlate(rng.normal(size=(n, self.m)), self.rho)
+        groups = None
+        cluster_effects = np.zeros(n)
         if self.twist == "clusters":
-            groups = rng.integers(n // 8, size=n)
-            shared, X[:, 1::2] = 0.7 * rng.normal(size=n)[groups], X[groups, 1::2]
-        eta = self.intercept + X @ self.beta + shared
-        if self.family == "binomial":
-            risk = -np.expm1(-np.exp(eta)) if self.twist == "complementary log-log" else expit(eta)
-            return X, 1.0 * (rng.random(n) < risk), groups
-        frailty = {"negative binomial": rng.gamma(1.0, size=n), "excess zeros": (rng.random(n) < 0.6) / 0.6}
-        return X, 1.0 * rng.poisson(np.exp(eta) * frailty.get(self.twist, 1.0)), groups
+            groups = rng.integers(n // _MEAN_CLUSTER_SIZE, size=n)
+            cluster_effects = _CLUSTER_SD * rng.normal(size=n)[groups]
+            X[:, 1::2] = X[groups, 1::2]  # every other predictor is constant within a cluster
+        eta = self.intercept + X @ self.beta + cluster_effects
+        y = self._events(rng, eta) if self.family == "binomial" else self._counts(rng, eta)
+        return X, y.astype(float), groups
+
+    def _events(self, rng: np.random.Generator, eta: Array) -> Array:
+        risk = -np.expm1(-np.exp(eta)) if self.twist == "complementary log-log" else expit(eta)
+        return rng.random(len(eta)) < risk
+
+    def _counts(self, rng: np.random.Generator, eta: Array) -> Array:
+        """Draw Poisson counts. Two twists first multiply each mean by a random factor, whose own mean is 1."""
+        # Both are drawn whatever the twist. Leaving one out would change every seed's data sets.
+        gamma_factors = rng.gamma(1.0, size=len(eta))
+        is_at_risk = rng.random(len(eta)) < 0.6
+        means = np.exp(eta)
+        if self.twist == "negative binomial":
+            means *= gamma_factors
+        elif self.twist == "excess zeros":
+            means *= np.where(is_at_risk, 1 / 0.6, 0.0)
+        return rng.poisson(means)
 
     @cached_property
     def real(self) -> tuple[Array, Array]:
-        """Whether a woman had an affair (Fair 1978), or doctor's visits in the RAND health insurance experiment."""
+        """X and y of the real population that the twist names.
+
+        The response is whether a woman had an affair (Fair 1978), or doctor's visits in the RAND health insurance
+        experiment.
+        """
         X, y = population(self.twist)
-        return (X, 1.0 * (y > 0)) if self.family == "binomial" else (X[:, :6], y)
+        if self.family == "binomial":
+            return X, (y > 0).astype(float)
+        return X[:, :6], y
 
 
 @cache
 def truth(scenario: Scenario) -> tuple[Array, Array, Array]:
-    """Rows to predict at, their true means, and the true coefficients."""
+    """Return rows to predict at, their true means, and the true slopes, from the full model of the population."""
     rng = np.random.default_rng(0)
-    X, y = scenario.real if scenario.twist in _REAL else scenario.sample(rng, _POPULATION)[:2]
-    fit, rows = FullModel(scenario.family).fit(X, y), X[rng.choice(len(X), 24)]
+    if scenario.twist in _REAL:
+        X, y = scenario.real
+    else:
+        X, y, _ = scenario.sample(rng, _POPULATION)
+    fit = FullModel(scenario.family).fit(X, y)
+    rows = X[rng.choice(len(X), _N_TARGETS)]
     return rows, fit.predict(rows), fit.coef_
 
 
@@ -94,34 +132,47 @@ CONFIRMATION = [
 
 
 def compare(scenario: Scenario, rng: np.random.Generator) -> dict[str, Any]:
-    (X, y, groups), (rows, means, _) = scenario.sample(rng, scenario.n), truth(scenario)
+    """Bag fast FSR on one data set, and return its predictions with each method's standard errors.
+
+    "predictions" says whether each default interval covers the true mean.
+    """
+    X, y, groups = scenario.sample(rng, scenario.n)
+    rows, means, _ = truth(scenario)
     model = bagged(FastFSR(family=scenario.family), X, y, draw_seed(rng), groups=groups)
     results: dict[str, Any] = {"estimate": model.predict(rows)}
     for method in METHODS:
-        refused = groups is not None and method == "vod"
-        results[method] = np.full(len(rows), np.nan) if refused else model.standard_error(rows, method)
-    return results | {"predictions": covers(model.confidence_interval(rows), means)}
+        if method == "vod" and groups is not None:  # it would break up the clusters, so the library refuses it
+            results[method] = np.full(len(rows), np.nan)
+        else:
+            results[method] = model.standard_error(rows, method)
+    results["predictions"] = covers(model.confidence_interval(rows), means)
+    return results
 
 
 def coefficients(scenario: Scenario, rng: np.random.Generator) -> dict[str, Any]:
-    """The uniform interval depends on the resamples only where it is stretched, so few of them serve."""
+    """Bag fast FSR on one data set, and return whether each coefficient's default interval covers the truth.
+
+    That is the uniform interval. It depends on the resamples only where it is stretched, so few of them serve.
+    """
     X, y, groups = scenario.sample(rng, scenario.n)
-    model = bagged(FastFSR(family=scenario.family), X, y, draw_seed(rng), 10, groups=groups)
-    return {"covered": covers(model.confidence_interval(), truth(scenario)[2])}
+    _, _, slopes = truth(scenario)
+    model = bagged(FastFSR(family=scenario.family), X, y, draw_seed(rng), n_resamples=10, groups=groups)
+    return {"covered": covers(model.confidence_interval(), slopes)}
 
 
 def coefficient_table(results: Mapping[Scenario, Array]) -> pd.DataFrame:
-    """Coverage by effect size, where the scenario sets that, and of the least covered coefficient."""
+    """Tabulate coverage by effect size, where the scenario sets that, and for the least covered coefficient."""
     rows = {}
     for scenario, data in results.items():
-        shares = data["covered"].mean(axis=0)
-        by_size = np.full(len(EFFECTS), np.nan) if scenario.twist in _REAL else shares[: len(EFFECTS)]
-        rows[scenario.name] = dict(zip(map(str, EFFECTS), by_size, strict=True)) | {"worst": shares.min()}
-    return pd.DataFrame.from_dict(rows, "index").rename_axis("scenario")
+        coverage = data["covered"].mean(axis=0)
+        by_size = np.full(len(EFFECTS), np.nan) if scenario.twist in _REAL else coverage[: len(EFFECTS)]
+        rows[scenario.name] = [*by_size, coverage.min()]
+    headings = [str(effect) for effect in EFFECTS]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=[*headings, "worst"]).rename_axis("scenario")
 
 
 def table(results: Mapping[Scenario, Array]) -> pd.DataFrame:
-    """Each method's bias ratio for predictions, and the coverage of their default intervals."""
+    """Tabulate each method's bias ratio for predictions, and the coverage of their default intervals."""
     return pd.DataFrame(
         {
             "scenario": scenario.name,

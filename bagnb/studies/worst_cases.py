@@ -1,6 +1,8 @@
 """Where an average hides a failure: each effect size, wide data, rare categories, other estimators, real populations.
 
-None of these settings was used to design the intervals.
+None of these settings was used to design the intervals. Each has a task, which analyses one simulated data set, and
+most have a function that tabulates the task's results. *HC3* is the full model's robust interval, the yardstick for
+lengths.
 """
 
 import warnings
@@ -31,12 +33,12 @@ from bagnb.studies import duan
 from bagnb.studies.classical import robust_standard_error
 
 EFFECTS = np.array([0, 1, 2, 3, 4, 6])  # in standard errors
-KINDS = ("uniform", "bias_aware")
+KINDS = ("uniform", "bias_aware")  # of interval
 
 
 @dataclass(frozen=True)
 class Shape:
-    """Normal predictors with correlation rho between neighbours."""
+    """A design of n rows and m normal predictors, with correlation rho between neighbours."""
 
     n: int
     m: int
@@ -44,88 +46,135 @@ class Shape:
     unequal: bool = False  # whether the error's sd is |x1| + 0.2
 
     def __str__(self) -> str:
-        return f"{self.n} × {self.m}, ρ = {self.rho}" + (", unequal variances" if self.unequal else "")
+        label = f"{self.size}, ρ = {self.rho}"
+        return f"{label}, unequal variances" if self.unequal else label
+
+    @property
+    def size(self) -> str:
+        return f"{self.n} × {self.m}"
 
     def predictors(self, rng: np.random.Generator, n: int = 0) -> Array:
-        return rng.normal(size=(n or self.n, self.m)) @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
+        """Draw n rows, or by default the design's own number."""
+        independent = rng.normal(size=(n or self.n, self.m))
+        return correlate(independent, self.rho)
 
 
 TALL = [Shape(75, 25, 0.6), Shape(75, 25, 0.3, True), Shape(200, 12, 0.8), Shape(120, 12, 0.5, True)]
 WIDE = [Shape(80, 40, 0.6), Shape(70, 60, 0.4), Shape(90, 180, 0.6)]
 
 
+def correlate(independent: Array, rho: float) -> Array:
+    """Mix independent columns of variance 1, so that neighbours have the correlation rho, as in Duan's designs."""
+    correlation = duan_design.correlation(independent.shape[1], rho)
+    return independent @ np.linalg.cholesky(correlation).T
+
+
 def bagged(estimator: Any, X: Any, y: Any, seed: int, n_resamples: int = 300, **data: Any) -> BaggedRegressor:
+    """Fit a `BaggedRegressor` with no progress bar. `data` are further arguments of its `fit`."""
     return BaggedRegressor(estimator, n_resamples, random_state=seed, progress=False).fit(X, y, **data)
 
 
 def covers(interval: tuple[Array, Array], truth: Array | float) -> Array:
-    return (interval[0] <= truth) & (truth <= interval[1])
+    lower, upper = interval
+    return (lower <= truth) & (truth <= upper)
 
 
 def _hc3_lengths(X: Array, y: Array) -> Array:
-    """Of the full model's 95% intervals for the coefficients. It has none without residual degrees of freedom."""
-    degrees = len(y) - X.shape[1] - 1
-    if degrees < 1:
-        return np.full(X.shape[1], np.nan)
-    return 2 * stats.t.ppf(0.975, degrees) * robust_standard_error(X, y, None)
+    """Return the lengths of the full model's 95% intervals for the slopes; NaN without residual degrees of freedom."""
+    n, m = X.shape
+    df = n - m - 1
+    if df < 1:
+        return np.full(m, np.nan)
+    return 2 * stats.t.ppf(0.975, df) * robust_standard_error(X, y, None)
 
 
 def each_effect(shape: Shape, rng: np.random.Generator) -> dict[str, Any]:
-    """The first coefficient at each effect size, on the same predictors and errors. Three others are clearly real."""
-    X, seed = shape.predictors(rng), draw_seed(rng)
+    """Test the first coefficient's intervals at each effect size, on the same predictors and errors.
+
+    Three other coefficients are clearly real. "<selector> <kind>" is (2, effects): whether the interval covers the
+    truth, and its length. "hc3" has the full model's length at each effect.
+    """
+    X = shape.predictors(rng)
+    seed = draw_seed(rng)
     sd = np.abs(X[:, 0]) + 0.2 if shape.unequal else np.ones(shape.n)
-    rest = 0.5 * X[:, [1, 4, 7]].sum(axis=1) + sd * rng.normal(size=shape.n)
-    true_error = np.linalg.norm(np.linalg.pinv(X - X.mean(axis=0))[0] * sd)
-    results: dict[str, Any] = {"hc3": np.full(len(EFFECTS), _hc3_lengths(X, rest)[0])}
+    y_without_effect = 0.5 * X[:, [1, 4, 7]].sum(axis=1) + sd * rng.normal(size=shape.n)
+
+    # The full model's first slope is a weighted sum of y, which gives its true standard error.
+    weights_on_y = np.linalg.pinv(X - X.mean(axis=0))[0]
+    slopes = np.linalg.norm(weights_on_y * sd) * EFFECTS
+
+    hc3_length = _hc3_lengths(X, y_without_effect)[0]  # the effect does not change the residuals
+    results: dict[str, Any] = {"hc3": np.full(len(EFFECTS), hc3_length)}
     for name, selector in duan.SELECTORS.items():
-        slopes = true_error * EFFECTS
-        models = [bagged(selector, X, rest + slope * X[:, 0], seed) for slope in slopes]
+        models = [bagged(selector, X, y_without_effect + slope * X[:, 0], seed) for slope in slopes]
         for kind in KINDS:
-            lower, upper = np.transpose([np.array(model.confidence_interval(kind=kind))[:, 0] for model in models])
+            ends = np.array([model.confidence_interval(kind=kind) for model in models])  # (effects, 2, m)
+            lower, upper = ends[:, :, 0].T
             results[f"{name} {kind}"] = [covers((lower, upper), slopes), upper - lower]
     return results
 
 
 def sparse_effects(shape: Shape, rng: np.random.Generator) -> dict[str, Any]:
-    """Six coefficients, one of each size, and two strong ones. The unit is the error given a column's neighbours."""
-    X, tested, beta = shape.predictors(rng), 5 * np.arange(len(EFFECTS)) + 1, np.zeros(shape.m)
-    beta[tested], beta[[2, 12]] = EFFECTS * np.sqrt((1 + shape.rho**2) / (1 - shape.rho**2) / shape.n), 1.0
+    """Test fast FSR's intervals for six coefficients, one of each effect size, beside two strong ones.
+
+    A wide design may have no full model, so the unit of an effect is its standard error given the column's two
+    neighbours. The results are laid out as those of `each_effect`.
+    """
+    X = shape.predictors(rng)
+    tested = 5 * np.arange(len(EFFECTS)) + 1
+    standard_error = np.sqrt((1 + shape.rho**2) / (1 - shape.rho**2) / shape.n)
+    beta = np.zeros(shape.m)
+    beta[tested] = EFFECTS * standard_error
+    beta[[2, 12]] = 1.0
     y = X @ beta + rng.normal(size=shape.n)
+
     model = bagged(FastFSR(), X, y, draw_seed(rng))
-    intervals = {kind: model.confidence_interval(kind=kind) for kind in KINDS}
-    return {"hc3": _hc3_lengths(X, y)[tested]} | {
-        f"ffsr {kind}": [covers(ends, beta)[tested], (ends[1] - ends[0])[tested]] for kind, ends in intervals.items()
-    }
+    results: dict[str, Any] = {"hc3": _hc3_lengths(X, y)[tested]}
+    for kind in KINDS:
+        lower, upper = model.confidence_interval(kind=kind)
+        results[f"ffsr {kind}"] = [covers((lower, upper), beta)[tested], (upper - lower)[tested]]
+    return results
 
 
 def by_effect(results: Mapping[Shape, Array]) -> pd.DataFrame:
-    """Coverage by design, selector, kind and effect size; and length beside HC3's, where that exists."""
+    """Tabulate coverage by design, selector, kind and effect size; and length over HC3's, where that exists."""
     records = []
     for shape, data in results.items():
-        names = data.dtype.names or ()
-        for name in (name for name in names if name != "hc3"):
+        for name in data.dtype.names or ():
+            if name == "hc3":
+                continue
+            selector, kind = name.split()
+            covered, length = data[name].swapaxes(0, 1)  # each is (data sets, effects)
             for k, effect in enumerate(EFFECTS):
-                length = data[name][:, 1, k].mean() / data["hc3"][:, k].mean()
-                labels = dict(zip(["selector", "kind"], name.split(), strict=True))
-                coverage = measures.columns(coverage=measures.mean(data[name][:, 0, k]))
-                records.append({"design": str(shape), **labels, "effect": effect, **coverage, "length": length})
+                labels = {"design": str(shape), "selector": selector, "kind": kind, "effect": effect}
+                coverage = measures.columns(coverage=measures.mean(covered[:, k]))
+                relative_length = length[:, k].mean() / data["hc3"][:, k].mean()
+                records.append({**labels, **coverage, "length": relative_length})
     return pd.DataFrame(records)
 
 
 @dataclass(frozen=True)
 class RareDummy:
+    """A design whose first predictor is 1 in a few rows, and 0 in the rest."""
+
     rows: int  # of 120
 
 
 def rare_dummy(cell: RareDummy, rng: np.random.Generator) -> dict[str, Any]:
-    """Whether the default intervals hold the dummy's effect of two standard errors, and the mean in its category."""
-    X, row = rng.normal(size=(120, 8)), np.r_[1.0, rng.normal(size=7)][None]
-    X[:, 0], beta = np.arange(120) < cell.rows, np.r_[2 / np.sqrt(cell.rows), 1, 0.3, np.zeros(5)]
-    y, seed, results = X @ beta + rng.normal(size=120), draw_seed(rng), {}
-    for name, selector in {"least squares": LeastSquares(), "fast FSR": FastFSR()}.items():
+    """Test whether the default intervals hold the dummy's effect of two standard errors, and a mean in its category."""
+    n, m = 120, 8
+    X = rng.normal(size=(n, m))
+    X[:, 0] = np.arange(n) < cell.rows
+    row_in_category = np.r_[1.0, rng.normal(size=m - 1)][None]
+    beta = np.r_[2 / np.sqrt(cell.rows), 1, 0.3, np.zeros(m - 3)]
+    y = X @ beta + rng.normal(size=n)
+    seed = draw_seed(rng)
+
+    results = {}
+    for name, selector in ("least squares", LeastSquares()), ("fast FSR", FastFSR()):
         model = bagged(selector, X, y, seed)
         results[f"{name}: coefficient"] = covers(model.confidence_interval(), beta)[0]
-        results[f"{name}: prediction"] = covers(model.confidence_interval(row), row @ beta)[0]
+        results[f"{name}: prediction"] = covers(model.confidence_interval(row_in_category), row_in_category @ beta)[0]
     return results
 
 
@@ -134,7 +183,10 @@ def _linear(X: Array, rng: np.random.Generator) -> Array:
 
 
 def _with_outliers(X: Array, rng: np.random.Generator) -> Array:
-    return _linear(X, rng) + 100 * (rng.random(len(X)) < 0.1)
+    """Draw linear responses, of which about a tenth are 100 too high."""
+    y = _linear(X, rng)
+    is_outlier = rng.random(len(X)) < 0.1
+    return np.where(is_outlier, y + 100, y)
 
 
 def _curved(X: Array, rng: np.random.Generator) -> Array:
@@ -142,13 +194,17 @@ def _curved(X: Array, rng: np.random.Generator) -> Array:
 
 
 class _Tree(DecisionTreeRegressor):
-    """Two splits often tie. On a binary grid its sums are exact, so every processor breaks the tie alike."""
+    """A regression tree that rounds its responses to a binary grid, so that it is the same on every processor.
+
+    Two splits often tie. On the grid the tree's sums are exact, so rounding error cannot break the tie.
+    """
 
     def fit(self, X: Array, y: Array, sample_weight: Array | None = None) -> "_Tree":
         super().fit(X, np.round(y * 2**20) / 2**20, sample_weight)
         return self
 
 
+# By name: the estimator, the design that it is tried on, and the function that draws the responses.
 ESTIMATORS: dict[str, tuple[Any, Shape, Callable[[Array, np.random.Generator], Array]]] = {
     "ridge": (Ridge(100), Shape(60, 100, 0.3), _linear),
     "partial least squares": (PLSRegression(2), Shape(60, 100, 0.3), _linear),
@@ -162,36 +218,39 @@ _WARNINGS = {"warns of an assumption": AssumptionWarning, "asks for a larger B":
 
 @dataclass(frozen=True)
 class OtherEstimator:
-    name: str
+    name: str  # in ESTIMATORS
     n_resamples: int
 
 
 def other_estimator(cell: OtherEstimator, rng: np.random.Generator) -> dict[str, Any]:
-    """Predictions at 40 rows, their default standard errors, and whether those came with a warning."""
-    estimator, shape, response = ESTIMATORS[cell.name]
-    X, rows = shape.predictors(rng), shape.predictors(np.random.default_rng(0), 40)
-    y = response(X, rng)
-    if isinstance(estimator, KernelRidge):
-        X, rows = rbf_kernel(X), rbf_kernel(rows, X)
+    """Return a bagged estimator's predictions at 40 rows, their default standard errors, and which warnings it gave."""
+    estimator, shape, draw_response = ESTIMATORS[cell.name]
+    X = shape.predictors(rng)
+    y = draw_response(X, rng)
+    rows = shape.predictors(np.random.default_rng(0), n=40)  # the same for every data set
+    if isinstance(estimator, KernelRidge):  # it takes each row's similarities to the fitted rows
+        rows = rbf_kernel(rows, X)
+        X = rbf_kernel(X)
+
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.simplefilter("ignore", ConvergenceWarning)
         model = bagged(estimator, X, y, draw_seed(rng), cell.n_resamples)
-        estimate, error = model.predict(rows), model.standard_error(rows)
-    warned = {name: any(issubclass(each.category, kind) for each in caught) for name, kind in _WARNINGS.items()}
-    return {"estimate": estimate, "error": error, **warned}
+        results: dict[str, Any] = {"estimate": model.predict(rows), "error": model.standard_error(rows)}
+    for name, category in _WARNINGS.items():
+        results[name] = any(issubclass(warning.category, category) for warning in caught)
+    return results
 
 
 def estimator_table(results: Mapping[OtherEstimator, Array]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "estimator": cell.name,
-            "rows × predictors": str(ESTIMATORS[cell.name][1]).split(",")[0],
-            **measures.columns(bias_ratio=measures.bias_ratio(data["estimate"], data["error"])),
-            **{name: data[name].mean() for name in _WARNINGS},
-        }
-        for cell, data in results.items()
-    )
+    """Tabulate each estimator's bias ratio, and the share of its fits that give each warning."""
+    records = []
+    for cell, data in results.items():
+        _, shape, _ = ESTIMATORS[cell.name]
+        scores = measures.columns(bias_ratio=measures.bias_ratio(data["estimate"], data["error"]))
+        shares_warned = {name: data[name].mean() for name in _WARNINGS}
+        records.append({"estimator": cell.name, "rows × predictors": shape.size, **scores, **shares_warned})
+    return pd.DataFrame(records)
 
 
 @dataclass(frozen=True)
@@ -207,7 +266,7 @@ POPULATIONS = [Population("diabetes", 100), Population("anes96", 120), Populatio
 
 @cache
 def population(name: str) -> tuple[Array, Array]:
-    """scikit-learn's diabetes data, or one of statsmodels' data sets."""
+    """Load X and y of scikit-learn's diabetes data, or of one of statsmodels' data sets."""
     if name == "diabetes":
         return load_diabetes(return_X_y=True)
     from statsmodels import datasets  # slow to import
@@ -217,9 +276,16 @@ def population(name: str) -> tuple[Array, Array]:
 
 
 def from_population(cell: Population, rng: np.random.Generator) -> dict[str, Any]:
+    """Bag fast FSR on one sample, and test its default intervals against the population's own fit.
+
+    "predictions" and "coefficients" say whether each interval covers the truth. The lengths are the coefficients'.
+    """
     every_X, every_y = population(cell.name)
-    truth, drawn = LeastSquares().fit(every_X, every_y), rng.integers(len(every_y), size=cell.n)
-    X, y, rows = every_X[drawn], every_y[drawn], every_X[:: len(every_y) // 24]
+    truth = LeastSquares().fit(every_X, every_y)
+    rows = every_X[:: len(every_y) // 24]  # about 24 rows to predict at
+
+    drawn = rng.integers(len(every_y), size=cell.n)
+    X, y = every_X[drawn], every_y[drawn]
     model = bagged(FastFSR(), X, y, draw_seed(rng))
     lower, upper = model.confidence_interval()
     return {
@@ -233,6 +299,7 @@ def from_population(cell: Population, rng: np.random.Generator) -> dict[str, Any
 
 
 def population_table(results: Mapping[Population, Array]) -> pd.DataFrame:
+    """Tabulate each population's bias ratio, its mean and worst coverages, and its intervals' length over HC3's."""
     return pd.DataFrame(
         {
             **asdict(cell),

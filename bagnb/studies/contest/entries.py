@@ -1,4 +1,7 @@
-"""Who takes part in which scenario: the arguments of each `Study`."""
+"""Who takes part in which scenario of chapter 15's contest: the arguments of each `Study`.
+
+An *entrant* is one of our two bagged estimators, or a *rival*: a method that a reader would use instead.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -16,27 +19,36 @@ from bagnb.studies.contest import rivals
 from bagnb.studies.contest.scenarios import RealPopulation, Scenario
 from bagnb.studies.forest_ci import forestci_error
 
-BAGGED, STEIN = "bagged", "Stein"
-ROBUST, CLASSICAL, SPLITTING = "full model, robust", "full model, classical", "data splitting"
-DEBIASED, AVERAGED = "debiased lasso", "Hjort and Claeskens"
-KINDS = ("smoothed", "bias_aware", "uniform")
+# The entrants' names.
+BAGGED = "bagged"
+STEIN = "Stein"
+ROBUST = "full model, robust"
+CLASSICAL = "full model, classical"
+SPLITTING = "data splitting"
+DEBIASED = "debiased lasso"
+AVERAGED = "Hjort and Claeskens"
+
+_KINDS_WITH_VARIANCE = ("smoothed", "bias_aware")  # of interval
+_KINDS_WITHOUT_VARIANCE = ("uniform", "standard", "percentile")
 AnyScenario = Scenario | RealPopulation
 
 
 def is_plain_linear(scenario: AnyScenario) -> bool:
-    """Whether every variance method and every rival can take part."""
+    """Whether a scenario is linear and tall, without weights or clusters. Then every method and rival can take part."""
     return scenario.family == "gaussian" and scenario.twist not in ("weights", "clusters") and scenario.m < scenario.n
 
 
 def against_rivals(scenarios: Sequence[AnyScenario], n_resamples: int) -> Iterator[Study]:
-    """A study for each kind of scenario, with all the estimators and rivals that allow it."""
-    kinds: dict[tuple[str, bool, bool], list[AnyScenario]] = {}
+    """Yield a study for each kind of scenario, with all the estimators and rivals that allow it."""
+    by_kind: dict[tuple[str, bool, bool], list[AnyScenario]] = {}
     for scenario in scenarios:
-        kinds.setdefault((scenario.family, is_plain_linear(scenario), scenario.m >= scenario.n), []).append(scenario)
-    for (family, is_plain, is_wide), members in kinds.items():
+        is_wide = scenario.m >= scenario.n
+        by_kind.setdefault((scenario.family, is_plain_linear(scenario), is_wide), []).append(scenario)
+
+    for (family, is_plain, is_wide), members in by_kind.items():
         estimators = {BAGGED: BaggedRegressor(FastFSR(family=family), n_resamples)}
         others: dict[str, Any] = {}
-        if not is_wide:
+        if not is_wide:  # these need a full model
             estimators[STEIN] = BaggedRegressor(FastFSR(family=family), n_resamples, combine="stein")
             others[ROBUST] = partial(rivals.robust, family=family)
             others[CLASSICAL] = partial(rivals.classical, family=family)
@@ -45,33 +57,48 @@ def against_rivals(scenarios: Sequence[AnyScenario], n_resamples: int) -> Iterat
             others[DEBIASED] = rivals.debiased_lasso
         if is_plain:
             others[AVERAGED] = rivals.hjort_claeskens
-        yield Study({each.name: each for each in members}, estimators, {"default": "default"}, others)
+        designs = {scenario.name: scenario for scenario in members}
+        yield Study(designs, estimators, methods={"default": "default"}, rivals=others)
 
 
 def crossed(scenarios: Sequence[AnyScenario], n_resamples: int, calibrated: bool) -> Study:
-    """The bagged fit with every variance method and every kind of interval. A name is "<variance>: <kind>"."""
+    """Return the study of the bagged fit with every variance method and every kind of interval.
+
+    Each combination is named "<variance>: <kind>". With `calibrated`, forestci also enters with its calibration.
+    """
     variances = [name for name, method in METHODS.items() if method.bootstrap == "pairs"]
-    methods: dict[str, Any] = {f"{name}: {kind}": (name, kind) for name in variances for kind in KINDS[:2]}
-    for name in ["forestci", "calibrated forestci"] if calibrated else ["forestci"]:
-        for kind in KINDS[:2]:
-            methods[f"{name}: {kind}"] = partial(_by_forestci, calibrate=name != "forestci", kind=kind)
-    methods |= {f"any: {kind}": kind for kind in ("uniform", "standard", "percentile")}  # these use no variance method
-    designs = {each.name: each for each in scenarios}
-    full = {ROBUST: partial(rivals.robust, family="gaussian")}
-    return Study(designs, {BAGGED: FastFSR()}, methods, full, n_resamples)
+    methods: dict[str, Any] = {}
+    for variance in variances:
+        for kind in _KINDS_WITH_VARIANCE:
+            methods[f"{variance}: {kind}"] = (variance, kind)
+    for kind in _KINDS_WITH_VARIANCE:
+        methods[f"forestci: {kind}"] = partial(_by_forestci, calibrate=False, kind=kind)
+    if calibrated:
+        for kind in _KINDS_WITH_VARIANCE:
+            methods[f"calibrated forestci: {kind}"] = partial(_by_forestci, calibrate=True, kind=kind)
+    for kind in _KINDS_WITHOUT_VARIANCE:
+        methods[f"any: {kind}"] = kind
+    return Study(
+        designs={scenario.name: scenario for scenario in scenarios},
+        estimators={BAGGED: FastFSR()},
+        methods=methods,
+        rivals={ROBUST: partial(rivals.robust, family="gaussian")},
+        n_resamples=n_resamples,
+    )
 
 
 def _by_forestci(
     model: BaggedRegressor, X_new: Array, X: Array, y: Array, calibrate: bool, kind: str
 ) -> tuple[Array, Array]:
-    """The library's two intervals, with forestci's variance."""
+    """Return the "smoothed" or the "bias_aware" 95% interval at X_new, with forestci's variance."""
     error = bag_of(model).remember(  # calibration is slow, and both kinds need it
         ("forestci", calibrate), lambda: forestci_error(model.replicates(X_new), model.counts_, calibrate)
     )
     estimate = model.predict(X_new)
-    margin = stats.norm.ppf(0.975) * error
     if kind == "bias_aware":
-        coef = np.linalg.lstsq(np.column_stack([np.ones(len(X)), X]), y)[0]
-        distance = estimate - coef[0] - X_new @ coef[1:]
-        margin = stats.t.ppf(0.975, len(y) - len(coef)) * np.hypot(error, distance)
+        full_coef = np.linalg.lstsq(rivals.with_intercept(X), y)[0]
+        distance = estimate - full_coef[0] - X_new @ full_coef[1:]  # from the full model
+        margin = stats.t.ppf(0.975, len(y) - len(full_coef)) * np.hypot(error, distance)
+    else:
+        margin = stats.norm.ppf(0.975) * error
     return estimate - margin, estimate + margin

@@ -1,4 +1,8 @@
-"""The contest's scenarios. They were fixed after the Stein step was designed, and before it was run on any of them."""
+"""The contest's scenarios. They were fixed after the Stein step was designed, and before it was run on any of them.
+
+Each is a design for a `Study`: called with a generator, it draws X and y, and returns them with the rows to predict at
+and their true means.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,16 +16,19 @@ from sklearn.datasets import load_breast_cancer, load_wine
 from bagnb._types import Array
 from bagnb.library.design.families import FAMILIES
 from bagnb.library.selectors.least_squares import FullModel
-from bagnb.simulation import designs, duan_design
+from bagnb.simulation import designs
+from bagnb.studies.worst_cases import correlate
 
-N_TARGETS = 24
+N_TARGETS = 24  # rows to predict at
 _CLUSTER_SIZE = 6
 _POPULATION = 300_000  # rows; where clusters make the model wrong, its fit to so many is the truth
+_INTERCEPTS = {"gaussian": 0.0, "binomial": -0.6, "poisson": 0.4}
+_ROW_INFORMATION = {"gaussian": 1.0, "binomial": 0.17, "poisson": 1.6}  # roughly, Fisher's information in a typical row
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A design for a `Study`. `effects` are in rough standard errors, for evenly spaced columns; the rest are 0."""
+    """A simulated regression. `effects` are in rough standard errors, for evenly spaced columns; the rest are 0."""
 
     truth: str  # "sparse", "decaying" or "dense"
     n: int
@@ -33,8 +40,8 @@ class Scenario:
 
     @property
     def name(self) -> str:
-        model = FAMILIES[self.family].model_name
-        return ", ".join(filter(None, [f"{model} {self.n} × {self.m}", self.truth, self.twist]))
+        name = f"{FAMILIES[self.family].model_name} {self.n} × {self.m}, {self.truth}"
+        return f"{name}, {self.twist}" if self.twist else name
 
     def __call__(self, rng: np.random.Generator) -> tuple[Any, ...]:
         X, y, fit_arguments = self._sample(rng, self.n)
@@ -42,16 +49,19 @@ class Scenario:
 
     @cached_property
     def _beta(self) -> Array:
-        information = {"gaussian": 1.0, "binomial": 0.17, "poisson": 1.6}[self.family]  # of a typical row
-        inflation = (1 + self.rho**2) / (1 - self.rho**2)
-        signs = np.resize([1, 1, -1], len(self.effects))
-        beta = np.zeros(self.m)
-        beta[np.arange(len(self.effects)) * (self.m // len(self.effects))] = signs * self.effects
-        return beta * np.sqrt(inflation / (self.n * information))
+        n_effects = len(self.effects)
+        spacing = self.m // n_effects
+        signs = np.resize([1, 1, -1], n_effects)
+        sizes = np.zeros(self.m)
+        sizes[np.arange(n_effects) * spacing] = signs * self.effects
+
+        inflation = (1 + self.rho**2) / (1 - self.rho**2)  # of a slope's variance, by its correlated neighbours
+        standard_error = np.sqrt(inflation / (self.n * _ROW_INFORMATION[self.family]))
+        return sizes * standard_error
 
     @cached_property
     def _rows(self) -> Array:
-        """Typical rows, but for the first, which is at the high end of the first and strongest predictor."""
+        """The rows to predict at. The first is far out along the first and strongest predictor; others are typical."""
         rows = self._predictors(np.random.default_rng([self.n, self.m]), N_TARGETS)
         rows[0] = 0.0
         rows[0, 0] = 3.0 if self.twist == "skewed X" else 2.0
@@ -59,37 +69,42 @@ class Scenario:
 
     @cached_property
     def _means(self) -> Array:
+        """The true mean responses at `_rows`."""
         if self.twist == "clusters" and self.family != "gaussian":
             X, y, _ = self._sample(np.random.default_rng(0), _POPULATION)
             return FullModel(self.family).fit(X, y).predict(self._rows)
-        return FAMILIES[self.family].mean(self._intercept + self._rows @ self._beta)
-
-    @property
-    def _intercept(self) -> float:
-        return {"gaussian": 0.0, "binomial": -0.6, "poisson": 0.4}[self.family]
+        return FAMILIES[self.family].mean(_INTERCEPTS[self.family] + self._rows @ self._beta)
 
     def _predictors(self, rng: np.random.Generator, n: int) -> Array:
         is_skewed = self.twist == "skewed X"
         independent = rng.exponential(size=(n, self.m)) - 1 if is_skewed else rng.normal(size=(n, self.m))
-        return independent @ np.linalg.cholesky(duan_design.correlation(self.m, self.rho)).T
+        return correlate(independent, self.rho)
 
     def _sample(self, rng: np.random.Generator, n: int) -> tuple[Array, Array, dict[str, Array]]:
-        X, shared = self._predictors(rng, n), np.zeros(n)
+        """Draw X, y, and any weights or clusters as arguments for `fit`."""
+        X = self._predictors(rng, n)
+        cluster_effects = np.zeros(n)
         fit_arguments: dict[str, Array] = {}
         if self.twist == "weights":  # sampling weights, which say nothing of a row's variance
             fit_arguments["sample_weight"] = rng.lognormal(0, 0.5, n)
         if self.twist == "clusters":  # they share half of the predictors' variance, and an effect
-            groups = fit_arguments["groups"] = np.arange(n) // _CLUSTER_SIZE
+            groups = np.arange(n) // _CLUSTER_SIZE
+            fit_arguments["groups"] = groups
             X = (X + self._predictors(rng, n)[groups]) / np.sqrt(2)
-            shared = 0.6 * rng.normal(size=n)[groups]
-        linear = self._intercept + X @ self._beta + shared
+            cluster_effects = 0.6 * rng.normal(size=n)[groups]
+        eta = _INTERCEPTS[self.family] + X @ self._beta + cluster_effects
+        return X, self._responses(rng, X, eta), fit_arguments
+
+    def _responses(self, rng: np.random.Generator, X: Array, eta: Array) -> Array:
+        """Draw y, given the linear predictor."""
+        n = len(eta)
         if self.family == "binomial":
-            return X, 1.0 * (rng.random(n) < expit(linear)), fit_arguments
+            return (rng.random(n) < expit(eta)).astype(float)
         if self.family == "poisson":
             frailty = rng.gamma(2.0, 0.5, n) if self.twist == "overdispersed" else 1.0
-            return X, 1.0 * rng.poisson(np.exp(linear) * frailty), fit_arguments
-        spread = np.sqrt(0.3 + 0.7 * X[:, 0] ** 2) if self.twist == "unequal variances" else 1.0
-        return X, linear + spread * rng.normal(size=n), fit_arguments
+            return rng.poisson(np.exp(eta) * frailty).astype(float)
+        sd = np.sqrt(0.3 + 0.7 * X[:, 0] ** 2) if self.twist == "unequal variances" else 1.0
+        return eta + sd * rng.normal(size=n)
 
 
 @dataclass(frozen=True)
@@ -104,7 +119,8 @@ class RealPopulation:
 
     @property
     def m(self) -> int:
-        return int(_REAL[self.data]()[0].shape[1])
+        X, _ = _REAL[self.data]()
+        return int(X.shape[1])
 
     @property
     def name(self) -> str:
@@ -115,30 +131,36 @@ class RealPopulation:
 
     @cached_property
     def _design(self) -> designs.Design:
-        return designs.like(*_REAL[self.data](), family=self.family, n=self.n)
+        X, y = _REAL[self.data]()
+        return designs.like(X, y, family=self.family, n=self.n)
 
 
 def _schools() -> tuple[Array, Array]:
-    """The share of a district's pupils above the national median in mathematics, on the twelve main effects."""
+    """Load twelve main effects, and the share of a district's pupils above the national median in mathematics."""
     from statsmodels.datasets import star98  # slow to import
 
     data = star98.load_pandas()
-    return data.exog.to_numpy(float)[:, :12], (data.endog["NABOVE"] / data.endog.sum(axis=1)).to_numpy(float)
+    share_above = data.endog["NABOVE"] / data.endog.sum(axis=1)
+    return data.exog.to_numpy(float)[:, :12], share_above.to_numpy(float)
 
 
 def _wine() -> tuple[Array, Array]:
-    """Alcohol, on twelve other measurements."""
+    """Load twelve measurements of wines, and their alcohol."""
     measurements = load_wine().data
     return measurements[:, 1:], measurements[:, 0]
 
 
 def _tumours() -> tuple[Array, Array]:
-    """Whether one is benign, on the ten standard errors of its cells' features, which do not separate the classes."""
+    """Load the ten standard errors of the features of a tumour's cells, and whether it is benign.
+
+    These ten columns do not separate the classes.
+    """
     X, y = load_breast_cancer(return_X_y=True)
-    return X[:, 10:20], 1.0 * y
+    return X[:, 10:20], y.astype(float)
 
 
 def _decaying(first: float, count: int, power: float = 1.0) -> tuple[float, ...]:
+    """Return `count` effects, of which the kth is first / k^power."""
     return tuple(first / rank**power for rank in range(1, count + 1))
 
 
