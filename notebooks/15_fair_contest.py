@@ -61,15 +61,8 @@ from bagnb.studies.contest.scenarios import SCENARIOS
 HEADINGS = {"equal_length": "length at equal coverage", "worst_row": "least covered row", "longest_row": "longest row"}
 
 
-def multiple(ratio: float) -> str:
-    return f"{ratio:.2f}" if ratio < 1000 else "over 1,000"
-
-
-def stated(row: pd.Series, name: str) -> str:
-    """A measure with its Monte Carlo error."""
-    if name == "coverage":
-        return f"{100 * row[name]:.1f} ± {100 * row[f'{name}_mcse']:.1f}%"
-    return f"{row[name]:.2f} ± {row[f'{name}_mcse']:.2f}"
+def with_mc_error(row: pd.Series, measure: str) -> str:
+    return f"{row[measure]:.2f} ± {row[f'{measure}_mcse']:.2f}"
 
 
 # %% [markdown]
@@ -98,25 +91,39 @@ def stated(row: pd.Series, name: str) -> str:
 rng = np.random.default_rng(seed)
 n, m = 140, 12
 X = rng.normal(size=(n, m))
-y = X @ np.full(m, 0.15) + rng.normal(size=n)
-bagged = BaggedRegressor(FastFSR(), n_resamples, random_state=seed).fit(X, y)
+noise = rng.normal(size=n)
+y = X @ np.full(m, 0.15) + noise
 
+# The bagged estimate t and the full model's f, at each of the n rows.
+bagged = BaggedRegressor(FastFSR(), n_resamples, random_state=seed).fit(X, y)
+t = bagged.predict(X)
 with_intercept = np.column_stack([np.ones(n), X])
 hat = with_intercept @ np.linalg.pinv(with_intercept)
-full = hat @ y
-residuals = (y - full) / np.sqrt(1 - np.diag(hat))
+f = hat @ y
+
+# Var(f), summed over the rows.
+residuals = (y - f) / np.sqrt(1 - np.diag(hat))
 moves = hat * residuals  # column i: how row i's error moves the full model's fitted values
 variance = np.sum(moves**2)
 
-t = bagged.replicates(X) - bagged.predict(X)  # each resample's fit, less their mean
-f = (bagged.counts_ - bagged.counts_.mean(axis=0)) @ moves.T  # and its full model, to first order
-slope = np.sum(t * f) / np.sum(f * f) * (n / (n - m - 1)) ** 0.25
-gain = variance * (1 - slope)
-distance = np.sum((bagged.predict(X) - full) ** 2)
-step = np.clip(1.5 * (m - 2) / m * gain / distance, 0, 1)
+# Cov(f, t) / Var(f) is the slope of the resamples' fits on their full models. Both arrays are (B, n).
+t_deviations = bagged.replicates(X) - t
+count_deviations = bagged.counts_ - bagged.counts_.mean(axis=0)
+f_deviations = count_deviations @ moves.T  # to first order
+slope = np.sum(t_deviations * f_deviations) / np.sum(f_deviations**2)
+raised_slope = slope * (n / (n - m - 1)) ** 0.25
+
+gain = variance * (1 - raised_slope)  # the sum of g = Var(f) - Cov(f, t)
+squared_distance = np.sum((t - f) ** 2)  # the sum of d²
+step = np.clip(1.5 * (m - 2) / m * gain / squared_distance, 0, 1)
+
+# %% [markdown]
+# The library takes this step with `combine="stein"`.
+
+# %%
+stein = BaggedRegressor(FastFSR(), n_resamples, random_state=seed, combine="stein").fit(X, y)
 
 # %% jupyter={"source_hidden": true}
-stein = BaggedRegressor(FastFSR(), n_resamples, random_state=seed, combine="stein").fit(X, y)
 show.agreement("the step", step, stein.step_)
 
 # %% [markdown]
@@ -159,66 +166,69 @@ show.agreement("the step", step, stein.step_)
 scenarios = SCENARIOS[::every]
 studies = entries.against_rivals(scenarios, n_resamples)
 raw = pd.concat([study.run(n_datasets, seed, jobs, scheduler).raw for study in studies])
-field = scores.field(raw, scenarios)
-table = scores.table(field)
+answers = scores.field(raw, scenarios)  # answers[scenario][entrant] holds its estimates and intervals, and the truth
+fewest_datasets = min(len(entrants[BAGGED].truth) for entrants in answers.values())  # on which no entrant failed
+
+contest = scores.table(answers)  # a row for each scenario and entrant
+with_full_model = [scenario for scenario, entrants in answers.items() if ROBUST in entrants]
+tall = contest.loc[with_full_model]
+wide = contest.drop(tall.index)  # more predictors than rows
 
 # %% jupyter={"source_hidden": true}
-show.save("contest", table)
-tall = table.loc[[name for name in field if ROBUST in field[name]]]
-wide = table.drop(tall.index)
-used = min(len(answers[BAGGED].truth) for answers in field.values())
-show.text(
-    f"There are {len(scenarios)} scenarios of {n_datasets} data sets. "
-    + (
-        "No entrant failed on any."
-        if used == n_datasets
-        else f"Those on which an entrant failed are left out for all, which leaves at least {used}."
-    )
-)
-axes = {"squared_error": "squared error", "coverage": "coverage (%)", "length": "length"}
+show.save("contest", contest)
+if fewest_datasets == n_datasets:
+    on_failures = "No entrant failed on any."
+else:
+    on_failures = f"Those on which an entrant failed are left out for all, which leaves at least {fewest_datasets}."
+show.text(f"There are {len(scenarios)} scenarios of {n_datasets} data sets. {on_failures}")
 show.figure(
-    contest_drawings.by_scenario(tall, [BAGGED, STEIN], axes),
+    contest_drawings.bagged_and_stein(tall),
     "Bagged selection, with and without the Stein step. Squared errors and lengths are over those of the full model with"
     " robust errors, so in the outer panels left of the line is better.",
     front=True,
 )
-axes = {
-    "squared_error": "squared error",
-    "worst_row": "least covered row (%)",
-    "equal_length": "length at 95% coverage",
-}
+every_entrant = [BAGGED, STEIN, ROBUST, CLASSICAL, SPLITTING, DEBIASED, AVERAGED]
 show.figure(
-    contest_drawings.by_scenario(tall, [BAGGED, STEIN, ROBUST, CLASSICAL, SPLITTING, DEBIASED, AVERAGED], axes),
+    contest_drawings.by_scenario(tall, every_entrant, measures=["squared_error", "worst_row", "equal_length"]),
     "All the entrants. Noise alone puts the least covered row a few points below 95%, as most of the full model's marks"
     " show. Much lower values are real, and those under 70% are drawn at 70%.",
-    show.with_errors(tall, 3).rename(columns=HEADINGS),
-    3,
+    numbers=show.with_errors(tall, digits=3).rename(columns=HEADINGS),
+    digits=3,
 )
+
+# %% [markdown]
+# We sum up each entrant by its best and its worst scenario.
+
+# %%
 by_entrant = tall.groupby("entrant", sort=False)
-overview = by_entrant.agg(
-    **{
-        "scenarios": ("coverage", "size"),
-        "least squared error": ("squared_error", "min"),
-        "most squared error": ("squared_error", "max"),
-        "lowest coverage": ("coverage", "min"),
-        "least covered row": ("worst_row", "min"),
-        "least length": ("length", "min"),
-        "most length": ("length", "max"),
-        "longest row": ("longest_row", "max"),
+overview = pd.DataFrame(
+    {
+        "scenarios": by_entrant.size(),
+        "least squared error": by_entrant["squared_error"].min(),
+        "most squared error": by_entrant["squared_error"].max(),
+        "lowest coverage": by_entrant["coverage"].min(),
+        "least covered row": by_entrant["worst_row"].min(),
+        "least length": by_entrant["length"].min(),
+        "most length": by_entrant["length"].max(),
+        "longest row": by_entrant["longest_row"].max(),
     }
 )
+lowest_when_wide = wide.groupby("entrant")[["coverage", "worst_row"]].min()
+
+# %% jupyter={"source_hidden": true}
+longest_rows = [f"{ratio:.2f}" if ratio < 1000 else "over 1,000" for ratio in overview["longest row"]]
 show.table(
-    overview.assign(**{"longest row": overview["longest row"].map(multiple)}),
+    overview.assign(**{"longest row": longest_rows}),
     "Each entrant's best and worst scenario, among those that have a full model. Errors and lengths are over the robust"
     " full model's. The longest row can be a vast multiple where the full model puts a probability very near 0 or 1, and"
     " so gives it an interval of almost no length.",
-    {"lowest coverage": 3},
+    digits={"lowest coverage": 3},
 )
 if len(wide):
     show.table(
         show.with_errors(wide).rename(columns=HEADINGS),
-        "With more predictors than rows there is no full model, and so no Stein step and no allowance for bias. Errors and"
-        " lengths are over the bagged fit's.",
+        "With more predictors than rows there is no full model, and so no Stein step and no allowance for bias. Errors"
+        " and lengths are over the bagged fit's.",
     )
 
 # %% [markdown]
@@ -227,25 +237,28 @@ if len(wide):
 # Two entrants are ranked only where their paired ratio is more than three Monte Carlo errors from 1.
 
 # %%
-duels = scores.head_to_head(field)
+duels = scores.head_to_head(answers)  # a row for each of ours, opponent, measure and scenario
+can_rank = n_datasets >= 20  # fewer cannot estimate a Monte Carlo error
+
+pairing = ["measure", "ours", "against"]
+outcome = duels["outcome"]
+is_outcome = pd.DataFrame({"wins": outcome == "wins", "unclear": outcome == "", "loses": outcome == "loses"})
+tally = is_outcome.groupby(pairing).sum()
+
+# For each pairing that ours ever loses, the scenario with the largest ratio.
+losses = duels[outcome == "loses"]
+worst_losses = losses.loc[losses.groupby(pairing)["ratio"].idxmax()]
 
 # %% jupyter={"source_hidden": true}
 show.save("contest_head_to_head", duels)
-can_rank = n_datasets >= 20  # fewer cannot estimate a Monte Carlo error
-
-
-def record(rows: pd.DataFrame) -> pd.Series:
-    lost = rows[rows["outcome"] == "loses"]
-    worst = lost["ratio"].idxmax() if len(lost) else None
-    found = {"wins": (rows["outcome"] == "wins").sum(), "unclear": (rows["outcome"] == "").sum(), "loses": len(lost)}
-    return pd.Series(found | {"worst loss": f"{stated(lost.loc[worst], 'ratio')} in {worst[-1]}" if worst else ""})
-
-
-records = duels.groupby(["measure", "ours", "against"]).apply(record)
+worded_tally = tally.assign(**{"worst loss": ""})
+for (ours, against, measure, scenario), loss in worst_losses.iterrows():
+    worded_tally.loc[(measure, ours, against), "worst loss"] = f"{with_mc_error(loss, 'ratio')} in {scenario}"
 if can_rank:
     for measure in "squared error", "length at equal coverage":
         show.table(
-            records.loc[measure], f"The scenarios that ours win and lose, in {measure}. A loss is ours over theirs."
+            worded_tally.loc[measure],
+            f"The scenarios that ours win and lose, in {measure}. A loss is ours over theirs.",
         )
 else:
     show.text(f"{n_datasets} data sets are too few to rank.")
@@ -260,37 +273,49 @@ else:
 
 # %%
 plain_linear = [scenario for scenario in scenarios if entries.is_plain_linear(scenario)][:5]
-study = entries.crossed(plain_linear, n_resamples, calibrate_forestci)
-crossed = scores.table(
-    scores.field(study.run(n_datasets_crossed, seed, jobs, scheduler).raw, plain_linear, by="method")
+crossed_study = entries.crossed(plain_linear, n_resamples, calibrated=calibrate_forestci)
+crossed_raw = crossed_study.run(n_datasets_crossed, seed, jobs, scheduler).raw
+crossed_answers = scores.field(crossed_raw, plain_linear, by="method")
+crossed = scores.table(crossed_answers)  # here an entrant is named "<variance>: <interval>"
+
+# %% [markdown]
+# Over those scenarios, we take each combination's lowest coverage and its mean lengths.
+
+# %%
+by_combination = crossed.drop(ROBUST, level="entrant").groupby("entrant", sort=False)
+combinations = by_combination.agg(
+    coverage=("coverage", "min"),
+    length=("length", "mean"),
+    equal_length=("equal_length", np.average),  # unlike "mean", this is missing if any scenario's is
 )
+combinations.index = combinations.index.str.split(": ", expand=True).set_names(["variance", "interval"])
+
+# Each variance's lowest coverage without the widening and with it, and how many of them reach 93%.
+smoothed = combinations["coverage"].xs("smoothed", level="interval")
+widened = combinations["coverage"].xs("bias_aware", level="interval")
+n_smoothed_enough = (smoothed >= 0.93).sum()
+n_widened_enough = (widened >= 0.93).sum()
 
 # %% jupyter={"source_hidden": true}
 show.save("contest_variances_and_intervals", crossed)
-worst_of = crossed.drop(ROBUST, level="entrant").groupby("entrant", sort=False)
-grid = worst_of.agg(coverage=("coverage", "min"), length=("length", "mean"), equal=("equal_length", np.average))
-grid.index = pd.MultiIndex.from_tuples([name.split(": ") for name in grid.index], names=["variance", "interval"])
 labels = NAMES | {"vod_adjusted": "adjusted VoD", "dov_adjusted": "adjusted DoV", "bias_aware": "bias-aware"}
 show.table(
-    grid.rename(labels).set_axis(["lowest coverage", "mean length", "mean length at equal coverage"], axis=1),
+    combinations.rename(labels).set_axis(["lowest coverage", "mean length", "mean length at equal coverage"], axis=1),
     f"The bagged fit in {show.counted(len(plain_linear), 'linear scenario')}, of {n_datasets_crossed} data sets each."
     " Lengths are over the robust full model's. Monte Carlo errors are at most"
     f" {crossed['coverage_mcse'].max():.3f} in a coverage; the chapter's CSV file has each. There is no"
     " length at equal coverage where a twentieth of the intervals have no length, because their variance is 0.",
-    3,
+    digits=3,
 )
-smoothed, widened = (grid["coverage"].xs(kind, level="interval") for kind in ("smoothed", "bias_aware"))
-on_widening = (
-    f"In its worst scenario, the blend's smoothed interval covers {smoothed['blend']:.1%} of the time, and VoD's"
-    f" {smoothed['vod']:.1%}. With the bias-aware widening they cover {widened['blend']:.1%} and {widened['vod']:.1%}, and"
-    f" {(widened >= 0.93).sum()} of the {len(widened)} variances reach 93%, against {(smoothed >= 0.93).sum()} without it."
-)
-at_equal = grid["equal"].unstack()
+equal_length = combinations["equal_length"].unstack("interval")
 show.text(
-    f"{on_widening} But the widening is no gain in efficiency. At equal coverage, it takes the blend's mean length from"
-    f" {at_equal.at['blend', 'smoothed']:.2f} to {at_equal.at['blend', 'bias_aware']:.2f} of the full model's. The percentile"
-    f" interval, which needs no variance, has {at_equal.at['any', 'percentile']:.2f}, and covers"
-    f" {grid.at[('any', 'percentile'), 'coverage']:.1%} at worst."
+    f"In its worst scenario, the blend's smoothed interval covers {smoothed['blend']:.1%} of the time, and VoD's"
+    f" {smoothed['vod']:.1%}. With the bias-aware widening they cover {widened['blend']:.1%} and {widened['vod']:.1%},"
+    f" and {n_widened_enough} of the {len(widened)} variances reach 93%, against {n_smoothed_enough} without it."
+    " But the widening is no gain in efficiency. At equal coverage, it takes the blend's mean length from"
+    f" {equal_length.at['blend', 'smoothed']:.2f} to {equal_length.at['blend', 'bias_aware']:.2f} of the full model's."
+    f" The percentile interval, which needs no variance, has {equal_length.at['any', 'percentile']:.2f}, and covers"
+    f" {combinations.at[('any', 'percentile'), 'coverage']:.1%} at worst."
 )
 
 # %% [markdown]
@@ -309,7 +334,19 @@ show.text(
 # $1 - \rho^2$. So coverage and mean length are each one integral over $x$.
 
 # %%
-exact = nested.table(gammas=np.linspace(0, 6, 61), rhos=[0.4, 0.7, 0.9], cutoff=np.sqrt(2))
+gammas = np.linspace(0, 6, 61)
+exact = nested.table(gammas, rhos=[0.4, 0.7, 0.9], cutoff=np.sqrt(2))
+
+over_gammas = exact.groupby(["rho", "interval"], sort=False)
+extremes = pd.DataFrame(
+    {
+        "lowest coverage": over_gammas["coverage"].min(),
+        "least length": over_gammas["length"].min(),
+        "most length": over_gammas["length"].max(),
+        "least squared error": over_gammas["squared_error"].min(),
+        "most squared error": over_gammas["squared_error"].max(),
+    }
+)
 
 # %% jupyter={"source_hidden": true}
 show.save("nested_models", exact)
@@ -317,24 +354,16 @@ show.figure(
     contest_drawings.nested_models(exact.loc[0.9]),
     "The exact coverage and mean length of three 95% intervals, when ρ = 0.9.",
 )
-extremes = exact.groupby(["rho", "interval"], sort=False).agg(
-    **{
-        "lowest coverage": ("coverage", "min"),
-        "least length": ("length", "min"),
-        "most length": ("length", "max"),
-        "least squared error": ("squared_error", "min"),
-        "most squared error": ("squared_error", "max"),
-    }
+show.table(
+    extremes.reset_index().astype({"rho": str}), "The extremes over effects from 0 to 6 standard errors.", digits=3
 )
-show.table(extremes.reset_index().astype({"rho": str}), "The extremes over effects from 0 to 6 standard errors.", 3)
-efron, aware = extremes.loc[0.9, "Efron's"], extremes.loc[0.9, "bias-aware"]
-on_nested = (
-    f"For two nested models with ρ = 0.9, Efron's interval covers {efron['lowest coverage']:.1%} of the time at the worst"
-    f" effect size, and the bias-aware one {aware['lowest coverage']:.1%}. Efron's is {efron['least length']:.2f} to"
-    f" {efron['most length']:.2f} times as long as the full model's, which always covers 95%."
-)
+efron = extremes.loc[0.9, "Efron's"]
+bias_aware = extremes.loc[0.9, "bias-aware"]
 show.text(
-    f"{on_nested} So with one optional predictor, neither improves on the full model at every effect size. A gain needs"
+    f"For two nested models with ρ = 0.9, Efron's interval covers {efron['lowest coverage']:.1%} of the time at the"
+    f" worst effect size, and the bias-aware one {bias_aware['lowest coverage']:.1%}. Efron's is"
+    f" {efron['least length']:.2f} to {efron['most length']:.2f} times as long as the full model's, which always covers"
+    " 95%. So with one optional predictor, neither improves on the full model at every effect size. A gain needs"
     " many predictors to pool over, and then holds on average over rows. With fewer than three, the Stein step is 0."
 )
 
@@ -346,109 +375,133 @@ show.text(
 # by its formula no longer than the full model's, so only the other families test the aim of 1.02.
 
 # %%
-aims = scores.aims(field, scenarios)
+aims = scores.aims(answers, scenarios)  # a row for each aim and scenario
+
+# To explain a miss: the step on each data set, and the length over the full model's on the scale of the link.
+steps = {}
+length_on_link = {}
+for scenario in with_full_model:
+    entrants = answers[scenario]
+    steps[scenario] = scores.steps(entrants)
+    length_on_link[scenario] = entrants[STEIN].length_on_link.mean() / entrants[ROBUST].length_on_link.mean()
+
 
 # %% jupyter={"source_hidden": true}
-show.save("stein_aims", aims)
-
-
-def length_on_link(scenario: str) -> float:
-    return field[scenario][STEIN].length_on_link.mean() / field[scenario][ROBUST].length_on_link.mean()
-
-
 def is_due_to_link(aim: str, scenario: str) -> bool:
-    return aim.startswith("length") and length_on_link(scenario) <= aims.at[(aim, scenario), "limit"]
+    """Whether an aim for length would be met on the scale of the link, that is in log odds or log rates."""
+    return aim in scores.LENGTH_AIMS and length_on_link[scenario] <= aims.at[(aim, scenario), "limit"]
 
 
-def cause(aim: str, scenario: str) -> str:
-    """What the run shows about a miss."""
-    steps, own = scores.steps(field[scenario]), table.loc[scenario, STEIN]
+def explain_miss(aim: str, scenario: str) -> str:
+    """Say what the run shows about a missed aim."""
+    entrants = contest.loc[scenario]
+    own = entrants.loc[STEIN]
     if is_due_to_link(aim, scenario):
         return (
-            f"As log odds or log rates, its intervals are {length_on_link(scenario):.2f} times as long as the full model's."
-            " But the step moves them to where the same width spans a wider range of probabilities or rates."
+            f"As log odds or log rates, its intervals are {length_on_link[scenario]:.2f} times as long as the full"
+            " model's. But the step moves them to where the same width spans a wider range of probabilities or rates."
             f" Its squared error there is {own['squared_error']:.2f} of the full model's."
         )
-    if aim.startswith("length"):
+    if aim in scores.LENGTH_AIMS:
         return (
-            f"Its squared error is {own['squared_error']:.2f} of the full model's, and at equal coverage its length would be"
-            f" {own['equal_length']:.2f}. It covers {own['coverage']:.1%}."
+            f"Its squared error is {own['squared_error']:.2f} of the full model's, and at equal coverage its length"
+            f" would be {own['equal_length']:.2f}. It covers {own['coverage']:.1%}."
         )
-    if aim == "coverage":
-        return f"The step averages {steps.mean():.2f}, and the full model covers {table.at[(scenario, ROBUST), 'coverage']:.1%}."
+    if aim == scores.COVERAGE_AIM:
+        return (
+            f"The step averages {steps[scenario].mean():.2f}, and the full model covers"
+            f" {entrants.at[ROBUST, 'coverage']:.1%}."
+        )
     return (
-        f"The bagged fit has {table.at[(scenario, BAGGED), 'squared_error']:.2f} of the full model's squared error. The step"
-        f" averages {steps.mean():.2f}, with a standard deviation of {steps.std():.2f}."
+        f"The bagged fit has {entrants.at[BAGGED, 'squared_error']:.2f} of the full model's squared error. The step"
+        f" averages {steps[scenario].mean():.2f}, with a standard deviation of {steps[scenario].std():.2f}."
     )
 
 
+# %% jupyter={"source_hidden": true}
+show.save("stein_aims", aims)
 card = Scorecard(
-    OWN_AIMS, too_few("n_datasets", n_datasets, 300), settings={"every": (every, 1), "n_resamples": (n_resamples, 300)}
+    OWN_AIMS,
+    unless=too_few("n_datasets", n_datasets, 300),
+    settings={"every": (every, 1), "n_resamples": (n_resamples, 300)},
 )
-for aim, rows in aims.groupby("aim", sort=False):
-    is_coverage = aim == "coverage"
-    worst = rows.loc[rows["value"].idxmin() if is_coverage else rows["value"].idxmax()]
-    misses = rows.index[~rows["met"]]
+for aim in aims.index.unique("aim"):
+    checks = aims.xs(aim, level="aim")  # a row for each scenario
+    if aim == scores.COVERAGE_AIM:
+        worst = checks.loc[checks["value"].idxmin()]
+        stated_aim = "aim: at least 93.5%, or the full model's"
+        number_format = ".1%"
+    else:
+        worst = checks.loc[checks["value"].idxmax()]
+        stated_aim = f"aim: at most {worst['limit']:g}"
+        number_format = ".3f"
+    missed_in = checks.index[~checks["met"]]
+    reasons = [f"Missed in the scenario “{scenario}”. {explain_miss(aim, scenario)}" for scenario in missed_in]
+    is_explained = all(is_due_to_link(aim, scenario) for scenario in missed_in)
     card.claim(
         f"Stein step: {aim}",
-        "aim: at least 93.5%, or the full model's" if is_coverage else f"aim: at most {worst['limit']:g}",
-        f"{worst['value']:.1%} at worst" if is_coverage else f"{worst['value']:.3f} at worst",
-        rows["met"].all(),
-        error=f"{worst['value_mcse']:.1%}" if is_coverage else f"{worst['value_mcse']:.3f}",
-        why=" ".join(f"Missed in the scenario “{scenario}”. {cause(aim, scenario)}" for _, scenario in misses),
-        difference=KNOWN_CAUSE if all(is_due_to_link(*miss) for miss in misses) else UNEXPLAINED,
+        stated_aim,
+        f"{worst['value']:{number_format}} at worst",
+        holds=checks["met"].all(),
+        error=f"{worst['value_mcse']:{number_format}}",
+        why=" ".join(reasons),
+        difference=KNOWN_CAUSE if is_explained else UNEXPLAINED,
     )
 card.show()
 
 # %% jupyter={"source_hidden": true}
-ours, stepped = overview.loc[BAGGED], overview.loc[STEIN]
-worst_bagged, worst_stein = (
-    tall.xs(name, level="entrant").nlargest(1, "squared_error").iloc[0] for name in (BAGGED, STEIN)
+of_bagged = overview.loc[BAGGED]
+of_stein = overview.loc[STEIN]
+least_covered_scenario = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
+finding = (
+    f"Over {of_bagged['scenarios']:.0f} simulated scenarios, bagged selection has"
+    f" {of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times the squared error of the"
+    f" model with every predictor, and its 95% intervals are {of_bagged['least length']:.2f} to"
+    f" {of_bagged['most length']:.2f} times as long. A Stein step, which moves from that full model towards the bagged"
+    f" fit as far as their estimated risk advises, has {of_stein['least squared error']:.2f} to"
+    f" {of_stein['most squared error']:.2f} times the error and {of_stein['least length']:.2f} to"
+    f" {of_stein['most length']:.2f} times the length. Its intervals cover at least"
+    f" {show.lower_bound(of_stein['lowest coverage'])} of the time on average over rows, but only"
+    f" {of_stein['least covered row']:.0%} at the worst single row, in a scenario where the full model's worst row has"
+    f" {tall.at[(least_covered_scenario, ROBUST), 'worst_row']:.0%}."
 )
-least_covered = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
-summary = (
-    f"Over {ours['scenarios']:.0f} simulated scenarios, bagged selection has {ours['least squared error']:.2f} to"
-    f" {ours['most squared error']:.2f} times the squared error of the model with every predictor, and its 95% intervals"
-    f" are {ours['least length']:.2f} to {ours['most length']:.2f} times as long. A Stein step, which moves from that full"
-    f" model towards the bagged fit as far as their estimated risk advises, has {stepped['least squared error']:.2f} to"
-    f" {stepped['most squared error']:.2f} times the error and {stepped['least length']:.2f} to {stepped['most length']:.2f}"
-    f" times the length. Its intervals cover at least {show.lower_bound(stepped['lowest coverage'])} of the time on average"
-    f" over rows, but only {stepped['least covered row']:.0%} at the worst single row, in a scenario where the full"
-    f" model's worst row has {tall.at[(least_covered, ROBUST), 'worst_row']:.0%}."
-)
-show.finding(summary)
+show.finding(finding)
 show.headline(
-    "Bagged selection beats the model with every predictor when effects are few or weak, and loses when many are moderate."
-    " At worst it has"
-    f" {ours['most squared error']:.2f} times that model's squared error. Moving from that model towards the bagged fit, only as"
-    f" far as the data advise, has at worst {stepped['most squared error']:.2f} times."
+    "Bagged selection beats the model with every predictor when effects are few or weak, and loses when many are"
+    f" moderate. At worst it has {of_bagged['most squared error']:.2f} times that model's squared error. Moving from"
+    " that model towards the bagged fit, only as far as the data advise, has at worst"
+    f" {of_stein['most squared error']:.2f} times."
 )
-missed = aims[~aims["met"]]
+
+# %% jupyter={"source_hidden": true}
+worst_bagged = tall.xs(BAGGED, level="entrant").nlargest(1, "squared_error").iloc[0]
+worst_stein = tall.xs(STEIN, level="entrant").nlargest(1, "squared_error").iloc[0]
 sentences = [
-    summary,
-    f"Checked against each of our aims in each scenario, it passes **{len(aims) - len(missed)} of {len(aims)}** times.",
+    finding,
+    f"Checked against each of our aims in each scenario, it passes **{aims['met'].sum()} of {len(aims)}** times.",
 ]
 if can_rank:
-    lost = records.loc["squared error"].xs(ROBUST, level="against")["loses"]
+    n_lost = tally.loc["squared error"].xs(ROBUST, level="against")["loses"]
     sentences.append(
-        f"In squared error the bagged fit clearly loses to the full model in {show.counted(lost[BAGGED], 'scenario')}, at worst"
-        f" by a factor of {stated(worst_bagged, 'squared_error')}, and the Stein step in {lost[STEIN]}."
+        f"In squared error the bagged fit clearly loses to the full model in {show.counted(n_lost[BAGGED], 'scenario')},"
+        f" at worst by a factor of {with_mc_error(worst_bagged, 'squared_error')}, and the Stein step in"
+        f" {n_lost[STEIN]}."
     )
 if len(wide):
-    lowest = wide.groupby("entrant").min()
+    wide_bagged = lowest_when_wide.loc[BAGGED]
+    wide_lasso = lowest_when_wide.loc[DEBIASED]
     sentences.append(
-        f"With more predictors than rows there is no step. There the bagged fit's intervals cover at least"
-        f" {lowest.at[BAGGED, 'coverage']:.0%} on average over rows, and {lowest.at[BAGGED, 'worst_row']:.0%} at the worst row."
-        f" The debiased lasso's cover {lowest.at[DEBIASED, 'coverage']:.0%} and {lowest.at[DEBIASED, 'worst_row']:.0%}."
+        "With more predictors than rows there is no step. There the bagged fit's intervals cover at least"
+        f" {wide_bagged['coverage']:.0%} on average over rows, and {wide_bagged['worst_row']:.0%} at the worst row."
+        f" The debiased lasso's cover {wide_lasso['coverage']:.0%} and {wide_lasso['worst_row']:.0%}."
     )
+value_and_error = ["squared_error", "squared_error_mcse"]
 show.answer(
     " ".join(sentences) + show.rough(n_datasets),
-    {
-        "bagged: worst squared error over the full model's": tuple(
-            worst_bagged[["squared_error", "squared_error_mcse"]]
-        ),
-        "Stein: worst squared error over the full model's": tuple(worst_stein[["squared_error", "squared_error_mcse"]]),
-        "Stein: lowest coverage": stepped["lowest coverage"],
+    results={
+        "bagged: worst squared error over the full model's": tuple(worst_bagged[value_and_error]),
+        "Stein: worst squared error over the full model's": tuple(worst_stein[value_and_error]),
+        "Stein: lowest coverage": of_stein["lowest coverage"],
     },
 )
 
@@ -459,12 +512,12 @@ show.answer(
 # step each time?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-noise = y - X @ np.full(m, 0.15)
 with show.warnings_as_text():
-    found = [stein.fit(X, noise + X @ np.full(m, effect)).step_ for effect in (0, 0.3)]
+    step_for_noise = stein.fit(X, noise).step_
+    step_for_effects = stein.fit(X, X @ np.full(m, 0.3) + noise).step_
 show.text(
-    f"It is {found[0]:.2f} and then {found[1]:.2f}. Selection gains most when there is nothing to find. When every effect"
-    " is real, dropping any adds bias."
+    f"It is {step_for_noise:.2f} and then {step_for_effects:.2f}. Selection gains most when there is nothing to find."
+    " When every effect is real, dropping any adds bias."
 )
 
 # %% [markdown]
@@ -472,8 +525,11 @@ show.text(
 # 5% test, and not by AIC?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-tested = nested.table(np.linspace(0, 6, 61), [0.9], cutoff=1.96)["coverage"].xs("Efron's", level="interval")
-show.text(f"It is {tested.min():.1%}, at γ = {tested.idxmin()[1]:.1f}. A stricter rule drops larger effects.")
+by_test = nested.table(gammas, rhos=[0.9], cutoff=1.96).loc[0.9]
+coverage_by_gamma = by_test["coverage"].xs("Efron's", level="interval")
+show.text(
+    f"It is {coverage_by_gamma.min():.1%}, at γ = {coverage_by_gamma.idxmin():.1f}. A stricter rule drops larger effects."
+)
 
 # %% [markdown]
 # ## References
