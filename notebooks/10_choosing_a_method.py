@@ -57,35 +57,26 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from bagnb import BaggedRegressor, FastFSR
 from bagnb.report import drawings, show
 from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
-from bagnb.simulation import measures, scenarios
+from bagnb.simulation import measures
 from bagnb.simulation.runner import Runner
-from bagnb.simulation.scenarios import N_TARGETS
-from bagnb.studies import clusters, comparison, duan, worst_cases
-from bagnb.studies.comparison import RERUN, Trial
+from bagnb.studies import clusters, comparison, worst_cases
+from bagnb.studies.comparison import DUAN, FAMILIES, N_TARGETS, Trial
 
-runner, DUAN = Runner(seed, jobs, scheduler), "Duan's cells"
-some, block = slice(per_family or None), 2 if n_datasets_worst < 100 else 20  # of each list; data sets in a task
-FAMILIES = list(dict.fromkeys(scenario.family for scenario in scenarios.DEVELOPMENT))
+runner = Runner(seed, jobs, scheduler)
 LABELS = NAMES | {
     "vod_adjusted": "adjusted VoD",
     "dov_adjusted": "adjusted DoV",
     "default": "blend, bias-aware interval",
     "uniform": "blend, uniform interval",
 }
-LABELS |= {f"{name} more": f"{LABELS[name]}, B = {more_resamples}" for name in [*RERUN, "default", "uniform"]}
-
-
-def trials(listed: list) -> list[Trial]:
-    groups = [[scenario for scenario in listed if scenario.family == family] for family in FAMILIES]
-    return [
-        Trial(scenario, n_resamples, more_resamples) for group in groups for scenario in group[: per_family or None]
-    ]
-
+for method in [*comparison.RERUN, "default", "uniform"]:
+    LABELS[f"{method} more"] = f"{LABELS[method]}, B = {more_resamples}"
 
 # %% [markdown]
 # ## The methods and the test
@@ -124,73 +115,82 @@ def trials(listed: list) -> list[Trial]:
 # least 93% in every family.
 
 # %%
+some = slice(per_family or None)  # the first `per_family` items of a list, or all of them
+
+
+def trials(scenarios: list) -> list[Trial]:
+    """Take some scenarios from each family, and give them the two numbers of resamples."""
+    taken = []
+    for family in FAMILIES:
+        members = [scenario for scenario in scenarios if scenario.family == family]
+        taken += members[some]
+    return [Trial(scenario, n_resamples, more_resamples) for scenario in taken]
+
+
+# %% [markdown]
+# The **development** scenarios serve to design a method, and the **confirmation** scenarios to test it.
+# `comparison.compare` draws one data set, and returns each method's estimates, standard errors and intervals.
+
+# %%
 runs = {
-    "development": runner.run(comparison.compare, trials(scenarios.DEVELOPMENT), n_datasets_development),
-    "confirmation": runner.run(comparison.compare, trials(scenarios.CONFIRMATION), n_datasets),
+    "development": runner.run(comparison.compare, trials(comparison.DEVELOPMENT), n_datasets_development),
+    "confirmation": runner.run(comparison.compare, trials(comparison.CONFIRMATION), n_datasets),
 }
 n_more = max(2, n_datasets // 3)  # the larger B is slow
-with_more = runner.run(comparison.compare_with_more, trials(scenarios.CONFIRMATION), n_more)
+runs_with_more = runner.run(comparison.compare_with_more, trials(comparison.CONFIRMATION), n_more)
+
+# %% [markdown]
+# We score each method in each scenario, and then average over the scenarios of a family.
+
+# %%
+by_scenario = {stage: comparison.performance(results) for stage, results in runs.items()}
+with_more = comparison.performance(runs_with_more).query("method != 'robust'")  # the full model has no B
+by_scenario["confirmation"] = pd.concat([by_scenario["confirmation"], with_more], ignore_index=True)
+by_family = {
+    stage: measures.average(scores, by=["target", "method", "family"]).sort_index()
+    for stage, scores in by_scenario.items()
+}
+
+scenario_list = pd.DataFrame(
+    {"stage": stage, **comparison.scenario_labels(trial.scenario)} for stage in runs for trial in runs[stage]
+)
 
 # %% jupyter={"source_hidden": true}
-scores = {stage: comparison.performance(results) for stage, results in runs.items()}
-scores["confirmation"] = pd.concat(
-    [scores["confirmation"], comparison.performance(with_more).query("method != 'robust'")], ignore_index=True
-)
-tables = {
-    stage: measures.average(table, ["target", "method", "family"]).sort_index() for stage, table in scores.items()
-}
-show.save("method_comparison", pd.concat(tables, names=["stage"]))
-listed = pd.DataFrame(
-    {"stage": stage, **comparison.scenario_labels(trial.scenario)}
-    for stage, results in runs.items()
-    for trial in results
-)
+show.save("method_comparison", pd.concat(by_family, names=["stage"]))
 show.text(
     f"There are {len(runs['development'])} development scenarios of {n_datasets_development} data sets, and"
     f" {len(runs['confirmation'])} confirmation scenarios of {n_datasets}. Every scenario has its own seeds. The best"
     f" methods are also tried at B = {more_resamples}, on {n_more} further data sets of each confirmation scenario."
 )
-show.table(listed, "The scenarios.", 1, folded=True)
+show.table(scenario_list, "The scenarios.", digits=1, folded=True)
 
+# %% [markdown]
+# Here is what coverage means, for fast FSR at the first row of the first confirmation scenario.
 
-def aims(stage: str) -> pd.DataFrame:
-    """Each method against the four aims."""
-    ratio, cv, coverage, length = (
-        tables[stage].loc["predictions", name].unstack() for name in ("bias_ratio", "cv", "coverage", "length")
-    )
-    found = pd.DataFrame(
-        {
-            "lowest ratio": ratio.min(axis=1),
-            "highest ratio": ratio.max(axis=1),
-            "Duan: ratio": ratio[DUAN],
-            "Duan: CV": cv[DUAN].round(9),  # VoD and adjusted VoD tie, and rounding error must not rank them
-            "lowest coverage": coverage.min(axis=1),
-            "length": length.mean(axis=1),
-        }
-    )
-    met = [
-        found["lowest ratio"].ge(0.85) & found["highest ratio"].le(1.15),
-        found["Duan: ratio"].sub(1).abs().le(0.05),
-        found["Duan: CV"].le(0.15),
-        found["lowest coverage"].ge(0.93),
-    ]
-    least_biased_first = found["Duan: ratio"].sub(1).abs().sort_values(kind="stable").index
-    found["aims met"] = np.sum(met, axis=0)
-    return found.loc[least_biased_first].sort_values(["aims met", "Duan: CV"], ascending=[False, True])
+# %%
+first_trial = next(iter(runs["confirmation"]))
+example = runs["confirmation"][first_trial]
+_, true_means, _ = first_trial.scenario.targets()
+true_mean = true_means[0]
 
+example_intervals = {}
+example_coverage = {}
+for method in "naive", "default":
+    # A result is (data sets, 4, targets). The four are the estimate, its standard error and the interval's ends.
+    _, _, lower, upper = example[f"ffsr: {method}"][:, :, 0].T
+    example_intervals[method] = np.column_stack([lower, upper])
+    example_coverage[method] = np.mean((lower <= true_mean) & (true_mean <= upper))
 
 # %% jupyter={"source_hidden": true}
-trial, example = next(iter(runs["confirmation"].items()))
-truth = trial.scenario.targets()[1][0]
-ends = {
-    "Select once, textbook interval": example["ffsr: naive"][:, 2:, 0],
-    "Bag, with bagnb's interval": example["ffsr: default"][:, 2:, 0],
+first_fifty = {
+    "Select once, textbook interval": example_intervals["naive"][:50],
+    "Bag, with bagnb's interval": example_intervals["default"][:50],
 }
-held = [np.mean((each[:, 0] <= truth) & (truth <= each[:, 1])) for each in ends.values()]
 show.figure(
-    drawings.intervals_and_truth({title: each[:50] for title, each in ends.items()}, truth),
+    drawings.intervals_and_truth(first_fifty, true_mean),
     f"Each line is a 95% interval for the same true mean, from a new simulated sample. Over {len(example)} samples, the"
-    f" textbook interval covers it {held[0]:.0%} of the time, and bagnb's {held[1]:.0%}.",
+    f" textbook interval covers it {example_coverage['naive']:.0%} of the time, and bagnb's"
+    f" {example_coverage['default']:.0%}.",
     front=True,
 )
 
@@ -203,40 +203,40 @@ show.figure(
 # noisier. A weighted mean of the two variances might beat both.
 
 
+# %%
+def score_mixture(weight: float) -> pd.DataFrame:
+    """By family, the bias ratio and CV of the standard error that gives this weight to the corrected IJ."""
+    records = []
+    for trial, results in runs["development"].items():
+        for selector in comparison.SELECTORS:
+            estimate = results[f"{selector}: vod_wild"][:, 0, :N_TARGETS]
+            wild_error = results[f"{selector}: vod_wild"][:, 1, :N_TARGETS]
+            ij_error = results[f"{selector}: ij_corrected"][:, 1, :N_TARGETS]
+            error = np.sqrt((1 - weight) * wild_error**2 + weight * ij_error**2)
+            ratio = measures.bias_ratio(estimate, error).value
+            records.append({"family": trial.scenario.family, "bias_ratio": ratio, "cv": measures.cv(error).value})
+    return pd.DataFrame(records).groupby("family", sort=False).mean()
+
+
+by_weight = pd.concat({weight: score_mixture(weight) for weight in np.linspace(0, 1, 11)}, names=["weight"])
+chosen_weight = 0.6 / (1 + 50 * 150 / n_resamples**2)  # by the formula below, for Duan's 150 rows
+
 # %% jupyter={"source_hidden": true}
-def mixture(weight: float) -> pd.DataFrame:
-    rows = []
-    for trial, data in runs["development"].items():
-        for selector in duan.SELECTORS:
-            wild, jackknife = (data[f"{selector}: {name}"][:, :, :N_TARGETS] for name in ("vod_wild", "ij_corrected"))
-            error = np.sqrt((1 - weight) * wild[:, 1] ** 2 + weight * jackknife[:, 1] ** 2)
-            rows.append(
-                {
-                    "family": trial.scenario.family,
-                    "bias_ratio": measures.bias_ratio(wild[:, 0], error).value,
-                    "cv": measures.cv(error).value,
-                }
-            )
-    return pd.DataFrame(rows).groupby("family", sort=False).mean()
-
-
-weights = pd.concat({weight: mixture(weight) for weight in np.linspace(0, 1, 11)}, names=["weight"])
-used = 0.6 / (1 + 50 * 150 / n_resamples**2)
-fig, (left, right) = panels(2, height=3.4)
-for family in FAMILIES:
-    for ax, name in (left, "bias_ratio"), (right, "cv"):
-        ax.plot(weights[name].xs(family, level="family"), label=family, linewidth=2.6 if family == DUAN else 1.2)
-for ax, label in (left, "bias ratio"), (right, "CV"):
-    ax.set(xlabel="weight on the corrected IJ", ylabel=label)
-    ax.axvline(used, color=INK, linestyle=":", linewidth=1)
+figure, (left, right) = panels(2, height=3.4)
+for axes, measure, label in (left, "bias_ratio", "bias ratio"), (right, "cv", "CV"):
+    for family in FAMILIES:
+        curve = by_weight[measure].xs(family, level="family")
+        axes.plot(curve, label=family, linewidth=2.6 if family == DUAN else 1.2)
+    axes.set(xlabel="weight on the corrected IJ", ylabel=label)
+    axes.axvline(chosen_weight, color=INK, linestyle=":", linewidth=1)
 reference(left, y=1)
 reference(right, y=0.15)
-legend_above(fig, left, 3)
+legend_above(figure, left, columns=3)
 show.figure(
-    fig,
+    figure,
     "From wild VoD (left end) to the corrected IJ (right end), on the development scenarios. More weight removes"
-    f" bias and adds noise. The dotted line is the weight chosen, {used:.2f} at these sizes.",
-    weights["bias_ratio"].unstack(),
+    f" bias and adds noise. The dotted line is the weight chosen, {chosen_weight:.2f} at these sizes.",
+    numbers=by_weight["bias_ratio"].unstack(),
 )
 
 # %% [markdown]
@@ -251,42 +251,106 @@ show.figure(
 # unbiased, so its distance $d$ from the bagged estimate shows how large that bias may be. The **bias-aware
 # interval**, also our own, is the bagged estimate $\pm\, t\sqrt{V_\text{blend} + d^2}$, where $t$ has the full
 # model's residual degrees of freedom.
+#
+# To hold the methods to the four aims, we first reduce each one's six families to the figures that the aims name.
+
+
+# %%
+def over_families(stage: str) -> pd.DataFrame:
+    """A row for each method, with its figures for predictions in the worst family and on Duan's cells."""
+    scores = by_family[stage].loc["predictions"].unstack("family")  # for each measure, a column for each family
+    return pd.DataFrame(
+        {
+            "lowest ratio": scores["bias_ratio"].min(axis=1),
+            "highest ratio": scores["bias_ratio"].max(axis=1),
+            "Duan: ratio": scores["bias_ratio"][DUAN],
+            "Duan: CV": scores["cv"][DUAN].round(9),  # VoD and adjusted VoD tie, and rounding error must not rank them
+            "lowest coverage": scores["coverage"].min(axis=1),
+            "length": scores["length"].mean(axis=1),
+        }
+    )
+
+
+# %% [markdown]
+# Then we count the aims that each method meets, and rank the methods by that.
+
+
+# %%
+def ranked_by_aims(methods: pd.DataFrame) -> pd.DataFrame:
+    """Add the number of aims met, and put the best first. Ties go to the lower CV, and then to the smaller bias."""
+    bias_on_duan = (methods["Duan: ratio"] - 1).abs()
+    is_met = [
+        (methods["lowest ratio"] >= 0.85) & (methods["highest ratio"] <= 1.15),
+        bias_on_duan <= 0.05,
+        methods["Duan: CV"] <= 0.15,
+        methods["lowest coverage"] >= 0.93,
+    ]
+    counted = methods.assign(**{"aims met": np.sum(is_met, axis=0)})
+    least_biased_first = counted.loc[bias_on_duan.sort_values(kind="stable").index]
+    return least_biased_first.sort_values(["aims met", "Duan: CV"], ascending=[False, True])
+
+
+development_aims = ranked_by_aims(over_families("development"))
+# Two of these do not bag, and the uniform interval is the full model's.
+contenders = development_aims.drop(["robust", "naive", "uniform"])
+winner = contenders.index[0]
 
 # %% jupyter={"source_hidden": true}
-developed = aims("development")
-same_cost = developed.drop(["robust", "naive", "uniform"])
-winner = same_cost.index[0]
-show.table(developed.rename(LABELS), "Every method on the development scenarios.", 3, folded=True)
+show.table(development_aims.rename(LABELS), "Every method on the development scenarios.", digits=3, folded=True)
 show.text(
     f"On the development scenarios, the method that meets the most aims at B = {n_resamples} is **{LABELS[winner]}**,"
-    f" with {same_cost['aims met'].iloc[0]} of 4. Ties go to the lower CV, and then to the smaller bias."
+    f" with {contenders.at[winner, 'aims met']} of 4. Ties go to the lower CV, and then to the smaller bias."
 )
 
 # %% [markdown]
-# ## The blend in a dozen lines
+# ## The blend, written out
 #
 # This is one data set of Duan's pattern M1.
 
 # %% tags=["method"]
-draws, B = np.random.default_rng(seed), 600
-X, means, target = duan.Cell("M1", 0.2, 0.7).design()
-y, row = means + 3 * draws.normal(size=150), X[[target]]
-t, wild, counts = np.zeros(B), np.zeros(B), draws.multinomial(150, [1 / 150] * 150, B)
-for b, rows in enumerate(np.repeat(np.arange(150), each) for each in counts):
-    fit = FastFSR().fit(X[rows], y[rows])
-    residuals = (y[rows] - fit.predict(X[rows])) / np.sqrt(1 - (1 + fit.support_.sum()) / 150)
-    refit = FastFSR().fit(X[rows], fit.predict(X[rows]) + draws.choice([-1, 1], 150) * residuals)
-    t[b], wild[b] = fit.predict(row)[0], refit.predict(row)[0]
-corrected_ij = np.sum((counts.T @ (t - t.mean()) / B) ** 2) - 150 * t.var() / B
-w = 0.6 / (1 + 50 * 150 / B**2)
-blend = (1 - w) * np.var(wild - t, ddof=1) + w * corrected_ij
+rng = np.random.default_rng(seed)
+X, means, target = comparison.example_design()
+n = len(X)
+y = means + 3 * rng.normal(size=n)
+row = X[[target]]  # where we predict
+
+B = 600
+counts = rng.multinomial(n, np.full(n, 1 / n), size=B)  # (B, n): how often each resample draws each row
+t = np.zeros(B)  # each resample's prediction
+t_wild = np.zeros(B)  # and that of its refit to wild responses
+for b in range(B):
+    drawn = np.repeat(np.arange(n), counts[b])
+    fit = FastFSR().fit(X[drawn], y[drawn])
+    t[b] = fit.predict(row)[0]
+
+    # Enlarge the residuals for the coefficients that were fitted, give each a random sign, and select again.
+    fitted = fit.predict(X[drawn])
+    n_coefficients = 1 + fit.support_.sum()
+    residuals = (y[drawn] - fitted) / np.sqrt(1 - n_coefficients / n)
+    signs = rng.choice([-1, 1], size=n)
+    refit = FastFSR().fit(X[drawn], fitted + signs * residuals)
+    t_wild[b] = refit.predict(row)[0]
+
+wild_vod = np.var(t_wild - t, ddof=1)
+
+covariances = counts.T @ (t - t.mean()) / B  # of the prediction with each row's count
+monte_carlo_bias = n * t.var() / B
+corrected_ij = np.sum(covariances**2) - monte_carlo_bias
+
+w = 0.6 / (1 + 50 * n / B**2)
+blend = (1 - w) * wild_vod + w * corrected_ij
+by_hand = np.sqrt(blend)
+
+# %% [markdown]
+# The blend is the library's default standard error.
+
+# %%
+with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
+    bagged = BaggedRegressor(FastFSR(), n_resamples=2000, random_state=seed).fit(X, y)
+    in_library = bagged.standard_error(row)[0]
 
 # %% jupyter={"source_hidden": true}
-with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
-    bagged = BaggedRegressor(FastFSR(), 2000, random_state=seed).fit(X, y)
-    in_library = bagged.standard_error(row)[0]
-    lengths = [np.ptp(bagged.confidence_interval(row, kind=kind)) for kind in ("smoothed", "bias_aware", "uniform")]
-show.agreement("the standard error by the blend", np.sqrt(blend), in_library, 0.3 * in_library)
+show.agreement("the standard error by the blend", by_hand, in_library, tolerance=0.3 * in_library)
 
 # %% [markdown]
 # ## Confirmation
@@ -296,9 +360,37 @@ show.agreement("the standard error by the blend", np.sqrt(blend), in_library, 0.
 # selection at all. Interval lengths are relative to the latter's, which is itself longer than it need be. Only the blend
 # gets the bias-aware widening here. [Chapter 15](15_fair_contest.html) gives it to every method, and has stronger rivals.
 
+# %%
+confirmed = by_family["confirmation"]  # a row for each kind of target, method and family
+for_predictions = confirmed.loc["predictions"]
+
 # %% jupyter={"source_hidden": true}
-confirmed, final = aims("confirmation"), tables["confirmation"]
-SHOWN = [
+AXIS_LABELS = {"bias_ratio": "bias ratio", "cv": "CV", "coverage": "coverage", "length": "interval length"}
+IDEAL_VALUES = {"bias_ratio": 1, "coverage": 0.95}
+
+
+def dot_plot(scores: pd.DataFrame, methods: list[str], columns: list[str]) -> Figure:
+    """Draw a panel for each of these columns of the scores, with a row for each method and a dot for each family."""
+    figure, all_axes = panels(len(columns), height=1.3 + 0.25 * len(methods), sharey=True)
+    places = range(len(methods))
+    for axes, column in zip(all_axes, columns, strict=True):
+        values = scores[column].unstack().loc[methods, FAMILIES]
+        axes.hlines(places, values.min(axis=1), values.max(axis=1), color=PALE, zorder=0)
+        for family, marker in zip(FAMILIES, "osD^vP", strict=True):
+            axes.plot(values[family].to_numpy(), places, marker, markersize=4, label=family)
+        axes.set(
+            xlabel=AXIS_LABELS[column],
+            yticks=places,
+            yticklabels=[LABELS[method] for method in methods],
+            ylim=(len(methods) - 0.5, -0.5),
+        )
+        reference(axes, x=IDEAL_VALUES.get(column))
+    legend_above(figure, all_axes[0], columns=3)
+    return figure
+
+
+# %% jupyter={"source_hidden": true}
+MAIN_METHODS = [
     "naive",
     "dov",
     "bab",
@@ -315,69 +407,61 @@ SHOWN = [
     "default",
     "robust",
 ]
-
-
-def dots(target: str, names: list[str], columns: dict[str, str]) -> object:
-    """A row per method and a dot per family."""
-    fig, axes = panels(len(columns), height=1.3 + 0.25 * len(names), sharey=True)
-    for ax, (column, label) in zip(axes, columns.items(), strict=True):
-        values = final.loc[target, column].unstack().loc[names, FAMILIES]
-        ax.hlines(range(len(names)), values.min(axis=1), values.max(axis=1), color=PALE, zorder=0)
-        for family, marker in zip(FAMILIES, "osD^vP", strict=True):
-            ax.plot(values[family].to_numpy(), range(len(names)), marker, markersize=4, label=family)
-        ax.set(
-            xlabel=label,
-            yticks=range(len(names)),
-            yticklabels=[LABELS[name] for name in names],
-            ylim=(len(names) - 0.5, -0.5),
-        )
-        reference(ax, x={"bias_ratio": 1, "coverage": 0.95}.get(column))
-    legend_above(fig, axes[0], 3)
-    return fig
-
-
 show.figure(
-    dots("predictions", SHOWN, {"bias_ratio": "bias ratio", "cv": "CV", "coverage": "coverage"}),
+    dot_plot(for_predictions, MAIN_METHODS, ["bias_ratio", "cv", "coverage"]),
     "The bias ratio, CV and coverage of each method for predictions, in each family of confirmation scenarios.",
-    show.with_errors(final.loc["predictions"].loc[SHOWN]).rename(LABELS),
+    numbers=show.with_errors(for_predictions.loc[MAIN_METHODS]).rename(LABELS),
 )
 
+# %% [markdown]
+# We hold the methods to the same four aims on these scenarios, and add what each one costs in fits.
+
+
+# %%
+def count_fits(method: str) -> int:
+    """Count the selections that a method takes, bagging included."""
+    if method in ("naive", "robust"):
+        return 1
+    bagging = more_resamples if method.endswith(" more") else n_resamples
+    if method.startswith(("ij", "jab", "forestci")):  # these use the bagging resamples alone
+        return bagging
+    if method.startswith("bab"):  # 30 simulated data sets, of 10 resamples each
+        return bagging + 30 * 10
+    return 2 * bagging  # the others refit each resample once
+
+
+confirmation_aims = ranked_by_aims(over_families("confirmation"))
+confirmation_aims["fits"] = confirmation_aims.index.map(count_fits)
+default = confirmation_aims.loc["default"]  # the blend, with its bias-aware interval
+default_mc_error = for_predictions.loc["default", ["bias_ratio_mcse", "coverage_mcse"]].max()  # over the families
 
 # %% jupyter={"source_hidden": true}
-def fits(name: str) -> int:
-    """How many selections a method takes, bagging included."""
-    size = more_resamples if name.endswith(" more") else n_resamples
-    if name in ("naive", "robust"):
-        return 1
-    if name.startswith(("ij", "jab", "forestci")):
-        return size
-    return size + (300 if name.startswith("bab") else size)
-
-
-noise = final.loc["predictions", "default"].max()
 show.table(
-    confirmed.assign(fits=confirmed.index.map(fits)).rename(LABELS),
+    confirmation_aims.rename(LABELS),
     "The four aims, interval length and cost. Lowest and highest are over the families. For the blend, Monte Carlo"
-    f" errors are at most {noise['bias_ratio_mcse']:.3f} in a ratio and {noise['coverage_mcse']:.3f} in a coverage.",
-    3,
+    f" errors are at most {default_mc_error['bias_ratio_mcse']:.3f} in a ratio and"
+    f" {default_mc_error['coverage_mcse']:.3f} in a coverage.",
+    digits=3,
 )
-default = confirmed.loc["default"]
+
+# %% [markdown]
+# forestci also has a calibration step. It is slow, so it is tried only if `n_datasets_calibration` is above 0.
+
+# %%
+if n_datasets_calibration:
+    forestci_runs = runner.run(comparison.calibrate_forestci, trials(comparison.CONFIRMATION), n_datasets_calibration)
+    records = []
+    for results in forestci_runs.values():
+        for version in "as it is", "calibrated":
+            ratio = measures.bias_ratio(results["estimate"], results[version])
+            cv = measures.cv(results[version])
+            records.append({"forestci": version, **measures.columns(bias_ratio=ratio, cv=cv)})
+    forestci_versions = measures.average(pd.DataFrame(records), by=["forestci"])
 
 # %% jupyter={"source_hidden": true}
 if n_datasets_calibration:
-    calibrated = runner.run(comparison.calibrate_forestci, trials(scenarios.CONFIRMATION), n_datasets_calibration)
-    versions = pd.DataFrame(
-        {
-            "forestci": version,
-            **measures.columns(
-                bias_ratio=measures.bias_ratio(data["estimate"], data[version]), cv=measures.cv(data[version])
-            ),
-        }
-        for data in calibrated.values()
-        for version in ("as it is", "calibrated")
-    )
     show.table(
-        show.with_errors(measures.average(versions, ["forestci"])),
+        show.with_errors(forestci_versions),
         "forestci above is without its calibration step, which pools the 24 predictions. Here it is with and"
         f" without, for fast FSR, over all scenarios at {n_datasets_calibration} data sets each.",
     )
@@ -393,53 +477,64 @@ if n_datasets_calibration:
 # be to hold the bagged estimate. Its coverage is therefore the full model's, and is no evidence for bagging. It is
 # bagnb's default for coefficients, and `kind="uniform"` gives it for predictions.
 
+# %%
+at_hard_row = confirmed.loc["first row"]
+for_real_effects = confirmed.loc["real effects"]
+
+# For every method, the real and the zero coefficients side by side, averaged over the families.
+both_kinds = confirmed.loc[["real effects", "zero effects"], ["bias_ratio", "cv", "coverage", "length"]]
+for_coefficients = both_kinds.groupby(["method", "target"]).mean().unstack("target")
+
 # %% jupyter={"source_hidden": true}
-HARD = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
-both = {"bias_ratio": "bias ratio", "coverage": "coverage"}
+FEWER_METHODS = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
 show.figure(
-    dots("first row", HARD, both),
-    "The bias ratio and coverage for the row with the first predictor at 2 and the others at 0. In Duan's cells, his own target row.",
-    show.with_errors(final.loc["first row"].loc[HARD]).rename(LABELS),
+    dot_plot(at_hard_row, FEWER_METHODS, ["bias_ratio", "coverage"]),
+    "The bias ratio and coverage for the row with the first predictor at 2 and the others at 0. In Duan's cells, his"
+    " own target row.",
+    numbers=show.with_errors(at_hard_row.loc[FEWER_METHODS]).rename(LABELS),
 )
 show.figure(
-    dots("real effects", HARD, both | {"length": "interval length"}),
+    dot_plot(for_real_effects, FEWER_METHODS, ["bias_ratio", "coverage", "length"]),
     "The bias ratio, coverage and relative length of intervals, for coefficients that are truly not zero.",
-    show.with_errors(final.loc["real effects"].loc[HARD]).rename(LABELS),
+    numbers=show.with_errors(for_real_effects.loc[FEWER_METHODS]).rename(LABELS),
 )
-coefficients = (
-    final.loc[["real effects", "zero effects"], ["bias_ratio", "cv", "coverage", "length"]]
-    .groupby(["method", "target"])
-    .mean()
-    .unstack()
-)
+headings = [f"{kind}: {show.HEADINGS.get(measure, measure)}" for measure, kind in for_coefficients.columns]
 show.table(
-    coefficients.set_axis(
-        [f"{target}: {show.HEADINGS.get(name, name)}" for name, target in coefficients.columns], axis=1
-    )
-    .sort_index(axis=1)
-    .rename(LABELS),
+    for_coefficients.set_axis(headings, axis=1).sort_index(axis=1).rename(LABELS),
     "Coefficients by every method, averaged over the families.",
     folded=True,
 )
 
+# %% [markdown]
+# Next we find each method's worst family, and how often the library's test for unequal variances goes off.
+
+# %%
+hard_row_ratio = at_hard_row["bias_ratio"].unstack("family")
+hard_row_coverage = at_hard_row["coverage"].groupby("method").min()
+real_effect_coverage = for_real_effects["coverage"].groupby("method").min()
+default_cv = for_predictions.loc["default", "cv"]
+
+share_warned = pd.Series({trial: results["ffsr warns"].mean() for trial, results in runs["confirmation"].items()})
+warned_by_family = share_warned.groupby(lambda trial: trial.scenario.family).mean()[FAMILIES]
+
 # %% jupyter={"source_hidden": true}
-edge, real = final.loc["first row", "bias_ratio"].unstack(), final.loc["real effects", "coverage"].unstack()
-alarms = (
-    pd.Series({trial: data["ffsr warns"].mean() for trial, data in runs["confirmation"].items()})
-    .groupby(lambda trial: trial.scenario.family)
-    .mean()[FAMILIES]
+show.text(
+    "\n- **Unequal variances.** At the hard row, VoD's bias ratio is"
+    f" {hard_row_ratio.at['vod', 'unequal variances']:.2f} and the blend's"
+    f" {hard_row_ratio.at['default', 'unequal variances']:.2f}. In the worst family the bias-aware interval covers that"
+    f" row {hard_row_coverage['default']:.0%} of the time, and the uniform one {hard_row_coverage['uniform']:.0%}.\n"
+    f"- **Real coefficients.** In the worst family the naive interval covers {real_effect_coverage['naive']:.0%} of"
+    f" them, the bias-aware one {real_effect_coverage['default']:.0%} and the uniform one"
+    f" {real_effect_coverage['uniform']:.0%}.\n"
+    f"- **Precision.** The blend's CV is highest with {default_cv.idxmax()}: {default_cv.max():.2f}.\n"
+    f"- **Duan's own target rows.** There the blend's bias ratio is {hard_row_ratio.at['default', DUAN]:.2f}, against"
+    f" {default['Duan: ratio']:.2f} over 24 rows of each cell.\n"
 )
-show.text(f"""
-- **Unequal variances.** At the hard row, VoD's bias ratio is {edge.at["vod", "unequal variances"]:.2f} and the blend's {edge.at["default", "unequal variances"]:.2f}. In the worst family the bias-aware interval covers that row {final.loc["first row", "default"]["coverage"].min():.0%} of the time, and the uniform one {final.loc["first row", "uniform"]["coverage"].min():.0%}.
-- **Real coefficients.** In the worst family the naive interval covers {real.loc["naive"].min():.0%} of them, the bias-aware one {real.loc["default"].min():.0%} and the uniform one {real.loc["uniform"].min():.0%}.
-- **Precision.** The blend's CV is highest with {final.loc["predictions", "default"]["cv"].idxmax()}: {final.loc["predictions", "default"]["cv"].max():.2f}.
-- **Duan's own target rows.** There the blend's bias ratio is {edge.at["default", DUAN]:.2f}, against {default["Duan: ratio"]:.2f} over 24 rows of each cell.
-""")
 show.table(
-    (100 * alarms).rename("data sets that warn (%)").rename_axis("family").to_frame(),
+    (100 * warned_by_family).rename_axis("family").to_frame("data sets that warn (%)"),
     "When asked for a method that assumes equal variances, the estimator tests the residuals and warns. Skewed errors"
     " and a curved mean can set the test off too.",
-    0,
+    digits=0,
 )
 
 # %% [markdown]
@@ -452,37 +547,63 @@ show.table(
 # truth, in which few predictors matter.
 
 # %%
-tall = worst_cases.by_effect(runner.run(worst_cases.each_effect, worst_cases.TALL[some], n_datasets_worst, block))
+block_size = 2 if n_datasets_worst < 100 else 20  # data sets that a worker takes at a time
 n_wide = max(2, 2 * n_datasets_worst // 5)
-wide = worst_cases.by_effect(runner.run(worst_cases.sparse_effects, worst_cases.WIDE[some], n_wide, block))
-tall_uniform, wide_uniform = (table.query("kind == 'uniform'") for table in (tall, wide))
+tall_runs = runner.run(worst_cases.each_effect, worst_cases.TALL[some], n_datasets_worst, block_size)
+wide_runs = runner.run(worst_cases.sparse_effects, worst_cases.WIDE[some], n_wide, block_size)
+
+# A row for each design, selector, kind of interval and effect size.
+tall = worst_cases.by_effect(tall_runs)
+wide = worst_cases.by_effect(wide_runs)
+by_effect = pd.concat([tall, wide])
 
 # %% jupyter={"source_hidden": true}
-fig, axes = panels(2, height=3.1, sharey=True)
-for ax, table, title in (axes[0], tall, "Three or more rows per predictor"), (axes[1], wide, "Two or fewer"):
-    for kind, colour in ("bias_aware", ORANGE), ("uniform", BLUE):
-        lines = table[table["kind"] == kind].pivot(index="effect", columns=["design", "selector"], values="coverage")
-        ax.plot(100 * lines, color=colour, linewidth=1)[0].set_label(kind.replace("_", "-"))
-    ax.set(title=title, xlabel="true effect, in standard errors")
-    reference(ax, y=95)
-axes[0].set(ylabel="coverage of the coefficient (%)")
-legend_above(fig, axes[0])
-by_effect = pd.concat([tall, wide])
+figure, (left, right) = panels(2, height=3.1, sharey=True)
+for axes, designs, title in (left, tall, "Three or more rows per predictor"), (right, wide, "Two or fewer"):
+    for kind, label, colour in ("bias_aware", "bias-aware", ORANGE), ("uniform", "uniform", BLUE):
+        of_kind = designs[designs["kind"] == kind]
+        curves = of_kind.pivot(index="effect", columns=["design", "selector"], values="coverage")
+        lines = axes.plot(100 * curves, color=colour, linewidth=1)
+        lines[0].set_label(label)
+    axes.set(title=title, xlabel="true effect, in standard errors")
+    reference(axes, y=95)
+left.set(ylabel="coverage of the coefficient (%)")
+legend_above(figure, left)
 show.save("coverage_by_effect", by_effect)
 show.figure(
-    fig,
+    figure,
     "How often a 95% interval covers the true coefficient. There is a line for each design and selector; the wide"
     " designs use fast FSR alone.",
-    by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage"),
-    3,
+    numbers=by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage"),
+    digits=3,
 )
+
+# %% [markdown]
+# An interval is judged by its lowest point.
+
+# %%
+by_design = by_effect.groupby(["design", "kind"], sort=False)
+worst_effects = pd.DataFrame(
+    {
+        "lowest coverage": by_design["coverage"].min(),
+        "MC error": by_design["coverage_mcse"].max(),
+        "length": by_design["length"].mean(),
+    }
+)
+
+# The uniform interval's worst case among the tall designs and among the wide ones, and its longest mean length.
+tall_uniform = tall.query("kind == 'uniform'")
+wide_uniform = wide.query("kind == 'uniform'")
+worst_tall = tall_uniform.loc[tall_uniform["coverage"].idxmin()]
+worst_wide = wide_uniform.loc[wide_uniform["coverage"].idxmin()]
+longest_uniform = tall_uniform.groupby("design")["length"].mean().max()
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    by_effect.groupby(["design", "kind"], sort=False).agg(
-        **{"lowest coverage": ("coverage", "min"), "MC error": ("coverage_mcse", "max"), "length": ("length", "mean")}
-    ),
+    worst_effects,
     "The worst effect size and selector in each design (rows × predictors). Length is relative to the full model's"
     " HC3 interval, which does not exist with more predictors than rows.",
-    3,
+    digits=3,
 )
 
 # %% [markdown]
@@ -494,9 +615,11 @@ show.table(
 
 # %%
 dummies = [worst_cases.RareDummy(rows) for rows in (1, 2, 3, 4, 6, 8, 10)]
-found = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst, block)
-rare = pd.DataFrame({cell.rows: pd.DataFrame(data).mean() for cell, data in found.items()}).T
-show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", 3)
+dummy_runs = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst, block_size)
+rare_coverage = pd.DataFrame({dummy.rows: pd.DataFrame(covered).mean() for dummy, covered in dummy_runs.items()}).T
+
+# %% jupyter={"source_hidden": true}
+show.table(rare_coverage.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", digits=3)
 
 # %% [markdown]
 # ## Clusters
@@ -505,12 +628,15 @@ show.table(rare.rename_axis("rows in the category"), "Coverage of the default 95
 # clusters are resampled. [Chapter 11](11_stability.html) has the scenarios on which that was developed; these are new.
 
 # %%
-clustered = clusters.table(runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION[some], n_wide, block))
-allowed = clustered[clustered["clusters"] == "allowed for"]
+cluster_runs = runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION[some], n_wide, block_size)
+in_clusters = clusters.table(cluster_runs)
+clusters_allowed_for = in_clusters.query("clusters == 'allowed for'")
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(clustered, 3),
+    show.with_errors(in_clusters, digits=3),
     "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered coefficient.",
-    3,
+    digits=3,
 )
 
 # %% [markdown]
@@ -520,10 +646,13 @@ show.table(
 # rows here. The two robust fits meet responses of which a tenth are 100 too high. Bagged trees make a forest.
 
 # %%
-others = [worst_cases.OtherEstimator(name, n_resamples_estimators) for name in worst_cases.ESTIMATORS]
-estimators = worst_cases.estimator_table(runner.run(worst_cases.other_estimator, others, n_datasets_estimators, 2))
+estimators = [worst_cases.OtherEstimator(name, n_resamples_estimators) for name in worst_cases.ESTIMATORS]
+estimator_runs = runner.run(worst_cases.other_estimator, estimators, n_datasets_estimators, block_size=2)
+by_estimator = worst_cases.estimator_table(estimator_runs)
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(estimators),
+    show.with_errors(by_estimator),
     "The bias ratio and CV of the default standard error of predictions, and the shares of fits that warn.",
 )
 
@@ -536,177 +665,221 @@ show.table(
 # zero and very skewed. They ship with scikit-learn and statsmodels.
 
 # %%
-found = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst, block)
-populations = worst_cases.population_table(found)
-show.table(populations, "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows.", 3)
+population_runs = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst, block_size)
+by_population = worst_cases.population_table(population_runs)
+hardest_population = by_population.loc[by_population["worst row"].idxmin()]
+worst_real_coefficient = by_population["worst coefficient"].min()
 
 # %% jupyter={"source_hidden": true}
-hardest = populations.loc[populations["worst row"].idxmin()]
+show.table(
+    by_population, "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows.", digits=3
+)
 show.text(
-    f"The default interval for a prediction aims at 95% on average over rows, and not at each. In `{hardest['name']}`"
-    f" the average is {hardest['predictions covered']:.1%}, and the worst row has **{hardest['worst row']:.1%}**. Over"
-    f" the three populations, the least covered coefficient has {populations['worst coefficient'].min():.1%}."
+    "The default interval for a prediction aims at 95% on average over rows, and not at each. In"
+    f" `{hardest_population['name']}` the average is {hardest_population['predictions covered']:.1%}, and the worst row"
+    f" has **{hardest_population['worst row']:.1%}**. Over the three populations, the least covered coefficient has"
+    f" {worst_real_coefficient:.1%}."
 )
 
 # %% [markdown]
 # ## Scorecard
 
 # %% jupyter={"source_hidden": true}
+# The choice of the default, and its bias.
+SEE_ABOVE = "See the section above."
 card = Scorecard(
     OWN_AIMS,
-    too_few("n_datasets", n_datasets, 150),
+    unless=too_few("n_datasets", n_datasets, 150),
     settings={"per_family": (per_family, 0), "n_resamples": (n_resamples, 300)},
 )
-why = "See the section above."
 card.claim(
     "The default wins on the development scenarios",
     "aim: meets the most aims",
     LABELS[winner],
-    winner == "default",
+    holds=winner == "default",
     why="Another method meets as many aims with a lower CV, or more.",
 )
 card.claim(
     "Bias ratio in every family",
     "aim: 0.85 to 1.15",
     f"{default['lowest ratio']:.3f} to {default['highest ratio']:.3f}",
-    default["lowest ratio"] >= 0.85 and default["highest ratio"] <= 1.15,
-    error=f"{noise['bias_ratio_mcse']:.3f}",
-    why=why,
+    holds=default["lowest ratio"] >= 0.85 and default["highest ratio"] <= 1.15,
+    error=f"{default_mc_error['bias_ratio_mcse']:.3f}",
+    why=SEE_ABOVE,
 )
-on_duan = final.loc["predictions", "default", DUAN]
+on_duan = for_predictions.loc["default", DUAN]
 card.figure(
-    "Bias ratio on Duan's cells", 1.0, on_duan["bias_ratio"], error=on_duan["bias_ratio_mcse"], within=0.05, why=why
+    "Bias ratio on Duan's cells",
+    published=1.0,
+    ours=on_duan["bias_ratio"],
+    error=on_duan["bias_ratio_mcse"],
+    within=0.05,
+    why=SEE_ABOVE,
 )
+
+# %% jupyter={"source_hidden": true}
+# Its precision and coverage.
 card.claim(
     "CV on Duan's cells",
     "aim: at most 0.15",
     f"{on_duan['cv']:.3f}",
-    on_duan["cv"] <= 0.15,
+    holds=on_duan["cv"] <= 0.15,
     error=f"{on_duan['cv_mcse']:.3f}",
-    why=why,
+    why=SEE_ABOVE,
 )
 card.claim(
     "Coverage of predictions in every family",
     "aim: at least 93%",
     f"{show.lower_bound(default['lowest coverage'])} or more",
-    default["lowest coverage"] >= 0.93,
-    error=f"{noise['coverage_mcse']:.1%}",
-    why=why,
+    holds=default["lowest coverage"] >= 0.93,
+    error=f"{default_mc_error['coverage_mcse']:.1%}",
+    why=SEE_ABOVE,
 )
-card.unless = card.unless or too_few("n_datasets_worst", n_datasets_worst, 1000)
-for item, table, aim in ("three or more", tall_uniform, 0.93), ("two or fewer", wide_uniform, 0.88):
-    worst = table.loc[table["coverage"].idxmin()]
+
+# %% jupyter={"source_hidden": true}
+# The worst effect sizes. From here on, a verdict also takes enough data sets in each worst case.
+if not card.unless:
+    card.unless = too_few("n_datasets_worst", n_datasets_worst, 1000)
+for how_many, worst, aim in ("three or more", worst_tall, 0.93), ("two or fewer", worst_wide, 0.88):
     card.claim(
-        f"Coverage of a coefficient at every effect size, with {item} rows per predictor",
+        f"Coverage of a coefficient at every effect size, with {how_many} rows per predictor",
         f"aim: at least {aim:.0%}",
         f"{show.lower_bound(worst['coverage'])} or more",
-        worst["coverage"] >= aim,
+        holds=worst["coverage"] >= aim,
         error=f"{worst['coverage_mcse']:.1%}",
-        why=why,
+        why=SEE_ABOVE,
     )
-length = tall_uniform.groupby("design")["length"].mean().max()
-card.claim("Length of that interval beside HC3's", "aim: at most 1", f"{length:.3f} or less", length <= 1, why=why)
-lowest = rare.min(axis=None)
 card.claim(
-    "Coverage at a rare category", "aim: at least 93%", f"{show.lower_bound(lowest)} or more", lowest >= 0.93, why=why
+    "Length of that interval beside HC3's",
+    "aim: at most 1",
+    f"{longest_uniform:.3f} or less",
+    holds=longest_uniform <= 1,
+    why=SEE_ABOVE,
 )
+
+# %% jupyter={"source_hidden": true}
+# Rare categories, clusters and other estimators.
+lowest_rare_coverage = rare_coverage.min(axis=None)
+card.claim(
+    "Coverage at a rare category",
+    "aim: at least 93%",
+    f"{show.lower_bound(lowest_rare_coverage)} or more",
+    holds=lowest_rare_coverage >= 0.93,
+    why=SEE_ABOVE,
+)
+cluster_ratios = clusters_allowed_for["bias_ratio"]
+lowest_cluster_coverage = clusters_allowed_for["coverage"].min()
 card.claim(
     "Bias ratio and coverage of predictions, with 30 or more clusters",
     "aim: 0.85 to 1.15, and at least 93%",
-    f"{allowed['bias_ratio'].min():.2f} to {allowed['bias_ratio'].max():.2f},"
-    f" and {show.lower_bound(allowed['coverage'].min())} or more",
-    allowed["bias_ratio"].between(0.85, 1.15).all() and allowed["coverage"].min() >= 0.93,
-    why=why,
+    f"{cluster_ratios.min():.2f} to {cluster_ratios.max():.2f}, and {show.lower_bound(lowest_cluster_coverage)} or more",
+    holds=cluster_ratios.between(0.85, 1.15).all() and lowest_cluster_coverage >= 0.93,
+    why=SEE_ABOVE,
 )
-ratios = estimators["bias_ratio"]
+estimator_ratios = by_estimator["bias_ratio"]
 card.claim(
     "Bias ratio for other estimators",
     "aim: 0.8 to 1.25",
-    f"{ratios.min():.2f} to {ratios.max():.2f}",
-    ratios.between(0.8, 1.25).all(),
-    why=why,
+    f"{estimator_ratios.min():.2f} to {estimator_ratios.max():.2f}",
+    holds=estimator_ratios.between(0.8, 1.25).all(),
+    why=SEE_ABOVE,
 )
 card.show()
 
 # %% [markdown]
 # ## Advice
+#
+# For a prediction we advise the winner of the development scenarios. The other choices are made here.
+
+# %%
+# For a coefficient: the interval whose coverage of real effects, in its worst family, is nearest to 95%.
+best_for_effects = (real_effect_coverage[["default", "uniform"]] - 0.95).abs().idxmin()
+
+# With no further fits: the jackknife whose worst bias ratio is nearest to 1.
+jackknives = confirmation_aims.loc[["jab", "jab_corrected", "ij", "ij_corrected"]]
+worst_bias = (jackknives[["lowest ratio", "highest ratio"]] - 1).abs().max(axis=1)
+best_jackknife = worst_bias.idxmin()
+
+# The steadiest: the lowest CV on Duan's cells, in development.
+steadiest = contenders["Duan: CV"].idxmin()
+
+# A family's average can hide a poor scenario, so we also find the default's worst.
+default_by_scenario = by_scenario["confirmation"].query("target == 'predictions' and method == 'default'")
+worst_scenario_coverage = default_by_scenario["coverage"].min()
 
 # %% jupyter={"source_hidden": true}
-no_refit = (
-    (confirmed.loc[["jab", "jab_corrected", "ij", "ij_corrected"], ["lowest ratio", "highest ratio"]] - 1)
-    .abs()
-    .max(axis=1)
-    .idxmin()
-)
-for_effects = (real.min(axis=1)[["default", "uniform"]] - 0.95).abs().idxmin()
+lowest_coverage = confirmation_aims["lowest coverage"]
+cv_on_duan = confirmation_aims["Duan: CV"]
+jackknife = jackknives.loc[best_jackknife]
 advice = [
     (
         "a bagged prediction",
         LABELS[winner],
-        f"covers the true mean at least {show.lower_bound(confirmed.at[winner, 'lowest coverage'])} of the time in every family",
+        f"covers the true mean at least {show.lower_bound(lowest_coverage[winner])} of the time in every family",
     ),
     (
         "a test of one coefficient",
-        LABELS[for_effects],
-        f"covers real effects {show.lower_bound(real.loc[for_effects].min())} of the time or more",
+        LABELS[best_for_effects],
+        f"covers real effects {show.lower_bound(real_effect_coverage[best_for_effects])} of the time or more",
     ),
     (
         "no further fits",
-        LABELS[no_refit],
-        f"bias ratio {confirmed.at[no_refit, 'lowest ratio']:.2f} to {confirmed.at[no_refit, 'highest ratio']:.2f}",
+        LABELS[best_jackknife],
+        f"bias ratio {jackknife['lowest ratio']:.2f} to {jackknife['highest ratio']:.2f}",
     ),
     (
         "the steadiest error, if variances are equal",
-        LABELS[same_cost["Duan: CV"].idxmin()],
-        f"CV {confirmed.at[same_cost['Duan: CV'].idxmin(), 'Duan: CV']:.2f} on Duan's cells",
+        LABELS[steadiest],
+        f"CV {cv_on_duan[steadiest]:.2f} on Duan's cells",
     ),
     (
         "the default with another B",
         LABELS["default more"],
-        f"CV {confirmed.at['default more', 'Duan: CV']:.3f}, from {default['Duan: CV']:.3f}",
+        f"CV {cv_on_duan['default more']:.3f}, from {cv_on_duan['default']:.3f}",
     ),
 ]
 show.table(
     pd.DataFrame(advice, columns=["if you want", "use", "evidence"]),
     "Which method to use, on the evidence of this run.",
 )
-covered = show.lower_bound(default["lowest coverage"])
+
+# %% jupyter={"source_hidden": true}
+default_covers = show.lower_bound(lowest_coverage["default"])
 ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
-on_tall, on_wide = (table["coverage"].min() for table in (tall_uniform, wide_uniform))
-unwidened = confirmed["lowest coverage"]
-worst_scenario = scores["confirmation"].query("target == 'predictions' and method == 'default'")["coverage"].min()
 show.finding(
     f"A new standard error, which blends Duan's with Efron's, averages {ratio_range} times the true one in each of six"
-    " families of simulated regressions. Averaged over the rows and settings of its worst family, its 95% interval covers"
-    f" the true mean response {unwidened['blend']:.1%} of the time, and Duan's likewise {unwidened['vod']:.1%}. Widening the"
-    f" interval by an estimate of the bias of selection raises the first to {covered}, or {worst_scenario:.0%} in the worst"
-    " single setting."
+    " families of simulated regressions. Averaged over the rows and settings of its worst family, its 95% interval"
+    f" covers the true mean response {lowest_coverage['blend']:.1%} of the time, and Duan's likewise"
+    f" {lowest_coverage['vod']:.1%}. Widening the interval by an estimate of the bias of selection raises the first to"
+    f" {default_covers}, or {worst_scenario_coverage:.0%} in the worst single setting."
 )
 show.headline(
-    "After variable selection, the textbook 95% interval for a mean response covers it"
-    f" {confirmed.at['naive', 'lowest coverage']:.0%} of the time in the worst of six families of simulated regressions, on"
-    f" average over rows and settings. By the same measure bagnb's default covers {covered}, and {unwidened['blend']:.1%}"
-    " without its widening for the bias of selection."
+    f"After variable selection, the textbook 95% interval for a mean response covers it {lowest_coverage['naive']:.0%}"
+    " of the time in the worst of six families of simulated regressions, on average over rows and settings. By the same"
+    f" measure bagnb's default covers {default_covers}, and {lowest_coverage['blend']:.1%} without its widening for the"
+    " bias of selection."
 )
+
+# %% jupyter={"source_hidden": true}
 show.answer(
     f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
     f" scenarios that were not used to design it. Its standard error averages {ratio_range} times the true one. Its 95%"
-    f" intervals cover the true mean response at least {covered} of the time on average over rows, and"
-    f" {unwidened['blend']:.1%} without the widening. On these scenarios they average {default['length']:.0%} of the length of"
-    " the full model's HC3 interval; with many moderate effects they are longer than it ([chapter 15](15_fair_contest.html))."
-    " Coefficients get the **uniform interval**, which is the full model's wherever that can be fitted. It covers"
-    f" the true coefficient at least {show.lower_bound(on_tall)} of the time at every effect size when there are at least"
-    f" three observations per predictor, and {show.lower_bound(on_wide)} on wide data with a sparse truth. On samples from real data, the"
-    f" coverage is {hardest['worst row']:.0%} for the least covered prediction, and"
-    f" {populations['worst coefficient'].min():.0%} for the least covered coefficient."
-    + show.rough(min(n_datasets, n_datasets_worst)),
-    {
+    f" intervals cover the true mean response at least {default_covers} of the time on average over rows, and"
+    f" {lowest_coverage['blend']:.1%} without the widening. On these scenarios they average {default['length']:.0%} of"
+    " the length of the full model's HC3 interval; with many moderate effects they are longer than it"
+    " ([chapter 15](15_fair_contest.html)). Coefficients get the **uniform interval**, which is the full model's"
+    f" wherever that can be fitted. It covers the true coefficient at least {show.lower_bound(worst_tall['coverage'])}"
+    " of the time at every effect size when there are at least three observations per predictor, and"
+    f" {show.lower_bound(worst_wide['coverage'])} on wide data with a sparse truth. On samples from real data, the"
+    f" coverage is {hardest_population['worst row']:.0%} for the least covered prediction, and"
+    f" {worst_real_coefficient:.0%} for the least covered coefficient." + show.rough(min(n_datasets, n_datasets_worst)),
+    results={
         "lowest bias ratio": default["lowest ratio"],
         "highest bias ratio": default["highest ratio"],
         "length over the full model's": default["length"],
         "lowest coverage of predictions": default["lowest coverage"],
-        "lowest coverage of coefficients, tall data": on_tall,
-        "lowest coverage of coefficients, wide data": on_wide,
+        "lowest coverage of coefficients, tall data": worst_tall["coverage"],
+        "lowest coverage of coefficients, wide data": worst_wide["coverage"],
     },
 )
 
@@ -717,9 +890,14 @@ show.answer(
 # What does each promise?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+lengths = {}
+with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
+    for kind in "smoothed", "bias_aware", "uniform":
+        lower, upper = bagged.confidence_interval(row, kind=kind)
+        lengths[kind] = upper[0] - lower[0]
 show.text(
-    "They are {:.2f}, {:.2f} and {:.2f}. The first makes no allowance for the bias of selection. The second covers on"
-    " average over rows, and the third covers for each row.".format(*lengths)
+    f"They are {lengths['smoothed']:.2f}, {lengths['bias_aware']:.2f} and {lengths['uniform']:.2f}. The first makes no"
+    " allowance for the bias of selection. The second covers on average over rows, and the third covers for each row."
 )
 
 # %% [markdown]
@@ -727,9 +905,10 @@ show.text(
 # raise it to 0.3?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-show.text(
-    f"It gets {0.6 / (1 + 50 * 100_000 / 1000**2):.2f}. A weight of 0.3 takes B² = 50n, or {np.sqrt(50 * 100_000):,.0f} resamples."
-)
+many_rows = 100_000
+weight_at_1000 = 0.6 / (1 + 50 * many_rows / 1000**2)
+resamples_needed = np.sqrt(50 * many_rows)
+show.text(f"It gets {weight_at_1000:.2f}. A weight of 0.3 takes B² = 50n, or {resamples_needed:,.0f} resamples.")
 
 # %% [markdown]
 # ## References
