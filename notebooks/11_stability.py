@@ -71,7 +71,8 @@ runner = Runner(seed, jobs, scheduler)
 # %%
 data = datasets.body_fat()
 show.data_source(data)
-X, y = data.frame.drop(columns="siri"), data.frame["siri"]
+X = data.frame.drop(columns="siri")
+y = data.frame["siri"]
 
 # %% [markdown]
 # The response `siri` is body fat in percent. `age` is in years, `weight` in kg and `height` in cm. The other ten
@@ -90,16 +91,14 @@ once = selector.fit(X, y)
 naive = naive_table(X, y, once.support_)
 
 # %% jupyter={"source_hidden": true}
-search = {
+HOW_IT_SEARCHES = {
     "backward": "starts from all the predictors and drops them",
     "forward": "adds predictors",
     "both": "starts from all the predictors, and drops them or adds them back",
 }
-show.text(
-    f"This run {search[direction]} by {criterion.upper()}."
-    + (f" It keeps {show.listing(keep)} in every model." if keep else " It keeps none by force.")
-)
-show.table(naive, "The coefficients of the chosen model, with their naive standard errors and 95% intervals.", 4)
+on_kept = f"It keeps {show.listing(keep)} in every model." if keep else "It keeps none by force."
+show.text(f"This run {HOW_IT_SEARCHES[direction]} by {criterion.upper()}. {on_kept}")
+show.table(naive, "The coefficients of the chosen model, with their naive standard errors and 95% intervals.", digits=4)
 
 # %% [markdown]
 # ## Which variables are really chosen?
@@ -111,7 +110,11 @@ show.table(naive, "The coefficients of the chosen model, with their naive standa
 # %%
 model = BaggedRegressor(selector, n_resamples, random_state=seed).fit(X, y)
 stability = model.stability()
-variables, models = stability.variables, stability.models
+variables = stability.variables  # a row for each; `selected` is the share of half-samples that select it
+
+free = variables.drop(keep)
+steady = free.index[free["selected"] >= 0.8]
+shaky = free.index[free["chosen"] & (free["selected"] < 0.5)]  # in the chosen model, yet in under half of the halves
 
 # %% jupyter={"source_hidden": true}
 show.figure(drawings.stability(variables), "How often each variable is selected.")
@@ -122,38 +125,68 @@ show.table(
     " by which a coefficient is too large on the occasions when it is selected. It is unreliable for effects near 0.",
 )
 show.save("body_fat_stability", variables)
-free = variables.drop(keep)
-steady, shaky = free.index[free["selected"] >= 0.8], free.index[free["chosen"] & (free["selected"] < 0.5)]
-own = models[models["chosen"]].iloc[0]
+
+# %% [markdown]
+# The same half-samples show how often each whole model is picked. Two variables that replace each other are selected
+# together less often than they would be if they were independent.
+
+# %%
+models = stability.models  # a row for each, by rank
+commonest_models = models.head(8)
+n_models_picked = (models["share"] > 0).sum()
+chosen_model = models[models["chosen"]].iloc[0]
+
+pairs = stability.pairs
+substitutes = (pairs["both"] - pairs["expected"]).idxmin()
+
+# %% jupyter={"source_hidden": true}
+free_terms = []
+for terms in commonest_models["terms"]:
+    free_terms.append(", ".join(term for term in terms if term not in keep))
 show.table(
-    models.head(8).assign(
-        terms=[", ".join(term for term in terms if term not in keep) for terms in models["terms"][:8]]
-    ),
-    f"The commonest of the {(models['share'] > 0).sum()} models that the half-samples pick, without the kept variables.",
-    3,
+    commonest_models.assign(terms=free_terms),
+    f"The commonest of the {n_models_picked} models that the half-samples pick, without the kept variables.",
+    digits=3,
 )
-rivals = (stability.pairs["both"] - stability.pairs["expected"]).idxmin()
 show.text(
-    f"The model chosen on all the men wins in **{own['share']:.1%}** of the half-samples, and ranks {own.name}. The"
-    f" two variables that most often replace each other are {show.listing(rivals)}. They are selected together {stability.pairs.at[rivals, 'both']:.0%}"
-    f" of the time, against {stability.pairs.at[rivals, 'expected']:.0%} if they were independent."
+    f"The model chosen on all the men wins in **{chosen_model['share']:.1%}** of the half-samples, and ranks"
+    f" {chosen_model.name}. The two variables that most often replace each other are {show.listing(substitutes)}. They"
+    f" are selected together {pairs.at[substitutes, 'both']:.0%} of the time, against"
+    f" {pairs.at[substitutes, 'expected']:.0%} if they were independent."
 )
 
 # %% [markdown]
 # Written out, the method is a loop over random halves.
 
 # %% tags=["method"]
-draws, selected = np.random.default_rng(seed), []
-values, fat = X.to_numpy(), y.to_numpy()
+rng = np.random.default_rng(seed)
+n = len(y)
+n_halves = 400
+
+# Plain arrays have no column names, so the kept variables are given by position.
+measurements = X.to_numpy()
+fat = y.to_numpy()
 search = Stepwise(criterion, direction, keep=[X.columns.get_loc(name) for name in keep])
-for _ in range(400):
-    half = draws.permutation(len(y))[: len(y) // 2]
-    selected.append(search.fit(values[half], fat[half]).support_)
-by_hand = np.mean(selected, axis=0)  # for each variable, the share of halves that select it
+
+is_selected = np.zeros((n_halves, X.shape[1]), dtype=bool)
+for b in range(n_halves):
+    half = rng.permutation(n)[: n // 2]
+    is_selected[b] = search.fit(measurements[half], fat[half]).support_
+share_selected = is_selected.mean(axis=0)  # for each variable, the share of halves that select it
+
+# %% [markdown]
+# The shares add up to the mean number of variables selected. The library draws other halves, so its mean can differ
+# from ours by Monte Carlo error.
+
+# %%
+size_by_hand = share_selected.sum()
+size_in_library = variables["selected"].sum()
+error_of_gap = is_selected.sum(axis=1).std() * np.sqrt(1 / n_halves + 1 / n_resamples)
 
 # %% jupyter={"source_hidden": true}
-allowed_gap = 6 * np.sum(selected, axis=1).std() * np.sqrt(1 / 400 + 1 / n_resamples) + 0.05
-show.agreement("the mean number of variables selected", by_hand.sum(), variables["selected"].sum(), allowed_gap)
+show.agreement(
+    "the mean number of variables selected", size_by_hand, size_in_library, tolerance=6 * error_of_gap + 0.05
+)
 
 # %% [markdown]
 # ## How much does the model overstate its fit?
@@ -164,16 +197,21 @@ show.agreement("the mean number of variables selected", by_hand.sum(), variables
 
 # %%
 performance = model.performance()
-left_out = cross_val_predict(selector, X, y, cv=LeaveOneOut())
-apparent, honest = once.score(X, y), 1 - np.mean((y - left_out) ** 2) / y.var(ddof=0)
+
+apparent_r2 = once.score(X, y)
+predicted_unseen = cross_val_predict(selector, X, y, cv=LeaveOneOut())
+honest_r2 = 1 - np.mean((y - predicted_unseen) ** 2) / y.var(ddof=0)
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    show.performance(performance), "How well the bagged fit predicts, beside the full model with all 13 predictors.", 3
+    show.performance(performance),
+    "How well the bagged fit predicts, beside the full model with all 13 predictors.",
+    digits=3,
 )
 show.text(
-    f"The chosen model has an apparent R² of {apparent:.3f}, and {honest:.3f} on men whom it has not seen. Out of bag,"
-    f" the bagged fit has {performance.at['r2', 'out_of_bag']:.3f}, and the full model {performance.at['r2', 'full_out_of_bag']:.3f}."
+    f"The chosen model has an apparent R² of {apparent_r2:.3f}, and {honest_r2:.3f} on men whom it has not seen. Out of"
+    f" bag, the bagged fit has {performance.at['r2', 'out_of_bag']:.3f}, and the full model"
+    f" {performance.at['r2', 'full_out_of_bag']:.3f}."
 )
 
 # %% [markdown]
@@ -184,18 +222,22 @@ show.text(
 
 # %%
 summary = model.summary()
-clear = summary.index[summary["lower"] * summary["upper"] > 0]
-naively_clear = naive.index[naive["lower"] * naive["upper"] > 0].drop("(intercept)", errors="ignore")
+
+# The variables whose intervals exclude zero.
+clear = summary.query("lower > 0 or upper < 0").index
+naively_clear = naive.drop("(intercept)").query("lower > 0 or upper < 0").index
 
 # %% jupyter={"source_hidden": true}
 show.figure(
-    drawings.effects(summary, naive, X.std(), "change in body fat (%) per sd of the predictor"),
-    "Each coefficient with its 95% interval. A variable that the search left out has no naive interval, as if its effect were known to be 0.",
-    summary,
-    3,
+    drawings.effects(summary, naive, scales=X.std(), label="change in body fat (%) per sd of the predictor"),
+    "Each coefficient with its 95% interval. A variable that the search left out has no naive interval, as if its"
+    " effect were known to be 0.",
+    numbers=summary,
+    digits=3,
 )
 show.text(
-    f"The naive intervals exclude zero for {show.listing(naively_clear, 'no variable')}. The uniform ones do for {show.listing(clear, 'no variable')}."
+    f"The naive intervals exclude zero for {show.listing(naively_clear, empty='no variable')}. The uniform ones do for"
+    f" {show.listing(clear, empty='no variable')}."
 )
 
 # %% [markdown]
@@ -207,15 +249,24 @@ show.text(
 # inside.
 
 # %%
-for_mean, for_man = model.confidence_interval(X[:1]), model.prediction_interval(X[:1])
-held = new_observations.table(runner.run(new_observations.held_out, new_observations.DATA_SETS, n_datasets))
+first_man = X[:1]
+mean_lower, mean_upper = model.confidence_interval(first_man)
+man_lower, man_upper = model.prediction_interval(first_man)
+
+held_out_runs = runner.run(new_observations.held_out, new_observations.DATA_SETS, n_datasets)
+held_out_coverage = new_observations.table(held_out_runs)
 
 # %% jupyter={"source_hidden": true}
 show.text(
-    f"For the first man's measurements, the 95% interval for the mean is {for_mean[0][0]:.1f}% to {for_mean[1][0]:.1f}%."
-    f" For one such man it is {for_man[0][0]:.1f}% to {for_man[1][0]:.1f}%."
+    f"For the first man's measurements, the 95% interval for the mean is {mean_lower[0]:.1f}% to {mean_upper[0]:.1f}%."
+    f" For one such man it is {man_lower[0]:.1f}% to {man_upper[0]:.1f}%."
 )
-show.table(show.with_errors(held, 3), "The share of new observations inside 90% intervals.", 3, uses_data=False)
+show.table(
+    show.with_errors(held_out_coverage, digits=3),
+    "The share of new observations inside 90% intervals.",
+    digits=3,
+    uses_data=False,
+)
 
 # %% [markdown]
 # ## What ignoring clusters costs
@@ -226,14 +277,15 @@ show.table(show.with_errors(held, 3), "The share of new observations inside 90% 
 
 # %%
 firms = grunfeld.load_pandas().data
+investment_errors = pd.DataFrame()
 with show.warnings_as_text():
-    errors = {
-        name: BaggedRegressor(LeastSquares(), n_resamples, random_state=seed)
-        .fit(firms[["value", "capital"]], firms["invest"], groups=groups)
-        .summary()["standard_error"]
-        for name, groups in {"rows as independent": None, "firms as clusters": firms["firm"]}.items()
-    }
-show.table(pd.DataFrame(errors), "Standard errors of the effects on investment.", 3, uses_data=False)
+    for handling, groups in ("rows as independent", None), ("firms as clusters", firms["firm"]):
+        investment = BaggedRegressor(LeastSquares(), n_resamples, random_state=seed)
+        investment.fit(firms[["value", "capital"]], firms["invest"], groups=groups)
+        investment_errors[handling] = investment.summary()["standard_error"]
+
+# %% jupyter={"source_hidden": true}
+show.table(investment_errors, "Standard errors of the effects on investment.", digits=3, uses_data=False)
 
 # %% [markdown]
 # Real data cannot say which column is right, but a simulation can. The **bias ratio** is the average standard error
@@ -242,12 +294,15 @@ show.table(pd.DataFrame(errors), "Standard errors of the effects on investment."
 # [chapter 10](10_choosing_a_method.html#clusters) confirms it on others.
 
 # %%
-simulated = clusters.table(runner.run(clusters.allow_or_ignore, clusters.DEVELOPMENT, n_datasets))
-ignored, allowed = (simulated[simulated["clusters"] == way] for way in ("ignored", "allowed for"))
+cluster_runs = runner.run(clusters.allow_or_ignore, clusters.DEVELOPMENT, n_datasets)
+in_clusters = clusters.table(cluster_runs)
+lowest_cluster_coverage = in_clusters.groupby("clusters")["coverage"].min()  # "ignored" and "allowed for"
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(simulated, 3),
+    show.with_errors(in_clusters, digits=3),
     "The bias ratio of standard errors and the coverage of 95% intervals after selection, in simulated clusters.",
-    3,
+    digits=3,
     uses_data=False,
 )
 
@@ -263,35 +318,56 @@ show.table(
 
 # %%
 designs = false_selection.DEVELOPMENT + false_selection.CONFIRMATION
-picks = false_selection.selection_table(runner.run(false_selection.select, designs, 5 * n_datasets))
-lengths = false_selection.interval_table(runner.run(false_selection.intervals, designs, 2 * n_datasets))
+selection_runs = runner.run(false_selection.select, designs, 5 * n_datasets)
+selection_rates = false_selection.selection_table(selection_runs)
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(picks, 3),
+    show.with_errors(selection_rates, digits=3),
     "The false selection rate of fast FSR at γ = 0.05, and the share of the three true predictors that it finds.",
-    3,
+    digits=3,
     uses_data=False,
 )
-show.save("false_selection", picks)
+show.save("false_selection", selection_rates)
 show.text(
-    f"With the model-based test the false selection rate reaches {picks['false selection rate, model-based'].max():.3f}."
-    f" With bagnb's it is at most {picks['false selection rate, bagnb'].max():.3f}, and the share of true predictors"
-    f" found is at least {show.lower_bound(picks['true terms found, bagnb'].min())}."
+    "With the model-based test the false selection rate reaches"
+    f" {selection_rates['false selection rate, model-based'].max():.3f}. With bagnb's it is at most"
+    f" {selection_rates['false selection rate, bagnb'].max():.3f}, and the share of true predictors found is at least"
+    f" {show.lower_bound(selection_rates['true terms found, bagnb'].min())}."
 )
+
+# %% [markdown]
+# The same designs test the coverage and the length of the intervals for coefficients.
+
+# %%
+interval_runs = runner.run(false_selection.intervals, designs, 2 * n_datasets)
+survey_intervals = false_selection.interval_table(interval_runs)
+
+# %% jupyter={"source_hidden": true}
 show.table(
-    show.with_errors(lengths, 3),
+    show.with_errors(survey_intervals, digits=3),
     "95% intervals for coefficients after selection, beside two intervals from the full model: the plain sandwich, and"
     " the robust one that leaves out each row or cluster in turn (HC3 or CR3).",
-    3,
+    digits=3,
     uses_data=False,
 )
-show.save("survey_intervals", lengths)
+show.save("survey_intervals", survey_intervals)
 
 # %% [markdown]
 # ## Scorecard
 #
 # These compare bagnb with R 4.2 on the same data. They check the software, and are not published figures.
+
+# %%
+# The coefficients of R's step(). A variable that only one of the two models has counts as 0 in the other.
+step_in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")
+coefficient_gap = step_in_r["estimate"].sub(naive["estimate"], fill_value=0).abs().max()
+
+# How often R selects each variable in 2000 bootstrap resamples. Both its shares and ours have binomial errors.
+shares_in_r = datasets.published("body_fat_inclusion").set_index("term")["share"]
+our_shares = variables.loc[shares_in_r.index, "bootstrap_selected"]
+share_errors = np.sqrt(shares_in_r * (1 - shares_in_r) * (1 / 2000 + 1 / n_resamples))
+gaps_in_errors = ((our_shares - shares_in_r) / share_errors).abs()
 
 # %% jupyter={"source_hidden": true}
 settings = {
@@ -299,45 +375,49 @@ settings = {
     "direction": (direction, "backward"),
     "keep": (sorted(keep), ["abdom", "height"]),
 }
-card = Scorecard(OWN_AIMS, "", data.real, settings)
-in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")["estimate"]
-gap = in_r.sub(naive["estimate"], fill_value=0).abs().max()
+card = Scorecard(OWN_AIMS, real_data=data.real, settings=settings)
 card.claim(
     "The chosen model's coefficients",
     "aim: those of R's step(), to four decimals",
-    f"largest gap {gap:.5f}",
-    gap <= 5e-5,
+    f"largest gap {coefficient_gap:.5f}",
+    holds=coefficient_gap <= 5e-5,
 )
-card.unless = card.unless or too_few("n_resamples", n_resamples, 2000)
-shares = datasets.published("body_fat_inclusion").set_index("term")["share"]
-noise = np.sqrt(shares * (1 - shares) * (1 / 2000 + 1 / n_resamples))
-z = ((variables["bootstrap_selected"][shares.index] - shares) / noise).abs()
+if not card.unless:
+    card.unless = too_few("n_resamples", n_resamples, 2000)
 card.claim(
     "Bootstrap inclusion shares of the 11 free variables",
     "aim: those of R's step(), within three Monte Carlo errors",
-    f"largest gap {z.max():.1f} Monte Carlo errors, for {z.idxmax()}",
-    z.max() <= 3,
+    f"largest gap {gaps_in_errors.max():.1f} Monte Carlo errors, for {gaps_in_errors.idxmax()}",
+    holds=gaps_in_errors.max() <= 3,
 )
 card.show()
+
+# %% jupyter={"source_hidden": true}
 show.headline(
-    f"A stepwise search for a formula that predicts body fat picks one model from {len(y)} men. Repeated on random halves"
-    f" of the same men, it picks that model {own['share']:.1%} of the time."
+    f"A stepwise search for a formula that predicts body fat picks one model from {len(y)} men. Repeated on random"
+    f" halves of the same men, it picks that model {chosen_model['share']:.1%} of the time."
+)
+sentences = [
+    f"One search ends with {len(stability.chosen)} of the {X.shape[1]} variables, and that exact model is chosen in"
+    f" **{chosen_model['share']:.1%}** of half-samples. Of the variables that are free to leave, at least 80% of"
+    f" the halves select {show.listing(steady)}."
+]
+if len(shaky):
+    sentences.append(f"The model includes {show.listing(shaky)}, which under half of them select.")
+sentences.append(
+    f"Its R² is {apparent_r2:.2f} on the fitted men, and {honest_r2:.2f} on others. In simulated clusters, the lowest"
+    f" coverage of 95% intervals for a mean is {lowest_cluster_coverage['ignored']:.1%} when the clusters are ignored,"
+    f" and {lowest_cluster_coverage['allowed for']:.1%} with `groups`."
 )
 show.answer(
-    f"One search ends with {len(stability.chosen)} of the {X.shape[1]} variables, and that exact model is chosen in"
-    f" **{own['share']:.1%}** of half-samples. Of the variables that are free to leave, at least 80% of"
-    f" the halves select {show.listing(steady)}."
-    + (f" The model includes {show.listing(shaky)}, which under half of them select." if len(shaky) else "")
-    + f" Its R² is {apparent:.2f} on the fitted men, and {honest:.2f} on others. In simulated clusters, the lowest coverage"
-    f" of 95% intervals for a mean is {ignored['coverage'].min():.1%} when the clusters are ignored, and"
-    f" {allowed['coverage'].min():.1%} with `groups`." + show.rough(n_datasets),
-    {
+    " ".join(sentences) + show.rough(n_datasets),
+    results={
         "variables chosen": len(stability.chosen),
-        "share of half-samples that choose that model": own["share"],
-        "apparent R²": apparent,
-        "honest R²": honest,
-        "lowest coverage, clusters ignored": ignored["coverage"].min(),
-        "lowest coverage, clusters allowed for": allowed["coverage"].min(),
+        "share of half-samples that choose that model": chosen_model["share"],
+        "apparent R²": apparent_r2,
+        "honest R²": honest_r2,
+        "lowest coverage, clusters ignored": lowest_cluster_coverage["ignored"],
+        "lowest coverage, clusters allowed for": lowest_cluster_coverage["allowed for"],
     },
 )
 
@@ -348,20 +428,21 @@ show.answer(
 # Average over ten such columns.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-noisy = [
-    BaggedRegressor(selector, 100, random_state=seed).fit(X.assign(noise=draws.normal(size=len(y))), y)
-    for _ in range(10)
-]
-shares = np.mean(
-    [each.stability().variables.loc["noise", ["selected", "bootstrap_selected"]] for each in noisy], axis=0
-)
-show.text("It is selected in {:.0%} of the half-samples and {:.0%} of the bootstrap resamples.".format(*shares))
+noise_shares = []
+for _ in range(10):
+    with_noise = X.assign(noise=rng.normal(size=n))
+    noisy_model = BaggedRegressor(selector, n_resamples=100, random_state=seed).fit(with_noise, y)
+    noise_shares.append(noisy_model.stability().variables.loc["noise", ["selected", "bootstrap_selected"]])
+in_halves, in_resamples = np.mean(noise_shares, axis=0)
+show.text(f"It is selected in {in_halves:.0%} of the half-samples and {in_resamples:.0%} of the bootstrap resamples.")
 
 # %% [markdown]
 # **Exercise 2.** How many different models does it take to account for half of the half-samples?
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-show.text(f"It takes {(models['cumulative'] < 0.5).sum() + 1}, of the {2 ** len(free):,} that are possible.")
+n_models_needed = (models["cumulative"] < 0.5).sum() + 1
+n_models_possible = 2 ** len(free)
+show.text(f"It takes {n_models_needed}, of the {n_models_possible:,} that are possible.")
 
 # %% [markdown]
 # ## References
