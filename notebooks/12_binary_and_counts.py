@@ -46,6 +46,8 @@ at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
 import numpy as np
+import pandas as pd
+from scipy.special import expit
 from statsmodels.datasets import randhie
 
 from bagnb import BaggedRegressor, FastFSR, FullModel, Stepwise
@@ -62,7 +64,8 @@ runner = Runner(seed, jobs, scheduler)
 # %%
 data = datasets.heart_disease()
 show.data_source(data)
-X, y = data.frame.drop(columns="chd"), data.frame["chd"]
+X = data.frame.drop(columns="chd")
+y = data.frame["chd"]
 
 # %% [markdown]
 # ## Heart disease
@@ -78,51 +81,65 @@ X, y = data.frame.drop(columns="chd"), data.frame["chd"]
 
 # %%
 selector = Stepwise(criterion, family="binomial")
-naive = naive_table(X, y, selector.fit(X, y).support_, family="binomial")
+chosen = selector.fit(X, y).support_
+naive = naive_table(X, y, chosen, family="binomial")
+
 model = BaggedRegressor(selector, n_resamples, random_state=seed).fit(X, y)
 summary = model.summary()
 
+# The two side by side. A predictor that the one selection dropped has no naive values.
+heart_effects = summary[["coefficient", "standard_error"]].assign(
+    once=naive["estimate"], naive_error=naive["standard_error"]
+)
+heart_error_ratios = (heart_effects["standard_error"] / heart_effects["naive_error"]).dropna()
+
 # %% jupyter={"source_hidden": true}
-beside = summary[["coefficient", "standard_error"]].assign(once=naive["estimate"], naive=naive["standard_error"])
-widening = (beside["standard_error"] / beside["naive"]).dropna()
 show.table(
-    beside.set_axis(["bagged", "its error", "one selection", "its naive error"], axis=1),
+    heart_effects.set_axis(["bagged", "its error", "one selection", "its naive error"], axis=1),
     "Effects on the log odds of heart disease, per unit of each predictor.",
-    4,
+    digits=4,
 )
 scales = X.select_dtypes("number").std().reindex(summary.index, fill_value=1.0)
 show.figure(
     drawings.effects(summary, naive, scales, "change in log odds per sd of the predictor, or with a family history"),
     f"Effects after selection by {criterion.upper()}, with 95% intervals. A dropped predictor has no naive interval.",
-    summary[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]],
-    3,
+    numbers=summary[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]],
+    digits=3,
 )
 show.save("heart_disease", summary)
-odds = summary.loc["famhist: Present"]
+history = summary.loc["famhist: Present"]
 show.text(
-    f"The bagged standard errors are {widening.min():.2f} to {widening.max():.2f} times the naive ones. A family history"
-    f" multiplies the odds by **{odds['odds_ratio']:.2f}** ({odds['odds_ratio_lower']:.2f} to"
-    f" {odds['odds_ratio_upper']:.2f})."
+    f"The bagged standard errors are {heart_error_ratios.min():.2f} to {heart_error_ratios.max():.2f} times the naive"
+    f" ones. A family history multiplies the odds by **{history['odds_ratio']:.2f}** ({history['odds_ratio_lower']:.2f}"
+    f" to {history['odds_ratio_upper']:.2f})."
 )
 
 # %% [markdown]
-# ## Bagged logistic regression in ten lines
+# ## Bagged logistic regression, written out
 #
 # Newton's method fits each resample, with the counts of the rows as weights. The probabilities are then averaged, and
 # not the log odds. To keep it short, this has two predictors and no selection.
 
 # %% tags=["method"]
-small = BaggedRegressor(FullModel("binomial"), 50, random_state=seed).fit(X[["age", "ldl"]], y)
-Z, risks = np.column_stack([np.ones(len(y)), X[["age", "ldl"]]]), []
-for drawn in small.counts_:
-    beta = np.zeros(3)
+# The library's fit, whose resamples we borrow.
+two_predictors = X[["age", "ldl"]]
+small_model = BaggedRegressor(FullModel("binomial"), n_resamples=50, random_state=seed).fit(two_predictors, y)
+in_library = small_model.predict(two_predictors[:1])[0]
+
+Z = np.column_stack([np.ones(len(y)), two_predictors])
+risks = []  # the first man's, by each resample
+for counts in small_model.counts_:  # how often the resample draws each man
+    beta = np.zeros(Z.shape[1])
     for _ in range(10):
-        p = 1 / (1 + np.exp(-Z @ beta))
-        beta += np.linalg.solve(Z.T * (drawn * p * (1 - p)) @ Z, Z.T @ (drawn * (y - p)))
-    risks.append(1 / (1 + np.exp(-Z[0] @ beta)))
+        p = expit(Z @ beta)  # 1 / (1 + exp(-log odds))
+        gradient = Z.T @ (counts * (y - p))  # of the log likelihood
+        information = (Z.T * (counts * p * (1 - p))) @ Z
+        beta += np.linalg.solve(information, gradient)
+    risks.append(expit(Z[0] @ beta))
+by_hand = np.mean(risks)
 
 # %% jupyter={"source_hidden": true}
-show.agreement("the first man's bagged risk", np.mean(risks), small.predict(X[["age", "ldl"]][:1])[0])
+show.agreement("the first man's bagged risk", by_hand, in_library)
 
 # %% [markdown]
 # ## Stability and calibration
@@ -133,18 +150,26 @@ show.agreement("the first man's bagged risk", np.mean(risks), small.predict(X[["
 # risks mean what they say, and below 1 when they are too extreme.
 
 # %%
-stability, performance = model.stability(), model.performance()
+stability = model.stability()
+chosen_model = stability.models.query("chosen").iloc[0]
+performance = model.performance()
 
 # %% jupyter={"source_hidden": true}
-own = stability.models.query("chosen").iloc[0]
 show.figure(
     drawings.stability(stability.variables),
-    f"How often each predictor is selected. The chosen model as a whole wins in {own['share']:.0%} of the half-samples.",
-    stability.variables.rename(columns=show.STABILITY_HEADINGS),
+    "How often each predictor is selected. The chosen model as a whole wins in"
+    f" {chosen_model['share']:.0%} of the half-samples.",
+    numbers=stability.variables.rename(columns=show.STABILITY_HEADINGS),
 )
-show.table(show.performance(performance), "How well the bagged fit predicts, beside the full model.", 3)
-figure, groups = drawings.calibration(y.to_numpy(), model.oob_prediction_, "heart disease")
-show.figure(figure, "Out-of-bag risks against what happened, for ten equal groups of men.", groups, 3)
+show.table(show.performance(performance), "How well the bagged fit predicts, beside the full model.", digits=3)
+
+# %% [markdown]
+# To see the calibration, we sort the men by their out-of-bag risk into ten groups. In each, the mean risk should be
+# near the share who have the disease.
+
+# %%
+figure, risk_groups = drawings.calibration(y.to_numpy(), model.oob_prediction_, "heart disease", bins=10)
+show.figure(figure, "Out-of-bag risks against what happened, for ten equal groups of men.", risk_groups, digits=3)
 
 # %% [markdown]
 # ## Counts
@@ -158,29 +183,42 @@ show.figure(figure, "Out-of-bag risks against what happened, for ten equal group
 
 # %%
 people = randhie.load_pandas().data[::20][:1000]
-X_count, visits = people.drop(columns="mdvis"), people["mdvis"]
-counter = FastFSR(terms={"health": ["hlthg", "hlthf", "hlthp"]}, family="poisson")
+X_visits = people.drop(columns="mdvis")
+visits = people["mdvis"]
+
+visit_selector = FastFSR(terms={"health": ["hlthg", "hlthf", "hlthp"]}, family="poisson")
 with show.warnings_as_text():
-    counts = BaggedRegressor(counter, n_resamples, random_state=seed).fit(X_count, visits)
-    rates = counts.summary()
-textbook = naive_table(X_count, visits, counter.fit(X_count, visits).support_, family="poisson")
+    visit_model = BaggedRegressor(visit_selector, n_resamples, random_state=seed).fit(X_visits, visits)
+    visit_summary = visit_model.summary()
+
+chosen_for_visits = visit_selector.fit(X_visits, visits).support_
+visit_naive = naive_table(X_visits, visits, chosen_for_visits, family="poisson")
+
+# %% [markdown]
+# We set the bagged errors beside the naive ones, and measure the **dispersion**: the variance over the mean.
+
+# %%
+rate_ratios = visit_summary[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper", "standard_error"]].assign(
+    naive_error=visit_naive["standard_error"]
+)
+visit_error_ratio = (rate_ratios["standard_error"] / rate_ratios["naive_error"]).median()
+
+expected_visits = visit_model.predict(X_visits)
+dispersion = np.mean((visits - expected_visits) ** 2 / expected_visits)
+fewest_visits, most_visits = visit_model.prediction_interval(X_visits[:1], level=0.9)  # of the first person
 
 # %% jupyter={"source_hidden": true}
-dispersion = np.mean((visits - counts.predict(X_count)) ** 2 / counts.predict(X_count))
-understated = (rates["standard_error"] / textbook["standard_error"]).median()
 show.table(
-    rates[["rate_ratio", "rate_ratio_lower", "rate_ratio_upper", "standard_error"]]
-    .assign(naive=textbook["standard_error"])
-    .set_axis(["rate ratio", "lower", "upper", "error of its log", "naive error"], axis=1),
+    rate_ratios.set_axis(["rate ratio", "lower", "upper", "error of its log", "naive error"], axis=1),
     "By what factor each predictor multiplies the visits, with 95% intervals.",
-    3,
+    digits=3,
     uses_data=False,
 )
-lower, upper = counts.prediction_interval(X_count[:1], 0.9)
 show.text(
-    f"The variance is {dispersion:.1f} times the mean, and the bagged standard errors are typically **{understated:.1f}** times"
-    f" the naive ones. For the first person the model expects {counts.predict(X_count[:1])[0]:.1f} visits, and a 90%"
-    f" prediction interval runs from {lower[0]:.1f} to {upper[0]:.1f}."
+    f"The variance is {dispersion:.1f} times the mean, and the bagged standard errors are typically"
+    f" **{visit_error_ratio:.1f}** times the naive ones. For the first person the model expects"
+    f" {expected_visits[0]:.1f} visits, and a 90% prediction interval runs from {fewest_visits[0]:.1f} to"
+    f" {most_visits[0]:.1f}."
 )
 
 # %% [markdown]
@@ -196,16 +234,24 @@ show.text(
 # one, so 1 is right. The last column is the coverage of the default 95% intervals, on average over rows.
 
 # %%
-development = families.table(runner.run(families.compare, families.DEVELOPMENT, max(2, n_datasets // 2), 2))
+n_development = max(2, n_datasets // 2)
+development_runs = runner.run(families.compare, families.DEVELOPMENT, n_development, block_size=2)
+development = families.table(development_runs)
+
+# Each method's largest distance from a ratio of 1. It is missing for one that cannot be used in every scenario.
 worst_miss = (development[families.METHODS] - 1).abs().max(skipna=False)
+best_method = worst_miss.idxmin()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    development.rename(columns=show.NAMES), "Bias ratios and coverage in the development scenarios.", 3, uses_data=False
+    development.rename(columns=show.NAMES),
+    "Bias ratios and coverage in the development scenarios.",
+    digits=3,
+    uses_data=False,
 )
 show.text(
-    f"The method whose worst case is closest to 1 is **{show.NAMES[worst_miss.idxmin()]}**, which is off by at most"
-    f" {worst_miss.min():.0%}. Plain VoD cannot allow for clusters. bagnb's default is the blend, in every family."
+    f"The method whose worst case is closest to 1 is **{show.NAMES[best_method]}**, which is off by at most"
+    f" {worst_miss[best_method]:.0%}. Plain VoD cannot allow for clusters. bagnb's default is the blend, in every family."
 )
 
 # %% [markdown]
@@ -214,84 +260,114 @@ show.text(
 # population. Intervals for coefficients come from the full model with Firth's (1993) correction and robust errors.
 
 # %%
-results = runner.run(families.compare, families.CONFIRMATION, n_datasets, 2)
-confirmation = families.table(results)
-effects = families.coefficient_table(runner.run(families.coefficients, families.CONFIRMATION, 10 * n_datasets, 20))
+confirmation_runs = runner.run(families.compare, families.CONFIRMATION, n_datasets, block_size=2)
+confirmation = families.table(confirmation_runs)
+
+# The Monte Carlo error of the lowest coverage of predictions.
+least_covered_run = min(confirmation_runs.values(), key=lambda results: results["predictions"].mean())
+prediction_mc_error = measures.mean(least_covered_run["predictions"]).error
 
 # %% jupyter={"source_hidden": true}
 show.table(
     confirmation.rename(columns=show.NAMES),
     "Bias ratios and coverage in the confirmation scenarios.",
-    3,
+    digits=3,
     uses_data=False,
 )
-show.save("family_confirmation", confirmation.join(effects))
-noise = np.sqrt(0.95 * 0.05 / (10 * n_datasets))
+
+# %% [markdown]
+# Intervals for coefficients need few resamples, so we can test them on ten times as many data sets.
+
+# %%
+n_for_coefficients = 10 * n_datasets
+coefficient_runs = runner.run(families.coefficients, families.CONFIRMATION, n_for_coefficients, block_size=20)
+coefficient_coverage = families.coefficient_table(coefficient_runs)
+coefficient_mc_error = np.sqrt(0.95 * 0.05 / n_for_coefficients)  # of a share near 95%
+
+# %% jupyter={"source_hidden": true}
+show.save("family_confirmation", confirmation.join(coefficient_coverage))
 show.table(
-    effects,
+    coefficient_coverage,
     "Coverage of the 95% interval for a coefficient, by its size in standard errors, and for the least covered one."
-    f" Each share has a Monte Carlo error of about {noise:.3f}.",
-    3,
+    f" Each share has a Monte Carlo error of about {coefficient_mc_error:.3f}.",
+    digits=3,
     uses_data=False,
 )
 
 # %% [markdown]
 # ## Scorecard
+#
+# Its first row compares the one selection for heart disease with that of R's `step()`.
+
+# %%
+step_in_r = datasets.published("r_step_coefficients").query("study == 'heart disease'").set_index("name")
+compared = ["estimate", "standard_error"]
+# A predictor that only one of the two models has counts as 0 in the other.
+gap_from_r = step_in_r[compared].sub(naive[compared], fill_value=0).abs().max(axis=None)
 
 # %% jupyter={"source_hidden": true}
-card = Scorecard(OWN_AIMS, "", data.real, {"criterion": (criterion, "aic")})
-in_r = datasets.published("r_step_coefficients").query("study == 'heart disease'").set_index("name")
-gap = in_r[["estimate", "standard_error"]].sub(naive[["estimate", "standard_error"]], fill_value=0).abs().max(axis=None)
-card.claim(
+# The comparison with R is judged only on the real data, and by AIC.
+against_r = Scorecard(OWN_AIMS, real_data=data.real, settings={"criterion": (criterion, "aic")})
+against_r.claim(
     "The chosen model's coefficients and naive errors",
     "aim: those of R's step(), to four decimals",
-    f"largest gap {gap:.5f}",
-    gap <= 5e-5,
+    f"largest gap {gap_from_r:.5f}",
+    holds=gap_from_r <= 5e-5,
 )
 
-aims = Scorecard(OWN_AIMS, too_few("n_datasets", n_datasets, 200))
-ratios, covered, worst = confirmation["blend"], confirmation["predictions covered"], effects["worst"]
-aims.claim(
+# The simulations depend on neither, so their rows go on a card of their own, which starts with that row.
+card = Scorecard(OWN_AIMS, unless=too_few("n_datasets", n_datasets, 200))
+card.rows.extend(against_r.rows)
+card.departures = against_r.departures
+
+
+# %% jupyter={"source_hidden": true}
+def judge_coverage(what: str, by_scenario: pd.Series, aim: float, mc_error: float) -> None:
+    card.claim(
+        f"Coverage of {what}",
+        f"aim: at least {aim:.0%}",
+        f"{show.lower_bound(by_scenario.min())} or more",
+        holds=by_scenario.min() >= aim,
+        error=f"{mc_error:.1%}",
+        why=f"Missed for {show.listing(by_scenario.index[by_scenario < aim])}.",
+    )
+
+
+bias_ratios = confirmation["blend"]
+is_on_aim = bias_ratios.between(0.85, 1.15)
+card.claim(
     "Bias ratio of predictions",
     "aim: 0.85 to 1.15",
-    f"{ratios.min():.2f} to {ratios.max():.2f}",
-    ratios.between(0.85, 1.15).all(),
-    why=f"Missed for {show.listing(ratios.index[~ratios.between(0.85, 1.15)])}.",
+    f"{bias_ratios.min():.2f} to {bias_ratios.max():.2f}",
+    holds=is_on_aim.all(),
+    why=f"Missed for {show.listing(bias_ratios.index[~is_on_aim])}.",
 )
-least = min(results.values(), key=lambda data: data["predictions"].mean())
-for item, shares, aim, error in [
-    ("predicted means", covered, 0.93, measures.mean(least["predictions"]).error),
-    ("every coefficient", worst, 0.92, noise),
-]:
-    aims.claim(
-        f"Coverage of {item}",
-        f"aim: at least {aim:.0%}",
-        f"{show.lower_bound(shares.min())} or more",
-        shares.min() >= aim,
-        error=f"{error:.1%}",
-        why=f"Missed for {show.listing(shares.index[shares < aim])}.",
-    )
-aims.rows[:0], aims.departures = card.rows, card.departures
-aims.show()
-for_means, for_effects = show.lower_bound(covered.min()), show.lower_bound(worst.min())
+judge_coverage("predicted means", confirmation["predictions covered"], aim=0.93, mc_error=prediction_mc_error)
+judge_coverage("every coefficient", coefficient_coverage["worst"], aim=0.92, mc_error=coefficient_mc_error)
+card.show()
+
+# %% jupyter={"source_hidden": true}
+lowest_for_means = confirmation["predictions covered"].min()
+lowest_for_coefficients = coefficient_coverage["worst"].min()
 show.headline(
     "For logistic and Poisson regression after variable selection, bagnb's 95% intervals cover the true mean at least"
-    f" {for_means} of the time in simulations. For real counts of visits to a doctor, which vary more than Poisson counts,"
-    f" its standard errors are typically {understated:.1f} times the textbook ones."
+    f" {show.lower_bound(lowest_for_means)} of the time in simulations. For real counts of visits to a doctor, which"
+    f" vary more than Poisson counts, its standard errors are typically {visit_error_ratio:.1f} times the textbook ones."
 )
 show.answer(
-    f"For heart disease the bagged standard errors are up to {widening.max():.1f} times the naive ones, and for overdispersed"
-    f" counts typically {understated:.1f} times. In {len(confirmation)} simulated scenarios, the default standard error"
-    f" of a predicted risk or rate averages **{ratios.min():.2f} to {ratios.max():.2f}** times the truth. 95% intervals"
-    f" cover the true mean at least {for_means} of the time, and each coefficient at least {for_effects}."
-    + show.rough(n_datasets),
-    {
-        "heart disease: largest SE over the naive one": widening.max(),
-        "doctor's visits: typical SE over the naive one": understated,
-        "lowest bias ratio": ratios.min(),
-        "highest bias ratio": ratios.max(),
-        "lowest coverage of predictions": covered.min(),
-        "lowest coverage of coefficients": worst.min(),
+    f"For heart disease the bagged standard errors are up to {heart_error_ratios.max():.1f} times the naive ones, and"
+    f" for overdispersed counts typically {visit_error_ratio:.1f} times. In {len(confirmation)} simulated scenarios, the"
+    f" default standard error of a predicted risk or rate averages **{bias_ratios.min():.2f} to"
+    f" {bias_ratios.max():.2f}** times the truth. 95% intervals cover the true mean at least"
+    f" {show.lower_bound(lowest_for_means)} of the time, and each coefficient at least"
+    f" {show.lower_bound(lowest_for_coefficients)}." + show.rough(n_datasets),
+    results={
+        "heart disease: largest SE over the naive one": heart_error_ratios.max(),
+        "doctor's visits: typical SE over the naive one": visit_error_ratio,
+        "lowest bias ratio": bias_ratios.min(),
+        "highest bias ratio": bias_ratios.max(),
+        "lowest coverage of predictions": lowest_for_means,
+        "lowest coverage of coefficients": lowest_for_coefficients,
     },
 )
 
@@ -301,8 +377,9 @@ show.answer(
 # **Exercise 1.** Turn the effect of age into an odds ratio for ten years, with its interval.
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
-decade = np.exp(10 * summary.loc["age", ["coefficient", "lower", "upper"]].astype(float))
-show.text("It is {:.2f} ({:.2f} to {:.2f}). Multiply on the log scale, and exponentiate last.".format(*decade))
+per_year = summary.loc["age", ["coefficient", "lower", "upper"]].astype(float)
+odds_ratio, lower, upper = np.exp(10 * per_year)
+show.text(f"It is {odds_ratio:.2f} ({lower:.2f} to {upper:.2f}). Multiply on the log scale, and exponentiate last.")
 
 # %% [markdown]
 # **Exercise 2.** A quasi-Poisson model multiplies the textbook errors by the root of the dispersion. Does that come
@@ -310,8 +387,9 @@ show.text("It is {:.2f} ({:.2f} to {:.2f}). Multiply on the log scale, and expon
 
 # %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
 show.text(
-    f"The root is {np.sqrt(dispersion):.1f}, and the bagged errors are typically {understated:.1f} times the textbook ones."
-    " The bagged errors also count the selection, and do not assume that the variance is proportional to the mean."
+    f"The root is {np.sqrt(dispersion):.1f}, and the bagged errors are typically {visit_error_ratio:.1f} times the"
+    " textbook ones. The bagged errors also count the selection, and do not assume that the variance is proportional to"
+    " the mean."
 )
 
 # %% [markdown]
