@@ -243,11 +243,12 @@ def other_estimator(cell: OtherEstimator, rng: np.random.Generator) -> dict[str,
 
 
 def estimator_table(results: Mapping[OtherEstimator, Array]) -> pd.DataFrame:
-    """Tabulate each estimator's bias ratio, and the share of its fits that give each warning."""
+    """Tabulate each estimator's bias ratio and CV, and the share of its fits that give each warning."""
     records = []
     for cell, data in results.items():
         _, shape, _ = ESTIMATORS[cell.name]
-        scores = measures.columns(bias_ratio=measures.bias_ratio(data["estimate"], data["error"]))
+        ratio = measures.bias_ratio(data["estimate"], data["error"])
+        scores = measures.columns(bias_ratio=ratio, cv=measures.cv(data["error"]))
         shares_warned = {name: data[name].mean() for name in _WARNINGS}
         records.append({"estimator": cell.name, "rows × predictors": shape.size, **scores, **shares_warned})
     return pd.DataFrame(records)
