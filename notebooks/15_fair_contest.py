@@ -270,6 +270,21 @@ else:
 # its coverage? Here each variance gets the plain **smoothed** interval, the estimate ± 1.96 standard errors, and then the
 # same widening. The uniform, standard and percentile intervals use no variance method. The manual's page on methods
 # defines each variance and interval. This part takes the first five linear scenarios without weights or clusters.
+#
+# | Short name | Variance method |
+# |---|---|
+# | VoD | Duan's variance of differences. It refits each resample once, with its residuals drawn again at random |
+# | Wild VoD | The same, but each residual stays in its own row and gets a random sign |
+# | DoV | Duan's difference of variances: that of resamples of resamples, less that of the resamples |
+# | BaB | The bootstrap after bootstrap, which bags again on each of several simulated data sets |
+# | JaB | Efron's jackknife after bootstrap, which compares the resamples that lack each row |
+# | IJ | Efron's infinitesimal jackknife, which sees how the estimate follows the number of times that each row is drawn |
+# | Blend | This project's weighted mean of wild VoD and the corrected IJ |
+# | forestci | The estimator of that package, which was written for random forests |
+# | Any | Marks the intervals that use no variance method |
+#
+# A *corrected* method subtracts the noise that comes from using only so many resamples. The *adjusted* forms are those
+# of Duan's Theorem 1, which are exactly unbiased for a bagged mean whose raw residuals are resampled.
 
 # %%
 plain_linear = [scenario for scenario in scenarios if entries.is_plain_linear(scenario)][:5]
