@@ -73,7 +73,7 @@ def dov(replicates: ArrayLike, second_level: ArrayLike, n: int, *, covariance: b
     4.667
     """
     estimate = dov_adjusted(replicates, second_level, n, covariance=covariance)
-    return formulas.replace(estimate, 0.0, formulas.diagonal(estimate, covariance) < 0, covariance)
+    return formulas.replace_failed(estimate, 0.0, formulas.diagonal(estimate, covariance) < 0, covariance)
 
 
 @documented

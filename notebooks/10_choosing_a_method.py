@@ -60,7 +60,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bagnb import BaggedRegressor, FastFSR
-from bagnb.report import drawings, show
+from bagnb.report import regression_drawings, show
 from bagnb.report.plots import BLUE, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.simulation import measures
@@ -187,7 +187,7 @@ first_fifty = {
     "Bag, with bagnb's interval": example_intervals["default"][:50],
 }
 show.figure(
-    drawings.intervals_and_truth(first_fifty, true_mean),
+    regression_drawings.intervals_and_truth(first_fifty, true_mean),
     f"Each line is a 95% interval for the same true mean, from a new simulated sample. Over {len(example)} samples, the"
     f" textbook interval covers it {example_coverage['naive']:.0%} of the time, and bagnb's"
     f" {example_coverage['default']:.0%}.",

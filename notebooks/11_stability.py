@@ -61,7 +61,7 @@ from statsmodels.datasets import grunfeld
 from bagnb import BaggedRegressor, LeastSquares, Stepwise
 from bagnb.analysis.naive import naive_table
 from bagnb.data import datasets
-from bagnb.report import drawings, show
+from bagnb.report import regression_drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.simulation.runner import Runner
 from bagnb.studies import clusters, false_selection, new_observations
@@ -117,7 +117,7 @@ steady = free.index[free["selected"] >= 0.8]
 shaky = free.index[free["chosen"] & (free["selected"] < 0.5)]  # in the chosen model, yet in under half of the halves
 
 # %% jupyter={"source_hidden": true}
-show.figure(drawings.stability(variables), "How often each variable is selected.")
+show.figure(regression_drawings.stability(variables), "How often each variable is selected.")
 show.table(
     variables.rename(columns=show.STABILITY_HEADINGS),
     "The **RMSD ratio** is the root mean squared distance of a coefficient from the full model's, over the bootstrap"
@@ -229,7 +229,7 @@ naively_clear = naive.drop("(intercept)").query("lower > 0 or upper < 0").index
 
 # %% jupyter={"source_hidden": true}
 show.figure(
-    drawings.effects(summary, naive, scales=X.std(), label="change in body fat (%) per sd of the predictor"),
+    regression_drawings.effects(summary, naive, scales=X.std(), label="change in body fat (%) per sd of the predictor"),
     "Each coefficient with its 95% interval. A variable that the search left out has no naive interval, as if its"
     " effect were known to be 0.",
     numbers=summary,

@@ -52,8 +52,9 @@ from statsmodels.datasets import randhie
 
 from bagnb import BaggedRegressor, FastFSR, FullModel, Stepwise
 from bagnb.analysis.naive import naive_table
+from bagnb.classic.calibration import calibration_groups
 from bagnb.data import datasets
-from bagnb.report import drawings, show
+from bagnb.report import regression_drawings, show
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.simulation import measures
 from bagnb.simulation.runner import Runner
@@ -101,7 +102,9 @@ show.table(
 )
 scales = X.select_dtypes("number").std().reindex(summary.index, fill_value=1.0)
 show.figure(
-    drawings.effects(summary, naive, scales, "change in log odds per sd of the predictor, or with a family history"),
+    regression_drawings.effects(
+        summary, naive, scales, "change in log odds per sd of the predictor, or with a family history"
+    ),
     f"Effects after selection by {criterion.upper()}, with 95% intervals. A dropped predictor has no naive interval.",
     numbers=summary[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]],
     digits=3,
@@ -156,7 +159,7 @@ performance = model.performance()
 
 # %% jupyter={"source_hidden": true}
 show.figure(
-    drawings.stability(stability.variables),
+    regression_drawings.stability(stability.variables),
     "How often each predictor is selected. The chosen model as a whole wins in"
     f" {chosen_model['share']:.0%} of the half-samples.",
     numbers=stability.variables.rename(columns=show.STABILITY_HEADINGS),
@@ -168,7 +171,10 @@ show.table(show.performance(performance), "How well the bagged fit predicts, bes
 # near the share who have the disease.
 
 # %%
-figure, risk_groups = drawings.calibration(y.to_numpy(), model.oob_prediction_, "heart disease", bins=10)
+risk_groups = calibration_groups(y.to_numpy(), model.oob_prediction_, n_groups=10)
+
+# %% jupyter={"source_hidden": true}
+figure = regression_drawings.calibration(risk_groups, "heart disease")
 show.figure(figure, "Out-of-bag risks against what happened, for ten equal groups of men.", risk_groups, digits=3)
 
 # %% [markdown]

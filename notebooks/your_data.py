@@ -90,8 +90,9 @@ from bagnb.analysis.methods_paragraph import methods_paragraph
 from bagnb.analysis.paper_table import paper_table
 from bagnb.analysis.results import interval_notes
 from bagnb.analysis.workflow import Notebook, analyze, table_from
+from bagnb.classic.calibration import calibration_groups
 from bagnb.exceptions import BagnbWarning
-from bagnb.report import analysis_exhibits, drawings, show
+from bagnb.report import analysis_exhibits, regression_drawings, show
 from bagnb.report.text import literal
 
 # %%
@@ -182,7 +183,7 @@ if stability is not None:
 show.text(findings.how_stable(stability, analysis.selects))
 if stability is not None:
     show.figure(
-        drawings.stability(selection_shares),
+        regression_drawings.stability(selection_shares),
         f"How often each term is selected, in {analysis.selected_in}.",
         numbers=selection_shares.assign(selected=selection_shares["selected"].map("{:.0%}".format)),
     )
@@ -209,8 +210,7 @@ elif analysis.family_record.is_binary:
     # For a yes/no target: the events, to be compared with the out-of-bag probabilities in equal groups of rows.
     outcome = Y.iloc[:, 0]
     events = (outcome == outcome.max()).to_numpy(float)
-    probabilities = model.oob_prediction_
-    n_groups = min(10, max(2, len(X) // 20))
+    groups = calibration_groups(events, model.oob_prediction_, n_groups=min(10, max(2, len(X) // 20)))
 
 # %% jupyter={"source_hidden": true}
 for position, name in enumerate(Y):
@@ -223,11 +223,11 @@ for position, name in enumerate(Y):
         for comparison in survival_comparisons:
             analysis_exhibits.survival_plot(analysis, comparison)
     elif analysis.family_record.is_binary:
-        figure, groups = drawings.calibration(events, probabilities, "the event", n_groups)
+        figure = regression_drawings.calibration(groups, "the event")
         show.figure(figure, "Out-of-bag probabilities against what happened. They should follow the line.", groups)
     else:
         show.figure(
-            drawings.residuals(fitted[:, position], residuals[:, position], name),
+            regression_drawings.residuals(fitted[:, position], residuals[:, position], name),
             f"Residuals of {literal(name)}. They should form a level band. A curve means that the intervals are only for"
             " the best approximation by this model. A funnel or heavy tails cost some precision.",
         )

@@ -20,7 +20,7 @@ from bagnb.library.design.cluster_factors import cluster_factors
 from bagnb.library.design.families import Family
 from bagnb.library.design.matrix import Design
 from bagnb.library.inference.methods import METHODS
-from bagnb.reader.variables import Regression
+from bagnb.reader.regression_data import Regression
 from bagnb.survival.checks import proportionality
 from bagnb.survival.model import Survival
 
@@ -134,7 +134,7 @@ def _naming_the_event(data: Regression, family: Family, target: str) -> Notice:
 
 def _about_two_counts(request: Request, data: Regression) -> list[Notice]:
     """Warn if a formula's cbind(a, b) was read as two targets, though it may mean events and failures."""
-    uses_cbind = data.formula and data.formula.is_bound
+    uses_cbind = data.formula and data.formula.is_cbind
     is_two_counts = data.y.shape[1] == 2 and (data.y % 1 == 0).all(axis=None)
     if request.family or not (uses_cbind and is_two_counts):
         return []

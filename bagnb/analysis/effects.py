@@ -13,7 +13,7 @@ import pandas as pd
 
 from bagnb._types import Array
 from bagnb.library.design.coding import Variable
-from bagnb.reader.variables import Regression
+from bagnb.reader.regression_data import Regression
 
 Term = str | tuple[str, ...]  # a tuple is an interaction of the terms in it
 

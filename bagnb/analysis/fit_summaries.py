@@ -18,7 +18,7 @@ from bagnb.library.inference.methods import resolve
 from bagnb.library.inference.reference import reference_of
 from bagnb.library.inference.stability import require_halves
 from bagnb.library.inference.stein import estimate_of
-from bagnb.reader.variables import Regression
+from bagnb.reader.regression_data import Regression
 from bagnb.survival.model import Survival
 
 # An intercept beyond this, on the scale of the link, is for a point far outside the data, and has no sensible ratio.

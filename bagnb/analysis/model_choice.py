@@ -15,7 +15,7 @@ from bagnb.analysis.request import CENSORED_TIME_HAS_OWN_MODEL, SELECTORS, Reque
 from bagnb.library.design.families import FAMILIES, Family
 from bagnb.library.selectors.base import Selector, limits_of
 from bagnb.reader.cells import folded
-from bagnb.reader.variables import Regression
+from bagnb.reader.regression_data import Regression
 from bagnb.survival.model import HAZARD
 
 _MOST_FOR_BEST_SUBSET = 15  # columns of X; with more, the default for several targets is the lasso, which is quicker

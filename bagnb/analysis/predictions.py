@@ -13,9 +13,9 @@ from bagnb.library.bagging import BaggedRegressor, bag_of
 from bagnb.library.design.families import Family
 from bagnb.library.diagnostics.of_data import warn_of_extrapolation
 from bagnb.reader.cells import tidy
+from bagnb.reader.regression_data import Regression
 from bagnb.reader.screening import is_identifier
 from bagnb.reader.table import Table, read_table
-from bagnb.reader.variables import Regression
 from bagnb.survival.model import Survival
 
 _TIME_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]  # of the times of events, at which survival is listed

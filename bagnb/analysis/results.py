@@ -13,7 +13,7 @@ from bagnb.library.bagging import BaggedRegressor, bag_of
 from bagnb.library.design.families import FAMILIES, Family
 from bagnb.library.inference.intervals import KINDS
 from bagnb.library.inference.methods import METHODS, resolve
-from bagnb.reader.variables import Regression
+from bagnb.reader.regression_data import Regression
 from bagnb.survival.model import HAZARD, Survival
 
 

@@ -18,8 +18,9 @@ from bagnb.library.inference.methods import METHODS
 from bagnb.library.selectors.base import Selector
 from bagnb.reader.cells import InputError
 from bagnb.reader.model_formula import names_in
+from bagnb.reader.regression_data import Regression
 from bagnb.reader.table import Table, read_table, table_from
-from bagnb.reader.variables import Regression, regression
+from bagnb.reader.variables import regression
 from bagnb.survival.model import Survival
 
 # `analyze`, its result, and what a caller needs for its arguments: the two audiences, and a table from a data frame.

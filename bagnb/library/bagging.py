@@ -592,7 +592,7 @@ class BaggedRegressor(inputs.ScoresLabels, BaseEstimator):
             n_outer=self.n_outer,
             n_inner=self.n_inner,
         )
-        if self.combine == "stein" and (obstacle := stein.obstacle(bag)):
+        if self.combine == "stein" and (obstacle := stein.why_no_step(bag)):
             finding = "{stein:combine=} " + obstacle + "."
             raise message(ValueError, "no_stein_step", finding, "Use {mean:combine=}.", stein="stein", mean="mean")
         of_data.warn_about_data(bag, data.categories)
@@ -713,7 +713,7 @@ def fit_with(
 ) -> BaggedRegressor:
     """`model.fit`, for the rest of bagnb, which knows more of the data than their numbers say."""
     check_choice("bootstrap", model.bootstrap, ("pairs", "parametric"))
-    with inputs.fitting(model, X, y=y, sample_weight=weights, groups=groups):
+    with inputs.guarded_fit(model, X, y=y, sample_weight=weights, groups=groups):
         model._set_fitted_attributes(model._fit_bag(X, y, weights, groups, structure))
     return model
 
@@ -727,7 +727,7 @@ def _method_with_warnings(estimate: Estimate, method: str | None) -> str:
 
 def _covariance(estimate: Estimate, method: str | None) -> Array:
     """The estimate's (q p, q p) covariance matrix by this variance method, after any warnings about it."""
-    return estimate.variance(_method_with_warnings(estimate, method), covariance=True)[0]
+    return estimate.variance(_method_with_warnings(estimate, method), covariance=True).values
 
 
 def _check_kind(kind: str, method: str | None, kinds: Collection[str], bag: Bag) -> None:
@@ -779,7 +779,7 @@ def bootstrap_standard_error(
     """
     check_choice("bootstrap", bootstrap, ("pairs", "residual", "parametric"))
     model = BaggedRegressor(estimator, n_resamples, bootstrap, n_jobs, random_state)
-    with inputs.fitting(model, X, y=y, sample_weight=sample_weight, groups=groups):
+    with inputs.guarded_fit(model, X, y=y, sample_weight=sample_weight, groups=groups):
         bag = model._fit_bag(X, y, sample_weight, groups, inputs.KnownStructure())
     estimate = model._estimate(X_new)
     error = np.sqrt(variance.bootstrap(estimate.replicates()))

@@ -84,7 +84,7 @@ class Formula:
         The columns on the right that are inside a call, such as log(x) or I(x / z).
     in_offset
         The columns inside offset().
-    is_bound
+    is_cbind
         Whether the left side is cbind(...).
     subtracts
         Whether the left side has the form cbind(dead, total - dead), which marks its parts as events and failures.
@@ -96,7 +96,7 @@ class Formula:
         check_shape(text)
         left, right = _split_sides(text)
         _refuse_random_effects(right)
-        self.is_bound = left.strip().startswith("cbind")
+        self.is_cbind = left.strip().startswith("cbind")
         self.subtracts = bool(_SECOND_LESS_FIRST.search(left))
         self.both_ways = _used_both_ways(right, table)
         self.categorical: list[str] = []
@@ -211,7 +211,7 @@ class Formula:
         on_both_sides = set(self.predictors) & set(self.responses)
         if on_both_sides:
             raise InputError(f"{on_both_sides.pop()!r} is on both sides of the formula.")
-        if len(self._response_terms) > 1 and not self.is_bound:
+        if len(self._response_terms) > 1 and not self.is_cbind:
             finding = "Each part before the ~ is a target of its own."
             self.notices.append(Notice("several_targets", finding, "For their sum, put I() around them."))
 

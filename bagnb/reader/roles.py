@@ -66,7 +66,7 @@ class ModelColumns:
 
         The family decides. If none was given, the form cbind(dead, total - dead) does.
         """
-        if self.formula is None or not self.formula.is_bound:
+        if self.formula is None or not self.formula.is_cbind:
             return False
         if self.roles.family:
             return self.roles.family == "binomial"

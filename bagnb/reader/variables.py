@@ -30,8 +30,6 @@ from bagnb.reader.subtotals import find_subtotal_rows
 from bagnb.reader.table import Table
 from bagnb.reader.targets import read_target, response_frame
 
-__all__ = ["Regression", "regression"]
-
 FEWEST_ROWS = 8
 _COLUMNS_INSPECTED = 200  # for signs of single precision
 

@@ -9,7 +9,7 @@ from bagnb.analysis import curves, output, tables
 from bagnb.analysis.effects import Effect, typical_row
 from bagnb.analysis.paper_table import for_people
 from bagnb.analysis.results import Analysis
-from bagnb.report import analysis_drawings, drawings, show
+from bagnb.report import analysis_drawings, regression_drawings, show
 from bagnb.report.text import literal, plot_label
 
 _MOST_OPEN_COLUMNS = 15  # of X; a summary of more is folded away
@@ -63,7 +63,7 @@ def forest_plot(analysis: Analysis, target: str, coefficients: pd.DataFrame, sca
     if not n_slopes:
         return
     slopes = tables.leading_slopes(coefficients, scales)
-    figure = drawings.effects(
+    figure = regression_drawings.effects(
         slopes,
         analysis.naive.loc[target],
         scales,

@@ -26,6 +26,7 @@ from bagnb.library.design.resampling import Resamples, Stream
 from bagnb.library.diagnostics.of_variance import UNEQUAL_LEVEL, equal_variance_p_value
 from bagnb.library.fitting.bag import Bag
 from bagnb.library.fitting.compiled import CompiledEngine
+from bagnb.library.fitting.engine import Draw
 from bagnb.library.inference import intervals
 from bagnb.library.inference.estimate import Estimate
 from bagnb.library.inference.methods import METHODS
@@ -68,12 +69,17 @@ class Answer(NamedTuple):
 
 
 class _LeverageBag(Bag):
+    def plan(self, kind: str) -> tuple[Draw, int]:
+        if kind == "leverage":
+            return self._draw_leverage, self.n_resamples
+        return super().plan(kind)
+
     def _draw_leverage(self, which: range) -> Resamples:
         """Wild VoD with each residual divided by 1 - leverage, as in HC3.
 
         The leverage is the full model's, scaled down to the size of the selected model.
         """
-        rows, fitted, residuals = self.inside_pairs(which)
+        rows, fitted, residuals = self.pairs_residuals(which)
         assert self.full_model is not None
         sizes, basis = self.engine.sizes(self.fits("pairs")[which.start : which.stop]), self.full_model.basis
         leverage = np.minimum(np.square(basis).mean(axis=1)[rows] * sizes, 0.9)

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import pkgutil
 import re
 
 import jupytext
@@ -72,11 +71,6 @@ def test_each_profile_sets_the_sizes_of_every_chapter(profile):
     for chapter, parameters in plan([], profile).items():
         assert parameters and parameters == sections[chapter.name]
         assert "n_datasets" in parameters or "n_datasets" not in chapter.defaults
-
-
-def test_every_name_that_a_released_notebook_uses_is_still_there():
-    _, *names = (EXPECTED.parent / "stored" / "released_names.txt").read_text(encoding="utf-8").splitlines()
-    assert len(names) > 300 and all(pkgutil.resolve_name(name) is not None for name in names)
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def record_classes(owner: Any, data: Data) -> None:
 
 
 @contextmanager
-def fitting(owner: Any, X: Any, **by_row: Any) -> Iterator[None]:
+def guarded_fit(owner: Any, X: Any, **by_row: Any) -> Iterator[None]:
     """Surround a `fit`, so that if it fails `owner` is left as it was, and not as a mixture of two fits.
 
     This also records the column labels of X, for `check_column_order`. `by_row` has the other arguments of `fit` that

@@ -13,7 +13,7 @@ import numpy as np
 
 from bagnb._types import Array
 
-WIDEST = 690  # the range of the linear predictors within which floats can hold their risks
+WIDEST_SCORE_RANGE = 690  # the range of the linear predictors within which floats can hold their risks
 _SAME_TIME = 1.5e-8  # a relative difference that only rounding makes, as in R's survival package
 _TINY = 1e-300  # stands in for 0 in a denominator or a logarithm
 
@@ -266,4 +266,4 @@ def _merge_near_ties(time: Array) -> Array:
 
 def _risks(scores: Array) -> Array:
     """Return exp(scores) relative to the highest, but never 0, as a fit that runs off to infinity would make them."""
-    return np.exp(np.maximum(scores - scores.max(), -WIDEST))
+    return np.exp(np.maximum(scores - scores.max(), -WIDEST_SCORE_RANGE))

@@ -52,7 +52,7 @@ class Units:
             self._starts = np.cumsum(self.sizes) - self.sizes  # of each cluster, in `_rows_by_cluster`
 
     @property
-    def join_rows(self) -> bool:
+    def has_real_clusters(self) -> bool:
         """Whether some cluster has more than one row. Clusters of one row each are just rows."""
         return self.clustered and self.count < len(self.of_row)
 

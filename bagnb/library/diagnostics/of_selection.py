@@ -57,7 +57,7 @@ def warn_if_selection_stalls(bag: Bag, quick: bool) -> None:
         "explains {selected:.0%} of the variation, against {full:.0%}. That happens when predictors help only "
         "together, so that none is worth adding alone."
     )
-    if not stein.obstacle(bag):
+    if not stein.why_no_step(bag):
         finding += _STEIN
     response = stalls.argmax()  # the first that stalls
     warn(
@@ -165,7 +165,7 @@ def _possible_causes(bag: Bag, missed: list[int]) -> list[str]:
     causes = []
     if any(term in interactions for term in missed):
         causes.append("an interaction has a weak main effect, which must enter first")
-    if bag.units.join_rows and bag.units.count < _FEW_CLUSTERS:
+    if bag.units.has_real_clusters and bag.units.count < _FEW_CLUSTERS:
         causes.append("clusters are too few for its tests")
     if engine.design is not None and engine.design.has_unequal_weights:
         causes.append("uneven weights weaken its tests")

@@ -45,14 +45,11 @@ _NEGLIGIBLE_ERROR = 1e-9  # as a share of the range of y; errors of this size ar
 
 
 def once_per_bag(compute: Callable[["Bag"], Result]) -> Callable[["Bag"], Result]:
-    """Decorate a function of a bag, so that it runs once for each bag, which then keeps the result.
-
-    The result is kept under the function's name, so no two such functions may share one.
-    """
+    """Decorate a function of a bag, so that it runs once for each bag, which then keeps the result."""
 
     @wraps(compute)
     def remembered(bag: "Bag") -> Result:
-        return bag.remember(compute.__name__, lambda: compute(bag))
+        return bag.remember(f"{compute.__module__}.{compute.__name__}", lambda: compute(bag))
 
     return remembered
 
@@ -274,7 +271,7 @@ class Bag:
             return float(in_bag / out_of_bag)
         return 1.0
 
-    def inside_pairs(self, which: range, rows: Array | None = None) -> tuple[Array, Array, Array]:
+    def pairs_residuals(self, which: range, rows: Array | None = None) -> tuple[Array, Array, Array]:
         """Return the rows of these pairs resamples, and each one's own fitted values and adjusted residuals at them.
 
         The rows are (len(which), longest), and the other two (len(which), longest, p). A caller that has drawn the
@@ -339,8 +336,6 @@ class Bag:
             "dov": (self._draw_dov, self.n_resamples),
             "bab": (self._draw_bab, self.n_outer * self.n_inner),
         }
-        if kind not in plans:  # a subclass's own kind, as in `studies/comparison.py`
-            return getattr(self, f"_draw_{kind}"), self.n_resamples
         return plans[kind]
 
     def _draw_pairs(self, which: range) -> Resamples:
@@ -362,7 +357,7 @@ class Bag:
 
     def _draw_vod(self, which: range) -> Resamples:
         """Give each pairs resample new responses: its own fit, plus its own residuals drawn with replacement."""
-        rows, fitted, residuals = self.inside_pairs(which)
+        rows, fitted, residuals = self.pairs_residuals(which)
         family = self.engine.family
         if isinstance(family, Generalised):
             return Resamples(rows, self._responses_from_family(family, which, rows, fitted))
@@ -395,7 +390,7 @@ class Bag:
             drawn = self.sampler.rows(Stream.BAGGING, which)
             rows = self.units.rows(drawn)
             signs = self.units.spread(self.sampler.signs(Stream.WILD, which), drawn)
-        _, fitted, residuals = self.inside_pairs(which, rows)
+        _, fitted, residuals = self.pairs_residuals(which, rows)
         responses = residuals  # made in place, to save a copy
         responses *= signs[:, :, None]
         responses += fitted

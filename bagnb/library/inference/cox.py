@@ -12,7 +12,7 @@ from scipy.special import ndtri, stdtrit
 
 from bagnb._types import Array
 from bagnb.library.design.matrix import prior_precisions
-from bagnb.library.design.risk_sets import WIDEST, RiskSets
+from bagnb.library.design.risk_sets import WIDEST_SCORE_RANGE, RiskSets
 from bagnb.library.design.units import Units
 
 _NO_PRIOR = 1e-7  # times the weak prior's precision: only enough to stop a fit that runs off to infinity
@@ -52,7 +52,7 @@ class CoxFit:
         self.is_infinite = ~(variance_over_prior < _INFINITE)  # NaN counts as infinite
         if self.is_infinite.any():
             self._fit(np.where(self.is_infinite, 1, _NO_PRIOR) * weak_prior)
-        if np.ptp(self.scores) > WIDEST:
+        if np.ptp(self.scores) > WIDEST_SCORE_RANGE:
             raise ValueError(
                 "The predictors put the times in almost perfect order, so Cox's model cannot be fitted. Leave out any "
                 "that the time was computed from."

@@ -162,7 +162,7 @@ class Estimate:
         negative = formulas.diagonal(difference, covariance) < 0
         # A method with no cure is no difference, and only rounding can take it below 0.
         fallback = 0.0 if method.floored or method.cure is None else first
-        values = formulas.replace(difference, fallback, negative, covariance)
+        values = formulas.replace_failed(difference, fallback, negative, covariance)
 
         if method.recommended and self.rests_on_few_rows.any():
             unseen = self._unseen_variance(formulas.diagonal(values, covariance), kept)

@@ -81,7 +81,7 @@ def _simulated_statistics(fit: LinearFit, units: Units, weights: Array, adjusted
     dimensions = len(weights) * p
     rng = np.random.default_rng(0)
     correlation = 0.0
-    if units.join_rows:
+    if units.has_real_clusters:
         # Residuals understate the correlation within clusters, the more so the fewer those are. So it is taken to be
         # halfway from theirs to 1.
         correlation = (1 + robust.correlation(fit, units)) / 2

@@ -81,7 +81,7 @@ class Reference:
     def is_plain_binary(self) -> bool:
         """Whether y is yes/no, with no clusters or unequal weights. Its variance then follows from its mean."""
         design = self.design
-        return design.family.is_binary and not self.units.join_rows and not design.has_unequal_weights
+        return design.family.is_binary and not self.units.has_real_clusters and not design.has_unequal_weights
 
     def _coded(self, X: Any) -> Array | None:
         """Return the rows of a target as numbers, in the design's columns. None, for the coefficients, stays None."""
@@ -413,7 +413,7 @@ class CoxReference(Reference):
         n_events = np.count_nonzero(design.y)
         variances = cox.variances(gradients) + np.square(contrasts[:, 0]) / n_events
         df = None
-        if self.units.join_rows:
+        if self.units.has_real_clusters:
             df = robust.by_cluster(self.fit, self.units, contrasts).df[:, 0]
         return (cox.quantile(level, df) * np.sqrt(variances))[:, None]
 

@@ -33,7 +33,7 @@ _LEVERAGE_POWER = 0.25  # of rows / df, by which Cov(t, f) is raised: the jackkn
 _NOISE_ALLOWANCE = 0.25  # standard deviations of the estimated risk, which an interval adds to it
 
 
-def obstacle(bag: Bag) -> str:
+def why_no_step(bag: Bag) -> str:
     """Return why this fit cannot take a Stein step, in words that follow "combine='stein'". Empty if it can."""
     if not bag.engine.traits.compiled:
         return "needs one of bagnb's selectors, with no pipeline or search around it"
@@ -52,7 +52,7 @@ def obstacle(bag: Bag) -> str:
 
 
 def reference_for_step(bag: Bag) -> Reference:
-    """Return the reference of a bag that takes a Stein step. `obstacle` has made sure that there is one."""
+    """Return the reference of a bag that takes a Stein step. `why_no_step` has made sure that there is one."""
     reference = reference_of(bag)
     assert reference is not None
     return reference

@@ -227,7 +227,7 @@ def diagonal(estimate: Array, covariance: bool) -> Array:
     return np.diag(estimate) if covariance else estimate
 
 
-def replace(estimate: Array, fallback: Array | float, failed: Array, covariance: bool) -> Array:
+def replace_failed(estimate: Array, fallback: Array | float, failed: Array, covariance: bool) -> Array:
     """Put `fallback` in place of each variance that the mask `failed` marks, and in a matrix of its row and column."""
     if covariance:
         failed = failed[:, None] | failed

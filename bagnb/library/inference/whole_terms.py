@@ -28,8 +28,8 @@ def p_values(bag: Bag, columns: Array) -> Array:
         return np.full(bag.p, np.nan)
     design = reference.design
     is_weighted = np.ptp(design.weights) > 0 and not design.family.is_rate  # an exposure is part of the model
-    has_plain_rows = design.trusts_likelihood or not (bag.units.join_rows or is_weighted)
-    df = reference.cluster_df if bag.units.join_rows else reference.df
+    has_plain_rows = design.trusts_likelihood or not (bag.units.has_real_clusters or is_weighted)
+    df = reference.cluster_df if bag.units.has_real_clusters else reference.df
 
     estimates = reference.estimate(None)[1 + columns]
     model = reference.covariance(columns, robustly=False)

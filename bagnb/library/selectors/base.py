@@ -81,7 +81,7 @@ class Selector(inputs.ScoresLabels, BaseEstimator, ABC):
         >>> print(model.coef_names_, model.coef_.round(1))
         ['zone: north'] [5.]
         """
-        with inputs.fitting(self, X, y=y, sample_weight=sample_weight, groups=groups):
+        with inputs.guarded_fit(self, X, y=y, sample_weight=sample_weight, groups=groups):
             self._fit(read_for(self, self, X, y, sample_weight, groups))
         return self
 
@@ -212,7 +212,7 @@ def make_design(selector: Selector, data: inputs.Data) -> Design:
 def _allowing_for_design(design: Design, selector: Selector) -> Design:
     """The design, with the studentised test or the design effects that weights, clusters or dispersion call for."""
     studentises = selector._limits().studentises
-    if studentises and (design.units.join_rows or design.has_unequal_weights):
+    if studentises and (design.units.has_real_clusters or design.has_unequal_weights):
         return design.allowing(np.ones(design.m), studentised=True)
     known = selector._whole.design_effect if selector._whole else None
     effects = design_effects(design) if known is None else np.full(design.m, known)
@@ -290,7 +290,7 @@ def warn_of_design_effect(selector: Selector, design: Design) -> None:
     effects = design.allowance.effects
     if not selector._limits().studentises and np.any(effects != 1):
         low, high = f"{effects.min():.2g}", f"{effects.max():.2g}"
-        if design.units.join_rows:
+        if design.units.has_real_clusters:
             cause = "clusters"
         elif design.has_unequal_weights:
             cause = "weights"

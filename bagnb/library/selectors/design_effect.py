@@ -20,12 +20,12 @@ _NEGLIGIBLE = 0.2  # nor does one count that is nearer to 1 than this
 
 def design_effects(design: Design) -> Array:
     """Each column's design effect, (m,). All are 1 unless clearly not, so plain data get the textbook's rule."""
-    if design.m == 0 or not (design.units.join_rows or design.family.is_rate or np.ptp(design.weights) > 0):
+    if design.m == 0 or not (design.units.has_real_clusters or design.family.is_rate or np.ptp(design.weights) > 0):
         return np.ones(design.m)
     fit = _largest_fit(design)
     model_variance = np.square(fit.residuals).sum(axis=0) / max(fit.df, 1) if design.family.is_linear else 1.0
     standardised = fit.residuals / np.sqrt(np.maximum(model_variance * (1 - fit.leverage[:, None]), 1e-30))
-    if design.units.join_rows or design.structure.times is not None:
+    if design.units.has_real_clusters or design.structure.times is not None:
         return _effect_of_each_term(design, fit, standardised)
     return _common_effect(design, fit, standardised)
 

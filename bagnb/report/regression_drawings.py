@@ -71,12 +71,10 @@ def stability(variables: pd.DataFrame) -> Figure:
     return figure
 
 
-def calibration(events: Array, predicted: Array, label: str, bins: int = 10) -> tuple[Figure, pd.DataFrame]:
-    """The observed share of events against the predicted one, in equal groups of rows; and the groups' numbers."""
-    rows = pd.DataFrame({"predicted": predicted, "observed": events}).dropna()
-    groups = rows.groupby(pd.qcut(rows["predicted"].round(9).rank(method="first"), bins, labels=False).to_numpy())
-    table = groups.mean().assign(rows=groups.size())
-    share, pad = table["observed"], 1.96**2 / table["rows"]  # Wilson's interval
+def calibration(table: pd.DataFrame, label: str) -> Figure:
+    """The observed share of events against the predicted one, from the table of `calibration_groups`."""
+    share = table["observed"]
+    pad = 1.96**2 / table["rows"]  # Wilson's interval
     half = np.sqrt(pad * share * (1 - share) + pad**2 / 4)
     ends = [(share + pad / 2 + sign * half) / (1 + pad) for sign in (-1, 1)]
     figure, axes = panels(height=3.4)
@@ -85,7 +83,7 @@ def calibration(events: Array, predicted: Array, label: str, bins: int = 10) -> 
     axes.plot(table["predicted"], table["observed"], "o", color=BLUE, label="a group of rows, with its 95% interval")
     axes.set(xlabel=f"predicted probability of {plot_label(label)}", ylabel="observed share", xlim=(0, 1), ylim=(0, 1))
     legend_above(figure, axes)
-    return figure, table
+    return figure
 
 
 def residuals(fitted: Array, errors: Array, label: str) -> Figure:
