@@ -635,7 +635,8 @@ clusters_allowed_for = in_clusters.query("clusters == 'allowed for'")
 # %% jupyter={"source_hidden": true}
 show.table(
     show.with_errors(in_clusters, digits=3),
-    "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered coefficient.",
+    "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered"
+    " coefficient.",
     digits=3,
 )
 
@@ -772,7 +773,8 @@ lowest_cluster_coverage = clusters_allowed_for["coverage"].min()
 card.claim(
     "Bias ratio and coverage of predictions, with 30 or more clusters",
     "aim: 0.85 to 1.15, and at least 93%",
-    f"{cluster_ratios.min():.2f} to {cluster_ratios.max():.2f}, and {show.lower_bound(lowest_cluster_coverage)} or more",
+    f"{cluster_ratios.min():.2f} to {cluster_ratios.max():.2f},"
+    f" and {show.lower_bound(lowest_cluster_coverage)} or more",
     holds=cluster_ratios.between(0.85, 1.15).all() and lowest_cluster_coverage >= 0.93,
     why=SEE_ABOVE,
 )

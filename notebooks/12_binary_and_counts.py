@@ -257,7 +257,8 @@ show.table(
 )
 show.text(
     f"The method whose worst case is closest to 1 is **{show.NAMES[best_method]}**, which is off by at most"
-    f" {worst_miss[best_method]:.0%}. Plain VoD cannot allow for clusters. bagnb's default is the blend, in every family."
+    f" {worst_miss[best_method]:.0%}. Plain VoD cannot allow for clusters. bagnb's default is the blend, in every"
+    " family."
 )
 
 # %% [markdown]
@@ -358,12 +359,13 @@ lowest_for_coefficients = coefficient_coverage["worst"].min()
 show.headline(
     "For logistic and Poisson regression after variable selection, bagnb's 95% intervals cover the true mean at least"
     f" {show.lower_bound(lowest_for_means)} of the time in simulations. For real counts of visits to a doctor, which"
-    f" vary more than Poisson counts, its standard errors are typically {visit_error_ratio:.1f} times the textbook ones."
+    f" vary more than Poisson counts, its standard errors are typically {visit_error_ratio:.1f} times the textbook"
+    " ones."
 )
 show.answer(
     f"For heart disease the bagged standard errors are up to {heart_error_ratios.max():.1f} times the naive ones, and"
-    f" for overdispersed counts typically {visit_error_ratio:.1f} times. In {len(confirmation)} simulated scenarios, the"
-    f" default standard error of a predicted risk or rate averages **{bias_ratios.min():.2f} to"
+    f" for overdispersed counts typically {visit_error_ratio:.1f} times. In {len(confirmation)} simulated scenarios,"
+    f" the default standard error of a predicted risk or rate averages **{bias_ratios.min():.2f} to"
     f" {bias_ratios.max():.2f}** times the truth. 95% intervals cover the true mean at least"
     f" {show.lower_bound(lowest_for_means)} of the time, and each coefficient at least"
     f" {show.lower_bound(lowest_for_coefficients)}." + show.rough(n_datasets),

@@ -183,8 +183,8 @@ else:
 show.text(f"There are {len(scenarios)} scenarios of {n_datasets} data sets. {on_failures}")
 show.figure(
     contest_drawings.bagged_and_stein(tall),
-    "Bagged selection, with and without the Stein step. Squared errors and lengths are over those of the full model with"
-    " robust errors, so in the outer panels left of the line is better.",
+    "Bagged selection, with and without the Stein step. Squared errors and lengths are over those of the full model"
+    " with robust errors, so in the outer panels left of the line is better.",
     front=True,
 )
 every_entrant = [BAGGED, STEIN, ROBUST, CLASSICAL, SPLITTING, DEBIASED, AVERAGED]
@@ -220,8 +220,8 @@ longest_rows = [f"{ratio:.2f}" if ratio < 1000 else "over 1,000" for ratio in ov
 show.table(
     overview.assign(**{"longest row": longest_rows}),
     "Each entrant's best and worst scenario, among those that have a full model. Errors and lengths are over the robust"
-    " full model's. The longest row can be a vast multiple where the full model puts a probability very near 0 or 1, and"
-    " so gives it an interval of almost no length.",
+    " full model's. The longest row can be a vast multiple where the full model puts a probability very near 0 or 1,"
+    " and so gives it an interval of almost no length.",
     digits={"lowest coverage": 3},
 )
 if len(wide):
@@ -498,9 +498,9 @@ sentences = [
 if can_rank:
     n_lost = tally.loc["squared error"].xs(ROBUST, level="against")["loses"]
     sentences.append(
-        f"In squared error the bagged fit clearly loses to the full model in {show.counted(n_lost[BAGGED], 'scenario')},"
-        f" at worst by a factor of {with_mc_error(worst_bagged, 'squared_error')}, and the Stein step in"
-        f" {n_lost[STEIN]}."
+        "In squared error the bagged fit clearly loses to the full model in"
+        f" {show.counted(n_lost[BAGGED], 'scenario')}, at worst by a factor of"
+        f" {with_mc_error(worst_bagged, 'squared_error')}, and the Stein step in {n_lost[STEIN]}."
     )
 if len(wide):
     wide_bagged = lowest_when_wide.loc[BAGGED]
@@ -543,7 +543,8 @@ show.text(
 by_test = nested.table(gammas, rhos=[0.9], cutoff=1.96).loc[0.9]
 coverage_by_gamma = by_test["coverage"].xs("Efron's", level="interval")
 show.text(
-    f"It is {coverage_by_gamma.min():.1%}, at γ = {coverage_by_gamma.idxmin():.1f}. A stricter rule drops larger effects."
+    f"It is {coverage_by_gamma.min():.1%}, at γ = {coverage_by_gamma.idxmin():.1f}. A stricter rule drops larger"
+    " effects."
 )
 
 # %% [markdown]
