@@ -55,6 +55,7 @@ from bagnb.analysis.naive import naive_table
 from bagnb.classic.calibration import calibration_groups
 from bagnb.data import datasets
 from bagnb.report import regression_drawings, show
+from bagnb.report.plots import NAMES
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, too_few
 from bagnb.simulation import measures
 from bagnb.simulation.runner import Runner
@@ -250,13 +251,13 @@ best_method = worst_miss.idxmin()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    development.rename(columns=show.NAMES),
+    development.rename(columns=NAMES),
     "Bias ratios and coverage in the development scenarios.",
     digits=3,
     uses_data=False,
 )
 show.text(
-    f"The method whose worst case is closest to 1 is **{show.NAMES[best_method]}**, which is off by at most"
+    f"The method whose worst case is closest to 1 is **{NAMES[best_method]}**, which is off by at most"
     f" {worst_miss[best_method]:.0%}. Plain VoD cannot allow for clusters. bagnb's default is the blend, in every"
     " family."
 )
@@ -276,7 +277,7 @@ prediction_mc_error = measures.mean(least_covered_run["predictions"]).error
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    confirmation.rename(columns=show.NAMES),
+    confirmation.rename(columns=NAMES),
     "Bias ratios and coverage in the confirmation scenarios.",
     digits=3,
     uses_data=False,
