@@ -128,6 +128,8 @@ def _infer_event(table: Table, column: Column, spelling: dict[str, str], *, in_s
         return events[0]
     if len(spelling) == 2 and not events and len(undecided) == 1:  # the other value says that it is censored
         return undecided[0]
+    if len(spelling) == 1:
+        return _only_value_as_event(table, column.name, spelling, in_surv=in_surv)
     return _event_by_convention(table, column.name, spelling, in_surv=in_surv)
 
 
@@ -149,21 +151,45 @@ def _too_many_values(column: Column, spelling: dict[str, str], events: list[str]
     )
 
 
+def _only_value_as_event(table: Table, name: str, spelling: dict[str, str], *, in_surv: bool) -> str:
+    """Return the one value of a status that is 1 or yes in every row, so that no time is censored. Refuse any other.
+
+    The column's `name` may suggest that every time is censored instead. Then the user is asked to confirm the event,
+    or is only warned if the name is ambiguous or the status was written in Surv().
+    """
+    event = _conventional_event(set(spelling))
+    if event is None:
+        raise InputError(
+            f"The status {name!r} is {_listed_values(spelling)} in every row. "
+            "If that is the event, give it as its VALUE."
+        )
+
+    value = spelling[event]
+    name_marks_censoring = _NAME_MARKS_CENSORING.fullmatch(name)
+    if name_marks_censoring and not in_surv:
+        finding = "The status {name!r} is {value!r} in every row, which by its name may mean that no row has the event."
+        remedy = "If every row has it, give {choice:event=}."
+        raise message(InputError, "event_in_doubt", finding, remedy, name=name, value=value, choice=f"{name}={value}")
+    if name_marks_censoring or _NAME_MAY_MARK_CENSORING.fullmatch(name):
+        table.tell(
+            "event_in_doubt",
+            "{value!r} in {name!r} is taken as the event.",
+            "If it marks a censored time, no row has the event, and no model can be fitted.",
+            gravity=Gravity.WRONG_QUESTION,
+            value=value,
+            name=name,
+        )
+    return event
+
+
 def _event_by_convention(table: Table, name: str, spelling: dict[str, str], *, in_surv: bool) -> str:
-    """Return the event of a status whose one or two values do not say which it is, such as 0 and 1.
+    """Return the event of a status whose two values do not say which it is, such as 0 and 1.
 
     The column's `name` may suggest that 1 marks censoring. Then the user is asked to choose, or is only warned if the
     name is ambiguous or the status was written in Surv().
     """
     event = _conventional_event(set(spelling))
     values = _listed_values(spelling)
-    if len(spelling) == 1:
-        if event is None:
-            raise InputError(
-                f"The status {name!r} is {values} in every row. If that is the event, give it as its VALUE."
-            )
-        return event
-
     first, second = sorted(spelling)
     choices = _naming_figures("first", name, spelling[first]) | _naming_figures("second", name, spelling[second])
     name_marks_censoring = _NAME_MARKS_CENSORING.fullmatch(name)

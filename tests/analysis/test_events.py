@@ -110,6 +110,31 @@ def test_no_censoring_code_or_typo_is_advised_as_the_event(frame, values, advise
     assert caught.value.figures["example"] == f"status={advised}"
 
 
+@pytest.mark.parametrize(("name", "value"), [("censored", 1), ("alive", "yes")])
+def test_one_value_under_a_name_for_censoring_is_refused_until_it_is_named(frame, name, value):
+    rows = frame[["x", "time"]].assign(**{name: value})
+    with pytest.raises(InputError) as caught:
+        read(rows, event=name)
+    assert caught.value.kind == "event_in_doubt"
+    assert caught.value.figures["choice"] == f"{name}={value}"
+    assert read(rows, event=f"{name}={value}").sampling["event"].all()
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "warns"),
+    [
+        ("cens", {"event": "cens"}, True),
+        ("censored", {"formula": "Surv(time, censored) ~ x"}, True),
+        ("status", {"event": "status"}, False),
+    ],
+)
+def test_a_status_of_only_1s_warns_if_its_name_leaves_doubt(frame, name, options, warns):
+    table = table_from(frame[["x", "time"]].assign(**{name: 1}))
+    data = regression(table, [] if "formula" in options else ["time"], **options)
+    assert data.sampling["event"].all()
+    assert ("event_in_doubt" in [notice.kind for notice in table.notices]) == warns
+
+
 def test_rows_that_do_not_start_at_0(frame):
     spells = frame.assign(a=np.where(np.arange(60) % 2, frame["time"].shift(), 0))
     spells["time"] += spells["a"]
