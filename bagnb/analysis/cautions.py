@@ -1,7 +1,18 @@
 """Checks for what would mislead an analyst, beyond the library's own warnings.
 
-Each returns a list of `Notice`s, which is empty if it has nothing to say. A notice's finding and remedy are templates:
-`bagnb._messages.Wording` fills in its figures, and words `{--option}` for the command line or for the notebook.
+Each returns a list of notices, which is empty if it has nothing to say. A *notice* is a note or a warning for the user.
+`Notice.of` makes one, from a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in. Besides Python's formats, `{swap:baseline=}` shows the user how to set `baseline`
+to the figure `swap`, and `{--weights}` names that option (see `bagnb._messages`). A notice's *gravity* says how much it
+matters.
+
+A *target* is a response. A *term* is one or more columns of X that selection takes or leaves together, such as the
+dummies of a factor. An *effect* is the columns of X that are reported together: a slope, a factor, a curve or an
+interaction. A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The
+*design* is the data as they are fitted: standardised columns, without constant or repeated ones. A *design effect* is a
+robust variance over the model-based one.
+
+X has n rows and m columns.
 """
 
 import re
@@ -68,6 +79,7 @@ def from_library(warnings: list[BagnbWarning]) -> list[Notice]:
 
 
 def _gravity(warning: BagnbWarning) -> Gravity:
+    """Return how much a warning of the library matters: by its kind, unless it is about very few resamples."""
     if is_minor(warning):
         return Gravity.NOTE
     return _GRAVITIES.get(warning.kind, Gravity.ERROR_BARS)
@@ -198,6 +210,7 @@ def about_the_selection(model: BaggedRegressor, request: Request, data: Regressi
 
 
 def _about_repeated_columns(design: Design, data: Regression) -> list[Notice]:
+    """Name the first few columns that repeat another in other units, and so get the coefficient 0."""
     repeated = [data.X.columns[j] for j, reason in design.unused.items() if reason.twin is not None]
     finding = "{name!r} repeats an earlier column, which takes its whole effect; it gets 0."
     return [Notice.of("repeated_column", finding, name=name) for name in repeated[:_MOST_REPEATED_COLUMNS]]

@@ -1,4 +1,9 @@
-"""The numbers behind the report's curves: the effect of a spline or a polynomial, and survival over time."""
+"""The numbers behind the report's curves: the effect of a spline or a polynomial, and survival over time.
+
+A *target* is a response. A *variable* is a column of the user's file, before it is coded as columns of X. An *effect*
+is the columns of X that are reported together: a slope, a factor, a curve or an interaction. *Kept* means in every
+model. A *contrast* is a row of weights on the slopes, such as the difference between two rows of X.
+"""
 
 from dataclasses import dataclass
 

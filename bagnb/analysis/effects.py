@@ -84,6 +84,7 @@ def _main_effect(data: Regression, terms: list[Term], variable: Variable | None)
 
 
 def _interaction(data: Regression, term: tuple[str, ...], is_curve: bool) -> Effect:
+    """Return the effect of one interaction, labelled like "age × sex". It is a curve if one of its parts is a basis."""
     label = " × ".join(data.labels.get(str(part), str(part)) for part in term)
     columns = list(data.terms[term])
     return Effect(name=term_name(term), label=label, terms=[term], columns=columns, variable=None, is_curve=is_curve)

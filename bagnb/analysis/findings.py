@@ -2,6 +2,17 @@
 
 There are four questions: what matters, how stable that is, how well it predicts, and what to beware of. `in_brief`
 joins the answers. Any text from the user's file goes through `literal`, so that Markdown shows it as it is.
+
+A *target* is a response. An *effect* is the columns of X that are reported together: a slope, a factor, a curve or an
+interaction. A row's *out-of-bag* prediction comes from the resamples that lack it. AUC is the area under the ROC curve.
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads.
+
+A *notice* is a note or a warning for the user. `Notice.of` makes one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in. Besides Python's formats,
+`{--formula}` names that option (see `bagnb._messages`). A lower *gravity* is graver.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor. An
+interaction's key is the tuple of its parts.
 """
 
 import math
@@ -134,6 +145,7 @@ def _on_no_clear_effect(analysis: Analysis, target: str) -> str:
 
 
 def _useful_score(analysis: Analysis) -> float:
+    """Return the out-of-bag score, in this model's main measure, from which the predictors count as useful."""
     if analysis.survival:
         return _USEFUL_CONCORDANCE
     if analysis.family_record.is_binary:
@@ -280,6 +292,7 @@ def what_to_beware_of(analysis: Analysis, checked: pd.DataFrame) -> list[Caution
 
 
 def _about_curvature(analysis: Analysis, checked: pd.DataFrame) -> list[Notice]:
+    """Warn if the test finds that any target's residuals curve, and suggest what to try in a formula."""
     if not (checked["p for curvature"] < _CHECK_ALPHA).any():
         return []
     can_take_logarithm = analysis.family_record.is_linear and (analysis.data.y > 0).all(axis=None)

@@ -2,6 +2,10 @@
 
 A *target* is a response. The *bag* holds the model's resamples and their fits, and its *reference* is the full model:
 the fit of all the predictors to the original rows, with no selection.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor. An
+*effect* is the columns of X that are reported together: a slope, a factor, a curve or an interaction. A *half-sample*
+is half of the rows or clusters, drawn without replacement. The bag's *engine* makes and reads its fits.
 """
 
 import numpy as np

@@ -1,4 +1,10 @@
-"""The paragraph on statistical methods for a paper, written from what the analysis did."""
+"""The paragraph on statistical methods for a paper, written from what the analysis did.
+
+An *effect* is the columns of X that are reported together: a slope, a factor, a curve or an interaction. *Kept* means
+in every model. The *full model* has all the predictors. A *Stein step* moves the estimate from the full model's part of
+the way to the bagged one. `analysis.kinds` has a key for each kind of note or warning that the user was given, which
+shows what the library did.
+"""
 
 from bagnb import __version__
 from bagnb._text import listed
@@ -44,6 +50,7 @@ def _on_the_model(analysis: Analysis) -> list[str]:
 
 
 def _what_was_modelled(analysis: Analysis) -> str:
+    """Return the opening sentence: the targets, the size of the data, and the kind of regression."""
     data = analysis.data
     request = analysis.request
     targets = listed([data.labels.get(name, name) for name in data.y])
@@ -68,6 +75,7 @@ def _predictor_name(effect: Effect) -> str:
 
 
 def _on_missing_values(analysis: Analysis) -> list[str]:
+    """Return a sentence for each way in which missing values were handled: dropped, made a category, or imputed."""
     data = analysis.data
     sentences = []
     if data.n_dropped:
@@ -84,6 +92,7 @@ def _on_missing_values(analysis: Analysis) -> list[str]:
 
 
 def _on_selection_and_bagging(analysis: Analysis) -> list[str]:
+    """Return the sentences on the selector, the resamples, and how their fits were combined."""
     resamples = _resamples(analysis.request)
     if not _has_candidates(analysis):
         return [f"Fits of all the predictors to {resamples} were averaged (bagging).", *_on_the_stein_step(analysis)]
@@ -123,6 +132,7 @@ def _on_the_stein_step(analysis: Analysis) -> list[str]:
 
 
 def _on_intervals(analysis: Analysis) -> list[str]:
+    """Return the sentences on how the coefficients' intervals were made, and on any tests of whole effects."""
     request = analysis.request
     intervals = f"The {100 * request.level:g}% confidence intervals"
     is_stein = request.combine == "stein"
@@ -166,6 +176,7 @@ def _full_model_intervals(analysis: Analysis) -> str:
 
 
 def _on_validation(analysis: Analysis) -> list[str]:
+    """Return the sentences on how prediction was assessed, and on any check of proportional hazards."""
     measure = "Concordance" if analysis.survival else "Predictive performance"
     sentence = f"{measure} was estimated on out-of-bag observations"
     if analysis.n_imputed:

@@ -2,6 +2,9 @@
 
 A *term* is what a selector takes or leaves as one: a column, all the columns of a factor or a spline, or an
 interaction. `Regression.terms` maps each term to its columns of X, and an interaction's key is a tuple of its parts.
+
+A *target* is a response. A *selector* is one of bagnb's own regressors. Its `limits` say what it can do. Fast FSR
+("ffsr") is forward selection that limits the false selection rate.
 """
 
 import re
@@ -90,6 +93,7 @@ def selector_for(request: Request, data: Regression, family: Family) -> tuple[st
 
 
 def _default_selector(data: Regression) -> str:
+    """Return the key in `SELECTORS` for a user who names none: fast FSR, or for several targets BIC or the lasso."""
     if data.y.shape[1] == 1:
         return "ffsr"
     # Fast FSR takes only one target, and a lasso could choose an interaction without its main effects.

@@ -2,6 +2,9 @@
 
 After a selection its intervals are called *naive*, since they ignore that the same data chose the columns.
 A row of `combinations` holds the weights of one weighted sum of coefficients; the identity gives each coefficient.
+
+There are n rows, m columns and q combinations. The *design* is the data as they are fitted: standardised columns,
+without constant or repeated ones.
 """
 
 from typing import Any

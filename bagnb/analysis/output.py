@@ -1,4 +1,10 @@
-"""An analysis as text for people, or as JSON for scripts. The report shows the same tables of text."""
+"""An analysis as text for people, or as JSON for scripts. The report shows the same tables of text.
+
+A *target* is a response. A *term* is one or more columns of X that selection takes or leaves together, such as the
+dummies of a factor. An *effect* is the columns of X that are reported together: a slope, a factor, a curve or an
+interaction. *Kept* means in every model. *One selection* is the selector run once on all the rows, and its *naive*
+figures are those of ordinary regression on the columns that it picks.
+"""
 
 import json
 import math
@@ -143,6 +149,7 @@ def _coefficient_lines(analysis: Analysis, target: str, everything: bool) -> lis
 
 
 def _prediction_lines(analysis: Analysis, target: str) -> list[str]:
+    """Return a heading and the table of a target's predictions, with the identifiers of the rows."""
     heading = f"Predictions of {target}"
     if analysis.survival:
         heading += " (probability of no event by each time)"
@@ -153,6 +160,7 @@ def _prediction_lines(analysis: Analysis, target: str) -> list[str]:
 
 
 def _performance_lines(analysis: Analysis, target: str) -> list[str]:
+    """Return a heading and the table of how well a target is predicted, without its empty columns."""
     table = analysis.performance.loc[target].dropna(axis=1, how="all")
     cells = table.map(lambda value: "" if math.isnan(value) else f"{value:z.3g}")
     cells = cells.rename(index=scores.NAMES, columns=scores.HEADINGS)

@@ -3,6 +3,10 @@
 An *unadjusted* effect is from ordinary regression on that variable alone. The table's column `row` says what each row
 is. An effect of one column is a "slope". A larger one is a "heading" and then a "level" for each category, value of a
 curve or column; the category or value that the others are compared with is the "baseline".
+
+A *target* is a response. A *variable* is a column of the user's file, before it is coded as columns of X. An *effect*
+is the columns of X that are reported together: a slope, a factor, a curve or an interaction. A *contrast* is a row of
+weights on an effect's slopes.
 """
 
 import re

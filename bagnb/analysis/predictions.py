@@ -1,4 +1,9 @@
-"""The rows of --predict: reading them, and their predictions."""
+"""The rows of --predict: reading them, and their predictions.
+
+A *target* is a response. A *notice* is a note or a warning for the user. `Notice.of` makes one and `table.tell` adds
+one, from a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword arguments that
+fill the templates in.
+"""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path

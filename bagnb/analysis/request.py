@@ -1,4 +1,9 @@
-"""What the user asks of `bagnb analyze`, with the checks that can be made before any file is read."""
+"""What the user asks of `bagnb analyze`, with the checks that can be made before any file is read.
+
+A *target* is a response. A *term* is one or more columns of X that selection takes or leaves together, such as the
+dummies of a factor. FSR is the false selection rate. AIC and BIC are Akaike's and the Bayesian information criterion,
+and Cp is Mallows's.
+"""
 
 from dataclasses import MISSING, dataclass, field, fields
 from typing import Any
@@ -110,6 +115,7 @@ class Request:
         return " ".join(words)
 
     def _check_each_option(self) -> None:
+        """Refuse any option whose value is wrong by itself, whatever the others are."""
         if self.selector:
             check_choice("selector", self.selector, SELECTORS)
         check_choice("method", self.method, METHODS)
@@ -161,6 +167,7 @@ def _as_typed(name: str, value: Any) -> list[str]:
 
 
 def _check_family(name: str) -> None:
+    """Refuse an unknown family, with advice if it is one that users often ask for. An empty name passes."""
     advice = _ADVICE_BY_UNKNOWN_FAMILY.get(name.casefold())
     if advice is not None:
         raise ValueError(f"There is no family {name!r}. {advice}")
@@ -169,6 +176,7 @@ def _check_family(name: str) -> None:
 
 
 def _check_encoding(name: str) -> None:
+    """Refuse a name that is not one of Python's text encodings."""
     try:
         b"a".decode(name, "replace")
     except LookupError:

@@ -1,4 +1,11 @@
-"""A finished analysis: the fitted model, its tables, and what the user is to be told about them."""
+"""A finished analysis: the fitted model, its tables, and what the user is to be told about them.
+
+A *target* is a response. A *term* is one or more columns of X that selection takes or leaves together, such as the
+dummies of a factor. An *effect* is the columns of X that are reported together: a slope, a factor, a curve or an
+interaction. A *notice* is a note or a warning for the user, and a lower *gravity* is graver. A *half-sample* is half of
+the rows or clusters, drawn without replacement. A *bag* holds the resamples of one data set and the fits to them, which
+its *engine* makes and reads.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -2,6 +2,9 @@
 
 A *basis column* is one of the columns of X that make up a curve, such as a spline. Its coefficient means nothing by
 itself, so these tables leave such columns out, and the report draws the curve.
+
+A *target* is a response. An *effect* is the columns of X that are reported together: a slope, a factor, a curve or an
+interaction. A *gap* is a missing value.
 """
 
 import numpy as np

@@ -1,4 +1,9 @@
-"""The steps of an analysis: read the files, fit the model, and gather the results and what is worth saying of them."""
+"""The steps of an analysis: read the files, fit the model, and gather the results and what is worth saying of them.
+
+A *target* is a response. A *variable* is a column of the user's file, before it is coded as columns of X. A *notice* is
+a note or a warning for the user, held as a template. A `Wording` fills it in for one *audience*: the command line or
+the notebook.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -166,5 +171,8 @@ def _fit(request: Request, data: Regression, selector: Selector) -> tuple[Bagged
 
 
 def _columns_by_variable(data: Regression) -> list[list[int]]:
-    """Return, for each variable, the positions of the columns of X that are made from it alone."""
+    """Return, for each variable, the positions of the columns of X that are made from it alone.
+
+    Imputation fills each such set from one row, so that a factor's dummies or a spline's columns stay consistent.
+    """
     return [positions(data, effect.columns).tolist() for effect in effects_of(data) if effect.variable]

@@ -2,6 +2,8 @@
 
 A cell is one value as the file gives it: a string from a text file, or a string, number, date or boolean from a
 workbook.
+
+A *notice* is a note or a warning for the user, about how the file was read.
 """
 
 import re

@@ -1,6 +1,11 @@
 """Noticing survival data that the user is about to fit as an ordinary regression.
 
 Survival data have a time, and a status that says whether the time ended in the event or was censored.
+
+A *target* is a response. A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code
+can test, templates of a finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
+Besides Python's formats, `{time:target=}` shows the user how to set `target` to the figure `time` (see
+`bagnb._messages`).
 """
 
 import re
@@ -52,6 +57,7 @@ def warn_of_censoring(table: Table, target: Column) -> None:
 
 
 def _warn(table: Table, finding: str, *, time: Column, status: Column) -> None:
+    """Add the warning whose template is `finding`, with the options that would fit a survival model."""
     remedy = "For a survival model give {time:target=} {status:event=}."
     table.tell("censored_target", finding, remedy, gravity=Gravity.WRONG_QUESTION, time=time.name, status=status.name)
 
@@ -89,4 +95,5 @@ def _follow_up_times(column: Column) -> Array | None:
 
 
 def _is_named_like_status(column: Column) -> bool:
+    """Return whether a name suits the status of a censored time, as "died" does and "marital_status" does not."""
     return bool(_STATUS_NAME.fullmatch(column.name)) and not _OTHER_KIND_OF_STATUS.fullmatch(column.name)

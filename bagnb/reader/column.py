@@ -1,4 +1,9 @@
-"""One column of a user's table, and what its cells show about it: its kind, its unit and its decimal mark."""
+"""One column of a user's table, and what its cells show about it: its kind, its unit and its decimal mark.
+
+A *cell* is one value as the file gives it. Its *reading* is what `values.read_number` makes of it: a float (NaN if it
+is missing), a `WrittenNumber` that waits for the decimal mark to be chosen, or None if it is no number. A *unit* here
+is one of measurement, such as kg, % or $.
+"""
 
 import re
 from collections import Counter

@@ -1,4 +1,9 @@
-"""From the bytes of a text file to its text, when the user may not know the encoding."""
+"""From the bytes of a text file to its text, when the user may not know the encoding.
+
+A *notice* is a note or a warning for the user. `Notice.of` makes one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in. Besides Python's formats,
+`{--encoding}` names that option (see `bagnb._messages`).
+"""
 
 import codecs
 import re

@@ -4,6 +4,11 @@ The user gives the status as --event COLUMN=VALUE, or as --event COLUMN, and the
 column's values. A wrong guess would reverse every effect, so where there is doubt the user is warned or asked.
 
 Values are compared in lower case. `spelling` maps each distinct value in that form to the way that the file writes it.
+
+A *notice* is a note or a warning for the user, and `table.tell` adds one. `message` makes an error in the same way.
+Each takes a kind that code can test, templates of a finding and a remedy, and *figures*: the keyword arguments that
+fill the templates in. Besides Python's formats, `{first:event=}` shows how to set the option `event` to the figure
+`first`: as `--event status=1` on the command line, or as a parameter in a notebook (see `bagnb._messages`).
 """
 
 import re
@@ -242,6 +247,7 @@ def _means_event(value: str) -> bool | None:
 
 
 def _listed_values(spelling: dict[str, str]) -> str:
+    """List the status's first few values for a message, quoted and as the file spells them."""
     return listed([repr(spelling[value]) for value in sorted(spelling)], 6)
 
 
@@ -249,6 +255,8 @@ def _naming_template(slot: str, in_surv: bool) -> str:
     """Return the part of a message's template that shows how to name the event, in Surv() or by --event.
 
     `slot` tells apart several such parts of one message. `_naming_figures` gives the figures that fill it in.
+
+    For the slot "first" it is "{first:event=}", or in Surv() "Surv(..., {name} == {first_value})".
     """
     if in_surv:
         return "Surv(..., {name} == {" + slot + "_value})"

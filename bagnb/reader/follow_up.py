@@ -2,6 +2,9 @@
 
 The usual way for that to fail is start-stop data, in which each row covers a spell from one time to another. Subjects
 then enter late, or have several rows, and neither is supported.
+
+A *target* is a response. A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code
+can test, templates of a finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
 """
 
 import re

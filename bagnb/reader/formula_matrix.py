@@ -69,6 +69,7 @@ class MatrixBuilder:
         return result, columns_of_term
 
     def _refuse_arithmetic_on_categories(self, terms: list[Term], by_symbol: dict[str, Variable]) -> None:
+        """Refuse a factor such as log(x) if x holds categories, since it would compute with their numbers."""
         computed_factors = {factor for term in terms for factor in term} - set(by_symbol)
         for factor in computed_factors:
             for symbol, variable in by_symbol.items():
@@ -124,6 +125,7 @@ class MatrixBuilder:
         return " × ".join(_SYMBOL_AND_CATEGORY.sub(in_words, factor) for factor in factors)
 
     def _term_key(self, factors: list[str]) -> TermKey:
+        """Return a term's key, with names for its symbols: "log(x)" for one factor, or ("log(x)", "z") for several."""
         in_words = tuple(self._symbols.readable(factor) for factor in factors)
         return in_words if len(in_words) > 1 else in_words[0]
 

@@ -3,6 +3,13 @@
 A gap is a missing value. `values` maps each column of the model to an array of shape (rows,): of floats with NaN for a
 gap, or of categories (dtype object) with None. Everything is counted in observations, of which a `Tally` says how many
 each row stands for.
+
+A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in. Besides Python's formats,
+`{costly:names}` lists names, `{costly:missing_category=}` shows the user how to set `missing_category` to the figure
+`costly`, and `{--impute}` names that option (see `bagnb._messages`).
+
+`tally.unit` is what messages call the things that are counted: "rows" or "observations".
 """
 
 from collections import Counter

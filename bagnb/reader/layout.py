@@ -2,6 +2,9 @@
 
 The header is the row that names the columns, and the body is the rows below it. A word is a cell that is neither a
 number, a date nor a missing value. `wanted` are names of columns, in lower case, that the file should have.
+
+A `Row` is a row's number in the file and its cells. `numeric` lists the positions of the columns that mostly hold
+numbers. A *notice* is a note for the user: a template, and the *figures* that `str.format` fills it with.
 """
 
 import math

@@ -4,6 +4,11 @@ The library does the imputing, afresh in every resample. Here it is checked whic
 neither way saves are dropped by `incomplete_rows`.
 
 A `Tally` says how many observations each row stands for.
+
+A *target* is a response. A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code
+can test, templates of a finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
+
+`tally.unit` is what messages call the things that are counted: "rows" or "observations".
 """
 
 from collections.abc import Collection

@@ -5,6 +5,10 @@ first replaced by a symbol such as `_0_`, and what is left may only call the fun
 
 The result is a list of terms. A term is a tuple of factors, the expressions that it multiplies: `log(x):z` becomes
 ("log(_1_)", "_2_"). `formula_matrix` computes their columns.
+
+Selection takes or leaves each term's columns together. A *notice* is a note or a warning for the user. `Notice.of`
+makes one, from a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword arguments
+that fill the templates in.
 """
 
 import itertools
@@ -132,7 +136,11 @@ class Formula:
 
     @property
     def sources(self) -> Mapping[Any, list[str]]:
-        """The columns of the file that each term is made from, for the terms that have been computed."""
+        """The columns of the file that each term is made from, such as ["x", "z"] for the term ("log(x)", "z").
+
+        Only terms that have been computed are listed. The report uses this to gather the terms of one variable, such as
+        x and I(x^2), into one curve.
+        """
         return self._builder.sources
 
     def response(self, raw: pd.DataFrame) -> pd.DataFrame:
@@ -224,6 +232,7 @@ def _split_sides(text: str) -> tuple[str, str]:
 
 
 def _refuse_random_effects(right_side: str) -> None:
+    """Refuse a term such as (1 | site), and point to --cluster."""
     if _RANDOM_EFFECT.search(_IN_BACKTICKS.sub("", right_side)):
         raise InputError("Random effects are not supported. In place of a term such as (1|site), give --cluster site.")
 

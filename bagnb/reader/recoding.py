@@ -7,6 +7,12 @@ A predictor takes three forms on the way.
 - *Raw* is a data frame of all the predictors, in which each category has its one chosen spelling.
 - In X it is *coded*: a factor has an indicator column for each category but its baseline, or a formula makes the
   columns. The library's `Variable` records a predictor's categories, with the baseline first.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor. To *set
+aside* a column is to leave it out of the predictors.
+
+A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
 """
 
 from collections import Counter

@@ -1,4 +1,15 @@
-"""`Regression`, the reader's result: X and y, what they were made from, and the same coding for rows to predict."""
+"""`Regression`, the reader's result: X and y, what they were made from, and the same coding for rows to predict.
+
+A *variable* is a column of the user's file, before it is coded as columns of X. A *target* is a response. A *term* is
+one or more columns of X that selection takes or leaves together. Without a formula each variable is one: "area" may
+have the columns "area: rural" and "area: town". With a formula a term may be "log(x)", or for an interaction a tuple
+such as ("log(x)", "area").
+
+A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
+
+A `Unit` is what messages call a row of X, such as "subject". A column's `unit` is one of measurement, such as "kg".
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,7 +41,7 @@ class Regression:
     X: pd.DataFrame  # the coded predictors, all numbers, without an intercept
     y: pd.DataFrame  # a column of numbers for each target
     variables: list[Variable]  # the columns of the file that X is made from
-    terms: Mapping[Any, list[str]]  # as a selector takes them: each term's columns of X
+    terms: Mapping[Any, list[str]]  # the names of each term's columns of X, for a selector's argument `terms`
     sampling: pd.DataFrame  # a column for each of "cluster", "weights", "exposure" and "event" that was given
     classes: dict[str, tuple[str, ...]]  # the categories of each target that is text, the event last
     units: dict[str, str]  # of measurement, such as "kg" or "", for each predictor that holds numbers
@@ -48,7 +59,11 @@ class Regression:
 
     @property
     def sources(self) -> Mapping[Any, list[str]]:
-        """The variables that each term is made from."""
+        """The variables that each term is made from, such as ["x", "area"] for the term ("log(x)", "area").
+
+        The report uses this to gather the terms of one variable, such as x and I(x^2), into one curve, and to find the
+        factors that a curve interacts with.
+        """
         if self.formula:
             return self.formula.sources
         return {term: [term] for term in self.terms}

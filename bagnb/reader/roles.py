@@ -4,6 +4,9 @@
 (a response), a predictor, or a sampling column: one that describes the rows and predicts nothing, such as their weights
 or the status of a censored time. Unless the user lists the predictors, they are all the other columns that pass
 `screening`; one that does not is set aside.
+
+A *notice* is a note or a warning for the user. A *term* is what a formula lists between its + signs, such as `log(x)`
+or `a:b`.
 """
 
 from collections.abc import Sequence

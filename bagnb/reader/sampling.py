@@ -4,6 +4,9 @@ Each of these parts is named for its option. Two of them are counts, which make 
 row with a frequency of 3 is three identical observations, and one with 4 events in 10 trials is ten yes/no
 observations. Such rows are expanded, so that the bootstrap can draw observations. A `Tally` holds the number of
 observations in each row until then.
+
+A *target* is a response. A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code
+can test, templates of a finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
 """
 
 from dataclasses import replace
@@ -88,6 +91,7 @@ def tally_with_cbind_trials(tally: Tally, formula: Formula, targets: dict[Column
 
 
 def _checked_tally(counts: Array, *, is_grouped: bool) -> Tally:
+    """Make a `Tally` of each row's number of observations, unless they are too many to expand."""
     if counts.sum() > MOST_CELLS:
         raise _too_many_observations(counts.sum())
     return Tally(counts.astype(int), is_grouped=is_grouped)

@@ -4,6 +4,11 @@ Such a column is set aside, with a reason that the user is told. A doubtful one 
 guesses from a column's name and values, which the user can overrule with --add and --exclude.
 
 A `Tally` says how many observations each row stands for. In a table of counts that is more than one.
+
+A *notice* is a note or a warning for the user. `Notice.of` makes one and `table.tell` adds one, from a kind that code
+can test, templates of a finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
+Besides Python's formats, `{name:add=}` shows the user how to set `add` to the figure `name`, and `{--impute}` names
+that option (see `bagnb._messages`).
 """
 
 import re

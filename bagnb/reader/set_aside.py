@@ -2,6 +2,9 @@
 
 It can if such a column predicts the target, as a date or a row number does when there is a trend in time. So each one
 is tested against the outcomes: the targets, put into a form that one test suits.
+
+A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
 """
 
 import numpy as np

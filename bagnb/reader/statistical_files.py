@@ -4,6 +4,10 @@ The last three can store a category as a numeric code with a value label, such a
 column by a variable label. Labelled codes become categories here.
 
 Every reader takes the file's `content` and its `path`, so that `formats` can call them alike. Only SAS needs the path.
+
+A *notice* is a note or a warning for the user. `Notice.of` makes one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in. Besides Python's formats,
+`{--categorical}` names that option (see `bagnb._messages`).
 """
 
 import io

@@ -1,6 +1,10 @@
 """Finding the rows of subtotals that a spreadsheet may have among its data.
 
 Totals at the very end of a file are removed earlier, by `layout`.
+
+The *target* is the response, with a value for each row. A *notice* is a note or a warning for the user. `table.tell`
+adds one, from a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword arguments
+that fill the templates in.
 """
 
 import re

@@ -3,6 +3,9 @@
 The status says whether each row's time ended in the event, or was censored. It may be a column, or one of the usual
 expressions in one column, such as `status == 2`. The expression is never run. It is matched against known forms, and
 reduced to the set of the column's values for which it is true.
+
+A status's *values* are the distinct texts in its column. In Stata, SPSS and SAS files they may be labels, with numeric
+*codes* behind them.
 """
 
 import operator

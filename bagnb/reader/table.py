@@ -1,4 +1,12 @@
-"""A user's table: making it from a file or a data frame, finding its columns by name, and reading them as numbers."""
+"""A user's table: making it from a file or a data frame, finding its columns by name, and reading them as numbers.
+
+A *cell* is one value as the file gives it. Its *reading* is a float, a `WrittenNumber` that waits for the decimal mark
+to be chosen, or None if it is no number. A *unit* here is one of measurement, such as kg or %.
+
+A *notice* is a note or a warning for the user. `Table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in. Besides Python's formats,
+`{--decimal}` names that option (see `bagnb._messages`).
+"""
 
 import datetime
 import re

@@ -1,4 +1,8 @@
-"""From the targets' columns to y. A target, or response, holds numbers, or two categories that become 0 and 1."""
+"""From the targets' columns to y. A target, or response, holds numbers, or two categories that become 0 and 1.
+
+A *notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
+"""
 
 import numpy as np
 import pandas as pd

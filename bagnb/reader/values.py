@@ -2,6 +2,8 @@
 
 The decimal mark is "." or ",". Whichever of the two it is not may separate thousands, so one cell cannot always be read
 alone: "1,234" is either 1234 or 1.234. Such a cell is kept as a `WrittenNumber` until its column's mark is known.
+
+A number's *unit* is one of measurement, such as kg, % or $.
 """
 
 import datetime

@@ -7,6 +7,12 @@ is set aside.
 
 Each step adds its notices to the table as it goes, so the order of the steps is also the order in which the user reads
 them.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor. A
+*notice* is a note or a warning for the user. `table.tell` adds one, from a kind that code can test, templates of a
+finding and any remedy, and *figures*: the keyword arguments that fill the templates in.
+
+A `Unit` is what messages call a row of X, such as "subject". A column's `unit` is one of measurement, such as "kg".
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,9 @@
 
 Both readers take the file's `content`, the `wanted` names of columns in lower case, which help to choose the sheet, and
 the `sheet_name` that the user gave, if any.
+
+A `Row` is a row's number in the sheet and its cells. A *notice* is a note for the user: a kind, a template, and the
+keyword arguments that fill it in.
 """
 
 import io
@@ -115,6 +118,7 @@ def read_with_calamine(content: bytes, wanted: set[str], sheet_name: str) -> She
 
 
 def _calamine_rows(book: Any, sheet_name: str) -> Iterator[Row]:
+    """Return the rows of a sheet that calamine opened, with each vertical merge filled from its top cell."""
     sheet = book.get_sheet_by_name(sheet_name)
     check_cells(sheet.total_height * sheet.total_width)
     merges = []

@@ -2,6 +2,14 @@
 
 A resample draws whole clusters, so it lacks some levels of such a *cluster factor*. Left alone, an absent level would
 get the baseline's effect. So it is fitted to its own rows, given the resample's slopes.
+
+The *design* is the data as they are fitted: standardised columns, without constant or repeated ones. A *term* is one or
+more columns of X that selection takes or leaves together, such as the dummies of a factor. It is *kept* if it is in
+every model. `design.units` are the clusters.
+
+The design has n rows, m columns and p responses. `coef` (B, p, 1 + m) has the intercept and the slopes of the fits to B
+resamples. Clusters make resamples differ in length, so their `rows` are (B, longest): as wide as the longest, and
+padded with -1.
 """
 
 from dataclasses import replace
@@ -103,7 +111,11 @@ def _levels_of_rows(columns: Array, clusters: Array) -> Array | None:
 
 
 def fixed_effect_columns(design: Design) -> Array:
-    """Return a mask of the design's columns that each stand for one whole cluster."""
+    """Return a mask of the design's columns that each stand for one whole cluster.
+
+    These are the clusters' *fixed effects*. Resamples are bound to lack some of them, so callers neither warn of that
+    nor count them in the size of a fit.
+    """
     mask = np.zeros(design.m, bool)
     for factor in cluster_factors(design):
         mask[factor.columns] = factor.clusters[1:] == 1

@@ -2,6 +2,8 @@
 
 A *variable* is a column of the user's table. A *factor* is a variable with categories, and is coded as a dummy column
 for each category but the first, its *baseline*. A *gap* is a missing value.
+
+There are n rows.
 """
 
 from collections import Counter

@@ -1,6 +1,10 @@
 """Standardising the columns of X, and finding those that carry nothing: the constant and the repeated ones.
 
 Two columns are *twins* if one is the other in different units, that is, a constant plus a multiple of it.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor. It is
+*kept* if it is in every model, and an interaction's *parents* are the terms that it is made from. There are n rows and
+m columns.
 """
 
 from functools import lru_cache

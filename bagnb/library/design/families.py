@@ -1,6 +1,14 @@
-"""How a response varies around its mean. All that depends on the family is here, or in `kernels/newton.py`.
+"""How a response varies around its mean: each family's link, variance, deviance and checks.
 
 `eta` is the linear predictor: the mean response on the scale of the family's link.
+
+The kernels, which are the compiled fitting routines, have their own formulas in `kernels/newton.py`. Other modules
+branch on the flags `is_linear`, `is_binary` and `is_rate`, or on the class: `inference/reference.py`,
+`cluster_factors.py` and `fitting/bag.py` are among them.
+
+`message` makes an error from a class, a kind that code can test, templates of a finding and any remedy, and *figures*:
+the keyword arguments that fill the templates in. Besides Python's formats, `{family:family=}` shows the user how to set
+`family` to the figure `family` (see `bagnb._messages`).
 """
 
 from typing import Any
@@ -80,7 +88,10 @@ class Gaussian:
         return np.square(y - means)
 
     def saturated(self, y: Array) -> Array:
-        """Return each row's log likelihood if it were fitted exactly, on the kernels' scale."""
+        """Return each row's log likelihood if it were fitted exactly, less the constants that the kernels leave out.
+
+        A deviance is twice the amount by which a fit's log likelihood falls short of this.
+        """
         return np.zeros_like(y)
 
 
@@ -88,6 +99,8 @@ class Generalised(Gaussian):
     """What the families that are fitted by maximum likelihood share."""
 
     is_linear = False
+    # Keys of `inference.methods.METHODS`: the variance of differences (vod), the jackknife after bootstrap (jab), the
+    # infinitesimal jackknife (ij), and their blend.
     methods = ("blend", "vod", "vod_wild", "jab", "jab_corrected", "ij", "ij_corrected")
 
     def draw(self, y: Array, means: Array, weights: Array, df: int, rng: np.random.Generator) -> Array:
@@ -125,13 +138,15 @@ class Binomial(Generalised):
         return (values == labels[1]).astype(float), tuple(labels)
 
     def check(self, y: Array) -> None:
+        """Refuse a response that has only one class."""
         if np.ptp(y) == 0:
             raise ValueError("Only one class of y has a weight above zero, so there is nothing to tell apart.")
 
     def weight_unit(self, y: Array, weights: Array) -> float:
-        """Return the unit under which the likelihood knows the share of events as well as the weighted rows do.
+        """Return the weight of one observation, u = Σw²e² / Σwe², where e is the response less its weighted mean.
 
-        That is Σw²e² / Σwe², where e is the response less its weighted mean.
+        With the weights w / u, the model-based variance of that mean is u Σwe² / (Σw)². This u makes it equal to the
+        sandwich variance, Σw²e² / (Σw)², so the likelihood claims just the precision that the weighted rows have.
         """
         if np.ptp(weights) == 0:
             return weights[0]
@@ -190,6 +205,7 @@ class Poisson(Generalised):
     measures: tuple[str, ...] = ("deviance_explained", "rmse")
 
     def check(self, y: Array) -> None:
+        """Refuse a response that is negative in any row, or 0 in all."""
         if y.min() < 0:
             raise ValueError(f"family='poisson' takes counts or rates, but y is negative in row {y.argmin()} (from 0).")
         if not y.any():

@@ -2,6 +2,8 @@
 
 Their main use is the *full model*, which has every column and is fitted to the original rows. `eta` is a linear
 predictor, and a *contrast* is a row of multipliers for the intercept and the coefficients.
+
+There are n rows, m columns, p responses and q contrasts. The *kernels* are the compiled fitting routines.
 """
 
 from collections.abc import Sequence

@@ -1,6 +1,9 @@
 """What an imputation must keep true of X: which columns and rows go together, and which columns are products.
 
 A *gap* is a missing value, NaN. It is filled from a *donor*, a row that has the value.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor.
+`terms.parents` maps each interaction to the terms that it is made from.
 """
 
 import itertools
@@ -29,6 +32,8 @@ def product_columns(X: Array, terms: Terms) -> dict[int, tuple[int, ...]]:
     """Map each column of an interaction to the columns, one of each main effect, whose product it is.
 
     A column that is no such product is left out.
+
+    Such columns are not imputed, but computed from their imputed parts.
     """
     found = {}
     for interaction, parents in terms.parents.items():

@@ -6,6 +6,9 @@ nothing and cannot enter, so to wait for it would bar the interaction.
 
 A *need* is a list of terms of which at least one must be in the model. An interaction may enter once all its needs are
 met.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor. *Kept*
+columns are in every model. There are n rows and m columns. The *kernels* are the compiled fitting routines.
 """
 
 from itertools import pairwise

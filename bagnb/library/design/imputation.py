@@ -3,6 +3,9 @@
 Each *gap*, a missing value, takes the value of a *donor*: a row of the resample that has it, and whose least-squares
 prediction of it is near the gap's own. So factors stay factors, and skewed columns keep their range. A *variable* is
 one or more columns of X that share a donor, and a *sweep* imputes each incomplete variable once, from the others.
+
+X has n rows and m columns, and q counts new rows to fill. A *term* is one or more columns of X that selection takes or
+leaves together, such as the dummies of a factor.
 """
 
 from dataclasses import dataclass, field

@@ -3,6 +3,12 @@
 `read` takes the arguments of a `fit`, and `new_rows` those of a `predict`. The `owner` is the estimator whose method
 the user called: a selector or a `BaggedRegressor`. As scikit-learn asks, the number and the names of the fitted columns
 are recorded on it. A *gap* is a missing value in X.
+
+X is (n, m), and y has p columns. A *selector* is one of bagnb's own regressors. A *design effect* is a robust variance
+over the model-based one.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -122,6 +128,7 @@ def guarded_fit(owner: Any, X: Any, **by_row: Any) -> Iterator[None]:
 
 
 def _warn_of_reordered_rows(X: Any, by_row: dict[str, Any]) -> None:
+    """Warn of each argument in `by_row` whose pandas index is that of X in another order."""
     for name, values in by_row.items():
         if _is_reordered(getattr(values, "index", None), getattr(X, "index", None)):
             finding = "{name} has the index of X in another order, and rows are matched by position."

@@ -2,6 +2,9 @@
 
 The *kernels* are the compiled fitting routines. A *term* is one or more columns that are selected together. It is
 *kept* if it is in every model, and otherwise a *candidate*. There are n rows, m columns in use and p responses.
+
+B counts resamples, and q the quantities to estimate. A *design effect* is a robust variance over the model-based one. A
+*studentised* test takes its variance from the residuals of each row or cluster, and not from the model.
 """
 
 from copy import copy

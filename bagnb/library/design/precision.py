@@ -2,6 +2,8 @@
 
 In double precision that rounding error would pass for information. So such data are recognised, and the relations
 between their columns are made exact again.
+
+X has n rows and m columns. A *gap* is a missing value.
 """
 
 from typing import Any

@@ -1,8 +1,12 @@
 """Which rows, signs and errors are drawn. Knows no model.
 
 A *unit* is what is drawn: a row, or a cluster of rows. A *stream* is an independent source of randomness under the
-seed, and `which` is a range of its replicates. Replicate b of a stream reads its own stretch of one PCG64 sequence. It
-is therefore the same whichever worker draws it, in whatever order, and however many replicates there are in all.
+seed, and `which` is a range of its replicates. Replicate b of a stream reads its own stretch of the stream's PCG64
+sequence, or from `Sampler.generators` gets a generator that is seeded for it alone. Either way it is the same whichever
+worker draws it, in whatever order, and however many replicates there are in all.
+
+There are B resamples, n units (or rows, where rows are meant) and p responses. Clusters make resamples differ in
+length, and *longest* is the most rows that any in a block has.
 """
 
 from collections.abc import Iterator
@@ -45,7 +49,11 @@ class Resamples(NamedTuple):
 
 
 class Stream(IntEnum):
-    """Independent sources of randomness under one seed. Renumbering them changes every result."""
+    """Independent sources of randomness under one seed. Renumbering them changes every result.
+
+    VOD, DOV and BAB serve the variance of differences, the difference of variances and the bootstrap after bootstrap.
+    WILD gives the residuals their random signs. PAIRS draws whole rows, and RESIDUALS draws residuals.
+    """
 
     BAGGING = 0
     VOD = 1
@@ -118,6 +126,7 @@ class Sampler:
 
 
 def _draw_rows(sampler: Sampler, stream: Stream, which: range) -> Array:
+    """Draw n unit numbers with replacement for each replicate, by rounding n times a uniform down."""
     uniforms = sampler.uniforms(stream, which, sampler.n)
     uniforms *= sampler.n
     return uniforms.astype(np.int32)

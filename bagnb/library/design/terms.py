@@ -3,6 +3,9 @@
 A *variable* is a column of the user's X, which is coded as several columns if it is a factor. Each variable is a term,
 unless a selector's `terms` argument joins it with others. A term that is named by a tuple there is an *interaction*.
 Its *parents* are the terms that it is made from: its main effects, and any smaller interactions among them.
+
+A *kept* term is in every model, and any other is a *candidate* for selection. A *selector* is one of bagnb's own
+regressors.
 """
 
 from collections.abc import Iterable, Mapping

@@ -1,6 +1,8 @@
 """The unit of an analysis: a row, a cluster, a subject, or one of the observations that a row stands for.
 
 Whatever counts, resamples, imputes or names units does so through these classes.
+
+Each of B resamples draws k units. Clusters make resamples differ in length, and *longest* is the most rows in any.
 """
 
 from dataclasses import dataclass
@@ -99,7 +101,10 @@ class Units:
 
     @cached_property
     def closes(self) -> Array:
-        """A mask of the rows that come last in their cluster, as `rows` lists it. It is empty without clusters."""
+        """A mask of the rows that come last in their cluster, as `rows` lists it. It is empty without clusters.
+
+        A resample lists each cluster's rows together, so this shows where each drawn cluster ends.
+        """
         if not self.clustered:
             return np.zeros(0, bool)
         last_rows = self._rows_by_cluster[self._starts + self.sizes - 1]

@@ -1,6 +1,8 @@
 """Weights of rows: their checks, and the unit that they are measured in.
 
 Fits divide the weights by that unit, the weight of one observation, so that only their ratios matter.
+
+There are n rows.
 """
 
 from typing import Any

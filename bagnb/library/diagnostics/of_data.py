@@ -3,6 +3,14 @@
 A *unit* is what is resampled: a row, or a cluster of rows. A *term* is a column, or all the columns of a factor or a
 curve. The *design* holds the columns as they are fitted, and the *reference* is the full model on them. A column is
 *aliased* in a resample if it is constant there, or follows from the others; it then gets the coefficient 0.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. A *selector* is
+one of bagnb's own regressors. `traits.compiled` says that the estimator is one, fitted by the compiled routines. A
+*relation* says how a redundant column follows from others.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in. Besides Python's formats, `{left_out:names}` lists names, and `{first:row}` points
+to a row (see `bagnb._messages`).
 """
 
 from collections.abc import Hashable
@@ -93,6 +101,7 @@ def _warn_of_few_events(bag: Bag) -> None:
 
 
 def _warn_of_mostly_missing_columns(bag: Bag) -> None:
+    """Warn of the variables in which over half of the fitted values are imputed."""
     described = [f"{name!r} ({share:.0%})" for name, share in bag.missing_shares.items() if share > MOSTLY_MISSING]
     if described:
         warn(
@@ -269,7 +278,7 @@ def _warn_of_rare_baselines(bag: Bag, categories: pd.DataFrame | None) -> None:
 def _rows_in_rare_baseline(columns: Array) -> int:
     """Return how many rows a term's baseline has, if that is too rare and another category is commoner. Otherwise 0.
 
-    The term's `columns` (n, k) count as a factor's dummies if at most one of them is on, above its least, in any row.
+    The term's `columns` (rows, k) count as a factor's dummies if at most one is on, above its least, in any row.
     """
     is_on = columns > columns.min(axis=0)
     are_dummies = is_on.sum(axis=1).max() == 1

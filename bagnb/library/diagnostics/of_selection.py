@@ -3,6 +3,14 @@
 Forward selection judges one *term* (a column, or all the columns of a factor or a curve) at a time. So it can *stall*:
 stop early, because predictors help only together. The *reference* is the full model, with no selection. A row's
 *out-of-bag* prediction comes from the resamples that lack it.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *design* is
+the data as they are fitted: standardised columns, without constant or repeated ones. A *selector* is one of bagnb's own
+regressors. A *Stein step* moves the estimate from the full model's part of the way to the bagged one.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in. Besides Python's formats, `{terms:names}` lists names, and `{stein:combine=}`
+shows the user how to set `combine` to the figure `stein` (see `bagnb._messages`).
 """
 
 import numpy as np

@@ -3,6 +3,15 @@
 There are B resamples of n *units* (rows or clusters), and a *replicate* is the estimate from one resample. An estimate
 has q quantities for each of p responses: predictions at the rows `estimate.X`, or the coefficients if that is None.
 Where a function takes `name`, that is the key of a variance method in `METHODS`.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *design* is
+the data as they are fitted: standardised columns, without constant or repeated ones. A *selector* is one of bagnb's own
+regressors. The *jackknives* are the infinitesimal one ("ij") and that after bootstrap ("jab"). The one `recommended`
+method is the blend, which mixes the former with the variance of differences ("vod").
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in. Besides Python's formats, `{worst:row}` points to a row, and
+`{enough:n_resamples=}` shows the user how to set `n_resamples` to the figure `enough` (see `bagnb._messages`).
 """
 
 import math
@@ -70,7 +79,11 @@ def _warn_of_negative_variances(estimate: Estimate, name: str) -> None:
 
 
 def wild_share(replicates: Array) -> Array:
-    """Return the share of each variance that comes from the most extreme 1% of the replicates (B, ...)."""
+    """Return the share of each variance that comes from the most extreme 1% of the replicates (B, ...).
+
+    A large share means that a few *wild* resamples make the standard error. This has nothing to do with the wild
+    bootstrap.
+    """
     n_extreme = math.ceil(len(replicates) / 100)
     values = np.ascontiguousarray(np.moveaxis(replicates, 0, -1))  # each quantity's replicates side by side, for speed
     squares = np.square(values - values.mean(axis=-1, keepdims=True))

@@ -7,12 +7,21 @@ Each *kind* of resample has a label. It goes into seeds, so changing a label cha
 - "residual": the original rows, with the original fit's residuals drawn with replacement.
 - "original": the data themselves.
 - "halves": half of the units, drawn without replacement.
-- "vod" and "wild": the rows of each pairs resample, with new responses around that resample's own fit.
-- "dov" and "bab": pairs resamples of residual resamples.
+- "vod" and "wild": the rows of each pairs resample, with new responses around that resample's own fit. Both serve the
+  variance of differences. For censored times, "wild" instead repeats half of that resample's units and drops the rest.
+- "dov" and "bab": pairs resamples of residual resamples, for the difference of variances and the bootstrap after
+  bootstrap.
 
 The *bagging* resamples are of one of the first three kinds. The last four serve the variance methods, which
 docs/methods.md defines. There are B resamples, n rows, m columns and p responses. A target X is q rows to predict at,
 or None for the intercept and the coefficients. The *full model* has every column, and a *gap* is a missing value.
+
+An *engine* fits one estimator to resamples of one data set, and reads those fits. It is *compiled* if the estimator is
+a *selector*, one of bagnb's own regressors, that the compiled routines fit directly. The *design* is the data as they
+are fitted: standardised columns, without constant or repeated ones. Clusters make resamples differ in length, and
+*longest* is the most rows in any.
+
+The full model's *rank* is the number of coefficients that it estimates.
 """
 
 from collections.abc import Callable, Hashable
@@ -121,7 +130,10 @@ class Bag:
         return self.remember(("fits", label), fit)
 
     def adopt(self, kind: str, results: Results) -> None:
-        """Keep fits to `plan(kind)` that were made elsewhere."""
+        """Keep fits to `plan(kind)` that were made elsewhere.
+
+        So a study that fits several selectors in one pass over the resamples can hand each bag its own fits.
+        """
         self._kept["fits", kind] = results
 
     def fits(self, kind: str | None = None) -> Array:
@@ -159,7 +171,10 @@ class Bag:
         return fit_in_family(design.family, design.predictors, design.y, range(design.m), design.weights)
 
     def of_full_model(self) -> "Bag":
-        """Make a bag of the full model, on the first `n_checks` of the same resamples. The engine needs a design."""
+        """Make a bag of the full model, on the first `n_checks` of the same resamples. The engine needs a design.
+
+        It is what the predictive performance of selection is compared with.
+        """
         design = self.engine.design
         assert design is not None
         clusters = self.units.of_row if self.units.clustered else None
@@ -227,7 +242,10 @@ class Bag:
         return self._imputing.deviations(self.fits("pairs")[:count], X)
 
     def completions(self, count: int) -> list[Completion]:
-        """List the data as the first `count` bagging resamples imputed them. Without imputation the list is empty."""
+        """List the data as the first `count` bagging resamples imputed them. Without imputation the list is empty.
+
+        The full model is fitted to each, and those fits are pooled by Rubin's rules.
+        """
         if self._imputing is None:
             return []
         return self._imputing.completions(self.fits()[:count])
@@ -249,7 +267,10 @@ class Bag:
         return self.units.for_rows(self.sampler.counts(Stream.BAGGING, which) > 0)
 
     def distinct_rows(self) -> Array:
-        """Count the different rows in each of the first `n_checks` pairs resamples."""
+        """Count the different rows in each of the first `n_checks` pairs resamples.
+
+        That count, and not n, limits how many coefficients a resample can support.
+        """
         return np.concatenate([self.seen(which).sum(axis=1) for which in blocks(self.n_checks, self.n_rows)])
 
     # Residuals
@@ -339,6 +360,7 @@ class Bag:
         return plans[kind]
 
     def _draw_pairs(self, which: range) -> Resamples:
+        """Draw units with replacement. On large data each resample's rows are sorted, for speed."""
         if self._sorts_rows:
             return Resamples(self.sampler.rows_in_order(Stream.BAGGING, which))
         return Resamples(self._pairs_rows(which))
@@ -424,6 +446,7 @@ class Bag:
         return Resamples(rows, pick(responses[outer - needed.start], rows))
 
     def _pairs_rows(self, which: range) -> Array:
+        """Return the rows (len(which), longest) of these pairs resamples, in the order drawn and padded with -1."""
         return self.units.rows(self.sampler.rows(Stream.BAGGING, which))
 
     def _pairs_fits(self, which: range) -> Array:

@@ -1,4 +1,15 @@
-"""The engine for bagnb's selectors, whose compiled kernels fit a whole block of resamples in one call."""
+"""The engine for bagnb's selectors, whose compiled kernels fit a whole block of resamples in one call.
+
+An *engine* fits one estimator to resamples of one data set, and reads those fits. A *selector* is one of bagnb's own
+regressors. The *design* is the data as they are fitted: standardised columns, without constant or repeated ones.
+`traits` describes the estimator.
+
+There are B resamples, n rows, m columns in the design and p responses. A target X is q rows to predict at, or None for
+the intercept and the coefficients. `draw` gives the resamples that have a range of numbers.
+
+A remedy for lack of memory is a template, filled in from the keyword arguments of `require_memory`. In it,
+`{resamples:n_resamples=}` shows the user how to set `n_resamples` to the value of `resamples` (see `bagnb._messages`).
+"""
 
 import sys
 import time
@@ -184,7 +195,9 @@ class CompiledEngine:
     def sizes(self, fits: Array) -> Array:
         """Count each fit's intercept and its slopes that are not 0, (B, p), apart from clusters' own effects.
 
-        A cluster's own effect takes nothing from the residuals that a whole cluster's sign could give back.
+        Residuals are enlarged by this count before they get random signs, to undo what fitting took from them. A
+        cluster's own effect takes only the cluster's mean, on which the other slopes do not depend, so it is not
+        counted.
         """
         slopes = fits[:, :, 1:]
         return 1 + np.count_nonzero(slopes[:, :, self._counted_columns], axis=2)
@@ -212,6 +225,7 @@ class CompiledEngine:
         return True
 
     def suits_residuals(self, fits: Array) -> bool:
+        """Return True, because new responses can be made around a selector's fit from its residuals."""
         return True
 
 

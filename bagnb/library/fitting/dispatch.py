@@ -1,6 +1,12 @@
 """Reading the data of a `BaggedRegressor`, and choosing the engine that fits its estimator to them.
 
 `model` is always that `BaggedRegressor`, which has the settings, and `traits` describes its estimator.
+
+An *engine* fits one estimator to resamples of one data set, and reads those fits. A *compiled* one hands a *selector*,
+one of bagnb's own regressors, to the compiled routines, the *kernels*. A *general* one takes any regressor. An
+*imputing* one wraps either, and fills *gaps*, or missing values, in each resample.
+
+A *term* is one or more columns of X that selection takes or leaves together, such as the dummies of a factor.
 """
 
 from functools import partial

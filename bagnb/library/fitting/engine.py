@@ -1,4 +1,8 @@
-"""What the layers above may ask of an *engine*, which fits one estimator to resamples of one data set."""
+"""What the layers above may ask of an *engine*, which fits one estimator to resamples of one data set.
+
+*Longest*, in a shape, is the most rows in any of the resamples, which differ in length if they draw clusters. The
+*design* is the data as they are fitted: standardised columns, without constant or repeated ones.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol

@@ -5,6 +5,9 @@ folds are made once, on the original rows, and each copy takes its row's place. 
 from the training folds to the test fold.
 
 Parameters go by scikit-learn's nested names. In "search__cv", "search__" is the *prefix*, and names the `cv`'s owner.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in.
 """
 
 from copy import copy
@@ -116,6 +119,7 @@ def _split_original_rows(cv: Any, data: Data, seed: int) -> Splits:
 
 
 def _warn_of_leaks(settings: list[str]) -> None:
+    """Warn that these parameters hold rows out in a way that can put copies of one row on both sides."""
     finding = (
         "The estimator holds rows out by itself ({settings}), and bagnb cannot keep the copies of a row "
         "together there. It will test on rows that it has seen, and overfit."

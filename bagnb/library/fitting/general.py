@@ -3,6 +3,14 @@
 *Steps* are the transformers that a pipeline has before its regressor. The *full model* is the ordinary regression on
 all the columns, which intervals lean on. If steps make new columns from X or drop some, it has the columns that they
 give. X is *precomputed* if it is a kernel or a distance between the rows.
+
+An *engine* fits one estimator to resamples of one data set, and reads those fits. A *member* is the fit to one
+resample. A *selector* is one of bagnb's own regressors. A *term* is one or more columns of X that selection takes or
+leaves together, such as the dummies of a factor. A *design effect* is a robust variance over the model-based one.
+`traits` describes the estimator. Its `changed_by` names the first step that makes new columns, if any does.
+
+There are B resamples, n rows and p responses. A target X is q rows to predict at, or None for the intercept and the
+coefficients.
 """
 
 from contextlib import nullcontext
@@ -278,6 +286,7 @@ class GeneralEngine:
             return np.concatenate([self._predict_where_possible(member, half) for half in np.array_split(rows, 2)])
 
     def in_user_units(self, values: Array) -> Array:
+        """Return the values as they are, because this engine does not standardise the response."""
         return values
 
     def sizes(self, fits: Array) -> Array:

@@ -2,6 +2,13 @@
 
 A *gap* is a missing value, and an *imputation* is one way to fill all the gaps, learnt from one resample. Rows are
 *coded* if they are an array of numbers, with dummies for the factors and NaN in the gaps.
+
+An *engine* fits one estimator to resamples of one data set, and reads those fits. The *design* is the data as they are
+fitted: standardised columns, without constant or repeated ones. A `label` names a kind of resample: "pairs" for the
+ordinary bootstrap, "halves" for half-samples, "original" for the data themselves, and so on.
+
+There are B resamples, n rows and p responses. A target X is q rows to predict at, or None for the intercept and the
+coefficients.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -63,6 +70,7 @@ class ImputingEngine:
         self._set_inner(make_inner(self.original_rows()))
 
     def _set_inner(self, inner: Engine) -> None:
+        """Adopt an inner engine, and copy from it the attributes that every `Engine` must have."""
         self.inner = inner
         self.traits = inner.traits
         self.family = inner.family
@@ -71,7 +79,10 @@ class ImputingEngine:
         self.terms = inner.terms
 
     def around(self, inner: Engine) -> "ImputingEngine":
-        """Return an engine with the same imputations around another inner one, which takes coded rows."""
+        """Return an engine with the same imputations around another inner one, which takes coded rows.
+
+        So the full model can be bagged on the very imputations that the estimator had.
+        """
         engine = copy(self)
         engine._decode = np.asarray
         engine.progress = False

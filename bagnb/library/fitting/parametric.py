@@ -1,4 +1,8 @@
-"""The normal linear model from which the parametric bootstrap draws new responses."""
+"""The normal linear model from which the parametric bootstrap draws new responses.
+
+The *full model* is the least-squares fit on all the columns, and its *rank* is the number of coefficients that it
+estimates. There are B resamples, n rows and p responses.
+"""
 
 from typing import NamedTuple
 
@@ -43,5 +47,8 @@ class NormalModel(NamedTuple):
         return responses
 
     def coefficients(self, responses: Array) -> Array:
-        """Fit the full model to each set of `responses` (B, n, p). The result, (B, rank, p), is in the `basis`."""
+        """Fit the full model to each set of `responses` (B, n, p). The result, (B, rank, p), is in the `basis`.
+
+        These are the sufficient statistics on which the delta method regresses the resamples' fits.
+        """
         return self.basis.T @ (responses * self.root_weights)

@@ -2,6 +2,12 @@
 
 The *regressor* is what predicts in the end, and *steps* are the transformers before it. A search has several
 *candidates*, each with its steps and its regressor. A *selector* is one of bagnb's own regressors.
+
+The *full model* is the ordinary regression on all the columns. The *kernels* are the compiled fitting routines.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in. Besides Python's formats, `{family:family=}` shows the user how to set `family` to
+the figure `family` (see `bagnb._messages`).
 """
 
 import re

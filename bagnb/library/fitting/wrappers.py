@@ -1,4 +1,7 @@
-"""Seeing through scikit-learn's pipelines and searches, to the regressor inside and the *steps* before it."""
+"""Seeing through scikit-learn's pipelines and searches, to the regressor inside and the *steps* before it.
+
+A *step* is a transformer that X goes through. A *search*, such as `GridSearchCV`, compares several *candidates*.
+"""
 
 import inspect
 from typing import Any, NamedTuple
@@ -93,7 +96,10 @@ def only_rescales(step: Any) -> bool:
 
 
 def keeps_columns(step: Any) -> bool:
-    """Whether each column that a step gives is one of those it takes, at most in other units or with gaps filled."""
+    """Whether each column that a step gives is one of those it takes, at most in other units or with gaps filled.
+
+    Only after such steps can a regressor's coefficients be read as those of the columns of X.
+    """
     if isinstance(step, ColumnTransformer):
         transformers = [part[1] for part in step.transformers]  # each part is (name, transformer, columns)
         return all(keeps_columns(inner) for inner in _flattened([step.remainder, *transformers]))

@@ -3,6 +3,10 @@
 `RiskSets` holds the censored times and does the sums of the partial likelihood. A *unit* is a subject, or a cluster of
 subjects. The *weak prior* is the normal prior that the kernels give a coefficient with no finite estimate, as when a
 category has no event.
+
+The *kernels* are the compiled fitting routines. A *design effect* is a robust variance over the model-based one.
+
+q counts the weighted sums of the coefficients, or *contrasts*, that are asked for.
 """
 
 from functools import cached_property

@@ -2,6 +2,12 @@
 
 There are q such pairs of rows, and p responses. A *gap* is a missing value. X may be an array, a sparse matrix or a
 data frame.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *full model*
+has every column, with no selection. `reference_of` gives it, and has nothing to do with `X_reference`.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in.
 """
 
 from typing import Any

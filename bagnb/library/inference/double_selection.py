@@ -3,6 +3,9 @@
 Leaving a column out biases the coefficient of column j only if it predicts both y and column j. So j is fitted with its
 *controls*: the columns that forward selection picks for either. This assumes that each needs only a few.
 `Reference.by_double_selection` makes those fits, and their intervals.
+
+x has n rows and m columns. The *full model* has them all. k counts the searches that run side by side, each for one
+column j, its *own* column.
 """
 
 from collections.abc import Iterator
@@ -34,6 +37,7 @@ class _Searches:
     basis: Array  # (k, columns in, n): an orthonormal basis of the columns that are in
 
     def only(self, mask: Array) -> "_Searches":
+        """Return the state of just the searches in the mask (k,)."""
         return _Searches(self.residuals[mask], self.products[mask], self.squares[mask], self.basis[mask])
 
 

@@ -3,6 +3,15 @@
 A *target* X is rows to predict at, or None for the intercept and the coefficients. It has q quantities for each of p
 responses. A *flat* array has q p entries, with the response varying fastest. A *replicate* is the estimate from one of
 the B resamples, and a *gap* is a missing value. The *reference* is the full model, with no selection.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. A *unit* is what
+is resampled: a row, or a cluster of rows. *Counts* say how often each resample holds each unit.
+
+The *blend*, the default variance method and the only `recommended` one, is a weighted mean of the variance of
+differences (VoD) with random signs on the residuals, and the corrected infinitesimal jackknife. VoD compares two
+*levels*: each bagging resample ("pairs"), and a refit of it with new responses ("vod", or with random signs "wild").
+
+The *design* is the data as they are fitted: standardised columns, without constant or repeated ones. It has m columns.
 """
 
 from collections.abc import Callable, Iterator
@@ -196,7 +205,7 @@ class Estimate:
         return (on_link_scale * slope_of_mean**2).ravel()
 
     def _terms(self, name: str, covariance: bool, kept: Array | None) -> tuple[Array, Array | float]:
-        """Return the two terms whose difference is the target's variance. The second is 0 if the formula has one."""
+        """Return the two terms whose difference is the target's variance. The second is 0 if nothing is subtracted."""
         formula = METHODS[name].formula
         via_coefficients = self._contrasts is not None
         inputs = Inputs(

@@ -6,6 +6,15 @@ and rates in their range.
 
 `estimate.X` is the rows to predict at, or None for the intercept and the coefficients. The *reference* is the full
 model, which selection does not bias. A *margin* is half the length of an interval.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. A *replicate* is
+the estimate from one resample. z and t are quantiles of the normal law and of Student's. A *Stein step* moves the
+estimate from the full model's part of the way to the bagged one. *Double selection* fits each column with only the
+others that predict it or the response. The one `recommended` variance method is the project's own blend, and the rest
+are the *published* ones.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in.
 """
 
 from collections.abc import Callable
@@ -218,6 +227,7 @@ def _require_reference(estimate: Estimate, kind: str) -> Reference:
 
 
 def _warn_of_no_allowance() -> None:
+    """Warn that the full model has no residual degrees of freedom, so the smoothed interval stands in."""
     warn(
         AssumptionWarning,
         "no_full_model",

@@ -5,7 +5,8 @@ noisy, so that statistic is far above chi-squared until the units (rows or clust
 statistic is nearly pivotal, so its quantile is simulated: from normal errors, on the same design.
 
 `fit` has n rows, p responses, and an orthonormal `basis` (n, rank). `contrasts` (q, 1 + m) are linear combinations of
-its coefficients. `robust` defines HC3 and CR2.
+its coefficients. HC3 and CR2 are sandwich covariances that correct for leverage, of rows and of clusters. `robust` has
+their formulas. The *rank* is the number of coefficients that the fit estimates, of the intercept and m slopes.
 """
 
 import numpy as np
@@ -60,7 +61,11 @@ def threshold(fit: LinearFit, units: Units, contrasts: Array, level: float) -> f
 
 
 def _effective_units(weights: Array, units: Units) -> float:
-    """Return the number of equal units that would do as well, for estimates with these orthonormal weights (k, n)."""
+    """Return the number of equal units that would do as well, for estimates with these orthonormal weights (k, n).
+
+    It is 1 / Σ c², where c is a unit's share of the variance, averaged over the k estimates. It serves as the degrees
+    of freedom of their robust covariance.
+    """
     shares_of_variance = units.totals(np.square(weights)).mean(axis=0)
     return 1 / np.square(shares_of_variance).sum()
 

@@ -9,7 +9,25 @@ A `Bag` fits the estimator to several *kinds* of resample of one data set. The m
     bab           `n_inner` pairs resamples of each of `n_outer` residual resamples of the original fit
     parametric    the bagging resamples of the parametric bootstrap: normal errors around the full model
 
-To add a method, write its formula in `variance_formulas`, and list it in `METHODS`.
+The methods' names stand for these:
+
+    vod           variance of differences, between each pairs resample and its refit with new responses
+    dov           difference of variances, between resamples drawn in two stages and in one
+    bab           bootstrap after bootstrap: the variance of bagged estimates, each made from one residual resample
+    jab           jackknife after bootstrap: it compares the means of the resamples that lack each unit
+    ij            infinitesimal jackknife: it sums the squared covariances of the estimate with each unit's count
+    blend         a weighted mean of `vod_wild` and `ij_corrected`
+    delta         the delta method of the parametric bootstrap
+
+A "corrected" method subtracts the bias that comes from having finitely many resamples. An "adjusted" one is scaled to
+be unbiased for a bagged mean. A *replicate* is the statistic on one of the B resamples, and there are n units.
+
+To add a method, write its formula in `variance_formulas`, give that a public face in `bagnb/variance.py`, and list it
+in `METHODS`. If it suits yes/no responses and counts, name it in `Generalised.methods` of `design/families.py` too.
+
+`message` makes an error from a class, a kind that code can test, templates of a finding and any remedy, and *figures*:
+the keyword arguments that fill the templates in. Besides Python's formats, `{family:family=}` shows the user how to set
+`family` to the figure `family` (see `bagnb._messages`).
 """
 
 from collections.abc import Callable
@@ -23,8 +41,8 @@ from bagnb.library.fitting.bag import Bag
 from bagnb.library.inference import variance_formulas as formulas
 from bagnb.library.inference.variance_formulas import Difference
 
-# A censored time has no residual, so the blend's second level takes one of each two subjects twice. With fewer events
-# than this, that overstates the variance.
+# A censored time has no residual, so the "wild" resamples pair off the drawn units, and repeat one of each pair in
+# place of the other. With fewer events than this, that makes the blend overstate the variance.
 _EVENTS_FOR_BLEND = 500
 # For each bootstrap, why a method of the other one does not suit it.
 _UNSUITED = {
@@ -75,7 +93,9 @@ class Method:
     noise_factor: float = (
         0.0  # for a jackknife, its Monte Carlo bias in units of n v / B; v is the replicates' variance
     )
-    recommended: bool = False  # whether the project's own intervals were designed and tested with it
+    # Whether the project's own intervals were designed and tested with it. Only the blend is, and `estimate.py` takes
+    # this to mean "is the blend" when it works out the Monte Carlo error, so no other method may set it.
+    recommended: bool = False
 
 
 # Each of these hands a formula the replicates that it needs. `variance_formulas` explains the formulas.
@@ -149,6 +169,7 @@ def _advise_more_nested_resamples(bag: Bag) -> str:
 
 
 def _advise_vod(bag: Bag) -> str:
+    """Return the advice for a negative difference of variances. Like every `Method.cure`, it takes a bag."""
     return formulas.DOV_CURE
 
 
@@ -187,6 +208,7 @@ def resolve(name: str | None, bag: Bag) -> str:
 
 
 def _default_method(bag: Bag) -> str:
+    """Return the blend, unless the bootstrap is parametric or the blend's "wild" resamples would mislead."""
     if bag.bootstrap == "parametric":
         return "delta"
     if _has_too_few_events_for_blend(bag):

@@ -5,6 +5,11 @@ fit's prediction for the new row, says where a new observation might fall. The i
 places, over the rows i. Errors of counts are measured in their own standard deviations.
 
 There are q new rows and p responses. The resamples are the first `bag.n_checks`, which on large data are not all.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The "pairs"
+resamples are those of the ordinary bootstrap, which draws rows or clusters with replacement. A row's *out-of-bag*
+prediction comes from the resamples that lack it. A *Stein step* moves the estimate from the full model's part of the
+way to the bagged one.
 """
 
 import math

@@ -3,6 +3,11 @@
 A row's absence moves the intercept against that row, so pooled out-of-bag predictions rank events too low. Within a
 pair both rows meet the same fits, and the intercept cancels (leave-pair-out: Airola and others 2011). The concordance
 of a survival model compares pairs of subjects in the same way.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads.
+`bag.fits("pairs")` are the fits to the ordinary bootstrap's resamples, a name that has nothing to do with the pairs
+here. AUC is the area under the ROC curve. A *Stein step* moves the estimate from the full model's part of the way to
+the bagged one.
 """
 
 import math

@@ -5,6 +5,11 @@ its cluster. On large data, only the first `bag.n_checks` resamples are used. Th
 
 Where a function takes `step`, that is the size of a Stein step: 0 is the full model, and 1 the bagged fit. It is None
 for a model that takes no such step.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *design* is
+the data as they are fitted: standardised columns, without constant or repeated ones. The *full model* has all of its m
+columns. A *unit* is what is resampled: a row, or a cluster of rows. The "pairs" resamples are those of the ordinary
+bootstrap, which draws rows or clusters with replacement.
 """
 
 from collections.abc import Sequence

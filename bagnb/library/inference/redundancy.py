@@ -1,4 +1,9 @@
-"""Columns that follow exactly from one another, so that the data cannot tell their effects apart."""
+"""Columns that follow exactly from one another, so that the data cannot tell their effects apart.
+
+The *design* is the data as they are fitted: standardised columns, without constant or repeated ones. The *full model*
+is the fit on all of its m columns, and *passes over* any that earlier ones explain. `full.places` lists the
+coefficients that it estimates, with 0 for the intercept and 1 + j for column j.
+"""
 
 from dataclasses import dataclass
 

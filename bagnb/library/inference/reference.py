@@ -10,6 +10,9 @@ A *target* X is rows to predict at, in the user's units, or None for the interce
 quantities for each of p responses. The `design` holds the data with its m columns standardised, and *contrasts*
 (q, 1 + m) turn the design's coefficients into the target. A *margin* is half the length of a confidence interval, and
 a *unit* is a row or a cluster. Results are on the scale of the link, unless a docstring says otherwise.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. There are n rows.
+A *lonely* row has few others like it, as in a rare category or at high leverage.
 """
 
 from collections.abc import Callable, Sequence
@@ -242,10 +245,14 @@ class Reference:
         return joint.threshold(self.fit, self.units, contrasts, level)
 
     def _joint_contrasts(self, X: Any) -> Array:
+        """Return the contrasts that a joint region is for: those of the rows X, or for None those of the slopes."""
         return self._slope_contrasts() if X is None else self._contrasts(X)
 
     def _leans_on_row_without_residual(self, directions: Array) -> bool:
-        """Return whether estimates in these `joint.directions` give weight to a row of leverage 1, beyond rounding."""
+        """Return whether estimates in these `joint.directions` give weight to a row of leverage 1, beyond rounding.
+
+        Such a row is fitted exactly, so a robust covariance cannot see its variance.
+        """
         is_fitted_exactly = self.fit.leverage > 1 - 1e-8
         weights_of_those_rows = directions @ self.fit.basis[is_fitted_exactly].T
         return bool(np.square(weights_of_those_rows).sum() > 1e-6)
@@ -262,7 +269,10 @@ class Reference:
 
     @property
     def largest_cluster(self) -> tuple[Array, Array]:
-        """For the intercept and each coefficient: the cluster with the largest share of its variance, and how large."""
+        """For the intercept and each coefficient: the cluster with the largest share of its variance, and how large.
+
+        It serves the warning that one cluster dominates a coefficient.
+        """
         shares = self._cluster_shares.by_cluster
         return shares.argmax(axis=1), shares.max(axis=1)
 
@@ -273,7 +283,10 @@ class Reference:
 
     @cached_property
     def cluster_df(self) -> float:
-        """The degrees of freedom that the clusters give to the prediction at a typical row: a median over rows."""
+        """The degrees of freedom that the clusters give to the prediction at a typical row: a median over rows.
+
+        They set the t quantile of the intervals that are built around the bagged estimate.
+        """
         stride = max(1, self.design.n // _TYPICAL_ROWS)
         x = self.design.predictors[::stride]
         contrasts = np.column_stack([np.ones(len(x)), x])
@@ -495,7 +508,9 @@ class PooledReference(Reference):
     def inflation(self, X: Any) -> Array:
         """Return the factor (q, p) by which the gaps in the fitted rows enlarge a standard error. X has no gaps.
 
-        It is about √(1 + between / within), for the variances between and within imputations.
+        It is about √(1 + between / within), for the variances between and within imputations. The variance of
+        differences refits each resample with new responses but the same imputed values, so it sees only the variance
+        within. `Estimate` multiplies its differences by this factor, to add the variance between.
         """
         within, between = self._margins_within_and_between(X, _ONE_STANDARD_ERROR)
         return np.hypot(1, between / np.where(within > 0, within, np.inf))

@@ -9,6 +9,9 @@ A *unit* is a row, or a cluster of rows. A *margin* is half the length of a conf
     HC2    Σ a_i² e_i² / (1 - h_i), which is unbiased if the rows' variances are equal
     HC3    Σ a_i² e_i² / (1 - h_i)², which errs on the large side
     CR2    the form of HC2 for clusters: Σ_g (a_g' (I - H_g)^(-1/2) e_g)², where H_g = Q_g Q_g' for cluster g's rows
+
+HC stands for heteroscedasticity-consistent, and CR for cluster-robust. There are n rows, m columns and q contrasts, and
+the *rank* is the number of coefficients that the fit estimates.
 """
 
 from functools import lru_cache
@@ -30,6 +33,8 @@ _TINY = 1e-300  # keeps a divisor above 0
 
 
 class ClusterVariance(NamedTuple):
+    """The CR2 variance of each contrast, for each response."""
+
     variance: Array  # (q, p)
     df: Array  # (q, 1): its degrees of freedom
 
@@ -92,6 +97,8 @@ def leave_out_effects(fit: LinearFit, units: Units) -> Array:
     """Return the fit to one response, less the fit without each unit, in the basis: (units, rank).
 
     With Q and e for a unit's rows, that is (I - Q'Q)⁻¹ Q'e. The inverse is I + A'A, for the unit's adjusted basis A.
+
+    It gives the full model's predictions at held-out rows with no refitting.
     """
     adjusted = _adjusted_basis(fit, units).T  # (rank, n)
     plain = units.totals(fit.basis.T * fit.residuals[:, 0])  # Q'e, (rank, units)
@@ -126,6 +133,7 @@ class _RowVariances(NamedTuple):
 
 
 def _row_variances(fit: LinearFit) -> _RowVariances:
+    """Estimate each row's error variance from its residual and leverage, in each way that `_RowVariances` lists."""
     pooled = _residual_variance(fit)
     has_no_residual = (fit.leverage > 1 - _ALONE)[:, None]
     own_share = np.where(has_no_residual, 1.0, 1 - fit.leverage[:, None])

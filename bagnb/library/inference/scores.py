@@ -2,6 +2,9 @@
 
 A measure takes the family, y and the predicted means (n, p), and the rows' weights (n,). It returns a value for each of
 the p responses.
+
+There are n rows. R² is the share of the variance explained, RMSE the root mean squared error, and AUC the area under
+the ROC curve.
 """
 
 from collections.abc import Callable

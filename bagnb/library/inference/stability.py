@@ -2,6 +2,11 @@
 
 A *term* is what is selected as a whole: a column, or all the columns of a factor or a curve. A *half-sample* is half of
 the rows or clusters, drawn without replacement.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *reference* is
+the full model: the fit of every column to the original rows, with no selection. RMSD is the root mean squared distance.
+The kinds of resample that are read are "halves", "pairs" (the ordinary bootstrap's) and "original" (the data
+themselves).
 """
 
 from collections import Counter

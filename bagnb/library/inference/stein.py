@@ -6,6 +6,11 @@ the data, on the scale of the link, with each row weighted by its information. `
 
 The full model is the bag's *reference*. A target X is q rows to predict at, or None for the intercept and the
 coefficients. There is one response, n rows and B resamples, and a *unit* is a row or a cluster.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *design* is
+the data as they are fitted: standardised columns, without constant or repeated ones. A *candidate* is a column that
+selection may drop. In a shape, r is the number of coefficients that the full model estimates, and m the design's
+columns.
 """
 
 from dataclasses import dataclass
@@ -173,6 +178,7 @@ class SteinEstimate(Estimate):
 
     @cached_property
     def _full_model_variances(self) -> Array:
+        """Var(f) at the target, (q,), on the scale of the link."""
         return self._full_model_variance(covariance=False)
 
     def _full_model_variance(self, covariance: bool) -> Array:
@@ -328,7 +334,11 @@ def _linearised_fits_in_basis(bag: Bag, full: LinearFit) -> tuple[Array, Array]:
 
 
 def _summed_over_draws(bag: Bag, values: Array) -> Array:
-    """Sum `values` (units, r) over the units that each resample drew, with their repeats: (B, r)."""
+    """Sum `values` (units, r) over the units that each resample drew, with their repeats: (B, r).
+
+    For the units' parts in the full model's error, that sum is each resample's full model to first order, with no
+    refit.
+    """
     if bag.holds_counts:
         return bag.counts @ values
     return np.concatenate([counts @ values for _, counts in bag.count_stream])

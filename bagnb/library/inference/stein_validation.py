@@ -3,6 +3,12 @@
 The estimate f + s (t - f) has two parts, and a row must be held out of both. The caller supplies the bagged part t,
 from the resamples that lack the row. The full model's part f is found here, by the leave-one-out formula of least
 squares. The step's `size` s stays fixed. A row is left out with its whole *unit*: its cluster, if there are clusters.
+
+A *bag* holds the resamples of one data set and the fits to them, which its *engine* makes and reads. The *full model*
+has every column, and its *rank* is the number of coefficients that it estimates. There are n rows.
+
+The full model is also called the bag's *reference*. The *design* is the data as they are fitted: standardised columns,
+without constant or repeated ones.
 """
 
 import numpy as np

@@ -12,6 +12,13 @@ A variance has the shape of one replicate. With `covariance`, squares become out
 covariance matrix of the flattened statistic.
 
 A formula that is a difference returns its two terms, so that callers can decide what a negative one gives.
+
+VoD is the variance of differences, DoV the difference of variances, BaB the bootstrap after bootstrap, JaB the
+jackknife after bootstrap, and IJ the infinitesimal jackknife. The *blend* is a weighted mean of a VoD and an IJ.
+Numbers such as (3.8) are places in Duan's work.
+
+`warn` takes a class, a kind that code can test, templates of a finding and any remedy, and *figures*: the keyword
+arguments that fill the templates in.
 """
 
 import math
@@ -135,7 +142,15 @@ def delta(replicates: ArrayLike, sufficient: ArrayLike, *, covariance: bool = Fa
 
 
 def dov_terms(replicates: ArrayLike, second_level: ArrayLike, n: int, covariance: bool) -> Difference:
-    """Return the terms of Duan's difference of variances: n / (n - 1) times the variance of `second_level`, and v."""
+    """Return the two terms of Duan's difference of variances (3.1 and 4.2): n / (n - 1) var(`second_level`), and v.
+
+    Each entry of `second_level` is the statistic on a resample of a resample. The first stage stands for drawing new
+    data, and the second for bagging them. So their variance is that of the bagged estimate plus that of the replicates
+    around it, and subtracting v leaves the former.
+
+    Each stage of resampling shrinks the variance of a mean by (n - 1) / n. The factor n / (n - 1) undoes that, and
+    makes the difference unbiased for a bagged mean if the stages resample the raw data.
+    """
     check_count("n", n, 2)
     t, t_second = _checked_levels(replicates, second_level)
     of_both_levels = n / (n - 1) * bootstrap(t_second, covariance=covariance)
@@ -215,6 +230,9 @@ def jackknife_noise(resamples: int, n: int, factor: float) -> float:
     """Return the relative Monte Carlo error of a corrected jackknife's standard error, in closed form.
 
     It is √(n (factor / B)² / 2 + factor / B), if the subtracted bias is factor n / B times the variance sought.
+
+    `factor` is 1 for the IJ and e - 1 for the JaB, times any ratio of v to the variance sought. This needs no pass over
+    the resamples, unlike `monte_carlo_error`.
     """
     return math.sqrt(n * (factor / resamples) ** 2 / 2 + factor / resamples)
 

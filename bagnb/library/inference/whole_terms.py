@@ -2,6 +2,10 @@
 
 They come from the *reference*: the full model, which selection does not bias. There are p responses. A *design effect*
 is a robust variance over the model-based one.
+
+A *bag* holds the resamples of one data set and the fits to them. A *margin* is half the length of an interval.
+
+A term has k columns, and q counts weighted sums of coefficients. *Rank* is that of a covariance matrix.
 """
 
 import numpy as np
