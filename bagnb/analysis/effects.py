@@ -49,7 +49,7 @@ def effects_of(data: Regression) -> list[Effect]:
     basis_terms: set[Term] = set()  # terms such as bs(x), which are a curve's basis by themselves
     effects = []
     for source, terms in _terms_by_source(data).items():
-        if isinstance(source, tuple):
+        if isinstance(source, tuple):  # an interaction, which follows its parts, so `basis_terms` has those by now
             effects.append(_interaction(data, source, is_curve=not basis_terms.isdisjoint(source)))
             continue
         effect = _main_effect(data, terms, variables.get(source))

@@ -90,7 +90,9 @@ def selections(model: BaggedRegressor) -> tuple[Array, bool]:
         require_halves(bag)
     except ValueError:
         in_halves = False
-    slopes = bag.replicates(None, "halves" if in_halves else None)[:, 1:]
+    kind = "halves" if in_halves else None  # None is the bagging resamples
+    coefficients = bag.replicates(X=None, kind=kind)
+    slopes = coefficients[:, 1:]
     return slopes != 0, in_halves
 
 

@@ -61,7 +61,7 @@ class Table:
 
     @property
     def rows(self) -> Sequence[int]:
-        """The number in the file of each row of data."""
+        """What messages call each row of data: its number in the file, or its label in a data frame's index."""
         return self.columns[0].rows
 
     @cached_property

@@ -72,7 +72,11 @@ class Inputs:
 
     @property
     def counts(self) -> Array | CountStream:
-        """How often each unit is in each kept pairs resample. Counts too many to hold are a stream, of all of them."""
+        """How often each unit is in each kept pairs resample.
+
+        Counts that are too many to hold come as a stream, which ignores `kept`. So a caller must keep every resample
+        unless `bag.holds_counts`.
+        """
         return self.bag.counts[self.kept] if self.bag.holds_counts else self.bag.count_stream
 
     @property
@@ -193,7 +197,8 @@ METHODS = {
 def resolve(name: str | None, bag: Bag) -> str:
     """Return the key in `METHODS` of the method to use when the user asks for `name`, or for the default with None.
 
-    A method that does not suit the bag's data or model is refused.
+    A method that does not suit the bag's data or model is refused. But with censored times and few events, "blend"
+    stands for "ij_corrected", as it does by default.
     """
     if name is None:
         return _default_method(bag)

@@ -176,6 +176,8 @@ class Reference:
         if fit.df == 0:
             return slope, np.inf
         contrast = np.eye(1, 1 + n_columns, k=1)  # it picks the coefficient after the intercept
+        # A yes/no or count fit gets at least its likelihood's margin here. The full model of counts has no such floor,
+        # since it may find a dispersion below 1. A linear fit ignores the argument.
         return slope, self._standardised_margins(fit, contrast, level, least_dispersion=1.0).item()
 
     def _margins_of(self, contrasts: Array, level: float) -> Array:
