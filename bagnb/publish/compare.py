@@ -147,6 +147,7 @@ def _in_records(old: Record, new: Record) -> Iterator[Difference]:
     for k in range(max(len(old.findings), len(new.findings))):
         yield from _in_statement(f"finding {k + 1}", "".join(old.findings[k : k + 1]), "".join(new.findings[k : k + 1]))
     cards = [[{"item": row["item"]} | row for row in each.scorecard] for each in (old, new)]
+    cards = [[row | {"section": ""} for row in card] for card in cards]  # a link, and no result
     if not all(any(row.get("rule") for row in card) for card in cards):  # releases up to 0.2 recorded no rules
         cards = [[row | {"rule": ""} for row in card] for card in cards]
     yield from in_table("scorecard", *cards)

@@ -1,20 +1,20 @@
 """Whether a build is as it was written, and says what its records say. `diff` and `verify` both ask."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bagnb._files import checksum
-from bagnb.publish.pages import site
+from bagnb.publish.pages import search, site
 from bagnb.publish.pages.markdown import render
+from bagnb.publish.pages.page import page
 from bagnb.publish.records.builds import Build
 from bagnb.publish.records.differences import Difference, in_table, read_rows
 from bagnb.publish.records.folder import MANIFEST
 from bagnb.publish.records.passages import in_passages
 from bagnb.publish.records.record import Record, page_path, table_path
 from bagnb.publish.records.released.pages import passages
-from bagnb.report.plots import image_source
+from bagnb.report.images import image_source
 from bagnb.report.scorecard import NOT_STATED
 
 ALTERED = "altered or deleted"
@@ -43,13 +43,13 @@ class Built:
         faults = [_altered(folder.root / path) for path in built.altered]
         if record.cells and built.page:  # other code lays a page out in another way, but around the same numbers
             path = page_path(record.name)
-            found = in_passages(path, passages(built.page), passages(views[path]))
+            found = in_passages(path, passages(built.page), passages(str(views[path])))
             faults += strictly(found) if path in altered else [each for each in found if each.kind != "reworded"]
         return replace(built, faults=faults)
 
     @classmethod
     def rebuilt(cls, record: Record) -> "Built":
-        return cls(record, site.chapter_files(record, [record])[page_path(record.name)], record.downloads)
+        return cls(record, page(record, [record]), record.downloads)
 
 
 def front_faults(build: Build) -> list[Difference]:
@@ -59,7 +59,7 @@ def front_faults(build: Build) -> list[Difference]:
     of_chapters = {path for record in build.records.values() for path in build.files_of(record)}
     needed = [*sorted(folder.files.keys() - of_chapters), "index.html", "scorecard.csv"]
     if any(record.format > 1 for record in chapters):
-        needed += site.FRONT_FILES
+        needed += [path for path in site.FRONT_FILES if path != search.FILE]  # which no release before 0.4 wrote
     if build.has_manifest or any(record.cells for record in chapters):
         needed.append(MANIFEST)
     altered = [path for path in dict.fromkeys(needed) if not folder.is_intact(path)]
@@ -94,10 +94,10 @@ def _altered(path: Path) -> Difference:
     return Difference(str(path), "as built", ALTERED)
 
 
-def _unlike_views(build: Build, views: dict[str, str]) -> list[str]:
+def _unlike_views(build: Build, views: Mapping[str, str | bytes]) -> list[str]:
     """A table is the record's own text, whichever code wrote it. With no manifest, all must be as the views are."""
     paths = [path for path in views if path.startswith("tables/") or not build.has_manifest]
-    return [path for path in paths if checksum(build.folder.text(path)) != checksum(views[path])]
+    return [path for path in paths if not build.folder.matches(path, views[path])]
 
 
 def _in_scorecard(stored: str, expected: str, chapters: list[Record]) -> list[Difference]:
@@ -115,10 +115,12 @@ def _in_other_layout(stored: str, expected: str, build: Build) -> Iterator[Diffe
     for chapter in build.chapters:
         if (words := " ".join(passages(render(chapter.headline or chapter.answer)))) not in shown:
             yield Difference(f"index.html, on {chapter.name}", "other words", f"“{words}”")
-    figures = {image_source(figure.image) for chapter in build.chapters if (figure := chapter.front_figure)}
+    figures = {
+        image_source(figure.image | figure.vectors) for chapter in build.chapters if (figure := chapter.front_figure)
+    }
     images = set(re.findall(r'<img src="([^"]*)"', stored))
     if not images <= figures or (figures and not images):
         yield Difference("index.html, a figure", "as in a chapter's record", ALTERED)
-    for target in sorted(set(re.findall(r'<a [^>]*?href="([^"#]*)', stored)) - {""}):
+    for target in sorted(set(re.findall(r'<a [^>]*?href="(?!data:)([^"#]*)', stored)) - {""}):
         if target not in build.folder.files and f'href="{target}' not in expected:
             yield Difference("index.html, a link", "to a file of the build", target)

@@ -51,8 +51,23 @@ class Table:
         markup = {"text/html": self.html()}
         return [markup] if self.folded else [{"text/markdown": self.caption}, markup]
 
+    @property
+    def columns(self) -> list[list[str]]:
+        return [[row[j] for row in self.rows] for j in range(len(self.headings))]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers, and so is aligned to the right."""
+        return [all(_NUMERIC.fullmatch(cell) for cell in cells) for cells in self.columns]
+
     def html(self) -> str:
-        classes = [_column_class([row[j] for row in self.rows]) for j in range(len(self.headings))]
+        """For Jupyter: the table, inside a fold if it is folded."""
+        table = self.grid()
+        return f"<details><summary>{html.escape(self.caption)}</summary>{table}</details>" if self.folded else table
+
+    def grid(self) -> str:
+        """The headings and rows alone, as HTML."""
+        classes = list(map(_column_class, self.columns, self.numeric))
 
         def line(tag: str, cells: list[str]) -> str:
             parts = (f"<{tag}{kind}>{html.escape(cell)}</{tag}>" for kind, cell in zip(classes, cells, strict=True))
@@ -60,8 +75,7 @@ class Table:
 
         body = "\n".join(line("td", row) for row in self.rows)
         table = f"<table><thead>{line('th', self.headings)}</thead><tbody>\n{body}</tbody></table>"
-        table = f'<div class="table tex2jax_ignore mathjax_ignore">{table}</div>'
-        return f"<details><summary>{html.escape(self.caption)}</summary>{table}</details>" if self.folded else table
+        return f'<div class="table tex2jax_ignore mathjax_ignore">{table}</div>'
 
 
 @dataclass(frozen=True)
@@ -69,7 +83,8 @@ class Figure:
     caption: str
     alt: str
     front: bool  # whether the front page shows it too
-    image: dict[str, str]  # by MIME type
+    image: dict[str, str]  # what Jupyter shows, by MIME type
+    vectors: dict[str, str] = field(default_factory=dict)  # its SVG and PDF, which only a build draws
 
     def contents(self) -> list[Content]:
         return [self.image | {"text/plain": "Figure"}, {"text/markdown": self.caption}]
@@ -93,7 +108,11 @@ class Verdicts:
     differences: str  # the disagreements, in plain words
 
     def contents(self) -> list[Content]:
-        frame = pd.DataFrame(self.rows).drop(columns="source").rename(columns={"monte_carlo_error": "MC error"})
+        frame = (
+            pd.DataFrame(self.rows)
+            .drop(columns=["source", "section"], errors="ignore")
+            .rename(columns={"monte_carlo_error": "MC error"})
+        )
         return [{"text/html": frame.to_html(index=False, border=0, justify="left")}]
 
 
@@ -152,7 +171,7 @@ def from_jupyter(displays: Iterable[Mapping[str, Any]]) -> list[Output]:
     return found
 
 
-def _column_class(cells: list[str]) -> str:
-    if all(_NUMERIC.fullmatch(cell) for cell in cells):
+def _column_class(cells: list[str], is_numeric: bool) -> str:
+    if is_numeric:
         return ' class="n"'
     return ' class="long"' if max(map(len, cells)) > _LONG_CELL else ""

@@ -5,9 +5,6 @@ Matplotlib is imported only where it is used, because the build reads this modul
 
 from __future__ import annotations
 
-import base64
-import io
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -90,28 +87,3 @@ def ratio_axis(axes: Any, which: str) -> None:
     axis.set_major_locator(MaxNLocator(6) if decades < 0.8 else LogLocator(subs=(1, 2, 5) if decades < 3.5 else (1,)))
     axis.set_major_formatter(FuncFormatter(lambda value, place: f"{value:g}"))
     axis.set_minor_locator(NullLocator())
-
-
-def rendered(drawing: Figure) -> dict[str, str]:
-    """A PNG. But if Matplotlib's font lacks some letters, an SVG, whose text the browser draws in its own fonts."""
-    import matplotlib.pyplot as plt
-
-    plt.close(drawing)
-    image, markup = io.BytesIO(), io.StringIO()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        drawing.savefig(image, format="png", dpi=150, metadata={"Software": None})
-        if not any("missing from" in str(each.message) for each in caught):
-            return {"image/png": base64.b64encode(image.getvalue()).decode()}
-        with plt.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bagnb"}):
-            drawing.savefig(markup, format="svg", metadata={"Creator": None, "Date": None})
-    return {"image/svg+xml": markup.getvalue()}
-
-
-def image_source(content: dict[str, str]) -> str:
-    """What `rendered` returns, as the `src` of an HTML image; empty if the content has no image."""
-    if "image/png" in content:
-        return f"data:image/png;base64,{content['image/png'].strip()}"
-    if "image/svg+xml" in content:
-        return f"data:image/svg+xml;base64,{base64.b64encode(content['image/svg+xml'].encode()).decode()}"
-    return ""

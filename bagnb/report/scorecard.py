@@ -17,8 +17,7 @@ from bagnb.report.text import literal, number
 from bagnb.studies.checks import Check
 
 AGREES, DIFFERS, NOT_JUDGED = "agrees", "differs", "not judged"
-# Why a row differs. A slip or an ambiguity is in the source's text, and leaves its results standing.
-# A candidate cause removes the difference, but was inferred from the figures that it is to fit.
+# Why a row differs.
 SLIP, AMBIGUITY, KNOWN_CAUSE, CANDIDATE, UNEXPLAINED = DIFFERENCES = (
     "slip in the text",
     "ambiguity",
@@ -26,6 +25,14 @@ SLIP, AMBIGUITY, KNOWN_CAUSE, CANDIDATE, UNEXPLAINED = DIFFERENCES = (
     "candidate cause",
     "no known cause",
 )
+MEANINGS = {
+    SLIP: "The source, or our scanned copy of it, misprints a formula, a word or a figure. Its results stand.",
+    AMBIGUITY: "The text can be read in two ways, and fails under one of them. Its results stand.",
+    KNOWN_CAUSE: "The result differs in substance, and we can show why.",
+    CANDIDATE: "The result differs in substance. Another reading of the source removes the difference, but we inferred "
+    "that reading from the figures that it fits, so it is not proven.",
+    UNEXPLAINED: "The result differs in substance, and we do not know why.",
+}
 NOT_STATED = "cause not stated"  # for rows stored by version 0.1, which had no such column
 OWN_AIMS = "This project's aims"  # as a source, these never count as reproduced results
 STANDARD_ERRORS = 3.0
@@ -58,6 +65,7 @@ class Row:
     note: str
     difference: str = ""  # one of DIFFERENCES, if the verdict is "differs"
     rule: str = ""  # one of RULES, unless there is nothing to check
+    section: str = ""  # the heading of the chapter's section that treats it
 
 
 class Scorecard:
@@ -84,7 +92,12 @@ class Scorecard:
         else:
             self.unless = f"This run used {show.STAND_IN}."
         self.rows: list[Row] = []
+        self._section = ""
         self._excused: dict[Row, Row] = {}  # each lone near miss as it is shown, and as it would be beside another miss
+
+    def section(self, heading: str) -> None:
+        """Name the chapter's section that treats the rows from here on, so that each row links to its evidence."""
+        self._section = heading
 
     def figure(
         self,
@@ -284,7 +297,7 @@ class Scorecard:
 
     def skip(self, item: str, reason: str) -> None:
         """List a part of the source that has no result to check."""
-        self.rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason))
+        self.rows.append(Row(self.source, item, "", "", "", NOT_JUDGED, reason, section=self._section))
 
     def if_judged(self, item: str, sentence: str) -> str:
         """The sentence, if this run judged every row whose item has these words; else nothing."""
@@ -341,7 +354,7 @@ class Scorecard:
             difference = ""
         if self.source == OWN_AIMS:
             rule = "aim"
-        self.rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule))
+        self.rows.append(Row(self.source, item, published, ours, error, verdict, note, difference, rule, self._section))
         self._weigh_last_miss(excuse)
 
 

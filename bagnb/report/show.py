@@ -1,5 +1,6 @@
 """What notebooks call to put prose, tables and figures on the page. `docs/workbench.md` lists the public ones."""
 
+import os
 import re
 import sys
 import warnings
@@ -11,11 +12,11 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 
-from bagnb._progress import in_notebook, progress_bar
+from bagnb._progress import IN_BUILD, in_notebook, progress_bar
 from bagnb.data.datasets import Dataset
 from bagnb.exceptions import BagnbWarning
-from bagnb.report import outputs
-from bagnb.report.plots import NAMES, rendered
+from bagnb.report import images, outputs
+from bagnb.report.plots import NAMES
 from bagnb.report.text import as_csv, literal, number, stored
 
 if TYPE_CHECKING:
@@ -34,6 +35,14 @@ HEADINGS = {
     "standard_error": "standard error",
     "p_value": "p-value",
     "squared_error": "squared error",
+    "added_bias": "added bias",
+    "error_ratio": "error ratio",
+    "length_ratio": "length ratio",
+    "false_selection_rate": "false selection rate",
+    "odds_ratio": "odds ratio",
+    "odds_ratio_lower": "odds ratio, lower end",
+    "odds_ratio_upper": "odds ratio, upper end",
+    "rss": "residual sum of squares",
 }
 STABILITY_HEADINGS = {
     "selected": "half-samples",
@@ -216,7 +225,8 @@ def figure(
     """
     if _simulated:
         drawing.suptitle(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
-    emit(outputs.Figure(_with_minus_signs(_labelled(caption)), caption, front, rendered(drawing)))
+    image, vectors = images.rendered(drawing, with_vectors=IN_BUILD in os.environ)
+    emit(outputs.Figure(_with_minus_signs(_labelled(caption)), caption, front, image, vectors))
     if numbers is not None:
         table(numbers, "The numbers behind this figure.", digits, folded=True)
 

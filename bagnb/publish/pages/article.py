@@ -65,6 +65,13 @@ _SOURCES = {  # each one's chapters, with their main claims: words from a scorec
         },
     },
 }
+_WORKS = {  # what a scorecard's `source` stands for
+    "Duan": "Duan's thesis, Bootstrap-Based Variance Estimators for a Bagging Predictor",
+    "Efron and Kwon": "Efron (2014), Estimation and accuracy after model selection, read through Kwon's slides (2016)",
+    "Irizarry's notes": "Irizarry's course notes (2001), Applied Nonparametric and Modern Statistics",
+    "Chen's notes": "Chen's lecture notes (2004), Monte Carlo methods for Statistical Inference: Resampling",
+    "Zhao": "Zhao's thesis (2016), On Some Aspects of Model Selection Variability",
+}
 
 
 @dataclass(frozen=True)
@@ -111,11 +118,12 @@ class Part:
 
 def linked_rows(chapters: list[Record]) -> list[Row]:
     """Each with its `chapter`, and its `anchor` on the scorecard's page."""
-    return [
-        row | {"chapter": chapter.name, "anchor": f"{chapter.name}-{k + 1}"}
-        for chapter in chapters
-        for k, row in enumerate(chapter.scorecard)
-    ]
+    return [row for chapter in chapters for row in with_anchors(chapter.name, chapter.scorecard)]
+
+
+def with_anchors(chapter: str, rows: list[Row], rows_before: int = 0) -> list[Row]:
+    """A chapter's rows, numbered. Each has the same anchor on the chapter's page and on the scorecard's."""
+    return [row | {"chapter": chapter, "anchor": f"{chapter}-{k}"} for k, row in enumerate(rows, rows_before + 1)]
 
 
 def contents(chapters: list[Record]) -> dict[str, Any]:
@@ -126,5 +134,14 @@ def contents(chapters: list[Record]) -> dict[str, Any]:
         "sources": {key: Part([each for each in chapters if each.name in names]) for key, names in _SOURCES.items()},
         "own": Part([each for each in chapters if each.name not in reproducing and each.name != "your_data"]),
         "rough": [chapter for chapter in chapters if ROUGH in chapter.answer],
+        "main_figure": _main_figure(chapters),
+        "works": _WORKS,
         "built": {chapter.name: chapter for chapter in chapters},
     }
+
+
+def _main_figure(chapters: list[Record]) -> Record | None:
+    """The chapter whose figure opens the article: the contest, or else the last that offers one."""
+    offering = [chapter for chapter in chapters if chapter.front_figure]
+    contest = [chapter for chapter in offering if chapter.name == "15_fair_contest"]
+    return (contest or offering)[-1] if offering else None

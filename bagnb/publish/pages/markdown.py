@@ -44,9 +44,15 @@ def plain(markup: str) -> str:
     return html.unescape(re.sub(r"<[^>]+>", "", markup)).strip()
 
 
-def headings(markdown: str) -> list[tuple[str, str]]:
-    """The anchor and the words of each section's heading."""
-    return [(name, plain(words)) for name, words in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', render(markdown))]
+def headings_in(markup: str, level: int = 2) -> list[tuple[str, str]]:
+    """The anchor and the words of each heading of this level."""
+    found = re.findall(rf'<h{level} id="(.*?)">(.*?)</h{level}>', markup)
+    return [(name, plain(words)) for name, words in found]
+
+
+def quoted_from(page: str, markdown: str) -> Markup:
+    """A chapter's text as HTML for another page, so its links to the chapter's sections lead to `page`."""
+    return Markup(str(render(markdown)).replace('<a href="#', f'<a href="{html.escape(page)}#'))
 
 
 def anchor(title: str) -> str:

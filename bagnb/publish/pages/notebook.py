@@ -1,13 +1,14 @@
 """A record as an executed notebook. Its outputs are those that a run displays, so nbval can hold a copy to them."""
 
 import itertools
+from dataclasses import replace
 
 import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output, new_raw_cell
 
 from bagnb.publish.records.record import Record
-from bagnb.report.outputs import Output, Printed, to_jupyter
+from bagnb.report.outputs import Figure, Output, Printed, to_jupyter
 
 _KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
 _NEW_CELL = {"code": new_code_cell, "markdown": new_markdown_cell, "raw": new_raw_cell}
@@ -29,4 +30,6 @@ def notebook(record: Record) -> str:
 def _displays(output: Output) -> list[NotebookNode]:
     if isinstance(output, Printed):
         return [new_output("stream", name="stdout", text=output.text)]
+    if isinstance(output, Figure):
+        output = replace(output, vectors={})  # the page has those
     return [new_output("display_data", content, metadata=metadata) for content, metadata in to_jupyter(output)]

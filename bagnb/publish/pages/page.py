@@ -1,10 +1,10 @@
 """A record as one self-contained HTML page."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from markupsafe import Markup
@@ -12,13 +12,21 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from bagnb.publish.pages.markdown import headings, plain, render
+from bagnb.publish.pages.article import with_anchors
+from bagnb.publish.pages.markdown import headings_in, render
+from bagnb.publish.pages.navigation import sidebar
 from bagnb.publish.pages.templating import templates
+from bagnb.publish.records.exhibits import Exhibit, numbered
 from bagnb.publish.records.record import STATEMENTS, Cell, Record, opening
-from bagnb.report.outputs import IMAGE_TYPES, Displayed, Figure, Output, Printed, Table, Text, Verdicts
+from bagnb.report.outputs import IMAGE_TYPES, Displayed, Download, Output, Printed, Table, Text, Verdicts
 
 _LINK, _DORMANT_LINK = "<a href=", "<a data-not-built="  # a browser shows the second as plain text
 _TO_CHAPTER = re.compile(rf'(?:{_LINK}|{_DORMANT_LINK})(?="(\d\w*)\.html)')
+_CODE_STYLE = f"""{HtmlFormatter().get_style_defs(".highlight")}
+@media screen and (prefers-color-scheme: dark) {{
+.highlight span {{ color: inherit; }}
+{HtmlFormatter(style="github-dark").get_style_defs(".highlight")}
+}}"""
 
 
 @dataclass
@@ -27,24 +35,20 @@ class Block:
 
     kind: str
     content: Any = None
-    alt: str = ""
 
 
 def page(record: Record, chapters: Sequence[Record] = ()) -> str:
-    """`chapters` are those of its build. Without them the page stands alone, with no front page or tables beside it."""
-    prose = [opening(record.cells[0])[2], *(cell.source for cell in record.cells[1:] if cell.kind == "markdown")]
+    """`chapters` are those of its build. Without them the page stands alone, and holds every file that it offers."""
+    blocks = _blocks(record)
+    sections = [heading for block in blocks if block.kind == "prose" for heading in headings_in(block.content)]
     markup = templates.get_template("chapter.html").render(
         chapter=record,
-        blocks=_blocks(record),
-        contents=[heading for text in prose for heading in headings(text)],
-        navigation=Markup(navigation(record, chapters)) if chapters else "",
-        code_style=Markup(HtmlFormatter().get_style_defs(".highlight")),
+        blocks=blocks,
+        in_build=bool(chapters),
+        sidebar=sidebar(record.name, sections, chapters),
+        code_style=Markup(_CODE_STYLE),
     )
     return with_live_links(markup, chapters) if chapters else markup
-
-
-def navigation(record: Record, chapters: Sequence[Record]) -> str:
-    return templates.get_template("navigation.html").render(chapters=chapters, current=record.name)
 
 
 def with_live_links(markup: str, chapters: Sequence[Record]) -> str:
@@ -55,9 +59,17 @@ def with_live_links(markup: str, chapters: Sequence[Record]) -> str:
 
 def results_by_cell(record: Record) -> Iterator[tuple[Cell, list[Block]]]:
     """Each cell with the blocks of its outputs. Tables and figures are numbered through the chapter."""
-    counts: Counter[str] = Counter()
+    outputs = numbered(record.name, record.outputs())
+    rows_before = 0
     for cell in record.cells:
-        yield cell, [block for output in cell.outputs for block in _output_blocks(output, counts)]
+        blocks = []
+        for output in islice(outputs, len(cell.outputs)):
+            if isinstance(output, Verdicts):
+                blocks.append(Block("scorecard", with_anchors(record.name, output.rows, rows_before)))
+                rows_before += len(output.rows)
+            else:
+                blocks += _output_blocks(output)
+        yield cell, blocks
 
 
 def _blocks(record: Record) -> list[Block]:
@@ -79,18 +91,14 @@ def _blocks(record: Record) -> list[Block]:
     return blocks
 
 
-def _output_blocks(output: Output, counts: Counter[str]) -> list[Block]:
+def _output_blocks(output: Output | Exhibit) -> list[Block]:
     match output:
         case Text(role=role) if role not in STATEMENTS:
             return [Block(role, render(output.markdown))]
-        case Table():
-            table = Block("output", Markup(output.html()))
-            return [table] if output.folded else [_caption("table", output.caption, counts), table]
-        case Figure():
-            image = Block("image", output.image, alt=plain(render(output.alt)))
-            return [image, _caption("figure", output.caption, counts)]
-        case Verdicts():
-            return [Block("scorecard", output.rows)]
+        case Exhibit():
+            return [Block("table" if isinstance(output.shown, Table) else "figure", output)]
+        case Download():
+            return [Block("download", output.name)]
         case Printed():
             return [Block("printed", output.text)]
         case Displayed():
@@ -101,18 +109,12 @@ def _output_blocks(output: Output, counts: Counter[str]) -> list[Block]:
 def _displayed(content: dict[str, Any]) -> Block:
     """In the richest form that a page can hold."""
     if image := {kind: content[kind] for kind in IMAGE_TYPES if kind in content}:
-        return Block("image", image, alt="Figure")
+        return Block("image", image)
     if "text/markdown" in content:
         return Block("text", render(content["text/markdown"]))
     if "text/html" in content:
         return Block("output", Markup(content["text/html"]))
     return Block("printed", content.get("text/plain", ""))
-
-
-def _caption(word: str, markdown: str, counts: Counter[str]) -> Block:
-    counts[word] += 1
-    label = f'<p><b class="number" id="{word}-{counts[word]}">{word.capitalize()} {counts[word]}.</b> '
-    return Block(f"{word}-caption", Markup(str(render(markdown)).replace("<p>", label, 1)))
 
 
 @lru_cache(maxsize=2048)  # each new chapter changes the navigation of all pages, which are then made again

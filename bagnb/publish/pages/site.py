@@ -6,10 +6,13 @@ from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
+from markupsafe import Markup
 
-from bagnb.publish.pages import article
+from bagnb.publish.pages import article, exports, search
+from bagnb.publish.pages.markdown import headings_in
+from bagnb.publish.pages.navigation import released_links, sidebar
 from bagnb.publish.pages.notebook import notebook
-from bagnb.publish.pages.page import navigation, page, with_live_links
+from bagnb.publish.pages.page import page, with_live_links
 from bagnb.publish.pages.templating import templates
 from bagnb.publish.records import run_times
 from bagnb.publish.records.builds import Build
@@ -19,7 +22,7 @@ from bagnb.publish.records.transaction import Changes
 from bagnb.report.scorecard import Row
 from bagnb.report.text import spreadsheet_safe
 
-FRONT_FILES = ("index.html", "scorecard.html", "scorecard.csv", run_times.FILE)
+FRONT_FILES = ("index.html", "scorecard.html", "scorecard.csv", search.FILE, run_times.FILE)
 _PATHS = {  # each title's blurb, and its chapters in reading order
     "For the student": (
         "Start here if the bootstrap is new to you. Each chapter is a notebook whose parameters you can change.",
@@ -57,7 +60,7 @@ def changes(build: Build, added: Sequence[Record], seconds: Mapping[str, float] 
     records = dict(sorted((build.records | new).items()))
     chapters = replace(build, records=records).chapters
     refuse_shared_tables({chapter.name: chapter.tables for chapter in chapters})
-    files: dict[str, str | None] = {path: None for path in build.folder.files if not build.folder.has(path)}
+    files: dict[str, str | bytes | None] = {path: None for path in build.folder.files if not build.folder.has(path)}
     files |= dict.fromkeys(_left_behind(build))
     for name in new.keys() & build.records.keys():  # a table that is not made again would pass for a new result
         files |= dict.fromkeys(build.files_of(build.records[name]))
@@ -70,10 +73,10 @@ def changes(build: Build, added: Sequence[Record], seconds: Mapping[str, float] 
     return build.folder.changes(files)
 
 
-def chapter_files(record: Record, chapters: Sequence[Record]) -> dict[str, str]:
+def chapter_files(record: Record, chapters: Sequence[Record]) -> dict[str, str | bytes]:
     """The views of one record. `chapters` are those of its build."""
     views = {notebook_path(record.name): notebook(record), page_path(record.name): page(record, chapters)}
-    return record.downloads | views
+    return {**record.downloads, **views, **exports.files(record)}
 
 
 def _left_behind(build: Build) -> list[str]:
@@ -82,18 +85,18 @@ def _left_behind(build: Build) -> list[str]:
     return [] if build.damaged else [path for path in build.folder.files.keys() - owned if build.folder.is_intact(path)]
 
 
-def _refreshed(build: Build, record: Record, chapters: list[Record]) -> dict[str, str]:
+def _refreshed(build: Build, record: Record, chapters: list[Record]) -> dict[str, str | bytes]:
     """The views of a chapter that is not being built. A file that someone has edited is left alone."""
     if record.cells:
         files = chapter_files(record, chapters)
     else:
         path = page_path(record.name)
-        linked = released_pages.with_navigation(build.folder.text(path), navigation(record, chapters))
+        linked = released_pages.with_navigation(build.folder.text(path), released_links(record, chapters))
         files = {path: with_live_links(linked, chapters)}
     edited = set(filter(build.folder.has, build.altered(record)))
     if record.cells and not build.has_manifest:  # then only its views can tell
         views = chapter_files(record, build.chapters)
-        edited |= {path for path, text in views.items() if build.folder.has(path) and build.folder.text(path) != text}
+        edited |= {path for path in filter(build.folder.has, views) if not build.folder.matches(path, views[path])}
     if record_path(record.name) in edited:
         return {}
     return {path: text for path, text in files.items() if path not in edited}
@@ -115,16 +118,30 @@ def front(chapters: list[Record]) -> dict[str, str]:
     shipped = [chapter for chapter in chapters if not chapter.provenance.source]  # the article is about these alone
     contents = article.contents(shipped) | {"chapters": shipped, "every_chapter": chapters, "paths": _paths(chapters)}
     contents["parts"] = {chapter.name: article.Part([chapter]) for chapter in chapters}
-    return {
-        "scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"),
-        "scorecard.html": templates.get_template("verdicts.html").render(contents),
-        "index.html": templates.get_template("index.html" if shipped else "own_index.html").render(contents),
+    pages = {
+        "index.html": _front_page("index", "index.html" if shipped else "own_index.html", contents, chapters),
+        "scorecard.html": _front_page("scorecard", "verdicts.html", contents, chapters),
     }
+    return pages | {
+        "scorecard.csv": scorecard_table(chapters).to_csv(index=False, lineterminator="\n"),
+        search.FILE: search.index(chapters, pages),
+    }
+
+
+def _front_page(name: str, template: str, contents: dict[str, Any], chapters: list[Record]) -> str:
+    """The article or the scorecard, with a sidebar that lists its own sections."""
+    body = Markup(templates.get_template(template).render(contents))
+    title = headings_in(body, level=1)[0][1]
+    return templates.get_template("front_page.html").render(
+        title=title, body=body, sidebar=sidebar(name, headings_in(body), chapters)
+    )
 
 
 def scorecard_table(chapters: list[Record]) -> pd.DataFrame:
     rows = [{"chapter": chapter.name, **row} for chapter in chapters for row in chapter.scorecard]
-    frame = pd.DataFrame(rows, columns=["chapter", *(column.name for column in fields(Row))])
+    frame = pd.DataFrame(
+        rows, columns=["chapter", *(column.name for column in fields(Row) if column.name != "section")]
+    )
     return frame.map(lambda cell: re.sub(r"^−(?=[\d.]+$)", "-", spreadsheet_safe(cell)))  # numbers stay numbers
 
 

@@ -6,19 +6,25 @@ from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
+from markupsafe import Markup
 
+from bagnb.publish.pages.markdown import headings_in
+from bagnb.publish.pages.navigation import sidebar
 from bagnb.publish.pages.site import scorecard_table
 from bagnb.publish.pages.sweep_plots import MOST_PANELS, figures
 from bagnb.publish.pages.templating import templates
 from bagnb.publish.records.chapters import Parameters
 from bagnb.publish.records.differences import as_number
+from bagnb.publish.records.exhibits import numbered
 from bagnb.publish.records.grid import Grid
 from bagnb.publish.records.record import Record
+from bagnb.report.outputs import Table
 from bagnb.report.parameter_types import as_text
 from bagnb.report.show import STAND_IN
 from bagnb.report.text import number, spreadsheet_safe, with_error
 
 MAIN_RESULTS = "tables/main_results.csv"
+_RESULTS_CAPTION = "The main results, ± one Monte Carlo error where the chapter estimates it."
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,15 @@ def sweep_files(chapter: str, grid: Grid, points: list[Point], command: str) -> 
         columns=["point", "result", "value", "error"],
     )
     names, simulated = list(results["result"].unique())[:MOST_PANELS], any(summary.banner for _, summary in finished)
-    files["index.html"] = templates.get_template("sweep.html").render(
+    drawn = figures(results, {point.label: point.values for point in points}, grid, simulated)
+    rows = [_row(point, chapter, names) for point in points]
+    overview = Table(
+        _RESULTS_CAPTION + (f" ({STAND_IN.capitalize()}.)" if simulated else ""),
+        headings=[*grid, *names],
+        rows=[row["settings"] + row["cells"] for row in rows],
+    )
+    *plotted, table = numbered("sweep", [*drawn.values(), overview])
+    body = templates.get_template("sweep.html").render(
         chapter=chapter,
         summaries=[summary for _, summary in finished],
         command=command,
@@ -59,8 +73,12 @@ def sweep_files(chapter: str, grid: Grid, points: list[Point], command: str) -> 
         grid={name: list(map(as_text, values)) for name, values in grid.items()},
         simulated=simulated,
         results=names,
-        figures=figures(results, {point.label: point.values for point in points}, grid, simulated),
-        rows=[_row(point, chapter, names) for point in points],
+        figures=dict(zip(drawn, plotted, strict=True)),
+        table=table,
+        rows=rows,
+    )
+    files["index.html"] = templates.get_template("front_page.html").render(
+        title=f"A sweep of {chapter}", body=Markup(body), sidebar=sidebar("index", headings_in(body))
     )
     return files
 

@@ -12,10 +12,11 @@ import pandas as pd
 
 from bagnb.publish.records.chapters import Parameters
 from bagnb.publish.records.grid import Grid
-from bagnb.report import plots
+from bagnb.report import images, plots
+from bagnb.report.outputs import Figure
 from bagnb.report.parameter_types import as_text
 from bagnb.report.show import STAND_IN
-from bagnb.report.text import plot_label
+from bagnb.report.text import literal, plot_label
 
 MOST_PANELS = 12
 MOST_COLOURS = 7  # with more lines than this, all are grey
@@ -23,11 +24,11 @@ _MOST_TICKS = 8
 _MARKERS = "osD^vPX"
 
 
-def figures(results: pd.DataFrame, points: dict[str, Parameters], grid: Grid, simulated: bool) -> list[dict[str, Any]]:
-    """`results` has a row for each point and result. Each figure has its `parameter`, `source` and `caption`."""
+def figures(results: pd.DataFrame, points: dict[str, Parameters], grid: Grid, simulated: bool) -> dict[str, Figure]:
+    """The results against each parameter that varies, by its name. `results` has a row for each point and result."""
     names = list(results["result"].unique())
     varying = [name for name, values in grid.items() if len(values) > 1] or list(grid)[:1]
-    found = []
+    found = {}
     for parameter in varying if names else []:
         others = [name for name in varying if name != parameter]
         positions = _positions(grid[parameter])
@@ -41,14 +42,15 @@ def figures(results: pd.DataFrame, points: dict[str, Parameters], grid: Grid, si
             drawing = _draw(table, names[:MOST_PANELS], parameter, grid[parameter])
             if simulated:
                 drawing.supxlabel(STAND_IN.capitalize(), x=0.99, ha="right", fontsize=9, color="#a04000")
-            source = plots.image_source(plots.rendered(drawing))
+            image, vectors = images.rendered(drawing, with_vectors=True)
         caption = f"The main results against {parameter}"
         caption += f", with a line for each setting of {' and '.join(others)}." if others else "."
         if results["error"].gt(0).any():
             caption += " A bar reaches two Monte Carlo errors each way. In a small run, that error is itself rough."
         if len(names) > MOST_PANELS:
             caption += f" These are the first {MOST_PANELS} of {len(names)} results; the tables have all."
-        found.append({"parameter": parameter, "source": source, "caption": caption})
+        caption = literal(f"{caption} ({STAND_IN.capitalize()}.)" if simulated else caption)
+        found[parameter] = Figure(caption, caption, front=False, image=image, vectors=vectors)
     return found
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from bagnb._files import checksum, read_text
 from bagnb._text import listed
-from bagnb.publish.records.transaction import Changes, inside
+from bagnb.publish.records.transaction import Changes, as_bytes, inside
 
 MANIFEST = "bagnb-files.json"
 FORMAT = 1  # of the manifest
@@ -48,6 +48,10 @@ class Folder:
         """Empty if the file is missing."""
         return read_text(self.root / path) if self.has(path) else ""
 
+    def matches(self, path: str, content: str | bytes) -> bool:
+        """Whether the file has this content, whichever line ending git or an editor gave it."""
+        return self.has(path) and checksum((self.root / path).read_bytes()) == checksum(content)
+
     def is_intact(self, path: str) -> bool:
         if not self.has(path):
             return False
@@ -72,13 +76,13 @@ class Folder:
         self.refuse_foreign(written)
         manifest = {path: value for path, value in self.files.items() if path not in files}
         for path, text in written.items():
-            manifest[path] = SEALED if _is_sealed(text.encode()) else checksum(text)
+            manifest[path] = SEALED if _is_sealed(as_bytes(text)) else checksum(text)
         written[MANIFEST] = _manifest(manifest)
         differing = {path: text for path, text in written.items() if not self._holds(path, text)}
         return differing | dict.fromkeys(deleted)
 
-    def _holds(self, path: str, text: str) -> bool:
-        return self.has(path) and (self.root / path).read_bytes() == text.encode()
+    def _holds(self, path: str, content: str | bytes) -> bool:
+        return self.has(path) and (self.root / path).read_bytes() == as_bytes(content)
 
     def _obstacle(self, path: str) -> str:
         """What is in the way of writing at the path. Empty if nothing is."""

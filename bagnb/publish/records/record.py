@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field, replace
 
 from nbformat import NotebookNode
 
+from bagnb.publish.records.exhibits import Exhibit, numbered
 from bagnb.publish.records.provenance import Provenance
 from bagnb.report.outputs import Download, Figure, Output, Text, Title, Verdicts, as_data, from_jupyter
 
@@ -63,6 +64,11 @@ class Record:
         return (output for cell in self.cells for output in cell.outputs)
 
     @property
+    def exhibits(self) -> list[Exhibit]:
+        """Its tables and figures, numbered."""
+        return [each for each in numbered(self.name, self.outputs()) if isinstance(each, Exhibit)]
+
+    @property
     def front_figure(self) -> Figure | None:
         figures = [output for output in self.outputs() if isinstance(output, Figure) and output.front]
         return figures[-1] if figures else None
@@ -75,7 +81,8 @@ class Record:
     @property
     def paths(self) -> list[str]:
         """Of the chapter's files in a build."""
-        return [record_path(self.name), page_path(self.name), *map(table_path, self.tables), notebook_path(self.name)]
+        paths = [record_path(self.name), page_path(self.name), *map(table_path, self.tables), notebook_path(self.name)]
+        return paths + [path for exhibit in self.exhibits for path in exhibit.paths]
 
     def as_json(self) -> str:
         cells = [vars(cell) | {"outputs": list(map(as_data, cell.outputs))} for cell in self.cells]

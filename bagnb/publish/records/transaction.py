@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
-Changes = Mapping[str, str | None]  # each file's new text by its path in the folder, or None to delete the file
+Changes = Mapping[str, str | bytes | None]  # each file's new content by its path in the folder, or None to delete it
 JOURNAL = ".bagnb-unfinished"
 
 
@@ -78,9 +78,13 @@ def _prepare(root: Path, changes: Changes) -> None:
         os.replace(journal / "plan.new", journal / "plan")
 
 
-def _write_to_disk(path: Path, text: str) -> None:
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode() if isinstance(content, str) else content
+
+
+def _write_to_disk(path: Path, content: str | bytes) -> None:
     with path.open("wb") as file:
-        file.write(text.encode())
+        file.write(as_bytes(content))
         file.flush()
         os.fsync(file.fileno())
 

@@ -12,7 +12,8 @@ _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
 _CELL_BLOCK = re.compile(r"<!--cell (\w+)-->(.*?)<!--/cell-->", re.DOTALL)
 _IMAGE = re.compile(r'<img src="(data:image/png[^"]*)"')
 _UNREAD = re.compile(
-    r"<(head|nav|footer|math|abbr)\b.*?</\1>"
+    r"<(head|nav|aside|form|script|footer|math|abbr)\b.*?</\1>"
+    r'|<a class="(?:skip|rule)".*?</a>'
     r'|<details class="code"( open)?>.*?</details>'
     r'|<div class="banner".*?</div>'
     r'|<b class="number".*?</b>',
@@ -23,7 +24,7 @@ _UNREAD = re.compile(
 def passages(page: str) -> list[str]:
     """The paragraphs and table rows of a page, or of a part of one. Each cell of a row starts with "|".
 
-    Left out are code, maths, navigation, labels, the provenance, and a banner, which quotes why a download failed.
+    Left out are code, maths, controls, labels, the provenance, and a banner, which quotes why a download failed.
     """
     page = re.sub(r"<t[dh]\b[^>]*>", " | ", _UNREAD.sub("", page))
     parts = re.split(r"</?(?:p|li|tr|pre|h[123]|summary|figcaption|dd)\b[^>]*>", page)
