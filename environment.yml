@@ -22,6 +22,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
+  - pillow>=10.3
   - platformdirs>=4.0
   - psutil>=5.9
   - pyarrow>=16.1

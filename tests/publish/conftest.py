@@ -1,11 +1,15 @@
 """A project of two small notebooks, for the tests of the commands that build."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 
+from bagnb._files import write_atomically
 from bagnb.cli import main
+from bagnb.publish.pages import site
 from bagnb.publish.records import chapters
+from bagnb.publish.records.builds import Build
 
 NOTEBOOK = """# ---
 # jupyter:
@@ -92,3 +96,27 @@ def edit():
         path.write_text(text.replace(old, new), encoding="utf-8")
 
     return replace
+
+
+@pytest.fixture(scope="session")
+def published_site(tmp_path_factory):
+    """The published records, as today's code lays them out."""
+    folder = tmp_path_factory.mktemp("site")
+    records = Build.read_whole(Path(__file__).parents[2] / "reports" / "thesis").chapters
+    files = site.front(records)
+    for record in records:
+        files |= site.chapter_files(record, records)
+    for path, content in files.items():
+        write_atomically(folder / path, content)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium, or a skip. It ends with the module, as its event loop would be in the way of Jupyter's."""
+    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

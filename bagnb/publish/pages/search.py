@@ -15,7 +15,7 @@ from bagnb.report.outputs import Figure, Output, Table, Text, Verdicts
 
 FILE = "search.js"
 _HEADING = re.compile(r'<h[23] id="(.*?)">(.*?)</h[23]>')
-_NOT_PROSE = re.compile(r"<(nav|aside|form|script|style|footer|math)\b.*?</\1>", re.DOTALL)
+_NOT_PROSE = re.compile(r"<(nav|aside|form|script|style|footer)\b.*?</\1>", re.DOTALL)
 _END_OF_BLOCK = re.compile(r"</(?:p|li|td|th|dt|dd|h\d|caption|figcaption)>")
 
 
