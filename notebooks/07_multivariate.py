@@ -357,6 +357,32 @@ for k in examples:
     )
 
 # %% [markdown]
+# We count how many of his figures lie outside our middle 99%, after allowing for their rounding. The
+# [scorecard](#scorecard) also asks whether that range is narrow enough to tell.
+
+
+# %%
+def against_range(his: np.ndarray, ours: np.ndarray, *, rounding: float, telling: np.ndarray | float) -> dict:
+    """Set a group of his figures against ours, which have the samples along their first axis.
+
+    `telling` is the widest half-range that can tell. The width is the median half-range, as a multiple of that.
+    """
+    low, high = np.percentile(ours, [0.5, 99.5], axis=0)
+    outside = zhao.outside(his, ours, rounding)
+    return {"values": outside.size, "outside": outside.sum(), "width": np.median((high - low) / 2 / telling)}
+
+
+centre_groups = {k: against_range(his_centres[k], centres[k], rounding=0.005, telling=his_sds[k]) for k in examples}
+example_1_sd_group = against_range(his_sds[1], sds[1], rounding=0.005, telling=his_sds[1] / 4)
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"Of the 20 centres in each of his tables, the number outside is {centre_groups[1]['outside']} in Table 2.1 and"
+    f" {centre_groups[2]['outside']} in Table 2.2. Of the 20 sds in Table 2.1 it is {example_1_sd_group['outside']}."
+    f" The next section takes up those of Table 2.2.{design_remark}"
+)
+
+# %% [markdown]
 # ## Example 2: three selectors, as printed and as inferred
 #
 # Zhao's Table 2.3 gives each covariate's **share**: the percentage of resamples that select it. For three selectors,
@@ -482,11 +508,64 @@ on_centre_gap = (
     f"Zhao's gap is {his_centre_gap:.2f}. One as large arises in {share_as_far['cp']:.1%} of our samples with Cp as"
     f" printed, and in {share_as_far['doubled_cp']:.1%} with twice the penalty."
 )
+on_both_gaps = f"With Cp as printed, our median gap is {typical_centre_gap:.2f}. {on_centre_gap}"
 only_doubling_explains = share_as_far["cp"] < 0.01 < share_as_far["doubled_cp"]
 if only_doubling_explains and n_datasets >= 100 and is_his_design:
-    show.text(f"{on_centre_gap} So a table that was not used to find that reading supports it.")
+    show.text(f"{on_both_gaps} So a table that was not used to find that reading supports it.")
 else:
-    show.text(f"{on_centre_gap}{design_remark}")
+    show.text(f"{on_both_gaps}{design_remark}")
+
+# %% [markdown]
+# ## Are bagging's standard deviations smaller?
+#
+# We ask three things about the size of the sds: by how much bagging's are smaller on average, whether they are
+# ever the larger, and whether in example 2 AIC's are the largest.
+
+
+# %%
+def mean_sd_ratio(sd: np.ndarray) -> np.ndarray:
+    """Bagging's sd over the standard one, averaged over the selectors and the responses."""
+    return np.mean(sd[..., BAGGING, :] / sd[..., STANDARD, :], axis=(-2, -1))
+
+
+his_sd_ratio = mean_sd_ratio(his_sds[1])
+our_sd_ratios = mean_sd_ratio(sds[1])  # one for each sample
+median_sd_ratio = np.median(our_sd_ratios)
+
+# In each sample of example 1, the share of the points at which bagging's sd is not the larger.
+# The lasso is left out, because there it is the full model and selects nothing.
+not_larger = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS if name != "lasso"])
+share_of_points = not_larger.mean()
+share_of_runs = np.mean(not_larger == 1)
+
+aic_is_largest = {}  # in what share of the samples
+for way, readings in ("as printed", SELECTORS), ("as inferred", INFERRED):
+    mean_sds = zhao.stacked(fresh[2], readings, "sd").mean(axis=(2, 3))  # (samples, selectors)
+    aic_is_largest[way] = np.mean(mean_sds.argmax(axis=1) == readings.index("aic"))
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"In example 1, bagging's sd over the standard one averages {number(his_sd_ratio)} in Zhao's Table 2.1. The median"
+    f" of that average over our samples is {number(median_sd_ratio)}. The lasso aside, bagging's sd is not the larger at"
+    f" {share_of_points:.0%} of the points, and at all of them in {share_of_runs:.0%} of the runs of a selector on a"
+    f" sample. In example 2, AIC has the largest mean sd in {aic_is_largest['as printed']:.0%} of our samples with the"
+    f" selectors as printed, and in {aic_is_largest['as inferred']:.0%} with them as inferred.{design_remark}"
+)
+
+# %% [markdown]
+# The chapter's answer rests on AIC and BIC, which need no reading in either example.
+
+# %%
+AIC_AND_BIC = slice(2)  # along the selector's axis
+smoothed_over_standard = np.mean([mean_sd_ratio(sds[k][:, AIC_AND_BIC]) for k in examples])
+
+# %% jupyter={"source_hidden": true}
+direction = "smaller" if smoothed_over_standard < 1 else "larger"
+resized = f"{abs(1 - smoothed_over_standard):.0%} {direction}"
+show.text(
+    "Averaged over those two selectors, both responses and all the fresh samples of both examples, bagging's sd at"
+    f" Zhao's target is {smoothed_over_standard:.2f} times the standard one, or {resized}."
+)
 
 # %% [markdown]
 # ## What do the regions cover?
@@ -551,6 +630,49 @@ for k, coverage_table in coverage_tables.items():
 show.save("zhao_estimates", our_estimates)
 
 # %%
+# The change in true coverage, on average for AIC and BIC.
+coverage_gained = {k: coverage_change(k, AIC_AND_BIC) for k in examples}
+
+
+# %% jupyter={"source_hidden": true}
+def in_points(change: measures.Measure) -> str:
+    return f"{change.value:+.1f} ± {change.error:.1f} percentage points"
+
+
+show.text(
+    f"Averaged over the rows for AIC and BIC, the change is {in_points(coverage_gained[1])} in example 1, and"
+    f" {in_points(coverage_gained[2])} in example 2."
+)
+
+# %% [markdown]
+# His coverages are compared with our replicates inside, both averaged over the five selectors.
+
+# %%
+AS_PRINTED = slice(5)  # along the selector's axis, the inferred readings come after these
+his_mean_coverage = {k: his_coverages[k].mean(axis=0) for k in examples}  # for each estimator
+mean_inside = {k: inside[k][:, AS_PRINTED].mean(axis=1) for k in examples}  # (samples, estimators)
+median_inside = {k: np.median(mean_inside[k], axis=0) for k in examples}
+inferred_mean_inside = zhao.stacked(fresh[2], INFERRED, "replicates inside").mean(axis=1)  # in example 2
+inferred_inside_range = np.percentile(inferred_mean_inside, [0.5, 99.5], axis=0)
+
+# Bagging less standard in example 1, in points.
+his_coverage_gap = 100 * np.mean(his_coverages[1][..., BAGGING] - his_coverages[1][..., STANDARD])
+our_inside_gap = 100 * np.mean(inside[1][..., BAGGING] - inside[1][..., STANDARD])
+
+# %% jupyter={"source_hidden": true}
+mean_coverage_rows = [
+    [k, estimator, his_mean_coverage[k][e], median_inside[k][e]]
+    for k in examples
+    for e, estimator in enumerate(ESTIMATORS)
+]
+show.table(
+    pd.DataFrame(mean_coverage_rows, columns=["example", "estimator", "published", "replicates inside"]),
+    "Shares, averaged over the five selectors as printed. Ours is the median of that average over the fresh samples. In"
+    f" example 1, the mean of bagging's share less the standard one's is {number(our_inside_gap, 1)} points for us, and"
+    f" {number(his_coverage_gap, 1)} for Zhao.{design_remark}",
+)
+
+# %%
 # True coverage in percent, at each of example 1's targets.
 coverage_along_x = pd.DataFrame(index=pd.Index(GRID, name="x"))
 for i, name in enumerate(SELECTORS):
@@ -587,12 +709,17 @@ larger_bias = pd.Series(relative_bias.max(axis=1), index=SELECTORS)  # of the tw
 
 
 # %% jupyter={"source_hidden": true}
+def linked_coverage(k: int, selector: str, estimator: int) -> str:
+    """A true coverage in example k, with the digits of its table and a link to that."""
+    share = coverage_tables[k].at[selector, "true coverage"][estimator]
+    return f"[{number(100 * share, 0)}%](#what-do-the-regions-cover)"
+
+
 def how_often(k: int, estimator: int) -> str:
     """Words for an estimator's true coverage in example k, with AIC and with BIC."""
-    true_coverage = coverage_tables[k]["true coverage"]
-    return (
-        f"{true_coverage['aic'][estimator]:.0%} of the time with AIC and {true_coverage['bic'][estimator]:.0%} with BIC"
-    )
+    with_aic = linked_coverage(k, "aic", estimator)
+    with_bic = linked_coverage(k, "bic", estimator)
+    return f"{with_aic} of the time with AIC and {with_bic} with BIC"
 
 
 biases = show.listing(f"{bias:.1f} for {NAMES[name]}" for name, bias in larger_bias.items())
@@ -699,9 +826,25 @@ check_table = tabulate([*checks["1.2"], *checks["2.1"], *checks["2.3"]])
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    check_table,
+    check_table.rename(columns={"how": "kind of check"}),
     "Exact checks, and simulated ones. Those hold if z, the gap in Monte Carlo errors, is within ±3.",
     digits=4,
+)
+
+# %% [markdown]
+# We also try Theorem 2.3 with the selected model's coefficients, on our one sample of example 2 with BIC.
+
+# %%
+bic_replicates = models[2, "bic"].replicates(target_row[2])
+selected_coefficients = models[2, "bic"].replicates(np.eye(6, 5))  # fits at the unit vectors and 0 determine them
+variance_with_selected = variance.delta(bic_replicates, selected_coefficients)
+ratio_with_selected = np.max(variance_with_selected / bic_replicates.var(axis=0))
+ratio_with_full = zhao.smoothed_share(models[2, "bic"], target_row[2])
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"With the selected model's coefficients, the formula gives {ratio_with_selected:.2f} of the replicates' variance."
+    f" With the full model's it gives {ratio_with_full:.2f}. Each is for the response where that ratio is larger."
 )
 
 # %% [markdown]
@@ -725,6 +868,7 @@ for B in variance_ratios.index:
             variance_ratios.loc[B, "rescaled"] = cosines.max() ** 2
 largest_ratio = variance_ratios.max()
 ideal_ratio = np.max(variance.ij(ideal_replicates, ideal_counts) / ideal_replicates.var(axis=0))
+noise_share = n / n_resamples
 
 # %% jupyter={"source_hidden": true}
 ratio_headings = {
@@ -735,7 +879,8 @@ ratio_headings = {
 show.table(
     variance_ratios.rename(columns=ratio_headings),
     "The smoothed variance over the replicates' variance, with BIC. The theorems put it at 1 or less. For the ideal"
-    f" bootstrap of five rows it is {ideal_ratio:.2f}.",
+    f" bootstrap of five rows it is {ideal_ratio:.2f}. The fresh samples have B = {n_resamples}, so there the noise, n/B,"
+    f" is about {noise_share:.0%} of the replicates' variance in example 1.",
 )
 
 # %% [markdown]
@@ -748,6 +893,11 @@ show.table(
 means_as_printed = zhao.cubics(-0.295)
 means_as_meant = zhao.cubics(-2.95)
 his_mean_centre = his_centres[1].mean(axis=(0, 1))
+
+# Are his centres within three sds of the truth at the printed target?
+nearest_target = np.abs(GRID + 0.295).argmin()
+sd_near_printed_target = sd_curves["lasso", "standard"][nearest_target]  # example 1's lasso is the full model
+fits_printed_target = np.all(np.abs(means_as_printed - his_mean_centre) <= 3 * sd_near_printed_target)
 
 # The AIC of each degree, on our one sample of example 1.
 X, y = samples[1]
@@ -779,87 +929,12 @@ show.text(
 
 
 # %%
-def against_range(his: np.ndarray, ours: np.ndarray, *, rounding: float, telling: np.ndarray | float) -> dict:
-    """Set a group of his figures against ours, which have the samples along their first axis.
-
-    `telling` is the widest half-range that can tell. The width is the median half-range, as a multiple of that.
-    """
-    low, high = np.percentile(ours, [0.5, 99.5], axis=0)
-    outside = zhao.outside(his, ours, rounding)
-    return {"values": outside.size, "outside": outside.sum(), "width": np.median((high - low) / 2 / telling)}
-
-
-centre_groups = {k: against_range(his_centres[k], centres[k], rounding=0.005, telling=his_sds[k]) for k in examples}
-example_1_sd_group = against_range(his_sds[1], sds[1], rounding=0.005, telling=his_sds[1] / 4)
 example_2_groups = {}  # for each selector, its sds and its shares
 for i, name in enumerate(SELECTORS):
     example_2_groups[name] = [
         against_range(his_sds[2][i], sds[2][:, i], rounding=0.005, telling=his_sds[2][i] / 4),
         against_range(his_shares.loc[name].to_numpy(), shares[name], rounding=0.5, telling=25),
     ]
-
-# %% [markdown]
-# We also judge three things about the size of the sds: by how much bagging's are smaller on average, whether they are
-# ever the larger, and whether in example 2 AIC's are the largest.
-
-
-# %%
-def mean_sd_ratio(sd: np.ndarray) -> np.ndarray:
-    """Bagging's sd over the standard one, averaged over the selectors and the responses."""
-    return np.mean(sd[..., BAGGING, :] / sd[..., STANDARD, :], axis=(-2, -1))
-
-
-his_sd_ratio = mean_sd_ratio(his_sds[1])
-our_sd_ratios = mean_sd_ratio(sds[1])  # one for each sample
-
-# In each sample of example 1, the share of the points at which bagging's sd is not the larger.
-# The lasso is left out, because there it is the full model and selects nothing.
-not_larger = np.column_stack([fresh[1][f"{name} smaller"] for name in SELECTORS if name != "lasso"])
-share_of_points = not_larger.mean()
-share_of_runs = np.mean(not_larger == 1)
-
-aic_is_largest = {}  # in what share of the samples
-for way, readings in ("as printed", SELECTORS), ("as inferred", INFERRED):
-    mean_sds = zhao.stacked(fresh[2], readings, "sd").mean(axis=(2, 3))  # (samples, selectors)
-    aic_is_largest[way] = np.mean(mean_sds.argmax(axis=1) == readings.index("aic"))
-
-# %% [markdown]
-# His coverages are compared with our replicates inside, both averaged over the five selectors.
-
-# %%
-AS_PRINTED = slice(5)  # along the selector's axis, the inferred readings come after these
-his_mean_coverage = {k: his_coverages[k].mean(axis=0) for k in examples}  # for each estimator
-mean_inside = {k: inside[k][:, AS_PRINTED].mean(axis=1) for k in examples}  # (samples, estimators)
-inferred_mean_inside = zhao.stacked(fresh[2], INFERRED, "replicates inside").mean(axis=1)  # in example 2
-inferred_inside_range = np.percentile(inferred_mean_inside, [0.5, 99.5], axis=0)
-
-# Bagging less standard in example 1, in points.
-his_coverage_gap = 100 * np.mean(his_coverages[1][..., BAGGING] - his_coverages[1][..., STANDARD])
-our_inside_gap = 100 * np.mean(inside[1][..., BAGGING] - inside[1][..., STANDARD])
-
-# %% [markdown]
-# Two more statements need a figure. One is Theorem 2.3 with the selected model's coefficients, which we try on example
-# 2 with BIC. The other is the printed target of Table 2.1, where we ask whether his centres are within three sds of the
-# truth.
-
-# %%
-bic_replicates = models[2, "bic"].replicates(target_row[2])
-selected_coefficients = models[2, "bic"].replicates(np.eye(6, 5))  # fits at the unit vectors and 0 determine them
-variance_with_selected = variance.delta(bic_replicates, selected_coefficients)
-ratio_with_selected = np.max(variance_with_selected / bic_replicates.var(axis=0))
-ratio_with_full = zhao.smoothed_share(models[2, "bic"], target_row[2])
-
-nearest_target = np.abs(GRID + 0.295).argmin()
-sd_near_printed_target = sd_curves["lasso", "standard"][nearest_target]  # example 1's lasso is the full model
-fits_printed_target = np.all(np.abs(means_as_printed - his_mean_centre) <= 3 * sd_near_printed_target)
-
-# %% [markdown]
-# The chapter's answer rests on AIC and BIC, which need no reading in either example.
-
-# %%
-AIC_AND_BIC = slice(2)  # along the selector's axis
-coverage_gained = {k: coverage_change(k, AIC_AND_BIC) for k in examples}
-smoothed_over_standard = np.mean([mean_sd_ratio(sds[k][:, AIC_AND_BIC]) for k in examples])
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
@@ -901,9 +976,11 @@ def cause_by_inference(evidence: str, *, explains: bool) -> dict[str, str]:
 
 
 # %% jupyter={"source_hidden": true}
+card.section("Could Zhao's tables have come from these methods?")
 for k in examples:
     judge_groups(f"Table 2.{k}: centres", [centre_groups[k]])
 judge_groups("Table 2.1: standard deviations", [example_1_sd_group])
+card.section("Example 2: three selectors, as printed and as inferred")
 card.among(
     "Table 2.1: the gap between Cp's centre and AIC's",
     published=his_centre_gap,
@@ -919,6 +996,7 @@ for name in SELECTORS:
         evidence = f'With the reading "{NAMES[READINGS[name]]}", {still_outside} are outside.'
         cause = cause_by_inference(evidence, explains=still_outside <= 1)
     judge_groups(f"Tables 2.2 and 2.3, {NAMES[name]}: sds and shares", example_2_groups[name], **cause)
+card.section("Are bagging's standard deviations smaller?")
 card.among(
     "Table 2.1: bagging's sd over the standard one, mean",
     published=his_sd_ratio,
@@ -928,6 +1006,7 @@ card.among(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("What do the regions cover?")
 for e, estimator in enumerate(ESTIMATORS):
     low, high = inferred_inside_range[:, e]
     example_2_cause = cause_by_inference(
@@ -953,6 +1032,7 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("Are bagging's standard deviations smaller?")
 card.claim(
     "Figure 2.2: bagging's sd is never the larger",
     published="always",
@@ -981,6 +1061,7 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("The theorems")
 card.checks("Theorem 1.2", checks["1.2"])
 card.checks("Theorem 2.1", checks["2.1"])
 card.checks("Theorem 2.3, with the full model's coefficients", checks["2.3"])
@@ -1003,7 +1084,7 @@ card.claim(
 card.claim(
     "Theorem 2.2 at finite B",
     published="ratio at most 1",
-    ours=f"up to {largest_ratio['pairs']:.1f}",
+    ours=f"up to {largest_ratio['pairs']:.2f}",
     holds=largest_ratio["pairs"] <= 1,
     why="It fails for the formula as printed. Rescaled by the counts' sample covariance, which his closing remark may"
     f" mean, the ratio is at most {largest_ratio['rescaled']:.2f}.",
@@ -1019,6 +1100,7 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("Slips in the text")
 card.claim(
     "The sentence before Theorem 2.4",
     published="ratio at least 1",
@@ -1051,30 +1133,34 @@ card.claim(
 # %% jupyter={"source_hidden": true}
 from_selected = by_scheme["coverage"].xs("the selected model", level="drawn around")
 from_full = by_scheme["coverage"].xs("the full model", level="drawn around")
+card.section("Resampling from the selected model")
 card.claim(
     "Section 2.3, steps 1 to 3",
     published="resample from the selected model",
-    ours=f"coverage {from_selected['aic']:.0f}% with AIC and {from_selected['bic']:.0f}% with BIC, against"
-    f" {from_full['aic']:.0f}% and {from_full['bic']:.0f}% from the full model",
+    ours=f"coverage {number(from_selected['aic'], 1)}% with AIC and {number(from_selected['bic'], 1)}% with BIC,"
+    f" against {number(from_full['aic'], 1)}% and {number(from_full['bic'], 1)}% from the full model",
     holds=None,
     undecided="No result of his uses that scheme, so there is no figure to compare with.",
     rule="errors",
 )
+card.section("Two estimators")
 card.skip(
     "Figure 2.1: the fitted curves", "They belong to his one sample. Ours are drawn above, for all five selectors."
 )
+card.section("")
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
 card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
 
 # %% jupyter={"source_hidden": true}
+ON_READINGS = "#example-2-three-selectors-as-printed-and-as-inferred"
 card.show(
     card.if_differs(
         "Tables 2.2 and 2.3",
-        f"In Zhao's second example, {outside_as_printed} of his 27 figures for three selection rules lie outside the"
-        " range that we get from those rules as we read his text. The likeliest cause is that his program differs from"
-        " that text: Mallows's Cp with twice the printed penalty, each predictor tested given only those before it, and"
-        " a lasso whose three predictors are never chosen afresh. We inferred those from his tables, so we cannot"
-        f" confirm them. With them, the number outside is {outside_as_inferred}.",
+        f"In Zhao's second example, [{outside_as_printed} of his 27 figures]({ON_READINGS}) for three selection rules"
+        " lie outside the range that we get from those rules as we read his text. The likeliest cause is that his"
+        " program differs from that text: Mallows's Cp with twice the printed penalty, each predictor tested given only"
+        " those before it, and a lasso whose three predictors are never chosen afresh. We inferred those from his"
+        f" tables, so we cannot confirm them. With them, the number outside is [{outside_as_inferred}]({ON_READINGS}).",
     ),
     card.if_differs(
         "Table 2.2: mean coverage",
@@ -1083,9 +1169,9 @@ card.show(
     ),
     card.if_differs(
         "the gap between Cp's centre",
-        f"In his first example, Cp and AIC give estimates {his_centre_gap:.2f} apart, where ours are typically"
-        f" {typical_centre_gap:.2f} apart. With twice the penalty, {share_as_far['doubled_cp']:.0%} of our samples have"
-        " a gap that large.",
+        f"In his first example, Cp and AIC give estimates [{his_centre_gap:.2f} apart]({ON_READINGS}), where ours are"
+        f" typically [{typical_centre_gap:.2f} apart]({ON_READINGS}). With twice the penalty,"
+        f" [{share_as_far['doubled_cp']:.1%}]({ON_READINGS}) of our samples have a gap that large.",
     ),
 )
 
@@ -1097,29 +1183,28 @@ elif is_gain == {True}:
     verdict = "**Yes.**"
 else:
     verdict = "**These samples cannot tell.**"
-direction = "smaller" if smoothed_over_standard < 1 else "larger"
-resized = f"{abs(1 - smoothed_over_standard):.0%} {direction}"
+linked_resized = f"[{resized}](#are-bagging-s-standard-deviations-smaller)"
 changes = show.listing(
-    f"{change.value:+.1f} ± {change.error:.1f} percentage points in example {k}"
-    for k, change in coverage_gained.items()
+    f"[{in_points(change)}](#what-do-the-regions-cover) in example {k}" for k, change in coverage_gained.items()
 )
-example_2_coverage = coverage_tables[2]["true coverage"]
 # The noise is that of the pairs bootstrap's formula, so the remark names the example that uses it.
 noise_remark = show.noise_of_resamples(n, n_resamples).replace("smoothed one.", "smoothed one in example 1.")
+noise_remark = noise_remark.replace(f"{noise_share:.0%}", f"[{noise_share:.0%}](#the-theorems)")
 
 main_results = {f"example {k}: coverage gained by smoothing (points)": coverage_gained[k] for k in examples}
 main_results["standard deviation, smoothed over unsmoothed"] = smoothed_over_standard
 show.answer(
-    f"{verdict} With {n} rows, and AIC or BIC as the selector, smoothing makes the standard deviations {resized}. Over"
-    f" {n_datasets} fresh samples, it changes how often the 95% region covers the true means by {changes}. In example 2"
-    f" the smoothed region covers them {example_2_coverage['aic'][BAGGING]:.0%} of the time with AIC, and"
-    f" {example_2_coverage['bic'][BAGGING]:.0%} with BIC.{noise_remark}{show.rough(n_datasets)}",
+    f"{verdict} With {n} rows, and AIC or BIC as the selector, smoothing makes the standard deviations"
+    f" {linked_resized}. Over {n_datasets} fresh samples, it changes how often the 95% region covers the true means by"
+    f" {changes}. In example 2 the smoothed region covers them {linked_coverage(2, 'aic', BAGGING)} of the time with"
+    f" AIC, and {linked_coverage(2, 'bic', BAGGING)} with BIC.{noise_remark}{show.rough(n_datasets)}",
     results=main_results,
 )
 show.headline(
     "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
-    f" with {n} rows, it makes the standard errors {resized}. In the second, his 95% confidence region then covers the"
-    f" true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}.{noise_remark}"
+    f" with {n} rows, it makes the standard errors {linked_resized}. In the second, his 95% confidence region then"
+    f" covers the true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}."
+    f"{noise_remark}"
 )
 
 # %% [markdown]

@@ -58,6 +58,7 @@ from bagnb.exceptions import BagnbWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREEN, GREY, INK, ORANGE, PALE, PURPLE, RED, SKY, legend_above, panels
 from bagnb.report.scorecard import AMBIGUITY, KNOWN_CAUSE, SLIP, Scorecard, is_positive, too_few
+from bagnb.report.text import number
 from bagnb.simulation import measures
 from bagnb.smoothers import matrices
 from bagnb.smoothers.curves import loess_curve
@@ -105,7 +106,7 @@ ax.legend()
 show.figure(
     fig,
     f"Thirty runs of the bootstrap for the mean improvement of the {len(y)} men. The ideal value is {ideal_error:.2f}.",
-    errors_over_runs,
+    errors_over_runs.rename(columns={"mean": "mean over the runs", "std": "sd over the runs"}),
 )
 
 # %% [markdown]
@@ -335,6 +336,19 @@ on_wave = {name: smoother for name, smoother in smoothers(u, 0.7).items() if nam
 loess = on_wave["loess"]
 
 # %% [markdown]
+# These data sets can check the formula for the fit's covariance, $\sigma^2 SS'$.
+
+# %%
+sd_over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
+sd_over_formula_error = 1 / np.sqrt(2 * n_simulated)
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"For loess with normal errors, the sd of the fit over {n_simulated} data sets is {sd_over_formula.min():.3f} to"
+    f" {sd_over_formula.max():.3f} times the formula's, depending on the point."
+)
+
+# %% [markdown]
 # The true distribution of $D$ comes from all the simulated data sets, and the bootstrap's from the first one alone. We
 # compare their quantiles, and those of the F approximation. The 95% quantile is the cut-off.
 
@@ -483,6 +497,19 @@ show.figure(
     digits=1,
 )
 
+# %%
+# The random curves on which a set and its band disagree, for the two smoothers together.
+in_set = np.concatenate([found.in_set for found in normal_sets.values()])
+in_band = np.concatenate([found.in_band for found in normal_sets.values()])
+in_set_only = np.sum(in_set & ~in_band)
+in_band_only = np.sum(in_band & ~in_set)
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"Of the {len(in_set)} random curves, the number in the set but not in its band is {in_set_only}. The number in the"
+    f" band but not in the set is {in_band_only}."
+)
+
 # %% [markdown]
 # Then for one with heavy-tailed errors.
 
@@ -553,6 +580,38 @@ show.table(
     uses_data=False,
 )
 show.save("smoother_coverage", coverage)
+
+# %% [markdown]
+# ### The F approximation, on more data sets
+#
+# The F approximation needs no resampling, so we can judge it on all the data sets with normal errors. It is exact for
+# a projection only if the true curve is one that the projection can fit, so the regression spline is given such a
+# curve.
+
+
+# %%
+def f_set_coverage(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
+    """How often the F set of D covers a true `curve`."""
+    data = wave["normal"] - truth + curve
+    return measures.mean(smoother.distances(data, curve).total <= smoother.total_quantile(0.95))
+
+
+spline = on_wave["regression spline"]
+f_coverage = {
+    "regression spline": f_set_coverage(spline, spline.fit(truth)),
+    "loess": f_set_coverage(loess, truth),
+    "smoothing spline": f_set_coverage(on_wave["smoothing spline"], truth),
+}
+# D has a mean near n, and the approximation's mean falls short of that by about γ − tr SS′.
+shortfall = {name: smoother.df - smoother.df_variance for name, smoother in on_wave.items()}
+
+# %% jupyter={"source_hidden": true}
+f_coverages = show.listing(f"{share.value:.1%} for the {name}" for name, share in f_coverage.items())
+show.text(
+    f"Over {n_simulated} data sets, the coverage of the 95% F set of D is {f_coverages}. D has a mean near n, and the"
+    f" approximation's is lower by about γ − tr SS′. That is {shortfall['smoothing spline']:.1f} for the smoothing"
+    f" spline, {shortfall['loess']:.1f} for loess, and 0 for a projection."
+)
 
 # %% [markdown]
 # ## The sup-t band, written out
@@ -690,48 +749,17 @@ show.figure(
 # one, and a standard error within 10% of the truth. A row agrees if our figure ± three Monte Carlo errors lies
 # inside that margin, and differs if it lies wholly outside. Otherwise it is not judged.
 #
-# Some rows need figures that the chapter has not shown. The notes' standard errors come from only 50 resamples, so we
-# find the range of what such a run can give. We also check the formula for the fit's covariance, and count the random
-# curves on which a set and its band disagree.
+# The notes' standard errors come from only 50 resamples, so we find the range of what such a run can give.
 
 # %%
 runs_of_50 = replicates[rng.integers(len(replicates), size=(2000, 50))].std(axis=1, ddof=1)
 lowest_of_50, highest_of_50 = np.quantile(runs_of_50, [0.005, 0.995], axis=0)  # each is (fits, points)
 
-sd_over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
-sd_over_formula_error = 1 / np.sqrt(2 * n_simulated)
-
-in_set = np.concatenate([found.in_set for found in normal_sets.values()])
-in_band = np.concatenate([found.in_band for found in normal_sets.values()])
-in_set_only = np.sum(in_set & ~in_band)
-in_band_only = np.sum(in_band & ~in_set)
-
 largest_share_error = 0.5 / np.sqrt(n_datasets)  # no share of the data sets has a larger Monte Carlo error
-
-# %% [markdown]
-# The F approximation needs no resampling, so we can judge it on all the data sets with normal errors. It is exact for
-# a projection only if the true curve is one that the projection can fit, so the regression spline is given such a
-# curve.
-
-
-# %%
-def f_set_coverage(smoother: LinearSmoother, curve: np.ndarray) -> measures.Measure:
-    """How often the F set of D covers a true `curve`."""
-    data = wave["normal"] - truth + curve
-    return measures.mean(smoother.distances(data, curve).total <= smoother.total_quantile(0.95))
-
-
-spline = on_wave["regression spline"]
-f_coverage = {
-    "regression spline": f_set_coverage(spline, spline.fit(truth)),
-    "loess": f_set_coverage(loess, truth),
-    "smoothing spline": f_set_coverage(on_wave["smoothing spline"], truth),
-}
-# D has a mean near n, and the approximation's mean falls short of that by about γ − tr SS′.
-shortfall = {name: smoother.df - smoother.df_variance for name, smoother in on_wave.items()}
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard("Irizarry's notes", real_data=men.real, settings={"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
+card.section("The bootstrap, ideal and practical")
 card.claim(
     "The ideal bootstrap for the mean",
     "a closed form",
@@ -759,6 +787,7 @@ def judge_fit(item: str, fit: str, values: np.ndarray, **cause: str) -> None:
     card.claim(item, show.listing(printed), show.listing(values.round(1)), matches, always=True, **cause)
 
 
+card.section("A line and a loess curve")
 judge_fit("Table 8.1: the line", "line", fitted[0])
 judge_fit(
     "Table 8.1: loess, with the stated span of 2/3",
@@ -784,6 +813,7 @@ for name, lowest, highest in zip(["line", "loess"], lowest_of_50, highest_of_50,
 # From here on, the rows that rest on simulation need enough data sets.
 if not card.unless:
     card.unless = too_few("n_datasets", n_datasets, 200)
+card.section("A confidence set for the whole curve")
 card.claim(
     "8.3: the covariance of the fit",
     "σ² SS′",
@@ -791,14 +821,17 @@ card.claim(
     np.abs(sd_over_formula - 1).max() < 4 * sd_over_formula_error,
     rule="errors",
 )
+card.section("Do they cover?")
 whole_curve = coverage.loc["pointwise, the whole curve"]
 card.claim(
     "8.3: pointwise intervals",
     "say little of the whole curve",
-    f"they cover all of the smoothed truth {whole_curve.min():.0%} to {whole_curve.max():.0%} of the time",
+    f"they cover all of the smoothed truth {number(100 * whole_curve.min(), 1)}% to"
+    f" {number(100 * whole_curve.max(), 1)}% of the time",
     is_positive(0.95 - whole_curve.max(), largest_share_error),
     rule="margin",
 )
+card.section("A confidence set for the whole curve")
 card.claim(
     "8.4: the inverse of SS′",
     "used for a projection too",
@@ -820,6 +853,7 @@ def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
     )
 
 
+card.section("The F approximation, on more data sets")
 judge_coverage("8.4: the F distribution, read as that of D, for a projection", *f_coverage["regression spline"])
 judge_coverage("8.4, Figure 8.4: the F approximation, read as that of D, for loess", *f_coverage["loess"])
 judge_coverage(
@@ -830,6 +864,7 @@ judge_coverage(
     f" {shortfall['loess']:.1f} for loess.",
     difference=KNOWN_CAUSE,
 )
+card.section("A confidence set for the whole curve")
 card.claim(
     "8.5: the bootstrap formula as printed",
     "estimates the cut-off",
@@ -839,17 +874,20 @@ card.claim(
     why=f"It should measure from the fit smoothed again, which gives {cutoff_from_smoothed:.1f}.",
     difference=SLIP,
 )
+card.section("Do they cover?")
 for law, figure in [("normal", "8.4"), ("t₃", "8.5")]:
     item = f"8.5, Figure {figure}: the bootstrap, of D in place of the printed formula, for loess with {law} errors"
     judge_coverage(item, coverage.at["bootstrap set of D", f"loess, {law}"], coverage_error)
 
 # %% jupyter={"source_hidden": true}
+card.section("Drawing the set")
 card.claim(
     "8.6: the set and its band",
     "the set lies in the band, but does not fill it",
     f"of {len(in_set)} curves, {in_set_only} in the set only, {in_band_only} in the band only",
     in_set_only == 0 and in_band_only > 0,
 )
+card.section("Is a line enough?")
 worst_test = f_tests.loc[(f_tests["size"] - 0.05).abs().idxmax()]
 card.near(
     "8.7: the approximate F test",
@@ -861,6 +899,7 @@ card.near(
     words="the size furthest from 5% is {}",
     share=True,
 )
+card.section("When the data choose the knots")
 card.near(
     "8.8: data-chosen knots",
     "the bootstrap takes in the choice",
@@ -870,32 +909,40 @@ card.near(
     high=1.1,
     words=f"{{}} of the true sd, against {fixed_ratio.value:.2f} with fixed knots",
 )
+card.section("A line and a loess curve")
 card.skip(
     "Figures 8.1, 8.2 and 8.3", "They show data and fitted curves, with no figure to check. Ours are drawn above."
 )
+ON_F = "#the-f-approximation-on-more-data-sets"
 card.show(
     card.if_differs(
         "for a smoothing spline",
         "The notes offer an F distribution for the 95% confidence set of any linear smoother's whole curve. For a"
-        f" smoothing spline, which they do not try, that set covers {f_coverage['smoothing spline'].value:.0%} of the"
-        f" time. The cause is that the approximation's mean is too low, by {shortfall['smoothing spline']:.1f} for this"
-        f" smoother against {shortfall['loess']:.1f} for theirs.",
+        " smoothing spline, which they do not try, that set covers"
+        f" [{f_coverage['smoothing spline'].value:.1%}]({ON_F}) of the time. The cause is that the approximation's mean"
+        f" is too low, by [{shortfall['smoothing spline']:.1f}]({ON_F}) for this smoother against"
+        f" [{shortfall['loess']:.1f}]({ON_F}) for theirs.",
     ),
 )
 
 
 # %% jupyter={"source_hidden": true}
+def linked(share: measures.Measure) -> str:
+    """A coverage, with the digits of its table and a link to that."""
+    return f"[{number(100 * share.value, 1)}%](#do-they-cover)"
+
+
 show.headline(
     "Pointwise 95% intervals around a smooth curve, fitted by local regression, cover the whole of its expected value"
-    f" in {by_points.value:.0%} of simulated samples. A band from bootstrapping the largest standardised gap covers it"
-    f" in {by_band.value:.0%}."
+    f" in {linked(by_points)} of simulated samples. A band from bootstrapping the largest standardised gap covers it"
+    f" in {linked(by_band)}."
 )
 show.answer(
     "A wider band. In our version of the notes' simulation, 95% pointwise intervals cover the whole of the smoothed"
-    f" true curve **{by_points.value:.0%}** of the time. A bootstrap confidence set covers it **{by_set.value:.0%}** of"
-    f" the time, and a band made by bootstrapping the largest gap {by_band.value:.0%}. In the cholesterol trial"
-    f" {bend_verdict} at high compliance: the slope of loess changes by {change:.2f}, with a standard error of"
-    f" {change_error:.2f}.{show.rough(n_datasets)}",
+    f" true curve **{linked(by_points)}** of the time. A bootstrap confidence set covers it **{linked(by_set)}** of"
+    f" the time, and a band made by bootstrapping the largest gap {linked(by_band)}. In the cholesterol trial"
+    f" {bend_verdict} at high compliance: the slope of loess changes by [{change:.2f}](#a-line-and-a-loess-curve), with"
+    f" a standard error of [{change_error:.2f}](#a-line-and-a-loess-curve).{show.rough(n_datasets)}",
     {
         "pointwise intervals: coverage of the whole curve": by_points,
         "sup-t band: coverage of the whole curve": by_band,

@@ -66,7 +66,7 @@ from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, NAMES, ORANGE, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import SLIP, Scorecard, is_positive, too_few
-from bagnb.report.text import literal
+from bagnb.report.text import literal, number
 from bagnb.simulation import measures
 from bagnb.studies.checks import Check
 
@@ -444,6 +444,9 @@ for case, ratios in slope_ratios.items():
 slope_summary = pd.DataFrame(summary_by_case).T.rename_axis(["variances", "bootstrap"])
 slope_percentiles = {case: np.percentile(ratios, [5, 50, 95]) for case, ratios in slope_ratios.items()}
 
+variation = slope_summary.loc["equal", "sd over mean"]
+mean_ratio = slope_summary.loc["unequal", "mean ratio"]
+
 # %% jupyter={"source_hidden": true}
 fig, axes = panels(2, height=2.5, sharex=True, sharey=True)
 panel_for = dict(zip(noise_sds, axes, strict=True))
@@ -457,6 +460,11 @@ show.figure(
     f"Standard errors of a slope: the median and middle 90% over {n_regressions} data sets. On the right, the errors"
     " grow with the predictor's size.",
     show.with_errors(slope_summary),
+)
+show.text(
+    f"With equal variances, the sd of the standard errors over the data sets is {variation['residual']:.1%} of their"
+    f" mean for the residual bootstrap, and {variation['pairs']:.1%} for the pairs bootstrap. With unequal variances,"
+    f" their means are {number(mean_ratio['residual'])} and {number(mean_ratio['pairs'])} of the true standard error."
 )
 
 # %% [markdown]
@@ -503,6 +511,11 @@ show.figure(
     fig,
     f"The Kaplan–Meier curve, with its median of {median:.0f} days, and the three bootstrap distributions of that"
     " median.",
+)
+show.text(
+    f"Case resampling gives each patient the chance 1/{len(times)}, or {1 / len(times):.4f}. In a"
+    f" model-based draw, the chances run from {np.min(same_chances.observed):.4f} to"
+    f" {np.max(same_chances.observed):.4f}."
 )
 
 # %% [markdown]
@@ -601,7 +614,6 @@ percentile_shares = {target: measures.share(value / 100, n_datasets) for target,
 
 # %%
 # With equal variances, the residual bootstrap's standard errors should vary less than those of the pairs bootstrap.
-variation = slope_summary.loc["equal", "sd over mean"]
 variation_errors = slope_summary.loc["equal", "sd over mean_mcse"]
 residual_advantage = measures.Measure(
     value=variation["pairs"] - variation["residual"],
@@ -609,7 +621,6 @@ residual_advantage = measures.Measure(
 )
 
 # With unequal variances, those of the pairs bootstrap should be nearer to the truth.
-mean_ratio = slope_summary.loc["unequal", "mean ratio"]
 mean_ratio_errors = slope_summary.loc["unequal", "mean ratio_mcse"]
 pairs_advantage = measures.Measure(
     value=abs(mean_ratio["residual"] - 1) - abs(mean_ratio["pairs"] - 1),
@@ -618,7 +629,9 @@ pairs_advantage = measures.Measure(
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard("Chen's notes", unless=too_few("n_datasets", n_datasets, 500), settings={"n": (n, 20)})
+card.section("Sampling a population")
 card.skip("The Horvitz–Thompson estimator", "The notes define it, and state no result. We check its theorem above.")
+card.section("Two bootstraps")
 card.claim(
     "The R example",
     "samples of 30 imitate a sample of 20",
@@ -628,13 +641,15 @@ card.claim(
     why="The sizes must match.",
     difference=SLIP,
 )
+card.section("Correcting a bias")
 card.claim(
     "Bootstrap bias correction",
     "improves the estimate",
-    f"bias {bias_left:z.3f}, from exactly {exact_bias:.3f}",
+    f"bias {number(bias_left, 3)}, from exactly {exact_bias:.3f}",
     is_positive(*bias_removed),
     error=f"{bias_removed.error:.3f}",
 )
+card.section("Two sources of error")
 fewest, most = error_sources.index[0], error_sources.index[-1]
 from_finite_b = error_sources["finite B"]
 card.claim(
@@ -647,6 +662,7 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("Five confidence intervals")
 card.claim(
     "The normal interval as printed",
     "the usual interval",
@@ -666,13 +682,14 @@ card.claim(
 card.claim(
     "Percentile intervals",
     "often do not perform well",
-    f"at 95%, cover the mean {percentile_coverage['mean']:.1f}% of the time and the sd"
-    f" {percentile_coverage['sd']:.1f}%",
+    f"at 95%, cover the mean {number(percentile_coverage['mean'], 1)}% of the time and the sd"
+    f" {number(percentile_coverage['sd'], 1)}%",
     is_positive(*undercoverage),
     error=f"{undercoverage.error:.1f}%",
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("Resampling a regression")
 card.claim(
     "Residual resampling",
     "more efficient than case resampling",
@@ -687,7 +704,9 @@ card.claim(
     is_positive(*pairs_advantage),
     error=f"{pairs_advantage.error:.2f}",
 )
+card.section("Censored data")
 card.checks("Algorithm 1: model-based and case resampling are identical", [same_chances])
+card.section("Two groups: the leukaemia example")
 leukaemia_note = "The notes give no result to compare with."
 if trial.real:
     leukaemia_note += (
@@ -699,24 +718,31 @@ card.show(
     card.if_differs(
         "The normal interval",
         "As printed in Chen's notes, the 95% normal bootstrap interval covers the true mean"
-        f" {printed_normal_coverage:.0f}% of the time. With the right quantile it covers"
-        f" {coverage_of_mean['normal']:.0f}%.",
+        f" [{printed_normal_coverage:.1f}%](#five-confidence-intervals) of the time. With the right quantile it covers"
+        f" [{coverage_of_mean['normal']:.1f}%](#five-confidence-intervals).",
     )
 )
 
+
 # %% jupyter={"source_hidden": true}
+def linked(percentage: float) -> str:
+    """A coverage, with the digits of its table and a link to that."""
+    return f"[{number(percentage, 1)}%](#five-confidence-intervals)"
+
+
 coverage_of_sd = interval_coverage.loc["sd", "coverage"]
 show.headline(
     f"An introduction to the bootstrap. On samples of {n} values from a skewed distribution, its 95% percentile"
-    f" interval covers the true mean {percentile_coverage['mean']:.0f}% of the time, and the true standard deviation"
-    f" {percentile_coverage['sd']:.0f}%."
+    f" interval covers the true mean {linked(percentile_coverage['mean'])} of the time, and the true standard"
+    f" deviation {linked(percentile_coverage['sd'])}."
 )
 show.answer(
-    f"With {n} skewed values, 95% intervals cover the true mean from **{coverage_of_mean.min():.0f}%** of the time"
-    f" ({coverage_of_mean.idxmin()}) to **{coverage_of_mean.max():.0f}%** ({coverage_of_mean.idxmax()}), and the true"
-    f" standard deviation from {coverage_of_sd.min():.0f}% to {coverage_of_sd.max():.0f}%. In a regression with unequal"
-    f" variances, resampling residuals gives {mean_ratio['residual']:.2f} of the true standard error, and resampling"
-    f" whole rows {mean_ratio['pairs']:.2f}.{show.rough(n_datasets)}",
+    f"With {n} skewed values, 95% intervals cover the true mean from **{linked(coverage_of_mean.min())}** of the time"
+    f" ({coverage_of_mean.idxmin()}) to **{linked(coverage_of_mean.max())}** ({coverage_of_mean.idxmax()}), and the"
+    f" true standard deviation from {linked(coverage_of_sd.min())} to {linked(coverage_of_sd.max())}. In a regression"
+    " with unequal variances, resampling residuals gives"
+    f" [{number(mean_ratio['residual'])}](#resampling-a-regression) of the true standard error, and resampling whole"
+    f" rows [{number(mean_ratio['pairs'])}](#resampling-a-regression).{show.rough(n_datasets)}",
     {
         "percentile interval: coverage of the mean": percentile_shares["mean"],
         "percentile interval: coverage of the sd": percentile_shares["sd"],

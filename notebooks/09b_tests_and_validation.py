@@ -57,6 +57,7 @@ from bagnb.classic.jackknife import jackknife
 from bagnb.report import show
 from bagnb.report.plots import BLUE, GREEN, GREY, INK, ORANGE, PALE, RED, legend_above, panels, reference
 from bagnb.report.scorecard import AMBIGUITY, SLIP, Scorecard, is_positive, is_within, too_few
+from bagnb.report.text import number
 from bagnb.simulation import measures
 from bagnb.simulation.runner import Runner
 from bagnb.studies import validation
@@ -148,7 +149,7 @@ test_sizes = pd.DataFrame(sizes_by_case).T.rename_axis("equal means, and")
 # %% jupyter={"source_hidden": true}
 show.table(
     show.with_errors(100 * test_sizes, 1),
-    "Each test's size, in percent. Equal means alone do not make the labels meaningless.",
+    "Each test's size at a level of 5%, in percent. Equal means alone do not make the labels meaningless.",
 )
 
 # %% [markdown]
@@ -293,7 +294,7 @@ bias_checks = [Check("", row["exact, J"], row["bias of J"], row["bias of J_mcse"
 show.table(
     show.with_errors(rate_biases, 4),
     "Simulated biases. The last column is the share by which the notes' jackknife variance exceeds the true one, on"
-    " average.",
+    f" average. It runs from {rate_biases['excess variance'].min():.0%} to {rate_biases['excess variance'].max():.0%}.",
     digits={"exact, J": 4},
 )
 
@@ -463,10 +464,20 @@ for design, is_right in picks.items():
     shares_by_size[design.n] = measures.columns(**shares)
 right_subset = pd.DataFrame(shares_by_size).T.rename_axis("n")
 
+smallest_n, largest_n = right_subset.index[0], right_subset.index[-1]
+one_out = right_subset["leave one out"]
+most_out = right_subset["leave nearly all out"]
+
 # In large samples, leave-one-out admits each of the three useless predictors if its squared t statistic exceeds 2.
 limit = stats.chi2.cdf(2, 1) ** 3
 
+
 # %% jupyter={"source_hidden": true}
+def percent(share: float) -> str:
+    """A share as a whole percentage, rounded as the table rounds it."""
+    return f"{100 * float(number(share)):.0f}%"
+
+
 fig, ax = panels(height=2.9)
 n_rows = right_subset.index
 methods = [name for name in right_subset if not name.endswith("_mcse")]
@@ -483,6 +494,10 @@ show.figure(
     f" theory, leave-one-out levels off at {limit:.2f} here.",
     show.with_errors(right_subset),
 )
+show.text(
+    f"At the largest size, {largest_n} rows, leaving one out picks the right subset in {percent(one_out[largest_n])} of"
+    f" the data sets, and leaving nearly all out in {percent(most_out[largest_n])}."
+)
 
 # %% [markdown]
 # ## Scorecard
@@ -494,8 +509,6 @@ show.figure(
 # half from the smallest sample size to the largest.
 
 # %%
-smallest_n, largest_n = right_subset.index[0], right_subset.index[-1]
-most_out = right_subset["leave nearly all out"]
 most_out_errors = right_subset["leave nearly all out_mcse"]
 fall_beyond_half = measures.Measure(
     value=(1 - most_out[smallest_n]) / 2 - (1 - most_out[largest_n]),
@@ -510,6 +523,7 @@ limiting_share = measures.share(limit, n_datasets)
 card = Scorecard("Chen's notes", unless=too_few("n_datasets", n_datasets, 100))
 size_if_alike, size_if_unlike = test_sizes["permutation"]
 _, size_if_unlike_error = test_sizes["permutation_mcse"]
+card.section("Two samples: permute or bootstrap")
 card.figure(
     "The permutation test's size, for identical distributions",
     published=nominal_size.value,
@@ -521,7 +535,7 @@ card.figure(
 card.claim(
     "A permutation test of two means",
     "needs no assumption about the distributions",
-    f"size {size_if_unlike:.1%} with unequal spreads; the margin is 2.5% to 7.5%",
+    f"size {number(100 * size_if_unlike, 1)}% with unequal spreads; the margin is 2.5% to 7.5%",
     is_within(size_if_unlike, size_if_unlike_error, low=0.025, high=0.075),
     error=f"{size_if_unlike_error:.1%}",
     why="That holds for a test of identical distributions. The notes also offer it as a test of equal means, which is"
@@ -529,6 +543,7 @@ card.claim(
     difference=AMBIGUITY,
 )
 card.skip("Bootstrap hypothesis tests", "The notes leave this section empty.")
+card.section("Darwin's plants")
 card.skip("Darwin's plants", f"The notes give no p-value. Ours is {fisher.pvalue:.4f}.")
 card.claim(
     "The number of sign patterns",
@@ -541,10 +556,11 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("The jackknife")
 card.claim(
     "The jackknife's bias formula",
     "(n − 1)(J − T)",
-    f"gives {printed_bias:.1f} for a bias of {exact_bias:.1f}",
+    f"gives {number(printed_bias, 1)} for a bias of {number(exact_bias, 1)}",
     np.isclose(printed_bias, exact_bias),
     why="It is T − J.",
     difference=SLIP,
@@ -562,20 +578,22 @@ card.claim(
 
 # %% jupyter={"source_hidden": true}
 bias, bias_errors = accuracy["bias"], accuracy["bias_mcse"]
+card.section("Apparent and true error")
 card.claim(
     "The apparent error",
     "too small",
-    f"bias {bias['apparent']:.2f}",
+    f"bias {number(bias['apparent'])}",
     is_positive(-bias["apparent"], bias_errors["apparent"]),
     error=f"{bias_errors['apparent']:.2f}",
 )
 card.claim(
     "Cross-validation with few folds",
     "too pessimistic",
-    f"bias {bias['3-fold']:.2f} with 3 folds, {bias['10-fold']:z.2f} with 10",
+    f"bias {number(bias['3-fold'])} with 3 folds, {number(bias['10-fold'])} with 10",
     is_positive(bias["3-fold"], bias_errors["3-fold"]),
     error=f"{bias_errors['3-fold']:.2f}",
 )
+card.section("Choosing a smoothing parameter")
 card.claim(
     "Cross-validation of a smoothing parameter",
     "a way to choose one",
@@ -583,6 +601,7 @@ card.claim(
     is_positive(1.1 - over_best["leave-one-out"].value, over_best["leave-one-out"].error),
     error=f"{over_best['leave-one-out'].error:.3f}",
 )
+card.section("Apparent and true error")
 card.figure(
     "The estimation variance 2pσ²/t, for p = 10 and t = 400",
     published=printed_variance,
@@ -597,13 +616,14 @@ card.figure(
 # Shao's theorem is about large samples, so its rows need one.
 if not card.unless:
     card.unless = too_few("the largest sample size", largest_n, 640)
-one_out, one_out_errors = right_subset["leave one out"], right_subset["leave one out_mcse"]
+one_out_errors = right_subset["leave one out_mcse"]
 allowed_gap = 3 * limiting_share.error
 near_limit = abs(one_out[largest_n] - limit) <= allowed_gap
+card.section("Leave-one-out does not find the true model")
 card.claim(
     "Shao: leave-one-out's chance of finding the right subset",
     "does not tend to 1",
-    f"{one_out[largest_n]:.2f} at n = {largest_n}; by our calculation its limit is {limit:.2f}",
+    f"{number(one_out[largest_n])} at n = {largest_n}; by our calculation its limit is {limit:.2f}",
     near_limit if allowed_gap <= 0.1 else None,  # a wider allowance would tell too little
     rule="errors",
     error=f"{limiting_share.error:.2f}",
@@ -611,7 +631,7 @@ card.claim(
 card.claim(
     "Shao: holding out nearly all rows",
     "the chance can tend to 1",
-    f"{most_out[smallest_n]:.2f} at n = {smallest_n}, and {most_out[largest_n]:.2f} at {largest_n}",
+    f"{number(most_out[smallest_n])} at n = {smallest_n}, and {number(most_out[largest_n])} at {largest_n}",
     True if is_positive(*fall_beyond_half) else None,  # a slow rise cannot refute a limit
     error=f"{fall_beyond_half.error:.2f}",
     undecided="We ask that the misses fall by more than half, and this run does not show that.",
@@ -620,22 +640,26 @@ card.show(
     card.if_differs(
         "A permutation test of two means",
         "Chen's notes offer the permutation test as a test of equal means. When the two groups' spreads differ, it"
-        f" rejects a true hypothesis {size_if_unlike:.0%} of the time at a level of 5%.",
+        f" rejects a true hypothesis [{number(100 * size_if_unlike, 1)}% of the time at a level of"
+        " 5%](#two-samples-permute-or-bootstrap).",
     )
 )
 
 # %% jupyter={"source_hidden": true}
+linked_one_out = f"[{percent(one_out[largest_n])}](#leave-one-out-does-not-find-the-true-model)"
+linked_most_out = f"[{percent(most_out[largest_n])}](#leave-one-out-does-not-find-the-true-model)"
 show.headline(
     "An introduction to permutation tests, the jackknife and cross-validation. Used to choose among five predictors"
     f" with {largest_n} simulated rows, leave-one-out cross-validation picks exactly the right ones"
-    f" {one_out[largest_n]:.0%} of the time, and leaving out most of the rows {most_out[largest_n]:.0%}."
+    f" {linked_one_out} of the time, and leaving out most of the rows {linked_most_out}."
 )
 show.answer(
-    f"Flipping signs gives Darwin's plants an exact p-value of **{fisher.pvalue:.4f}**. As an estimate of a model's"
-    f" mean squared error on new data, leave-one-out has a bias of {bias['leave-one-out']:z.2f}, against"
-    f" {bias['apparent']:+.2f} for the apparent error. As a way to choose predictors with {largest_n} rows, it picks"
-    f" the right subset **{one_out[largest_n]:.0%}** of the time, and leaving out most rows does so"
-    f" {most_out[largest_n]:.0%} of the time.{show.rough(n_datasets)}",
+    f"Flipping signs gives Darwin's plants an exact p-value of **[{fisher.pvalue:.4f}](#darwin-s-plants)**. As an"
+    " estimate of a model's mean squared error on new data, leave-one-out has a bias of"
+    f" [{bias['leave-one-out']:z.2f}](#apparent-and-true-error), against"
+    f" [{bias['apparent']:+.2f}](#apparent-and-true-error) for the apparent error. As a way to choose predictors with"
+    f" {largest_n} rows, it picks the right subset **{linked_one_out}** of the time, and leaving out most rows does so"
+    f" {linked_most_out} of the time.{show.rough(n_datasets)}",
     {
         "bias of the apparent error": (bias["apparent"], bias_errors["apparent"]),
         "bias of leave-one-out": (bias["leave-one-out"], bias_errors["leave-one-out"]),

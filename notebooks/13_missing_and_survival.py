@@ -155,6 +155,8 @@ imputed = unsigned.xs("imputed", level="analysis")
 bias_by_dropping = dropped["added_bias"].max()
 bias_by_imputing = imputed["added_bias"].max()
 coverage_by_imputing = imputed["coverage"].mean()
+lowest_by_dropping = dropped["coverage"].min()
+lowest_by_imputing = imputed["coverage"].min()
 
 # %% jupyter={"source_hidden": true}
 show.table(
@@ -162,6 +164,11 @@ show.table(
     f"The seven coefficients, over {n_datasets} simulated data sets. Interval lengths are relative to those with no"
     " values missing.",
     digits=3,
+)
+show.text(
+    f"Over both models, the largest added bias is {bias_by_dropping:.2f} with complete cases and {bias_by_imputing:.2f}"
+    f" with imputation. With imputation the mean coverage is {coverage_by_imputing:.1%} and the lowest is"
+    f" {lowest_by_imputing:.1%}. With complete cases the lowest is {lowest_by_dropping:.1%}."
 )
 show.table(show.with_errors(by_coefficient), "Every coefficient, with Monte Carlo errors.", folded=True)
 show.save("missing_values", by_coefficient)
@@ -234,6 +241,10 @@ show.table(
     "Coverage of 95% intervals for the log hazard ratios, on average and for the least covered one; their length over"
     " that of Cox's model with all the predictors; and coverage of the bands around survival curves.",
 )
+show.text(
+    f"Averaged over the scenarios, the coverage is {coverage_with_censoring:.1%}, and the length over that of Cox's"
+    f" model is {length_over_cox:.2f}."
+)
 show.save("censored_times", by_scenario)
 
 # %% [markdown]
@@ -249,6 +260,11 @@ for kind, results in {"imputed values": imputed, "censored times": by_scenario}.
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard(OWN_AIMS, unless=too_few("n_datasets", n_datasets, 200))
+sections = {
+    "imputed values": "Complete cases against imputation, after selection",
+    "censored times": "Survival times",
+}
+card.section(sections["imputed values"])
 card.claim(
     "Bias that imputation adds, in standard deviations",
     "aim: at most 0.25",
@@ -257,6 +273,7 @@ card.claim(
     error=f"{imputed['added_bias_mcse'].max():.2f}",
 )
 for (kind, name), coverage in judged_coverage.items():
+    card.section(sections[kind])
     card.claim(
         f"Coverage with {kind}: {name}",
         "aim: at least 93%",
@@ -267,19 +284,21 @@ for (kind, name), coverage in judged_coverage.items():
 card.show()
 
 # %% jupyter={"source_hidden": true}
+ON_GAPS = "#complete-cases-against-imputation-after-selection"
 show.headline(
     "In simulated regressions whose predictors are missing more often where the response is high, 95% intervals"
-    f" cover {coverage_by_imputing:.0%} of the true coefficients when values are imputed inside each bootstrap"
-    f" resample. The least covered coefficient gets {imputed['coverage'].min():.0%}, against"
-    f" {dropped['coverage'].min():.0%} when incomplete rows are dropped. That loss needs such gaps: dropping rows adds"
-    " no bias if they depend on the predictors alone."
+    f" cover [{coverage_by_imputing:.1%}]({ON_GAPS}) of the true coefficients when values are imputed inside each"
+    f" bootstrap resample. The least covered coefficient gets [{lowest_by_imputing:.1%}]({ON_GAPS}), against"
+    f" [{lowest_by_dropping:.1%}]({ON_GAPS}) when incomplete rows are dropped. That loss needs such gaps: dropping rows"
+    " adds no bias if they depend on the predictors alone."
 )
 show.answer(
     f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of"
-    f" up to {bias_by_dropping:.2f} standard deviations to a coefficient, and imputing adds up to"
-    f" **{bias_by_imputing:.2f}**. With imputation, 95% intervals cover **{coverage_by_imputing:.1%}** of the true"
-    f" coefficients. With censored times they cover **{coverage_with_censoring:.1%}**, and are {length_over_cox:.2f}"
-    f" times as long as those of Cox's model.{show.rough(n_datasets)}",
+    f" up to [{bias_by_dropping:.2f} standard deviations]({ON_GAPS}) to a coefficient, and imputing adds up to"
+    f" **[{bias_by_imputing:.2f}]({ON_GAPS})**. With imputation, 95% intervals cover"
+    f" **[{coverage_by_imputing:.1%}]({ON_GAPS})** of the true coefficients. With censored times they cover"
+    f" **[{coverage_with_censoring:.1%}](#survival-times)**, and are [{length_over_cox:.2f} times](#survival-times)"
+    f" as long as those of Cox's model.{show.rough(n_datasets)}",
     {
         "largest bias added by complete cases": bias_by_dropping,
         "largest bias added by imputation": bias_by_imputing,

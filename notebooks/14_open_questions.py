@@ -53,45 +53,81 @@ from bagnb.data.datasets import published
 from bagnb.report import show
 from bagnb.report.plots import legend_above, panels, reference
 from bagnb.report.scorecard import OWN_AIMS, Scorecard, is_positive
+from bagnb.report.text import number
 from bagnb.simulation.runner import Runner
 from bagnb.studies.open_questions import m_estimators, mixed_models, model_averaging, prediction, scad
 
 runner = Runner(seed, jobs, scheduler)
 
+# Where the numbers that the findings quote are shown.
+SCAD = "#does-smoothing-work-with-scad"
+AVERAGING = "#how-does-it-compare-with-model-averaging"
+HUBER = "#does-bagging-improve-an-m-estimator"
+MIXED = "#a-mixed-model-or-resampled-clusters"
+PREDICTION = "#when-is-bagging-worth-it"
+
 
 # %% jupyter={"source_hidden": true}
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
-    """The table with each measure as "value ± error", under headings for people."""
-    return show.with_errors(table).rename(columns=lambda name: name.replace("_", " ").replace("aic", "AIC"))
+    """The table with each measure as "value ± error", under headings for people. A coverage is given in percent."""
+    shown = show.with_errors(table)
+    if "coverage" in table:
+        shown["coverage"] = show.with_errors(100 * table[["coverage", "coverage_mcse"]], digits=1)["coverage"]
+        shown = shown.rename(columns={"coverage": "coverage (%)"})
+    return shown.rename(columns=lambda name: name.replace("_", " ").replace("aic", "AIC"))
 
 
-def stated(row: pd.Series, measure: str) -> str:
-    """A measure with its Monte Carlo error, for prose. A coverage is given in percent."""
+def stated(row: pd.Series, measure: str, section: str) -> str:
+    """A measure with its Monte Carlo error, as its table has them, linked to that table's section."""
     value = row[measure]
     error = row[f"{measure}_mcse"]
     if measure == "coverage":
-        return f"{100 * value:.1f} ± {100 * error:.1f}%"
-    return f"{value:.2f} ± {error:.2f}"
+        return f"[{number(100 * value, 1)} ± {number(100 * error, 1)}%]({section})"
+    return f"[{number(value)} ± {number(error)}]({section})"
 
 
-def lowest(table: pd.DataFrame, measure: str) -> str:
+def lowest(table: pd.DataFrame, measure: str, section: str) -> str:
     """The lowest value of a measure in the table, with its error."""
-    return stated(table.loc[table[measure].idxmin()], measure)
+    return stated(table.loc[table[measure].idxmin()], measure, section)
 
 
-def highest(table: pd.DataFrame, measure: str) -> str:
+def highest(table: pd.DataFrame, measure: str, section: str) -> str:
     """The highest value of a measure in the table, with its error."""
-    return stated(table.loc[table[measure].idxmax()], measure)
+    return stated(table.loc[table[measure].idxmax()], measure, section)
 
 
-def tally(table: pd.DataFrame, ratio: str, cases: str) -> str:
+# %% jupyter={"source_hidden": true}
+can_compare = n_datasets >= 20
+
+
+def clear_rows(table: pd.DataFrame, ratio: str) -> tuple[list[str], list[str]]:
+    """The labels of the rows whose ratio is clearly below 1, and of those where it is clearly above."""
+    is_above_1 = {label: is_positive(row[ratio] - 1, row[f"{ratio}_mcse"]) for label, row in table.iterrows()}
+    below = [label for label, verdict in is_above_1.items() if verdict is False]  # None is unclear
+    above = [label for label, verdict in is_above_1.items() if verdict is True]
+    return below, above
+
+
+def show_clear_rows(table: pd.DataFrame, ratio: str, subject: str, cases: str) -> None:
+    """Name the rows that `tally` counts. `subject` says what the ratio is."""
+    if not can_compare:
+        return
+    below, above = [f"{len(rows)} ({'; '.join(rows)})" if rows else "none" for rows in clear_rows(table, ratio)]
+    show.text(
+        f"Of the {len(table)} {cases}, {subject} is below 1 by more than three Monte Carlo errors in {below}, and above"
+        f" 1 by as much in {above}."
+    )
+
+
+def tally(table: pd.DataFrame, ratio: str, cases: str, section: str) -> str:
     """Words for how many rows have a ratio clearly below 1, and how many clearly above. `cases` says what rows are."""
-    if n_datasets < 20:
+    if not can_compare:
         return f"too uncertain to compare in any of the {len(table)} {cases}, because the run has so few data sets"
-    is_above_1 = [is_positive(row[ratio] - 1, row[f"{ratio}_mcse"]) for _, row in table.iterrows()]  # None if unclear
-    n_lower = is_above_1.count(False) or "none"
-    n_higher = is_above_1.count(True) or "none"
-    return f"clearly lower in {n_lower} of the {len(table)} {cases}, and clearly higher in {n_higher}"
+    n_lower, n_higher = [len(rows) or "none" for rows in clear_rows(table, ratio)]
+    return (
+        f"clearly lower in [{n_lower} of the {len(table)}]({section}) {cases}, and clearly higher in"
+        f" [{n_higher}]({section})"
+    )
 
 
 # %% [markdown]
@@ -162,9 +198,9 @@ show.save("scad", scad_table)
 
 bagged_scad = scad_table.xs("bagged SCAD", level="method")
 single_scad = scad_table.xs("SCAD, once", level="method")
-risks = show.listing(stated(row, "over_one_fit") for _, row in bagged_scad.iterrows())
-smoothed_coverages = show.listing(stated(row, "coverage") for _, row in bagged_scad.iterrows())
-naive_coverages = show.listing(f"{share:.0%}" for share in single_scad["coverage"])
+risks = show.listing(stated(row, "over_one_fit", SCAD) for _, row in bagged_scad.iterrows())
+smoothed_coverages = show.listing(stated(row, "coverage", SCAD) for _, row in bagged_scad.iterrows())
+naive_coverages = show.listing(f"[{number(100 * share, 1)}%]({SCAD})" for share in single_scad["coverage"])
 on_scad = (
     f"The risk of bagged SCAD is {risks} times that of one SCAD fit, for a sparse truth and for many weak effects. Its"
     f" smoothed 95% intervals cover {smoothed_coverages}, against {naive_coverages} for the naive ones."
@@ -212,14 +248,21 @@ bagged_aic = averaging_table.loc[model_averaging.BAGGED]
 bias_aware = averaging_table.loc[model_averaging.BIAS_AWARE]
 aic_weights = averaging_table.loc[model_averaging.AVERAGED]
 corrected = averaging_table.loc[model_averaging.CORRECTED]
+by_effect_size = bagged_aic.rename(index="δ = {:g}".format)
+show_clear_rows(
+    by_effect_size, "over_aic_weights", "bagged AIC selection's risk over that of AIC weights", "effect sizes"
+)
 on_averaging = (
-    f"Beside AIC weights, the risk of bagged AIC selection is {tally(bagged_aic, 'over_aic_weights', 'effect sizes')}."
-    f" Its worst risk is {highest(bagged_aic, 'risk')} times the full model's, against {highest(aic_weights, 'risk')}"
-    f" for the weights. The lowest coverage is {lowest(bagged_aic, 'coverage')} for the smoothed interval,"
-    f" {lowest(bias_aware, 'coverage')} for the bias-aware one, {lowest(aic_weights, 'coverage')} for Buckland's, and"
-    f" {lowest(corrected, 'coverage')} for Hjort and Claeskens' corrected interval. At δ = 2 the bias-aware interval"
-    f" covers {stated(bias_aware.loc[2.0], 'coverage')} at {stated(bias_aware.loc[2.0], 'length')} times the length of"
-    f" theirs, which covers {stated(corrected.loc[2.0], 'coverage')}."
+    "Beside AIC weights, the risk of bagged AIC selection is"
+    f" {tally(bagged_aic, 'over_aic_weights', 'effect sizes', AVERAGING)}. Its worst risk is"
+    f" {highest(bagged_aic, 'risk', AVERAGING)} times the full model's, against"
+    f" {highest(aic_weights, 'risk', AVERAGING)} for the weights. The lowest coverage is"
+    f" {lowest(bagged_aic, 'coverage', AVERAGING)} for the smoothed interval,"
+    f" {lowest(bias_aware, 'coverage', AVERAGING)} for the bias-aware one,"
+    f" {lowest(aic_weights, 'coverage', AVERAGING)} for Buckland's, and {lowest(corrected, 'coverage', AVERAGING)} for"
+    " Hjort and Claeskens' corrected interval. At δ = 2 the bias-aware interval covers"
+    f" {stated(bias_aware.loc[2.0], 'coverage', AVERAGING)} at {stated(bias_aware.loc[2.0], 'length', AVERAGING)} times"
+    f" the length of theirs, which covers {stated(corrected.loc[2.0], 'coverage', AVERAGING)}."
 )
 show.finding(on_averaging)
 
@@ -244,10 +287,12 @@ show.table(
 show.save("m_estimators", huber_table)
 
 bagged_huber = huber_table.xs("bagged Huber", level="method")
+show_clear_rows(bagged_huber, "over_one_fit", "bagged Huber's risk over that of one fit", "error distributions")
 on_huber = (
-    f"Beside one Huber fit, the risk of the bagged one is {tally(bagged_huber, 'over_one_fit', 'error distributions')};"
-    f" the ratio runs from {lowest(bagged_huber, 'over_one_fit')} to {highest(bagged_huber, 'over_one_fit')}. The"
-    f" lowest coverage of Zhao's 95% region is {lowest(bagged_huber, 'coverage')}."
+    "Beside one Huber fit, the risk of the bagged one is"
+    f" {tally(bagged_huber, 'over_one_fit', 'error distributions', HUBER)}; the ratio runs from"
+    f" {lowest(bagged_huber, 'over_one_fit', HUBER)} to {highest(bagged_huber, 'over_one_fit', HUBER)}. The lowest"
+    f" coverage of Zhao's 95% region is {lowest(bagged_huber, 'coverage', HUBER)}."
 )
 show.finding(on_huber)
 
@@ -277,10 +322,10 @@ common_slope = within_clusters.loc["40 clusters"]
 random_slopes = within_clusters.loc["40 clusters, random slopes"]
 on_mixed = (
     "When a random-intercept model is right, resampling clusters has"
-    f" {stated(common_slope.loc['clusters resampled'], 'risk')} times its risk for an effect within clusters. When the"
-    " slopes vary too, the mixed model's 95% interval for that effect covers"
-    f" {stated(random_slopes.loc['mixed model'], 'coverage')}, and the one from resampled clusters"
-    f" {stated(random_slopes.loc['clusters resampled'], 'coverage')}."
+    f" {stated(common_slope.loc['clusters resampled'], 'risk', MIXED)} times its risk for an effect within clusters."
+    " When the slopes vary too, the mixed model's 95% interval for that effect covers"
+    f" {stated(random_slopes.loc['mixed model'], 'coverage', MIXED)}, and the one from resampled clusters"
+    f" {stated(random_slopes.loc['clusters resampled'], 'coverage', MIXED)}."
 )
 show.finding(on_mixed)
 
@@ -344,13 +389,15 @@ worst_case_gap = lasso_worst - bagged_worst
 gap_mcse = np.hypot(lasso_mcse, bagged_mcse)  # as for two independent estimates
 
 # %% jupyter={"source_hidden": true}
-bagging_tally = tally(relative_errors, prediction.BAGGED, "designs")
+show_clear_rows(relative_errors, prediction.BAGGED, "the relative error of bagged fast FSR", "designs")
+bagging_tally = tally(relative_errors, prediction.BAGGED, "designs", PREDICTION)
 on_prediction = (
     "The prediction error of bagged fast FSR, as a multiple of the best unbagged method's, runs from"
-    f" {relative_errors[prediction.BAGGED].min():.2f} in its best design to"
-    f" {highest(relative_errors, prediction.BAGGED)} in its worst. It is {bagging_tally}. At their worst, the"
-    f" cross-validated lasso has {highest(relative_errors, 'lasso by CV')} times that error, ridge"
-    f" {highest(relative_errors, 'ridge by CV')}, and one selection {highest(relative_errors, 'fast FSR, once')}."
+    f" [{number(relative_errors[prediction.BAGGED].min())}]({PREDICTION}) in its best design to"
+    f" {highest(relative_errors, prediction.BAGGED, PREDICTION)} in its worst. It is {bagging_tally}. At their worst,"
+    f" the cross-validated lasso has {highest(relative_errors, 'lasso by CV', PREDICTION)} times that error, ridge"
+    f" {highest(relative_errors, 'ridge by CV', PREDICTION)}, and one selection"
+    f" {highest(relative_errors, 'fast FSR, once', PREDICTION)}."
 )
 if abs(worst_case_gap) < 3 * gap_mcse:
     on_prediction += " That does not tell the lasso's worst case from bagging's."
@@ -363,6 +410,7 @@ show.finding(on_prediction)
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard(OWN_AIMS)
+card.section("Does smoothing work with SCAD?")
 card.claim(
     "SCAD's coefficients",
     published="aim: those of skglm, to five decimals",
@@ -378,7 +426,7 @@ answers = {
     "SCAD": on_scad,
     "Model averaging": on_averaging,
     "M-estimators": on_huber,
-    "Mixed models": f"None is bagged here; one is compared with resampling clusters. {on_mixed}",
+    "Mixed models": f"We bag none here; one is compared with resampling clusters. {on_mixed}",
     "Prediction": on_prediction + show.rough(n_datasets),
 }
 show.answer(
