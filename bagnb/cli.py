@@ -118,7 +118,7 @@ def _how_to_run(options: argparse.Namespace) -> tuple[int | None, str | None, bo
 
 def _analyze(options: argparse.Namespace) -> int:
     _check_output("--report", options.report, (".html", ".htm"), options.file, options.predict or "")
-    _check_output("--table", options.table, (".csv",), options.file, options.predict or "")
+    _check_output("--table", options.table, (".csv", ".tex"), options.file, options.predict or "")
     if not options.report:
         _print_analysis(options)
         return 0
@@ -153,10 +153,10 @@ def _print_analysis(options: argparse.Namespace) -> Any:
     if options.json:  # standard output holds the one object and nothing else
         _print(output.remarks(analysis), sys.stderr, end="")
     if options.table:
-        from bagnb.analysis.paper_table import paper_table
-        from bagnb.report.text import as_csv
+        from bagnb.report.paper_files import as_csv_file, as_latex_file
 
-        write_atomically(options.table, as_csv(paper_table(analysis).reset_index()).encode("utf-8-sig"))  # for Excel
+        is_latex = options.table.suffix.lower() == ".tex"
+        write_atomically(options.table, as_latex_file(analysis) if is_latex else as_csv_file(analysis))
         _print(f"Wrote {options.table}", sys.stderr)
     return analysis
 
@@ -165,9 +165,7 @@ def _check_output(option: str, path: Path | None, suffixes: tuple[str, ...], *in
     if path is not None:
         refuse_to_overwrite([path], inputs)
         if path.suffix.lower() not in suffixes or path.is_dir():
-            raise ValueError(
-                f"{option} takes the name of a{'n' * (option == '--report')} {suffixes[0]} file, not {path}."
-            )
+            raise ValueError(f"{option} takes the name of a file that ends in {' or '.join(suffixes)}, not {path}.")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise ValueError(f"{option} cannot write {path}, because {folder} is not a writable folder.")
@@ -307,6 +305,6 @@ def _analyze_arguments(command: argparse.ArgumentParser) -> None:
     add("--encoding", help="of text files, such as cp1251 (default: detected)")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , for numbers like 1,234 that could have either")
     add("--report", type=Path, metavar="FILE.html", help="also write an HTML report")
-    add("--table", type=Path, metavar="FILE.csv", help="also write a table for a paper")
+    add("--table", type=Path, metavar="FILE", help="also write a table for a paper, as .csv or .tex")
     add("--all", action="store_true", help="print every coefficient, however many there are")
     add("--json", action="store_true", help="print one JSON object, for scripts")

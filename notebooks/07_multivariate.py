@@ -785,8 +785,8 @@ uniform_shown["width_ratio"] = show.with_errors(uniform_beside_smoothed, digits=
 show.table(
     uniform_shown.rename(columns={"width_ratio": "width of uniform over smoothed"}),
     f"The percentage of {n_datasets} further fresh samples in which each 95% region covers the true means at Zhao's"
-    " target, with BIC as the selector. A width is the square root of a region's area. These samples are not those of"
-    " the table above, so the smoothed region's coverage differs from that table's by chance.",
+    " target, with BIC as the selector. A width is the square root of a region's area. Each section draws its own"
+    " samples, so the smoothed region's coverage differs between the sections by chance.",
 )
 show.save("zhao_uniform_regions", uniform_beside_smoothed)
 for k, row in uniform_beside_smoothed.iterrows():
@@ -1204,6 +1204,9 @@ show.headline(
     "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
     f" with {n} rows, it makes the standard errors {linked_resized}. In the second, his 95% confidence region then"
     f" covers the true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}."
+    " Two further simulations of the averaged region with BIC give"
+    f" [{by_scheme.loc[('bic', 'the full model'), 'coverage']:.1f}%](#resampling-from-the-selected-model) and"
+    f" [{uniform_beside_smoothed.loc[2, 'smoothed']:.1f}%](#a-region-that-covers); only chance separates the three."
     f"{noise_remark}"
 )
 

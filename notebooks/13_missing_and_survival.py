@@ -290,7 +290,7 @@ show.headline(
     f" cover [{coverage_by_imputing:.1%}]({ON_GAPS}) of the true coefficients when values are imputed inside each"
     f" bootstrap resample. The least covered coefficient gets [{lowest_by_imputing:.1%}]({ON_GAPS}), against"
     f" [{lowest_by_dropping:.1%}]({ON_GAPS}) when incomplete rows are dropped. That loss needs such gaps: dropping rows"
-    " adds no bias if they depend on the predictors alone."
+    " adds no bias if the gaps depend on the predictors alone."
 )
 show.answer(
     f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of"

@@ -19,8 +19,11 @@
 # Which predictors matter, and how sure can we be once the choice of predictors is counted?
 #
 # The analysis picks predictors and fits a regression on each of many random resamples of the rows, and averages the
-# fits. That is called *bagging*. Its error bars allow for the picking. To run it on another file:
-# `bagnb analyze FILE --target COLUMN --report report.html`.
+# fits. That is called *bagging*. Its error bars allow for the picking.
+#
+# To run it on another file in JupyterLab, set `file` and `target` in the cell of parameters, such as
+# `file = "houses.csv"` and `target = ["price"]`, and choose **Run → Run All Cells**. The file's path starts from the
+# notebook's folder. From a terminal, use `bagnb analyze FILE --target COLUMN --report report.html`.
 
 # %% jupyter={"source_hidden": true}
 from bagnb.report.plain_papermill import read_injected_parameters

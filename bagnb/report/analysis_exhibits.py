@@ -10,6 +10,7 @@ from bagnb.analysis.effects import Effect, typical_row
 from bagnb.analysis.paper_table import for_people
 from bagnb.analysis.results import Analysis
 from bagnb.report import analysis_drawings, regression_drawings, show
+from bagnb.report.paper_files import caption_for_a_paper, outcome_words
 from bagnb.report.text import literal, plot_label
 
 _MOST_OPEN_COLUMNS = 15  # of X; a summary of more is folded away
@@ -28,33 +29,10 @@ def summary_table(analysis: Analysis, summary: pd.DataFrame) -> None:
 def table_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> None:
     """Show one target's rows of the `paper_table`."""
     cells = for_people(table[:_MOST_PAPER_ROWS], analysis.request.level, analysis.estimate_name)
-    show.table(cells, _caption_for_a_paper(analysis, table, target))
-
-
-def _caption_for_a_paper(analysis: Analysis, table: pd.DataFrame, target: str) -> str:
-    """Return a caption that explains those columns and kinds of row that the table has."""
-    sentences = [f"Effects on {_outcome(analysis, target)}."]
-    if (table["row"] == "slope").any():
-        sentences.append("A number's effect is per unit.")
-    which_rows = ", in the rows that have it" if table["missing"].sum() else ""
-    sentences.append(f"**Unadjusted** is ordinary regression on that variable alone{which_rows}.")
-    sentences.append(f"**{analysis.estimate_name.capitalize()}** is adjusted for the other predictors.")
-    if analysis.request.combine == "stein":
-        sentences.append("It lies between the bagged fit and the full model.")
-    if table["p_value"].notna().any():
-        sentences.append("**p** tests a factor or a curve as a whole, in the full model.")
-    if analysis.selects:
-        sentences.append(f"**Selected** is the share of {analysis.selected_in} in which it is picked.")
-    if table["kept"].any():
-        sentences.append("**Kept** means that it is in every model.")
-    if any(effect.is_interaction for effect in analysis.effects):
-        sentences.append(
-            "The effect of a variable that is in an interaction holds where its partner is 0 or at its baseline."
-        )
+    caption = caption_for_a_paper(analysis, table, target)
     if len(table) > _MOST_PAPER_ROWS:
-        sentences.append(f"These are the first {_MOST_PAPER_ROWS} rows.")
-    sentences.append("`bagnb analyze --table FILE.csv` saves the table.")
-    return " ".join(sentences)
+        caption += f" These are the first {_MOST_PAPER_ROWS} rows."
+    show.table(cells, f"{caption} `bagnb analyze --table FILE.csv` saves the table, and `FILE.tex` gives LaTeX.")
 
 
 def forest_plot(analysis: Analysis, target: str, coefficients: pd.DataFrame, scales: pd.Series) -> None:
@@ -73,7 +51,7 @@ def forest_plot(analysis: Analysis, target: str, coefficients: pd.DataFrame, sca
         ratio=bool(analysis.family_record.ratio_name),
         estimate_name=analysis.estimate_name,
     )
-    subject = f"Effects on {_outcome(analysis, target)}, on a common scale"
+    subject = f"Effects on {outcome_words(analysis, target)}, on a common scale"
     if len(slopes) < n_slopes:
         subject += f", for the {len(slopes)} predictors that are selected most often"
     pretence = "the predictors had been fixed in advance"
@@ -143,15 +121,3 @@ def _effect_axis_label(analysis: Analysis, target: str) -> str:
     """Return what an effect is measured in, such as "odds ratio" or "change in price"."""
     ratio_name = analysis.family_record.ratio_name
     return ratio_name.replace("_", " ") if ratio_name else f"change in {plot_label(target)}"
-
-
-def _outcome(analysis: Analysis, target: str) -> str:
-    """Return Markdown for what the effects act on: the target, or the odds or the hazard of its event."""
-    data = analysis.data
-    name = literal(data.labels.get(target, target))
-    if analysis.survival:
-        return f"the hazard that {literal(data.event)}"
-    if analysis.family_record.is_binary and not data.is_grouped:
-        event = data.classes[target][-1] if target in data.classes else f"{data.y[target].max():g}"
-        return f"the odds that {name} is {literal(event)}"
-    return name

@@ -8,8 +8,10 @@ import shutil
 import subprocess
 
 import matplotlib
+import pandas as pd
 import pytest
 
+from bagnb.cli import main
 from bagnb.publish.pages.exports import as_shown_csv
 from bagnb.report import images, latex, plots
 from bagnb.report.outputs import Table
@@ -58,6 +60,20 @@ def test_users_text_is_printed_and_never_run(tmp_path):
     )
     text, _ = compiled(tmp_path, latex.table(table, "awkward"))
     assert all(name in text for name in [*AWKWARD, "cost ($) and ads ($), 100%", "ρ", "−1.5"])
+
+
+@needs_latex
+def test_analyze_writes_its_table_for_a_paper(tmp_path, rng):
+    frame = pd.DataFrame(rng.normal(size=(60, 3)), columns=["cost ($)", "ads ($)", "a_b & c"])
+    frame["zone"] = rng.choice(["50% off", "#2"], 60)
+    frame.to_csv(tmp_path / "shop.csv", index=False)
+    command = ["analyze", str(tmp_path / "shop.csv"), "--target", "cost ($)", "--resamples", "50", "--table"]
+    assert main([*command, str(tmp_path / "effects.tex")]) == main([*command, str(tmp_path / "effects.csv")]) == 0
+    text, _ = compiled(tmp_path, r"\input{effects}")
+    assert all(name in text for name in ["Effects on cost ($)", "ads ($)", "a_b & c", "50% off", "#2", "baseline"])
+    slope = pd.read_csv(tmp_path / "effects.csv").set_index("variable").loc["ads ($)", "unadjusted"]
+    printed = re.search(r"ads \(\$\) +60 +(\S+)", text)[1]
+    assert float(printed.replace("−", "-")) == pytest.approx(slope, abs=0.006)
 
 
 def test_a_file_says_when_it_needs_more_than_pdflatex():
