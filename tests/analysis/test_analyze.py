@@ -86,7 +86,7 @@ def test_text_says_what_the_intervals_are_for_and_warns(table, capsys):
         ("data.csv --target y --encoding klingon", "cannot be read as klingon"),
         ("data.csv --target y --report ./data.csv", "would overwrite the input data.csv"),
         ("data.csv --target y --predict new.csv --report link.html", "would overwrite the input new.csv"),
-        ("data.csv --target y --report other.csv", ".html file"),
+        ("data.csv --target y --report other.csv", "ends in .html"),
         ("data.csv --target y --report data.csv/r.html", "data.csv is not a writable folder"),
     ],
 )
