@@ -210,7 +210,7 @@ show.figure(
 #
 # A bootstrap's **miss** is the distance of its bias ratio from 1. The *better* one in a cell has the smaller miss, and
 # one is *effective* if its mean miss is within 0.1. If the run has the thesis's design, each conclusion is tested on
-# our cells and, by the same rule, on Duan's own table.
+# our cells and, by the same rule, on those of them that are in Duan's own table.
 
 
 # %%
@@ -223,7 +223,8 @@ misses = {}  # by the source of the bias ratios
 if his_design:
     his_cell_errors = duan_tables.published_error(both["bias_ratio_mcse"], n_datasets)
     misses["ours"] = with_misses(both["bias_ratio"], both["bias_ratio_mcse"])
-    misses["published table"] = with_misses(both["bias_ratio_published"], his_cell_errors)
+    if both["bias_ratio_published"].notna().any():
+        misses["published table"] = with_misses(both["bias_ratio_published"], his_cell_errors)
 
 # %% [markdown]
 # Three conclusions say where one bootstrap is the better. They rest on the **lead** of residuals: the miss of the pairs
@@ -325,11 +326,11 @@ def in_words(verdicts: dict[str, Verdict]) -> dict[str, str]:
     return {claim: f"{words[holds]}: {evidence}" for claim, (evidence, holds) in verdicts.items()}
 
 
-our_verdicts = {}
+verdicts_by_source = {source: judge_conclusions(source) for source in misses}
+our_verdicts = verdicts_by_source.get("ours", {})
+his_verdicts = verdicts_by_source.get("published table", {})
 if his_design:
-    our_verdicts = judge_conclusions("ours")
-    his_verdicts = judge_conclusions("published table")
-    conclusions = pd.DataFrame({"ours": in_words(our_verdicts), "published table": in_words(his_verdicts)})
+    conclusions = pd.DataFrame({source: in_words(verdicts) for source, verdicts in verdicts_by_source.items()})
     show.table(
         conclusions.rename_axis("conclusion"),
         "A claim that one is better must hold in every cell, and fails on a loss of over three Monte Carlo errors. The"
