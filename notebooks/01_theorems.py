@@ -65,6 +65,7 @@ from bagnb.studies.checks import Check, tabulate
 from bagnb.studies.duan_theorems import MU, SIGMA2, Sizes
 
 card = Scorecard("Duan", too_few("n_datasets", n_datasets, 4000))
+CHECK_HEADINGS = {"how": "kind of check"}
 
 # %%
 # The module `brute` lists every case for the exact checks. For the others it has tasks, each of which analyses one
@@ -171,10 +172,11 @@ for name, limit in brute.chance_of_zero().items():
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    tabulate(zero_checks).replace(" law", " distribution", regex=True),
+    tabulate(zero_checks).replace(" law", " distribution", regex=True).rename(columns=CHECK_HEADINGS),
     "The limiting distributions (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.",
     digits=4,
 )
+card.section("Why the second level resamples residuals")
 card.checks("1.2.2: the chance of zero under the three limiting distributions", zero_checks)
 card.claim(
     "1.2.2: which bootstrap is closer",
@@ -201,11 +203,12 @@ fact_checks = brute.selection_matrix_facts(tiny_n)  # each formula, beside an av
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    tabulate(fact_checks),
+    tabulate(fact_checks).rename(columns=CHECK_HEADINGS),
     f"Every resample of every sample of {tiny_n} values from a skewed distribution with μ = {MU:g} and"
     f" σ² = {SIGMA2:g}. For a matrix the largest entry is shown, and all are compared.",
     digits=4,
 )
+card.section("Selection matrices")
 card.checks("2.3.2: facts F1 to F15", fact_checks)
 
 # %% [markdown]
@@ -261,12 +264,13 @@ theorem_1_checks["IV"] = [
 ]
 
 # %% jupyter={"source_hidden": true}
+card.section("Theorem 1: unbiased for a bagged mean")
 all_theorem_1_checks = []
 for part, checks_of_part in theorem_1_checks.items():
     card.checks(f"Theorem 1 ({part})", checks_of_part)
     all_theorem_1_checks.extend(checks_of_part)
 show.table(
-    tabulate(all_theorem_1_checks),
+    tabulate(all_theorem_1_checks).rename(columns=CHECK_HEADINGS),
     "Exact at n = 3 and B = 2; simulated at n = 150 and B = 300, with σ² = n. The estimators are the library's own"
     " functions.",
     digits=4,
@@ -316,7 +320,11 @@ printed_bab_check = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", pri
 bab_table = tabulate([*exact_bab_checks, simulated_bab_check, printed_bab_check])
 
 # %% jupyter={"source_hidden": true}
-show.table(bab_table, "The expectation of BaB, in units of σ²/n.", digits=4)
+show.table(bab_table.rename(columns=CHECK_HEADINGS), "The expectation of BaB, in units of σ²/n.", digits=4)
+show.text(
+    f"To three decimals, (2.9) gives {printed_mean_of_bab:.3f} at the thesis's sizes, and the exact form"
+    f" {exact_mean_of_bab:.3f}."
+)
 
 # %% [markdown]
 # A true formula misses its simulation now and then. If the exact form does, fresh data sets tell chance from a fault;
@@ -347,6 +355,7 @@ show.text(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("The bootstrap after bootstrap, and a slip")
 card.checks("The exact E(BaB), before (2.9)", exact_bab_checks)
 card.figure(
     "Equation (2.9): the approximate E(BaB)",
@@ -437,8 +446,10 @@ variance_ratio = pair_moments["variance_2"] / pair_moments["variance_1"]
 lemma_1, lemma_2, corollary_1, without_a1, without_a2 = cases
 lemma_1_check = Check("A2's term", 0.0, pair_moments.at[lemma_1, "a2"])
 lemma_2_check = Check("A2's term", 0.0, pair_moments.at[lemma_2, "a2"])
+n_theorem_2_true = conclusion_holds[[lemma_1, lemma_2, corollary_1]].sum()
 
 # %% jupyter={"source_hidden": true}
+card.section("Theorem 2: why differences come first")
 for item, its_cases in {"Theorem 2": [lemma_1, lemma_2], "Corollary 1": [corollary_1]}.items():
     ratios = show.listing(f"{ratio:.2f}" for ratio in variance_ratio[its_cases])
     card.claim(
@@ -451,6 +462,11 @@ for item, its_cases in {"Theorem 2": [lemma_1, lemma_2], "Corollary 1": [corolla
 card.checks("Lemma 1", [lemma_1_check])
 card.checks("Lemma 2", [lemma_2_check])
 
+ratios_within_assumptions = show.listing(f"{ratio:.2f}" for ratio in variance_ratio[[lemma_1, lemma_2, corollary_1]])
+show.text(
+    f"The conclusion holds in {n_theorem_2_true} of the 3 cases that meet the assumptions, the table's first three. In"
+    f" those, Var σ̂₂² is {ratios_within_assumptions} times Var σ̂₁²."
+)
 n_failing = (~conclusion_holds[[without_a1, without_a2]]).sum()
 show.text(
     f"The conclusion fails in {n_failing} of the 2 cases that break an assumption. Without A1, the difference of"
@@ -487,11 +503,12 @@ variance_of_vod = vod_squares.mean()
 excess = measures.mean(dov_squares - vod_squares)
 
 # %% jupyter={"source_hidden": true}
-show.table(tabulate(theorem_3_checks), "Four predictors, n = 60 and B = 100.", digits=4)
+show.table(tabulate(theorem_3_checks).rename(columns=CHECK_HEADINGS), "Four predictors, n = 60 and B = 100.", digits=4)
 show.text(
     f"The variance of DoV is {variance_of_dov:.3f} and that of VoD {variance_of_vod:.3f}: a difference of"
     f" {excess.value:.3f} ± {excess.error:.3f}."
 )
+card.section("Theorem 3: least squares")
 card.checks("Theorem 3: its conditions", theorem_3_checks)
 card.claim(
     "Theorem 3",
@@ -548,6 +565,7 @@ show.text(
     f" predictors, and by {span(shrinkage[0.6])} at ρ = 0.6. On {len(crosses_earlier)} data sets at ρ = 0.6, stopping"
     f" at the first crossing would give a smaller model in {n_smaller_models}."
 )
+card.section("Two notes on the review of selectors")
 card.claim(
     "1.3.2: ridge shrinks by one factor",
     published="no condition stated",
@@ -559,9 +577,9 @@ card.claim(
 )
 
 # %% [markdown]
-# ## Scorecard
+# ## The tally
 #
-# The chapter's answer counts the checks that hold, apart from that of the approximation (2.9).
+# We count the checks in the tables above that have a column "holds", apart from that of the approximation (2.9).
 
 # %%
 all_checks = [*zero_checks, *fact_checks, *exact_bab_checks, simulated_bab_check]
@@ -571,15 +589,25 @@ simulated_checks = [check for check in all_checks if check.error]
 
 n_exact_true = sum(check.holds for check in exact_checks)
 n_simulated_true = sum(check.holds for check in simulated_checks)
-n_theorem_2_true = conclusion_holds[[lemma_1, lemma_2, corollary_1]].sum()
+tally = pd.DataFrame(
+    {"checks": [len(exact_checks), len(simulated_checks)], "that hold": [n_exact_true, n_simulated_true]},
+    index=pd.Index(["exact", "simulated"], name="kind of check"),
+)
 
 # %% jupyter={"source_hidden": true}
+show.table(tally, "How many of the checks hold. A simulated one must be within three Monte Carlo errors.")
+
+# %% [markdown]
+# ## Scorecard
+
+# %% jupyter={"source_hidden": true}
+ON_BAB = "#the-bootstrap-after-bootstrap-and-a-slip"
 card.skip("1.3.1: the fast FSR rule", "Garbled in our copy, so we follow the general rule that comes just before it.")
 card.show(
     card.if_differs(
         "Equation (2.9)",
-        "Duan's approximation (2.9) puts the mean of the bootstrap-after-bootstrap variance estimate at"
-        f" {printed_mean_of_bab:.3f} times σ²/n. The exact value is {exact_mean_of_bab:.3f}.",
+        f"Duan's [approximation (2.9)]({ON_BAB}) puts the mean of the bootstrap-after-bootstrap variance estimate at"
+        f" [{printed_mean_of_bab:.3f}]({ON_BAB}) times σ²/n. The exact value is [{exact_mean_of_bab:.3f}]({ON_BAB}).",
     )
 )
 show.save("duan_theorem_checks", tabulate(all_checks))
@@ -589,24 +617,25 @@ on_the_miss = ""
 if repeated_check is not None:
     on_the_miss = (
         " The formula for the mean of the BaB variance estimate missed its simulation, with"
-        f" {simulated_bab_check.score}. On three times as many new data sets it has {repeated_check.score}, so the miss"
-        f" {verdict_on_miss}."
+        f" [{simulated_bab_check.score}]({ON_BAB}). On three times as many new data sets it has"
+        f" [{repeated_check.score}]({ON_BAB}), so the miss {verdict_on_miss}."
     )
 on_the_slip = card.if_differs(
     "Equation (2.9)",
-    f" Duan's approximation (2.9) puts the mean of the BaB variance estimate at {printed_mean_of_bab:.3f} times σ²/n."
-    f" The exact value is {exact_mean_of_bab:.3f}.",
+    f" Duan's [approximation (2.9)]({ON_BAB}) puts the mean of the BaB variance estimate at"
+    f" [{printed_mean_of_bab:.3f}]({ON_BAB}) times σ²/n. The exact value is [{exact_mean_of_bab:.3f}]({ON_BAB}).",
 )
 show.headline(
     "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of a sample mean that is"
-    f" averaged over resamples. Listing every possible resample of tiny samples confirms {n_exact_true} of"
-    f" {len(exact_checks)} exact consequences of that theory."
+    " averaged over resamples. Listing every possible resample of tiny samples confirms"
+    f" [{n_exact_true} of {len(exact_checks)}](#the-tally) exact consequences of that theory."
 )
 show.answer(
-    f"Of the identities that can be checked exactly, **{n_exact_true} of {len(exact_checks)}** are true. Of those that"
-    f" need simulation, **{n_simulated_true} of {len(simulated_checks)}** are within three Monte Carlo"
-    f" errors.{on_the_miss} Theorem 2, that VoD varies less than DoV, is true in {n_theorem_2_true} of the 3 cases that"
-    f" meet its assumptions.{on_the_slip}",
+    f"Of the identities that can be checked exactly, [**{n_exact_true} of {len(exact_checks)}**](#the-tally) are true."
+    f" Of those that need simulation, [**{n_simulated_true} of {len(simulated_checks)}**](#the-tally) are within three"
+    f" Monte Carlo errors.{on_the_miss} Theorem 2, that VoD varies less than DoV, is true in"
+    f" [{n_theorem_2_true} of the 3 cases](#theorem-2-why-differences-come-first) that meet its"
+    f" assumptions.{on_the_slip}",
     {
         "exact checks that fail": len(exact_checks) - n_exact_true,
         "simulated checks that fail": len(simulated_checks) - n_simulated_true,

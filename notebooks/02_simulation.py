@@ -198,6 +198,15 @@ published_averages = published("duan_ch4_averages").set_index(["method", "select
 averages = measures.average(both, ["method", "selector"]).join(published_averages).loc[METHODS]
 by_method = averages.groupby("method", sort=False).mean()
 
+gaps_in_averages = [(averages[name] - averages[f"{name}_published"]).abs().max() for name in MEASURES]
+largest_gap_in_averages = max(gaps_in_averages)
+
+# The main results, which a sweep plots: each method's bias ratio and CV, averaged over the selectors.
+main_results = {}
+for name, label in MEASURES.items():
+    for method in METHODS:
+        main_results[f"{NAMES[method]}: {label}"] = measures.overall(averages.loc[method], name)
+
 # %% jupyter={"source_hidden": true}
 show.save("duan_ch4_averages", averages[["bias_ratio", "cv", "bias_ratio_mcse", "cv_mcse"]])
 shown_averages = show.with_errors(averages, digits=3)
@@ -207,6 +216,7 @@ if his_design:
         shown_averages[["bias_ratio", "bias_ratio_published", "cv", "cv_published"]],
         f"{caption}, and the 36 published ones.",
     )
+    show.text(f"The largest gap between one of these averages and the published one is {largest_gap_in_averages:.3f}.")
     show.figure(
         duan_drawings.against_published(both, "method", MEASURES),
         "Our results against the published ones, for each cell and selector of Duan's Tables 4.3 to 4.11. Points on the"
@@ -215,6 +225,12 @@ if his_design:
     )
 else:
     show.table(shown_averages[["bias_ratio", "cv"]], f"{caption}.")
+
+# %% jupyter={"source_hidden": true}
+show.table(by_method[["bias_ratio", "cv"]], "Each method's averages, taken over the selectors too.", digits=3)
+rounded_ratios = show.listing(f"{by_method.at[method, 'bias_ratio']:.2f} for {NAMES[method]}" for method in METHODS)
+rounded_cvs = show.listing(f"{by_method.at[method, 'cv']:.0%}" for method in METHODS)
+show.text(f"In round figures, the bias ratio is {rounded_ratios}. Their CVs are {rounded_cvs}.")
 
 # %% [markdown]
 # ## Cell by cell: Figures 4.1 to 4.9
@@ -335,11 +351,10 @@ show.table(
     f" {n_datasets_first_level} further data sets of each cell.",
     digits=1,
 )
-on_first_level = (
-    f"The bootstrap after bootstrap gives {by_residuals.value:.2f} times the true standard error if its first level"
-    f" resamples residuals, as Duan advises, and {by_pairs.value:.2f} times if it resamples rows."
+show.text(
+    f"Over all the rows of that table, the bias ratio averages {by_residuals.value:.2f} with residuals, and"
+    f" {by_pairs.value:.2f} with pairs."
 )
-show.text(on_first_level)
 
 # %% [markdown]
 # ## Negative estimates, and coverage
@@ -370,13 +385,28 @@ show.table(
     " lowest coverage in any cell.",
     digits=1,
 )
+dov_negative = f"{by_method.at['dov', 'negative']:.0%}"
+vod_coverage = f"{by_method.at['vod', 'coverage']:.1%}"
+vod_lowest_coverage = f"{lowest_coverage['vod'].min():.0%}"
+show.text(
+    f"Averaging that table over the selectors gives {dov_negative} for DoV's negative estimates, and {vod_coverage} for"
+    f" VoD's coverage. The lowest of VoD's worst cells rounds to {vod_lowest_coverage}."
+)
+
+# %% jupyter={"source_hidden": true}
+ON_COVERAGE = "#negative-estimates-and-coverage"
+ON_FIRST_LEVEL = "#does-bab-need-residuals-at-its-first-level"
 show.finding(
     "In Duan's simulated regressions, his difference of variances gives a negative variance in"
-    f" {by_method.at['dov', 'negative']:.0%} of the data sets. With his variance of differences, 95% intervals cover"
-    f" the true mean response {by_method.at['vod', 'coverage']:.1%} of the time on average, and"
-    f" {lowest_coverage['vod'].min():.0%} in the worst single setting."
+    f" [{dov_negative}]({ON_COVERAGE}) of the data sets. With his variance of differences, 95% intervals cover the true"
+    f" mean response [{vod_coverage}]({ON_COVERAGE}) of the time on average, and"
+    f" [{vod_lowest_coverage}]({ON_COVERAGE}) in the worst single setting."
 )
-show.finding(on_first_level)
+show.finding(
+    f"The bootstrap after bootstrap gives [{by_residuals.value:.2f} times]({ON_FIRST_LEVEL}) the true standard error if"
+    f" its first level resamples residuals, as Duan advises, and [{by_pairs.value:.2f} times]({ON_FIRST_LEVEL}) if it"
+    " resamples rows."
+)
 
 # %% [markdown]
 # ## Does bagging help? Table 4.12
@@ -414,13 +444,14 @@ headings = {
 }
 shown_mse = show.with_errors(mse)[[*CELL, "selector", *headings]].rename(columns=headings)
 if his_design:
-    shown_mse = shown_mse.assign(same=same, clear=clear)
+    shown_mse = shown_mse.assign(**{"same direction": same, "clear direction": clear})
     show.text(
         f"The two studies agree on whether bagging helps in **{same.sum()} of {len(mse)}** cases. The direction is"
         f" clear in {clear.sum()}, and they agree in {same[clear].sum()} of those."
     )
 else:
     show.text(f"Bagging lowers the mean squared error in {helps_in_ours.sum()} of {show.counted(len(mse), 'case')}.")
+show.text(f"In {clearly_harmed.sum()} of our cases, bagging raises the MSE by over three Monte Carlo errors.")
 show.table(
     shown_mse,
     "Mean squared errors, beside those of Duan's Table 4.12 for the cells that it has.",
@@ -433,7 +464,9 @@ show.table(
 #
 # The comparisons with the thesis need its design, so most of these cells do nothing at other settings.
 #
-# **Averages.** The gap between our average and Duan's has our Monte Carlo error. It also has a further spread, due to
+# ### Averages over cells
+#
+# The gap between our average and Duan's has our Monte Carlo error. It also has a further spread, due to
 # his Monte Carlo error and to both studies' matrices $X$. Section 4.4 singles out BaB at low $\rho$ and low $R^2$.
 
 
@@ -456,11 +489,19 @@ if his_design:
     for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
         compared_weak_bab[selector] = compare_average(group, "bias_ratio", group["bias_ratio_published"].mean())
 
-gaps_in_averages = [(averages[name] - averages[f"{name}_published"]).abs().max() for name in MEASURES]
-largest_gap_in_averages = max(gaps_in_averages)
+# %% jupyter={"source_hidden": true}
+if his_design:
+    weak_bab = pd.DataFrame(compared_weak_bab).T.rename_axis("selector")
+    show.table(
+        weak_bab.rename(columns={"error": "our Monte Carlo error", "spread": "further spread"}),
+        "BaB's mean bias ratio at ρ = 0.2 and R² = 0.3, with the two parts of the sd of its gap from Duan's.",
+        digits={"published": 2, "": 3},
+    )
 
 # %% [markdown]
-# **Single cells.** We count the entries that are over three sd from the published ones, and find the typical relative
+# ### Single cells
+#
+# We count the entries that are over three sd from the published ones, and find the typical relative
 # gap. The MSEs get their sd from the fresh matrices, as the bias ratios and CVs did.
 
 
@@ -495,8 +536,23 @@ if his_design:
         correlations[method] = by_cell.corr().at["bias_ratio", "bias_ratio_published"]
         fisher_z[method] = Measure(np.arctanh(correlations[method]), (len(by_cell) - 3) ** -0.5)
 
+# %% jupyter={"source_hidden": true}
+if his_design:
+    entries_by_label = {f"{NAMES[method]}: bias ratios and CVs": compared_entries[method] for method in METHODS}
+    entries_by_label["mean squared errors"] = compared_mses
+    shown_entries = pd.DataFrame.from_dict(entries_by_label, orient="index").rename_axis("measures")
+    shown_entries["typical gap"] = shown_entries["typical gap"].map("{:.1%}".format)
+    show.table(
+        shown_entries.rename(columns={"far": "beyond 3 sd"}),
+        "Our entries against the published ones. The typical gap is the root mean square of the relative gaps.",
+    )
+    shown_correlations = show.listing(f"{correlations[method]:.2f} for {NAMES[method]}" for method in METHODS)
+    show.text(f"The correlation of our bias ratios with his is {shown_correlations}.")
+
 # %% [markdown]
-# **Claims about the estimators.** Each claim of section 4.4 becomes a **margin**: a figure, with its Monte Carlo error,
+# ### Claims about the estimators
+#
+# Each claim of section 4.4 becomes a **margin**: a figure, with its Monte Carlo error,
 # that is positive if the claim is true. First come the claims on the bias ratio and the CV.
 
 # %%
@@ -533,8 +589,18 @@ if his_design:
     dov_without_zeros = (dov_cells["bias_ratio"] / (1 - dov_cells["negative"])).mean()
     share_due_to_zeros = (dov_without_zeros - ratio["dov"]) / (1 - ratio["dov"])
 
+# %% jupyter={"source_hidden": true}
+if his_design:
+    show.text(
+        f"For any one method, the two selectors' mean bias ratios are at most {selectors_apart:.3f} apart. DoV's bias"
+        f" ratio is {ratio['dov']:.2f}, and {dov_without_zeros:.2f} without the estimates that were set to 0. So those"
+        f" make {share_due_to_zeros:.0%} of its shortfall from 1."
+    )
+
 # %% [markdown]
-# **Claims about bagging.** These rest on four contrasts of the logarithm of the MSE ratio, averaged over the patterns.
+# ### Claims about bagging
+#
+# These rest on four contrasts of the logarithm of the MSE ratio, averaged over the patterns.
 # They are its means with a weak and a strong signal; and, with a weak signal, its change with the correlation and with
 # the selector.
 
@@ -553,14 +619,19 @@ if his_design:
     bagging_margins = -our_contrasts
     bagging_margins["strong"] = our_contrasts["strong"] - np.log(0.9)
 
-# %% [markdown]
-# **The main results**, which a sweep plots, are each method's bias ratio and CV, averaged over the selectors.
-
-# %%
-main_results = {}
-for name, label in MEASURES.items():
-    for method in METHODS:
-        main_results[f"{NAMES[method]}: {label}"] = measures.overall(averages.loc[method], name)
+# %% jupyter={"source_hidden": true}
+if his_design:
+    contrast_labels = {
+        "weak": "at R² = 0.3",
+        "strong": "at R² = 0.7",
+        "correlation": "at R² = 0.3: ρ = 0.6 over ρ = 0.2",
+        "selector": "at R² = 0.3: fast FSR over adaptive lasso",
+    }
+    contrast_ratios = np.exp(pd.DataFrame({"ours": our_contrasts, "from Duan's table": his_contrasts}))
+    show.table(
+        contrast_ratios.rename(contrast_labels).rename_axis("bagged MSE / unbagged MSE"),
+        "The four contrasts, taken back from logarithms to ratios.",
+    )
 
 # %% [markdown]
 # ## Scorecard
@@ -630,11 +701,13 @@ def judge_margin(item: str, theirs: str, evidence: str, margin: Measure) -> None
 # %% jupyter={"source_hidden": true}
 # The thesis's tables and figures.
 if his_design:
+    card.section("The averages: Tables 4.1 and 4.2")
     table_numbers = {"bias_ratio": "4.1", "cv": "4.2"}
     for (name, method, selector), compared in compared_averages.items():
         item = f"Table {table_numbers[name]}: mean {MEASURES[name]} of {NAMES[method]}, {NAMES[selector]}"
         judge_average(item, name, compared)
 
+    card.section("Single cells")
     for method, compared in compared_entries.items():
         judge_entries(f"Tables 4.3 to 4.11: single cells of {NAMES[method]}", compared)
         card.claim(
@@ -647,6 +720,7 @@ if his_design:
         )
 
     judge_entries("Table 4.12: the sizes of the mean squared errors", compared_mses)
+    card.section("Does bagging help? Table 4.12")
     card.claim(
         "Table 4.12: whether bagging helps, cell by cell",
         published=f"it helps in {helps_in_his.sum()} of {len(mse)}",
@@ -659,6 +733,7 @@ if his_design:
 # %% jupyter={"source_hidden": true}
 # Section 4.4 on the estimators' bias and variation.
 if his_design:
+    card.section("The averages: Tables 4.1 and 4.2")
     for method, theirs, allowed in [
         ("vod", "a little high", "1 to 1.15"),
         ("bab", "a little low", "0.9 to 1"),
@@ -666,20 +741,24 @@ if his_design:
     ]:
         evidence = f"bias ratio {ratio[method]:.3f} (margin: {allowed})"
         judge_margin(f"the bias of {NAMES[method]}", theirs, evidence, bias_margins[method])
+    card.section("Averages over cells")
     for selector, compared in compared_weak_bab.items():
         judge_average(f"4.4: BaB at ρ = 0.2, R² = 0.3, {NAMES[selector]}", "bias_ratio", compared)
+    card.section("The averages: Tables 4.1 and 4.2")
     judge_margin(
         "which varies least",
         theirs="VoD, then BaB, then DoV",
-        evidence=f"CV {cv['vod']:.2f}, {cv['bab']:.2f}, {cv['dov']:.2f}",
+        evidence=f"CV {cv['vod']:.3f}, {cv['bab']:.3f}, {cv['dov']:.3f}",
         margin=order_margin,
     )
+    card.section("Do more resamples steady BaB?")
     judge_margin(
         "larger B₁ and B₂",
         theirs="lower BaB's CV",
         evidence=f"CV {cv_usual:.3f}, and {cv_more_of_both:.3f} with both doubled",
         margin=doubling_margin,
     )
+    card.section("Claims about the estimators")
     judge_margin(
         "the two selectors",
         theirs="the estimators perform alike",
@@ -690,6 +769,7 @@ if his_design:
 # %% jupyter={"source_hidden": true}
 # Why DoV is low, and BaB's first level.
 if his_design:
+    card.section("Claims about the estimators")
     card.claim(
         "4.4: why DoV is low",
         published="negative variances are set to 0",
@@ -698,6 +778,7 @@ if his_design:
         undecided=f"Zeros make {share_due_to_zeros:.0%} of the shortfall. He names no share.",
         rule="margin",
     )
+    card.section("Does BaB need residuals at its first level?")
     card.claim(
         "BaB needs residuals at its first level",
         published="important, with no figures",
@@ -724,6 +805,7 @@ bagging_claims = {
     ),
 }
 if his_design:
+    card.section("Claims about bagging")
     for contrast, (item, his_claim, words) in bagging_claims.items():
         judge_margin(
             item,
@@ -731,6 +813,7 @@ if his_design:
             evidence=words.format(np.exp(our_contrasts[contrast])),
             margin=Measure(bagging_margins[contrast], contrast_errors[contrast]),
         )
+    card.section("Does bagging help? Table 4.12")
     card.claim(
         "4.4: bagging can raise the MSE",
         published="in some situations",
@@ -741,23 +824,26 @@ if his_design:
 card.show()
 
 # %% jupyter={"source_hidden": true}
+ON_AVERAGES = "#the-averages-tables-4-1-and-4-2"
 on_the_match = ""
 if his_design:
     on_the_match = card.if_judged(
-        "Table 4.1:", f" Our averages are within {largest_gap_in_averages:.3f} of the published ones."
+        "Table 4.1:", f" Our averages are within [{largest_gap_in_averages:.3f}]({ON_AVERAGES}) of the published ones."
     )
 show.headline(
     "Duan proposes two cheap standard errors for a prediction that is averaged over bootstrap resamples, with variable"
-    f" selection in each. In simulated regressions, the variance of differences averages {ratio['vod']:.2f} times the"
-    f" true standard deviation, and the difference of variances {ratio['dov']:.2f} times. The older bootstrap after"
-    f" bootstrap gives {ratio['bab']:.2f} times, and varies by {cv['bab']:.0%} of its size between data sets, against"
-    f" {cv['vod']:.0%} for the variance of differences."
+    " selection in each. In simulated regressions, the variance of differences averages"
+    f" [{ratio['vod']:.2f} times]({ON_AVERAGES}) the true standard deviation, and the difference of variances"
+    f" [{ratio['dov']:.2f} times]({ON_AVERAGES}). The older bootstrap after bootstrap gives"
+    f" [{ratio['bab']:.2f} times]({ON_AVERAGES}), and varies by [{cv['bab']:.0%}]({ON_AVERAGES}) of its size between"
+    f" data sets, against [{cv['vod']:.0%}]({ON_AVERAGES}) for the variance of differences."
 )
 show.answer(
-    f"The standard error from the variance of differences (VoD) averages **{ratio['vod']:.2f}** times the true standard"
-    f" deviation, that from the bootstrap after bootstrap (BaB) **{ratio['bab']:.2f}** times, and that from the"
-    f" difference of variances (DoV) **{ratio['dov']:.2f}** times. {NAMES[cv.idxmin()]} varies least between data sets:"
-    f" its coefficient of variation is {cv.min():.0%}.{on_the_match}{show.rough(n_datasets)}",
+    f"The standard error from the variance of differences (VoD) averages [**{ratio['vod']:.2f}**]({ON_AVERAGES}) times"
+    " the true standard deviation, that from the bootstrap after bootstrap (BaB)"
+    f" [**{ratio['bab']:.2f}**]({ON_AVERAGES}) times, and that from the difference of variances (DoV)"
+    f" [**{ratio['dov']:.2f}**]({ON_AVERAGES}) times. {NAMES[cv.idxmin()]} varies least between data sets: its"
+    f" coefficient of variation is [{cv.min():.0%}]({ON_AVERAGES}).{on_the_match}{show.rough(n_datasets)}",
     main_results,
 )
 

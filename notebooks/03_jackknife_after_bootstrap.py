@@ -106,6 +106,13 @@ both = duan_tables.beside_published(ours, published("duan_ch5_jab"), same_n=has_
 published_averages = both.groupby("selector")["bias_ratio_published"].mean()
 averages = measures.average(both, ["selector"]).join(published_averages)
 
+# And over the selectors too.
+overall_ratio = measures.overall(averages, "bias_ratio")
+his_overall_ratio = averages["bias_ratio_published"].mean()
+
+# For each cell and selector: True if JaB is clearly too high, False if it is clearly too low, and otherwise None.
+is_high = [is_positive(row.bias_ratio - 1, row.bias_ratio_mcse) for row in ours.itertuples()]
+
 # %% jupyter={"source_hidden": true}
 show.text(duan_drawings.describe_design(n, rhos, r2s, selectors))
 show.save("duan_ch5_jab", ours)
@@ -118,6 +125,11 @@ show.figure(duan_drawings.cell_by_cell(both, ["selector"]), caption, show.with_e
 
 shown_averages = averages if is_published.all() else averages.drop(columns="bias_ratio_published")
 show.table(show.with_errors(shown_averages, digits=3), "The mean bias ratio of JaB over the cells.")
+beside_his = f", against Duan's {his_overall_ratio:.2f}" if is_published.all() else ""
+show.text(
+    f"Over the selectors too, the mean is {overall_ratio.value:.2f}{beside_his}. Counting each selector separately, the"
+    f" ratio is above 1 by over three Monte Carlo errors in {is_high.count(True)} of {show.counted(len(ours), 'cell')}."
+)
 
 # %% [markdown]
 # The thesis finds JaB worse than two estimators that cost as many fits: its own variance of differences (VoD), and
@@ -214,6 +226,9 @@ ratios = at_nearest_b["bias_ratio"].unstack("method")
 selected = ratios.loc[sorted(selectors)]
 full = ratios.loc["full"]
 mean_with_selection = selected.mean()
+plain = mean_with_selection["jab"]
+corrected = mean_with_selection["jab_corrected"]
+corrected_ij = mean_with_selection["ij_corrected"]
 
 jab_errors = at_nearest_b["bias_ratio_mcse"].xs("jab", level="method")
 typical_error = jab_errors.mean()
@@ -227,6 +242,8 @@ parts["selection"] = selected["jab_corrected"] - full["jab_corrected"]
 
 mean_parts = parts.mean()
 share_of_excess = mean_parts.drop("excess") / mean_parts["excess"]
+noise_share = share_of_excess["noise"]
+excess_without_selection = full["jab"] - 1
 noise_without_selection = full["jab"] - full["jab_corrected"]
 
 # %% jupyter={"source_hidden": true}
@@ -234,6 +251,12 @@ show.table(
     parts,
     f"The excess bias ratio of JaB at B = {nearest_b}. Each ratio has a Monte Carlo error near {typical_error:.2f}; the"
     " differences are more precise, as they share data sets.",
+)
+show.text(
+    f"Averaged over the selectors, the bias ratio at that B is {plain:.2f} for JaB, {corrected:.2f} for the corrected"
+    f" JaB, and {corrected_ij:.2f} for the corrected IJ. So JaB's excess is {mean_parts['excess']:.2f}, or"
+    f" {mean_parts['excess']:.0%} of the true standard error, and noise is {noise_share:.0%} of that excess. For the"
+    f" full model the excess is {excess_without_selection:.2f}, or {excess_without_selection:.0%}."
 )
 show.text(
     "Selection can also act through the noise, by making the replicates vary more. The noise adds"
@@ -255,8 +278,6 @@ show.text(
 # Table 5.1: the averages that have a published one, with the Monte Carlo error that Duan's study would give it.
 compared = averages.dropna()
 his_errors = duan_tables.published_error(compared["bias_ratio_mcse"], n_datasets)
-overall_ratio = measures.overall(averages, "bias_ratio")
-his_overall_ratio = averages["bias_ratio_published"].mean()
 
 # How much further from 1 JaB is than the worse of its two rivals.
 miss = (rivals["bias_ratio"] - 1).abs()
@@ -264,7 +285,7 @@ extra_miss = Measure(miss["jab"] - miss.drop("jab").max(), np.linalg.norm(rivals
 
 # Selection counts as the cause if `selection_margin` is positive.
 excess = Measure(mean_parts["excess"], jab_errors.drop("full").mean())
-full_excess = Measure(full["jab"] - 1, jab_errors["full"])
+full_excess = Measure(excess_without_selection, jab_errors["full"])
 selection_margin = Measure(excess.value / 2 - full_excess.value, np.hypot(excess.error / 2, full_excess.error))
 
 # %% jupyter={"source_hidden": true}
@@ -275,6 +296,7 @@ settings = {
 }
 too_small = too_few("n_datasets", n_datasets, 1000) or too_few("n_datasets_growing", n_datasets_growing, 100)
 card = Scorecard("Duan", too_small, settings=settings)
+card.section("Duan's Table 5.1")
 for selector, average in compared.iterrows():
     card.figure(
         f"Table 5.1: mean bias ratio, {NAMES[selector]}",
@@ -287,8 +309,6 @@ for selector, average in compared.iterrows():
 card.skip("Table 5.1: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
 
 # %% jupyter={"source_hidden": true}
-# For each cell and selector: True if JaB is clearly too high, False if it is clearly too low, and otherwise None.
-is_high = [is_positive(row.bias_ratio - 1, row.bias_ratio_mcse) for row in ours.itertuples()]
 if False in is_high:
     always_high = False
 elif None in is_high:
@@ -306,13 +326,13 @@ card.claim(
 card.claim(
     "5.1: JaB beside VoD and BaB, at equal cost",
     published="not as good",
-    ours="bias ratio {jab:.2f}, against {vod:.2f} and {bab:.2f}".format(**rivals["bias_ratio"]),
+    ours="bias ratio {jab:.3f}, against {vod:.3f} and {bab:.3f}".format(**rivals["bias_ratio"]),
     holds=is_positive(extra_miss.value, extra_miss.error),
     rule="margin",
 )
 
 # %% jupyter={"source_hidden": true}
-noise_share = share_of_excess["noise"]
+card.section("Sharing out the excess")
 card.claim(
     "2.1: the cause of JaB's bias",
     published="believed to be related to selection",
@@ -322,13 +342,14 @@ card.claim(
     difference=KNOWN_CAUSE,
     rule="margin",
 )
+ON_EXCESS = "#sharing-out-the-excess"
 card.show(
     card.if_differs(
         "the cause of JaB's bias",
         "Duan believes that variable selection is why the jackknife after bootstrap gives standard errors that are too"
-        f" large. They are {excess.value:.0%} too large with selection, but also {full_excess.value:.0%} too large with"
-        " none. The main cause is one that he mentions too, the use of too few resamples: subtracting their noise"
-        f" removes {noise_share:.0%} of the excess.",
+        f" large. They are [{excess.value:.0%}]({ON_EXCESS}) too large with selection, but also"
+        f" [{full_excess.value:.0%}]({ON_EXCESS}) too large with none. The main cause is one that he mentions too, the"
+        f" use of too few resamples: subtracting their noise removes [{noise_share:.0%}]({ON_EXCESS}) of the excess.",
     )
 )
 
@@ -348,25 +369,21 @@ on_the_table = ""
 if len(compared):
     on_the_table = card.if_judged(
         "Table 5.1: mean",
-        f" A separate, larger simulation of Duan's Table 5.1 gives {overall_ratio.value:.2f}, against his"
-        f" {his_overall_ratio:.2f}.",
+        f" A separate, larger simulation of Duan's Table 5.1 gives [{overall_ratio.value:.2f}](#duan-s-table-5-1),"
+        f" against his [{his_overall_ratio:.2f}](#duan-s-table-5-1).",
     )
 
 # %% jupyter={"source_hidden": true}
-# These three ratios are from the second simulation.
-plain = mean_with_selection["jab"]
-corrected = mean_with_selection["jab_corrected"]
-corrected_ij = mean_with_selection["ij_corrected"]
 show.headline(
     "The jackknife after bootstrap estimates the standard error of a prediction that is averaged over resamples. In"
-    f" simulated regressions with {nearest_b} resamples it gives {plain:.2f} times the true value, and {corrected:.2f}"
-    " times once the Monte Carlo noise of those resamples is subtracted."
+    f" simulated regressions with {nearest_b} resamples it gives [{plain:.2f} times]({ON_EXCESS}) the true value, and"
+    f" [{corrected:.2f} times]({ON_EXCESS}) once the Monte Carlo noise of those resamples is subtracted."
 )
 show.answer(
-    f"{on_the_cause} With {nearest_b} resamples, the standard error is **{plain:.2f}** times the true one after"
-    f" selection, and {full['jab']:.2f} times with no selection. Subtracting the noise of the resamples takes the first"
-    f" ratio to **{corrected:.2f}**, and the corrected infinitesimal jackknife gives"
-    f" {corrected_ij:.2f}.{on_the_table}{show.rough(n_datasets_growing)}",
+    f"{on_the_cause} With {nearest_b} resamples, the standard error is [**{plain:.2f}**]({ON_EXCESS}) times the true"
+    f" one after selection, and [{full['jab']:.2f}]({ON_EXCESS}) times with no selection. Subtracting the noise of the"
+    f" resamples takes the first ratio to [**{corrected:.2f}**]({ON_EXCESS}), and the corrected infinitesimal jackknife"
+    f" gives [{corrected_ij:.2f}]({ON_EXCESS}).{on_the_table}{show.rough(n_datasets_growing)}",
     {
         "JaB: bias ratio": overall_ratio,
         "corrected JaB: bias ratio": corrected,

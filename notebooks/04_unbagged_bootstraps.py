@@ -115,6 +115,10 @@ both = ours.merge(published("duan_ch5_unbagged"), how="left", on=[*CASE, "bootst
 by = ["n", "selector", "bootstrap"]
 published_averages = both.groupby(by)["bias_ratio_published"].agg(lambda ratios: ratios.mean(skipna=False))
 averages = measures.average(both, by).join(published_averages)
+largest_relative_gap = (averages["bias_ratio_published"] / averages["bias_ratio"] - 1).abs().max()
+
+# Each bootstrap's bias ratio with n rows, over all the cells and selectors.
+at_our_rows = ours[ours["n"] == n].groupby("bootstrap")["bias_ratio"].agg(["mean", "min", "max"])
 
 # %% jupyter={"source_hidden": true}
 show.text(f"{duan_drawings.describe_design(n, rhos, r2s, selectors)} Pattern M8 is also run with {large_n} rows.")
@@ -129,6 +133,12 @@ for selector, group in both.groupby("selector"):
 show.table(
     show.with_errors(averages, digits=3),
     "Mean bias ratios over the cells. A published mean is shown if the thesis has all of those cells.",
+)
+if pd.notna(largest_relative_gap):
+    show.text(f"The largest gap between a published mean and ours is {largest_relative_gap:.0%} of ours.")
+show.table(
+    at_our_rows.rename(columns={"min": "least", "max": "greatest"}),
+    f"The bias ratios with {n} rows, over all the cells and selectors.",
 )
 
 # %% [markdown]
@@ -199,10 +209,17 @@ middle_99 = possible_averages.quantile([0.005, 0.5, 0.995], axis=1).T.set_axis([
 middle_95 = possible_averages.quantile([0.025, 0.975], axis=1).T.set_axis(["2.5%", "97.5%"], axis=1)
 ranges = middle_99.join(averages[["bias_ratio", "bias_ratio_published"]])
 
+# Each bootstrap's typical bias ratio with n rows: those medians, averaged over the selectors.
+at_other_rows = ranges.loc[n, "median"].groupby("bootstrap").mean()
+
 # %% jupyter={"source_hidden": true}
 show.save("unbagged_over_target_rows", ranges.join(middle_95))
 show.figure(
     duan_drawings.over_targets(ranges), "The mean bias ratios, and their range when other rows are the targets.", ranges
+)
+show.text(
+    f"With {n} rows, the medians of those ranges average {at_other_rows['pairs']:.2f} over the selectors for the pairs"
+    f" bootstrap, and {at_other_rows['residual']:.2f} for the residual one."
 )
 
 # %% [markdown]
@@ -336,6 +353,11 @@ if his_design:
         "A claim that one is better must hold in every cell, and fails on a loss of over three Monte Carlo errors. The"
         " other claims must hold by that margin; “suit” means that the miss is halved.",
     )
+    our_outcomes = [holds for _, holds in our_verdicts.values()]
+    show.text(
+        f"Of these {len(our_outcomes)} conclusions, our cells bear out {our_outcomes.count(True)}, go against"
+        f" {our_outcomes.count(False)}, and cannot tell for {our_outcomes.count(None)}."
+    )
 else:
     show.text("This run has another design, so the thesis's conclusions are not tested.")
 
@@ -347,12 +369,6 @@ else:
 # after seeing the results.
 
 # %%
-largest_relative_gap = (averages["bias_ratio_published"] / averages["bias_ratio"] - 1).abs().max()
-
-# For the chapter's answer: each bootstrap's bias ratio with n rows, at our own target rows and typically at others.
-at_our_rows = ours[ours["n"] == n].groupby("bootstrap")["bias_ratio"].agg(["mean", "min", "max"])
-at_other_rows = ranges.loc[n, "median"].groupby("bootstrap").mean()
-
 # The main results, which a sweep plots.
 main_results = {}
 for (size, scheme), group in averages.groupby(["n", "bootstrap"]):
@@ -366,6 +382,7 @@ settings = {
     "n_resamples": (n_resamples, 300),
 }
 card = Scorecard("Duan", too_few("n_datasets", n_datasets, 1000), settings=settings)
+card.section("How much is due to the target row?")
 for (size, selector, scheme), his_average in averages["bias_ratio_published"].dropna().items():
     card.among(
         f"Table 5.2: mean bias ratio, n = {size}, {NAMES[selector]}, {scheme}",
@@ -375,7 +392,9 @@ for (size, selector, scheme), his_average in averages["bias_ratio_published"].dr
         telling=0.1,
         why="Other target rows do not explain the gap. Duan's predictor matrices are unpublished.",
     )
+card.section("Duan's Table 5.2")
 card.skip("Table 5.2: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
+card.section("The thesis's conclusions")
 for claim, (evidence, holds) in our_verdicts.items():
     his_evidence = "stated as true"
     if claim in his_verdicts:
@@ -388,11 +407,13 @@ for claim, (evidence, holds) in our_verdicts.items():
         undecided="Monte Carlo error leaves it open.",
         rule="margin",
     )
+ON_TABLE = "#duan-s-table-5-2"
 card.show(
     card.if_differs(
         "Table 5.2",
-        f"Duan's mean standard errors for a prediction without bagging are up to {largest_relative_gap:.0%} from ours."
-        " They depend on which row is predicted, and his rows are not published.",
+        "Duan's mean standard errors for a prediction without bagging are up to"
+        f" [{largest_relative_gap:.0%}]({ON_TABLE}) from ours. They depend on which row is predicted, and his rows are"
+        " not published.",
     )
 )
 
@@ -400,21 +421,25 @@ card.show(
 # %% jupyter={"source_hidden": true}
 def mean_and_range(scheme: str) -> str:
     ratios = at_our_rows.loc[scheme]
-    return f"**{ratios['mean']:.2f}** times ({ratios['min']:.2f} to {ratios['max']:.2f})"
+    span = f"[{ratios['min']:.2f} to {ratios['max']:.2f}]({ON_TABLE})"
+    return f"[**{ratios['mean']:.2f}** times]({ON_TABLE}) ({span})"
 
 
 tally = ""
 if not card.unless:
     outcomes = [row.verdict for row in card.rows if row.item.startswith("5.2")]
     tally = (
-        f" Of {len(outcomes)} conclusions in the thesis, this run confirms {outcomes.count('agrees')}, contradicts"
-        f" {outcomes.count('differs')} and leaves {outcomes.count('not judged')} open."
+        f" Of {len(outcomes)} conclusions in the thesis, this run [confirms {outcomes.count('agrees')}, contradicts"
+        f" {outcomes.count('differs')} and leaves {outcomes.count('not judged')} open](#the-thesis-s-conclusions)."
     )
-typical_ratios = f"{at_other_rows['pairs']:.2f} and {at_other_rows['residual']:.2f}"
+typical_ratios = (
+    f"[{at_other_rows['pairs']:.2f} and {at_other_rows['residual']:.2f}](#how-much-is-due-to-the-target-row)"
+)
 show.headline(
     "For a prediction from one selected regression model, the bootstrap can resample rows or residuals. In simulations"
-    f" with {n} rows, the first gives on average {at_our_rows.at['pairs', 'mean']:.2f} times the true standard error,"
-    f" and the second {at_our_rows.at['residual', 'mean']:.2f} times. Those figures depend on which row is predicted."
+    f" with {n} rows, the first gives on average [{at_our_rows.at['pairs', 'mean']:.2f} times]({ON_TABLE}) the true"
+    f" standard error, and the second [{at_our_rows.at['residual', 'mean']:.2f} times]({ON_TABLE}). Those figures"
+    " depend on which row is predicted."
     " They are for the one that Duan's rule picks in our data; over nearby rows, with which his table is compared, they"
     f" are typically {typical_ratios}."
 )

@@ -59,6 +59,7 @@ from bagnb.exceptions import WildReplicatesWarning
 from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import SLIP, UNEXPLAINED, Scorecard, too_few
+from bagnb.report.text import number
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
@@ -399,9 +400,10 @@ show.table(shown_errors.replace(NAMES), "The naive standard error beside those t
 show.save("ncaa_standard_errors", standard_errors)
 show.text(
     f"For the unbagged fast FSR prediction, repeating the selection gives {smaller_ratio:.1f} to {larger_ratio:.1f}"
-    " times the naive SE, depending on the bootstrap. The bagged prediction is another estimate, and has no naive SE."
-    f" Its own are {mean['ffsr', 'vod']:.2f} by VoD and {mean['ffsr', 'bab']:.2f} by BaB. One data set cannot say which"
-    " is nearer the truth; [the simulation](02_simulation.html) tests that."
+    f" times the naive SE, depending on the bootstrap. The bagged prediction, {mean['ffsr', 'prediction']:.1f}%, is"
+    f" another estimate, and has no naive SE. Its own are {mean['ffsr', 'vod']:.2f} by VoD and"
+    f" {mean['ffsr', 'bab']:.2f} by BaB. One data set cannot say which is nearer the truth;"
+    " [the simulation](02_simulation.html) tests that."
 )
 
 # %% [markdown]
@@ -439,6 +441,9 @@ against_our_runs["mean over seeds"] = mean
 against_our_runs["sd over seeds"] = sd
 against_our_runs["gap in sd"] = (against_our_runs["published"] - mean) / sd
 
+# The median and middle 99% of our runs, by which the scorecard judges.
+range_over_seeds = runs[list(his_figures)].quantile([0.005, 0.5, 0.995]).T.set_axis(["low", "median", "high"], axis=1)
+
 
 # %% jupyter={"source_hidden": true}
 def figure_label(name: str, quantity: str) -> str:
@@ -452,6 +457,16 @@ shown_runs = against_our_runs.set_axis(labels)
 if not as_in_thesis:
     shown_runs = shown_runs.drop(columns=["published", "gap in sd"])
 show.table(shown_runs, f"Bagged predictions and standard errors (SE), over {n_seeds} seeds.")
+
+# %% jupyter={"source_hidden": true}
+shown_ranges = []
+for (_, quantity), quantiles in range_over_seeds.iterrows():
+    digits = 1 if quantity == "prediction" else 2  # as Duan prints them
+    low, median, high = (number(value, digits) for value in quantiles)
+    shown_ranges.append({"median": median, "middle 99%": f"{low} to {high}"})
+show.table(
+    pd.DataFrame(shown_ranges, index=labels), "The median and range of those figures over the seeds.", folded=True
+)
 
 # %%
 # His other figures are the unbagged predictions, which no seed changes.
@@ -489,6 +504,7 @@ his_vod_gap = his_figures["ffsr", "vod"] - his_figures["alasso", "vod"]
 all_pairings = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
 unpaired_gaps = all_pairings[~np.eye(n_seeds, dtype=bool)]
 share_as_low_as_his = np.mean(unpaired_gaps <= his_vod_gap)
+low_gap, median_gap, high_gap = np.quantile(unpaired_gaps, [0.005, 0.5, 0.995])
 
 # %% jupyter={"source_hidden": true}
 on_the_order = (
@@ -501,6 +517,10 @@ if as_in_thesis:
         f" that far in that direction arises in {share_as_low_as_his:.1%} of the pairings of our runs."
     )
 show.text(on_the_order)
+show.text(
+    "Over all pairings of two different runs, the VoD standard error for fast FSR less that for the adaptive lasso has"
+    f" median {number(median_gap)}, and its middle 99% runs from {number(low_gap)} to {number(high_gap)}."
+)
 
 # %% [markdown]
 # ## Table 6.3
@@ -543,6 +563,16 @@ for name in selectors:
     beyond_rounding = (bagged_gaps - ROUNDING).clip(lower=0)
     bagged_gaps_in_sd[name] = beyond_rounding / sd[name][X.columns]
 
+# %% jupyter={"source_hidden": true}
+if as_in_thesis:
+    for name in selectors:
+        show.text(
+            f"**{NAMES[name]}:** {(unbagged_gaps[name] <= ROUNDING).sum()} of the {len(his_coefficients)} unbagged"
+            f" coefficients are within rounding of his, and the largest gap is {unbagged_gaps[name].max():.4f}. For the"
+            " bagged ones, averaged over the seeds, the largest gap beyond rounding is"
+            f" {bagged_gaps_in_sd[name].max():.1f} sd."
+        )
+
 # %% [markdown]
 # ## Scorecard
 #
@@ -560,7 +590,7 @@ settings = {
 card = Scorecard("Duan", too_few("n_seeds", n_seeds, 30), real_data=data.real, settings=settings)
 
 # %% jupyter={"source_hidden": true}
-# Tables 6.1 and 6.2.
+card.section("Tables 6.1 and 6.2")
 for (name, quantity), his_figure in his_figures.items():
     table_number = "6.2" if quantity == "residual" else "6.1"
     item = f"Table {table_number}: {figure_label(name, quantity)}"
@@ -582,7 +612,7 @@ for row in fixed_figures.itertuples():
     card.figure(item, row.published, row.prediction, digits=1, always=as_in_thesis)
 
 # %% jupyter={"source_hidden": true}
-# Table 6.3.
+card.section("Table 6.3")
 for name in selectors:
     gaps = unbagged_gaps[name]
     furthest = gaps.idxmax()
@@ -609,28 +639,33 @@ for name in selectors:
         holds=largest_gap_in_sd <= 3,
         rule="errors",
     )
+ON_TABLES = "#tables-6-1-and-6-2"
 card.show(
     card.if_differs(
         "fast FSR less adaptive lasso",
-        f"For one university, Duan's standard error is smaller after forward selection ({his_figures['ffsr', 'vod']})"
-        f" than after the adaptive lasso ({his_figures['alasso', 'vod']}). The order is the opposite in"
-        f" {n_larger_for_fsr} of our {n_seeds} runs, so the two may have changed places in his table.",
+        "For one university, Duan's standard error is smaller after forward selection"
+        f" ([{his_figures['ffsr', 'vod']:.2f}]({ON_TABLES})) than after the adaptive lasso"
+        f" ([{his_figures['alasso', 'vod']:.2f}]({ON_TABLES})). The order is the opposite in"
+        f" [{n_larger_for_fsr} of our {n_seeds} runs]({ON_TABLES}), so the two may have changed places in his table.",
     )
 )
 
 # %% jupyter={"source_hidden": true}
+ON_SELECTION = "#two-ways-to-pick-variables"
+ON_ERRORS = "#standard-errors-with-and-without-the-selection"
 show.headline(
     "After forward selection, ordinary regression gives one university's predicted graduation rate a standard error of"
-    f" {naive['ffsr']:.1f} percentage points. Two bootstraps that repeat the selection give {smaller_se:.1f} and"
-    f" {larger_se:.1f}."
+    f" [{naive['ffsr']:.2f}]({ON_ERRORS}) percentage points. Two bootstraps that repeat the selection give"
+    f" [{smaller_se:.2f} and {larger_se:.2f}]({ON_ERRORS})."
 )
 show.answer(
-    f"One selection by fast FSR predicts {unbagged_predictions['ffsr']:.1f}% for {school} (observed: {observed:.0f}%)."
-    f" Its naive standard error is {naive['ffsr']:.2f}, and bootstraps that repeat the selection give"
-    f" **{smaller_se:.2f} to {larger_se:.2f}**. The bagged prediction is **{mean['ffsr', 'prediction']:.1f}%**, with a"
-    f" standard error of **{mean['ffsr', 'vod']:.2f}** by Duan's variance of differences and {mean['ffsr', 'bab']:.2f}"
-    f" by the bootstrap after bootstrap. From seed to seed, those two vary by {sd['ffsr', 'vod']:.2f} and"
-    f" {sd['ffsr', 'bab']:.2f}.",
+    f"One selection by fast FSR predicts [{unbagged_predictions['ffsr']:.1f}%]({ON_SELECTION}) for {school} (observed:"
+    f" [{observed:.0f}%]({ON_SELECTION})). Its naive standard error is [{naive['ffsr']:.2f}]({ON_ERRORS}), and"
+    f" bootstraps that repeat the selection give [**{smaller_se:.2f} to {larger_se:.2f}**]({ON_ERRORS}). The bagged"
+    f" prediction is [**{mean['ffsr', 'prediction']:.1f}%**]({ON_ERRORS}), with a standard error of"
+    f" [**{mean['ffsr', 'vod']:.2f}**]({ON_ERRORS}) by Duan's variance of differences and"
+    f" [{mean['ffsr', 'bab']:.2f}]({ON_ERRORS}) by the bootstrap after bootstrap. From seed to seed, those two vary by"
+    f" [{sd['ffsr', 'vod']:.2f} and {sd['ffsr', 'bab']:.2f}]({ON_TABLES}).",
     {
         "naive SE, unbagged": naive["ffsr"],
         "residual bootstrap SE, unbagged": (mean["ffsr", "residual"], mcse["ffsr", "residual"]),

@@ -48,6 +48,7 @@ at_least(2, n_seeds=n_seeds, n_outer=n_outer)
 at_least(0, seed=seed)
 
 # %% jupyter={"source_hidden": true}
+import re
 import warnings
 
 import numpy as np
@@ -72,6 +73,7 @@ warnings.simplefilter("ignore", MonteCarloWarning)  # and so does the number of 
 
 TITLES = {"efron": "Efron", "kwon": "Kwon"}
 UNITS = {"efron": "normal score", "kwon": "%"}
+PERCENT_DIGITS = {"efron": 0, "kwon": 1}  # the decimals of the published percentages
 
 # %%
 # Each dictionary in this cell has an entry for each analysis. The men are in order of compliance.
@@ -118,7 +120,8 @@ axes[0].set(ylabel="fall in cholesterol")
 show.figure(
     fig,
     f"The diamond is the estimate for subject {subject}: {estimate['efron']:.2f} in Efron's analysis and"
-    f" {estimate['kwon']:.2f} in Kwon's.",
+    f" {estimate['kwon']:.2f} in Kwon's. The chosen degrees are {chosen['efron'].support_.sum()} and"
+    f" {chosen['kwon'].support_.sum()}.",
 )
 
 # %%
@@ -231,6 +234,32 @@ show.table(
 )
 
 # %% [markdown]
+# $C_p$ involves no chance, so it is held to its printed digits. But our copy of Efron's compliances has only three
+# decimals. To see how far that can move $C_p$, we add random rounding errors to them, 500 times.
+
+# %%
+cp_comparison = {}
+for name, rounding in ("efron", 0.0005), ("kwon", 0.0):
+    our_cp = by_degree.loc[by_degree["analysis"] == name, "cp_minus_80000"].to_numpy()
+    printed_cp = published_by_degree.loc[published_by_degree["analysis"] == name, "cp_minus_80000"].to_numpy()
+    distinct, place_of_man = np.unique(x[name], return_inverse=True)  # men who are tied stay tied
+    unrounded = distinct + np.random.default_rng(seed).uniform(-rounding, rounding, (500, len(distinct)))
+    possible_cp = [efron.cp_values(compliances[place_of_man], y[name], sigma) for compliances in unrounded]
+    cp_comparison[name] = {
+        "largest gap": np.abs(our_cp - printed_cp).max(),
+        "reach of rounding": 3 * np.std(possible_cp, axis=0).max(),
+        "is cut off": np.array_equal(np.trunc(our_cp), printed_cp),
+    }
+
+# %% jupyter={"source_hidden": true}
+if is_comparable:
+    show.text(
+        f"The largest gap from a published Cp is {cp_comparison['efron']['largest gap']:.2f} in Efron's analysis, where"
+        f" that rounding can move a value by {cp_comparison['efron']['reach of rounding']:.1f}. In Kwon's it is"
+        f" {cp_comparison['kwon']['largest gap']:.2f}."
+    )
+
+# %% [markdown]
 # ## Why selection makes an estimate jump
 #
 # Bend the data slowly, by adding a multiple of the cubic term to every response. Within one degree the estimate moves
@@ -334,9 +363,9 @@ for ax, name in zip(axes, analyses, strict=True):
     ax.set(title=TITLES[name], xlabel=f"expected fall for subject {subject}")
     ax.set(yticks=range(3), yticklabels=intervals["interval"][:3], ylim=(2.5, -0.5))
 legend_above(fig, axes[0])
-intervals_shown = intervals
+intervals_shown = intervals.assign(analysis=intervals["analysis"].map(TITLES)).rename(columns={"center": "centre"})
 if is_comparable:
-    intervals_shown = intervals.join(published_intervals[["lower", "upper"]].add_suffix(", published"))
+    intervals_shown = intervals_shown.join(published_intervals[["lower", "upper"]].add_suffix(", published"))
 show.figure(
     fig,
     f"Three 95% intervals for the expected fall of subject {subject}, at seed {seed}.",
@@ -420,7 +449,7 @@ def describe_readings(name: str, model: BaggedRegressor) -> dict[str, dict]:
 
 
 # %%
-# Two standard errors of each man's fitted value that ignore the choice of degree, for the next section:
+# Two standard errors of each man's fitted value that ignore the choice of degree, for the section on all 164 men:
 # that of the chosen polynomial, and that of a straight line with the error sd sigma.
 naive_se = {name: naive_standard_error(X[name], y[name], chosen[name].support_, X[name]) for name in analyses}
 straight_line_se = {name: sigma * np.sqrt(1 / n_men + X[name][:, 0] ** 2) for name in analyses}
@@ -461,7 +490,8 @@ show.figure(
 )
 
 # %% jupyter={"source_hidden": true}
-flat_headings = [f"{figure}: {summary}" for figure, summary in sds_over_seeds.columns]
+summaries = {"min": "least", "mean": "mean", "max": "greatest"}
+flat_headings = [f"{figure}: {summaries[summary]}" for figure, summary in sds_over_seeds.columns]
 show.table(
     sds_over_seeds.set_axis(flat_headings, axis=1).rename(TITLES),
     "The sd of the replicates, and the smoothed sd: their least, mean and greatest values over the seeds.",
@@ -473,10 +503,75 @@ show.text(
 )
 plain_sd = sds_over_seeds["sd"].loc["efron", "all"]
 anchored_sd = sds_over_seeds["sd"].loc["efron", "anchored"]
+show.text(
+    f"At that seed, {share_missing_them:.1%} of the resamples miss all the least compliant men. The table's first row"
+    f" keeps such resamples, and to one decimal its sd runs from {plain_sd['min']:.1f} to {plain_sd['max']:.1f}."
+)
+ON_SD = "#what-happens-to-efron-s-standard-deviation"
 show.finding(
     f"On the cholesterol data, the bootstrap standard deviation of the estimate for subject {subject} ranges from"
-    f" {plain_sd['min']:.1f} to {plain_sd['max']:.1f} between runs. Without the {share_missing_them:.1%} of resamples"
-    f" that miss the men who took least of the drug, it is {anchored_sd['mean']:.2f}."
+    f" [{plain_sd['min']:.1f} to {plain_sd['max']:.1f}]({ON_SD}) between runs. Without the"
+    f" [{share_missing_them:.1%}]({ON_SD}) of resamples that miss the men who took least of the drug, it is"
+    f" [{anchored_sd['mean']:.2f}]({ON_SD})."
+)
+
+# %% [markdown]
+# ## A typical run
+#
+# Each published figure is from one run. So we keep every resample, as the slides describe, and find each figure's
+# median and middle 99% over the seeds. The medians are what we call a **typical** run.
+
+# %%
+# The published figures, named like the columns of `runs`. Those that are not typed here are read from the intervals.
+published_figures = {
+    "efron": {"estimate": 2.71, "below": 76, "sd": 8.02, "to unsmoothed": 0.91, "to naive": 1.52, "cv": 0.02},
+    "kwon": {"estimate": 1.43, "below": 63.2},
+}
+for name, figures in published_figures.items():
+    stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
+    implied_sd = (stated["upper"] - stated["lower"]) / (2 * 1.96)
+    figures.setdefault("sd", implied_sd["standard"])
+    figures["smoothed sd"] = implied_sd["smoothed"]
+    figures["mean"] = stated.at["smoothed", "center"]
+    figures["2.5%"] = stated.at["percentile", "lower"]
+    figures["97.5%"] = stated.at["percentile", "upper"]
+
+
+# %%
+def middle_99(name: str, reading: str, columns: str | list[str]) -> np.ndarray:
+    """The two ends of the middle 99% over the seeds, for one column of `runs` or for several."""
+    return runs.loc[(name, reading), columns].quantile([0.005, 0.995]).to_numpy()
+
+
+typical = {name: runs.loc[name, "all"].median() for name in analyses}
+
+# %% jupyter={"source_hidden": true}
+typical_run = typical["efron"]
+typical_rows = []
+for name in analyses:
+    # For each column of `runs`: its label, and the decimals to which the scorecard judges it.
+    shown_figures = {
+        "below": ("replicates below the estimate (%)", PERCENT_DIGITS[name]),
+        "sd": ("sd of the replicates", 2),
+        "2.5%": ("percentile interval, lower end", 1),
+        "97.5%": ("percentile interval, upper end", 1),
+        "mean": ("bagged estimate", 2),
+        "smoothed sd": ("smoothed sd", 2),
+    }
+    for column, (label, digits) in shown_figures.items():
+        low, high = middle_99(name, "all", column)
+        row = {"analysis": TITLES[name], "figure": label, "median": number(typical[name][column], digits)}
+        row["middle 99%"] = f"{number(low, digits)} to {number(high, digits)}"
+        if is_comparable:
+            row["published"] = number(published_figures[name][column], digits)
+        typical_rows.append(row)
+caption = f"The figures for subject {subject}, over {n_seeds} seeds."
+if is_comparable:
+    caption += " Efron's sd is printed; the other published sds are those that the lengths of the intervals imply."
+show.table(pd.DataFrame(typical_rows), caption)
+show.text(
+    f"To one decimal, a typical run of Efron's analysis has a bagged estimate of {typical_run['mean']:.1f} and a"
+    f" smoothed sd of {typical_run['smoothed sd']:.1f}, and its replicates have sd {typical_run['sd']:.1f}."
 )
 
 # %% [markdown]
@@ -518,9 +613,15 @@ residual_sd = residuals.groupby(quarter).std()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    median_ratios.rename(TITLES),
+    median_ratios.rename(TITLES).rename(
+        columns={"to naive": "smoothed / naive", "to unsmoothed": "smoothed / unsmoothed"}
+    ),
     "The smoothed sd over the naive one, and over that of the replicates: the median over the men, averaged over the"
     " seeds.",
+)
+show.text(
+    f"With the median over the seeds in place of their mean, Efron's analysis gives {typical_run['to naive']:.2f} and"
+    f" {typical_run['to unsmoothed']:.2f}."
 )
 show.text(
     f"In Efron's analysis the residuals have sd {residual_sd[0]:.0f} in the least compliant quarter of the men, and"
@@ -530,8 +631,9 @@ if is_comparable:
     show.text(
         "The slides give 0.91 for the median ratio to the unsmoothed sd, and 1.52 for that to the naive one. One"
         f" **candidate** for the second is to divide by the naive error of a *straight line*, with σ = {sigma:g}. That"
-        f" gives {to_straight_line['min']:.2f} to {to_straight_line['max']:.2f} over the seeds. It is the pick of many"
-        " readings that were tried, and others come near, so the match proves little."
+        f" gives {to_straight_line['min']:.2f} to {to_straight_line['max']:.2f} over the seeds, with a median of"
+        f" {typical_run['to straight']:.2f}. It is the pick of many readings that were tried, and others come near, so"
+        " the match proves little."
     )
 
 # %% [markdown]
@@ -606,6 +708,21 @@ show.table(
 )
 
 # %% [markdown]
+# The ideal bootstrap also tests the theorem itself, since there the bagged estimate can be differentiated directly.
+# A `Check` sets a formula beside a value that was found without it.
+
+# %%
+by_differentiation = np.diag(theorems.delta_method_by_differentiation(ideal_replicates, ideal_counts))
+theorem_check = Check("", variance.ij(ideal_replicates, ideal_counts), by_differentiation)
+corollary_check = Check("", angles.at["ideal, n = 5", "ratio of sds"], angles.at["ideal, n = 5", "cosine"])
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"For the ideal bootstrap, the theorem's variance and that from differentiation are {theorem_check.evidence}. The"
+    f" ratio of sds and the cosine are {corollary_check.evidence}."
+)
+
+# %% [markdown]
 # ## How many resamples are enough?
 #
 # Split the resamples into $J$ groups, and recompute $\tilde{s}$ without each group. The jackknife then estimates its
@@ -636,6 +753,26 @@ show.table(
     "With J = 20 groups, the misprint multiplies the estimate by 20/19. Monte Carlo noise also adds to the smoothed"
     " sd itself, less so as B grows.",
     digits=3,
+)
+noise_remark = show.noise_of_resamples(n_men, n_resamples)
+if noise_remark:
+    show.text(noise_remark.strip())
+
+# %% [markdown]
+# For a mean of $J$ values, the jackknife should give the usual standard error exactly. That tests the factor as
+# printed.
+
+# %%
+group_values = np.random.default_rng(seed).normal(size=J)
+means_without_each = (group_values.sum() - group_values) / (J - 1)
+sum_of_squares = np.sum((means_without_each - means_without_each.mean()) ** 2)
+misprinted_se = np.sqrt(J / (J - 1) * sum_of_squares)
+usual_se = group_values.std(ddof=1) / np.sqrt(J)
+misprinted_over_usual = misprinted_se / usual_se
+
+# %% jupyter={"source_hidden": true}
+show.text(
+    f"For a mean of {J} values, the printed factor gives {misprinted_over_usual:.3f} times the usual standard error."
 )
 
 # %% [markdown]
@@ -672,30 +809,34 @@ show.table(
 show.save("cholesterol_bootstraps", by_scheme)
 
 # %% [markdown]
+# We check the parametric theorem by simulation, and its corollary on Efron's data.
+
+# %%
+parametric_theorem_checks = theorems.parametric_checks(np.random.default_rng(seed), batches=100)
+
+# The degree-6 model on the same parametric resamples. Its fits at 0 and at the unit vectors determine its coefficients.
+full_model = BaggedRegressor(LeastSquares(), n_resamples, "parametric", random_state=seed).fit(X["efron"], y["efron"])
+full_fits = full_model.replicates(np.vstack([np.zeros(6), np.eye(6)]))
+parametric_replicates = parametric["efron"].replicates(subject_row["efron"])[:, 0]
+# `cosine` leaves out the first column, which among counts is redundant. So put a constant there.
+parametric_cosine = theorems.cosine(parametric_replicates, np.column_stack([np.ones(n_resamples), full_fits]))
+parametric_ratio = parametric["efron"].standard_error(subject_row["efron"])[0] / parametric_replicates.std()
+ratio_as_printed = n_resamples * float(parametric_cosine)  # the slides have the factor √B in place of 1/√B
+
+# %% jupyter={"source_hidden": true}
+n_holding = sum(check.holds for check in parametric_theorem_checks)
+show.text(
+    f"Of {len(parametric_theorem_checks)} checks of the theorem, {n_holding} hold. The ratio of the two sds is"
+    f" {parametric_ratio:.2f}, and the cosine is {parametric_cosine:.2f}. The slides' corollary has √B in place of 1/√B,"
+    f" which would make the ratio {ratio_as_printed:.0f}."
+)
+
+# %% [markdown]
 # ## Scorecard
 #
 # Each published figure is one run, and several are very skewed over seeds. So a figure agrees if it lies in the middle
 # 99% of our runs, read as the slides describe them. The candidate readings appear in the notes, and never count as
 # agreement, because we inferred them from these figures.
-
-# %%
-# The published figures, named like the columns of `runs`. Those that are not typed here are read from the intervals.
-published_figures = {
-    "efron": {"estimate": 2.71, "below": 76, "sd": 8.02, "to unsmoothed": 0.91, "to naive": 1.52, "cv": 0.02},
-    "kwon": {"estimate": 1.43, "below": 63.2},
-}
-for name, figures in published_figures.items():
-    stated = published_intervals[published_intervals["analysis"] == name].set_index("interval")
-    implied_sd = (stated["upper"] - stated["lower"]) / (2 * 1.96)
-    figures.setdefault("sd", implied_sd["standard"])
-    figures["smoothed sd"] = implied_sd["smoothed"]
-    figures["mean"] = stated.at["smoothed", "center"]
-    figures["2.5%"] = stated.at["percentile", "lower"]
-    figures["97.5%"] = stated.at["percentile", "upper"]
-
-typical = {
-    name: runs.loc[name, "all"].median() for name in analyses
-}  # the median of each of our figures over the seeds
 
 # %% [markdown]
 # The tables by degree have six figures to a column. We find those that lie outside our range, after allowing for their
@@ -703,11 +844,6 @@ typical = {
 
 
 # %%
-def middle_99(name: str, reading: str, columns: str | list[str]) -> np.ndarray:
-    """The two ends of the middle 99% over the seeds, for one column of `runs` or for several."""
-    return runs.loc[(name, reading), columns].quantile([0.005, 0.995]).to_numpy()
-
-
 def degrees_outside(name: str, reading: str, column: str) -> pd.Series:
     """For the degrees whose published value is outside our range: how far, as a share of that range."""
     low, high = middle_99(name, reading, [f"{column} {degree}" for degree in DEGREES])
@@ -719,54 +855,6 @@ def degrees_outside(name: str, reading: str, column: str) -> pd.Series:
     relative_distance = distance / (high - low)
     return relative_distance[relative_distance > 0]
 
-
-# %% [markdown]
-# $C_p$ involves no chance, so it is held to its printed digits. But our copy of Efron's compliances has only three
-# decimals. To see how far that can move $C_p$, we add random rounding errors to them, 500 times.
-
-# %%
-cp_comparison = {}
-for name, rounding in ("efron", 0.0005), ("kwon", 0.0):
-    our_cp = by_degree.loc[by_degree["analysis"] == name, "cp_minus_80000"].to_numpy()
-    printed_cp = published_by_degree.loc[published_by_degree["analysis"] == name, "cp_minus_80000"].to_numpy()
-    distinct, place_of_man = np.unique(x[name], return_inverse=True)  # men who are tied stay tied
-    unrounded = distinct + np.random.default_rng(seed).uniform(-rounding, rounding, (500, len(distinct)))
-    possible_cp = [efron.cp_values(compliances[place_of_man], y[name], sigma) for compliances in unrounded]
-    cp_comparison[name] = {
-        "largest gap": np.abs(our_cp - printed_cp).max(),
-        "reach of rounding": 3 * np.std(possible_cp, axis=0).max(),
-        "is cut off": np.array_equal(np.trunc(our_cp), printed_cp),
-    }
-
-# %% [markdown]
-# For a mean of $J$ values, the jackknife should give the usual standard error exactly. That tests the factor as
-# printed.
-
-# %%
-group_values = np.random.default_rng(seed).normal(size=J)
-means_without_each = (group_values.sum() - group_values) / (J - 1)
-sum_of_squares = np.sum((means_without_each - means_without_each.mean()) ** 2)
-misprinted_se = np.sqrt(J / (J - 1) * sum_of_squares)
-usual_se = group_values.std(ddof=1) / np.sqrt(J)
-misprinted_over_usual = misprinted_se / usual_se
-
-# %% [markdown]
-# Last come the two theorems and their corollaries. Each check sets a formula beside a value that was found without it.
-
-# %%
-by_differentiation = np.diag(theorems.delta_method_by_differentiation(ideal_replicates, ideal_counts))
-theorem_check = Check("", variance.ij(ideal_replicates, ideal_counts), by_differentiation)
-corollary_check = Check("", angles.at["ideal, n = 5", "ratio of sds"], angles.at["ideal, n = 5", "cosine"])
-parametric_theorem_checks = theorems.parametric_checks(np.random.default_rng(seed), batches=100)
-
-# The degree-6 model on the same parametric resamples. Its fits at 0 and at the unit vectors determine its coefficients.
-full_model = BaggedRegressor(LeastSquares(), n_resamples, "parametric", random_state=seed).fit(X["efron"], y["efron"])
-full_fits = full_model.replicates(np.vstack([np.zeros(6), np.eye(6)]))
-parametric_replicates = parametric["efron"].replicates(subject_row["efron"])[:, 0]
-# `cosine` leaves out the first column, which among counts is redundant. So put a constant there.
-parametric_cosine = theorems.cosine(parametric_replicates, np.column_stack([np.ones(n_resamples), full_fits]))
-parametric_ratio = parametric["efron"].standard_error(subject_row["efron"])[0] / parametric_replicates.std()
-ratio_as_printed = n_resamples * float(parametric_cosine)  # the slides have the factor √B in place of 1/√B
 
 # %% jupyter={"source_hidden": true}
 card = Scorecard(
@@ -880,13 +968,16 @@ def judge_by_degree(name: str, item: str, column: str) -> None:
 
 # %% jupyter={"source_hidden": true}
 for name in analyses:
+    card.section("Every resample chooses for itself")
     judge_cp(name)
+    card.section("The data and the chosen curve")
     card.figure(row_title(name, "estimate"), published_figures[name]["estimate"], estimate[name], always=is_comparable)
+    card.section("Every resample chooses for itself")
     judge_by_degree(name, "selection percentages", "selected_percent")
     judge_by_degree(name, "means by degree", "replicate_mean")
     judge_by_degree(name, "sds by degree", "replicate_sd")
-    percent_digits = {"efron": 0, "kwon": 1}[name]
-    judge_figure(name, "histogram, % below the estimate", "below", digits=percent_digits, telling=5)
+    card.section("A typical run")
+    judge_figure(name, "histogram, % below the estimate", "below", digits=PERCENT_DIGITS[name], telling=5)
     stated_sd = published_figures[name]["sd"]
     judge_figure(name, "sd, as in the standard interval", "sd", digits=2, telling=0.15 * stated_sd)
     judge_figure(name, "percentile interval, lower end", "2.5%", digits=1, telling=0.25 * stated_sd)
@@ -895,9 +986,11 @@ for name in analyses:
     stated_smoothed_sd = published_figures[name]["smoothed sd"]
     judge_figure(name, "smoothed sd, as in that interval", "smoothed sd", digits=2, telling=0.15 * stated_smoothed_sd)
 
+card.section("All 164 men")
 judge_figure("efron", "median of smoothed / unsmoothed", "to unsmoothed", digits=2, telling=0.05, candidates={})
 straight_line = {"over a straight line's error": ("all", "to straight")}
 judge_figure("efron", "median of smoothed / naive", "to naive", digits=2, telling=0.1, candidates=straight_line)
+card.section("How many resamples are enough?")
 judge_figure("efron", "jackknife CV at B = 4000", "cv", digits=2, telling=0.01)
 card.claim(
     "The jackknife's factor",
@@ -910,8 +1003,10 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
+card.section("The ratio is a cosine")
 card.checks("Theorem: the smoothed sd (Theorem 1)", [theorem_check])
 card.checks("Corollary: the cosine, and its figure (Corollary 1, Figure 4)", [corollary_check])
+card.section("The parametric version")
 card.checks("Parametric theorem", parametric_theorem_checks)
 card.checks("Parametric corollary: the ratio is a cosine", [Check("", parametric_ratio, parametric_cosine)])
 card.claim(
@@ -923,10 +1018,12 @@ card.claim(
     difference=SLIP,
     always=True,
 )
+card.section("Why selection makes an estimate jump")
 card.skip(
     "The two schematic diagrams (Figures 8 and 9)",
     "Sketches with no data. The figure of the jumping estimate shows their point on real responses.",
 )
+card.section("A check by brute force")
 card.claim(
     "The second-level bootstrap",
     published="named, and not run",
@@ -937,44 +1034,52 @@ card.claim(
 )
 
 # %% jupyter={"source_hidden": true}
-typical_run = typical["efron"]
+ON_TYPICAL = "#a-typical-run"
+ON_ALL_MEN = "#all-164-men"
 card.show(
     card.if_differs(
         "Efron: sd, as in",
-        "For the man who took least of the drug, Efron reports a bootstrap standard deviation of 8.02, and our runs"
-        f" typically give {typical_run['sd']:.1f}. The likeliest cause is the {share_missing_them:.1%} of resamples that"
-        " lack all the least compliant men, and so extrapolate a polynomial wildly. Without those resamples we get"
-        f" {anchored_sd['mean']:.2f}, and his other figures for that man come into or near our range too.",
+        "For the man who took least of the drug, Efron reports a bootstrap standard deviation of"
+        f" [8.02]({ON_TYPICAL}), and our runs typically give [{typical_run['sd']:.1f}]({ON_TYPICAL}). The likeliest"
+        f" cause is the [{share_missing_them:.1%}]({ON_SD}) of resamples that lack all the least compliant men, and so"
+        f" extrapolate a polynomial wildly. Without those resamples we get [{anchored_sd['mean']:.2f}]({ON_SD}), and"
+        " his other figures for that man come into or near our range too.",
     ),
     card.if_differs(
         "smoothed / naive",
-        "Over all the men, his bagged standard errors are typically 1.52 times those that take the chosen degree as"
-        f" known, and ours {typical_run['to naive']:.2f} times. Dividing by the errors of a straight line, and not of"
-        f" the chosen curve, gives {typical_run['to straight']:.2f}, so he may have done that.",
+        f"Over all the men, his bagged standard errors are typically [1.52 times]({ON_ALL_MEN}) those that take the"
+        f" chosen degree as known, and ours [{typical_run['to naive']:.2f} times]({ON_ALL_MEN}). Dividing by the errors"
+        f" of a straight line, and not of the chosen curve, gives [{typical_run['to straight']:.2f}]({ON_ALL_MEN}), so"
+        " he may have done that.",
     ),
     card.if_differs(
         "Kwon: smoothed sd",
-        "In Kwon's own analysis, his bagged standard error of 4.76 comes out at"
-        f" {typical['kwon']['smoothed sd']:.2f}, and we have found no cause.",
+        f"In Kwon's own analysis, his bagged standard error of [4.76]({ON_TYPICAL}) comes out at"
+        f" [{typical['kwon']['smoothed sd']:.2f}]({ON_TYPICAL}), and we have found no cause.",
     ),
 )
 
 # %% jupyter={"source_hidden": true}
-noise_remark = show.noise_of_resamples(n_men, n_resamples)
-difference_remark = card.if_differs("median of smoothed / naive", " He reports 1.52, which we cannot reproduce.")
+ON_CURVE = "#the-data-and-the-chosen-curve"
+linked_noise_remark = re.sub(r"\d+%", r"[\g<0>](#how-many-resamples-are-enough)", noise_remark)
+difference_remark = card.if_differs(
+    "median of smoothed / naive", f" He reports [1.52]({ON_ALL_MEN}), which we cannot reproduce."
+)
 show.headline(
     "Efron averages a polynomial fit over bootstrap resamples, choosing its degree afresh in each, and derives the"
     " standard error of that average. On his cholesterol data it is typically"
-    f" {typical_run['to naive']:.2f} times the standard error that takes the degree as known."
-    f"{difference_remark}{noise_remark}"
+    f" [{typical_run['to naive']:.2f} times]({ON_ALL_MEN}) the standard error that takes the degree as known."
+    f"{difference_remark}{linked_noise_remark}"
 )
 show.answer(
-    f"For subject {subject}, the Cp rule picks degree {chosen['efron'].support_.sum()} and estimates a fall of"
-    f" {estimate['efron']:.2f}. In a typical run, the bagged estimate is **{typical_run['mean']:.1f}**, with a standard"
-    f" deviation of **{typical_run['smoothed sd']:.1f}** against {typical_run['sd']:.1f} unbagged. At the median over"
-    f" all the men, the bagged estimate's standard deviation is {typical_run['to naive']:.2f} times the naive one,"
-    f" which ignores the choice, and {typical_run['to unsmoothed']:.2f} times the unbagged one, which counts it."
-    f"{noise_remark}",
+    f"For subject {subject}, the Cp rule picks [degree {chosen['efron'].support_.sum()}]({ON_CURVE}) and estimates a"
+    f" fall of [{estimate['efron']:.2f}]({ON_CURVE}). In a typical run, the bagged estimate is"
+    f" [**{typical_run['mean']:.1f}**]({ON_TYPICAL}), with a standard deviation of"
+    f" [**{typical_run['smoothed sd']:.1f}**]({ON_TYPICAL}) against [{typical_run['sd']:.1f}]({ON_TYPICAL}) unbagged. At"
+    " the median over all the men, the bagged estimate's standard deviation is"
+    f" [{typical_run['to naive']:.2f} times]({ON_ALL_MEN}) the naive one, which ignores the choice, and"
+    f" [{typical_run['to unsmoothed']:.2f} times]({ON_ALL_MEN}) the unbagged one, which counts it."
+    f"{linked_noise_remark}",
     results={
         "unbagged estimate": estimate["efron"],
         "unbagged standard deviation": typical_run["sd"],
