@@ -446,7 +446,7 @@ show.headline(
 show.answer(
     f"With {n} rows, resampling them gives on average {mean_and_range('pairs')} the true standard error, and resampling"
     f" residuals {mean_and_range('residual')}. The ranges are over the cells. These averages are for our own target"
-    " rows. The scorecard compares Duan's with those for other, nearby rows, which are typically"
+    " rows. For nearby rows, with which the scorecard compares any figures of Duan's, they are typically"
     f" {typical_ratios}.{tally}{show.rough(n_datasets)}",
     main_results,
 )
