@@ -33,7 +33,7 @@ n_datasets = 10  # data sets in each confirmation scenario
 n_datasets_development = 10  # and in each development scenario
 n_datasets_calibration = 0  # for forestci's calibration step, which is slow; 0 leaves it out
 n_datasets_worst = 4  # in each worst case of a selector; wide and clustered designs get two fifths as many
-n_datasets_estimators = 2  # for each of the other estimators, which are slow
+n_datasets_estimators = 3  # for each of the other estimators, which are slow; 2 leaves their bias ratios uncorrected
 n_resamples_estimators = 20  # and their B
 per_family = 1  # scenarios to take from each family; 0 takes all
 n_resamples = 300  # B
@@ -78,6 +78,19 @@ LABELS = NAMES | {
 for method in [*comparison.RERUN, "default", "uniform"]:
     LABELS[f"{method} more"] = f"{LABELS[method]}, B = {more_resamples}"
 
+FEWEST_TO_CORRECT = 3  # with fewer data sets a bias ratio has no finite mean, so `measures` cannot correct it
+
+
+def if_uncorrected(n_simulated: int, ratios: str = "These bias ratios") -> str:
+    """Return a warning, with its leading space, if bias ratios rest on too few data sets to be corrected."""
+    if n_simulated >= FEWEST_TO_CORRECT:
+        return ""
+    return (
+        f" {ratios} rest on only {show.counted(n_simulated, 'data set')} each, so they are not corrected and can be"
+        " many times too large."
+    )
+
+
 # %% [markdown]
 # ## The methods and the test
 #
@@ -97,7 +110,8 @@ for method in [*comparison.RERUN, "default", "uniform"]:
 # We judge each by its **bias ratio**, the average standard error over the true one; its **CV**, the sd of the
 # standard error over its mean; and **coverage**, how often its 95% interval covers the true value. There are six
 # families of simulated data. A *cell* is one of Duan's settings. A ratio taken over few data sets runs high, because
-# the true error is itself estimated; ours are corrected for that.
+# the true error is itself estimated; ours are corrected for that wherever there are three or more data sets. With two,
+# the ratio has no finite mean, so it cannot be corrected.
 #
 # | Family | What changes from [Duan's design](02_simulation.html) |
 # |---|---|
@@ -161,6 +175,7 @@ show.text(
     f"There are {len(runs['development'])} development scenarios of {n_datasets_development} data sets, and"
     f" {len(runs['confirmation'])} confirmation scenarios of {n_datasets}. Every scenario has its own seeds. The best"
     f" methods are also tried at B = {more_resamples}, on {n_more} further data sets of each confirmation scenario."
+    + if_uncorrected(min(n_datasets_development, n_datasets, n_more), ratios="Some bias ratios")
 )
 show.table(scenario_list, "The scenarios.", digits=1, folded=True)
 
@@ -463,7 +478,8 @@ if n_datasets_calibration:
     show.table(
         show.with_errors(forestci_versions),
         "forestci above is without its calibration step, which pools the 24 predictions. Here it is with and"
-        f" without, for fast FSR, over all scenarios at {n_datasets_calibration} data sets each.",
+        f" without, for fast FSR, over all scenarios at {n_datasets_calibration} data sets each."
+        + if_uncorrected(n_datasets_calibration),
     )
 
 # %% [markdown]
@@ -636,7 +652,7 @@ clusters_allowed_for = in_clusters.query("clusters == 'allowed for'")
 show.table(
     show.with_errors(in_clusters, digits=3),
     "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered"
-    " coefficient.",
+    " coefficient." + if_uncorrected(n_wide),
     digits=3,
 )
 
@@ -654,7 +670,8 @@ by_estimator = worst_cases.estimator_table(estimator_runs)
 # %% jupyter={"source_hidden": true}
 show.table(
     show.with_errors(by_estimator),
-    "The bias ratio and CV of the default standard error of predictions, and the shares of fits that warn.",
+    "The bias ratio and CV of the default standard error of predictions, and the shares of fits that warn."
+    + if_uncorrected(n_datasets_estimators),
 )
 
 # %% [markdown]
@@ -673,7 +690,10 @@ worst_real_coefficient = by_population["worst coefficient"].min()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    by_population, "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows.", digits=3
+    by_population,
+    "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows."
+    + if_uncorrected(n_datasets_worst),
+    digits=3,
 )
 show.text(
     "The default interval for a prediction aims at 95% on average over rows, and not at each. In"
@@ -778,6 +798,8 @@ card.claim(
     holds=cluster_ratios.between(0.85, 1.15).all() and lowest_cluster_coverage >= 0.93,
     why=SEE_ABOVE,
 )
+if not card.unless:
+    card.unless = too_few("n_datasets_estimators", n_datasets_estimators, FEWEST_TO_CORRECT)
 estimator_ratios = by_estimator["bias_ratio"]
 card.claim(
     "Bias ratio for other estimators",

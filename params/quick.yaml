@@ -37,7 +37,7 @@
   n_datasets_development: 10
   n_datasets_calibration: 0
   n_datasets_worst: 4
-  n_datasets_estimators: 2
+  n_datasets_estimators: 3
   per_family: 1
 11_stability:
   n_resamples: 2000

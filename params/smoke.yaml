@@ -52,7 +52,7 @@
   n_resamples: 60
   more_resamples: 80
   n_datasets_worst: 2
-  n_datasets_estimators: 2
+  n_datasets_estimators: 3
   n_resamples_estimators: 10
   per_family: 1
   jobs: 1
