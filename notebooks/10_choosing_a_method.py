@@ -75,6 +75,8 @@ LABELS = NAMES | {
     "default": "blend, bias-aware interval",
     "uniform": "blend, uniform interval",
 }
+INTERVAL_LABELS = {"bias_aware": "bias-aware"}
+POPULATION_LABELS = {"anes96": "1996 election", "fair": "affairs"}
 for method in [*comparison.RERUN, "default", "uniform"]:
     LABELS[f"{method} more"] = f"{LABELS[method]}, B = {more_resamples}"
 
@@ -177,7 +179,7 @@ show.text(
     f" methods are also tried at B = {more_resamples}, on {n_more} further data sets of each confirmation scenario."
     + if_uncorrected(min(n_datasets_development, n_datasets, n_more), ratios="Some bias ratios")
 )
-show.table(scenario_list, "The scenarios.", digits=1, folded=True)
+show.table(scenario_list, "The scenarios, each with n rows and m predictors.", digits=1, folded=True)
 
 # %% [markdown]
 # Here is what coverage means, for fast FSR at the first row of the first confirmation scenario.
@@ -450,6 +452,10 @@ confirmation_aims["fits"] = confirmation_aims.index.map(count_fits)
 default = confirmation_aims.loc["default"]  # the blend, with its bias-aware interval
 default_mc_error = for_predictions.loc["default", ["bias_ratio_mcse", "coverage_mcse"]].max()  # over the families
 
+# A family's average can hide a poor scenario, so we also find the default's worst.
+default_by_scenario = by_scenario["confirmation"].query("target == 'predictions' and method == 'default'")
+worst_scenario_coverage = default_by_scenario["coverage"].min()
+
 # %% jupyter={"source_hidden": true}
 show.table(
     confirmation_aims.rename(LABELS),
@@ -457,6 +463,17 @@ show.table(
     f" errors are at most {default_mc_error['bias_ratio_mcse']:.3f} in a ratio and"
     f" {default_mc_error['coverage_mcse']:.3f} in a coverage.",
     digits=3,
+)
+lowest_coverage = confirmation_aims["lowest coverage"]
+default_covers = show.lower_bound(lowest_coverage["default"])
+ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
+show.text(
+    f"So the blend's bias ratio runs from {ratio_range} over the families. In its worst family, the naive interval"
+    f" covers {lowest_coverage['naive']:.0%} of the time, VoD's {lowest_coverage['vod']:.1%} and the blend's"
+    f" {lowest_coverage['blend']:.1%}. The default, which is the blend with its bias-aware interval, meets"
+    f" {default['aims met']:.0f} of the 4 aims. It covers at least {default_covers} in every family, and averages"
+    f" {default['length']:.0%} of the full model's length. The table averages over each family's scenarios; in the"
+    f" worst single scenario, the default covers {worst_scenario_coverage:.0%}."
 )
 
 # %% [markdown]
@@ -590,7 +607,9 @@ show.figure(
     figure,
     "How often a 95% interval covers the true coefficient. There is a line for each design and selector; the wide"
     " designs use fast FSR alone.",
-    numbers=by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage"),
+    numbers=by_effect.pivot(index=["design", "selector", "kind"], columns="effect", values="coverage").rename(
+        INTERVAL_LABELS
+    ),
     digits=3,
 )
 
@@ -616,10 +635,17 @@ longest_uniform = tall_uniform.groupby("design")["length"].mean().max()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    worst_effects,
+    worst_effects.rename(INTERVAL_LABELS),
     "The worst effect size and selector in each design (rows × predictors). Length is relative to the full model's"
     " HC3 interval, which does not exist with more predictors than rows.",
     digits=3,
+)
+tall_covers = show.lower_bound(worst_tall["coverage"])
+wide_covers = show.lower_bound(worst_wide["coverage"])
+show.text(
+    f"Over the designs with three or more rows per predictor, the uniform interval covers at least {tall_covers} of"
+    f" the time, and its length is at most {longest_uniform:.3f}. Over those with two or fewer, it covers at least"
+    f" {wide_covers}."
 )
 
 # %% [markdown]
@@ -633,9 +659,11 @@ show.table(
 dummies = [worst_cases.RareDummy(rows) for rows in (1, 2, 3, 4, 6, 8, 10)]
 dummy_runs = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst, block_size)
 rare_coverage = pd.DataFrame({dummy.rows: pd.DataFrame(covered).mean() for dummy, covered in dummy_runs.items()}).T
+lowest_rare_coverage = rare_coverage.min(axis=None)
 
 # %% jupyter={"source_hidden": true}
 show.table(rare_coverage.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", digits=3)
+show.text(f"Every coverage in the table is at least {show.lower_bound(lowest_rare_coverage)}.")
 
 # %% [markdown]
 # ## Clusters
@@ -647,6 +675,8 @@ show.table(rare_coverage.rename_axis("rows in the category"), "Coverage of the d
 cluster_runs = runner.run(clusters.allow_or_ignore, clusters.CONFIRMATION[some], n_wide, block_size)
 in_clusters = clusters.table(cluster_runs)
 clusters_allowed_for = in_clusters.query("clusters == 'allowed for'")
+cluster_ratios = clusters_allowed_for["bias_ratio"]
+lowest_cluster_coverage = clusters_allowed_for["coverage"].min()
 
 # %% jupyter={"source_hidden": true}
 show.table(
@@ -654,6 +684,10 @@ show.table(
     "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered"
     " coefficient." + if_uncorrected(n_wide),
     digits=3,
+)
+show.text(
+    f"Where the clusters are allowed for, the bias ratio is {cluster_ratios.min():.2f} to {cluster_ratios.max():.2f},"
+    f" and predictions are covered at least {show.lower_bound(lowest_cluster_coverage)} of the time."
 )
 
 # %% [markdown]
@@ -690,14 +724,15 @@ worst_real_coefficient = by_population["worst coefficient"].min()
 
 # %% jupyter={"source_hidden": true}
 show.table(
-    by_population,
+    by_population.replace({"name": POPULATION_LABELS}).rename(columns={"name": "population"}),
     "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows."
     + if_uncorrected(n_datasets_worst),
     digits=3,
 )
+hardest_name = POPULATION_LABELS.get(hardest_population["name"], hardest_population["name"])
 show.text(
-    "The default interval for a prediction aims at 95% on average over rows, and not at each. In"
-    f" `{hardest_population['name']}` the average is {hardest_population['predictions covered']:.1%}, and the worst row"
+    "The default interval for a prediction aims at 95% on average over rows, and not at each. In the"
+    f" {hardest_name} data the average is {hardest_population['predictions covered']:.1%}, and the worst row"
     f" has **{hardest_population['worst row']:.1%}**. Over the three populations, the least covered coefficient has"
     f" {worst_real_coefficient:.1%}."
 )
@@ -713,6 +748,7 @@ card = Scorecard(
     unless=too_few("n_datasets", n_datasets, 150),
     settings={"per_family": (per_family, 0), "n_resamples": (n_resamples, 300)},
 )
+card.section("Development: two opposite biases")
 card.claim(
     "The default wins on the development scenarios",
     "aim: meets the most aims",
@@ -720,6 +756,7 @@ card.claim(
     holds=winner == "default",
     why="Another method meets as many aims with a lower CV, or more.",
 )
+card.section("Confirmation")
 card.claim(
     "Bias ratio in every family",
     "aim: 0.85 to 1.15",
@@ -761,6 +798,7 @@ card.claim(
 # The worst effect sizes. From here on, a verdict also takes enough data sets in each worst case.
 if not card.unless:
     card.unless = too_few("n_datasets_worst", n_datasets_worst, 1000)
+card.section("The worst effect size")
 for how_many, worst, aim in ("three or more", worst_tall, 0.93), ("two or fewer", worst_wide, 0.88):
     card.claim(
         f"Coverage of a coefficient at every effect size, with {how_many} rows per predictor",
@@ -780,7 +818,7 @@ card.claim(
 
 # %% jupyter={"source_hidden": true}
 # Rare categories, clusters and other estimators.
-lowest_rare_coverage = rare_coverage.min(axis=None)
+card.section("Rare categories")
 card.claim(
     "Coverage at a rare category",
     "aim: at least 93%",
@@ -788,8 +826,7 @@ card.claim(
     holds=lowest_rare_coverage >= 0.93,
     why=SEE_ABOVE,
 )
-cluster_ratios = clusters_allowed_for["bias_ratio"]
-lowest_cluster_coverage = clusters_allowed_for["coverage"].min()
+card.section("Clusters")
 card.claim(
     "Bias ratio and coverage of predictions, with 30 or more clusters",
     "aim: 0.85 to 1.15, and at least 93%",
@@ -800,6 +837,7 @@ card.claim(
 )
 if not card.unless:
     card.unless = too_few("n_datasets_estimators", n_datasets_estimators, FEWEST_TO_CORRECT)
+card.section("Other estimators")
 estimator_ratios = by_estimator["bias_ratio"]
 card.claim(
     "Bias ratio for other estimators",
@@ -827,12 +865,7 @@ best_jackknife = worst_bias.idxmin()
 # The steadiest: the lowest CV on Duan's cells, in development.
 steadiest = contenders["Duan: CV"].idxmin()
 
-# A family's average can hide a poor scenario, so we also find the default's worst.
-default_by_scenario = by_scenario["confirmation"].query("target == 'predictions' and method == 'default'")
-worst_scenario_coverage = default_by_scenario["coverage"].min()
-
 # %% jupyter={"source_hidden": true}
-lowest_coverage = confirmation_aims["lowest coverage"]
 cv_on_duan = confirmation_aims["Duan: CV"]
 jackknife = jackknives.loc[best_jackknife]
 advice = [
@@ -868,35 +901,37 @@ show.table(
 )
 
 # %% jupyter={"source_hidden": true}
-default_covers = show.lower_bound(lowest_coverage["default"])
-ratio_range = f"{default['lowest ratio']:.2f} to {default['highest ratio']:.2f}"
 show.finding(
-    f"A new standard error, which blends Duan's with Efron's, averages {ratio_range} times the true one in each of six"
-    " families of simulated regressions. Averaged over the rows and settings of its worst family, its 95% interval"
-    f" covers the true mean response {lowest_coverage['blend']:.1%} of the time, and Duan's likewise"
-    f" {lowest_coverage['vod']:.1%}. Widening the interval by an estimate of the bias of selection raises the first to"
-    f" {default_covers}, or {worst_scenario_coverage:.0%} in the worst single setting."
+    f"A new standard error, which blends Duan's with Efron's, averages [{ratio_range} times](#confirmation) the true"
+    " one in each of six families of simulated regressions. Averaged over the rows and settings of its worst family,"
+    f" its 95% interval covers the true mean response [{lowest_coverage['blend']:.1%}](#confirmation) of the time, and"
+    f" Duan's likewise [{lowest_coverage['vod']:.1%}](#confirmation). Widening the interval by an estimate of the bias"
+    f" of selection raises the first to [{default_covers}](#confirmation), or"
+    f" [{worst_scenario_coverage:.0%}](#confirmation) in the worst single setting."
 )
 show.headline(
-    f"After variable selection, the textbook 95% interval for a mean response covers it {lowest_coverage['naive']:.0%}"
-    " of the time in the worst of six families of simulated regressions, on average over rows and settings. By the same"
-    f" measure bagnb's default covers {default_covers}, and {lowest_coverage['blend']:.1%} without its widening for the"
-    " bias of selection."
+    "After variable selection, the textbook 95% interval for a mean response covers it"
+    f" [{lowest_coverage['naive']:.0%}](#confirmation) of the time in the worst of six families of simulated"
+    " regressions, on average over rows and settings. By the same measure bagnb's default covers"
+    f" [{default_covers}](#confirmation), and [{lowest_coverage['blend']:.1%}](#confirmation) without its widening for"
+    " the bias of selection."
 )
 
 # %% jupyter={"source_hidden": true}
 show.answer(
-    f"The default, the **blend** with its bias-aware interval, meets **{default['aims met']:.0f} of our 4 aims** on"
-    f" scenarios that were not used to design it. Its standard error averages {ratio_range} times the true one. Its 95%"
-    f" intervals cover the true mean response at least {default_covers} of the time on average over rows, and"
-    f" {lowest_coverage['blend']:.1%} without the widening. On these scenarios they average {default['length']:.0%} of"
-    " the length of the full model's HC3 interval; with many moderate effects they are longer than it"
-    " ([chapter 15](15_fair_contest.html)). Coefficients get the **uniform interval**, which is the full model's"
-    f" wherever that can be fitted. It covers the true coefficient at least {show.lower_bound(worst_tall['coverage'])}"
-    " of the time at every effect size when there are at least three observations per predictor, and"
-    f" {show.lower_bound(worst_wide['coverage'])} on wide data with a sparse truth. On samples from real data, the"
-    f" coverage is {hardest_population['worst row']:.0%} for the least covered prediction, and"
-    f" {worst_real_coefficient:.0%} for the least covered coefficient." + show.rough(min(n_datasets, n_datasets_worst)),
+    "The default, the **blend** with its bias-aware interval, meets"
+    f" [**{default['aims met']:.0f} of our 4 aims**](#confirmation) on scenarios that were not used to design it. Its"
+    f" standard error averages [{ratio_range} times](#confirmation) the true one. Its 95% intervals cover the true mean"
+    f" response at least [{default_covers}](#confirmation) of the time on average over rows, and"
+    f" [{lowest_coverage['blend']:.1%}](#confirmation) without the widening. On these scenarios they average"
+    f" [{default['length']:.0%}](#confirmation) of the length of the full model's HC3 interval; with many moderate"
+    " effects they are longer than it ([chapter 15](15_fair_contest.html)). Coefficients get the **uniform interval**,"
+    " which is the full model's wherever that can be fitted. It covers the true coefficient at least"
+    f" [{tall_covers}](#the-worst-effect-size) of the time at every effect size when there are at least three"
+    f" observations per predictor, and [{wide_covers}](#the-worst-effect-size) on wide data with a sparse truth. On"
+    f" samples from real data, the coverage is [{hardest_population['worst row']:.1%}](#real-populations) for the least"
+    f" covered prediction, and [{worst_real_coefficient:.1%}](#real-populations) for the least covered coefficient."
+    + show.rough(min(n_datasets, n_datasets_worst)),
     results={
         "lowest bias ratio": default["lowest ratio"],
         "highest bias ratio": default["highest ratio"],

@@ -98,7 +98,21 @@ HOW_IT_SEARCHES = {
 }
 on_kept = f"It keeps {show.listing(keep)} in every model." if keep else "It keeps none by force."
 show.text(f"This run {HOW_IT_SEARCHES[direction]} by {criterion.upper()}. {on_kept}")
+show.text(f"The search ends with {once.support_.sum()} of the {X.shape[1]} variables.")
 show.table(naive, "The coefficients of the chosen model, with their naive standard errors and 95% intervals.", digits=4)
+
+# %% [markdown]
+# To check the software, we compare those coefficients with R's. Its `step()` searched backward by AIC on the real
+# data, and kept `abdom` and `height`, so the two need agree only at those settings.
+
+# %%
+# The coefficients of R's step(). A variable that only one of the two models has counts as 0 in the other.
+step_in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")
+coefficient_gap = step_in_r["estimate"].sub(naive["estimate"], fill_value=0).abs().max()
+
+# %% jupyter={"source_hidden": true}
+if data.real:
+    show.text(f"The largest gap between a coefficient of ours and R's is {coefficient_gap:.5f}.")
 
 # %% [markdown]
 # ## Which variables are really chosen?
@@ -125,6 +139,31 @@ show.table(
     " by which a coefficient is too large on the occasions when it is selected. It is unreliable for effects near 0.",
 )
 show.save("body_fat_stability", variables)
+show.text(f"Of the variables that are free to leave, at least 80% of the halves select {show.listing(steady)}.")
+
+# %% [markdown]
+# R's search, with the settings given above, was also repeated on bootstrap resamples. We set its shares beside ours.
+
+# %%
+# How often R selects each variable in 2000 bootstrap resamples. Both its shares and ours have binomial errors.
+shares_in_r = datasets.published("body_fat_inclusion").set_index("term")["share"]
+our_shares = variables.loc[shares_in_r.index, "bootstrap_selected"]
+share_errors = np.sqrt(shares_in_r * (1 - shares_in_r) * (1 / 2000 + 1 / n_resamples))
+gaps_in_errors = ((our_shares - shares_in_r) / share_errors).abs()
+beside_r = pd.DataFrame({"R": shares_in_r, "ours": our_shares, "gap in Monte Carlo errors": gaps_in_errors})
+
+# %% jupyter={"source_hidden": true}
+if data.real:
+    show.text(
+        f"The largest gap between our share and R's is {gaps_in_errors.max():.1f} Monte Carlo errors, for"
+        f" {gaps_in_errors.idxmax()}."
+    )
+    show.table(
+        beside_r,
+        "The share of bootstrap resamples that select each variable, in R and here.",
+        digits={"": 3, "gap in Monte Carlo errors": 1},
+        folded=True,
+    )
 
 # %% [markdown]
 # The same half-samples show how often each whole model is picked. Two variables that replace each other are selected
@@ -262,7 +301,7 @@ show.text(
     f" For one such man it is {man_lower[0]:.1f}% to {man_upper[0]:.1f}%."
 )
 show.table(
-    show.with_errors(held_out_coverage, digits=3),
+    show.with_errors(held_out_coverage, digits=3).replace({"data": {"anes96": "1996 election", "fair": "affairs"}}),
     "The share of new observations inside 90% intervals.",
     digits=3,
     uses_data=False,
@@ -304,6 +343,10 @@ show.table(
     "The bias ratio of standard errors and the coverage of 95% intervals after selection, in simulated clusters.",
     digits=3,
     uses_data=False,
+)
+show.text(
+    f"Over these designs, the lowest coverage is {lowest_cluster_coverage['ignored']:.1%} when the clusters are"
+    f" ignored, and {lowest_cluster_coverage['allowed for']:.1%} when they are allowed for."
 )
 
 # %% [markdown]
@@ -358,17 +401,6 @@ show.save("survey_intervals", survey_intervals)
 #
 # These compare bagnb with R 4.2 on the same data. They check the software, and are not published figures.
 
-# %%
-# The coefficients of R's step(). A variable that only one of the two models has counts as 0 in the other.
-step_in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")
-coefficient_gap = step_in_r["estimate"].sub(naive["estimate"], fill_value=0).abs().max()
-
-# How often R selects each variable in 2000 bootstrap resamples. Both its shares and ours have binomial errors.
-shares_in_r = datasets.published("body_fat_inclusion").set_index("term")["share"]
-our_shares = variables.loc[shares_in_r.index, "bootstrap_selected"]
-share_errors = np.sqrt(shares_in_r * (1 - shares_in_r) * (1 / 2000 + 1 / n_resamples))
-gaps_in_errors = ((our_shares - shares_in_r) / share_errors).abs()
-
 # %% jupyter={"source_hidden": true}
 settings = {
     "criterion": (criterion, "aic"),
@@ -376,6 +408,7 @@ settings = {
     "keep": (sorted(keep), ["abdom", "height"]),
 }
 card = Scorecard(OWN_AIMS, real_data=data.real, settings=settings)
+card.section("One selection")
 card.claim(
     "The chosen model's coefficients",
     "aim: those of R's step(), to four decimals",
@@ -384,6 +417,7 @@ card.claim(
 )
 if not card.unless:
     card.unless = too_few("n_resamples", n_resamples, 2000)
+card.section("Which variables are really chosen?")
 card.claim(
     "Bootstrap inclusion shares of the 11 free variables",
     "aim: those of R's step(), within three Monte Carlo errors",
@@ -395,19 +429,23 @@ card.show()
 # %% jupyter={"source_hidden": true}
 show.headline(
     f"A stepwise search for a formula that predicts body fat picks one model from {len(y)} men. Repeated on random"
-    f" halves of the same men, it picks that model {chosen_model['share']:.1%} of the time."
+    f" halves of the same men, it picks that model [{chosen_model['share']:.1%}](#which-variables-are-really-chosen) of"
+    " the time."
 )
 sentences = [
-    f"One search ends with {len(stability.chosen)} of the {X.shape[1]} variables, and that exact model is chosen in"
-    f" **{chosen_model['share']:.1%}** of half-samples. Of the variables that are free to leave, at least 80% of"
-    f" the halves select {show.listing(steady)}."
+    f"One search ends with [{len(stability.chosen)} of the {X.shape[1]} variables](#one-selection), and that exact"
+    f" model is chosen in [**{chosen_model['share']:.1%}**](#which-variables-are-really-chosen) of half-samples. Of the"
+    " variables that are free to leave, [at least 80%](#which-variables-are-really-chosen) of the halves select"
+    f" {show.listing(steady)}."
 ]
 if len(shaky):
     sentences.append(f"The model includes {show.listing(shaky)}, which under half of them select.")
 sentences.append(
-    f"Its R² is {apparent_r2:.2f} on the fitted men, and {honest_r2:.2f} on others. In simulated clusters, the lowest"
-    f" coverage of 95% intervals for a mean is {lowest_cluster_coverage['ignored']:.1%} when the clusters are ignored,"
-    f" and {lowest_cluster_coverage['allowed for']:.1%} with `groups`."
+    f"Its R² is [{apparent_r2:.3f}](#how-much-does-the-model-overstate-its-fit) on the fitted men, and"
+    f" [{honest_r2:.3f}](#how-much-does-the-model-overstate-its-fit) on others. In simulated clusters, the lowest"
+    " coverage of 95% intervals for a mean is"
+    f" [{lowest_cluster_coverage['ignored']:.1%}](#what-ignoring-clusters-costs) when the clusters are ignored, and"
+    f" [{lowest_cluster_coverage['allowed for']:.1%}](#what-ignoring-clusters-costs) with `groups`."
 )
 show.answer(
     " ".join(sentences) + show.rough(n_datasets),

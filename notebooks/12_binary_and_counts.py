@@ -119,6 +119,20 @@ show.text(
 )
 
 # %% [markdown]
+# To check the software, we compare the one selection with that of R's `step()`. That ran on the real data and by AIC,
+# so the two need agree only then.
+
+# %%
+step_in_r = datasets.published("r_step_coefficients").query("study == 'heart disease'").set_index("name")
+compared = ["estimate", "standard_error"]
+# A predictor that only one of the two models has counts as 0 in the other.
+gap_from_r = step_in_r[compared].sub(naive[compared], fill_value=0).abs().max(axis=None)
+
+# %% jupyter={"source_hidden": true}
+if data.real:
+    show.text(f"The largest gap from R, in a coefficient or a naive error, is {gap_from_r:.5f}.")
+
+# %% [markdown]
 # ## Bagged logistic regression, written out
 #
 # Newton's method fits each resample, with the counts of the rows as weights. The probabilities are then averaged, and
@@ -238,7 +252,8 @@ show.text(
 # jackknife** (IJ) needs no further fits. The **blend** averages the last two.
 #
 # Each cell below is a **bias ratio** for bagged fast FSR's predicted means: the average standard error over the true
-# one, so 1 is right. The last column is the coverage of the default 95% intervals, on average over rows.
+# one, so 1 is right. The last column is the coverage of the default 95% intervals, on average over rows. A ratio
+# needs at least three simulated data sets: with two it has no finite mean, and can be many times too large.
 
 # %%
 n_development = max(2, n_datasets // 2)
@@ -270,6 +285,8 @@ show.text(
 # %%
 confirmation_runs = runner.run(families.compare, families.CONFIRMATION, n_datasets, block_size=2)
 confirmation = families.table(confirmation_runs)
+bias_ratios = confirmation["blend"]
+lowest_for_means = confirmation["predictions covered"].min()
 
 # The Monte Carlo error of the lowest coverage of predictions.
 least_covered_run = min(confirmation_runs.values(), key=lambda results: results["predictions"].mean())
@@ -282,6 +299,11 @@ show.table(
     digits=3,
     uses_data=False,
 )
+show.text(
+    f"Over these {len(confirmation)} scenarios, the blend's bias ratio is {bias_ratios.min():.2f} to"
+    f" {bias_ratios.max():.2f}. Predictions are covered at least {show.lower_bound(lowest_for_means)} of the time; that"
+    f" lowest coverage has a Monte Carlo error of {prediction_mc_error:.1%}."
+)
 
 # %% [markdown]
 # Intervals for coefficients need few resamples, so we can test them on ten times as many data sets.
@@ -290,6 +312,7 @@ show.table(
 n_for_coefficients = 10 * n_datasets
 coefficient_runs = runner.run(families.coefficients, families.CONFIRMATION, n_for_coefficients, block_size=20)
 coefficient_coverage = families.coefficient_table(coefficient_runs)
+lowest_for_coefficients = coefficient_coverage["worst"].min()
 coefficient_mc_error = np.sqrt(0.95 * 0.05 / n_for_coefficients)  # of a share near 95%
 
 # %% jupyter={"source_hidden": true}
@@ -301,21 +324,17 @@ show.table(
     digits=3,
     uses_data=False,
 )
+show.text(f"By the last column, every coefficient's coverage is at least {show.lower_bound(lowest_for_coefficients)}.")
 
 # %% [markdown]
 # ## Scorecard
 #
 # Its first row compares the one selection for heart disease with that of R's `step()`.
 
-# %%
-step_in_r = datasets.published("r_step_coefficients").query("study == 'heart disease'").set_index("name")
-compared = ["estimate", "standard_error"]
-# A predictor that only one of the two models has counts as 0 in the other.
-gap_from_r = step_in_r[compared].sub(naive[compared], fill_value=0).abs().max(axis=None)
-
 # %% jupyter={"source_hidden": true}
 # The comparison with R is judged only on the real data, and by AIC.
 against_r = Scorecard(OWN_AIMS, real_data=data.real, settings={"criterion": (criterion, "aic")})
+against_r.section("Heart disease")
 against_r.claim(
     "The chosen model's coefficients and naive errors",
     "aim: those of R's step(), to four decimals",
@@ -341,7 +360,7 @@ def judge_coverage(what: str, by_scenario: pd.Series, aim: float, mc_error: floa
     )
 
 
-bias_ratios = confirmation["blend"]
+card.section("Which variance method?")
 is_on_aim = bias_ratios.between(0.85, 1.15)
 card.claim(
     "Bias ratio of predictions",
@@ -355,21 +374,20 @@ judge_coverage("every coefficient", coefficient_coverage["worst"], aim=0.92, mc_
 card.show()
 
 # %% jupyter={"source_hidden": true}
-lowest_for_means = confirmation["predictions covered"].min()
-lowest_for_coefficients = coefficient_coverage["worst"].min()
 show.headline(
     "For logistic and Poisson regression after variable selection, bagnb's 95% intervals cover the true mean at least"
-    f" {show.lower_bound(lowest_for_means)} of the time in simulations. For real counts of visits to a doctor, which"
-    f" vary more than Poisson counts, its standard errors are typically {visit_error_ratio:.1f} times the textbook"
-    " ones."
+    f" [{show.lower_bound(lowest_for_means)}](#which-variance-method) of the time in simulations. For real counts of"
+    " visits to a doctor, which vary more than Poisson counts, its standard errors are typically"
+    f" [{visit_error_ratio:.1f} times](#counts) the textbook ones."
 )
 show.answer(
-    f"For heart disease the bagged standard errors are up to {heart_error_ratios.max():.1f} times the naive ones, and"
-    f" for overdispersed counts typically {visit_error_ratio:.1f} times. In {len(confirmation)} simulated scenarios,"
-    f" the default standard error of a predicted risk or rate averages **{bias_ratios.min():.2f} to"
-    f" {bias_ratios.max():.2f}** times the truth. 95% intervals cover the true mean at least"
-    f" {show.lower_bound(lowest_for_means)} of the time, and each coefficient at least"
-    f" {show.lower_bound(lowest_for_coefficients)}." + show.rough(n_datasets),
+    f"For heart disease the bagged standard errors are up to [{heart_error_ratios.max():.2f} times](#heart-disease) the"
+    f" naive ones, and for overdispersed counts typically [{visit_error_ratio:.1f} times](#counts). In"
+    f" {len(confirmation)} simulated scenarios, the default standard error of a predicted risk or rate averages"
+    f" [**{bias_ratios.min():.2f} to {bias_ratios.max():.2f}**](#which-variance-method) times the truth. 95% intervals"
+    f" cover the true mean at least [{show.lower_bound(lowest_for_means)}](#which-variance-method) of the time, and"
+    f" each coefficient at least [{show.lower_bound(lowest_for_coefficients)}](#which-variance-method)."
+    + show.rough(n_datasets),
     results={
         "heart disease: largest SE over the naive one": heart_error_ratios.max(),
         "doctor's visits: typical SE over the naive one": visit_error_ratio,

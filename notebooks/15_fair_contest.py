@@ -215,6 +215,15 @@ overview = pd.DataFrame(
 )
 lowest_when_wide = wide.groupby("entrant")[["coverage", "worst_row"]].min()
 
+# %% [markdown]
+# For our two entrants, we also find the scenarios behind the worst figures.
+
+# %%
+worst_bagged = tall.xs(BAGGED, level="entrant").nlargest(1, "squared_error").iloc[0]
+worst_stein = tall.xs(STEIN, level="entrant").nlargest(1, "squared_error").iloc[0]
+least_covered_scenario = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
+full_model_there = tall.at[(least_covered_scenario, ROBUST), "worst_row"]
+
 # %% jupyter={"source_hidden": true}
 longest_rows = [f"{ratio:.2f}" if ratio < 1000 else "over 1,000" for ratio in overview["longest row"]]
 show.table(
@@ -224,11 +233,29 @@ show.table(
     " and so gives it an interval of almost no length.",
     digits={"lowest coverage": 3},
 )
+of_bagged = overview.loc[BAGGED]
+of_stein = overview.loc[STEIN]
+show.text(
+    f"The bagged fit's largest squared error is {with_mc_error(worst_bagged, 'squared_error')}, in"
+    f" “{worst_bagged.name}”. The Stein step's is {with_mc_error(worst_stein, 'squared_error')}, in"
+    f" “{worst_stein.name}”. The step's intervals cover at least {show.lower_bound(of_stein['lowest coverage'])} of the"
+    f" time in every scenario. Its least covered row has {of_stein['least covered row']:.0%}, in"
+    f" “{least_covered_scenario}”, where the robust full model's has {full_model_there:.0%}."
+)
+
+# %% jupyter={"source_hidden": true}
 if len(wide):
     show.table(
         show.with_errors(wide).rename(columns=HEADINGS),
         "With more predictors than rows there is no full model, and so no Stein step and no allowance for bias. Errors"
         " and lengths are over the bagged fit's.",
+    )
+    wide_bagged = lowest_when_wide.loc[BAGGED]
+    wide_lasso = lowest_when_wide.loc[DEBIASED]
+    show.text(
+        f"In that table, the bagged fit's lowest coverage is {wide_bagged['coverage']:.0%}, and its least covered row"
+        f" has {wide_bagged['worst_row']:.0%}. The debiased lasso's figures are {wide_lasso['coverage']:.0%} and"
+        f" {wide_lasso['worst_row']:.0%}."
     )
 
 # %% [markdown]
@@ -383,7 +410,7 @@ show.text(
 )
 
 # %% [markdown]
-# ## Scorecard
+# ## Does the step meet its aims?
 #
 # The Stein step's aims were set before the contest. Each is to hold in every scenario, within two Monte Carlo errors.
 # The coverage is to be 93.5%, or the robust full model's if that is lower. In a linear model the step's interval is
@@ -392,7 +419,39 @@ show.text(
 # %%
 aims = scores.aims(answers, scenarios)  # a row for each aim and scenario
 
-# To explain a miss: the step on each data set, and the length over the full model's on the scale of the link.
+# Each aim's worst scenario: the one with the lowest coverage, or with the highest ratio.
+worst_by_aim = {}
+for aim, checks in aims.groupby("aim", sort=False):
+    place = checks["value"].idxmin() if aim == scores.COVERAGE_AIM else checks["value"].idxmax()
+    worst_by_aim[aim] = checks.loc[place]
+times_met = aims.groupby("aim", sort=False)["met"].agg(["sum", "size"])
+
+# %% jupyter={"source_hidden": true}
+worded_aims = []
+for aim, worst in worst_by_aim.items():
+    _, scenario = worst.name
+    number_format = ".1%" if aim == scores.COVERAGE_AIM else ".3f"
+    worded_aims.append(
+        {
+            "aim": aim,
+            "scenarios met": f"{times_met.at[aim, 'sum']} of {times_met.at[aim, 'size']}",
+            "worst scenario": scenario,
+            "figure there": f"{worst['value']:{number_format}} ± {worst['value_mcse']:{number_format}}",
+            "limit there": f"{worst['limit']:{number_format}}",
+        }
+    )
+show.table(
+    pd.DataFrame(worded_aims),
+    "The Stein step against each aim. The limit is a floor for coverage, and a ceiling for the others. In all, it"
+    f" passes {aims['met'].sum()} of {len(aims)} checks.",
+)
+
+# %% [markdown]
+# ## Scorecard
+#
+# To explain a miss, we find the step on each data set, and the length over the full model's on the scale of the link.
+
+# %%
 steps = {}
 length_on_link = {}
 for scenario in with_full_model:
@@ -440,14 +499,13 @@ card = Scorecard(
     unless=too_few("n_datasets", n_datasets, 300),
     settings={"every": (every, 1), "n_resamples": (n_resamples, 300)},
 )
-for aim in aims.index.unique("aim"):
+card.section("Does the step meet its aims?")
+for aim, worst in worst_by_aim.items():
     checks = aims.xs(aim, level="aim")  # a row for each scenario
     if aim == scores.COVERAGE_AIM:
-        worst = checks.loc[checks["value"].idxmin()]
         stated_aim = "aim: at least 93.5%, or the full model's"
         number_format = ".1%"
     else:
-        worst = checks.loc[checks["value"].idxmax()]
         stated_aim = f"aim: at most {worst['limit']:g}"
         number_format = ".3f"
     missed_in = checks.index[~checks["met"]]
@@ -465,50 +523,46 @@ for aim in aims.index.unique("aim"):
 card.show()
 
 # %% jupyter={"source_hidden": true}
-of_bagged = overview.loc[BAGGED]
-of_stein = overview.loc[STEIN]
-least_covered_scenario = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
 finding = (
     f"Over {of_bagged['scenarios']:.0f} simulated scenarios, bagged selection has"
-    f" {of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times the squared error of the"
-    f" model with every predictor, and its 95% intervals are {of_bagged['least length']:.2f} to"
-    f" {of_bagged['most length']:.2f} times as long. A Stein step, which moves from that full model towards the bagged"
-    f" fit as far as their estimated risk advises, has {of_stein['least squared error']:.2f} to"
-    f" {of_stein['most squared error']:.2f} times the error and {of_stein['least length']:.2f} to"
-    f" {of_stein['most length']:.2f} times the length. Its intervals cover at least"
-    f" {show.lower_bound(of_stein['lowest coverage'])} of the time on average over rows, but only"
-    f" {of_stein['least covered row']:.0%} at the worst single row, in a scenario where the full model's worst row has"
-    f" {tall.at[(least_covered_scenario, ROBUST), 'worst_row']:.0%}."
+    f" [{of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times](#the-contest) the"
+    " squared error of the model with every predictor, and its 95% intervals are"
+    f" [{of_bagged['least length']:.2f} to {of_bagged['most length']:.2f} times](#the-contest) as long. A Stein step,"
+    " which moves from that full model towards the bagged fit as far as their estimated risk advises, has"
+    f" [{of_stein['least squared error']:.2f} to {of_stein['most squared error']:.2f} times](#the-contest) the error"
+    f" and [{of_stein['least length']:.2f} to {of_stein['most length']:.2f} times](#the-contest) the length. Its"
+    f" intervals cover at least [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average"
+    f" over rows, but only [{of_stein['least covered row']:.0%}](#the-contest) at the worst single row, in a scenario"
+    f" where the full model's worst row has [{full_model_there:.0%}](#the-contest)."
 )
 show.finding(finding)
 show.headline(
     "Bagged selection beats the model with every predictor when effects are few or weak, and loses when many are"
-    f" moderate. At worst it has {of_bagged['most squared error']:.2f} times that model's squared error. Moving from"
-    " that model towards the bagged fit, only as far as the data advise, has at worst"
-    f" {of_stein['most squared error']:.2f} times."
+    f" moderate. At worst it has [{of_bagged['most squared error']:.2f} times](#the-contest) that model's squared"
+    " error. Moving from that model towards the bagged fit, only as far as the data advise, has at worst"
+    f" [{of_stein['most squared error']:.2f} times](#the-contest)."
 )
 
 # %% jupyter={"source_hidden": true}
-worst_bagged = tall.xs(BAGGED, level="entrant").nlargest(1, "squared_error").iloc[0]
-worst_stein = tall.xs(STEIN, level="entrant").nlargest(1, "squared_error").iloc[0]
 sentences = [
     finding,
-    f"Checked against each of our aims in each scenario, it passes **{aims['met'].sum()} of {len(aims)}** times.",
+    "Checked against each of our aims in each scenario, it passes"
+    f" [**{aims['met'].sum()} of {len(aims)}**](#does-the-step-meet-its-aims) times.",
 ]
 if can_rank:
     n_lost = tally.loc["squared error"].xs(ROBUST, level="against")["loses"]
     sentences.append(
         "In squared error the bagged fit clearly loses to the full model in"
-        f" {show.counted(n_lost[BAGGED], 'scenario')}, at worst by a factor of"
-        f" {with_mc_error(worst_bagged, 'squared_error')}, and the Stein step in {n_lost[STEIN]}."
+        f" [{show.counted(n_lost[BAGGED], 'scenario')}](#where-ours-lose), at worst by a factor of"
+        f" [{with_mc_error(worst_bagged, 'squared_error')}](#the-contest), and the Stein step in"
+        f" [{n_lost[STEIN]}](#where-ours-lose)."
     )
 if len(wide):
-    wide_bagged = lowest_when_wide.loc[BAGGED]
-    wide_lasso = lowest_when_wide.loc[DEBIASED]
     sentences.append(
         "With more predictors than rows there is no step. There the bagged fit's intervals cover at least"
-        f" {wide_bagged['coverage']:.0%} on average over rows, and {wide_bagged['worst_row']:.0%} at the worst row."
-        f" The debiased lasso's cover {wide_lasso['coverage']:.0%} and {wide_lasso['worst_row']:.0%}."
+        f" [{wide_bagged['coverage']:.0%}](#the-contest) on average over rows, and"
+        f" [{wide_bagged['worst_row']:.0%}](#the-contest) at the worst row. The debiased lasso's cover"
+        f" [{wide_lasso['coverage']:.0%}](#the-contest) and [{wide_lasso['worst_row']:.0%}](#the-contest)."
     )
 value_and_error = ["squared_error", "squared_error_mcse"]
 show.answer(
