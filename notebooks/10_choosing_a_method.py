@@ -473,7 +473,7 @@ show.text(
     f" {lowest_coverage['blend']:.1%}. The default, which is the blend with its bias-aware interval, meets"
     f" {default['aims met']:.0f} of the 4 aims. It covers at least {default_covers} in every family, and averages"
     f" {default['length']:.0%} of the full model's length. The table averages over each family's scenarios; in the"
-    f" worst single scenario, the default covers {worst_scenario_coverage:.0%}."
+    f" worst single scenario, the default covers {worst_scenario_coverage:.1%}."
 )
 
 # %% [markdown]
@@ -907,7 +907,7 @@ show.finding(
     f" its 95% interval covers the true mean response [{lowest_coverage['blend']:.1%}](#confirmation) of the time, and"
     f" Duan's likewise [{lowest_coverage['vod']:.1%}](#confirmation). Widening the interval by an estimate of the bias"
     f" of selection raises the first to [{default_covers}](#confirmation), or"
-    f" [{worst_scenario_coverage:.0%}](#confirmation) in the worst single setting."
+    f" [{worst_scenario_coverage:.1%}](#confirmation) in the worst single setting."
 )
 show.headline(
     "After variable selection, the textbook 95% interval for a mean response covers it"

@@ -524,7 +524,7 @@ card.show()
 
 # %% jupyter={"source_hidden": true}
 finding = (
-    f"Over {of_bagged['scenarios']:.0f} simulated scenarios, bagged selection has"
+    f"Over {of_bagged['scenarios']:.0f} scenarios, simulated or sampled from real data, bagged selection has"
     f" [{of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times](#the-contest) the"
     " squared error of the model with every predictor, and its 95% intervals are"
     f" [{of_bagged['least length']:.2f} to {of_bagged['most length']:.2f} times](#the-contest) as long. A Stein step,"
@@ -536,10 +536,13 @@ finding = (
     f" where the full model's worst row has [{full_model_there:.0%}](#the-contest)."
 )
 show.finding(finding)
+wins_and_loses = of_bagged["least squared error"] < 1 < of_bagged["most squared error"]
+outcome = "wins in some scenarios and loses in others. It " if wins_and_loses else ""
 show.headline(
-    "Bagged selection beats the model with every predictor when effects are few or weak, and loses when many are"
-    f" moderate. At worst it has [{of_bagged['most squared error']:.2f} times](#the-contest) that model's squared"
-    " error. Moving from that model towards the bagged fit, only as far as the data advise, has at worst"
+    f"Against the model with every predictor, bagged selection {outcome}has at best"
+    f" [{of_bagged['least squared error']:.2f} times](#the-contest) that model's squared error, and at worst"
+    f" [{of_bagged['most squared error']:.2f} times](#the-contest)."
+    " Moving from that model towards the bagged fit, only as far as the data advise, has at worst"
     f" [{of_stein['most squared error']:.2f} times](#the-contest)."
 )
 
