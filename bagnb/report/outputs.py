@@ -8,12 +8,12 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
-
-import pandas as pd
+from urllib.parse import quote
 
 Content = dict[str, Any]  # by MIME type, as Jupyter takes it
 IMAGE_TYPES = ("image/png", "image/svg+xml")
 METADATA_KEY = "bagnb"
+DOWNLOAD_TYPE = "application/vnd.bagnb.download"  # which the JupyterLab of `make lab` shows as a link to the CSV
 _NUMERIC = re.compile(r"([-−+±<\d.,e% ()]|to |baseline|kept)*")
 _LONG_CELL = 24  # characters
 
@@ -99,7 +99,7 @@ class Download:
 
     def contents(self) -> list[Content]:
         headings = self.csv.partition("\n")[0]
-        return [{"text/plain": f"tables/{self.name}.csv: {headings}"}]
+        return [{DOWNLOAD_TYPE: self.name, "text/plain": f"This notebook holds the table {self.name}: {headings}"}]
 
 
 @dataclass(frozen=True)
@@ -108,12 +108,12 @@ class Verdicts:
     differences: str  # the disagreements, in plain words
 
     def contents(self) -> list[Content]:
-        frame = (
-            pd.DataFrame(self.rows)
-            .drop(columns=["source", "section"], errors="ignore")
-            .rename(columns={"monte_carlo_error": "MC error"})
-        )
-        return [{"text/html": frame.to_html(index=False, border=0, justify="left")}]
+        from bagnb.report.scorecard import OWN_AIMS  # here, because that module imports this one
+
+        reproduced = [row for row in self.rows if row["source"] != OWN_AIMS]
+        aims = [row for row in self.rows if row["source"] == OWN_AIMS]
+        tables = _scorecard(reproduced, are_aims=False) + _scorecard(aims, are_aims=True)
+        return [{"text/html": f'<div class="scorecard tex2jax_ignore mathjax_ignore">{tables}</div>'}]
 
 
 @dataclass(frozen=True)
@@ -175,3 +175,43 @@ def _column_class(cells: list[str], is_numeric: bool) -> str:
     if is_numeric:
         return ' class="n"'
     return ' class="long"' if max(map(len, cells)) > _LONG_CELL else ""
+
+
+def _scorecard(rows: list[dict[str, str]], are_aims: bool) -> str:
+    """The rows as an HTML table for Jupyter, with the columns that a page gives them. Empty if there are none."""
+    if not rows:
+        return ""
+    headings = ["This project's own claim", "Aim"] if are_aims else ["Item", "Published"]
+    head = "".join(f"<th>{heading}</th>" for heading in [*headings, "Ours ± Monte Carlo error", "Verdict"])
+    lines = []
+    for row in rows:
+        published = html.escape(row["published"].removeprefix("aim: "))
+        cells = [_item(row), published, html.escape(_ours(row)), _verdict(row, are_aims)]
+        lines.append("".join(f"<td>{cell}</td>" for cell in cells))
+    body = "\n".join(f"<tr>{line}</tr>" for line in lines)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
+
+
+def _item(row: dict[str, str]) -> str:
+    """What a scorecard's row is about, as a link if the row names its section."""
+    item = html.escape(row["item"])
+    if not row.get("section"):
+        return item
+    anchor = quote(row["section"].replace(" ", "-"))  # as Jupyter names a heading
+    return f'<a href="#{anchor}">{item}</a>'
+
+
+def _ours(row: dict[str, str]) -> str:
+    ours, error = row["ours"], row["monte_carlo_error"]
+    if not error:
+        return ours
+    return f"{ours} (error {error})" if " " in ours else f"{ours} ± {error}"
+
+
+def _verdict(row: dict[str, str], is_aim: bool) -> str:
+    verdict = row["verdict"]
+    if is_aim:
+        verdict = {"agrees": "met", "differs": "missed"}.get(verdict, verdict)
+    elif row.get("difference"):
+        verdict = f"{verdict}: {row['difference']}"
+    return f"<b>{html.escape(verdict)}</b> <small>{html.escape(row['note'])}</small>"

@@ -14,6 +14,13 @@ from bagnb.report.parameter_types import ANNOTATIONS, read_value
 Item = TypeVar("Item")
 
 
+class BadParameter(ValueError):
+    """A value that a chapter cannot run with. The message says all, so Jupyter shows it with no traceback."""
+
+    def _render_traceback_(self) -> list[str]:
+        return [f"{type(self).__name__}: {self}"]
+
+
 def as_list(value: Any, kind: Callable[[Any], Item]) -> list[Item]:
     """A list without repeats, from a list, a single value, or text such as "0.3,0.9"."""
     if isinstance(value, list | tuple):
@@ -47,8 +54,8 @@ def existing_files(**values: str) -> None:
 def _require(values: dict[str, Any], holds: Callable[[Any], bool], words: str, names: Collection[str] = ()) -> None:
     for name, value in values.items():
         if value == []:
-            raise ValueError(f"{name} needs at least one value.")
+            raise BadParameter(f"{name} needs at least one value.")
         for item in value if isinstance(value, list) else [value]:
             if not holds(item):
                 subject = f"Each of {name}" if isinstance(value, list) else name
-                raise ValueError(f"{subject} must be {words}, not {item!r}.{near_matches(item, names)}")
+                raise BadParameter(f"{subject} must be {words}, not {item!r}.{near_matches(item, names)}")

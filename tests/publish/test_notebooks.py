@@ -17,6 +17,7 @@ from bagnb.publish.records.profiles import plan
 from bagnb.publish.records.provenance import Provenance
 from bagnb.publish.records.record import Record, cells_of
 from bagnb.publish.running.execute import execute
+from bagnb.report.outputs import DOWNLOAD_TYPE
 
 RELEASED_COLUMNS = json.loads((EXPECTED.parent / "stored" / "released_columns.json").read_text(encoding="utf-8"))
 each_chapter = pytest.mark.parametrize("chapter", all_chapters().values(), ids=all_chapters())
@@ -90,8 +91,8 @@ def test_users_copies_of_released_notebooks_still_run(name, parameters):
 def test_every_table_keeps_its_released_columns(chapter):
     """nbval shows that the stored headings are those that the notebook writes."""
     outputs = [output.get("data", {}) for cell in stored(chapter).cells for output in cell.get("outputs", [])]
-    saved = [re.fullmatch(r"tables/(\w+)\.csv: (.*)", output.get("text/plain", "")) for output in outputs]
-    columns = {found[1]: next(csv.reader([found[2]])) for found in saved if found}
+    saved = {output[DOWNLOAD_TYPE]: output["text/plain"] for output in outputs if DOWNLOAD_TYPE in output}
+    columns = {name: next(csv.reader([text.partition(": ")[2]])) for name, text in saved.items()}
     for release, chapters in RELEASED_COLUMNS.items():
         for table, released in chapters.get(chapter.name, {}).items():
             assert not set(released) - set(columns[table]), f"{table} of release {release}"
