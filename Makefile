@@ -31,9 +31,8 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The extra config folder makes a double-click open a .py file as a notebook, in this Lab alone.
+# tools/jupyter/ sets up this Lab alone: it opens a .py file as a notebook, with its stored results.
 lab: $(READY)
-	$(BIN)/python tools/prepare_lab.py
 	JUPYTER_CONFIG_PATH="$(CURDIR)/tools/jupyter" PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks --LabApp.default_url=/lab/tree/README.md $(LAB_FLAGS)
 
 expected: $(READY)

@@ -2,14 +2,13 @@
 
 import ast
 import re
-import shutil
 
 import numpy as np
 import pytest
 
 from bagnb._files import read_text, shipped
 from bagnb.cli import main
-from bagnb.publish.pages import lab, site
+from bagnb.publish.pages import site
 from bagnb.publish.records.builds import Build
 from bagnb.publish.records.chapters import all_chapters
 from bagnb.publish.records.profiles import plan
@@ -151,13 +150,6 @@ def test_the_article_speaks_only_of_the_chapters_that_are_built(names):
     assert ("8.02" in pages["index.html"]) == ("06_cholesterol" in names)
 
 
-def test_a_page_numbers_its_tables_and_jupyterlab_gets_its_results(project, tmp_path, monkeypatch):
-    monkeypatch.setenv("JUPYTER_DATA_DIR", str(tmp_path / "jupyter"))
+def test_a_page_numbers_its_tables(project):
     assert main(["build", "01", "--out", "built", "-p", "size=4"]) == 0
-    assert ">Table 1.</b> Errors." in read_text(project / "built" / "01_first.html")
-    lab.prepare(project / "built", project / "results")
-    stored = read_text(project / "results" / "01_first.ipynb")
-    assert "size = 4" in stored and "The inverse is 0.25" in stored and "0.667" in stored
-    shutil.copy(project / "built" / "index.html", project / "results" / "01_first.ipynb")
-    lab.prepare(project / "built", project / "results")
-    assert "<!DOCTYPE" in read_text(project / "results" / "01_first.ipynb")  # a user's own file stays
+    assert ">Table 1.</b> <p>Errors." in read_text(project / "built" / "01_first.html")

@@ -1,75 +1,118 @@
-"""Results for JupyterLab to show before anything is run, from the records of a build.
+"""A `.py` notebook as JupyterLab opens it, and the part of an open notebook that belongs in the `.py` file.
 
-Jupytext pairs each `.py` notebook with an `.ipynb` file that holds its outputs. The `.py` file stays the source.
+An open notebook has folds and results, which the file does not. Each code cell that has run has a *stamp*: a digest of
+its code and of all the code above it, as they were run. Solutions are left out. JupyterLab's side, in `tools/jupyter/`,
+stamps the user's own runs in the same way, and tells the reader when a stamp does not fit the code on the screen.
 """
 
-import html
-import os
-from collections.abc import Callable
+import copy
+import zlib
+from contextlib import suppress
 from pathlib import Path
 
-import nbformat
+from jupytext.combine import map_outputs_to_inputs
 from nbformat import NotebookNode
-from nbformat.sign import NotebookNotary
-from nbformat.v4 import new_output
+from nbformat.v4 import new_code_cell, new_output
 
-from bagnb._files import read_text, write_atomically
-from bagnb.publish.pages.markdown import render
-from bagnb.publish.pages.page import Block, results_by_cell
-from bagnb.publish.pages.templating import templates
-from bagnb.publish.records.builds import Build
-from bagnb.publish.records.chapters import Chapter, all_chapters
-from bagnb.publish.records.record import Record, page_path
+from bagnb._files import read_text
+from bagnb.publish.pages.notebook import displays
+from bagnb.publish.records.chapters import Chapter
+from bagnb.publish.records.reading import read_record
+from bagnb.publish.records.record import INJECTED, Record, folds_of, page_path, record_path
 from bagnb.publish.records.released import pages as released_pages
-from bagnb.report.outputs import Content
-from bagnb.report.parameter_types import as_text
+from bagnb.report.outputs import Text
+from bagnb.report.parameter_types import ParameterError, as_text
+
+STAMP = "bagnb_stamp"  # the key in a cell's metadata
+_FOLDS_IN_FILE = "bagnb_folds_in_file"  # keeps the `jupyter` key of a cell's header, which folding overwrites
+_CHANGED_BY_READING = ("jupyter", "collapsed", "scrolled", "trusted", "execution", "jp-MarkdownHeadingCollapsed", STAMP)
 
 
-def prepare(folder: Path, results: Path) -> None:
-    """Write the paired file of each chapter that has none. One that exists may hold the user's own results."""
-    records = Build.read(folder).records
-    for name, chapter in all_chapters().items():
-        path = results / f"{name}.ipynb"
-        if not path.exists() and (record := records.get(name)):
-            write_atomically(path, nbformat.writes(with_outputs(chapter, record, folder)))
-            NotebookNotary().sign(nbformat.read(path, 4))  # or JupyterLab would strip the formulas from its tables
-            os.utime(path, (chapter.path.stat().st_mtime,) * 2)  # Jupytext refuses a source that is the older file
-
-
-def with_outputs(chapter: Chapter, record: Record, folder: Path) -> NotebookNode:
-    """A cell that has been edited since the build gets no output."""
-    notebook = chapter.read()
-    page = folder / page_path(record.name)
-    if record.cells:
-        results = _results_by_source(record)
-    else:
-        results = released_pages.results_by_source(read_text(page) if page.is_file() else "")
-    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
-        is_parameters = "parameters" in cell.metadata.get("tags", [])
-        contents = [{"text/html": _notice(chapter, record)}] if is_parameters else results(cell.source)
-        cell.outputs = [new_output("display_data", content) for content in contents]
+def opened(source: NotebookNode, results: list[NotebookNode]) -> NotebookNode:
+    """The notebook with its cells folded, and with the outputs and stamps of the code cells in `results`."""
+    notebook = copy.deepcopy(source)
+    code_cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for cell, position in zip(code_cells, map_outputs_to_inputs(code_cells, results), strict=True):
+        if position is None:
+            cell.metadata["trusted"] = True  # it has no outputs to distrust
+            continue
+        result = results[position]
+        cell.outputs = result.outputs
+        cell.execution_count = result.execution_count
+        cell.metadata |= {key: result.metadata[key] for key in (STAMP, "trusted") if key in result.metadata}
+    for cell in notebook.cells:
+        if "jupyter" in cell.metadata:
+            cell.metadata[_FOLDS_IN_FILE] = cell.metadata["jupyter"]
+        if folds := folds_of(cell):
+            cell.metadata["jupyter"] = folds
     return notebook
 
 
-def _results_by_source(record: Record) -> Callable[[str], list[Content]]:
-    """Cells with the same source get their results in turn."""
-    unused: dict[str, list[list[Block]]] = {}
-    for cell, blocks in results_by_cell(record):
-        unused.setdefault(cell.source, []).append(blocks)
-    return lambda source: list(map(_content, unused[source].pop(0))) if unused.get(source) else []
+def without_traces(notebook: NotebookNode) -> NotebookNode:
+    """An open notebook less all that reading and running it have added to its cells."""
+    source = copy.deepcopy(notebook)
+    for cell in source.cells:
+        metadata = {key: value for key, value in cell.metadata.items() if key not in _CHANGED_BY_READING}
+        if _FOLDS_IN_FILE in metadata:
+            metadata["jupyter"] = dict(sorted(metadata.pop(_FOLDS_IN_FILE).items()))
+        cell.metadata = dict(sorted(metadata.items()))  # JupyterLab keeps no order
+        if cell.cell_type == "code":
+            cell.outputs = []
+            cell.execution_count = None
+    return source
 
 
-def _content(block: Block) -> Content:
-    if block.kind == "image":
-        return dict(block.content)
-    return {"text/html": str(templates.get_template("block.html").module.shown(block))}  # type: ignore[attr-defined]
+def without_own_keys(notebook: NotebookNode) -> NotebookNode:
+    """An open notebook with its outputs, less the metadata that `opened` and the stamps have added to its cells."""
+    plain = copy.deepcopy(notebook)
+    for cell in plain.cells:
+        cell.metadata = {key: value for key, value in cell.metadata.items() if key not in (STAMP, _FOLDS_IN_FILE)}
+    return plain
 
 
-def _notice(chapter: Chapter, record: Record) -> str:
-    used = record.provenance.parameters.items()
-    other = ", ".join(f"{name} = {as_text(value)}" for name, value in used if value != chapter.defaults.get(name))
-    return (
-        f"<p><b>The results below are stored ones</b>, from the {html.escape(record.profile)} build"
-        f"{html.escape(f', which has {other}') if other else ''}. To compute your own with the values above, choose "
-        f"<i>Run All Cells</i> in the <i>Run</i> menu.</p>{render(record.answer)}"
-    )
+def published_results(chapter: Chapter, folder: Path) -> list[NotebookNode]:
+    """The chapter's code cells as the build in `folder` ran them, stamped. There are none if it lacks the chapter."""
+    if not (folder / record_path(chapter.name)).is_file():
+        return []
+    record = read_record(folder, chapter.name)
+    cells = _recorded_cells(record) if record.cells else _cells_from_page(chapter, record, folder)
+    origin = _origin(chapter, record)
+    digest = 0
+    for cell in cells:
+        cell.metadata["trusted"] = True  # or JupyterLab would strip the markup of its tables
+        if "solution" not in cell.metadata.get("tags", []):
+            digest = zlib.crc32(cell.source.strip().encode(), digest)
+            cell.metadata[STAMP] = {"digest": digest, "published": origin}
+    return cells
+
+
+def _recorded_cells(record: Record) -> list[NotebookNode]:
+    cells = []
+    for cell in record.cells:
+        if cell.kind == "code" and INJECTED not in cell.tags:
+            outputs = [display for output in cell.outputs for display in displays(output)]
+            cells.append(new_code_cell(cell.source, metadata={"tags": cell.tags}, outputs=outputs))
+    return cells
+
+
+def _cells_from_page(chapter: Chapter, record: Record, folder: Path) -> list[NotebookNode]:
+    """For a record of format 1 or 2, which has no cells. A cell that has been edited since the build gets no output."""
+    page = folder / page_path(record.name)
+    results = released_pages.results_by_source(read_text(page) if page.is_file() else "")
+    cells = copy.deepcopy(chapter.code_cells)
+    for cell in cells:
+        cell.outputs = [new_output("display_data", content) for content in results(cell.source)]
+        if "show.answer(" in cell.source:  # the page has it at the top, under no cell
+            cell.outputs += displays(Text(record.answer, "answer"))
+    return cells
+
+
+def _origin(chapter: Chapter, record: Record) -> str:
+    """Words that name the build, and those of its parameters that are not the notebook's."""
+    defaults = {}
+    with suppress(ParameterError):  # a notebook must open for its parameters to be mended
+        defaults = chapter.defaults
+    used = record.provenance.parameters
+    others = [f"{name} = {as_text(value)}" for name, value in used.items() if value != defaults.get(name)]
+    build = f"the {record.profile} build"
+    return f"{build}, which has {', '.join(others)}" if others else build

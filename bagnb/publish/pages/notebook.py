@@ -11,6 +11,7 @@ from bagnb.publish.records.record import Record
 from bagnb.report.outputs import Figure, Output, Printed, to_jupyter
 
 _KERNEL = {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"}
+_SOLUTION_LABEL = "# Solution. It needs the cells above to have run."  # Jupyter shows a folded cell's first line
 _NEW_CELL = {"code": new_code_cell, "markdown": new_markdown_cell, "raw": new_raw_cell}
 
 
@@ -19,15 +20,19 @@ def notebook(record: Record) -> str:
     cells, counts = [], itertools.count(1)
     for position, cell in enumerate(record.cells):
         metadata = {name: value for name, value in (("tags", cell.tags), ("jupyter", cell.folds)) if value}
-        made = _NEW_CELL[cell.kind](cell.source, id=f"cell-{position}", metadata=metadata)
+        source = cell.source
+        if cell.kind == "code" and "solution" in cell.tags:
+            source = f"{_SOLUTION_LABEL}\n{source}"
+        made = _NEW_CELL[cell.kind](source, id=f"cell-{position}", metadata=metadata)
         if cell.kind == "code":
             made.execution_count = next(counts)  # nbval compares no cell that lacks one
-            made.outputs = [display for output in cell.outputs for display in _displays(output)]
+            made.outputs = [display for output in cell.outputs for display in displays(output)]
         cells.append(made)
     return nbformat.writes(new_notebook(cells=cells, metadata={"kernelspec": _KERNEL})) + "\n"
 
 
-def _displays(output: Output) -> list[NotebookNode]:
+def displays(output: Output) -> list[NotebookNode]:
+    """The outputs that a run in Jupyter gives a cell for this one."""
     if isinstance(output, Printed):
         return [new_output("stream", name="stdout", text=output.text)]
     if isinstance(output, Figure):

@@ -111,11 +111,22 @@ def cells_of(notebook: NotebookNode) -> list[Cell]:
             kind=cell.cell_type,
             source=cell.source,
             tags=list(cell.metadata.get("tags", [])),
-            folds=dict(cell.metadata.get("jupyter", {})),
+            folds=folds_of(cell),
             outputs=from_jupyter(cell.get("outputs", [])),
         )
         for cell in notebook.cells
     ]
+
+
+def folds_of(cell: NotebookNode) -> dict[str, bool]:
+    """What JupyterLab is to hide of a cell, by its tags. Copies of released notebooks say it in Jupyter's own key."""
+    tags = cell.metadata.get("tags", [])
+    folds = dict(cell.metadata.get("jupyter", {}))
+    if "solution" in tags:
+        folds |= {"outputs_hidden": True, "source_hidden": True}
+    if "hide-input" in tags:
+        folds["source_hidden"] = True
+    return folds
 
 
 def with_results(cells: list[Cell], executed: list[Cell]) -> list[Cell]:
