@@ -174,7 +174,7 @@ for rows in draws.integers(n_rows, size=(500, n_rows)):
 vod = np.std(differences, ddof=1)
 
 # %% [markdown]
-# The library does the same, with resamples of its own.
+# The library does the same, with resamples of its own. So the check allows the two to differ by 25%.
 
 # %%
 bagged = BaggedRegressor(FastFSR(), n_resamples=2000, random_state=seed).fit(X, y)
@@ -554,6 +554,9 @@ if his_design:
 #
 # Each claim of section 4.4 becomes a **margin**: a figure, with its Monte Carlo error,
 # that is positive if the claim is true. First come the claims on the bias ratio and the CV.
+#
+# Where a margin compares several estimates, we combine their errors as if they were independent: by the root of the
+# sum of squares, which is what `np.linalg.norm` computes.
 
 # %%
 ratio = by_method["bias_ratio"]
@@ -579,12 +582,14 @@ doubling_margin = Measure(cv_usual - cv_more_of_both, np.linalg.norm(cv_by_size[
 if his_design:
     ratio_by_selector = averages["bias_ratio"].unstack("selector")
     selectors_apart = (ratio_by_selector["ffsr"] - ratio_by_selector["alasso"]).abs().max()
+    # Two independent estimates with the same error have a difference with √2 times that error. We take the largest.
     alike_margin = Measure(0.05 - selectors_apart, np.sqrt(2) * averages["bias_ratio_mcse"].max())
 
     # The sum of the two errors bounds that of the lead, whichever side of 1 each ratio is on.
     lead_of_residuals = abs(by_pairs.value - 1) - abs(by_residuals.value - 1)
     first_level_margin = Measure(lead_of_residuals, by_residuals.error + by_pairs.error)
 
+    # The zeros add nothing to the mean standard error, so dividing by the share of the others leaves them out.
     dov_cells = ours.query("method == 'dov'")
     dov_without_zeros = (dov_cells["bias_ratio"] / (1 - dov_cells["negative"])).mean()
     share_due_to_zeros = (dov_without_zeros - ratio["dov"]) / (1 - ratio["dov"])

@@ -134,10 +134,11 @@ show.text(
 # %% [markdown]
 # The thesis finds JaB worse than two estimators that cost as many fits: its own variance of differences (VoD), and
 # the bootstrap after bootstrap (BaB). [Chapter 02](02_simulation.html) defines them. Here they are on the same cells.
+# That chapter's simulation also gives the difference of variances (DoV), a third estimator, which we leave out here.
 
 # %%
 rival_results = runner.run(duan.parallel_bootstrap, duan.cells(models, **design), n_datasets_growing)
-vod_and_bab = duan_tables.bias_ratios(rival_results).query("method != 'dov'")
+vod_and_bab = duan_tables.bias_ratios(rival_results).query("method != 'dov'")  # all but DoV
 all_three = pd.concat([ours.assign(method="jab"), vod_and_bab])
 rivals = measures.average(all_three[["method", "bias_ratio", "bias_ratio_mcse"]], ["method"])
 
@@ -188,6 +189,10 @@ show.agreement("the variance by JaB", jab, variance.jab(t, counts))
 #
 # If noise causes the bias, the plain curves below will fall towards the corrected ones as $B$ grows. If selection
 # causes it, the bias will vanish for the **full model**, which selects nothing.
+#
+# The simulation draws `most_resamples` resamples, and gets each smaller $B$ by using only the first half of them, the
+# first quarter, and so on. A corrected variance can come out below 0, and then counts as a standard error of 0. In the
+# numbers behind the figure, the column `negative` is the share of data sets in which that happens.
 
 # %%
 growing_cells = duan.cells(models, **design, n_resamples=most_resamples)
@@ -219,8 +224,10 @@ show.figure(
 # - **Selection** is the rest.
 
 # %%
-# The bias ratios at that B, with a row for each selector and a column for each estimator.
+# `halvings` lists the values of B in the figure: `most_resamples`, half of it, a quarter, and so on.
 nearest_b = min(duan.halvings(most_resamples), key=lambda size: abs(size - n_resamples))
+
+# The bias ratios at that B, with a row for each selector and a column for each estimator.
 at_nearest_b = curves.xs(nearest_b, level="resamples")
 ratios = at_nearest_b["bias_ratio"].unstack("method")
 selected = ratios.loc[sorted(selectors)]
@@ -273,17 +280,20 @@ show.text(
 # An average must be within 0.08 of the published one, about a fifth of the published excess; we chose that margin
 # after seeing the results. Selection counts as the
 # cause if over half of the excess goes when nothing is selected, which credits it with the noise that it adds.
+#
+# The variances of independent estimates add. So we take the Monte Carlo error of a difference to be the root of the sum
+# of its terms' squared errors, which is what `np.hypot` and `np.linalg.norm` compute.
 
 # %%
 # Table 5.1: the averages that have a published one, with the Monte Carlo error that Duan's study would give it.
 compared = averages.dropna()
 his_errors = duan_tables.published_error(compared["bias_ratio_mcse"], n_datasets)
 
-# How much further from 1 JaB is than the worse of its two rivals.
+# How much further from 1 JaB is than the worse of its two rivals. Either may be the worse, so all three errors count.
 miss = (rivals["bias_ratio"] - 1).abs()
 extra_miss = Measure(miss["jab"] - miss.drop("jab").max(), np.linalg.norm(rivals["bias_ratio_mcse"]))
 
-# Selection counts as the cause if `selection_margin` is positive.
+# Selection counts as the cause if `selection_margin` is positive: half of the excess, less that of the full model.
 excess = Measure(mean_parts["excess"], jab_errors.drop("full").mean())
 full_excess = Measure(excess_without_selection, jab_errors["full"])
 selection_margin = Measure(excess.value / 2 - full_excess.value, np.hypot(excess.error / 2, full_excess.error))

@@ -174,7 +174,7 @@ for errors in draws.choice(residuals, (500, n_rows)):
 standard_errors = {"pairs": np.std(by_pairs, ddof=1), "residual": np.std(by_residuals, ddof=1)}
 
 # %% [markdown]
-# The library does the same, with resamples of its own.
+# The library does the same, with resamples of its own. So the check allows the two to differ by 30%.
 
 # %%
 library_errors = {}
@@ -252,6 +252,7 @@ residual_leads = {}
 for source, table in misses.items():
     side_by_side = table.pivot(index=CASE, columns="bootstrap", values=["miss", "miss_mcse"])
     lead = side_by_side["miss", "pairs"] - side_by_side["miss", "residual"]
+    # The root of the sum of the two squared errors, as for a difference of independent estimates.
     lead_error = np.linalg.norm(side_by_side["miss_mcse"], axis=1)
     residual_leads[source] = pd.DataFrame({"value": lead, "error": lead_error})
 
@@ -269,6 +270,7 @@ for source, table in misses.items():
         before, after = by_n["miss"]
         error_before, error_after = by_n["miss_mcse"]
         lasso_misses[source] = (before, after)
+        # The two sample sizes have separate data sets, so the squared errors add.
         halving_margins[source] = Measure(before / 2 - after, np.hypot(error_before / 2, error_after))
 
 # %% [markdown]

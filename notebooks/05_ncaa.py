@@ -60,6 +60,7 @@ from bagnb.report import show
 from bagnb.report.plots import COLOURS, GREY, INK, NAMES, PALE, legend_above, panels, reference
 from bagnb.report.scorecard import SLIP, UNEXPLAINED, Scorecard, too_few
 from bagnb.report.text import number
+from bagnb.simulation.measures import Measure
 from bagnb.studies.classical import naive_standard_error
 
 warnings.simplefilter("ignore", WildReplicatesWarning)  # the spread over seeds is measured directly below
@@ -143,7 +144,7 @@ for name, model in unbagged.items():
     model.fit(X, y)
     unbagged_predictions[name] = model.predict(X_new)[0]
 
-# The path of fast FSR: each step's variable, p-value to enter and estimated false selection rate.
+# The path of fast FSR: each step's variable, the largest p-value to enter so far, and the estimated rate there.
 fsr = unbagged["ffsr"]
 fsr_path = fsr.path_
 
@@ -162,7 +163,8 @@ show.figure(
     fig,
     f"The fast FSR path. The line marks γ = {gamma}. The estimated rate falls again at the end only because few"
     " candidates are left, so the rule takes its p-value to enter from the part before the peak. It keeps every"
-    " variable below that p-value.",
+    " variable below that p-value. Each p-value, here and in the numbers behind the figure, is the largest up to that"
+    " step, since a variable can enter only after those before it.",
     fsr_path,
     digits=4,
 )
@@ -251,6 +253,7 @@ for _ in range(m):
 levels = np.maximum.accumulate(p_to_enter)
 
 # 3. The model's size S(α) jumps at each of those levels, by more than 1 if several variables share the level.
+#    So each level has two sizes: the one before its jump, for step 4, and the one after it, for step 5.
 size_just_below = np.array([np.sum(levels < level) for level in levels])
 size_at = np.array([np.sum(levels <= level) for level in levels])
 
@@ -266,9 +269,15 @@ largest_size = size_at[before_peak & within_gamma].max(initial=0)
 alpha = gamma * (1 + largest_size) / (m - largest_size)
 kept = entered[: np.sum(levels <= alpha)]
 
-# %% jupyter={"source_hidden": true}
+# %% [markdown]
+# If the library keeps the same variables, its fit has the same residual sum of squares.
+
+# %%
+rss_by_hand = rss(kept)
 library_rss = np.sum((y - fsr.predict(X)) ** 2)
-show.agreement("the residual sum of squares of the selected model", rss(kept), library_rss)
+
+# %% jupyter={"source_hidden": true}
+show.agreement("the residual sum of squares of the selected model", rss_by_hand, library_rss)
 
 # %% [markdown]
 # ## How stable is the choice?
@@ -360,20 +369,42 @@ for name in selectors:
     naive[name] = naive_standard_error(X.to_numpy(), y.to_numpy(), unbagged[name].support_, X_new.to_numpy())[0]
 
 # %% [markdown]
-# The next table puts each standard error beside the prediction that it belongs to. A figure that is not random has a
-# Monte Carlo error of 0.
+# The next table puts each standard error beside the prediction that it belongs to. The random figures are means over
+# the seeds. Their Monte Carlo errors are not shown, but are saved with the table in `ncaa_standard_errors.csv`.
+
+
+# %%
+def over_seeds(name: str, quantity: str) -> Measure:
+    """The mean of a random figure over the seeds, with its Monte Carlo error."""
+    return Measure(mean[name, quantity], error=mcse[name, quantity])
+
+
+def table_row(name: str, method: str, fit: str, prediction: Measure, se: Measure) -> dict[str, str | float]:
+    return {
+        "selector": name,
+        "method": method,
+        "fit": fit,
+        "prediction": prediction.value,
+        "standard error": se.value,
+        "prediction_mcse": prediction.error,
+        "standard error_mcse": se.error,
+    }
+
 
 # %%
 rows = []
 for name in selectors:
-    rows.append([name, "naive", "unbagged", unbagged_predictions[name], naive[name], 0.0, 0.0])
+    # No seed changes the unbagged prediction or its naive SE, so they have no Monte Carlo error.
+    unbagged_prediction = Measure(unbagged_predictions[name], error=0.0)
+    naive_se = Measure(naive[name], error=0.0)
+    rows.append(table_row(name, "naive", "unbagged", unbagged_prediction, se=naive_se))
     for scheme in "residual", "pairs":
-        rows.append([name, scheme, "unbagged", unbagged_predictions[name], mean[name, scheme], 0.0, mcse[name, scheme]])
+        rows.append(table_row(name, scheme, "unbagged", unbagged_prediction, se=over_seeds(name, scheme)))
+
+    bagged_prediction = over_seeds(name, "prediction")
     for method in "vod", "bab":
-        prediction, prediction_mcse = mean[name, "prediction"], mcse[name, "prediction"]
-        rows.append([name, method, "bagged", prediction, mean[name, method], prediction_mcse, mcse[name, method]])
-columns = ["selector", "method", "fit", "prediction", "standard error", "prediction_mcse", "standard error_mcse"]
-standard_errors = pd.DataFrame(rows, columns=columns)
+        rows.append(table_row(name, method, "bagged", bagged_prediction, se=over_seeds(name, method)))
+standard_errors = pd.DataFrame(rows)
 
 # The two bootstrap SEs of the unbagged fast FSR prediction, and how many times the naive one they are.
 smaller_se, larger_se = sorted([mean["ffsr", "residual"], mean["ffsr", "pairs"]])
@@ -411,9 +442,11 @@ show.text(
 #
 # Each published figure is one run with an unknown seed. The fair question is whether it could be one of our runs, so
 # each is set against our spread from seed to seed.
+#
+# First we fill in his layout from our first run. That frame, `our_tables`, is not shown whole. It is saved as
+# `duan_ch6_predictions.csv`, and supplies the unbagged predictions further down.
 
 # %%
-# Duan's two tables, and the same layout filled in from our first run.
 his_tables = datasets.published("duan_ch6_predictions")
 our_tables = his_tables.copy()
 for row in his_tables.itertuples():
@@ -426,6 +459,10 @@ for row in his_tables.itertuples():
 
 # %% jupyter={"source_hidden": true}
 show.save("duan_ch6_predictions", our_tables.assign(bagged=our_tables["bagged"].map({True: "true", False: "false"})))
+
+# %% [markdown]
+# In the next table, the **gap in sd** is the published figure less our mean, in standard deviations over the seeds. It
+# is shown only for Duan's data and settings.
 
 # %%
 # His random figures, the bagged predictions and all the standard errors, keyed as the columns of `runs` are.
@@ -501,8 +538,9 @@ n_larger_for_fsr = (vod_gaps > 0).sum()
 his_vod_gap = his_figures["ffsr", "vod"] - his_figures["alasso", "vod"]
 
 # Duan may have drawn separate resamples for each selector, so every pairing of two different runs is a fair comparison.
+# Entry (i, j) of `all_pairings` is fast FSR's SE in run i less the adaptive lasso's in run j.
 all_pairings = np.subtract.outer(runs["ffsr", "vod"].to_numpy(), runs["alasso", "vod"].to_numpy())
-unpaired_gaps = all_pairings[~np.eye(n_seeds, dtype=bool)]
+unpaired_gaps = all_pairings[~np.eye(n_seeds, dtype=bool)]  # all but the diagonal, which pairs a run with itself
 share_as_low_as_his = np.mean(unpaired_gaps <= his_vod_gap)
 low_gap, median_gap, high_gap = np.quantile(unpaired_gaps, [0.005, 0.5, 0.995])
 

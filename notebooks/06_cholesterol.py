@@ -452,6 +452,9 @@ def describe_readings(name: str, model: BaggedRegressor) -> dict[str, dict]:
 # Two standard errors of each man's fitted value that ignore the choice of degree, for the section on all 164 men:
 # that of the chosen polynomial, and that of a straight line with the error sd sigma.
 naive_se = {name: naive_standard_error(X[name], y[name], chosen[name].support_, X[name]) for name in analyses}
+
+# A line's fit has variance σ² (1/n + (x − x̄)² / Σ(x − x̄)²). Column 0 is x − x̄ scaled to length 1, so its square is
+# the second term.
 straight_line_se = {name: sigma * np.sqrt(1 / n_men + X[name][:, 0] ** 2) for name in analyses}
 
 run_figures = {}
@@ -644,7 +647,7 @@ if is_comparable:
 # so it shows what Efron's formula leaves out. From both we subtract the noise that finitely many resamples add.
 
 # %%
-n_inner = n_resamples // 10
+n_inner = n_resamples // 10  # fewer at the second level, since it is run for each of n_outer resamples
 outer_resamples = np.random.default_rng([seed, 2]).integers(n_men, size=(n_outer, n_men))
 bagged_sds = {}  # for each analysis, every man's sd by the two methods
 for name in analyses:
@@ -738,6 +741,7 @@ for name in analyses:
         repeats = [bag(name, seed + run, size) for run in range(min(n_seeds, 30))]
         smoothed_sds = np.ravel([model.standard_error(subject_row[name], "ij") for model in repeats])
         jackknife_cvs = [model.monte_carlo_error(subject_row[name], "ij") for model in repeats]
+        # Pool the runs by their root mean square, as for standard deviations.
         jackknife_cv = np.sqrt(np.mean(np.square(jackknife_cvs)))
         precision_rows[name, size] = {
             "smoothed sd": smoothed_sds.mean(),

@@ -279,6 +279,7 @@ show.figure(
 
 # %% [markdown]
 # Each matrix also gives its smoother's degrees of freedom, and with them an estimate of $\sigma$.
+# The table's last column is the standard error of the fit for the man whose compliance is nearest to 50%.
 
 # %%
 degrees_of_freedom = pd.DataFrame(
@@ -330,7 +331,7 @@ truth = np.sin(2 * np.pi * u)
 n_simulated = max(4000, 5 * n_datasets)
 wave = {  # for each law of the errors, a row for each simulated data set
     "normal": truth + rng.normal(size=(n_simulated, len(u))),
-    "t₃": truth + rng.standard_t(3, (n_simulated, len(u))) / np.sqrt(3),
+    "t₃": truth + rng.standard_t(3, (n_simulated, len(u))) / np.sqrt(3),  # t₃ has variance 3
 }
 on_wave = {name: smoother for name, smoother in smoothers(u, 0.7).items() if name != "line"}
 loess = on_wave["loess"]
@@ -340,7 +341,7 @@ loess = on_wave["loess"]
 
 # %%
 sd_over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
-sd_over_formula_error = 1 / np.sqrt(2 * n_simulated)
+sd_over_formula_error = 1 / np.sqrt(2 * n_simulated)  # the sd of N normal values has a relative error near 1 / √(2N)
 
 # %% jupyter={"source_hidden": true}
 show.text(
@@ -643,6 +644,7 @@ for new_sample in new_samples:
 width = np.quantile(largest_gaps, 0.95)
 
 # %%
+# The library draws other resamples, so the check allows the two widths to differ by 0.25.
 library_width = np.quantile(loess.bootstrap(sample, 4000, draws).largest_t, 0.95)
 
 # %% jupyter={"source_hidden": true}
@@ -722,7 +724,8 @@ knot_errors = pd.DataFrame(
 fixed_ratio = measures.mean(np.array(fixed_errors) / true_sd)
 afresh_ratio = measures.mean(np.array(afresh_errors) / true_sd)
 
-# The true sd is simulated too, which adds to the ratio's Monte Carlo error.
+# The true sd is simulated too, which adds to the ratio's Monte Carlo error. The sd of N normal values has a
+# relative error near 1 / √(2N), and `hypot` combines the two errors as the root of the sum of their squares.
 afresh_ratio_error = np.hypot(afresh_ratio.error, afresh_ratio.value / np.sqrt(2 * n_datasets))
 
 # %% jupyter={"source_hidden": true}

@@ -214,6 +214,7 @@ standard_error = np.std(medians_of_resamples, ddof=1)
 percentile_interval = np.quantile(medians_of_resamples, [0.025, 0.975])
 
 # %%
+# SciPy draws other resamples, so the check allows the two standard errors to differ by 15%.
 scipy_error = stats.bootstrap((x,), np.median, method="percentile", rng=generator).standard_error
 
 # %% jupyter={"source_hidden": true}
@@ -260,8 +261,8 @@ show.table(
 
 # %%
 bootstrap_of_mean = bootstrap(np.mean)
-ideal = samples.std(axis=1) / np.sqrt(n)
-exact = 0.5 / np.sqrt(n)
+ideal = samples.std(axis=1) / np.sqrt(n)  # a resample is drawn from the sample, so its sd stands for σ
+exact = 0.5 / np.sqrt(n)  # σ / √n, as the population's sd is 0.5
 
 # For several B, the root mean square of each gap, in percent of the true standard error.
 sources_by_count = {}
@@ -424,6 +425,7 @@ noise_sds = {"equal": np.ones(100), "unequal": 0.2 + np.abs(X[:, 0])}
 slope_ratios = {}  # each data set's bootstrap standard error over the true one
 for variances, noise_sd in noise_sds.items():
     responses = X.sum(axis=1) + noise_sd * rng.normal(size=(n_regressions, 100))
+    # The responses are independent, so the slope's variance is the sum of (weight × sd)².
     true_slope_error = np.linalg.norm(slope_weights * noise_sd)
     for scheme in "parametric", "residual", "pairs":
         options = {"bootstrap": scheme, "n_resamples": n_resamples}
@@ -614,6 +616,7 @@ percentile_shares = {target: measures.share(value / 100, n_datasets) for target,
 
 # %%
 # With equal variances, the residual bootstrap's standard errors should vary less than those of the pairs bootstrap.
+# `hypot` gives the root of the sum of the squared errors, as for a difference of independent estimates.
 variation_errors = slope_summary.loc["equal", "sd over mean_mcse"]
 residual_advantage = measures.Measure(
     value=variation["pairs"] - variation["residual"],

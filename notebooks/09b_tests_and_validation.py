@@ -274,7 +274,8 @@ def rate(x: np.ndarray, axis: int = -1) -> np.ndarray:
 rate_jackknives = {n: jackknife(rng.exponential(size=(100 * n_datasets, n)), rate) for n in (8, 16, 32)}
 
 # %% [markdown]
-# The same samples show how the jackknife's variance compares with the true variance of $T$.
+# The same samples show how the jackknife's variance compares with the true variance of $T$. The column
+# **exact, J** is the bias of $J$ by its formula, $-1/((n-1)(n-2))$, which the simulated one should match.
 
 # %%
 biases_by_size = {}
@@ -509,6 +510,7 @@ show.text(
 # half from the smallest sample size to the largest.
 
 # %%
+# The two sample sizes have separate data sets, so their squared errors add. `hypot` is the root of that sum.
 most_out_errors = right_subset["leave nearly all out_mcse"]
 fall_beyond_half = measures.Measure(
     value=(1 - most_out[smallest_n]) / 2 - (1 - most_out[largest_n]),

@@ -359,7 +359,8 @@ blend = (1 - w) * wild_vod + w * corrected_ij
 by_hand = np.sqrt(blend)
 
 # %% [markdown]
-# The blend is the library's default standard error.
+# The blend is the library's default standard error. The library draws other resamples, so the check allows the two to
+# differ by 30%.
 
 # %%
 with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
@@ -581,7 +582,7 @@ show.table(
 
 # %%
 block_size = 2 if n_datasets_worst < 100 else 20  # data sets that a worker takes at a time
-n_wide = max(2, 2 * n_datasets_worst // 5)
+n_wide = max(2, 2 * n_datasets_worst // 5)  # data sets in each wide design, and later in each clustered one
 tall_runs = runner.run(worst_cases.each_effect, worst_cases.TALL[some], n_datasets_worst, block_size)
 wide_runs = runner.run(worst_cases.sparse_effects, worst_cases.WIDE[some], n_wide, block_size)
 
@@ -715,6 +716,9 @@ show.table(
 # least-squares fit the truth, and draw small samples from it. The three are diabetes progression (Efron and others
 # 2004), the vote in the 1996 American National Election Study, and time spent in affairs (Fair 1978), which is mostly
 # zero and very skewed. They ship with scikit-learn and statsmodels.
+#
+# **Worst row** and **worst coefficient** are the lowest coverages of any one prediction and of any one coefficient.
+# **Length beside HC3** is the length of the intervals for coefficients over that of the full model's, with HC3 errors.
 
 # %%
 population_runs = runner.run(worst_cases.from_population, worst_cases.POPULATIONS, n_datasets_worst, block_size)

@@ -32,7 +32,7 @@ criterion = "aic"  # or "bic"
 direction = "backward"  # or "forward", "both"
 keep = ["abdom", "height"]  # in every model
 n_resamples = 2000  # B, and also the number of half-samples
-n_datasets = 4  # for the two simulations
+n_datasets = 4  # in each simulated design; five times as many for false selections, twice for their intervals
 jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
@@ -123,8 +123,11 @@ if data.real:
 
 # %%
 model = BaggedRegressor(selector, n_resamples, random_state=seed).fit(X, y)
-stability = model.stability()
-variables = stability.variables  # a row for each; `selected` is the share of half-samples that select it
+stability = model.stability()  # draws `n_resamples` random halves, and repeats the search on each
+
+# A row for each variable. `selected` is the share of half-samples that select it, and `bootstrap_selected` the share
+# of the bootstrap resamples that `fit` drew.
+variables = stability.variables
 
 free = variables.drop(keep)
 steady = free.index[free["selected"] >= 0.8]
@@ -134,7 +137,8 @@ shaky = free.index[free["chosen"] & (free["selected"] < 0.5)]  # in the chosen m
 show.figure(regression_drawings.stability(variables), "How often each variable is selected.")
 show.table(
     variables.rename(columns=show.STABILITY_HEADINGS),
-    "The **RMSD ratio** is the root mean squared distance of a coefficient from the full model's, over the bootstrap"
+    "**Half-samples** and **bootstrap** are the shares of each kind of resample that select the variable."
+    " The **RMSD ratio** is the root mean squared distance of a coefficient from the full model's, over the bootstrap"
     " resamples, in that model's standard errors. Above 1, selection adds error. The **conditional bias** is the share"
     " by which a coefficient is too large on the occasions when it is selected. It is unreliable for effects near 0.",
 )
@@ -145,9 +149,11 @@ show.text(f"Of the variables that are free to leave, at least 80% of the halves 
 # R's search, with the settings given above, was also repeated on bootstrap resamples. We set its shares beside ours.
 
 # %%
-# How often R selects each variable in 2000 bootstrap resamples. Both its shares and ours have binomial errors.
+# How often R selects each variable in 2000 bootstrap resamples, and how often we do.
 shares_in_r = datasets.published("body_fat_inclusion").set_index("term")["share"]
 our_shares = variables.loc[shares_in_r.index, "bootstrap_selected"]
+
+# A share p of B resamples has variance p(1 − p) / B. R's resamples are independent of ours, so the two variances add.
 share_errors = np.sqrt(shares_in_r * (1 - shares_in_r) * (1 / 2000 + 1 / n_resamples))
 gaps_in_errors = ((our_shares - shares_in_r) / share_errors).abs()
 beside_r = pd.DataFrame({"R": shares_in_r, "ours": our_shares, "gap in Monte Carlo errors": gaps_in_errors})
@@ -175,6 +181,8 @@ commonest_models = models.head(8)
 n_models_picked = (models["share"] > 0).sum()
 chosen_model = models[models["chosen"]].iloc[0]
 
+# A row for each pair of variables. `both` is the share of half-samples that select the two together, and `expected` is
+# what that would be if they were independent: the product of their own shares.
 pairs = stability.pairs
 substitutes = (pairs["both"] - pairs["expected"]).idxmin()
 
@@ -215,17 +223,22 @@ share_selected = is_selected.mean(axis=0)  # for each variable, the share of hal
 
 # %% [markdown]
 # The shares add up to the mean number of variables selected. The library draws other halves, so its mean can differ
-# from ours by Monte Carlo error.
+# from ours by Monte Carlo error. The check below stops the chapter if they differ by much more.
 
 # %%
 size_by_hand = share_selected.sum()
 size_in_library = variables["selected"].sum()
-error_of_gap = is_selected.sum(axis=1).std() * np.sqrt(1 / n_halves + 1 / n_resamples)
+
+# A mean of B sizes has variance sd² / B. The two means are independent, so their variances add.
+sd_of_size = is_selected.sum(axis=1).std()
+error_of_gap = sd_of_size * np.sqrt(1 / n_halves + 1 / n_resamples)
+
+# Chance almost never gives a gap of six errors. The 0.05 leaves some room even if the sd is 0, as it is when all our
+# halves select the same number of variables.
+allowed_gap = 6 * error_of_gap + 0.05
 
 # %% jupyter={"source_hidden": true}
-show.agreement(
-    "the mean number of variables selected", size_by_hand, size_in_library, tolerance=6 * error_of_gap + 0.05
-)
+show.agreement("the mean number of variables selected", size_by_hand, size_in_library, tolerance=allowed_gap)
 
 # %% [markdown]
 # ## How much does the model overstate its fit?
@@ -260,7 +273,8 @@ show.text(
 # [uniform interval](10_choosing_a_method.html) has its stated coverage whatever the size of the effect.
 
 # %%
-summary = model.summary()
+summary = model.summary()  # here `selected` is a share of the bootstrap resamples, not of the half-samples
+predictor_sds = X.std()  # the figure multiplies each coefficient by this, so that their sizes can be compared
 
 # The variables whose intervals exclude zero.
 clear = summary.query("lower > 0 or upper < 0").index
@@ -268,9 +282,10 @@ naively_clear = naive.drop("(intercept)").query("lower > 0 or upper < 0").index
 
 # %% jupyter={"source_hidden": true}
 show.figure(
-    regression_drawings.effects(summary, naive, scales=X.std(), label="change in body fat (%) per sd of the predictor"),
+    regression_drawings.effects(summary, naive, predictor_sds, label="change in body fat (%) per sd of the predictor"),
     "Each coefficient with its 95% interval. A variable that the search left out has no naive interval, as if its"
-    " effect were known to be 0.",
+    " effect were known to be 0. The figure is per standard deviation (sd) of each predictor, but the numbers behind it"
+    " are per year, kg or cm. Among them, **selected** is the share of bootstrap resamples, not of half-samples.",
     numbers=summary,
     digits=3,
 )
@@ -284,22 +299,31 @@ show.text(
 #
 # A confidence interval is for the *mean* body fat of men with given measurements. One man varies much more.
 # `prediction_interval` takes that from the out-of-bag errors, by the jackknife+ after bootstrap (Kim, Xu and Barber
-# 2020). To test it, we fit a random part of three other real data sets and count how many of the remaining rows fall
-# inside.
+# 2020).
 
 # %%
 first_man = X[:1]
 mean_lower, mean_upper = model.confidence_interval(first_man)
 man_lower, man_upper = model.prediction_interval(first_man)
 
-held_out_runs = runner.run(new_observations.held_out, new_observations.DATA_SETS, n_datasets)
-held_out_coverage = new_observations.table(held_out_runs)
-
 # %% jupyter={"source_hidden": true}
 show.text(
     f"For the first man's measurements, the 95% interval for the mean is {mean_lower[0]:.1f}% to {mean_upper[0]:.1f}%."
     f" For one such man it is {man_lower[0]:.1f}% to {man_upper[0]:.1f}%."
 )
+
+# %% [markdown]
+# We test such intervals, at the 90% level, on three other real data sets. We bag [fast FSR](05_ncaa.html), a forward
+# search, on a random part of each: 220 rows of scikit-learn's diabetes data, 300 of statsmodels' survey of the 1996 US
+# election, and 400 of its survey of extramarital affairs. Then we count how many of up to 300 other rows fall inside
+# their prediction intervals and, for contrast, inside the intervals for the mean. Each data set is split afresh
+# `n_datasets` times.
+
+# %%
+held_out_runs = runner.run(new_observations.held_out, new_observations.DATA_SETS, n_datasets)
+held_out_coverage = new_observations.table(held_out_runs)
+
+# %% jupyter={"source_hidden": true}
 show.table(
     show.with_errors(held_out_coverage, digits=3).replace({"data": {"anes96": "1996 election", "fair": "affairs"}}),
     "The share of new observations inside 90% intervals.",
@@ -361,8 +385,14 @@ show.text(
 
 # %%
 designs = false_selection.DEVELOPMENT + false_selection.CONFIRMATION
+# Each data set takes just one selection by each test, with no resampling, so we can afford five times as many.
 selection_runs = runner.run(false_selection.select, designs, 5 * n_datasets)
 selection_rates = false_selection.selection_table(selection_runs)
+
+# The worst cases over the designs.
+highest_model_based_rate = selection_rates["false selection rate, model-based"].max()
+highest_bagnb_rate = selection_rates["false selection rate, bagnb"].max()
+lowest_share_found = selection_rates["true terms found, bagnb"].min()
 
 # %% jupyter={"source_hidden": true}
 show.table(
@@ -373,16 +403,25 @@ show.table(
 )
 show.save("false_selection", selection_rates)
 show.text(
-    "With the model-based test the false selection rate reaches"
-    f" {selection_rates['false selection rate, model-based'].max():.3f}. With bagnb's it is at most"
-    f" {selection_rates['false selection rate, bagnb'].max():.3f}, and the share of true predictors found is at least"
-    f" {show.lower_bound(selection_rates['true terms found, bagnb'].min())}."
+    f"With the model-based test the false selection rate reaches {highest_model_based_rate:.3f}. With bagnb's it is at"
+    f" most {highest_bagnb_rate:.3f}, and the share of true predictors found is at least"
+    f" {show.lower_bound(lowest_share_found)}."
 )
 
 # %% [markdown]
-# The same designs test the coverage and the length of the intervals for coefficients.
+# The same designs test the coverage and the length of bagnb's intervals for coefficients. We compare them with two
+# intervals from the full model, which selects nothing:
+#
+# - The plain **sandwich** standard error does not trust the variance that the model states. It sums the squares of how
+#   far each row, or each cluster, moves the estimate. It tends to be too small when a few of them carry much weight.
+# - The **robust** one measures each move by leaving that row or cluster out, which tends to make it larger. It is known
+#   as **HC3** (heteroskedasticity-consistent) for rows, and **CR3** (cluster-robust) for clusters.
+#
+# In the table, **coverage** is that of bagnb's intervals over all the coefficients, and **least covered** is that of
+# the worst one. Each **length over** is their mean length divided by that of the other interval.
 
 # %%
+# These fits take only 20 resamples each, so we can afford twice as many data sets.
 interval_runs = runner.run(false_selection.intervals, designs, 2 * n_datasets)
 survey_intervals = false_selection.interval_table(interval_runs)
 

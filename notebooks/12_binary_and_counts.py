@@ -95,18 +95,22 @@ heart_effects = summary[["coefficient", "standard_error"]].assign(
 )
 heart_error_ratios = (heart_effects["standard_error"] / heart_effects["naive_error"]).dropna()
 
+# The figure multiplies each effect by its predictor's sd, so that their sizes can be compared. Family history is a
+# category, and keeps its own scale.
+scales = X.select_dtypes("number").std().reindex(summary.index, fill_value=1.0)
+
 # %% jupyter={"source_hidden": true}
 show.table(
     heart_effects.set_axis(["bagged", "its error", "one selection", "its naive error"], axis=1),
     "Effects on the log odds of heart disease, per unit of each predictor.",
     digits=4,
 )
-scales = X.select_dtypes("number").std().reindex(summary.index, fill_value=1.0)
 show.figure(
     regression_drawings.effects(
         summary, naive, scales, "change in log odds per sd of the predictor, or with a family history"
     ),
-    f"Effects after selection by {criterion.upper()}, with 95% intervals. A dropped predictor has no naive interval.",
+    f"Effects after selection by {criterion.upper()}, with 95% intervals. A dropped predictor has no naive interval."
+    " The figure has log odds per standard deviation (sd), but the numbers behind it are odds ratios per unit.",
     numbers=summary[["odds_ratio", "odds_ratio_lower", "odds_ratio_upper"]],
     digits=3,
 )
@@ -165,7 +169,8 @@ show.agreement("the first man's bagged risk", by_hand, in_library)
 # As in [chapter 11](11_stability.html), we repeat the search on random halves of the men, and score each man by the
 # resamples that lack him (*out of bag*). The **AUC** is the chance that a man with the disease gets a higher risk
 # than one without. The **Brier score** is the mean squared error of the risks. The **calibration slope** is 1 when
-# risks mean what they say, and below 1 when they are too extreme.
+# risks mean what they say, and below 1 when they are too extreme. Chapter 11 also defines the RMSD ratio and the
+# conditional bias, which are among the numbers behind the next figure.
 
 # %%
 stability = model.stability()
@@ -313,7 +318,7 @@ n_for_coefficients = 10 * n_datasets
 coefficient_runs = runner.run(families.coefficients, families.CONFIRMATION, n_for_coefficients, block_size=20)
 coefficient_coverage = families.coefficient_table(coefficient_runs)
 lowest_for_coefficients = coefficient_coverage["worst"].min()
-coefficient_mc_error = np.sqrt(0.95 * 0.05 / n_for_coefficients)  # of a share near 95%
+coefficient_mc_error = np.sqrt(0.95 * 0.05 / n_for_coefficients)  # the binomial error of a share near 95%
 
 # %% jupyter={"source_hidden": true}
 show.save("family_confirmation", confirmation.join(coefficient_coverage))

@@ -101,6 +101,7 @@ mean_slope = np.mean(slopes)
 
 # %% [markdown]
 # Given `missing="impute"`, the library also imputes inside each resample. We compare it with the complete cases.
+# Its random draws are not ours, so the check against the code above allows a gap of two standard errors.
 
 # %%
 model = BaggedRegressor(FullModel(), n_resamples, random_state=seed, missing="impute").fit(x[:, None], y)
@@ -139,6 +140,10 @@ by_coefficient = missing_values.table(gap_results)  # a row for each model, anal
 
 # %% [markdown]
 # We summarise each analysis over its coefficients: first for each model, and then over both.
+#
+# A second table has every coefficient. There the **bias** is from the true value, again in standard deviations. The
+# **error ratio** is the mean standard error over the true one, and the **length ratio** is the intervals' length over
+# that with no values missing.
 
 # %%
 unsigned = by_coefficient.assign(added_bias=by_coefficient["added_bias"].abs())
@@ -251,6 +256,8 @@ show.save("censored_times", by_scenario)
 # ## Scorecard
 #
 # Coverage is judged on average over the coefficients, for each model with gaps and for each scenario of censored times.
+# Coefficients of one model share their data sets, so we give their mean coverage the mean of their Monte Carlo errors.
+# That is the most that its error can be, however they are correlated.
 
 # %%
 judged_coverage = {}

@@ -218,6 +218,8 @@ show.finding(on_scad)
 # their biases add up. **Buckland's interval** averages the submodels' standard errors, with allowance for their spread.
 # Hjort and Claeskens' **corrected interval** subtracts an estimate of the bias, and in a linear model that makes it the
 # full model's interval.
+#
+# In the numbers behind the figure, **over AIC weights** is a method's risk over that of averaging with AIC weights.
 
 # %%
 # Each method's risk, coverage and interval length, at each size of the effects.
@@ -386,7 +388,7 @@ for method in methods:
 lasso_worst, lasso_mcse = worst_case["lasso by CV"]
 bagged_worst, bagged_mcse = worst_case[prediction.BAGGED]
 worst_case_gap = lasso_worst - bagged_worst
-gap_mcse = np.hypot(lasso_mcse, bagged_mcse)  # as for two independent estimates
+gap_mcse = np.hypot(lasso_mcse, bagged_mcse)  # the root of the sum of squares, as for two independent estimates
 
 # %% jupyter={"source_hidden": true}
 show_clear_rows(relative_errors, prediction.BAGGED, "the relative error of bagged fast FSR", "designs")

@@ -449,14 +449,18 @@ show.table(
 # %% [markdown]
 # ## Scorecard
 #
-# To explain a miss, we find the step on each data set, and the length over the full model's on the scale of the link.
+# To explain a miss, we find the step's mean and standard deviation over the data sets, and the length over the full
+# model's on the scale of the link.
 
 # %%
-steps = {}
+mean_step = {}
+sd_of_step = {}
 length_on_link = {}
 for scenario in with_full_model:
     entrants = answers[scenario]
-    steps[scenario] = scores.steps(entrants)
+    steps = scores.steps(entrants)  # one for each data set
+    mean_step[scenario] = steps.mean()
+    sd_of_step[scenario] = steps.std()
     length_on_link[scenario] = entrants[STEIN].length_on_link.mean() / entrants[ROBUST].length_on_link.mean()
 
 
@@ -483,12 +487,12 @@ def explain_miss(aim: str, scenario: str) -> str:
         )
     if aim == scores.COVERAGE_AIM:
         return (
-            f"The step averages {steps[scenario].mean():.2f}, and the full model covers"
+            f"The step averages {mean_step[scenario]:.2f}, and the full model covers"
             f" {entrants.at[ROBUST, 'coverage']:.1%}."
         )
     return (
         f"The bagged fit has {entrants.at[BAGGED, 'squared_error']:.2f} of the full model's squared error. The step"
-        f" averages {steps[scenario].mean():.2f}, with a standard deviation of {steps[scenario].std():.2f}."
+        f" averages {mean_step[scenario]:.2f}, with a standard deviation of {sd_of_step[scenario]:.2f}."
     )
 
 
