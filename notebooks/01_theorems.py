@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -29,7 +29,7 @@
 # are simulated, and hold if the gap $z$, counted in the simulation's standard errors, is at most 3. Numbers such as
 # (2.9) are the thesis's equations.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -41,14 +41,14 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, one_of
 
 one_of([2, 3, 4], tiny_n=tiny_n)  # the enumeration grows like n to the power 2n
 at_least(50, n_datasets=n_datasets)  # with fewer, a share can have no Monte Carlo error at all
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 from sklearn.linear_model import Ridge
@@ -101,7 +101,7 @@ c = (n - 1) / n
 adjustment = (1 + c / B) / c**2
 vod = adjustment * np.var(t1 - t, ddof=1)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the estimated variance of the bagged mean", vod, variance.vod_adjusted(t, t1, n))
 
 # %% [markdown]
@@ -132,7 +132,7 @@ largest_gap = cdf_gaps.max()
 variances = {name: estimates[name].var() for name in cdf}
 distributions = pd.DataFrame({"variance": variances, "largest gap from the true distribution": largest_gap})
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, (left, right) = panels(2, height=3)
 for ax in left, right:
     for name in cdf:
@@ -170,7 +170,7 @@ for name, limit in brute.chance_of_zero().items():
     share_of_zeros = measures.mean(estimates[name] == 0)
     zero_checks.append(Check(f"P(estimate = 0), {name} law", limit, share_of_zeros.value, share_of_zeros.error))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     tabulate(zero_checks).replace(" law", " distribution", regex=True).rename(columns=CHECK_HEADINGS),
     "The limiting distributions (1.4), (1.6) and (1.9) at zero. Our copy lacks (1.9), so we derived it.",
@@ -201,7 +201,7 @@ card.claim(
 # %%
 fact_checks = brute.selection_matrix_facts(tiny_n)  # each formula, beside an average over every R and every Y
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     tabulate(fact_checks).rename(columns=CHECK_HEADINGS),
     f"Every resample of every sample of {tiny_n} values from a skewed distribution with μ = {MU:g} and"
@@ -263,7 +263,7 @@ theorem_1_checks["IV"] = [
     Check("IV: mean of adjusted VoD", true_variance, *measures.mean(simulated["vod_adjusted"])),
 ]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Theorem 1: unbiased for a bagged mean")
 all_theorem_1_checks = []
 for part, checks_of_part in theorem_1_checks.items():
@@ -319,7 +319,7 @@ simulated_bab_check = Check("exact form, n = 150, B₁ = 30, B₂ = 10", exact_m
 printed_bab_check = Check("(2.9) as printed, n = 150, B₁ = 30, B₂ = 10", printed_mean_of_bab, *simulated_bab)
 bab_table = tabulate([*exact_bab_checks, simulated_bab_check, printed_bab_check])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(bab_table.rename(columns=CHECK_HEADINGS), "The expectation of BaB, in units of σ²/n.", digits=4)
 show.text(
     f"To three decimals, (2.9) gives {printed_mean_of_bab:.3f} at the thesis's sizes, and the exact form"
@@ -341,7 +341,7 @@ if not simulated_bab_check.holds:
 bab_ratio = exact_mean_of_bab / true_variance
 adjusted_bab_ratio = bab_ratio * (1 + 1 / 300) / printed_mean_of_bab
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if repeated_check is not None:
     verdict_on_miss = "looks like chance" if repeated_check.holds else "persists"
     show.text(
@@ -354,7 +354,7 @@ show.text(
     f" {true_variance:.4f} σ²/n there, which the thesis prints as 1.004."
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("The bootstrap after bootstrap, and a slip")
 card.checks("The exact E(BaB), before (2.9)", exact_bab_checks)
 card.figure(
@@ -418,7 +418,7 @@ cases = {
 moments_by_case = {case: brute.exact_pair_moments(laws, size=4) for case, laws in cases.items()}
 pair_moments = pd.DataFrame(moments_by_case).T.rename_axis("case")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 headings = {
     "var_u": "Var U",
     "mean_1": "E σ̂₁²",
@@ -448,7 +448,7 @@ lemma_1_check = Check("A2's term", 0.0, pair_moments.at[lemma_1, "a2"])
 lemma_2_check = Check("A2's term", 0.0, pair_moments.at[lemma_2, "a2"])
 n_theorem_2_true = conclusion_holds[[lemma_1, lemma_2, corollary_1]].sum()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Theorem 2: why differences come first")
 for item, its_cases in {"Theorem 2": [lemma_1, lemma_2], "Corollary 1": [corollary_1]}.items():
     ratios = show.listing(f"{ratio:.2f}" for ratio in variance_ratio[its_cases])
@@ -502,7 +502,7 @@ variance_of_dov = dov_squares.mean()
 variance_of_vod = vod_squares.mean()
 excess = measures.mean(dov_squares - vod_squares)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(tabulate(theorem_3_checks).rename(columns=CHECK_HEADINGS), "Four predictors, n = 60 and B = 100.", digits=4)
 show.text(
     f"The variance of DoV is {variance_of_dov:.3f} and that of VoD {variance_of_vod:.3f}: a difference of"
@@ -553,7 +553,7 @@ for _ in range(200):
 n_smaller_models = np.sum(crosses_earlier)
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def span(values: np.ndarray) -> str:
     """The least and the greatest value in words, or one number if they round alike."""
     ends = {f"{values.min():.2f}", f"{values.max():.2f}"}
@@ -594,13 +594,13 @@ tally = pd.DataFrame(
     index=pd.Index(["exact", "simulated"], name="kind of check"),
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(tally, "How many of the checks hold. A simulated one must be within three Monte Carlo errors.")
 
 # %% [markdown]
 # ## Scorecard
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_BAB = "#the-bootstrap-after-bootstrap-and-a-slip"
 card.skip("1.3.1: the fast FSR rule", "Garbled in our copy, so we follow the general rule that comes just before it.")
 card.show(
@@ -612,7 +612,7 @@ card.show(
 )
 show.save("duan_theorem_checks", tabulate(all_checks))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 on_the_miss = ""
 if repeated_check is not None:
     on_the_miss = (
@@ -648,7 +648,7 @@ show.answer(
 # **Exercise 1.** Compute DoV, $s^2_{t_1} - s^2_t$, from the resamples of the first section. Why can it be negative,
 # when VoD cannot?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 dov = np.var(t1, ddof=1) - np.var(t, ddof=1)
 unadjusted_vod = np.var(t1 - t, ddof=1)
 show.text(
@@ -660,7 +660,7 @@ show.text(
 # **Exercise 2.** How many inner resamples $B_2$ does BaB need, at $n = 150$, for its mean to be within 1% of
 # $\sigma^2/n$?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 needed = next(inner for inner in range(1, 1000) if bab_expectation(150, inner) <= 1.01)
 show.text(f"It needs {needed}, so with 30 outer resamples it takes {30 * needed:,} fits.")
 

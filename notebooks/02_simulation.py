@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -24,7 +24,7 @@
 # them against an older one. We rerun the experiment, and add how often the intervals cover the true mean, how often a
 # variance comes out negative, and how far any rerun can be expected to match.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -49,7 +49,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import as_list, at_least, between, one_of
 from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
 
@@ -70,7 +70,7 @@ at_least(2, n_datasets=n_datasets, n_datasets_redrawn=n_datasets_redrawn, n_data
 at_least(2, n_datasets_first_level=n_datasets_first_level)
 at_least(1, n_inner=n_inner)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 
 import numpy as np
@@ -100,7 +100,7 @@ his_design = all(ours == his for ours, his in beside_thesis.values())
 # one pattern of coefficients, one $\rho$ and one $R^2$. Within a cell $X$ is fixed. We predict one **target row**, the
 # one at the lower quartile of the true means.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(duan_drawings.describe_design(n, rhos, r2s, selectors))
 show.figure(
     duan_drawings.patterns(models),
@@ -140,7 +140,7 @@ ours = duan_tables.bias_ratios(results)
 # A row for each cell and selector: the mean squared errors of its predictions, and the bias of the bagged one.
 prediction_errors = duan_tables.squared_errors(results)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("duan_ch4_bias_ratio", ours)
 show.save("duan_ch4_mse", prediction_errors)
 fits_per_dataset = len(selectors) * (3 * n_resamples + n_outer * n_inner)
@@ -181,7 +181,7 @@ bagged = BaggedRegressor(FastFSR(), n_resamples=2000, random_state=seed).fit(X, 
 with warnings.catch_warnings(action="ignore"):  # a test for unequal variances raises a false alarm at one seed in 20
     library_vod = bagged.standard_error(target_row, "vod")[0]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the standard error by VoD", vod, library_vod, tolerance=0.25 * library_vod)
 
 # %% [markdown]
@@ -207,7 +207,7 @@ for name, label in MEASURES.items():
     for method in METHODS:
         main_results[f"{NAMES[method]}: {label}"] = measures.overall(averages.loc[method], name)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("duan_ch4_averages", averages[["bias_ratio", "cv", "bias_ratio_mcse", "cv_mcse"]])
 shown_averages = show.with_errors(averages, digits=3)
 caption = f"The mean bias ratio and CV over our {show.counted(len(cells), 'cell')}"
@@ -226,7 +226,7 @@ if his_design:
 else:
     show.table(shown_averages[["bias_ratio", "cv"]], f"{caption}.")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(by_method[["bias_ratio", "cv"]], "Each method's averages, taken over the selectors too.", digits=3)
 rounded_ratios = show.listing(f"{by_method.at[method, 'bias_ratio']:.2f} for {NAMES[method]}" for method in METHODS)
 rounded_cvs = show.listing(f"{by_method.at[method, 'cv']:.0%}" for method in METHODS)
@@ -243,7 +243,7 @@ cells_by_selector = both.groupby("selector")
 cells_by_pattern = both.groupby(["table", "model"], sort=False)
 typical_error = cells_by_selector["bias_ratio_mcse"].median()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 for selector, group in cells_by_selector:
     show.figure(
         duan_drawings.cell_by_cell(group, ["method"]),
@@ -279,7 +279,7 @@ for name, label in MEASURES.items():
     relative_sds[f"{label}: noise"] = logs.groupby(["method", "r2"])[f"{name}_mcse"].mean()
 sources_of_variation = 100 * pd.DataFrame(relative_sds).loc[METHODS]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fresh_matrices = f"{n_redraws} fresh matrices for each of {show.counted(len(redrawn_cells) // n_redraws, 'cell')}"
 show.table(
     sources_of_variation,
@@ -300,7 +300,7 @@ if his_design:
     squared_gaps = both[["bias_ratio_gap", "cv_gap"]] ** 2
     rms_gaps = np.sqrt(squared_gaps.groupby(both["method"], sort=False).mean())
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if his_design:
     show.figure(
         duan_drawings.gaps(both, MEASURES),
@@ -321,7 +321,7 @@ doubled_results = runner.run(duan.larger_bab, doubled_cells, n_datasets_doubled)
 cv_by_size = measures.average(duan_tables.bab_cvs(doubled_results), ["B₁", "B₂"])
 cv_usual, cv_more_inner, cv_more_outer, cv_more_of_both = cv_by_size["cv"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(cv_by_size, digits=3), f"BaB's CV for {models[0]}, averaged over its cells and the selectors."
 )
@@ -343,7 +343,7 @@ first_level_averages = measures.average(first_level_by_cell, ["rho", "r2"])
 by_residuals = measures.overall(first_level_by_cell, "residuals")
 by_pairs = measures.overall(first_level_by_cell, "pairs")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("bab_first_level", first_level_by_cell)
 show.table(
     show.with_errors(first_level_averages),
@@ -373,7 +373,7 @@ negative_and_coverage = 100 * averages[["negative", "negative_mcse", "coverage",
 lowest_coverage = ours.groupby(["method", "selector"])["coverage"].min()
 negative_and_coverage["worst cell"] = 100 * lowest_coverage
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.figure(
     duan_drawings.negatives_and_coverage(with_bias),
     "Left: the bias ratio of DoV against how often it is negative. Right: coverage against the bias of the prediction."
@@ -393,7 +393,7 @@ show.text(
     f" VoD's coverage. The lowest of VoD's worst cells rounds to {vod_lowest_coverage}."
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_COVERAGE = "#negative-estimates-and-coverage"
 ON_FIRST_LEVEL = "#does-bab-need-residuals-at-its-first-level"
 show.finding(
@@ -431,7 +431,7 @@ clear_in_his = np.log(mse["ratio_published"]).abs() > 3 * his_error
 clear = clear_in_ours & clear_in_his
 clearly_harmed = mse["log_ratio"] > 3 * mse["log_ratio_mcse"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.figure(
     duan_drawings.cell_by_cell(mse, ["selector"], name="ratio", label="bagged MSE / unbagged MSE"),
     "The mean squared error of the bagged prediction over that of the unbagged one. Bagging helps left of the line.",
@@ -489,7 +489,7 @@ if his_design:
     for selector, group in both.query("method == 'bab' and rho == 0.2 and r2 == 0.3").groupby("selector"):
         compared_weak_bab[selector] = compare_average(group, "bias_ratio", group["bias_ratio_published"].mean())
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if his_design:
     weak_bab = pd.DataFrame(compared_weak_bab).T.rename_axis("selector")
     show.table(
@@ -536,7 +536,7 @@ if his_design:
         correlations[method] = by_cell.corr().at["bias_ratio", "bias_ratio_published"]
         fisher_z[method] = Measure(np.arctanh(correlations[method]), (len(by_cell) - 3) ** -0.5)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if his_design:
     entries_by_label = {f"{NAMES[method]}: bias ratios and CVs": compared_entries[method] for method in METHODS}
     entries_by_label["mean squared errors"] = compared_mses
@@ -594,7 +594,7 @@ if his_design:
     dov_without_zeros = (dov_cells["bias_ratio"] / (1 - dov_cells["negative"])).mean()
     share_due_to_zeros = (dov_without_zeros - ratio["dov"]) / (1 - ratio["dov"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if his_design:
     show.text(
         f"For any one method, the two selectors' mean bias ratios are at most {selectors_apart:.3f} apart. DoV's bias"
@@ -624,7 +624,7 @@ if his_design:
     bagging_margins = -our_contrasts
     bagging_margins["strong"] = our_contrasts["strong"] - np.log(0.9)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if his_design:
     contrast_labels = {
         "weak": "at R² = 0.3",
@@ -653,7 +653,7 @@ if his_design:
 #   MSE. For the MSE, the standard errors come from the fresh matrices. These margins were chosen after we had seen the
 #   results.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 settings = {
     "patterns": (len(models), 9),
     **beside_thesis,
@@ -670,7 +670,7 @@ if not his_design:
     card.skip("Tables 4.1 to 4.12, and section 4.4", card.unless)
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_average(item: str, name: str, compared: dict[str, float]) -> None:
     """Add a row for a result of `compare_average`."""
     gap_that_matters = 0.1 if name == "bias_ratio" else compared["published"] / 4
@@ -703,7 +703,7 @@ def judge_margin(item: str, theirs: str, evidence: str, margin: Measure) -> None
     )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # The thesis's tables and figures.
 if his_design:
     card.section("The averages: Tables 4.1 and 4.2")
@@ -735,7 +735,7 @@ if his_design:
         rule="margin",
     )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # Section 4.4 on the estimators' bias and variation.
 if his_design:
     card.section("The averages: Tables 4.1 and 4.2")
@@ -771,7 +771,7 @@ if his_design:
         margin=alike_margin,
     )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # Why DoV is low, and BaB's first level.
 if his_design:
     card.section("Claims about the estimators")
@@ -793,7 +793,7 @@ if his_design:
         undecided="Monte Carlo error leaves it open which is nearer to 1.",
     )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # Section 4.4 on bagging. For each contrast: the item, Duan's claim, and the words around our figure.
 bagging_claims = {
     "weak": ("bagging with a weak signal", "helps", "MSE ratio {:.2f} at R² = 0.3"),
@@ -828,7 +828,7 @@ if his_design:
     )
 card.show()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_AVERAGES = "#the-averages-tables-4-1-and-4-2"
 on_the_match = ""
 if his_design:
@@ -858,7 +858,7 @@ show.answer(
 # **Exercise 1.** Compare VoD on the data set above with the standard deviation of the predictions over the resamples.
 # What does each estimate?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 sd_of_replicates = bagged.replicates(target_row).std(ddof=1)
 show.text(
     f"VoD gives {library_vod:.2f}, and the resamples' predictions have a standard deviation of {sd_of_replicates:.2f}."
@@ -868,7 +868,7 @@ show.text(
 # %% [markdown]
 # **Exercise 2.** Find the cell and selector in which VoD's intervals cover least. How biased is the prediction there?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 vod_cells = with_bias.query("method == 'vod'")
 worst = vod_cells.loc[vod_cells["coverage"].idxmin()]
 show.text(

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -24,7 +24,7 @@
 # 2.1 notes that $B$ must be much larger than the number of rows $n$, but believes the reason to lie in how resampling
 # rows disturbs selection. We reproduce the finding on the [same designs](02_simulation.html), and test that belief.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -43,7 +43,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import as_list, at_least, between, one_of
 from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
 
@@ -62,7 +62,7 @@ at_least(2, n_datasets=n_datasets, n_datasets_growing=n_datasets_growing)
 at_least(30, n_resamples=n_resamples)  # with fewer, some row may be in every resample
 at_least(150, most_resamples=most_resamples)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 
@@ -113,7 +113,7 @@ his_overall_ratio = averages["bias_ratio_published"].mean()
 # For each cell and selector: True if JaB is clearly too high, False if it is clearly too low, and otherwise None.
 is_high = [is_positive(row.bias_ratio - 1, row.bias_ratio_mcse) for row in ours.itertuples()]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(duan_drawings.describe_design(n, rhos, r2s, selectors))
 show.save("duan_ch5_jab", ours)
 
@@ -142,7 +142,7 @@ vod_and_bab = duan_tables.bias_ratios(rival_results).query("method != 'dov'")  #
 all_three = pd.concat([ours.assign(method="jab"), vod_and_bab])
 rivals = measures.average(all_three[["method", "bias_ratio", "bias_ratio_mcse"]], ["method"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(rivals, digits=3),
     f"Mean bias ratios over the cells and selectors. JaB takes {n_resamples} fits here, and each of the others 600.",
@@ -174,7 +174,7 @@ for i in range(n_rows):
 # The jackknife's variance, from how far those predictions are from their mean.
 jab = (n_rows - 1) / n_rows * np.sum((without_row - without_row.mean()) ** 2)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the variance by JaB", jab, variance.jab(t, counts))
 
 # %% [markdown]
@@ -202,7 +202,7 @@ growing_results = runner.run(duan.growing_resamples, growing_cells, n_datasets_g
 curves_by_cell = duan_tables.ratios_by_resamples(growing_results)
 curves = measures.average(curves_by_cell, ["selector", "method", "resamples"]).sort_index()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("jackknife_bias_by_resamples", curves_by_cell)
 show.figure(
     duan_drawings.bias_against_resamples(curves),
@@ -253,7 +253,7 @@ noise_share = share_of_excess["noise"]
 excess_without_selection = full["jab"] - 1
 noise_without_selection = full["jab"] - full["jab_corrected"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     parts,
     f"The excess bias ratio of JaB at B = {nearest_b}. Each ratio has a Monte Carlo error near {typical_error:.2f}; the"
@@ -298,7 +298,7 @@ excess = Measure(mean_parts["excess"], jab_errors.drop("full").mean())
 full_excess = Measure(excess_without_selection, jab_errors["full"])
 selection_margin = Measure(excess.value / 2 - full_excess.value, np.hypot(excess.error / 2, full_excess.error))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 settings = {
     **duan.design_settings(n, rhos, r2s, selectors),
     "models": (sorted(models), ["M1", "M4", "M8"]),
@@ -318,7 +318,7 @@ for selector, average in compared.iterrows():
     )
 card.skip("Table 5.1: single cells", "Each depends on its predictor matrix and target row, which are unpublished.")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if False in is_high:
     always_high = False
 elif None in is_high:
@@ -341,7 +341,7 @@ card.claim(
     rule="margin",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Sharing out the excess")
 card.claim(
     "2.1: the cause of JaB's bias",
@@ -363,7 +363,7 @@ card.show(
     )
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 causes = {"noise": "too few resamples", "jackknife": "the jackknife itself", "selection": "selection"}
 largest_part = share_of_excess.idxmax()
 if n_datasets_growing < 100:
@@ -383,7 +383,7 @@ if len(compared):
         f" against his [{his_overall_ratio:.2f}](#duan-s-table-5-1).",
     )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.headline(
     "The jackknife after bootstrap estimates the standard error of a prediction that is averaged over resamples. In"
     f" simulated regressions with {nearest_b} resamples it gives [{plain:.2f} times]({ON_EXCESS}) the true value, and"
@@ -408,7 +408,7 @@ show.answer(
 # **Exercise 1.** Shuffle the replicates `t`, so that they have nothing to do with the rows. JaB should then be 0. What
 # is it, and what does the formula for the noise predict?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 shuffled_jab = np.mean([variance.jab(draws.permutation(t), counts) for _ in range(50)])
 predicted_noise = (np.e - 1) * n_rows * t.var() / B
 show.text(f"It averages {shuffled_jab:.3f}, all of it noise. The formula gives {predicted_noise:.3f}.")
@@ -417,7 +417,7 @@ show.text(f"It averages {shuffled_jab:.3f}, all of it noise. The formula gives {
 # **Exercise 2.** Suppose that the true variance is that of the replicates. With 1,000 rows, how many resamples keep
 # JaB's standard error within 5% of the truth?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 resamples_needed = (np.e - 1) * 1000 / (1.05**2 - 1)
 show.text(f"The noise must be under 1.05² − 1 of the variance, which takes {resamples_needed:,.0f} resamples.")
 

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -21,7 +21,7 @@
 # Jiangtao Duan's thesis is mostly about **bagged** predictions, which are averaged over resamples. Its section 5.2
 # asks this question of a prediction from one selected model, on the [same designs](02_simulation.html).
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -39,7 +39,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import as_list, at_least, between, one_of
 from bagnb.studies.duan import EVERY_SELECTOR, PATTERNS
 
@@ -57,7 +57,7 @@ at_least(0, seed=seed)
 at_least(len(PATTERNS["M8"]) + 2, large_n=large_n)
 at_least(2, n_datasets=n_datasets, n_resamples=n_resamples)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 
 import numpy as np
@@ -120,7 +120,7 @@ largest_relative_gap = (averages["bias_ratio_published"] / averages["bias_ratio"
 # Each bootstrap's bias ratio with n rows, over all the cells and selectors.
 at_our_rows = ours[ours["n"] == n].groupby("bootstrap")["bias_ratio"].agg(["mean", "min", "max"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(f"{duan_drawings.describe_design(n, rhos, r2s, selectors)} Pattern M8 is also run with {large_n} rows.")
 show.save("duan_ch5_unbagged", ours)
 for selector, group in both.groupby("selector"):
@@ -184,7 +184,7 @@ with warnings.catch_warnings(action="ignore"):  # a few seeds give extreme resam
             FastFSR(), X, y, target_row, bootstrap=scheme, n_resamples=2000, random_state=seed
         )[0]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 for scheme, library_error in library_errors.items():
     what = f"the standard error by the {scheme} bootstrap"
     show.agreement(what, standard_errors[scheme], library_error, tolerance=0.3 * library_error)
@@ -212,7 +212,7 @@ ranges = middle_99.join(averages[["bias_ratio", "bias_ratio_published"]])
 # Each bootstrap's typical bias ratio with n rows: those medians, averaged over the selectors.
 at_other_rows = ranges.loc[n, "median"].groupby("bootstrap").mean()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("unbagged_over_target_rows", ranges.join(middle_95))
 show.figure(
     duan_drawings.over_targets(ranges), "The mean bias ratios, and their range when other rows are the targets.", ranges
@@ -285,7 +285,7 @@ for source, table in misses.items():
         better = by_bootstrap.loc[by_bootstrap["miss"].idxmin()]
         smaller_weak_misses[source] = Measure(better["miss"], better["miss_mcse"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 Verdict = tuple[str, bool | None]  # the evidence in words, and whether the claim holds; None if it cannot tell
 
 
@@ -312,7 +312,7 @@ def wins_everywhere(leads: pd.DataFrame) -> Verdict:
     return evidence, None
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_conclusions(source: str) -> dict[str, Verdict]:
     """Judge each of the thesis's conclusions for which this source has the cells."""
     leads = residual_leads[source]
@@ -339,7 +339,7 @@ def judge_conclusions(source: str) -> dict[str, Verdict]:
     return verdicts
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def in_words(verdicts: dict[str, Verdict]) -> dict[str, str]:
     words = {True: "holds", False: "fails", None: "cannot tell"}
     return {claim: f"{words[holds]}: {evidence}" for claim, (evidence, holds) in verdicts.items()}
@@ -376,7 +376,7 @@ main_results = {}
 for (size, scheme), group in averages.groupby(["n", "bootstrap"]):
     main_results[f"{NAMES[scheme]}: bias ratio with {size} rows"] = measures.overall(group, "bias_ratio")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 settings = {
     **beside_thesis,
     "models": (sorted(models), ["M1", "M4", "M8"]),
@@ -420,7 +420,7 @@ card.show(
 )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def mean_and_range(scheme: str) -> str:
     ratios = at_our_rows.loc[scheme]
     span = f"[{ratios['min']:.2f} to {ratios['max']:.2f}]({ON_TABLE})"
@@ -459,7 +459,7 @@ show.answer(
 # **Exercise 1.** The true means of the data set above are known. Simulate new responses to find the true standard error
 # of its prediction.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 predictions = []
 for _ in range(500):
     new_y = means + 3 * draws.normal(size=n_rows)
@@ -473,7 +473,7 @@ show.text(
 # **Exercise 2.** Only the first six predictors of M1 matter. Count how many of the other twenty each bootstrap selects,
 # on average.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 useless_by_pairs = []
 useless_by_residuals = []
 for rows in draws.integers(n_rows, size=(200, n_rows)):

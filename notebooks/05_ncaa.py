@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -23,7 +23,7 @@
 # universities in the top division of US college sport (NCAA Division 1A). Duan holds out North Carolina State
 # University (NC State) and predicts its graduation rate from the other schools.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -37,7 +37,7 @@ gamma = 0.05  # the false selection rate that fast FSR aims for
 n_seeds = 15  # repeats of the whole analysis, to see how much one run varies
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, between
 
 at_least(1, held_out=held_out, n_inner=n_inner)
@@ -46,7 +46,7 @@ at_least(2, n_seeds=n_seeds, n_resamples=n_resamples, n_outer=n_outer)
 between(1e-9, 0.999, gamma=gamma)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 
 import numpy as np
@@ -75,7 +75,7 @@ show.data_source(data)
 # The response is the percentage of students who graduate within six years, averaged over 1996 to 1998. There are 19
 # candidate predictors.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 meanings = [
     "admitted students from the top tenth of their high school (%)",
     "25th percentile of scores on the ACT admission test",
@@ -148,7 +148,7 @@ for name, model in unbagged.items():
 fsr = unbagged["ffsr"]
 fsr_path = fsr.path_
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels()
 ax.plot(fsr_path["variable"], fsr_path["p_value"], "o-", color=GREY, label="p-value to enter (largest so far)")
 ax.plot(
@@ -177,7 +177,7 @@ n_variables = (lasso_path != 0).sum(axis=1).to_numpy()
 knots = pd.DataFrame({"λ": lasso_path.index, "variables": n_variables, "BIC": lasso.bic_}).rename_axis("knot")
 chosen_knot = lasso.bic_.argmin()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, (left, right) = panels(2, height=3.6, width_ratios=[3, 2])
 left.plot(lasso_path.to_numpy()[:, ~lasso.support_], color=PALE, linewidth=1)
 left.plot(lasso_path.to_numpy()[:, lasso.support_], color=COLOURS["alasso"], linewidth=1.2)
@@ -205,7 +205,7 @@ show.figure(
     knots,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"Fast FSR keeps {show.counted(fsr.support_.sum(), 'variable')}: {show.listing(X.columns[fsr.support_])}. The"
     f" adaptive lasso keeps {lasso.support_.sum()}. For {school}, whose rate was {observed:.0f}%, they predict"
@@ -276,7 +276,7 @@ kept = entered[: np.sum(levels <= alpha)]
 rss_by_hand = rss(kept)
 library_rss = np.sum((y - fsr.predict(X)) ** 2)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the residual sum of squares of the selected model", rss_by_hand, library_rss)
 
 # %% [markdown]
@@ -303,7 +303,7 @@ totals = frequencies.sum(axis=1).round(6)  # rounded, so that the last bits brea
 frequencies = frequencies.loc[totals.sort_values(ascending=False, kind="stable").index]
 n_undecided = frequencies["ffsr"].between(20, 80).sum()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 shown_frequencies = frequencies.rename(columns=NAMES)
 fig, ax = panels()
 shown_frequencies.plot.bar(ax=ax, color=[COLOURS[name] for name in frequencies], width=0.75)
@@ -411,7 +411,7 @@ smaller_se, larger_se = sorted([mean["ffsr", "residual"], mean["ffsr", "pairs"]]
 smaller_ratio = smaller_se / naive["ffsr"]
 larger_ratio = larger_se / naive["ffsr"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 shown_errors = standard_errors.drop(columns=["prediction_mcse", "standard error_mcse"])
 fig, axes = panels(2, sharex=True, sharey=True, height=2.8)
 for ax, name in zip(axes, selectors, strict=True):
@@ -457,7 +457,7 @@ for row in his_tables.itertuples():
     our_tables.loc[row.Index, "standard_error"] = first_run[row.selector, row.method]
     our_tables.loc[row.Index, "standard_error_sd_over_seeds"] = sd[row.selector, row.method]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("duan_ch6_predictions", our_tables.assign(bagged=our_tables["bagged"].map({True: "true", False: "false"})))
 
 # %% [markdown]
@@ -482,7 +482,7 @@ against_our_runs["gap in sd"] = (against_our_runs["published"] - mean) / sd
 range_over_seeds = runs[list(his_figures)].quantile([0.005, 0.5, 0.995]).T.set_axis(["low", "median", "high"], axis=1)
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def figure_label(name: str, quantity: str) -> str:
     if quantity == "prediction":
         return f"{NAMES[name]}, bagged prediction"
@@ -495,7 +495,7 @@ if not as_in_thesis:
     shown_runs = shown_runs.drop(columns=["published", "gap in sd"])
 show.table(shown_runs, f"Bagged predictions and standard errors (SE), over {n_seeds} seeds.")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 shown_ranges = []
 for (_, quantity), quantiles in range_over_seeds.iterrows():
     digits = 1 if quantity == "prediction" else 2  # as Duan prints them
@@ -510,11 +510,11 @@ show.table(
 fixed_figures = our_tables.assign(published=his_tables["prediction"])
 fixed_figures = fixed_figures.loc[~fixed_figures["bagged"], ["selector", "published", "prediction"]]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 shown_fixed = fixed_figures if as_in_thesis else fixed_figures.drop(columns="published")
 show.table(shown_fixed, "Unbagged predictions, which involve no randomness.", digits={"published": 1})
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(3, 3, height=5, sharey=True)
 for ax, (name, quantity) in zip(axes.flat, his_figures, strict=True):
     ax.hist(runs[name, quantity], bins=15, color=COLOURS.get(quantity, GREY), alpha=0.75, label="our runs")
@@ -544,7 +544,7 @@ unpaired_gaps = all_pairings[~np.eye(n_seeds, dtype=bool)]  # all but the diagon
 share_as_low_as_his = np.mean(unpaired_gaps <= his_vod_gap)
 low_gap, median_gap, high_gap = np.quantile(unpaired_gaps, [0.005, 0.5, 0.995])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 on_the_order = (
     f"The VoD standard error is larger for fast FSR than for the adaptive lasso in {n_larger_for_fsr} of {n_seeds}"
     " runs."
@@ -574,7 +574,7 @@ for name in selectors:
 for name in selectors:
     coefficients[f"bagged_{name}"] = bagged[name].coef_
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("duan_ch6_coefficients", coefficients)
 headings = {name: NAMES[name] for name in selectors}
 headings |= {f"bagged_{name}": f"bagged {NAMES[name]}" for name in selectors}
@@ -601,7 +601,7 @@ for name in selectors:
     beyond_rounding = (bagged_gaps - ROUNDING).clip(lower=0)
     bagged_gaps_in_sd[name] = beyond_rounding / sd[name][X.columns]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if as_in_thesis:
     for name in selectors:
         show.text(
@@ -617,7 +617,7 @@ if as_in_thesis:
 # A random figure agrees if it lies in the middle 99% of our runs. It is not judged if that range reaches further than
 # a quarter of a published SE, or one point of a predicted rate, on each side.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 settings = {
     "held_out": (held_out, datasets.NC_STATE),
     "gamma": (gamma, 0.05),
@@ -627,7 +627,7 @@ settings = {
 }
 card = Scorecard("Duan", too_few("n_seeds", n_seeds, 30), real_data=data.real, settings=settings)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Tables 6.1 and 6.2")
 for (name, quantity), his_figure in his_figures.items():
     table_number = "6.2" if quantity == "residual" else "6.1"
@@ -649,7 +649,7 @@ for row in fixed_figures.itertuples():
     item = f"Table 6.2: {NAMES[row.selector]}, unbagged prediction"
     card.figure(item, row.published, row.prediction, digits=1, always=as_in_thesis)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Table 6.3")
 for name in selectors:
     gaps = unbagged_gaps[name]
@@ -688,7 +688,7 @@ card.show(
     )
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_SELECTION = "#two-ways-to-pick-variables"
 ON_ERRORS = "#standard-errors-with-and-without-the-selection"
 show.headline(
@@ -719,7 +719,7 @@ show.answer(
 #
 # **Exercise 1.** How many variables does fast FSR keep at $\gamma$ = 0.01, 0.05 and 0.2?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 sizes = [FastFSR(rate).fit(X, y).support_.sum() for rate in (0.01, 0.05, 0.2)]
 show.text(f"It keeps {show.listing(sizes)}. Allowing more false selections lets more variables in.")
 
@@ -727,7 +727,7 @@ show.text(f"It keeps {show.listing(sizes)}. Allowing more false selections lets 
 # **Exercise 2.** The intervals above are for the mean rate of such schools. Use `prediction_interval` to get one for
 # the held-out school itself.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 model = BaggedRegressor(FastFSR(gamma), n_resamples=300, random_state=seed).fit(X, y)
 low, high = model.prediction_interval(X_new)
 show.text(f"The 95% interval is {low[0]:.0f}% to {high[0]:.0f}%, and the observed rate is {observed:.0f}%.")

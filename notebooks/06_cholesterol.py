@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -24,7 +24,7 @@
 # slides hold two analyses. **Efron's** has compliance as normal scores (ranks put on the scale of a normal
 # distribution), and **Kwon's** has it in percent.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -37,7 +37,7 @@ n_seeds = 3  # repeats of the whole analysis, to see how much one run varies
 n_outer = 20  # first-level resamples of the brute-force check; each is bagged over a tenth of B
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, between
 
 at_least(1, subject=subject)
@@ -47,7 +47,7 @@ at_least(100, n_resamples=n_resamples)
 at_least(2, n_seeds=n_seeds, n_outer=n_outer)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import re
 import warnings
 
@@ -85,7 +85,7 @@ X = {name: efron.polynomials(x[name], at=x[name]) for name in analyses}  # a col
 subject_row = {name: X[name][[subject - 1]] for name in analyses}
 n_men = len(y["efron"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.data_source(*data_sets.values())
 is_real = all(data.real for data in data_sets.values())
 is_comparable = is_real and subject == 1 and sigma == 22  # with the published figures
@@ -109,7 +109,7 @@ estimate = {name: chosen[name].predict(subject_row[name])[0] for name in analyse
 grid = {name: np.linspace(x[name].min(), x[name].max(), 200) for name in analyses}
 curve = {name: chosen[name].predict(efron.polynomials(x[name], at=grid[name])) for name in analyses}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, sharey=True)
 for ax, name in zip(axes, analyses, strict=True):
     ax.scatter(x[name], y[name], s=9, color=GREY)
@@ -133,7 +133,7 @@ for percent in np.unique(x["kwon"][ordered["efron"] != ordered["kwon"]]):
     in_kwon = set(ordered["kwon"][x["kwon"] == percent])
     unmatched[percent] = {"efron": sorted(in_efron - in_kwon), "kwon": sorted(in_kwon - in_efron)}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if is_real:
     for percent, only_in in unmatched.items():
         show.text(
@@ -189,7 +189,7 @@ by_degree = pd.DataFrame([describe_degree(name, degree) for name in analyses for
 published_by_degree = datasets.published("efron_models")  # with the same rows and columns
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def beside_published(headings: dict[str, str]) -> pd.DataFrame:
     """Some columns of `by_degree` under these headings, each followed by the published one if that is comparable."""
     columns = [by_degree["analysis"].map(TITLES), by_degree["degree"]]
@@ -207,7 +207,7 @@ show.table(
     digits=1,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, 2, height=5, sharex=True, sharey="row")
 centre = np.mean(list(estimate.values()))
 bin_edges = np.linspace(centre - 35, centre + 35, 57)
@@ -251,7 +251,7 @@ for name, rounding in ("efron", 0.0005), ("kwon", 0.0):
         "is cut off": np.array_equal(np.trunc(our_cp), printed_cp),
     }
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if is_comparable:
     show.text(
         f"The largest gap from a published Cp is {cp_comparison['efron']['largest gap']:.2f} in Efron's analysis, where"
@@ -282,7 +282,7 @@ for shift in np.linspace(-4.5, 4.5, 46):
 paths = pd.DataFrame.from_dict(fits_by_shift, orient="index").rename_axis("cubic term")
 largest_step = paths.diff().abs().max()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels()
 stretch = (paths["degree"].diff() != 0).cumsum()  # numbers the stretches over which the degree stays the same
 for _, piece in paths.groupby(stretch):
@@ -338,7 +338,7 @@ intervals = pd.DataFrame(interval_rows)
 published_intervals = datasets.published("efron_intervals")  # with the same rows and columns
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def draw_intervals(ax: Axes, table: pd.DataFrame, *, offset: float, style: str, label: str) -> None:
     """A line for each row of the table, with ticks at its ends and centre. Only the first goes in the legend."""
     for place, interval in enumerate(table.itertuples()):
@@ -405,7 +405,7 @@ centred_replicates = small_replicates - small_replicates.mean()
 covariances = centred_counts.T @ centred_replicates / B
 smoothed_sd = np.sqrt(np.sum(covariances**2))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the smoothed sd", smoothed_sd, small_model.standard_error(subject_row["efron"], "ij")[0])
 
 # %% [markdown]
@@ -472,7 +472,7 @@ runs = pd.DataFrame(run_figures).T.rename_axis(["analysis", "reading", "run"]).s
 # The two sds, over the seeds.
 sds_over_seeds = runs.groupby(["analysis", "reading"])[["sd", "smoothed sd"]].agg(["min", "mean", "max"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, (left, right) = panels(2, width_ratios=[3, 2])
 left.scatter(np.flatnonzero(~misses_them), replicates["efron"][~misses_them], s=3, color=PALE, label="anchored")
 missing_label = f"missing all {is_least_compliant['efron'].sum()} men"
@@ -492,7 +492,7 @@ show.figure(
     fig, f"Efron's analysis: the replicates at seed {seed}, and their standard deviation at each of {n_seeds} seeds."
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 summaries = {"min": "least", "mean": "mean", "max": "greatest"}
 flat_headings = [f"{figure}: {summaries[summary]}" for figure, summary in sds_over_seeds.columns]
 show.table(
@@ -548,7 +548,7 @@ def middle_99(name: str, reading: str, columns: str | list[str]) -> np.ndarray:
 
 typical = {name: runs.loc[name, "all"].median() for name in analyses}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 typical_run = typical["efron"]
 typical_rows = []
 for name in analyses:
@@ -592,7 +592,7 @@ for name in analyses:
     unsmoothed = models[name].replicates(X[name]).std(axis=0, ddof=1)
     ratios_by_man[name] = {"to naive": smoothed / naive_se[name], "to unsmoothed": smoothed / unsmoothed}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, sharey=True)
 for ax, name in zip(axes, analyses, strict=True):
     ratios = ratios_by_man[name]
@@ -614,7 +614,7 @@ residuals = pd.Series(y["efron"] - chosen["efron"].predict(X["efron"]))
 quarter = np.arange(n_men) // (n_men // 4)
 residual_sd = residuals.groupby(quarter).std()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     median_ratios.rename(TITLES).rename(
         columns={"to naive": "smoothed / naive", "to unsmoothed": "smoothed / unsmoothed"}
@@ -677,7 +677,7 @@ for name, sds in bagged_sds.items():
 brute_force = pd.DataFrame.from_dict(brute_force_rows, orient="index").rename_axis("analysis")
 two_level_error = (2 * n_outer) ** -0.5  # roughly the relative error of an sd from n_outer normal values
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     brute_force.rename(TITLES),
     f"The bagged estimate's sd by {n_outer} × {n_inner} resamples in two levels, and by Efron's formula. The first has"
@@ -705,7 +705,7 @@ for name in analyses:
     angle_rows[name] = ratio_and_cosine(replicates[name], models[name].counts_)
 angles = pd.DataFrame(angle_rows).T.rename_axis("bootstrap")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     angles.rename(TITLES), "The ratio from the formula, and the cosine from a least-squares projection.", digits=4
 )
@@ -719,7 +719,7 @@ by_differentiation = np.diag(theorems.delta_method_by_differentiation(ideal_repl
 theorem_check = Check("", variance.ij(ideal_replicates, ideal_counts), by_differentiation)
 corollary_check = Check("", angles.at["ideal, n = 5", "ratio of sds"], angles.at["ideal, n = 5", "cosine"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"For the ideal bootstrap, the theorem's variance and that from differentiation are {theorem_check.evidence}. The"
     f" ratio of sds and the cosine are {corollary_check.evidence}."
@@ -751,7 +751,7 @@ for name in analyses:
         }
 precision = pd.DataFrame(precision_rows).T.rename_axis(["analysis", "B"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     precision.rename(TITLES),
     "With J = 20 groups, the misprint multiplies the estimate by 20/19. Monte Carlo noise also adds to the smoothed"
@@ -774,7 +774,7 @@ misprinted_se = np.sqrt(J / (J - 1) * sum_of_squares)
 usual_se = group_values.std(ddof=1) / np.sqrt(J)
 misprinted_over_usual = misprinted_se / usual_se
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"For a mean of {J} values, the printed factor gives {misprinted_over_usual:.3f} times the usual standard error."
 )
@@ -804,7 +804,7 @@ for name in analyses:
         }
 by_scheme = pd.DataFrame(scheme_rows).T.rename_axis(["analysis", "bootstrap"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     by_scheme,
     f"Subject {subject} at seed {seed}. The parametric bootstrap assumes equal error variances; a test of that on"
@@ -827,7 +827,7 @@ parametric_cosine = theorems.cosine(parametric_replicates, np.column_stack([np.o
 parametric_ratio = parametric["efron"].standard_error(subject_row["efron"])[0] / parametric_replicates.std()
 ratio_as_printed = n_resamples * float(parametric_cosine)  # the slides have the factor √B in place of 1/√B
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 n_holding = sum(check.holds for check in parametric_theorem_checks)
 show.text(
     f"Of {len(parametric_theorem_checks)} checks of the theorem, {n_holding} hold. The ratio of the two sds is"
@@ -860,7 +860,7 @@ def degrees_outside(name: str, reading: str, column: str) -> pd.Series:
     return relative_distance[relative_distance > 0]
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard(
     "Efron and Kwon",
     unless=too_few("n_seeds", n_seeds, 100),
@@ -888,7 +888,7 @@ def row_title(name: str, item: str) -> str:
     return f"{TITLES[name]}: {item}"
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_figure(
     name: str, item: str, column: str, *, digits: int, telling: float, candidates: dict | None = None
 ) -> None:
@@ -917,7 +917,7 @@ def judge_figure(
     card.among(row_title(name, item), stated, ours, digits=digits, telling=telling, why=why, difference=difference)
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_cp(name: str) -> None:
     """Judge the published values of Cp, which are whole numbers."""
     gap = cp_comparison[name]["largest gap"]
@@ -943,7 +943,7 @@ def judge_cp(name: str) -> None:
     )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_by_degree(name: str, item: str, column: str) -> None:
     """Judge the six published values in a column of the table by degree."""
     outside = degrees_outside(name, "all", column)
@@ -970,7 +970,7 @@ def judge_by_degree(name: str, item: str, column: str) -> None:
     )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 for name in analyses:
     card.section("Every resample chooses for itself")
     judge_cp(name)
@@ -1006,7 +1006,7 @@ card.claim(
     always=True,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("The ratio is a cosine")
 card.checks("Theorem: the smoothed sd (Theorem 1)", [theorem_check])
 card.checks("Corollary: the cosine, and its figure (Corollary 1, Figure 4)", [corollary_check])
@@ -1037,7 +1037,7 @@ card.claim(
     rule="margin",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_TYPICAL = "#a-typical-run"
 ON_ALL_MEN = "#all-164-men"
 card.show(
@@ -1063,7 +1063,7 @@ card.show(
     ),
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_CURVE = "#the-data-and-the-chosen-curve"
 linked_noise_remark = re.sub(r"\d+%", r"[\g<0>](#how-many-resamples-are-enough)", noise_remark)
 difference_remark = card.if_differs(
@@ -1098,7 +1098,7 @@ show.answer(
 # **Exercise 1.** With 200 resamples, Monte Carlo noise adds about $n/B$ times the variance of the replicates to the
 # smoothed variance. What share of the variance above is that?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 noise = n_men / B * np.var(small_replicates)
 show.text(f"It is {noise / smoothed_sd**2:.0%}. So this formula needs many more resamples than there are rows.")
 
@@ -1106,7 +1106,7 @@ show.text(f"It is {noise / smoothed_sd**2:.0%}. So this formula needs many more 
 # **Exercise 2.** $C_p$ charges $2\sigma^2$ for each coefficient. Which degree does it choose for Efron's data at
 # $\sigma$ = 5, 22 and 60?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 winning_degrees = []
 for assumed_sigma in 5.0, 22.0, 60.0:
     fit = BestSubset("cp", nested=True, sigma=assumed_sigma, min_size=1).fit(X["efron"], y["efron"])

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -25,7 +25,7 @@
 # examples. He analyses one sample of each, which he does not publish, so we draw many of our own. Tables, figures and
 # theorems with numbers such as 2.1 are his.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -41,7 +41,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import as_list, at_least, between, one_of
 
 correlation = as_list(correlation, float)
@@ -56,7 +56,7 @@ at_least(0, seed=seed)
 one_of(["orthogonal", "raw"], basis=basis)
 one_of(["aic", "bic", "cp", "pillai", "lasso"], shown=shown)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 from collections.abc import Iterable
 from itertools import product
@@ -81,7 +81,7 @@ from bagnb.studies.zhao import ESTIMATORS, GRID, READINGS
 warnings.simplefilter("ignore", BagnbWarning)  # the truth is known here, and coverage shows what matters
 runner = Runner(seed, jobs, scheduler)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 NAMES = plots.NAMES | {
     "doubled_cp": "Cp, twice the penalty",
     "sequential": "Pillai tests in column order",
@@ -189,7 +189,7 @@ for what, curves in ("fit", fitted_curves), ("sd", sd_curves):
     for estimator in ESTIMATORS:
         shown_curves[[f"{estimator} {what} 1", f"{estimator} {what} 2"]] = curves[shown, estimator]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, 2, height=4.8, sharex=True)
 for response, (top, bottom) in enumerate(axes.T, start=1):
     top.plot(GRID, true_curves[:, response - 1], color=INK, linewidth=0.8, label="truth")
@@ -216,7 +216,7 @@ summary_rows = {
 }
 curve_summary = pd.DataFrame(summary_rows).T.rename_axis(["selector", "estimator"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(5, 4, height=5.6, sharex=True, sharey="row")
 for column, name in zip(axes.T, SELECTORS, strict=True):
     for estimator, style in ESTIMATOR_LINES.items():
@@ -242,7 +242,7 @@ target_regions = {
 }
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def outline(region: ConfidenceRegion) -> np.ndarray:
     """Points (100, 2) around the edge of an ellipse."""
     angles = np.linspace(0, 2 * np.pi, 100)
@@ -283,7 +283,7 @@ smoothed_covariance = c.T @ c  # the sum of the outer products of those rows
 error = bagged_means - true_means[1]
 squared_distance = error @ np.linalg.solve(smoothed_covariance, error)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement(
     "the squared distance of the true means from the centre",
     by_hand=squared_distance,
@@ -320,7 +320,7 @@ for k in examples:
     his_sds[k] = his_table[["sd_1", "sd_2"]].to_numpy().reshape(5, 2, 2)
     his_coverages[k] = his_table["coverage"].to_numpy().reshape(5, 2)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, height=3.8, sharey=True)
 for ax, k in zip(axes, examples, strict=True):
     for i, e, response in np.ndindex(5, 2, 2):  # i is the selector and e the estimator
@@ -344,7 +344,7 @@ our_estimates = his_estimates.drop(columns="coverage")
 our_estimates[["center_1", "center_2"]] = [region.center for region in target_regions.values()]
 our_estimates[["sd_1", "sd_2"]] = [np.sqrt(np.diag(region.covariance)) for region in target_regions.values()]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 side_by_side = his_estimates[["selector", "estimator"]].copy()
 for heading, columns in ("centre", ["center_1", "center_2"]), ("sd", ["sd_1", "sd_2"]):
     side_by_side[f"our {heading}"] = [joined(pair) for pair in our_estimates[columns].to_numpy()]
@@ -375,7 +375,7 @@ def against_range(his: np.ndarray, ours: np.ndarray, *, rounding: float, telling
 centre_groups = {k: against_range(his_centres[k], centres[k], rounding=0.005, telling=his_sds[k]) for k in examples}
 example_1_sd_group = against_range(his_sds[1], sds[1], rounding=0.005, telling=his_sds[1] / 4)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"Of the 20 centres in each of his tables, the number outside is {centre_groups[1]['outside']} in Table 2.1 and"
     f" {centre_groups[2]['outside']} in Table 2.2. Of the 20 sds in Table 2.1 it is {example_1_sd_group['outside']}."
@@ -413,7 +413,7 @@ least_eigenvalue = np.linalg.eigvalsh(zhao.X_COVARIANCE)[0]
 one_sample_shares = [100 * models[2, name].replicates().any(axis=1).mean(axis=0) for name in SELECTORS]
 our_shares = pd.DataFrame(one_sample_shares, index=his_shares.index, columns=his_shares.columns)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("zhao_selection", our_shares)
 fig, axes = panels(5, height=2.8, sharey=True)
 covariates = np.arange(1, 6)
@@ -462,7 +462,7 @@ our_share_gap = np.abs(shares["cp"] - shares["aic"]).max()
 his_share_gap = np.abs(his_shares.loc["cp"] - his_shares.loc["aic"]).max()
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def our_line(source: str, reading: str) -> list[str]:
     """A reading's row of `by_reading`, as the cells of a line under Zhao's."""
     row = by_reading.loc[reading]
@@ -503,7 +503,7 @@ for reading in "cp", "doubled_cp":
     share_as_far[reading] = np.mean(centre_gaps[reading] >= his_centre_gap)
 typical_centre_gap = np.median(centre_gaps["cp"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 on_centre_gap = (
     f"Zhao's gap is {his_centre_gap:.2f}. One as large arises in {share_as_far['cp']:.1%} of our samples with Cp as"
     f" printed, and in {share_as_far['doubled_cp']:.1%} with twice the penalty."
@@ -543,7 +543,7 @@ for way, readings in ("as printed", SELECTORS), ("as inferred", INFERRED):
     mean_sds = zhao.stacked(fresh[2], readings, "sd").mean(axis=(2, 3))  # (samples, selectors)
     aic_is_largest[way] = np.mean(mean_sds.argmax(axis=1) == readings.index("aic"))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"In example 1, bagging's sd over the standard one averages {number(his_sd_ratio)} in Zhao's Table 2.1. The median"
     f" of that average over our samples is {number(median_sd_ratio)}. The lasso aside, bagging's sd is not the larger at"
@@ -559,7 +559,7 @@ show.text(
 AIC_AND_BIC = slice(2)  # along the selector's axis
 smoothed_over_standard = np.mean([mean_sd_ratio(sds[k][:, AIC_AND_BIC]) for k in examples])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 direction = "smaller" if smoothed_over_standard < 1 else "larger"
 resized = f"{abs(1 - smoothed_over_standard):.0%} {direction}"
 show.text(
@@ -614,7 +614,7 @@ rows_of_his_tables = list(product(examples, range(5), [BAGGING, STANDARD]))  # e
 our_estimates[["coverage", "coverage_mcse"]] = [measures.mean(covered[k][:, i, e]) for k, i, e in rows_of_his_tables]
 our_estimates["replicates_inside"] = [inside[k].mean(axis=0)[i, e] for k, i, e in rows_of_his_tables]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 row_labels = {name: NAMES[name] for name in SELECTORS}
 row_labels |= {reading: f"{NAMES[reading]} (inferred)" for reading in READINGS.values()}
 for k, coverage_table in coverage_tables.items():
@@ -634,7 +634,7 @@ show.save("zhao_estimates", our_estimates)
 coverage_gained = {k: coverage_change(k, AIC_AND_BIC) for k in examples}
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def in_points(change: measures.Measure) -> str:
     return f"{change.value:+.1f} ± {change.error:.1f} percentage points"
 
@@ -659,7 +659,7 @@ inferred_inside_range = np.percentile(inferred_mean_inside, [0.5, 99.5], axis=0)
 his_coverage_gap = 100 * np.mean(his_coverages[1][..., BAGGING] - his_coverages[1][..., STANDARD])
 our_inside_gap = 100 * np.mean(inside[1][..., BAGGING] - inside[1][..., STANDARD])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 mean_coverage_rows = [
     [k, estimator, his_mean_coverage[k][e], median_inside[k][e]]
     for k in examples
@@ -679,7 +679,7 @@ for i, name in enumerate(SELECTORS):
     for e, estimator in enumerate(ESTIMATORS):
         coverage_along_x[f"{NAMES[name]}, {estimator}"] = 100 * covered_along_x[:, i, e].mean(axis=0)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(5, height=2.6, sharey=True)
 for ax, name in zip(axes, SELECTORS, strict=True):
     for estimator, colour in ESTIMATOR_COLOURS.items():
@@ -708,7 +708,7 @@ relative_bias = np.abs(bagged_centres.mean(axis=0) - true_means[2]) / bagged_cen
 larger_bias = pd.Series(relative_bias.max(axis=1), index=SELECTORS)  # of the two responses'
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def linked_coverage(k: int, selector: str, estimator: int) -> str:
     """A true coverage in example k, with the digits of its table and a link to that."""
     share = coverage_tables[k].at[selector, "true coverage"][estimator]
@@ -751,7 +751,7 @@ for name in "aic", "bic":
         )
 by_scheme = pd.DataFrame.from_dict(scheme_rows, orient="index").rename_axis(["selector", "drawn around"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(by_scheme, digits=1),
     f"The percentage of {n_datasets} samples in which the smoothed 95% region covers the true means, and the mean"
@@ -779,7 +779,7 @@ for k, example in examples.items():
     )
 uniform_beside_smoothed = pd.DataFrame.from_dict(uniform_rows, orient="index").rename_axis("example")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 uniform_shown = show.with_errors(uniform_beside_smoothed, digits=1)
 uniform_shown["width_ratio"] = show.with_errors(uniform_beside_smoothed, digits=2)["width_ratio"]
 show.table(
@@ -824,7 +824,7 @@ checks = {
 }
 check_table = tabulate([*checks["1.2"], *checks["2.1"], *checks["2.3"]])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     check_table.rename(columns={"how": "kind of check"}),
     "Exact checks, and simulated ones. Those hold if z, the gap in Monte Carlo errors, is within ±3.",
@@ -841,7 +841,7 @@ variance_with_selected = variance.delta(bic_replicates, selected_coefficients)
 ratio_with_selected = np.max(variance_with_selected / bic_replicates.var(axis=0))
 ratio_with_full = zhao.smoothed_share(models[2, "bic"], target_row[2])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"With the selected model's coefficients, the formula gives {ratio_with_selected:.2f} of the replicates' variance."
     f" With the full model's it gives {ratio_with_full:.2f}. Each is for the response where that ratio is larger."
@@ -870,7 +870,7 @@ largest_ratio = variance_ratios.max()
 ideal_ratio = np.max(variance.ij(ideal_replicates, ideal_counts) / ideal_replicates.var(axis=0))
 noise_share = n / n_resamples
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ratio_headings = {
     "pairs": "pairs, as printed (2.2)",
     "rescaled": "pairs, rescaled (2.2)",
@@ -907,7 +907,7 @@ for degree in aic.index:
     log_determinant = np.linalg.slogdet(np.cov(residuals.T, ddof=0)).logabsdet
     aic[degree] = n * log_determinant + 4 * degree  # the penalty is 2pk, with p = 2
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"- **The target of Table 2.1** is printed as −0.295, where the true means are {in_prose(means_as_printed)}. At"
     f" −2.95 they are {in_prose(means_as_meant)}. His centres average {in_prose(his_mean_centre)}.\n"
@@ -936,7 +936,7 @@ for i, name in enumerate(SELECTORS):
         against_range(his_shares.loc[name].to_numpy(), shares[name], rounding=0.5, telling=25),
     ]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard(
     "Zhao",
     unless=too_few("n_datasets", n_datasets, 400),
@@ -975,7 +975,7 @@ def cause_by_inference(evidence: str, *, explains: bool) -> dict[str, str]:
     return {"why": f"{evidence} No cause is established.", "difference": UNEXPLAINED}
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Could Zhao's tables have come from these methods?")
 for k in examples:
     judge_groups(f"Table 2.{k}: centres", [centre_groups[k]])
@@ -1005,7 +1005,7 @@ card.among(
     telling=1 - his_sd_ratio,  # a range as wide as the gain that he reports could not tell that gain from none
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("What do the regions cover?")
 for e, estimator in enumerate(ESTIMATORS):
     low, high = inferred_inside_range[:, e]
@@ -1031,7 +1031,7 @@ card.claim(
     rule="margin",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Are bagging's standard deviations smaller?")
 card.claim(
     "Figure 2.2: bagging's sd is never the larger",
@@ -1060,7 +1060,7 @@ card.claim(
     ),
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("The theorems")
 card.checks("Theorem 1.2", checks["1.2"])
 card.checks("Theorem 2.1", checks["2.1"])
@@ -1099,7 +1099,7 @@ card.claim(
     always=True,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Slips in the text")
 card.claim(
     "The sentence before Theorem 2.4",
@@ -1130,7 +1130,7 @@ card.claim(
     always=is_his_design,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from_selected = by_scheme["coverage"].xs("the selected model", level="drawn around")
 from_full = by_scheme["coverage"].xs("the full model", level="drawn around")
 card.section("Resampling from the selected model")
@@ -1151,7 +1151,7 @@ card.section("")
 card.skip("Theorem 1.1", "Quoted from Wasserman. It is the one-dimensional case of Theorem 1.2.")
 card.skip("Section 3.1: the smoothed covariances perform better", "He names no measure. Their size is judged above.")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_READINGS = "#example-2-three-selectors-as-printed-and-as-inferred"
 card.show(
     card.if_differs(
@@ -1175,7 +1175,7 @@ card.show(
     ),
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 is_gain = {is_positive(change.value, change.error) for change in coverage_gained.values()}  # None if unclear
 if False in is_gain:
     verdict = "**No.**"
@@ -1216,7 +1216,7 @@ show.headline(
 # **Exercise 1.** The area of an ellipse is proportional to the root of the determinant of its covariance. Compare the
 # smoothed and standard regions above.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 standard_covariance = np.cov(replicates.T)
 area_ratio = np.sqrt(np.linalg.det(smoothed_covariance) / np.linalg.det(standard_covariance))
 show.text(f"The smoothed region has {area_ratio:.2f} times the area of the standard one.")
@@ -1225,7 +1225,7 @@ show.text(f"The smoothed region has {area_ratio:.2f} times the area of the stand
 # **Exercise 2.** Subtract the Monte Carlo noise, $n/B$ times the covariance of the replicates, from the smoothed
 # covariance. How do the two variances change?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 noise = n / n_resamples * np.cov(replicates.T)
 noise_shares = np.diag(noise) / np.diag(smoothed_covariance)
 show.text(

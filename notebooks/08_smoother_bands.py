@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -22,7 +22,7 @@
 # We call them *the notes*, and keep their numbers for sections, tables and figures. You need only least
 # squares and a little matrix algebra. Try other values of `span` or `spline_df` and run it again.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -34,7 +34,7 @@ n_resamples = 300  # for each bootstrap
 n_datasets = 200  # simulated data sets for each coverage
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, between
 
 between(0.3, 1, span=span)  # with less, a local fit to a resample has too few different compliances
@@ -42,7 +42,7 @@ between(2.1, 70, spline_df=spline_df)
 at_least(2, n_resamples=n_resamples, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 from typing import NamedTuple
 
@@ -97,7 +97,7 @@ resampled_means = rng.choice(y, (30, max(resample_counts), len(y))).mean(axis=2)
 errors_by_run = pd.DataFrame({B: resampled_means[:, :B].std(axis=1, ddof=1) for B in resample_counts})
 errors_over_runs = errors_by_run.agg(["mean", "std"]).T.rename_axis("B")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=2.6)
 ax.plot(resample_counts, errors_by_run.T, ".", color=BLUE, alpha=0.5)
 ax.axhline(ideal_error, color=INK, linewidth=0.8, label="ideal bootstrap")
@@ -121,7 +121,7 @@ by_formula = five_men.std() / 5**0.5
 with_root = errors_by_run[1000].mean()
 without_root = np.mean(errors_by_run[1000] ** 2)  # step 3 of the notes' algorithm
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"For five of the men we can list all 3125 resamples: their means have sd {by_enumeration:.4f}, and the formula"
     f" gives {by_formula:.4f}. **A slip:** step 3 of the notes' algorithm omits the square root, which would give"
@@ -152,7 +152,7 @@ grid = np.linspace(0, 100, 51)
 fitted_on_grid = curves(everyone, grid)
 refitted_on_grid = np.array([curves(rows, grid) for rows in resamples[:50]])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, sharey=True)
 for k, (ax, name) in enumerate(zip(axes, ["line", "loess"], strict=True)):
     ax.scatter(x, y, s=7, color=PALE)
@@ -178,7 +178,7 @@ our_fits = published_fits.assign(value=fitted.ravel(), standard_error=replicates
 at_stated_span = loess_curve(x, y, 2 / 3, at=points)
 at_default_span = loess_curve(x, y, 0.75, at=points)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 published_columns = {}
 if men.real and span == 0.75:
     published_columns["published value"] = published_fits["value"]
@@ -217,7 +217,7 @@ def stiff_change_of(rows: np.ndarray) -> float:
 stiff_change = stiff_change_of(everyone)
 stiff_change_error = np.std([stiff_change_of(rows) for rows in resamples], ddof=1)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if change_z > 1.96:
     bend_verdict = "the curve steepens" if change > 0 else "the curve flattens"
 else:
@@ -263,7 +263,7 @@ middle = np.abs(x - 50).argmin()  # the man whose compliance is nearest to 50%
 weights_at_middle = {name: smoother.S[middle] for name, smoother in on_men.items()}
 pointwise_errors = {name: smoother.standard_errors(y) for name, smoother in on_men.items()}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, (left, right) = panels(2)
 for name in on_men:
     left.plot(x, weights_at_middle[name], color=SMOOTHER_COLOURS[name], label=name)
@@ -294,7 +294,7 @@ degrees_of_freedom = pd.DataFrame(
     for name, smoother in on_men.items()
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     degrees_of_freedom,
     "Three ways to count degrees of freedom. They coincide for a **projection**, which is a least-squares fit such as"
@@ -343,7 +343,7 @@ loess = on_wave["loess"]
 sd_over_formula = loess.fit(wave["normal"]).std(axis=0) / loess.norms
 sd_over_formula_error = 1 / np.sqrt(2 * n_simulated)  # the sd of N normal values has a relative error near 1 / √(2N)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"For loess with normal errors, the sd of the fit over {n_simulated} data sets is {sd_over_formula.min():.3f} to"
     f" {sd_over_formula.max():.3f} times the formula's, depending on the point."
@@ -369,7 +369,7 @@ def quantiles_of_total(law: str, level: float | np.ndarray) -> dict:
 total_quantiles = {law: quantiles_of_total(law, np.linspace(0.02, 0.98, 49)) for law in wave}
 total_cutoffs = pd.DataFrame({law: quantiles_of_total(law, 0.95) for law in wave}).T.rename_axis("errors")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2)
 for ax, (law, quantiles) in zip(axes, total_quantiles.items(), strict=True):
     ax.plot(quantiles["true"], quantiles["F approximation"], ".", color=GREEN, label="F approximation")
@@ -403,7 +403,7 @@ resampled, smoothed_again = loess.resample(sample, 4000, rng)
 cutoff_from_fit = np.quantile(loess.distance(resampled, loess.fit(sample)), 0.95)
 cutoff_from_smoothed = np.quantile(loess.distance(resampled, smoothed_again), 0.95)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ranks_in_words = show.listing(f"{rank} for the {name}" for name, rank in ranks.items())
 show.text(
     f"The ranks are {ranks_in_words}. For loess, the true 95% cut-off of this ν is {true_nu_cutoff:.1f}. **A slip:**"
@@ -468,7 +468,7 @@ normal_sets = {name: confidence_set(on_wave[name], sample, rng) for name in ("lo
 normal_set_summary = summarise_sets(normal_sets)
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def draw_sets(sets: dict[str, ConfidenceSet], data: np.ndarray) -> Figure:
     """A panel for each smoother, with its bands and a few of the curves that are in its set and outside it."""
     fig, axes = panels(2, height=3.6, sharey=True)
@@ -505,7 +505,7 @@ in_band = np.concatenate([found.in_band for found in normal_sets.values()])
 in_set_only = np.sum(in_set & ~in_band)
 in_band_only = np.sum(in_band & ~in_set)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"Of the {len(in_set)} random curves, the number in the set but not in its band is {in_set_only}. The number in the"
     f" band but not in the set is {in_band_only}."
@@ -520,7 +520,7 @@ heavy_draws = np.random.default_rng([seed, 1])
 heavy_sets = {name: confidence_set(on_wave[name], heavy_sample, heavy_draws) for name in normal_sets}
 heavy_set_summary = summarise_sets(heavy_sets)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.figure(
     draw_sets(heavy_sets, heavy_sample),
     "After the notes' Figure 8.5: the same with t₃ errors.",
@@ -571,7 +571,7 @@ by_points = measures.share(coverage.at["pointwise, the whole curve", "loess, nor
 by_set = measures.share(coverage.at["bootstrap set of ν", "loess, normal"], n_datasets)
 by_band = measures.share(coverage.at["sup-t band", "loess, normal"], n_datasets)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     100 * coverage,
     f"Coverage in percent over {n_datasets} simulated data sets. The sets of D are to cover the true curve, and all the"
@@ -606,7 +606,7 @@ f_coverage = {
 # D has a mean near n, and the approximation's mean falls short of that by about γ − tr SS′.
 shortfall = {name: smoother.df - smoother.df_variance for name, smoother in on_wave.items()}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 f_coverages = show.listing(f"{share.value:.1%} for the {name}" for name, share in f_coverage.items())
 show.text(
     f"Over {n_simulated} data sets, the coverage of the 95% F set of D is {f_coverages}. D has a mean near n, and the"
@@ -647,7 +647,7 @@ width = np.quantile(largest_gaps, 0.95)
 # The library draws other resamples, so the check allows the two widths to differ by 0.25.
 library_width = np.quantile(loess.bootstrap(sample, 4000, draws).largest_t, 0.95)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the half-width of the band, in standard errors,", width, library_width, tolerance=0.25)
 
 # %% [markdown]
@@ -674,7 +674,7 @@ for name in on_wave:
     test_by_smoother[name] = {"F": statistic, "p_value": p_value, **measures.columns(size=size)}
 f_tests = pd.DataFrame(test_by_smoother).T.astype(float).rename_axis("line against")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(f_tests, 3),
     f"The test on the cholesterol data, and its size (± Monte Carlo error) over {len(straight_data)} simulated data"
@@ -728,7 +728,7 @@ afresh_ratio = measures.mean(np.array(afresh_errors) / true_sd)
 # relative error near 1 / √(2N), and `hypot` combines the two errors as the root of the sum of their squares.
 afresh_ratio_error = np.hypot(afresh_ratio.error, afresh_ratio.value / np.sqrt(2 * n_datasets))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=2.9)
 knot_errors.plot(
     ax=ax,
@@ -760,7 +760,7 @@ lowest_of_50, highest_of_50 = np.quantile(runs_of_50, [0.005, 0.995], axis=0)  #
 
 largest_share_error = 0.5 / np.sqrt(n_datasets)  # no share of the data sets has a larger Monte Carlo error
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard("Irizarry's notes", real_data=men.real, settings={"span": (span, 0.75), "spline_df": (spline_df, 7.0)})
 card.section("The bootstrap, ideal and practical")
 card.claim(
@@ -782,7 +782,7 @@ card.claim(
 )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_fit(item: str, fit: str, values: np.ndarray, **cause: str) -> None:
     """Compare our `values` with those of a `fit` in Table 8.1, which are rounded to whole numbers."""
     printed = published_fits.loc[published_fits["fit"] == fit, "value"]
@@ -812,7 +812,7 @@ for name, lowest, highest in zip(["line", "loess"], lowest_of_50, highest_of_50,
         rule="range",
     )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # From here on, the rows that rest on simulation need enough data sets.
 if not card.unless:
     card.unless = too_few("n_datasets", n_datasets, 200)
@@ -847,7 +847,7 @@ card.claim(
 )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_coverage(item: str, share: float, error: float, **cause: str) -> None:
     """Judge whether a 95% set covers within 2 points of 95%."""
     words = "its 95% set covers {}"
@@ -882,7 +882,7 @@ for law, figure in [("normal", "8.4"), ("t₃", "8.5")]:
     item = f"8.5, Figure {figure}: the bootstrap, of D in place of the printed formula, for loess with {law} errors"
     judge_coverage(item, coverage.at["bootstrap set of D", f"loess, {law}"], coverage_error)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Drawing the set")
 card.claim(
     "8.6: the set and its band",
@@ -929,7 +929,7 @@ card.show(
 )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def linked(share: measures.Measure) -> str:
     """A coverage, with the digits of its table and a link to that."""
     return f"[{number(100 * share.value, 1)}%](#do-they-cover)"
@@ -960,7 +960,7 @@ show.answer(
 # **Exercise 1.** Bonferroni's band gives each of the 100 points a level of $1 - 0.05/100$. How wide is it beside the
 # sup-t band, and why?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 bonferroni_width = stats.norm.isf(0.025 / 100)
 show.text(
     f"It reaches {bonferroni_width:.2f} standard errors, against {width:.2f}. It ignores that neighbouring"
@@ -971,7 +971,7 @@ show.text(
 # **Exercise 2.** How far is the smoothed truth, $Sf$, from the true sine? Give the largest gap in standard errors, with
 # $\sigma = 1$.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 largest_bias = np.max(np.abs(S @ truth - truth) / norms)
 show.text(f"It is {largest_bias:.2f} standard errors. No band here allows for that bias.")
 

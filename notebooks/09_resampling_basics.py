@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -28,7 +28,7 @@
 # is its average error, and it is **unbiased** if that is zero. The **Monte Carlo
 # error**, shown after ±, is the standard error that one of our own figures has because a simulation is finite.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -39,7 +39,7 @@ n_resamples = 499  # B, the number of resamples
 n_datasets = 500  # simulated samples for each coverage or bias
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least
 
 at_least(10, n=n)  # or some resamples have no spread
@@ -47,7 +47,7 @@ at_least(20, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 from collections.abc import Callable
 
@@ -109,7 +109,7 @@ estimated_totals = {
 over_true_total = pd.DataFrame(estimated_totals) / unit_values.sum()
 totals_by_design = over_true_total.agg(["mean", "std"]).T.rename_axis("design")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     totals_by_design.rename(columns={"std": "sd"}),
     "Estimated over true total, for samples of 20 from 200 units. Favouring large units makes the estimate steadier,"
@@ -149,7 +149,7 @@ sd_error_moments = pd.DataFrame(
 )
 sample_mean, sample_sd = x.mean(), sd(x)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=2.8)
 bins = np.linspace(-0.5, 0.7, 61) * np.sqrt(20 / n)
 ax.hist(sd_errors["true"], bins, density=True, color=PALE, label="true distribution")
@@ -183,7 +183,7 @@ nonparametric_error = bootstrap_of_sd.standard_error.mean()
 parametric_error = samples.mean() * sd(rng.exponential(1, (20 * n_resamples, n))).std()
 error_at_30 = sd(rng.exponential(0.5, (100_000, 30))).std()  # the size that the notes' code simulates
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 why_low = ""
 if nonparametric_error < 0.9 * true_error:
     why_low = f" The second runs low because a sample of {n} seldom shows the long tail that drives this statistic."
@@ -217,7 +217,7 @@ percentile_interval = np.quantile(medians_of_resamples, [0.025, 0.975])
 # SciPy draws other resamples, so the check allows the two standard errors to differ by 15%.
 scipy_error = stats.bootstrap((x,), np.median, method="percentile", rng=generator).standard_error
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement(
     "the standard error of the first sample's median", standard_error, scipy_error, tolerance=0.15 * scipy_error
 )
@@ -245,7 +245,7 @@ for name, rates in {"plain": plain_rates, "corrected": corrected_rates}.items():
     accuracy_by_estimate[name] = measures.columns(**accuracy)
 rate_accuracy = pd.DataFrame(accuracy_by_estimate).T.rename_axis("estimate")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(rate_accuracy, 3),
     f"The bias and mean squared error of the estimated rate, over {n_datasets} samples. The exact bias of the plain"
@@ -272,7 +272,7 @@ for B in np.unique(np.geomspace(5, n_resamples, 8).astype(int)):
     sources_by_count[B] = {name: 100 * np.sqrt(np.mean(gap**2)) / exact for name, gap in gaps.items()}
 error_sources = pd.DataFrame(sources_by_count).T.rename_axis("B")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=2.7)
 error_sources.plot(ax=ax, logx=True, color=[BLUE, ORANGE, INK], style=["o-", "-", "--"])
 ax.set(xlabel="resamples, B", ylabel="typical error (%)", ylim=(0, None))
@@ -348,7 +348,7 @@ for target, ends_by_name in intervals.items():
 interval_coverage = pd.DataFrame(performance_by_interval).T.rename_axis(["statistic", "interval"])
 error_near_90 = 100 * np.sqrt(0.09 / n_datasets)  # the Monte Carlo error of a coverage, as 0.9 × 0.1 = 0.09
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("bootstrap_interval_coverage", interval_coverage)
 fig, axes = panels(2, height=2.7, sharex=True, sharey=True)
 for ax, target in zip(axes, intervals, strict=True):
@@ -397,7 +397,7 @@ scipy_bca = np.array(intervals["mean"]["BCa"])
 printed_gap = np.abs(printed_bca - scipy_bca).mean()
 mended_gap = np.abs(bca_of_mean(as_printed=False) - scipy_bca).mean()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 coverage_of_mean = interval_coverage.loc["mean", "coverage"]
 show.text(
     "**Two slips.** For a level of 1 − α, the notes' normal interval has the quantile at 1 − α, though their next line"
@@ -449,7 +449,7 @@ slope_percentiles = {case: np.percentile(ratios, [5, 50, 95]) for case, ratios i
 variation = slope_summary.loc["equal", "sd over mean"]
 mean_ratio = slope_summary.loc["unequal", "mean ratio"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, height=2.5, sharex=True, sharey=True)
 panel_for = dict(zip(noise_sds, axes, strict=True))
 for (variances, scheme), marks in slope_percentiles.items():
@@ -497,7 +497,7 @@ same_chances = Check("", formula=1 / len(times), observed=censored.model_probabi
 resampled = {scheme: censored.resample(times, died, scheme, 2 * n_resamples, rng) for scheme in censored.SCHEMES}
 medians = {scheme: censored.median_survivals(*resampled[scheme]) for scheme in censored.SCHEMES}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, (left, right) = panels(2)
 left.step(np.r_[0, steps], np.r_[1, survival], where="post", color=INK)
 censored_at = times[~died]
@@ -537,7 +537,7 @@ for scheme, replicates in medians.items():  # a resample with no median has the 
     }
 median_summary = pd.DataFrame(summary_by_scheme).T.rename_axis("scheme")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     median_summary,
     "Percentile intervals and standard errors for the median, in days. A resample has no median if its curve never"
@@ -580,7 +580,7 @@ difference_summary = pd.DataFrame(
     for scheme, replicates in differences.items()
 ).set_index("scheme")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 stand_in_label = ""
 if not trial.real:
     show.text(f"**This example ran on {show.STAND_IN}.** {literal(trial.why_simulated)}")
@@ -630,7 +630,7 @@ pairs_advantage = measures.Measure(
     error=np.hypot(mean_ratio_errors["pairs"], mean_ratio_errors["residual"]),
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard("Chen's notes", unless=too_few("n_datasets", n_datasets, 500), settings={"n": (n, 20)})
 card.section("Sampling a population")
 card.skip("The Horvitz–Thompson estimator", "The notes define it, and state no result. We check its theorem above.")
@@ -664,7 +664,7 @@ card.claim(
     rule="margin",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Five confidence intervals")
 card.claim(
     "The normal interval as printed",
@@ -691,7 +691,7 @@ card.claim(
     error=f"{undercoverage.error:.1f}%",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("Resampling a regression")
 card.claim(
     "Residual resampling",
@@ -727,7 +727,7 @@ card.show(
 )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def linked(percentage: float) -> str:
     """A coverage, with the digits of its table and a link to that."""
     return f"[{number(percentage, 1)}%](#five-confidence-intervals)"
@@ -760,7 +760,7 @@ show.answer(
 # **Exercise 1.** What share of the sample's values does a resample contain, on average? Find it by simulation and by a
 # formula.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 resamples = [generator.choice(n, n) for _ in range(1000)]
 simulated_share = np.mean([len(np.unique(rows)) / n for rows in resamples])
 exact_share = 1 - (1 - 1 / n) ** n
@@ -773,7 +773,7 @@ show.text(
 # **Exercise 2.** Bootstrap the largest value of the sample `x`. How often does a replicate equal it, and why is that a
 # warning?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 maxima = generator.choice(x, (2000, n)).max(axis=1)
 equal_to_it = np.mean(maxima == x.max())
 show.text(

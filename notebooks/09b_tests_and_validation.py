@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -23,7 +23,7 @@
 # data with replacement. As there, sd is the standard deviation, and **bias** is an
 # estimate's average error. A figure after ± is the **Monte Carlo error**, which comes from a simulation being finite.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -36,7 +36,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import as_list, at_least
 
 sample_sizes = as_list(sample_sizes, int)
@@ -45,7 +45,7 @@ at_least(1, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from functools import partial
 
 import numpy as np
@@ -117,7 +117,7 @@ others = students.loc[students["PSI"] == 0, "GPA"].to_numpy()
 tests = both_tests(new_method, others)
 textbook_test = stats.ttest_ind(new_method, others, equal_var=False)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, height=2.6, sharey=True)
 for ax, (name, test), label in zip(axes, tests.items(), ["difference in means", "t statistic"], strict=True):
     ax.hist(test.null_distribution, 30, color=PALE)
@@ -146,7 +146,7 @@ for case, scale in {"the same distribution": 1, "the small group 3 times as spre
     sizes_by_case[case] = measures.columns(**rejection_rates)
 test_sizes = pd.DataFrame(sizes_by_case).T.rename_axis("equal means, and")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(100 * test_sizes, 1),
     "Each test's size at a level of 5%, in percent. Equal means alone do not make the labels meaningless.",
@@ -167,7 +167,7 @@ n_reaching = int(np.sum(sums >= fisher.statistic))
 t_test = stats.ttest_1samp(darwin, 0)
 printed_count = 2 ** (len(darwin) + 1)  # the notes' count of the sums
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=2.5)
 extreme = np.abs(sums) >= fisher.statistic
 ax.hist([sums[~extreme], sums[extreme]], np.arange(-560, 561, 20), stacked=True, color=[PALE, RED])
@@ -196,7 +196,7 @@ for name, statistic in statistics.items():
     for n_groups in 15, 5:
         jackknives[name, n_groups] = jackknife(darwin, statistic, n_groups)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(2, height=2.5)
 for ax, name in zip(axes, ["mean", "variance, divisor n"], strict=True):
     ax.scatter(darwin, jackknives[name, 15].pseudovalues, color=BLUE, s=16)
@@ -219,7 +219,7 @@ jackknife_results = pd.DataFrame(
     for (name, n_groups), result in jackknives.items()
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(jackknife_results, "The jackknife on Darwin's data, leaving out one pair or one group of three.", digits=1)
 show.save("jackknife_darwin", jackknife_results)
 
@@ -232,7 +232,7 @@ unbiased_variance = darwin.var(ddof=1)
 exact_bias = darwin.var() - unbiased_variance
 printed_bias = (len(darwin) - 1) * (of_variance.estimate - of_variance.statistic)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"For the variance, J is {of_variance.estimate:.1f} and the usual unbiased estimate {unbiased_variance:.1f}. **A"
     f" slip:** the notes give the bias as (n − 1)(J − T), which is {printed_bias:.1f} here. It is T − J, or"
@@ -254,7 +254,7 @@ pseudovalues = r * whole - (r - 1) * without
 estimate = pseudovalues.mean()
 standard_error = pseudovalues.std(ddof=1) / np.sqrt(r)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 in_library = jackknife_results.set_index(["statistic", "groups"]).loc[("sd, divisor n", 15), :]
 show.agreement("the jackknife estimate", estimate, in_library["J"])
 show.agreement("its standard error", standard_error, in_library["standard error"])
@@ -291,7 +291,7 @@ for n, result in rate_jackknives.items():
 rate_biases = pd.DataFrame(biases_by_size).T.rename_axis("n")
 bias_checks = [Check("", row["exact, J"], row["bias of J"], row["bias of J_mcse"]) for _, row in rate_biases.iterrows()]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(rate_biases, 4),
     "Simulated biases. The last column is the share by which the notes' jackknife variance exceeds the true one, on"
@@ -326,7 +326,7 @@ small = Regression(40, 10)
 estimates = runner.run(validation.estimate_error, [small], n_datasets)[small]
 misses = {name: estimates[name] - estimates["true"] for name in estimates.dtype.names if name != "true"}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, (left, right) = panels(2, height=3.3)
 errors_by_size[["true", "apparent", "leave-one-out", ".632+"]].plot(
     ax=left, color=[INK, GREY, BLUE, ORANGE], style=["--", "-", "-", "-"]
@@ -360,7 +360,7 @@ for name, miss in misses.items():
 accuracy = pd.DataFrame(accuracy_by_estimate).T.rename_axis("estimate")
 mean_true_error = estimates["true"].mean()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(accuracy),
     f"Accuracy as estimates of the true error, which averages {mean_true_error:.2f}. With fewer folds, each fit has"
@@ -381,7 +381,7 @@ estimation_variance = measures.mean(large_errors - 1)  # σ² is 1
 printed_variance = 2 * large.m / large.n
 expected_variance = (large.m + 1) / large.n  # σ²/t for each coefficient, with the intercept
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"**A slip:** their formula gives {printed_variance:.4f}, and the simulation {estimation_variance.value:.4f} ±"
     f" {estimation_variance.error:.4f}. It is about σ²/t for each coefficient, or {expected_variance:.4f} with the"
@@ -427,7 +427,7 @@ for name in "apparent", "leave-one-out":
     error_of_pick = true_errors[np.arange(n_datasets), picked]
     over_best[name] = measures.mean(error_of_pick / true_errors.min(axis=1))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=2.7)
 errors_by_width.plot(
     ax=ax, color=[RED, BLUE, INK], style=["o-", "o-", "--"], ylabel="mean squared error on a new point"
@@ -473,7 +473,7 @@ most_out = right_subset["leave nearly all out"]
 limit = stats.chi2.cdf(2, 1) ** 3
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def percent(share: float) -> str:
     """A share as a whole percentage, rounded as the table rounds it."""
     return f"{100 * float(number(share)):.0f}%"
@@ -521,7 +521,7 @@ fall_beyond_half = measures.Measure(
 nominal_size = measures.share(0.05, n_datasets)
 limiting_share = measures.share(limit, n_datasets)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard("Chen's notes", unless=too_few("n_datasets", n_datasets, 100))
 size_if_alike, size_if_unlike = test_sizes["permutation"]
 _, size_if_unlike_error = test_sizes["permutation_mcse"]
@@ -557,7 +557,7 @@ card.claim(
     always=True,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card.section("The jackknife")
 card.claim(
     "The jackknife's bias formula",
@@ -578,7 +578,7 @@ card.claim(
     error=f"{least_excess['excess variance_mcse']:.1%}",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 bias, bias_errors = accuracy["bias"], accuracy["bias_mcse"]
 card.section("Apparent and true error")
 card.claim(
@@ -614,7 +614,7 @@ card.figure(
     difference=SLIP,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # Shao's theorem is about large samples, so its rows need one.
 if not card.unless:
     card.unless = too_few("the largest sample size", largest_n, 640)
@@ -647,7 +647,7 @@ card.show(
     )
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 linked_one_out = f"[{percent(one_out[largest_n])}](#leave-one-out-does-not-find-the-true-model)"
 linked_most_out = f"[{percent(most_out[largest_n])}](#leave-one-out-does-not-find-the-true-model)"
 show.headline(
@@ -676,7 +676,7 @@ show.answer(
 # **Exercise 1.** Jackknife the median of Darwin's data. How many different leave-one-out values are there, and what
 # does that do to its standard error?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 medians = {np.median(np.delete(darwin, j)) for j in range(len(darwin))}
 show.text(
     f"There are {len(medians)}. The standard error rests on the gaps between the middle few values alone, and does not"
@@ -687,7 +687,7 @@ show.text(
 # **Exercise 2.** Two of Darwin's differences are negative. Repeat Fisher's test with the signs alone, in place of the
 # sizes.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 signs = stats.permutation_test(
     (np.sign(darwin),), np.sum, permutation_type="samples", n_resamples=np.inf, vectorized=True
 )

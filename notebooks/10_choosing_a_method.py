@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -23,7 +23,7 @@
 # regressions, builds a better one from the two whose biases are opposite, and tests that on scenarios that played no
 # part in its design.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -42,7 +42,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least
 
 at_least(2, n_datasets=n_datasets, n_datasets_development=n_datasets_development)
@@ -52,7 +52,7 @@ at_least(20, n_resamples=n_resamples)
 at_least(20, more_resamples=more_resamples)
 at_least(0, n_datasets_calibration=n_datasets_calibration, per_family=per_family, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 
 import numpy as np
@@ -171,7 +171,7 @@ scenario_list = pd.DataFrame(
     {"stage": stage, **comparison.scenario_labels(trial.scenario)} for stage in runs for trial in runs[stage]
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("method_comparison", pd.concat(by_family, names=["stage"]))
 show.text(
     f"There are {len(runs['development'])} development scenarios of {n_datasets_development} data sets, and"
@@ -198,7 +198,7 @@ for method in "naive", "default":
     example_intervals[method] = np.column_stack([lower, upper])
     example_coverage[method] = np.mean((lower <= true_mean) & (true_mean <= upper))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 first_fifty = {
     "Select once, textbook interval": example_intervals["naive"][:50],
     "Bag, with bagnb's interval": example_intervals["default"][:50],
@@ -238,7 +238,7 @@ def score_mixture(weight: float) -> pd.DataFrame:
 by_weight = pd.concat({weight: score_mixture(weight) for weight in np.linspace(0, 1, 11)}, names=["weight"])
 chosen_weight = 0.6 / (1 + 50 * 150 / n_resamples**2)  # by the formula below, for Duan's 150 rows
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 figure, (left, right) = panels(2, height=3.4)
 for axes, measure, label in (left, "bias_ratio", "bias ratio"), (right, "cv", "CV"):
     for family in FAMILIES:
@@ -312,7 +312,7 @@ development_aims = ranked_by_aims(over_families("development"))
 contenders = development_aims.drop(["robust", "naive", "uniform"])
 winner = contenders.index[0]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(development_aims.rename(LABELS), "Every method on the development scenarios.", digits=3, folded=True)
 show.text(
     f"On the development scenarios, the method that meets the most aims at B = {n_resamples} is **{LABELS[winner]}**,"
@@ -367,7 +367,7 @@ with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a 
     bagged = BaggedRegressor(FastFSR(), n_resamples=2000, random_state=seed).fit(X, y)
     in_library = bagged.standard_error(row)[0]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the standard error by the blend", by_hand, in_library, tolerance=0.3 * in_library)
 
 # %% [markdown]
@@ -382,7 +382,7 @@ show.agreement("the standard error by the blend", by_hand, in_library, tolerance
 confirmed = by_family["confirmation"]  # a row for each kind of target, method and family
 for_predictions = confirmed.loc["predictions"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 AXIS_LABELS = {"bias_ratio": "bias ratio", "cv": "CV", "coverage": "coverage", "length": "interval length"}
 IDEAL_VALUES = {"bias_ratio": 1, "coverage": 0.95}
 
@@ -407,7 +407,7 @@ def dot_plot(scores: pd.DataFrame, methods: list[str], columns: list[str]) -> Fi
     return figure
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 MAIN_METHODS = [
     "naive",
     "dov",
@@ -457,7 +457,7 @@ default_mc_error = for_predictions.loc["default", ["bias_ratio_mcse", "coverage_
 default_by_scenario = by_scenario["confirmation"].query("target == 'predictions' and method == 'default'")
 worst_scenario_coverage = default_by_scenario["coverage"].min()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     confirmation_aims.rename(LABELS),
     "The four aims, interval length and cost. Lowest and highest are over the families. For the blend, Monte Carlo"
@@ -491,7 +491,7 @@ if n_datasets_calibration:
             records.append({"forestci": version, **measures.columns(bias_ratio=ratio, cv=cv)})
     forestci_versions = measures.average(pd.DataFrame(records), by=["forestci"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if n_datasets_calibration:
     show.table(
         show.with_errors(forestci_versions),
@@ -519,7 +519,7 @@ for_real_effects = confirmed.loc["real effects"]
 both_kinds = confirmed.loc[["real effects", "zero effects"], ["bias_ratio", "cv", "coverage", "length"]]
 for_coefficients = both_kinds.groupby(["method", "target"]).mean().unstack("target")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 FEWER_METHODS = ["naive", "vod", "vod_wild", "ij_corrected", "jab_corrected", "blend", "default", "uniform", "robust"]
 show.figure(
     dot_plot(at_hard_row, FEWER_METHODS, ["bias_ratio", "coverage"]),
@@ -551,7 +551,7 @@ default_cv = for_predictions.loc["default", "cv"]
 share_warned = pd.Series({trial: results["ffsr warns"].mean() for trial, results in runs["confirmation"].items()})
 warned_by_family = share_warned.groupby(lambda trial: trial.scenario.family).mean()[FAMILIES]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     "\n- **Unequal variances.** At the hard row, VoD's bias ratio is"
     f" {hard_row_ratio.at['vod', 'unequal variances']:.2f} and the blend's"
@@ -591,7 +591,7 @@ tall = worst_cases.by_effect(tall_runs)
 wide = worst_cases.by_effect(wide_runs)
 by_effect = pd.concat([tall, wide])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 figure, (left, right) = panels(2, height=3.1, sharey=True)
 for axes, designs, title in (left, tall, "Three or more rows per predictor"), (right, wide, "Two or fewer"):
     for kind, label, colour in ("bias_aware", "bias-aware", ORANGE), ("uniform", "uniform", BLUE):
@@ -634,7 +634,7 @@ worst_tall = tall_uniform.loc[tall_uniform["coverage"].idxmin()]
 worst_wide = wide_uniform.loc[wide_uniform["coverage"].idxmin()]
 longest_uniform = tall_uniform.groupby("design")["length"].mean().max()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     worst_effects.rename(INTERVAL_LABELS),
     "The worst effect size and selector in each design (rows × predictors). Length is relative to the full model's"
@@ -662,7 +662,7 @@ dummy_runs = runner.run(worst_cases.rare_dummy, dummies, n_datasets_worst, block
 rare_coverage = pd.DataFrame({dummy.rows: pd.DataFrame(covered).mean() for dummy, covered in dummy_runs.items()}).T
 lowest_rare_coverage = rare_coverage.min(axis=None)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(rare_coverage.rename_axis("rows in the category"), "Coverage of the default 95% intervals.", digits=3)
 show.text(f"Every coverage in the table is at least {show.lower_bound(lowest_rare_coverage)}.")
 
@@ -679,7 +679,7 @@ clusters_allowed_for = in_clusters.query("clusters == 'allowed for'")
 cluster_ratios = clusters_allowed_for["bias_ratio"]
 lowest_cluster_coverage = clusters_allowed_for["coverage"].min()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(in_clusters, digits=3),
     "The bias ratio and coverage of predictions over both selectors, and the coverage of the least covered"
@@ -702,7 +702,7 @@ estimators = [worst_cases.OtherEstimator(name, n_resamples_estimators) for name 
 estimator_runs = runner.run(worst_cases.other_estimator, estimators, n_datasets_estimators, block_size=2)
 by_estimator = worst_cases.estimator_table(estimator_runs)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(by_estimator),
     "The bias ratio and CV of the default standard error of predictions, and the shares of fits that warn."
@@ -726,7 +726,7 @@ by_population = worst_cases.population_table(population_runs)
 hardest_population = by_population.loc[by_population["worst row"].idxmin()]
 worst_real_coefficient = by_population["worst coefficient"].min()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     by_population.replace({"name": POPULATION_LABELS}).rename(columns={"name": "population"}),
     "Bagged fast FSR and the coverage of its default 95% intervals, on samples of n rows."
@@ -744,7 +744,7 @@ show.text(
 # %% [markdown]
 # ## Scorecard
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # The choice of the default, and its bias.
 SEE_ABOVE = "See the section above."
 card = Scorecard(
@@ -779,7 +779,7 @@ card.figure(
     why=SEE_ABOVE,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # Its precision and coverage.
 card.claim(
     "CV on Duan's cells",
@@ -798,7 +798,7 @@ card.claim(
     why=SEE_ABOVE,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # The worst effect sizes. From here on, a verdict also takes enough data sets in each worst case.
 if not card.unless:
     card.unless = too_few("n_datasets_worst", n_datasets_worst, 1000)
@@ -820,7 +820,7 @@ card.claim(
     why=SEE_ABOVE,
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # Rare categories, clusters and other estimators.
 card.section("Rare categories")
 card.claim(
@@ -869,7 +869,7 @@ best_jackknife = worst_bias.idxmin()
 # The steadiest: the lowest CV on Duan's cells, in development.
 steadiest = contenders["Duan: CV"].idxmin()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 cv_on_duan = confirmation_aims["Duan: CV"]
 jackknife = jackknives.loc[best_jackknife]
 advice = [
@@ -904,7 +904,7 @@ show.table(
     "Which method to use, on the evidence of this run.",
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.finding(
     f"A new standard error, which blends Duan's with Efron's, averages [{ratio_range} times](#confirmation) the true"
     " one in each of six families of simulated regressions. Averaged over the rows and settings of its worst family,"
@@ -921,7 +921,7 @@ show.headline(
     " the bias of selection."
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.answer(
     "The default, the **blend** with its bias-aware interval, meets"
     f" [**{default['aims met']:.0f} of our 4 aims**](#confirmation) on scenarios that were not used to design it. Its"
@@ -952,7 +952,7 @@ show.answer(
 # **Exercise 1.** On the data set above, compare the lengths of the `smoothed`, `bias_aware` and `uniform` intervals.
 # What does each promise?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 lengths = {}
 with warnings.catch_warnings(action="ignore"):  # of extreme resamples, which a few seeds have
     for kind in "smoothed", "bias_aware", "uniform":
@@ -967,7 +967,7 @@ show.text(
 # **Exercise 2.** With 100,000 rows and 1,000 resamples, what weight does the corrected IJ get? How many resamples would
 # raise it to 0.3?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 many_rows = 100_000
 weight_at_1000 = 0.6 / (1 + 50 * many_rows / 1000**2)
 resamples_needed = np.sqrt(50 * many_rows)

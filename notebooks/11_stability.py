@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -22,7 +22,7 @@
 # (1996) gives the data of 252 men. Like Heinze, Wallisch and Dunkler (2018), we drop one implausible case. The
 # default parameters give their analysis.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -37,7 +37,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.data.datasets import BODY_MEASURES
 from bagnb.report.parameters import as_list, at_least, one_of
 
@@ -52,7 +52,7 @@ at_least(20, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 from sklearn.model_selection import LeaveOneOut, cross_val_predict
@@ -90,7 +90,7 @@ selector = Stepwise(criterion, direction, keep=keep)
 once = selector.fit(X, y)
 naive = naive_table(X, y, once.support_)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 HOW_IT_SEARCHES = {
     "backward": "starts from all the predictors and drops them",
     "forward": "adds predictors",
@@ -110,7 +110,7 @@ show.table(naive, "The coefficients of the chosen model, with their naive standa
 step_in_r = datasets.published("r_step_coefficients").query("study == 'body fat'").set_index("name")
 coefficient_gap = step_in_r["estimate"].sub(naive["estimate"], fill_value=0).abs().max()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if data.real:
     show.text(f"The largest gap between a coefficient of ours and R's is {coefficient_gap:.5f}.")
 
@@ -133,7 +133,7 @@ free = variables.drop(keep)
 steady = free.index[free["selected"] >= 0.8]
 shaky = free.index[free["chosen"] & (free["selected"] < 0.5)]  # in the chosen model, yet in under half of the halves
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.figure(regression_drawings.stability(variables), "How often each variable is selected.")
 show.table(
     variables.rename(columns=show.STABILITY_HEADINGS),
@@ -158,7 +158,7 @@ share_errors = np.sqrt(shares_in_r * (1 - shares_in_r) * (1 / 2000 + 1 / n_resam
 gaps_in_errors = ((our_shares - shares_in_r) / share_errors).abs()
 beside_r = pd.DataFrame({"R": shares_in_r, "ours": our_shares, "gap in Monte Carlo errors": gaps_in_errors})
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if data.real:
     show.text(
         f"The largest gap between our share and R's is {gaps_in_errors.max():.1f} Monte Carlo errors, for"
@@ -186,7 +186,7 @@ chosen_model = models[models["chosen"]].iloc[0]
 pairs = stability.pairs
 substitutes = (pairs["both"] - pairs["expected"]).idxmin()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 free_terms = []
 for terms in commonest_models["terms"]:
     free_terms.append(", ".join(term for term in terms if term not in keep))
@@ -237,7 +237,7 @@ error_of_gap = sd_of_size * np.sqrt(1 / n_halves + 1 / n_resamples)
 # halves select the same number of variables.
 allowed_gap = 6 * error_of_gap + 0.05
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the mean number of variables selected", size_by_hand, size_in_library, tolerance=allowed_gap)
 
 # %% [markdown]
@@ -254,7 +254,7 @@ apparent_r2 = once.score(X, y)
 predicted_unseen = cross_val_predict(selector, X, y, cv=LeaveOneOut())
 honest_r2 = 1 - np.mean((y - predicted_unseen) ** 2) / y.var(ddof=0)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.performance(performance),
     "How well the bagged fit predicts, beside the full model with all 13 predictors.",
@@ -280,7 +280,7 @@ predictor_sds = X.std()  # the figure multiplies each coefficient by this, so th
 clear = summary.query("lower > 0 or upper < 0").index
 naively_clear = naive.drop("(intercept)").query("lower > 0 or upper < 0").index
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.figure(
     regression_drawings.effects(summary, naive, predictor_sds, label="change in body fat (%) per sd of the predictor"),
     "Each coefficient with its 95% interval. A variable that the search left out has no naive interval, as if its"
@@ -306,7 +306,7 @@ first_man = X[:1]
 mean_lower, mean_upper = model.confidence_interval(first_man)
 man_lower, man_upper = model.prediction_interval(first_man)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"For the first man's measurements, the 95% interval for the mean is {mean_lower[0]:.1f}% to {mean_upper[0]:.1f}%."
     f" For one such man it is {man_lower[0]:.1f}% to {man_upper[0]:.1f}%."
@@ -323,7 +323,7 @@ show.text(
 held_out_runs = runner.run(new_observations.held_out, new_observations.DATA_SETS, n_datasets)
 held_out_coverage = new_observations.table(held_out_runs)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(held_out_coverage, digits=3).replace({"data": {"anes96": "1996 election", "fair": "affairs"}}),
     "The share of new observations inside 90% intervals.",
@@ -347,7 +347,7 @@ with show.warnings_as_text():
         investment.fit(firms[["value", "capital"]], firms["invest"], groups=groups)
         investment_errors[handling] = investment.summary()["standard_error"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(investment_errors, "Standard errors of the effects on investment.", digits=3, uses_data=False)
 
 # %% [markdown]
@@ -361,7 +361,7 @@ cluster_runs = runner.run(clusters.allow_or_ignore, clusters.DEVELOPMENT, n_data
 in_clusters = clusters.table(cluster_runs)
 lowest_cluster_coverage = in_clusters.groupby("clusters")["coverage"].min()  # "ignored" and "allowed for"
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(in_clusters, digits=3),
     "The bias ratio of standard errors and the coverage of 95% intervals after selection, in simulated clusters.",
@@ -394,7 +394,7 @@ highest_model_based_rate = selection_rates["false selection rate, model-based"].
 highest_bagnb_rate = selection_rates["false selection rate, bagnb"].max()
 lowest_share_found = selection_rates["true terms found, bagnb"].min()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(selection_rates, digits=3),
     "The false selection rate of fast FSR at γ = 0.05, and the share of the three true predictors that it finds.",
@@ -425,7 +425,7 @@ show.text(
 interval_runs = runner.run(false_selection.intervals, designs, 2 * n_datasets)
 survey_intervals = false_selection.interval_table(interval_runs)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(survey_intervals, digits=3),
     "95% intervals for coefficients after selection, beside two intervals from the full model: the plain sandwich, and"
@@ -440,7 +440,7 @@ show.save("survey_intervals", survey_intervals)
 #
 # These compare bagnb with R 4.2 on the same data. They check the software, and are not published figures.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 settings = {
     "criterion": (criterion, "aic"),
     "direction": (direction, "backward"),
@@ -465,7 +465,7 @@ card.claim(
 )
 card.show()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.headline(
     f"A stepwise search for a formula that predicts body fat picks one model from {len(y)} men. Repeated on random"
     f" halves of the same men, it picks that model [{chosen_model['share']:.1%}](#which-variables-are-really-chosen) of"
@@ -504,7 +504,7 @@ show.answer(
 # **Exercise 1.** Add a column of pure noise. How often is it selected in half-samples, and in bootstrap resamples?
 # Average over ten such columns.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 noise_shares = []
 for _ in range(10):
     with_noise = X.assign(noise=rng.normal(size=n))
@@ -516,7 +516,7 @@ show.text(f"It is selected in {in_halves:.0%} of the half-samples and {in_resamp
 # %% [markdown]
 # **Exercise 2.** How many different models does it take to account for half of the half-samples?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 n_models_needed = (models["cumulative"] < 0.5).sum() + 1
 n_models_possible = 2 ** len(free)
 show.text(f"It takes {n_models_needed}, of the {n_models_possible:,} that are possible.")

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -23,7 +23,7 @@
 # reproduces, suggests taking bagging with error bars to other regression models, such as log-linear ones. We do so on
 # a well-known study of heart disease and on counts of doctor's visits, and then test the error bars by simulation.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -36,7 +36,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, one_of
 
 one_of(["aic", "bic"], criterion=criterion)
@@ -44,7 +44,7 @@ at_least(20, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 from scipy.special import expit
@@ -99,7 +99,7 @@ heart_error_ratios = (heart_effects["standard_error"] / heart_effects["naive_err
 # category, and keeps its own scale.
 scales = X.select_dtypes("number").std().reindex(summary.index, fill_value=1.0)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     heart_effects.set_axis(["bagged", "its error", "one selection", "its naive error"], axis=1),
     "Effects on the log odds of heart disease, per unit of each predictor.",
@@ -132,7 +132,7 @@ compared = ["estimate", "standard_error"]
 # A predictor that only one of the two models has counts as 0 in the other.
 gap_from_r = step_in_r[compared].sub(naive[compared], fill_value=0).abs().max(axis=None)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if data.real:
     show.text(f"The largest gap from R, in a coefficient or a naive error, is {gap_from_r:.5f}.")
 
@@ -160,7 +160,7 @@ for counts in small_model.counts_:  # how often the resample draws each man
     risks.append(expit(Z[0] @ beta))
 by_hand = np.mean(risks)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the first man's bagged risk", by_hand, in_library)
 
 # %% [markdown]
@@ -177,7 +177,7 @@ stability = model.stability()
 chosen_model = stability.models.query("chosen").iloc[0]
 performance = model.performance()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.figure(
     regression_drawings.stability(stability.variables),
     "How often each predictor is selected. The chosen model as a whole wins in"
@@ -193,7 +193,7 @@ show.table(show.performance(performance), "How well the bagged fit predicts, bes
 # %%
 risk_groups = calibration_groups(y.to_numpy(), model.oob_prediction_, n_groups=10)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 figure = regression_drawings.calibration(risk_groups, "heart disease")
 show.figure(figure, "Out-of-bag risks against what happened, for ten equal groups of men.", risk_groups, digits=3)
 
@@ -233,7 +233,7 @@ expected_visits = visit_model.predict(X_visits)
 dispersion = np.mean((visits - expected_visits) ** 2 / expected_visits)
 fewest_visits, most_visits = visit_model.prediction_interval(X_visits[:1], level=0.9)  # of the first person
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     rate_ratios.set_axis(["rate ratio", "lower", "upper", "error of its log", "naive error"], axis=1),
     "By what factor each predictor multiplies the visits, with 95% intervals.",
@@ -269,7 +269,7 @@ development = families.table(development_runs)
 worst_miss = (development[families.METHODS] - 1).abs().max(skipna=False)
 best_method = worst_miss.idxmin()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     development.rename(columns=NAMES),
     "Bias ratios and coverage in the development scenarios.",
@@ -297,7 +297,7 @@ lowest_for_means = confirmation["predictions covered"].min()
 least_covered_run = min(confirmation_runs.values(), key=lambda results: results["predictions"].mean())
 prediction_mc_error = measures.mean(least_covered_run["predictions"]).error
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     confirmation.rename(columns=NAMES),
     "Bias ratios and coverage in the confirmation scenarios.",
@@ -320,7 +320,7 @@ coefficient_coverage = families.coefficient_table(coefficient_runs)
 lowest_for_coefficients = coefficient_coverage["worst"].min()
 coefficient_mc_error = np.sqrt(0.95 * 0.05 / n_for_coefficients)  # the binomial error of a share near 95%
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("family_confirmation", confirmation.join(coefficient_coverage))
 show.table(
     coefficient_coverage,
@@ -336,7 +336,7 @@ show.text(f"By the last column, every coefficient's coverage is at least {show.l
 #
 # Its first row compares the one selection for heart disease with that of R's `step()`.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 # The comparison with R is judged only on the real data, and by AIC.
 against_r = Scorecard(OWN_AIMS, real_data=data.real, settings={"criterion": (criterion, "aic")})
 against_r.section("Heart disease")
@@ -353,7 +353,7 @@ card.rows.extend(against_r.rows)
 card.departures = against_r.departures
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def judge_coverage(what: str, by_scenario: pd.Series, aim: float, mc_error: float) -> None:
     card.claim(
         f"Coverage of {what}",
@@ -378,7 +378,7 @@ judge_coverage("predicted means", confirmation["predictions covered"], aim=0.93,
 judge_coverage("every coefficient", coefficient_coverage["worst"], aim=0.92, mc_error=coefficient_mc_error)
 card.show()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.headline(
     "For logistic and Poisson regression after variable selection, bagnb's 95% intervals cover the true mean at least"
     f" [{show.lower_bound(lowest_for_means)}](#which-variance-method) of the time in simulations. For real counts of"
@@ -408,7 +408,7 @@ show.answer(
 #
 # **Exercise 1.** Turn the effect of age into an odds ratio for ten years, with its interval.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 per_year = summary.loc["age", ["coefficient", "lower", "upper"]].astype(float)
 odds_ratio, lower, upper = np.exp(10 * per_year)
 show.text(f"It is {odds_ratio:.2f} ({lower:.2f} to {upper:.2f}). Multiply on the log scale, and exponentiate last.")
@@ -417,7 +417,7 @@ show.text(f"It is {odds_ratio:.2f} ({lower:.2f} to {upper:.2f}). Multiply on the
 # **Exercise 2.** A quasi-Poisson model multiplies the textbook errors by the root of the dispersion. Does that come
 # near the bagged errors for the visits?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 show.text(
     f"The root is {np.sqrt(dispersion):.1f}, and the bagged errors are typically {visit_error_ratio:.1f} times the"
     " textbook ones. The bagged errors also count the selection, and do not assume that the variance is proportional to"

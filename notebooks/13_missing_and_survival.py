@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -21,7 +21,7 @@
 # Both reuse the resampling. Missing predictors are imputed afresh inside every resample. Cox's survival model is
 # fitted to each one. The data here are simulated, so that the true coefficients are known, except for one example.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -35,7 +35,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, between
 
 at_least(100, n=n)
@@ -44,7 +44,7 @@ at_least(20, n_resamples=n_resamples)
 at_least(2, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 from statsmodels.datasets import heart
@@ -112,7 +112,7 @@ observed = ~np.isnan(x)
 n_missing = np.sum(~observed)
 complete_case_slope = np.polyfit(x[observed], y[observed], 1)[0]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(
     f"The true slope is 1, and $x$ is missing in {n_missing} of the {n} rows. The complete cases give"
     f" {complete_case_slope:.2f}. Imputation gives {imputed_slope:.2f}, with a standard error of"
@@ -163,7 +163,7 @@ coverage_by_imputing = imputed["coverage"].mean()
 lowest_by_dropping = dropped["coverage"].min()
 lowest_by_imputing = imputed["coverage"].min()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     by_analysis,
     f"The seven coefficients, over {n_datasets} simulated data sets. Interval lengths are relative to those with no"
@@ -205,7 +205,7 @@ log_ratios = pd.DataFrame(
 )
 hazard_ratios = np.exp(10 * log_ratios)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(hazard_ratios, "The hazard of death for ten more years of age.")
 
 # %% [markdown]
@@ -219,7 +219,7 @@ curves = survival.curves(ages, curve_times, level=0.95)
 pooled_curve = pd.Series(kaplan_meier(time, died, weights=np.ones(len(time)), times=curve_times), index=curve_times)
 survival_at_three_times = survival.curves(ages, np.array([100.0, 500.0, 1000.0]), level=0.95).rename_axis("patient")
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 curve_by_age = {age: curve.set_index("time") for age, curve in curves.groupby(level=0)}
 show.figure(
     analysis_drawings.survival_curves(curve_by_age, "days since the transplant", pooled_curve),
@@ -240,7 +240,7 @@ by_scenario = censored_times.table(time_results)
 coverage_with_censoring = by_scenario["coverage"].mean()
 length_over_cox = by_scenario["length_over_cox"].mean()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     show.with_errors(by_scenario, 3).rename(columns=lambda name: name.replace("_", " ").replace("cox", "Cox")),
     "Coverage of 95% intervals for the log hazard ratios, on average and for the least covered one; their length over"
@@ -265,7 +265,7 @@ for kind, results in {"imputed values": imputed, "censored times": by_scenario}.
     for name, rows in results.groupby(level=0, sort=False):  # by model, or by scenario
         judged_coverage[kind, name] = measures.Measure(rows["coverage"].mean(), rows["coverage_mcse"].mean())
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard(OWN_AIMS, unless=too_few("n_datasets", n_datasets, 200))
 sections = {
     "imputed values": "Complete cases against imputation, after selection",
@@ -290,7 +290,7 @@ for (kind, name), coverage in judged_coverage.items():
     )
 card.show()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 ON_GAPS = "#complete-cases-against-imputation-after-selection"
 show.headline(
     "In simulated regressions whose predictors are missing more often where the response is high, 95% intervals"
@@ -320,7 +320,7 @@ show.answer(
 # **Exercise 1.** Make $x$ go missing where $x$ itself is high, which is not missing at random. Which is nearer to the
 # true slope now, complete cases or imputation? Use 2,000 rows.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 x = rng.normal(size=2000)
 y = x + rng.normal(size=2000)
 gone = (x > 0) & (rng.random(2000) < 0.9)
@@ -337,7 +337,7 @@ show.text(
 # %% [markdown]
 # **Exercise 2.** Replace the patients' times by their square roots. What happens to the hazard ratio?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 roots = Survival(patients[["age"]], np.sqrt(time), died)
 again = roots.fit(BaggedRegressor(FullModel("poisson"), n_resamples=1000, random_state=seed))
 show.text(

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -27,7 +27,7 @@
 # or regions that contain the truth. A figure after ± is the Monte Carlo error, and we call a difference clear if it
 # exceeds three of those.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -38,13 +38,13 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least
 
 at_least(3, n_datasets=n_datasets)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 from sklearn.datasets import load_diabetes
@@ -67,7 +67,7 @@ MIXED = "#a-mixed-model-or-resampled-clusters"
 PREDICTION = "#when-is-bagging-worth-it"
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
     """The table with each measure as "value ± error", under headings for people. A coverage is given in percent."""
     shown = show.with_errors(table)
@@ -96,7 +96,7 @@ def highest(table: pd.DataFrame, measure: str, section: str) -> str:
     return stated(table.loc[table[measure].idxmax()], measure, section)
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 can_compare = n_datasets >= 20
 
 
@@ -173,7 +173,7 @@ start = np.zeros((len(penalties), m))
 compiled_coef = pd.DataFrame(scad.descend(grams, products, penalties, start, 1e-10), index=penalties)
 skglm_gap = np.abs(compiled_coef.to_numpy() - skglm_coef.to_numpy()).max()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the sum of the absolute coefficients", np.abs(coef).sum(), compiled_coef.loc[6.0].abs().sum())
 show.text(f"At four penalties, the largest gap from the stored results of the package skglm is {skglm_gap:.6f}.")
 
@@ -187,7 +187,7 @@ show.text(f"At four penalties, the largest gap from the stored results of the pa
 scad_results = runner.run(scad.as_selector, scad.SCENARIOS, n_datasets, block_size=2)
 scad_table = scad.table(scad_results)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     formatted(scad_table),
     "Estimates of the mean response at 20 rows. Risk and interval length are relative to the full model's, and **over"
@@ -226,7 +226,7 @@ show.finding(on_scad)
 averaging_results = runner.run(model_averaging.beside_bagging, model_averaging.SCENARIOS, 5 * n_datasets)
 averaging_table = model_averaging.table(averaging_results)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, axes = panels(3, height=3.7)
 axis_labels = {"risk": "risk", "coverage": "coverage", "length": "interval length"}
 without_full_model = averaging_table.drop(model_averaging.FULL, level="method")
@@ -245,7 +245,7 @@ show.figure(
 )
 show.save("model_averaging", averaging_table)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 bagged_aic = averaging_table.loc[model_averaging.BAGGED]
 bias_aware = averaging_table.loc[model_averaging.BIAS_AWARE]
 aic_weights = averaging_table.loc[model_averaging.AVERAGED]
@@ -280,7 +280,7 @@ show.finding(on_averaging)
 huber_results = runner.run(m_estimators.bagged_huber, m_estimators.SCENARIOS, 2 * n_datasets, block_size=2)
 huber_table = m_estimators.table(huber_results)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     formatted(huber_table),
     "Estimates of the two means at one row. Risk and the area of the 95% region are relative to least squares, and"
@@ -312,7 +312,7 @@ show.finding(on_huber)
 mixed_results = runner.run(mixed_models.beside_resampling, mixed_models.SCENARIOS, 2 * n_datasets, block_size=2)
 mixed_table = mixed_models.table(mixed_results)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.table(
     formatted(mixed_table),
     "Estimates of the two coefficients. Risk and interval length are relative to the mixed model's.",
@@ -347,7 +347,7 @@ prediction_results = runner.run(prediction.prediction_errors, prediction.SCENARI
 relative_errors = prediction.table(prediction_results)
 methods = [prediction.BAGGED, "bagged lasso by BIC", *prediction.RIVALS]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 fig, ax = panels(height=3.9)
 designs = range(len(relative_errors))
 for k, (method, marker) in enumerate(zip(methods, "osD^vP", strict=True)):
@@ -390,7 +390,7 @@ bagged_worst, bagged_mcse = worst_case[prediction.BAGGED]
 worst_case_gap = lasso_worst - bagged_worst
 gap_mcse = np.hypot(lasso_mcse, bagged_mcse)  # the root of the sum of squares, as for two independent estimates
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show_clear_rows(relative_errors, prediction.BAGGED, "the relative error of bagged fast FSR", "designs")
 bagging_tally = tally(relative_errors, prediction.BAGGED, "designs", PREDICTION)
 on_prediction = (
@@ -410,7 +410,7 @@ show.finding(on_prediction)
 #
 # Zhao asks these questions and claims no answer, so there is nothing of his to judge.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 card = Scorecard(OWN_AIMS)
 card.section("Does smoothing work with SCAD?")
 card.claim(
@@ -442,7 +442,7 @@ show.answer(
 # **Exercise 1.** Fit the lasso to the diabetes columns above, at the same penalty. Compare its coefficient for `bmi`,
 # the third, with SCAD's and with that of least squares.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 lasso_coef = np.zeros(m)
 for _ in range(200):
     for j in range(m):
@@ -458,7 +458,7 @@ show.text(
 # %% [markdown]
 # **Exercise 2.** Suppose that you must choose one method without knowing the design. Which has the smallest worst case?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 fit_every_design = relative_errors[methods].dropna(axis=1)
 ranking = fit_every_design.max().sort_values()
 show.text(

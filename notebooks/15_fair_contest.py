@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -23,7 +23,7 @@
 # moves from the full model towards the bagged fit only as far as the data advise. The entrants all give an interval. For
 # prediction alone, ridge or a single selection can do better, as [chapter 14](14_open_questions.html) finds.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -38,7 +38,7 @@ jobs = -1  # worker processes; -1 is one per core
 scheduler = ""  # the address of a Dask scheduler, to use a cluster instead
 seed = 0
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from bagnb.report.parameters import at_least, between
 
 at_least(3, n_datasets=n_datasets, n_datasets_crossed=n_datasets_crossed)
@@ -46,7 +46,7 @@ between(1, 12, every=every)
 at_least(50, n_resamples=n_resamples)
 at_least(0, seed=seed)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import numpy as np
 import pandas as pd
 
@@ -123,7 +123,7 @@ step = np.clip(1.5 * (m - 2) / m * gain / squared_distance, 0, 1)
 # %%
 stein = BaggedRegressor(FastFSR(), n_resamples, random_state=seed, combine="stein").fit(X, y)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.agreement("the step", step, stein.step_)
 
 # %% [markdown]
@@ -174,7 +174,7 @@ with_full_model = [scenario for scenario, entrants in answers.items() if ROBUST 
 tall = contest.loc[with_full_model]
 wide = contest.drop(tall.index)  # more predictors than rows
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("contest", contest)
 if fewest_datasets == n_datasets:
     on_failures = "No entrant failed on any."
@@ -224,7 +224,7 @@ worst_stein = tall.xs(STEIN, level="entrant").nlargest(1, "squared_error").iloc[
 least_covered_scenario = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
 full_model_there = tall.at[(least_covered_scenario, ROBUST), "worst_row"]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 longest_rows = [f"{ratio:.2f}" if ratio < 1000 else "over 1,000" for ratio in overview["longest row"]]
 show.table(
     overview.assign(**{"longest row": longest_rows}),
@@ -243,7 +243,7 @@ show.text(
     f" “{least_covered_scenario}”, where the robust full model's has {full_model_there:.0%}."
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if len(wide):
     show.table(
         show.with_errors(wide).rename(columns=HEADINGS),
@@ -276,7 +276,7 @@ tally = is_outcome.groupby(pairing).sum()
 losses = duels[outcome == "loses"]
 worst_losses = losses.loc[losses.groupby(pairing)["ratio"].idxmax()]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("contest_head_to_head", duels)
 worded_tally = tally.assign(**{"worst loss": ""})
 for (ours, against, measure, scenario), loss in worst_losses.iterrows():
@@ -338,7 +338,7 @@ widened = combinations["coverage"].xs("bias_aware", level="interval")
 n_smoothed_enough = (smoothed >= 0.93).sum()
 n_widened_enough = (widened >= 0.93).sum()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("contest_variances_and_intervals", crossed)
 labels = NAMES | {"vod_adjusted": "adjusted VoD", "dov_adjusted": "adjusted DoV", "bias_aware": "bias-aware"}
 show.table(
@@ -390,7 +390,7 @@ extremes = pd.DataFrame(
     }
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("nested_models", exact)
 show.figure(
     contest_drawings.nested_models(exact.loc[0.9]),
@@ -426,7 +426,7 @@ for aim, checks in aims.groupby("aim", sort=False):
     worst_by_aim[aim] = checks.loc[place]
 times_met = aims.groupby("aim", sort=False)["met"].agg(["sum", "size"])
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 worded_aims = []
 for aim, worst in worst_by_aim.items():
     _, scenario = worst.name
@@ -464,7 +464,7 @@ for scenario in with_full_model:
     length_on_link[scenario] = entrants[STEIN].length_on_link.mean() / entrants[ROBUST].length_on_link.mean()
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 def is_due_to_link(aim: str, scenario: str) -> bool:
     """Whether an aim for length would be met on the scale of the link, that is in log odds or log rates."""
     return aim in scores.LENGTH_AIMS and length_on_link[scenario] <= aims.at[(aim, scenario), "limit"]
@@ -496,7 +496,7 @@ def explain_miss(aim: str, scenario: str) -> str:
     )
 
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.save("stein_aims", aims)
 card = Scorecard(
     OWN_AIMS,
@@ -526,7 +526,7 @@ for aim, worst in worst_by_aim.items():
     )
 card.show()
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 finding = (
     f"Over {of_bagged['scenarios']:.0f} scenarios, simulated or sampled from real data, bagged selection has"
     f" [{of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times](#the-contest) the"
@@ -550,7 +550,7 @@ show.headline(
     f" [{of_stein['most squared error']:.2f} times](#the-contest)."
 )
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 sentences = [
     finding,
     "Checked against each of our aims in each scenario, it passes"
@@ -587,7 +587,7 @@ show.answer(
 # **Exercise 1.** In the example at the top, make the response pure noise, and then make every effect 0.3. What is the
 # step each time?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 with show.warnings_as_text():
     step_for_noise = stein.fit(X, noise).step_
     step_for_effects = stein.fit(X, X @ np.full(m, 0.3) + noise).step_
@@ -600,7 +600,7 @@ show.text(
 # **Exercise 2.** For the nested models, what is the lowest coverage of Efron's interval at ρ = 0.9 if selection is by a
 # 5% test, and not by AIC?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% tags=["solution"]
 by_test = nested.table(gammas, rhos=[0.9], cutoff=1.96).loc[0.9]
 coverage_by_gamma = by_test["coverage"].xs("Efron's", level="interval")
 show.text(

@@ -1,7 +1,7 @@
 # ---
 # jupyter:
 #   jupytext:
-#     cell_metadata_filter: tags,jupyter,-all
+#     cell_metadata_filter: tags,-all
 #     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
 #     text_representation:
 #       extension: .py
@@ -25,7 +25,7 @@
 # `file = "houses.csv"` and `target = ["price"]`, and choose **Run → Run All Cells**. The file's path starts from the
 # notebook's folder. From a terminal, use `bagnb analyze FILE --target COLUMN --report report.html`.
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 from bagnb.report.plain_papermill import read_injected_parameters
 
 read_injected_parameters()
@@ -63,7 +63,7 @@ predict_sheet = ""
 encoding = ""
 decimal = ""
 
-# %% jupyter={"source_hidden": true} tags=["checks"]
+# %% tags=["checks", "hide-input"]
 from dataclasses import fields
 
 from bagnb.analysis.request import Request
@@ -81,7 +81,7 @@ existing_files(file=file, predict=predict)
 # A request has a field for each parameter above, and checks them.
 request = Request(**{field.name: globals()[field.name] for field in fields(Request)})
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 import warnings
 from pathlib import Path
 
@@ -124,7 +124,7 @@ Y = analysis.data.y  # a column for each target
 # The mean, standard deviation and range of each column, as it was read.
 column_summary = tables.summary_of_columns(analysis)
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if file:
     source = Path(file).name
     credit = ""
@@ -156,7 +156,7 @@ scales = tables.common_scales(analysis)
 # The figure of each spline or polynomial, if a formula has any: its effect against the variable's median.
 effect_curves = {name: curves.all_effect_curves(analysis, name) for name in Y}
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 for name in Y:
     analysis_exhibits.table_for_a_paper(analysis, effects_table.loc[[name]], name)
     analysis_exhibits.forest_plot(analysis, name, coefficients[name], scales)
@@ -182,7 +182,7 @@ if stability is not None:
     n_ever_selected = (selection_shares["selected"] > 0).sum()
     selection_shares = selection_shares[: max(10, n_ever_selected)]
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(findings.how_stable(stability, analysis.selects))
 if stability is not None:
     show.figure(
@@ -215,7 +215,7 @@ elif analysis.family_record.is_binary:
     events = (outcome == outcome.max()).to_numpy(float)
     groups = calibration_groups(events, model.oob_prediction_, n_groups=min(10, max(2, len(X) // 20)))
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 for position, name in enumerate(Y):
     scores = show.performance(performance.loc[name]).dropna(axis=1, how="all")
     show.table(scores, f"Predictions of {literal(name)}.", digits=-3)
@@ -243,7 +243,7 @@ show.table(fit_checks, "Checks on the fit.", digits={"": 2, "p for curvature": 3
 # The table of predictions, by target and row, with their intervals. It is empty if there are no rows to predict.
 predictions = analysis.predictions
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if len(predictions):
     if analysis.survival:
         meaning = "Each estimate is the probability of no event by that time."
@@ -268,7 +268,7 @@ cautions = findings.what_to_beware_of(analysis, fit_checks)
 # How far another seed would move a typical standard error, as a share of it.
 monte_carlo_error = analysis.monte_carlo_error
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 if cluster:
     caveats = ["Clusters are taken to be independent. For a time series, these errors are too small."]
 else:
@@ -289,7 +289,7 @@ show.text("\n".join(f"- {item}" for item in cautions + caveats))
 # %% [markdown]
 # ## Methods, for a paper
 
-# %% jupyter={"source_hidden": true}
+# %% tags=["hide-input"]
 show.text(f"> {literal(methods_paragraph(analysis))}")
 show.headline(
     "One command turns your file into a report like this one: what matters, how stable that is, how well it predicts,"

@@ -15,6 +15,7 @@ IMAGE_TYPES = ("image/png", "image/svg+xml")
 METADATA_KEY = "bagnb"
 DOWNLOAD_TYPE = "application/vnd.bagnb.download"  # which the JupyterLab of `make lab` shows as a link to the CSV
 _NUMERIC = re.compile(r"([-−+±<\d.,e% ()]|to |baseline|kept)*")
+_DOLLAR = '<span class="tex2jax_ignore mathjax_ignore">&#36;</span>'
 _LONG_CELL = 24  # characters
 
 
@@ -27,7 +28,7 @@ class Text:
     results: list[dict[str, str]] = field(default_factory=list)  # of an answer: `result`, `value` and `value_mcse`
 
     def contents(self) -> list[Content]:
-        return [{"text/markdown": self.markdown}]
+        return [_for_jupyter(self.markdown)]
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Table:
 
     def contents(self) -> list[Content]:
         markup = {"text/html": self.html()}
-        return [markup] if self.folded else [{"text/markdown": self.caption}, markup]
+        return [markup] if self.folded else [_for_jupyter(self.caption), markup]
 
     @property
     def columns(self) -> list[list[str]]:
@@ -63,7 +64,8 @@ class Table:
     def html(self) -> str:
         """For Jupyter: the table, inside a fold if it is folded."""
         table = self.grid()
-        return f"<details><summary>{html.escape(self.caption)}</summary>{table}</details>" if self.folded else table
+        summary = f'<summary class="tex2jax_ignore mathjax_ignore">{html.escape(self.caption)}</summary>'
+        return f"<details>{summary}{table}</details>" if self.folded else table
 
     def grid(self) -> str:
         """The headings and rows alone, as HTML."""
@@ -87,7 +89,7 @@ class Figure:
     vectors: dict[str, str] = field(default_factory=dict)  # its SVG and PDF, which only a build draws
 
     def contents(self) -> list[Content]:
-        return [self.image | {"text/plain": "Figure"}, {"text/markdown": self.caption}]
+        return [self.image | {"text/plain": "Figure"}, _for_jupyter(self.caption)]
 
 
 @dataclass(frozen=True)
@@ -169,6 +171,11 @@ def from_jupyter(displays: Iterable[Mapping[str, Any]]) -> list[Output]:
         elif data is None and content:
             found.append(Displayed(content))
     return found
+
+
+def _for_jupyter(markdown: str) -> Content:
+    """Jupyter looks for mathematics after Markdown has dropped its escapes, so an escaped dollar sign is set apart."""
+    return {"text/markdown": re.sub(r"\\(.)", lambda escape: _DOLLAR if escape[1] == "$" else escape[0], markdown)}
 
 
 def _column_class(cells: list[str], is_numeric: bool) -> str:

@@ -42,6 +42,7 @@ HEADINGS = {
     "odds_ratio": "odds ratio",
     "odds_ratio_lower": "odds ratio, lower end",
     "odds_ratio_upper": "odds ratio, upper end",
+    "how": "kind of check",
     "rss": "residual sum of squares",
 }
 STABILITY_HEADINGS = {
