@@ -39,6 +39,7 @@ at_least(0, seed=seed)
 from IPython.display import display
 
 from bagnb.report.outputs import Download, Text, to_jupyter
+from bagnb.report.text import literal
 
 
 def emit(output):  # as `show` does, which is slow to import
@@ -54,6 +55,7 @@ def emit(output):  # as `show` does, which is slow to import
 # %%
 emit(Download("doubles", f"seed,twice\\n{{seed}},{{2 * seed}}\\n"))
 emit(Text(f"Twice the seed is [{{2 * seed}}](#the-evidence), at size {{size}}.", "answer"))
+emit(Text(literal("It compares cost ($) with ads ($).")))
 
 # %% [markdown]
 # **Exercise 1.** What is seven times the seed?
@@ -286,6 +288,14 @@ def test_a_bad_parameter_is_one_line_on_the_screen_and_its_run_can_be_discarded(
     expect(lab.notice).to_contain_text("These are stored results")
     expect(lab.answer).to_have_text("Twice the seed is 6, at size 500.")
     assert not list((repository / "notebooks" / "results").glob("*.ipynb"))
+
+
+def test_a_users_dollar_signs_are_not_taken_for_mathematics(lab):
+    lab.answer.get_by_role("link", name="6").click()
+    sentence = lab.panel.locator(".jp-RenderedMarkdown p", has_text="It compares")
+    expect(sentence).to_be_in_viewport()
+    lab.page.wait_for_timeout(1500)  # for MathJax to do its worst
+    expect(sentence).to_have_text("It compares cost ($) with ads ($).")
 
 
 def test_links_lead_to_a_section_of_this_chapter_and_of_another(lab):
