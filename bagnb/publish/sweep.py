@@ -131,7 +131,7 @@ def _run(state: Sweep, due: dict[Job, str], at_once: int) -> bool:
     done, failed = itertools.count(1), []
 
     def finish(runs: list[Run]) -> None:
-        changes: dict[str, str | None] = {}
+        changes: dict[str, str | bytes | None] = {}
         for run in runs:
             changes |= state.add(due[run.job], run.record, {run.record.name: run.seconds})
         commit(state.root, {**changes, **state.gathered()})

@@ -59,7 +59,7 @@ def from_markdown(markdown: str) -> str:
 def table(shown: Table, label: str) -> str:
     """A booktabs table, shrunk if it is wider than the text, and continued if it is longer than a page."""
     caption = escaped(shown.caption) if shown.folded else from_markdown(shown.caption)
-    floats = []
+    floats: list[str] = []
     for rows in _pages(shown.rows):
         heading = "(continued)\\par" if floats else f"\\caption{{{caption}}}\\label{{tab:{_as_label(label)}}}"
         lines = [

@@ -21,7 +21,7 @@ _END_OF_BLOCK = re.compile(r"</(?:p|li|td|th|dt|dd|h\d|caption|figcaption)>")
 
 def index(chapters: Sequence[Record], pages: Mapping[str, str]) -> str:
     """The script, which lists the sections of the chapters and of these other `pages`, given as HTML by their paths."""
-    sections = []
+    sections: list[dict[str, str]] = []
     for chapter in chapters:
         sections += _sections(page_path(chapter.name), chapter.title, "".join(_prose(chapter)))
     for path, markup in pages.items():
