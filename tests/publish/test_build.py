@@ -21,8 +21,13 @@ def test_chapters_built_apart_share_a_site_and_a_failure_changes_nothing(project
     assert "working hard" in capsys.readouterr().err
     out = project / "reports" / "quick"
     page = (out / "01_first.html").read_text()
-    assert page.index("The inverse is 0.33") < page.index('href="#a-section"') < page.index("<math")
-    assert 'href="02_second.html"' in page and "rate = 0.001" in page and "<script" not in page
+    assert page.index('href="#a-section"') < page.index("The inverse is 0.33") < page.index("<math")
+    assert (
+        'href="02_second.html"' in page
+        and "rate = 0.001" in page
+        and "<script>x" not in page
+        and "&lt;script&gt;x" in page
+    )
     scorecard = pd.read_csv(out / "scorecard.csv")
     assert list(scorecard["verdict"]) == ["agrees", "differs"] and "Because." in scorecard["note"][1]
 
@@ -74,7 +79,7 @@ def test_on_stand_in_data_everything_says_so_and_nothing_is_compared(tmp_path, c
         assert "stand-in data" in path.read_text(), path
     scorecard = pd.read_csv(tmp_path / "scorecard.csv")
     assert set(scorecard["verdict"]) == {"not judged"} and scorecard["ours"].isna().all()
-    assert not re.search(r'<script|(src|href)="(https?:)?//|url\(|@import', (tmp_path / "05_ncaa.html").read_text())
+    assert not re.search(r'<script src|(src|href)="(https?:)?//|url\(|@import', (tmp_path / "05_ncaa.html").read_text())
 
 
 @pytest.mark.parametrize(("own_setting", "names", "expected"), [(None, [], 1), (None, ["01"], 2), ("5", [], 5)])

@@ -118,7 +118,7 @@ def test_a_released_build_is_verified_and_can_be_added_to(project, edit, capsys)
     assert main(["verify", "old"]) == 0
     assert "not recorded by the release" in capsys.readouterr().out
     assert main(["build", "02", "--out", "old"]) == 0
-    assert (project / "old" / "index.html").read_text(encoding="utf-8").count("The inverse is") == 4  # card and text
+    assert (project / "old" / "index.html").read_text(encoding="utf-8").count("The inverse is") == 2
     edit(project / "old" / "tables" / "errors_first.csv", "0.666667", "0.66")
     assert main(["verify", "old", "01"]) == 1
 
@@ -162,7 +162,7 @@ def each_edit(folder):
 def test_diff_fails_on_any_edit_to_any_file(built):
     shutil.copytree(built, "intact")
     edited = {path for path, _ in each_edit(built)}
-    assert len(edited) == 13
+    assert len(edited) == 16
     assert [edit for edit in each_edit(built) if main(["diff", str(built), "intact"]) == 0] == []
     assert [edit for edit in each_edit(built) if main(["diff", str(built), str(built)]) == 0] == []
     assert main(["diff", str(built), "intact"]) == 0

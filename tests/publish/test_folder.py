@@ -180,7 +180,7 @@ def test_an_interruption_at_any_write_leaves_the_old_state_or_the_new(
         return state(out)
 
     old = reset()
-    monkeypatch.setattr("bagnb.publish.pages.sweep_page.figures", lambda *_: [])  # they take most of the time
+    monkeypatch.setattr("bagnb.publish.pages.sweep_page.figures", lambda *_: {})  # they take most of the time
     assert main(command) == 0
     new = state(out)
     for step in itertools.count():

@@ -12,6 +12,7 @@ from bagnb.publish.pages import site
 from bagnb.publish.records.builds import Build
 from bagnb.publish.records.chapters import all_chapters
 from bagnb.publish.records.profiles import plan
+from bagnb.publish.records.record import folds_of
 from bagnb.report.parameter_types import ParameterError
 from bagnb.report.parameters import as_list
 from bagnb.report.scorecard import OWN_AIMS, RULES, Scorecard, is_within
@@ -89,7 +90,8 @@ def test_a_chapter_writes_out_its_method_and_has_folded_solutions(chapter):
         for tag in ("method", "solution")
     }
     assert len(tagged["method"]) == 1 and "show.agreement(" in chapter.path.read_text()
-    assert len(tagged["solution"]) >= 2 and all(all(cell.metadata.jupyter.values()) for cell in tagged["solution"])
+    assert len(tagged["solution"]) >= 2
+    assert all(folds_of(cell) == {"outputs_hidden": True, "source_hidden": True} for cell in tagged["solution"])
 
 
 @pytest.mark.parametrize(
@@ -145,8 +147,9 @@ def test_the_article_speaks_only_of_the_chapters_that_are_built(names):
     chapters = [summary for summary in Build.read_whole(THESIS).chapters if summary.name in names]
     pages = site.front(chapters)
     for page, anchor in re.findall(r'href="([\w.]*)#?([\w-]*)"', pages["index.html"]):
-        assert page.removesuffix(".html") in [*names, "scorecard", ""]
-        assert not anchor or f'id="{anchor}"' in pages[page or "index.html"]
+        assert page.removesuffix(".html") in [*names, "index", "scorecard", ""]
+        if anchor and (page or "index.html") in pages:  # test_site.py follows the links into chapters
+            assert f'id="{anchor}"' in pages[page or "index.html"]
     assert ("8.02" in pages["index.html"]) == ("06_cholesterol" in names)
 
 

@@ -58,7 +58,7 @@ class Build:
         return [record for name, record in self.records.items() if record.cells or self.folder.has(page_path(name))]
 
     def files_of(self, record: Record) -> list[str]:
-        return record.paths if record.cells else released.files_of_chapter(self.folder, record)
+        return released.files_of_chapter(self.folder, record)
 
     def altered(self, record: Record) -> list[str]:
         """The chapter's files that are missing, or are no longer as they were written."""

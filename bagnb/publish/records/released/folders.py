@@ -27,11 +27,15 @@ def files_of_build(folder: Folder, records: dict[str, Record], damaged: list[str
     has_scorecard_page = 'href="scorecard.html' in folder.text("index.html")  # format 1 has it on the front page
     if has_scorecard_page or any(record.format > 1 for record in records.values()):
         paths += ["scorecard.html", "run_times.json"]
+    if '"search.js"' in folder.text("index.html"):
+        paths.append("search.js")
     return [*paths, "index.html", "scorecard.csv"]
 
 
 def files_of_chapter(folder: Folder, record: Record) -> list[str]:
     """A release that wrote format 1 wrote a notebook only if the page links to one."""
+    if record.cells:
+        return record.paths
     page, notebook = page_path(record.name), notebook_path(record.name)
     has_notebook = record.format > 1 or (folder.has(notebook) and f'href="{notebook}"' in folder.text(page))
     return [record_path(record.name), page, *map(table_path, record.tables), *([notebook] if has_notebook else [])]
