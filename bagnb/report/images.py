@@ -34,11 +34,13 @@ def rendered(drawing: Figure, with_vectors: bool) -> tuple[dict[str, str], dict[
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         png = _png(drawing)
-        drawing.set_layout_engine("none")  # the layout is settled, and is the slow part of drawing
         if any("missing from" in str(each.message) for each in caught):
             return {SVG: _svg(drawing, text_as="none")}, {}
-        vectors = {SVG: _svg(drawing, text_as="path"), PDF: _pdf(drawing)} if with_vectors else {}
-    return {PNG: png}, vectors
+        if not with_vectors:
+            return {PNG: png}, {}
+        svg = _svg(drawing, text_as="path")  # laid out afresh, since text is a little wider than in pixels
+        drawing.set_layout_engine("none")  # the layout is the slow part, and the PDF can share the SVG's
+        return {PNG: png}, {SVG: svg, PDF: _pdf(drawing)}
 
 
 def image_source(content: Mapping[str, str]) -> str:
