@@ -454,8 +454,8 @@ for item, its_cases in {"Theorem 2": [lemma_1, lemma_2], "Corollary 1": [corolla
     ratios = show.listing(f"{ratio:.2f}" for ratio in variance_ratio[its_cases])
     card.claim(
         item,
-        published="equal means; σ̂₁² varies less",
-        ours=f"variance ratio {ratios}, exactly",
+        published="the same mean; VoD varies less",
+        ours=f"DoV's variance over VoD's: {ratios}, by exact enumeration",
         holds=conclusion_holds[its_cases].all(),
         always=True,
     )

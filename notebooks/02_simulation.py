@@ -219,8 +219,8 @@ if his_design:
     show.text(f"The largest gap between one of these averages and the published one is {largest_gap_in_averages:.3f}.")
     show.figure(
         duan_drawings.against_published(both, "method", MEASURES),
-        "Our results against the published ones, for each cell and selector of Duan's Tables 4.3 to 4.11. Points on the"
-        " line would match exactly.",
+        "Our results against the published ones, for each simulated setting and selector of Duan's Tables 4.3 to"
+        " 4.11. Points on the line would match exactly.",
         front=True,
     )
 else:

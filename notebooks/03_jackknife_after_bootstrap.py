@@ -206,8 +206,9 @@ curves = measures.average(curves_by_cell, ["selector", "method", "resamples"]).s
 show.save("jackknife_bias_by_resamples", curves_by_cell)
 show.figure(
     duan_drawings.bias_against_resamples(curves),
-    f"The bias ratio against B, averaged over {show.counted(len(growing_cells), 'cell')} of {n_datasets_growing} data"
-    " sets.",
+    "The bias ratio of the two jackknives, JaB and IJ, against the number of resamples B. The corrected forms subtract"
+    f" Monte Carlo noise. Each point averages {show.counted(len(growing_cells), 'simulated setting')} of"
+    f" {n_datasets_growing} data sets.",
     show.with_errors(curves),
     front=True,
 )

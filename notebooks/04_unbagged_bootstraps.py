@@ -442,8 +442,8 @@ show.headline(
     f" with {n} rows, the first gives on average [{at_our_rows.at['pairs', 'mean']:.2f} times]({ON_TABLE}) the true"
     f" standard error, and the second [{at_our_rows.at['residual', 'mean']:.2f} times]({ON_TABLE}). Those figures"
     " depend on which row is predicted."
-    " They are for the one that Duan's rule picks in our data; over nearby rows, with which his table is compared, they"
-    f" are typically {typical_ratios}."
+    " They are for the row at the lower quartile of the true means, as in Duan's design. Over the rows near that"
+    f" quartile, with which his table is compared, they are typically {typical_ratios}."
 )
 show.answer(
     f"With {n} rows, resampling them gives on average {mean_and_range('pairs')} the true standard error, and resampling"

@@ -693,8 +693,9 @@ ON_SELECTION = "#two-ways-to-pick-variables"
 ON_ERRORS = "#standard-errors-with-and-without-the-selection"
 show.headline(
     "After forward selection, ordinary regression gives one university's predicted graduation rate a standard error of"
-    f" [{naive['ffsr']:.2f}]({ON_ERRORS}) percentage points. Two bootstraps that repeat the selection give"
-    f" [{smaller_se:.2f} and {larger_se:.2f}]({ON_ERRORS})."
+    f" [{naive['ffsr']:.2f}]({ON_ERRORS}) percentage points. A bootstrap that repeats the selection gives"
+    f" [{mean['ffsr', 'residual']:.2f}]({ON_ERRORS}) if it resamples residuals, and"
+    f" [{mean['ffsr', 'pairs']:.2f}]({ON_ERRORS}) if it resamples rows."
 )
 show.answer(
     f"One selection by fast FSR predicts [{unbagged_predictions['ffsr']:.1f}%]({ON_SELECTION}) for {school} (observed:"

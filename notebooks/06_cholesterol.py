@@ -305,7 +305,8 @@ ax.set(xlabel="the cubic term, in standard errors", ylabel=f"estimate for subjec
 ax.legend()
 show.figure(
     fig,
-    f"The estimate for subject {subject} in Efron's analysis, as a cubic term is added to the data. The largest single"
+    f"The estimated fall in cholesterol of the man who ranks {subject} from the bottom in how much of the drug he took,"
+    " in Efron's analysis, as a cubic term is added to the data. The largest single"
     f" step is {largest_step['selected']:.1f} for the selected estimate and {largest_step['bagged']:.1f} for the"
     " bagged one.",
     numbers=paths.iloc[::5],
@@ -512,7 +513,7 @@ show.text(
 )
 ON_SD = "#what-happens-to-efron-s-standard-deviation"
 show.finding(
-    f"On the cholesterol data, the bootstrap standard deviation of the estimate for subject {subject} ranges from"
+    "On the cholesterol data, the bootstrap standard deviation of one man's estimated fall ranges from"
     f" [{plain_sd['min']:.1f} to {plain_sd['max']:.1f}]({ON_SD}) between runs. Without the"
     f" [{share_missing_them:.1%}]({ON_SD}) of resamples that miss the men who took least of the drug, it is"
     f" [{anchored_sd['mean']:.2f}]({ON_SD})."
@@ -1069,10 +1070,13 @@ linked_noise_remark = re.sub(r"\d+%", r"[\g<0>](#how-many-resamples-are-enough)"
 difference_remark = card.if_differs(
     "median of smoothed / naive", f" He reports [1.52]({ON_ALL_MEN}), which we cannot reproduce."
 )
+published_remark = f" He reports [0.91]({ON_ALL_MEN})." if is_comparable else ""
 show.headline(
     "Efron averages a polynomial fit over bootstrap resamples, choosing its degree afresh in each, and derives the"
     " standard error of that average. On his cholesterol data it is typically"
-    f" [{typical_run['to naive']:.2f} times]({ON_ALL_MEN}) the standard error that takes the degree as known."
+    f" [{typical_run['to unsmoothed']:.2f} times]({ON_ALL_MEN}) the bootstrap standard error without averaging."
+    f"{published_remark} It is [{typical_run['to naive']:.2f} times]({ON_ALL_MEN}) the standard error that takes the"
+    " degree as known."
     f"{difference_remark}{linked_noise_remark}"
 )
 show.answer(

@@ -690,7 +690,8 @@ axes[0].set(ylabel="true coverage (%)")
 legend_above(fig, axes[0])
 show.figure(
     fig,
-    "How often example 1's regions cover the true means, along x. The layout follows Figure 2.3.",
+    "How often 95% regions around the bagged fit, and around a single fit (standard), cover the true means in Zhao's"
+    " first example, against its one predictor x. Each panel is one rule of selection, as in his Figure 2.3.",
     numbers=coverage_along_x,
     digits=1,
     front=True,
@@ -730,7 +731,8 @@ show.text(
 show.finding(
     f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true"
     f" means {how_often(1, BAGGING)}; the region around a single fit does so {how_often(1, STANDARD)}. In his second"
-    f" example the figures are {how_often(2, BAGGING)}, against {how_often(2, STANDARD)}."
+    f" example the figures are {how_often(2, BAGGING)}, against {how_often(2, STANDARD)}. Each has a Monte Carlo error"
+    f" of up to {np.ceil(50 / np.sqrt(n_datasets)):.0f} points."
 )
 
 # %% [markdown]
@@ -1202,11 +1204,13 @@ show.answer(
 )
 show.headline(
     "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
-    f" with {n} rows, it makes the standard errors {linked_resized}. In the second, his 95% confidence region then"
+    f" with {n} rows and AIC or BIC, it makes the standard errors {linked_resized}. In the second, his 95% confidence region then"
     f" covers the true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}."
     " Two further simulations of the averaged region with BIC give"
     f" [{by_scheme.loc[('bic', 'the full model'), 'coverage']:.1f}%](#resampling-from-the-selected-model) and"
     f" [{uniform_beside_smoothed.loc[2, 'smoothed']:.1f}%](#a-region-that-covers); only chance separates the three."
+    " These figures are at the one point that he predicts at. We leave out his other three rules, which can be read in"
+    " more than one way."
     f"{noise_remark}"
 )
 

@@ -474,7 +474,8 @@ show.text(
     f" {lowest_coverage['blend']:.1%}. The default, which is the blend with its bias-aware interval, meets"
     f" {default['aims met']:.0f} of the 4 aims. It covers at least {default_covers} in every family, and averages"
     f" {default['length']:.0%} of the full model's length. The table averages over each family's scenarios; in the"
-    f" worst single scenario, the default covers {worst_scenario_coverage:.1%}."
+    f" worst single scenario, the default covers {worst_scenario_coverage:.1%}. The full model's robust interval covers"
+    f" {lowest_coverage['robust']:.1%} in its worst family."
 )
 
 # %% [markdown]
@@ -906,19 +907,24 @@ show.table(
 
 # %% tags=["hide-input"]
 show.finding(
-    f"A new standard error, which blends Duan's with Efron's, averages [{ratio_range} times](#confirmation) the true"
+    f"A new standard error, which blends forms of Duan's and Efron's, averages [{ratio_range} times](#confirmation) the true"
     " one in each of six families of simulated regressions. Averaged over the rows and settings of its worst family,"
     f" its 95% interval covers the true mean response [{lowest_coverage['blend']:.1%}](#confirmation) of the time, and"
     f" Duan's likewise [{lowest_coverage['vod']:.1%}](#confirmation). Widening the interval by an estimate of the bias"
     f" of selection raises the first to [{default_covers}](#confirmation), or"
-    f" [{worst_scenario_coverage:.1%}](#confirmation) in the worst single setting."
+    f" [{worst_scenario_coverage:.1%}](#confirmation) in the worst single setting. Those too are averages over rows:"
+    f" coverage falls to [{hard_row_coverage['default']:.0%}](#hard-rows-and-real-effects) at an outlying row, and to"
+    f" [{hardest_population['worst row']:.1%}](#real-populations) at the worst row in samples from real data."
 )
+family_names = show.listing(FAMILIES).replace("cells", "design")
 show.headline(
     "After variable selection, the textbook 95% interval for a mean response covers it"
     f" [{lowest_coverage['naive']:.0%}](#confirmation) of the time in the worst of six families of simulated"
     " regressions, on average over rows and settings. By the same measure bagnb's default covers"
     f" [{default_covers}](#confirmation), and [{lowest_coverage['blend']:.1%}](#confirmation) without its widening for"
-    " the bias of selection."
+    " the bias of selection. The full model with robust errors, which selects nothing, covers"
+    f" [{lowest_coverage['robust']:.1%}](#confirmation), and the default's intervals average"
+    f" [{default['length']:.0%}](#confirmation) of its length in these families. They are {family_names}."
 )
 
 # %% tags=["hide-input"]

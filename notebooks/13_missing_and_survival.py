@@ -296,8 +296,9 @@ show.headline(
     "In simulated regressions whose predictors are missing more often where the response is high, 95% intervals"
     f" cover [{coverage_by_imputing:.1%}]({ON_GAPS}) of the true coefficients when values are imputed inside each"
     f" bootstrap resample. The least covered coefficient gets [{lowest_by_imputing:.1%}]({ON_GAPS}), against"
-    f" [{lowest_by_dropping:.1%}]({ON_GAPS}) when incomplete rows are dropped. That loss needs such gaps: dropping rows"
-    " adds no bias if the gaps depend on the predictors alone."
+    f" [{lowest_by_dropping:.1%}]({ON_GAPS}) when incomplete rows are dropped, in the worse of a linear and a logistic"
+    " model. That loss needs such gaps. If a predictor's own value decides whether it is missing, dropping rows adds no"
+    " bias, and imputing can."
 )
 show.answer(
     f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of"

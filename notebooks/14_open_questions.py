@@ -367,9 +367,9 @@ reference(ax, x=1)
 legend_above(fig, ax, columns=3)
 show.figure(
     fig,
-    "Prediction error of six methods in eight designs, relative to the best method that is not bagged. The bars are one"
-    " Monte Carlo error. The full model and the lasso by BIC need more rows than predictors, so in the wide design"
-    " they have no point, and their cells in the table are blank.",
+    "Prediction error of six methods in eight designs, relative to the best method that is not bagged. The last three"
+    " designs are samples of real data, and CV here is cross-validation. The bars are one Monte Carlo error. The full model and the lasso by BIC need more rows"
+    " than predictors, so in the wide design they have no point, and their cells in the table are blank.",
     numbers=formatted(relative_errors),
     front=True,
 )

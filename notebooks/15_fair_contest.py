@@ -183,8 +183,11 @@ else:
 show.text(f"There are {len(scenarios)} scenarios of {n_datasets} data sets. {on_failures}")
 show.figure(
     contest_drawings.bagged_and_stein(tall),
-    "Bagged selection, with and without the Stein step. Squared errors and lengths are over those of the full model"
-    " with robust errors, so in the outer panels left of the line is better.",
+    "Variable selection averaged over resamples (bagged), and a compromise between that and the full model, which has"
+    " every predictor (Stein). The squared errors of the estimated mean response, and the lengths of its 95% intervals,"
+    " are divided by the full model's, so below 1 is better. Coverage is averaged over the points predicted. Labels give"
+    " observations × predictors, and whether the effects are few (sparse), diminishing (decaying), all alike (dense) or"
+    " those of real data.",
     front=True,
 )
 every_entrant = [BAGGED, STEIN, ROBUST, CLASSICAL, SPLITTING, DEBIASED, AVERAGED]
@@ -528,7 +531,7 @@ card.show()
 
 # %% tags=["hide-input"]
 finding = (
-    f"Over {of_bagged['scenarios']:.0f} scenarios, simulated or sampled from real data, bagged selection has"
+    f"Over {of_bagged['scenarios']:.0f} scenarios with more observations than predictors, bagged selection has"
     f" [{of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times](#the-contest) the"
     " squared error of the model with every predictor, and its 95% intervals are"
     f" [{of_bagged['least length']:.2f} to {of_bagged['most length']:.2f} times](#the-contest) as long. A Stein step,"
@@ -542,12 +545,22 @@ finding = (
 show.finding(finding)
 wins_and_loses = of_bagged["least squared error"] < 1 < of_bagged["most squared error"]
 outcome = "wins in some scenarios and loses in others. It " if wins_and_loses else ""
+on_wide_data = ""
+if len(wide):
+    on_wide_data = (
+        " With more predictors than observations there is no full model, and so no step and no widening. There the"
+        f" bagged fit's worst row is covered [{wide_bagged['worst_row']:.0%}](#the-contest) of the time, against"
+        f" [{wide_lasso['worst_row']:.0%}](#the-contest) for a rival method, the debiased lasso."
+    )
 show.headline(
     f"Against the model with every predictor, bagged selection {outcome}has at best"
     f" [{of_bagged['least squared error']:.2f} times](#the-contest) that model's squared error, and at worst"
     f" [{of_bagged['most squared error']:.2f} times](#the-contest)."
     " Moving from that model towards the bagged fit, only as far as the data advise, has at worst"
-    f" [{of_stein['most squared error']:.2f} times](#the-contest)."
+    f" [{of_stein['most squared error']:.2f} times](#the-contest). The default owes its coverage to its widening for"
+    f" bias: in the worst of {show.counted(len(plain_linear), 'linear scenario')}, that brings our interval to"
+    f" [{widened['blend']:.1%}](#every-variance-with-every-interval) and Duan's to"
+    f" [{widened['vod']:.1%}](#every-variance-with-every-interval).{on_wide_data}"
 )
 
 # %% tags=["hide-input"]

@@ -24,29 +24,30 @@ _SOURCES = {  # each one's chapters, with their main claims: words from a scorec
         },
         "03_jackknife_after_bootstrap": {
             "JaB is too high": "JaB's standard error is too large",
-            "the cause of JaB": "The cause of that",
+            "the cause of JaB": "Why JaB's standard error is too large",
         },
         "04_unbagged_bootstraps": {
             "Neither is always better": "Without bagging, neither resampling rows nor resampling residuals always wins"
         },
         "05_ncaa": {
             "Table 6.3: fast FSR": "The coefficients for graduation rates after forward selection",
-            "Table 6.3: adaptive lasso": "The same after the adaptive lasso",
+            "Table 6.3: adaptive lasso": "The coefficients for graduation rates after the adaptive lasso",
         },
     },
     "efron": {
         "06_cholesterol": {
             "Theorem: the smoothed": "The formula for the bagged estimate's standard error",
             "Efron: estimate": "The fall in cholesterol of the man who took least of a drug, from one fit",
-            "Efron: sd, as": "Its bootstrap standard error",
-            "Efron: smoothed sd": "The standard error of the bagged estimate",
+            "Efron: sd, as": "The bootstrap standard error of that fall",
+            "Efron: smoothed sd": "The standard error of his bagged estimate",
+            "smoothed / unsmoothed": "Over all the men, the median ratio of bagged to unbagged standard errors",
         }
     },
     "zhao": {
         "07_multivariate": {
             "Theorem 2.1": "The formula for the bagged estimate's covariance",
             "Table 2.1: standard dev": "The standard errors in his first example",
-            "Table 2.1: bagging's sd": "Their mean ratio, with bagging over without",
+            "Table 2.1: bagging's sd": "In his first example, the mean ratio of bagged to unbagged standard errors",
             "2.3, Cp": "The standard errors and selection frequencies in his second example, by Mallows's Cp",
         }
     },
