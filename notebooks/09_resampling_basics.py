@@ -21,8 +21,8 @@
 #
 # This follows the first half of the lecture notes on resampling that Hung Chen, of the mathematics department of
 # National Taiwan University, wrote in 2004. The [second half](09b_tests_and_validation.html) covers tests, the
-# jackknife and cross-validation. Apart from the heart transplants, the data here are simulated, so that every method
-# can be compared with the truth.
+# jackknife and cross-validation. Apart from the survival times at the end, the data here are simulated, so that every
+# method can be compared with the truth.
 #
 # Three terms recur. The **standard error** of an estimate is its standard deviation (sd) over new samples. Its **bias**
 # is its average error, and it is **unbiased** if that is zero. The **Monte Carlo
@@ -295,7 +295,7 @@ show.figure(
 # | **Percentile** | The middle 95% of the replicates |
 # | **Basic** | That range, reflected about the estimate: if replicates overshoot, the truth is probably lower |
 # | **Bootstrap-t** | Divide each replicate's error by its own standard error, and use those quantiles in place of ±1.96 |
-# | **BCa** (bias-corrected and accelerated) | The percentile interval, with its two levels moved to allow for bias and, by the *acceleration*, for skew |
+# | **BCa** | Bias-corrected and accelerated: the percentile interval, with its two levels moved to allow for bias and, by the *acceleration*, for skew |
 
 
 # %%
