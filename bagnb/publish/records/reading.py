@@ -2,11 +2,12 @@
 
 import json
 import re
+import zlib
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
-from bagnb.publish.records.record import FORMAT, Record, record_path
+from bagnb.publish.records.record import FORMAT, Record, record_path, unpacked
 from bagnb.publish.records.released import formats
 from bagnb.publish.records.released.formats import ReleasedRecord
 from bagnb.report.outputs import KINDS, Output, Table
@@ -29,7 +30,7 @@ def read_record(out: Path, name: str) -> Record:
         if content["format"] > FORMAT:
             raise ValueError("a later bagnb wrote it")
         record = _current(content, name) if content["format"] == FORMAT else _released(content, out, name)
-    except (ValueError, TypeError, SyntaxError, AttributeError, LookupError) as error:
+    except (ValueError, TypeError, SyntaxError, AttributeError, LookupError, zlib.error) as error:
         raise DamagedRecord.of(out, name, error) from error
     return record
 
@@ -69,7 +70,8 @@ def _checked(record: Record, name: str) -> Record:
 def _typed(value: Any, kind: Any, what: str) -> Any:
     """A value from JSON as the annotated type."""
     if kind == Output:
-        kind, value = KINDS[value["kind"]], {name: part for name, part in value.items() if name != "kind"}
+        parts = {name: part for name, part in value.items() if name != "kind"}
+        return unpacked(_typed(parts, KINDS[value["kind"]], what))
     container = dict if is_dataclass(kind) else get_origin(kind) or kind
     if container is not Any and not isinstance(value, container):
         raise ValueError(f"{what} has the wrong type")

@@ -3,7 +3,9 @@
 Every other file of a build is a view of the records.
 """
 
+import base64
 import json
+import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 
@@ -11,11 +13,13 @@ from nbformat import NotebookNode
 
 from bagnb.publish.records.exhibits import Exhibit, numbered
 from bagnb.publish.records.provenance import Provenance
+from bagnb.report.images import SVG
 from bagnb.report.outputs import Download, Figure, Output, Text, Title, Verdicts, as_data, from_jupyter
 
 FORMAT = 3  # `released/` reads the earlier ones
 INJECTED = "injected-parameters"  # papermill's tag for the cell that sets a run's parameters
 STATEMENTS = ("answer", "headline", "banner", "departure")  # roles of text that have a place of their own on a page
+_PACKED_SVG = f"{SVG}+zlib"  # in base64; as plain text, the figures would be half of a record
 
 
 @dataclass(frozen=True)
@@ -85,7 +89,7 @@ class Record:
         return paths + [path for exhibit in self.exhibits for path in exhibit.paths]
 
     def as_json(self) -> str:
-        cells = [vars(cell) | {"outputs": list(map(as_data, cell.outputs))} for cell in self.cells]
+        cells = [vars(cell) | {"outputs": [as_data(packed(each)) for each in cell.outputs]} for cell in self.cells]
         content = {"format": FORMAT} | asdict(replace(self, cells=[])) | {"cells": cells}
         return json.dumps(content, ensure_ascii=False, indent=1) + "\n"
 
@@ -103,6 +107,24 @@ class Record:
             case Verdicts():
                 self.scorecard += output.rows
                 self.differences = output.differences or self.differences
+
+
+def packed(output: Output) -> Output:
+    """The output as a record's file holds it: a figure's SVG is compressed."""
+    if not isinstance(output, Figure) or SVG not in output.vectors:
+        return output
+    vectors = dict(output.vectors)
+    vectors[_PACKED_SVG] = base64.b64encode(zlib.compress(vectors.pop(SVG).encode())).decode()
+    return replace(output, vectors=vectors)
+
+
+def unpacked(output: Output) -> Output:
+    """The reverse of `packed`."""
+    if not isinstance(output, Figure) or _PACKED_SVG not in output.vectors:
+        return output
+    vectors = dict(output.vectors)
+    svg = zlib.decompress(base64.b64decode(vectors.pop(_PACKED_SVG))).decode()
+    return replace(output, vectors={SVG: svg} | vectors)
 
 
 def cells_of(notebook: NotebookNode) -> list[Cell]:
