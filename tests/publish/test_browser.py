@@ -90,7 +90,7 @@ def test_the_filter_leads_to_a_row_and_the_row_to_its_evidence(visit, published_
 def test_a_mailed_page_still_offers_its_tables(visit, published_site, tmp_path, width, scheme):
     shutil.copy(published_site / "02_simulation.html", tmp_path)
     page = visit("02_simulation.html", width, scheme, folder=tmp_path)
-    table = page.locator("figure.tabular", has_text="Table 4.1").first
+    table = page.locator("figure.tabular", has_text="The mean bias ratio and CV").first
     with page.expect_download() as download:
         table.get_by_text("CSV", exact=True).press("Enter")
     headings, first, *_ = csv.reader(io.StringIO(download.value.path().read_text(encoding="utf-8-sig")))
