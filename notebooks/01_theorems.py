@@ -455,7 +455,7 @@ for item, its_cases in {"Theorem 2": [lemma_1, lemma_2], "Corollary 1": [corolla
     card.claim(
         item,
         published="the same mean; VoD varies less",
-        ours=f"DoV's variance over VoD's: {ratios}, by exact enumeration",
+        ours=f"DoV's variance over VoD's: {ratios}, exactly, in {show.counted(len(its_cases), 'small example')}",
         holds=conclusion_holds[its_cases].all(),
         always=True,
     )

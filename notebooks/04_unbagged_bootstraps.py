@@ -291,7 +291,7 @@ Verdict = tuple[str, bool | None]  # the evidence in words, and whether the clai
 
 def each_wins_somewhere(leads: pd.DataFrame) -> Verdict:
     """Judge the claim that residuals clearly lead in some cell, and clearly trail in another."""
-    evidence = f"residual better in {(leads['value'] > 0).sum()} of {len(leads)}"
+    evidence = f"residual better in {(leads['value'] > 0).sum()} of {len(leads)} settings"
     outcomes = {is_positive(lead.value, lead.error) for lead in leads.itertuples()}
     if True in outcomes and False in outcomes:
         return evidence, True

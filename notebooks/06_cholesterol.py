@@ -306,9 +306,9 @@ ax.legend()
 show.figure(
     fig,
     f"The estimated fall in cholesterol of the man who ranks {subject} from the bottom in how much of the drug he took,"
-    " in Efron's analysis, as a cubic term is added to the data. The largest single"
-    f" step is {largest_step['selected']:.1f} for the selected estimate and {largest_step['bagged']:.1f} for the"
-    " bagged one.",
+    " in Efron's analysis, as a growing multiple of a cubic term is added to every response. The largest jump between"
+    f" successive multiples is {largest_step['selected']:.1f} for the selected estimate and"
+    f" {largest_step['bagged']:.1f} for the bagged one.",
     numbers=paths.iloc[::5],
     front=True,
 )
@@ -1054,8 +1054,8 @@ card.show(
         "smoothed / naive",
         f"Over all the men, his bagged standard errors are typically [1.52 times]({ON_ALL_MEN}) those that take the"
         f" chosen degree as known, and ours [{typical_run['to naive']:.2f} times]({ON_ALL_MEN}). Dividing by the errors"
-        f" of a straight line, and not of the chosen curve, gives [{typical_run['to straight']:.2f}]({ON_ALL_MEN}), so"
-        " he may have done that.",
+        f" of a straight line, and not of the chosen curve, gives [{typical_run['to straight']:.2f}]({ON_ALL_MEN}). But"
+        " we tried many readings, so that match proves little.",
     ),
     card.if_differs(
         "Kwon: smoothed sd",

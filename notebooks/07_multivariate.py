@@ -728,12 +728,6 @@ show.text(
     f"In standard deviations of the bagged centre, the larger of its two biases is {biases}. Our summaries use AIC and"
     " BIC alone, since the other three selectors are open to more than one reading."
 )
-show.finding(
-    f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true"
-    f" means {how_often(1, BAGGING)}; the region around a single fit does so {how_often(1, STANDARD)}. In his second"
-    f" example the figures are {how_often(2, BAGGING)}, against {how_often(2, STANDARD)}. Each has a Monte Carlo error"
-    f" of up to {np.ceil(50 / np.sqrt(n_datasets)):.0f} points."
-)
 
 # %% [markdown]
 # ## Resampling from the selected model
@@ -781,6 +775,14 @@ for k, example in examples.items():
     )
 uniform_beside_smoothed = pd.DataFrame.from_dict(uniform_rows, orient="index").rename_axis("example")
 
+# Three sections have now simulated one figure, each on its own samples: the smoothed region in example 2, with BIC.
+three_coverages = [
+    100 * coverage_tables[2].at["bic", "true coverage"][BAGGING],
+    by_scheme.loc[("bic", "the full model"), "coverage"],
+    uniform_beside_smoothed.loc[2, "smoothed"],
+]
+pooled_coverage = np.mean(three_coverages)
+
 # %% tags=["hide-input"]
 uniform_shown = show.with_errors(uniform_beside_smoothed, digits=1)
 uniform_shown["width_ratio"] = show.with_errors(uniform_beside_smoothed, digits=2)["width_ratio"]
@@ -796,6 +798,18 @@ for k, row in uniform_beside_smoothed.iterrows():
         f"In example {k}, the uniform region covers {row['uniform']:.0f}% of the time and Zhao's {row['smoothed']:.0f}%."
         f" It is {row['width_ratio']:.1f} times as wide."
     )
+show.text(
+    "With BIC in example 2, this chapter's three simulations of Zhao's region give"
+    f" {show.listing(f'{share:.0f}%' for share in three_coverages)}. Pooled, they give {pooled_coverage:.0f}%."
+)
+linked_pooled = f"[{pooled_coverage:.0f}%](#a-region-that-covers)"
+show.finding(
+    f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true"
+    f" means {how_often(1, BAGGING)}; the region around a single fit does so {how_often(1, STANDARD)}. In his second"
+    f" example the figures are {how_often(2, BAGGING)}, against {how_often(2, STANDARD)}. Each has a Monte Carlo error"
+    f" of up to {np.ceil(50 / np.sqrt(n_datasets)):.0f} points. With two further runs, that example's bagged figure for"
+    f" BIC comes to {linked_pooled}."
+)
 
 # %% [markdown]
 # ## The theorems
@@ -1206,9 +1220,7 @@ show.headline(
     "Zhao extends Efron's averaging over resamples to a regression with two responses. In his two simulated examples,"
     f" with {n} rows and AIC or BIC, it makes the standard errors {linked_resized}. In the second, his 95% confidence region then"
     f" covers the true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}."
-    " Two further simulations of the averaged region with BIC give"
-    f" [{by_scheme.loc[('bic', 'the full model'), 'coverage']:.1f}%](#resampling-from-the-selected-model) and"
-    f" [{uniform_beside_smoothed.loc[2, 'smoothed']:.1f}%](#a-region-that-covers); only chance separates the three."
+    f" Pooled with two further simulations of the same design, the averaged region with BIC covers {linked_pooled}."
     " These figures are at the one point that he predicts at. We leave out his other three rules, which can be read in"
     " more than one way."
     f"{noise_remark}"

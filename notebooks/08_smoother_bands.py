@@ -922,8 +922,10 @@ card.show(
         "for a smoothing spline",
         "The notes offer an F distribution for the 95% confidence set of any linear smoother's whole curve. For a"
         " smoothing spline, which they do not try, that set covers"
-        f" [{f_coverage['smoothing spline'].value:.1%}]({ON_F}) of the time. The cause is that the approximation's mean"
-        f" is too low, by [{shortfall['smoothing spline']:.1f}]({ON_F}) for this smoother against"
+        f" [{f_coverage['smoothing spline'].value:.1%}]({ON_F}) of the time. The set holds the curves whose squared"
+        " distance from the data, in units of the error variance, is under a cut-off. That distance averages about the"
+        " number of points, and the approximation understates its mean"
+        f" by [{shortfall['smoothing spline']:.1f}]({ON_F}) for this smoother against"
         f" [{shortfall['loess']:.1f}]({ON_F}) for theirs.",
     ),
 )

@@ -908,7 +908,9 @@ show.table(
 # %% tags=["hide-input"]
 show.finding(
     f"A new standard error, which blends forms of Duan's and Efron's, averages [{ratio_range} times](#confirmation) the true"
-    " one in each of six families of simulated regressions. Averaged over the rows and settings of its worst family,"
+    " one in each of six families of simulated regressions, with two rules of selection. In Duan's own design it is"
+    f" less steady than his: it varies between data sets by [{cv_on_duan['blend']:.3f}](#confirmation) of its size,"
+    f" against [{cv_on_duan['vod']:.3f}](#confirmation). Averaged over the rows and settings of its worst family,"
     f" its 95% interval covers the true mean response [{lowest_coverage['blend']:.1%}](#confirmation) of the time, and"
     f" Duan's likewise [{lowest_coverage['vod']:.1%}](#confirmation). Widening the interval by an estimate of the bias"
     f" of selection raises the first to [{default_covers}](#confirmation), or"
@@ -920,7 +922,8 @@ family_names = show.listing(FAMILIES).replace("cells", "design")
 show.headline(
     "After variable selection, the textbook 95% interval for a mean response covers it"
     f" [{lowest_coverage['naive']:.0%}](#confirmation) of the time in the worst of six families of simulated"
-    " regressions, on average over rows and settings. By the same measure bagnb's default covers"
+    " regressions, on average over rows, settings and two selectors, fast FSR and the adaptive lasso. By the same"
+    " measure bagnb's default interval covers"
     f" [{default_covers}](#confirmation), and [{lowest_coverage['blend']:.1%}](#confirmation) without its widening for"
     " the bias of selection. The full model with robust errors, which selects nothing, covers"
     f" [{lowest_coverage['robust']:.1%}](#confirmation), and the default's intervals average"

@@ -292,13 +292,17 @@ card.show()
 
 # %% tags=["hide-input"]
 ON_GAPS = "#complete-cases-against-imputation-after-selection"
+worst_coefficient = dropped.reset_index().nsmallest(1, "coverage")["coefficient"].item()
+least_covered_by_dropping = "the fully observed predictor" if worst_coefficient == "complete" else "another predictor"
 show.headline(
-    "In simulated regressions whose predictors are missing more often where the response is high, 95% intervals"
-    f" cover [{coverage_by_imputing:.1%}]({ON_GAPS}) of the true coefficients when values are imputed inside each"
-    f" bootstrap resample. The least covered coefficient gets [{lowest_by_imputing:.1%}]({ON_GAPS}), against"
+    "In simulated regressions whose predictors are missing more often where the response and one fully observed"
+    f" predictor are high, 95% intervals cover [{coverage_by_imputing:.1%}]({ON_GAPS}) of the true coefficients when"
+    " values are imputed inside each bootstrap resample."
+    f" The least covered coefficient gets [{lowest_by_imputing:.1%}]({ON_GAPS}), against"
     f" [{lowest_by_dropping:.1%}]({ON_GAPS}) when incomplete rows are dropped, in the worse of a linear and a logistic"
-    " model. That loss needs such gaps. If a predictor's own value decides whether it is missing, dropping rows adds no"
-    " bias, and imputing can."
+    f" model. That loss is in the coefficient of {least_covered_by_dropping}, and needs gaps that depend on the"
+    " response. If a predictor's own value decides whether it is missing, dropping rows adds no bias, and imputing"
+    " can."
 )
 show.answer(
     f"Over {n_datasets} simulated data sets whose gaps depend on the response, dropping incomplete rows adds a bias of"

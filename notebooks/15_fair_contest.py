@@ -228,9 +228,9 @@ least_covered_scenario = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
 full_model_there = tall.at[(least_covered_scenario, ROBUST), "worst_row"]
 
 # %% tags=["hide-input"]
-longest_rows = [f"{ratio:.2f}" if ratio < 1000 else "over 1,000" for ratio in overview["longest row"]]
+longest_row = overview["longest row"].map(lambda ratio: f"{ratio:.2f}" if ratio < 1000 else "over 1,000")
 show.table(
-    overview.assign(**{"longest row": longest_rows}),
+    overview.assign(**{"longest row": longest_row}),
     "Each entrant's best and worst scenario, among those that have a full model. Errors and lengths are over the robust"
     " full model's. The longest row can be a vast multiple where the full model puts a probability very near 0 or 1,"
     " and so gives it an interval of almost no length.",
@@ -521,7 +521,7 @@ for aim, worst in worst_by_aim.items():
     card.claim(
         f"Stein step: {aim}",
         stated_aim,
-        f"{worst['value']:{number_format}} at worst",
+        f"{worst['value']:{number_format}} in the worst scenario",
         holds=checks["met"].all(),
         error=f"{worst['value_mcse']:{number_format}}",
         why=" ".join(reasons),
@@ -537,8 +537,10 @@ finding = (
     f" [{of_bagged['least length']:.2f} to {of_bagged['most length']:.2f} times](#the-contest) as long. A Stein step,"
     " which moves from that full model towards the bagged fit as far as their estimated risk advises, has"
     f" [{of_stein['least squared error']:.2f} to {of_stein['most squared error']:.2f} times](#the-contest) the error"
-    f" and [{of_stein['least length']:.2f} to {of_stein['most length']:.2f} times](#the-contest) the length. Its"
-    f" intervals cover at least [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average"
+    f" and [{of_stein['least length']:.2f} to {of_stein['most length']:.2f} times](#the-contest) the length. Those"
+    " lengths are averages over rows. At a single row the ratio reaches"
+    f" [{longest_row[STEIN]}](#the-contest) for the step, and [{longest_row[BAGGED]}](#the-contest) without it. The"
+    f" step's intervals cover at least [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average"
     f" over rows, but only [{of_stein['least covered row']:.0%}](#the-contest) at the worst single row, in a scenario"
     f" where the full model's worst row has [{full_model_there:.0%}](#the-contest)."
 )
@@ -560,7 +562,10 @@ show.headline(
     f" [{of_stein['most squared error']:.2f} times](#the-contest). The default owes its coverage to its widening for"
     f" bias: in the worst of {show.counted(len(plain_linear), 'linear scenario')}, that brings our interval to"
     f" [{widened['blend']:.1%}](#every-variance-with-every-interval) and Duan's to"
-    f" [{widened['vod']:.1%}](#every-variance-with-every-interval).{on_wide_data}"
+    f" [{widened['vod']:.1%}](#every-variance-with-every-interval). Stretched to equal coverage, the intervals from our"
+    f" standard error average [{equal_length.at['blend', 'smoothed']:.3f}](#every-variance-with-every-interval) of the"
+    f" full model's length, and those from his [{equal_length.at['vod', 'smoothed']:.3f}]"
+    f"(#every-variance-with-every-interval).{on_wide_data}"
 )
 
 # %% tags=["hide-input"]
