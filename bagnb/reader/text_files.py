@@ -134,9 +134,17 @@ def _guess_separator(text: str, wanted: set[str]) -> str:
         if separator == _ONE_COLUMN:
             starts_with_only_name = bool(rows) and wanted == {folded(rows[0][0])}
             return starts_with_only_name, _ONE_COLUMN_SCORE
-        return _has_wanted_name(rows, wanted), _regularity(rows, separator)
+        headers = _as_wide_as_most(rows) if separator == " " else rows  # or a word of a name would pass for a name
+        return _has_wanted_name(headers, wanted), _regularity(rows, separator)
 
     return max(_SEPARATORS, key=merit)
+
+
+def _as_wide_as_most(rows: list[list[str]]) -> list[list[str]]:
+    """Return the rows within one cell of the commonest width. R's header has one less, and NumPy's one more."""
+    widths = Counter(map(len, rows))
+    commonest = max(widths, key=lambda width: (widths[width], -width), default=0)
+    return [cells for cells in rows if commonest > 1 and abs(len(cells) - commonest) <= 1]
 
 
 def _has_wanted_name(rows: list[list[str]], wanted: set[str]) -> bool:

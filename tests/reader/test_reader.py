@@ -256,3 +256,11 @@ def test_numbers_and_dates_never_become_categories_unasked(load):
         load(written(tax_rate=lambda rate: "<0.15" if rate < 0.15 else rate))
     with pytest.raises(InputError, match="'sold on' holds dates"):
         load(CSV, include=["sold on"])
+
+
+@pytest.mark.parametrize("cell", ["north", "far north"])
+def test_a_word_of_a_columns_name_does_not_make_spaces_the_separator(tmp_path, cell):
+    rows = [f"{k},{k % 3},{cell}" for k in range(12)]
+    (tmp_path / "shop.csv").write_text("\n".join(["cost ($),ads in the year,zone", *rows]), encoding="utf-8")
+    table = read_table(tmp_path / "shop.csv", ["cost"])
+    assert [column.name for column in table.columns] == ["cost ($)", "ads in the year", "zone"]
