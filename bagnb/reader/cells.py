@@ -36,6 +36,10 @@ _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u20
 class InputError(ValueError):
     """Something is wrong with a user's file or column names. The message says what, and how to mend it."""
 
+    def _render_traceback_(self) -> list[str]:
+        """Have Jupyter show the message alone."""
+        return [f"{type(self).__name__}: {self}"]
+
 
 @dataclass
 class Sheet:

@@ -53,8 +53,9 @@ def emit(output):  # as `show` does, which is slow to import
 # ## The evidence
 
 # %%
+remark = literal(" So cost ($) beats ads ($).") if seed == 5 else ""
 emit(Download("doubles", f"seed,twice\\n{{seed}},{{2 * seed}}\\n"))
-emit(Text(f"Twice the seed is [{{2 * seed}}](#the-evidence), at size {{size}}.", "answer"))
+emit(Text(f"Twice the seed is [{{2 * seed}}](#the-evidence), at size {{size}}." + remark, "answer"))
 emit(Text(literal("It compares cost ($) with ads ($).")))
 
 # %% [markdown]
@@ -296,6 +297,24 @@ def test_a_users_dollar_signs_are_not_taken_for_mathematics(lab):
     expect(sentence).to_be_in_viewport()
     lab.page.wait_for_timeout(1500)  # for MathJax to do its worst
     expect(sentence).to_have_text("It compares cost ($) with ads ($).")
+
+    lab.answer.scroll_into_view_if_needed()
+    lab.set_seed(5)
+    lab.command("notebook:run-all-cells")
+    expect(lab.answer).to_contain_text("Twice the seed is 10")
+    lab.page.wait_for_timeout(1500)
+    expect(lab.answer).to_contain_text("So cost ($) beats ads ($).")
+
+
+def test_a_run_that_has_not_reached_the_end_says_so(lab):
+    lab.open("02_second.py")
+    lab.page.evaluate("""() => {
+        const { sharedModel } = jupyterapp.shell.currentWidget.content.model;
+        sharedModel.insertCell(0, { cell_type: "code", source: "first = 1" });
+        jupyterapp.shell.currentWidget.content.activeCellIndex = 0;
+    }""")
+    lab.command("notebook:run-cell")
+    expect(lab.notice).to_contain_text("incomplete")
 
 
 def test_links_lead_to_a_section_of_this_chapter_and_of_another(lab):

@@ -1,5 +1,5 @@
 // A line under the toolbar, which never scrolls away. It says whose results are shown, or what is wrong.
-import { codeCells, errorOf, goTo } from "./cells.js";
+import { codeCells, errorOf, goTo, hasTag, sourceOf } from "./cells.js";
 import { formerParameters, stampOf } from "./stamps.js";
 
 export class Notice {
@@ -22,6 +22,7 @@ export class Notice {
     const failed = cells.find(errorOf);
     const published = cells.find(cell => cell.model.outputs.length && stampOf(cell)?.published);
     const hasRun = cells.some(cell => cell.model.executionCount);
+    const toRun = cells.filter(cell => sourceOf(cell).trim() && !hasTag(cell, "solution") && !cell.model.executionCount);
     const actions = { "Run all": () => this.runAll() };
     if (hasRun) actions["Discard my results"] = () => this.discardResults();
     if (failed && !stale.includes(failed)) {
@@ -33,6 +34,8 @@ export class Notice {
     } else if (published) {
       const subject = hasRun ? "Some results are stored ones" : "These are stored results";
       this.say("published", `${subject}, from ${stampOf(published).published}. To compute your own:`, actions);
+    } else if (hasRun && toRun.length) {
+      this.say("published", "The results are incomplete: some cells have not run yet.", actions);
     } else if (hasRun) {
       this.say("own", "These are the results of your own run.", actions);
     } else {

@@ -100,8 +100,8 @@ class Answer {
     for (const cell of codeCells(this.notebook).reverse()) {
       const outputs = cell.model.outputs;
       for (let k = 0; k < outputs.length; k++) {
-        const shown = outputs.get(k).metadata.bagnb;
-        if (shown?.role === "answer") return { cell, markdown: shown.markdown };
+        const { metadata, data } = outputs.get(k);
+        if (metadata.bagnb?.role === "answer") return { cell, markdown: data["text/markdown"] };
       }
     }
     return { cell: null, markdown: "" };
