@@ -86,6 +86,24 @@ def test_the_filter_leads_to_a_row_and_the_row_to_its_evidence(visit, published_
     assert f"{slips[0]['chapter']}.html#" in page.url and is_in_view(page, ":target")
 
 
+def test_the_filter_keeps_its_words_on_the_way_back(visit):
+    page = visit("scorecard.html")
+    page.get_by_label("With the words").fill("cover")
+    counted = page.locator("output").inner_text()
+    with page.expect_navigation():
+        press_on(page, ".scorecard tr:visible td:first-child a")
+    page.go_back()
+    page.get_by_text(counted).wait_for()
+    assert page.get_by_label("With the words").input_value() == "cover"
+
+
+def test_search_puts_the_whole_phrase_first(visit):
+    page = visit("index.html")
+    page.get_by_label("Search all pages").fill("out of bag")
+    page.wait_for_selector(".hits a")
+    assert "out of bag" in page.locator(".hits a").first.inner_text().lower().replace("-", " ")
+
+
 @each_screen
 def test_a_mailed_page_still_offers_its_tables(visit, published_site, tmp_path, width, scheme):
     shutil.copy(published_site / "02_simulation.html", tmp_path)

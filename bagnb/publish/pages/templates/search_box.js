@@ -19,15 +19,15 @@
   // Without case or accents, and of the same length, so that a place in one is that place in the other.
   const folded = (text) => text.replace(/[^\x00-\x7f]/g, (letter) => letter.normalize("NFD")[0]).toLowerCase();
 
-  // 0 unless the section has every word. A word counts most in a heading, and the whole phrase counts more still.
+  // 0 unless the section has every word. A word counts most in a heading, and the whole phrase beats any count.
   const score = (section, words) => {
     const heading = folded(section.heading || section.page);
     const text = folded(section.text);
     if (!words.every((word) => heading.includes(word) || text.includes(word))) return 0;
     const counts = words.map((word) => 10 * heading.includes(word) + Math.min(text.split(word).length - 1, 5));
-    const hasPhrase = `${heading} ${text}`.includes(words.join(" "));
+    const hasPhrase = `${heading} ${text}`.replaceAll("-", " ").includes(words.join(" ").replaceAll("-", " "));
     const isChapter = !/^(index|scorecard)\.html/.test(section.address);  // the others repeat the chapters
-    return counts.reduce((sum, count) => sum + count) + 10 * hasPhrase + 5 * isChapter;
+    return counts.reduce((sum, count) => sum + count) + 100 * hasPhrase + 5 * isChapter;
   };
 
   const element = (tag, ...children) => {
@@ -37,7 +37,7 @@
   };
 
   const excerpt = (text, words) => {
-    const word = [words.join(" "), ...words].find((each) => folded(text).includes(each));
+    const word = [words.join(" "), words.join("-"), ...words].find((each) => folded(text).includes(each));
     if (!word) return element("small", text.slice(0, 140));
     const start = folded(text).indexOf(word);
     const end = start + word.length;
