@@ -112,7 +112,10 @@ def _on_clear_effects(analysis: Analysis, target: str, effects: list[Effect]) ->
     evidence = f"has a {100 * level:g}% interval clear of {_no_effect(analysis)}"
     if any(tested == target and p < 1 - level for (tested, _), p in analysis.whole_tests.items()):
         evidence += f", or as a factor or curve passes a {100 * (1 - level):g}% test as a whole"
-    text = f"For {outcome}, the strongest first: **{listed(ranked)}**. Each {evidence}."
+    if len(ranked) > 1:
+        text = f"For {outcome}, the strongest first: **{listed(ranked)}**. Each {evidence}."
+    else:
+        text = f"For {outcome}: **{ranked[0]}**. It {evidence}."
 
     fragile = [literal(effect.label) for effect in effects if analysis.share_selected(effect, target) < _USUALLY]
     if fragile:

@@ -11,6 +11,8 @@ from bagnb._types import Array
 from bagnb.report.plots import BLUE, COLOURS, GREY, INK, PALE, RED, legend_above, panels, ratio_axis, reference
 from bagnb.report.text import plot_label
 
+_LONGEST_NAME = 56  # characters, in the label of a row
+
 
 def effects(
     bagged: pd.DataFrame,
@@ -39,7 +41,7 @@ def effects(
     axes.set(
         xlabel=label,
         yticks=place,
-        yticklabels=[plot_label(name, 56) for name in names or bagged.index],
+        yticklabels=[plot_label(name, _LONGEST_NAME) for name in names or bagged.index],
         ylim=(len(place) - 0.4, -0.6),
     )
     if ratio:
@@ -66,7 +68,7 @@ def stability(variables: pd.DataFrame) -> Figure:
         shown = 100 * table["bootstrap_selected"].to_numpy()
         axes.plot(shown, place, "d", color=INK, label="in bootstrap resamples", clip_on=False)
     axes.set(xlabel="selected (% of half-samples)", xlim=(0, 100), ylim=(len(place) - 0.4, -0.6))
-    axes.set(yticks=place, yticklabels=list(map(plot_label, table.index)))
+    axes.set(yticks=place, yticklabels=[plot_label(name, _LONGEST_NAME) for name in table.index])
     legend_above(figure, axes)
     return figure
 

@@ -118,7 +118,7 @@ def test_odd_names_stay_text_in_the_report_and_its_tables(table, tmp_path, capsy
     assert main(["analyze", file, "--target", ODD_NAMES[1], "--predict", file, "--report", "out/r.html", "--json"]) == 0
     estimate = json.loads(capsys.readouterr().out)["predictions"][0]["estimate"]
     page = Page((tmp_path / "out" / "r.html").read_text())
-    assert f"strongest first: {ODD_NAMES[0]}" in page.text and f"Source: {file}" in page.text
+    assert f": {ODD_NAMES[0]} (raises it)" in page.text and f"Source: {file}" in page.text
     assert f"Coefficients for {ODD_NAMES[1]}" in page.text and f"{estimate:.3f}" in page.text
     assert not [tag for tag, attributes in page.tags if tag in ("math", "script") or "onerror" in attributes]
 
