@@ -1,14 +1,15 @@
 """Forward selection by least squares, with the model size chosen by the fast false selection rate rule."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bagnb._types import Array
 from bagnb.library.kernels.crossproducts import Batch
 from bagnb.library.kernels.fsr_rule import walk
-from bagnb.library.kernels.jit import allocating, called, inner, kernel
+from bagnb.library.kernels.jit import allocating, called, inner, kernel, template
 from bagnb.library.kernels.lanes import WIDTH, load, store, where
 from bagnb.library.kernels.sweep import (
     PERFECT,
@@ -57,11 +58,26 @@ def most_columns(n: int, m: int) -> int:
 
 
 @inner
-def score_columns(t: Tableau, level: int) -> None:
+def set_scores(products: Array, squares: Array, floor: Array, scores: Array) -> None:
     """By how much each column would lower the RSS."""
-    for c in range(0, len(t.scores), WIDTH):
-        product, squares = load(t.fit[level, 0], c), load(t.diagonal[level], c)
-        store(t.scores, c, where(squares > load(t.moments.floor, c), product * product / squares, 0.0))
+    for c in range(0, len(scores), WIDTH):
+        product, square = load(products, c), load(squares, c)
+        store(scores, c, where(square > load(floor, c), product * product / square, 0.0))
+
+
+@inner
+def score_columns(t: Tableau, level: int) -> None:
+    set_scores(t.fit[level, 0], t.diagonal[level], t.moments.floor, t.scores)
+
+
+@inner
+def best_column(scores: Array, countdown: Array, is_last: bool) -> tuple[int, float]:
+    """As `best_score`. At the last step any column completes the fit, so rounding must not choose among them."""
+    if is_last:
+        top = best_score(scores, countdown)[1]
+        for c in range(len(scores)):
+            scores[c] = top if scores[c] > 0 else 0.0
+    return best_score(scores, countdown)
 
 
 @inner
@@ -73,11 +89,7 @@ def _step(forward: Forward, steps: int) -> float:
     score_columns(t, level)
     if not are_single_columns(t.starts, t.parents):
         return _step_by_terms(forward, steps)
-    if level + 1 == forward.most[1]:  # any column now completes the fit, so rounding must not choose among them
-        top = best_score(t)[1]
-        for c in range(t.m):
-            t.scores[c] = top if t.scores[c] > 0 else 0.0
-    j, gain = best_score(t)
+    j, gain = best_column(t.scores, t.countdown, level + 1 == forward.most[1])
     if j < 0:
         return -1.0
     sweep(t, level, j)
@@ -87,33 +99,51 @@ def _step(forward: Forward, steps: int) -> float:
     return 0.0 if rss - gain <= negligible else f_tail(gain / rss, df, constant)
 
 
-@called
-def _step_by_terms(forward: Forward, steps: int) -> float:
-    """Enter the term whose F test has the least p-value."""
-    t, level = forward.t, forward.path.levels[steps]
-    rss, room = t.residual[level, 0, 0], forward.most[0] - level
+@template
+def least_p_value(
+    trial: Callable[[Any, int, int], tuple[int, float]], model: Any, terms: Any,
+    rss: float, negligible: float, residual_df: int, room: int,
+) -> tuple[int, float]:  # fmt: skip
+    """The term whose F test has the least p-value, and the log of that; -1 if none fits into the `room`.
+
+    `terms` has the `starts`, `parents`, `included` and `scores` of a tableau. `trial(model, k, room)` gives the degrees
+    of freedom of a term of several columns, and by how much it would lower the RSS.
+    """
     best, lowest, most_per_column = -1, np.inf, 0.0
-    for k in range(len(t.included)):
-        if not may_enter(t.parents, t.included, k):
+    for k in range(len(terms.included)):
+        if not may_enter(terms.parents, terms.included, k):
             continue
-        df, gain = 1, t.scores[t.starts[k]]
-        if t.starts[k + 1] - t.starts[k] > 1:
-            df = enter(t, level, k, room + 1) - level
-            gain = rss - t.residual[level + df, 0, 0]
+        df, gain = 1, terms.scores[terms.starts[k]]
+        if terms.starts[k + 1] - terms.starts[k] > 1:
+            df, gain = trial(model, k, room + 1)
         elif gain <= most_per_column:  # a single column cannot beat an earlier one that gained more
             continue
         else:
             most_per_column = gain
         if 0 < df <= room:
-            perfect = rss - gain <= PERFECT * t.residual[0, 0, 0]
-            log_p = log_f_tail(1.0 if perfect else gain / rss, df, n_rows(t) - level - df - 1)
+            log_p = log_f_tail(1.0 if rss - gain <= negligible else gain / rss, df, residual_df - df)
             if log_p < lowest - BETTER:
                 best, lowest = k, log_p
+    return best, lowest
+
+
+@inner
+def _try_term(at: tuple[Tableau, int], k: int, room: int) -> tuple[int, float]:
+    t, level = at
+    top = enter(t, level, k, room)
+    return top - level, t.residual[level, 0, 0] - t.residual[top, 0, 0]
+
+
+@called
+def _step_by_terms(forward: Forward, steps: int) -> float:
+    t, level = forward.t, forward.path.levels[steps]
+    rss, negligible, room = t.residual[level, 0, 0], PERFECT * t.residual[0, 0, 0], forward.most[0] - level
+    best, log_p = least_p_value(_try_term, (t, level), t, rss, negligible, n_rows(t) - level - 1, room)
     if best < 0:
         return -1.0
     t.included[best] = True
     forward.path.terms[steps], forward.path.levels[steps + 1] = best, enter(t, level, best, room)
-    return math.exp(lowest)
+    return math.exp(log_p)
 
 
 @inner

@@ -69,7 +69,7 @@ def called(function: Function) -> Function:
 
 
 def allocating(function: Function) -> Function:
-    """A piece that makes a kernel's arrays, before its loop starts."""
+    """A piece that may make arrays, and so counts references: for a kernel's set-up, or for steps that take long."""
     return cast(Function, compile_piece(function, allocates=True))
 
 

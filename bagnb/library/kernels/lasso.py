@@ -67,7 +67,7 @@ def _next_knot(t: Tableau, path: Path, level: int, r: int) -> tuple[int, float]:
         # An active coefficient drops only if its sign would be wrong at lambda = 0.
         moves = where(outside, 1.0, where(sign * value < 0.0, 1.0, 0.0))
         store(t.scores, c, where(moves > 0.0, value / (slope + bound), 0.0))
-    return best_score(t)
+    return best_score(t.scores, t.countdown)
 
 
 @inner

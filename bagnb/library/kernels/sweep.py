@@ -53,6 +53,14 @@ class Fitted(NamedTuple):
 
 
 @allocating
+def new_countdown(width: int) -> Array:
+    countdown = np.zeros(width)
+    for j in range(width):  # `np.arange` takes long to compile
+        countdown[j] = width - j
+    return countdown
+
+
+@allocating
 def new_tableau(batch: Batch, steps: int, only_enters: bool) -> Tableau:
     """For `steps` sweeps. If the selector `only_enters` columns, and there are many, X'X is computed on demand."""
     p, width, levels = batch.y.shape[1], batch.x.shape[1], steps + 1
@@ -62,9 +70,7 @@ def new_tableau(batch: Batch, steps: int, only_enters: bool) -> Tableau:
     elif only_enters and batch.m > _MANY_COLUMNS and len(batch.rows):
         at_once = WIDTH
     tried = 2 * (batch.m - len(batch.parents))  # columns of larger terms, which are swept just to score them
-    scores, countdown = padded(1, width)[0], np.zeros(width)
-    for j in range(width):  # `np.arange` takes long to compile
-        countdown[j] = width - j
+    scores, countdown = padded(1, width)[0], new_countdown(width)
     return Tableau(
         new_moments(batch, at_once, min(width, levels + tried)), batch.m, batch.starts, batch.parents,
         padded(levels, width),
@@ -114,7 +120,7 @@ def _column(t: Tableau, level: int, j: int, first: int, out: Array) -> None:
     """
     xx, c = t.moments.xx[t.moments.place[j]], first
     if level * len(out) > _CACHED:
-        _column_by_changes(xx, t.change[:level], t.inverse_pivot, j, first, out)
+        subtract_changes(xx, t.change[:level], t.inverse_pivot, j, first, out)
         return
     while c + 4 * WIDTH <= len(out):
         s0, s1, s2, s3 = load(xx, c), load(xx, c + 8), load(xx, c + 16), load(xx, c + 24)
@@ -139,8 +145,8 @@ def _column(t: Tableau, level: int, j: int, first: int, out: Array) -> None:
 
 
 @called
-def _column_by_changes(xx: Array, changes: Array, inverse_pivot: Array, j: int, first: int, out: Array) -> None:
-    """The same sums, reading four changes at a time from end to end. That is the faster order out of the cache."""
+def subtract_changes(xx: Array, changes: Array, inverse_pivot: Array, j: int, first: int, out: Array) -> None:
+    """The sums of `_column`, reading four changes at a time from end to end, which is faster out of the cache."""
     source, whole = xx, len(changes) // 4 * 4
     for k in range(0, whole, 4):
         u0, u1, u2, u3 = changes[k], changes[k + 1], changes[k + 2], changes[k + 3]
@@ -223,18 +229,18 @@ def solve_full(t: Tableau, most: int, coef: Array) -> int:
 
 
 @inner
-def best_score(t: Tableau) -> tuple[int, float]:
+def best_score(scores: Array, countdown: Array) -> tuple[int, float]:
     """The first column with the highest of `scores`, and that score; -1 if none is positive."""
     highest = spread(0.0)
-    for c in range(0, len(t.scores), WIDTH):
-        highest = where(load(t.scores, c) > highest, load(t.scores, c), highest)
+    for c in range(0, len(scores), WIDTH):
+        highest = where(load(scores, c) > highest, load(scores, c), highest)
     top, earliest = largest(highest), spread(0.0)
     if not top > 1e-300:
         return -1, 0.0
     tied = min(top * (1 - TIE), 1e300)  # so that the top itself passes, even if it is infinite
-    for c in range(len(t.scores) - WIDTH, -1, -WIDTH):  # without a branch, which would be mispredicted
-        earliest = where(load(t.scores, c) > tied, load(t.countdown, c), earliest)
-    return len(t.scores) - int(largest(earliest)), top
+    for c in range(len(scores) - WIDTH, -1, -WIDTH):  # without a branch, which would be mispredicted
+        earliest = where(load(scores, c) > tied, load(countdown, c), earliest)
+    return len(scores) - int(largest(earliest)), top
 
 
 @inner
