@@ -10,6 +10,7 @@ from bagnb._docstrings import documented
 from bagnb.library.design.matrix import Design
 from bagnb.library.kernels.crossproducts import Batch
 from bagnb.library.kernels.forward import Path, fit_fast_fsr
+from bagnb.library.kernels.forward_blocked import fit_blocked_fsr, is_worth_blocking
 from bagnb.library.kernels.forward_glm import fit_fast_fsr_glm
 from bagnb.library.kernels.forward_studentised import fit_studentised_fsr
 from bagnb.library.kernels.sweep import Fitted
@@ -70,9 +71,13 @@ class FastFSR(Selector):
     def _walk(self, design: Design, batch: Batch, out: Fitted, whole_path: bool) -> tuple[Path, int]:
         gamma, studentised = float(self.gamma), design.allowance.studentised
         batch = batch._replace(effects=design.allowance.of_imputation)  # the robust test allows for the others itself
-        if design.family.is_linear:
-            return (fit_studentised_fsr if studentised else fit_fast_fsr)(batch, out, gamma, whole_path)
-        return fit_fast_fsr_glm(batch, out, design.likelihood, gamma, whole_path, studentised)
+        if not design.family.is_linear:
+            return fit_fast_fsr_glm(batch, out, design.likelihood, gamma, whole_path, studentised)
+        if studentised:
+            return fit_studentised_fsr(batch, out, gamma, whole_path)
+        if is_worth_blocking(batch):
+            return fit_blocked_fsr(batch, out, gamma, whole_path)
+        return fit_fast_fsr(batch, out, gamma, whole_path)
 
     def _describe(self, design: Design) -> None:
         path, steps = self._walk(design, design.batch(ORIGINAL), empty_results(design, 1), True)
