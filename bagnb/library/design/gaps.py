@@ -103,17 +103,18 @@ def _exact_relations(X: Array, columns: Array) -> Iterator[set[int]]:
             yield {alike[j] for j in [redundant, *explaining]}
 
 
-def rows_imputed_together(data: Data, columns: Array, predictors: Array) -> Units | None:
+def rows_imputed_together(data: Data, columns: Array, predictors: Array, batch_of_row: Array) -> Units | None:
     """Find groups of rows that share one value of the variable in these `columns`, so that each gets one donor.
 
     They are the clusters, if the variable is constant within those, or else rows that repeat one another in all the
-    `predictors`, which include the `columns`. None means that each row is imputed by itself.
+    `predictors`, which include the `columns`. `batch_of_row` gives such rows the same number. None means that each
+    row is imputed by itself.
     """
     is_observed = ~np.isnan(data.X[:, columns]).any(axis=1)
     observed = data.X[np.ix_(is_observed, columns)]
     if data.clusters is not None and _is_constant_in_clusters(observed, data.clusters[is_observed]):
         return Units(len(is_observed), data.clusters)
-    return _repeated_rows(data.X, columns, predictors, is_observed)
+    return _repeated_rows(data.X, columns, predictors, batch_of_row, is_observed)
 
 
 def _is_constant_in_clusters(values: Array, clusters: Array) -> bool:
@@ -126,28 +127,30 @@ def _is_constant_in_clusters(values: Array, clusters: Array) -> bool:
     return bool(n_combinations == n_clusters and chance_that_all_agree < _BY_CHANCE)
 
 
-def _repeated_rows(X: Array, columns: Array, predictors: Array, is_observed: Array) -> Units | None:
+def _repeated_rows(
+    X: Array, columns: Array, predictors: Array, batch_of_row: Array, is_observed: Array
+) -> Units | None:
     """Group the rows into batches, if the variable in these `columns` belongs to the batch and not to the row.
 
     A *batch* is rows that are equal in all the `predictors`, as trials under the same conditions are. If the other
     predictors tell the batches apart, the donors nearest to a row would all be of one batch.
     """
-    batch_of_row = _number_distinct_rows(X[:, predictors])
-    batch_by_others = _number_distinct_rows(X[:, np.setdiff1d(predictors, columns)])
     n_batches = len(np.unique(batch_of_row[is_observed]))
+    if is_observed.sum() < 2 * n_batches:  # most rows do not repeat
+        return None
+    batch_by_others = number_distinct_rows(X[:, np.setdiff1d(predictors, columns)])
     n_told_apart = len(np.unique(batch_by_others[is_observed]))
     observed = X[np.ix_(is_observed, columns)]
-    value_shares = np.bincount(_number_distinct_rows(observed)) / len(observed)
+    value_shares = np.bincount(number_distinct_rows(observed)) / len(observed)
 
-    rows_repeat = len(observed) >= 2 * n_batches
     others_tell_apart = n_told_apart >= max(_LEAST_SHARE_TOLD_APART * n_batches, _FEWEST_BATCHES)
     has_many_values = value_shares @ value_shares < _MOST_CHANCE_OF_AGREEING
-    if rows_repeat and others_tell_apart and has_many_values:
+    if others_tell_apart and has_many_values:
         return Units(len(X), batch_of_row)
     return None
 
 
-def _number_distinct_rows(X: Array) -> Array:
+def number_distinct_rows(X: Array) -> Array:
     """Give each row a number from 0, which equal rows share."""
     if X.shape[1] == 0:
         return np.zeros(len(X), int)

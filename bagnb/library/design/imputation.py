@@ -20,12 +20,14 @@ from bagnb.library.design.families import Family
 from bagnb.library.design.inputs import Data
 from bagnb.library.design.terms import Terms
 from bagnb.library.design.units import Units
-from bagnb.library.kernels.donors import NEAREST, find_donors
+from bagnb.library.kernels.donors import NEAREST, Pool, find_donors
 
 SWEEPS = 5
 _SWEEPS_FOR_ONE_VARIABLE = 2  # no other gaps have to settle, but only the second sweep uses its interactions
 _MOST_PREDICTORS = 100  # columns of X that one variable is predicted from
 _ROWS_PER_PREDICTOR = 3  # at least, among the rows that have the variable
+_FEWEST_KEPT = 20  # columns of the working table; with fewer, keeping their cross-products saves no time
+_NO_PRODUCTS = np.empty((0, 0))
 _POOLS = 30  # a row to predict draws from a thirtieth of the donors on each side, or its mean would rest on a handful
 
 
@@ -66,11 +68,12 @@ class Imputer:
         self.variables = sorted(found, key=lambda variable: len(variable.lacking))  # the order of imputation
         self.incomplete = [variable for variable in self.variables if len(variable.lacking)]
         self.missing_shares: dict[str, float] = {}  # of the rows, by the name of each incomplete variable
+        batches = gaps.number_distinct_rows(self.X[:, plain_columns])
         for variable in self.incomplete:
             name = _name_of(variable, terms)
             _require_donors(variable, name)
             self.missing_shares[name] = len(variable.lacking) / len(self.X)
-            variable.groups = gaps.rows_imputed_together(data, variable.columns, plain_columns)
+            variable.groups = gaps.rows_imputed_together(data, variable.columns, plain_columns, batches)
 
         self._centre = np.nanmean(self.X, axis=0)
         self._scale = np.nanstd(self.X, axis=0)
@@ -87,11 +90,11 @@ class Imputer:
     def draw(self, counts: Array, rng: np.random.Generator) -> Imputation:
         """Draw a donor for every gap in the data, given how often each row is in the resample."""
         counts = counts.astype(float)
-        z = self._table.copy()
+        pool = self._pool(self._table.copy(), counts)
         n_sweeps = SWEEPS if len(self.incomplete) > 1 else _SWEEPS_FOR_ONE_VARIABLE
         donors = []
         for sweep in range(n_sweeps):
-            donors = [self._impute_variable(z, counts, variable, sweep, rng) for variable in self.incomplete]
+            donors = [self._impute_variable(pool, variable, sweep, rng) for variable in self.incomplete]
         return Imputation(counts.astype(np.uint8), donors, seed=int(rng.integers(2**62)))
 
     def completed(self, imputation: Imputation) -> Array:
@@ -110,6 +113,7 @@ class Imputer:
         z_donors = self._working_columns(donor_values)
         z_new = self._working_columns(X)
         counts = imputation.counts.astype(float)
+        pool = self._pool(z_donors, counts)
         donors = np.flatnonzero(counts)
         reach = len(donors) // _POOLS
 
@@ -123,19 +127,26 @@ class Imputer:
                     continue
                 uniforms = (shift + 1e6 * stretch * keys[rows, None]) % 1  # two for each row, scrambled from its key
                 predictors = self._predictors(variable, sweep)
-                columns = np.r_[predictors, variable.columns]
-                found = find_donors(z_donors, columns, len(predictors), donors, counts, z_new, rows, uniforms, reach)
+                columns = np.concatenate([predictors, variable.columns])
+                found = np.empty(len(rows), np.int32)
+                find_donors(pool, donors, columns, len(predictors), z_new, rows, uniforms, reach, found)
                 z_new[rows[:, None], variable.columns] = z_donors[found[:, None], variable.columns]
                 X[rows[:, None], variable.columns] = donor_values[found[:, None], variable.columns]
         return self._fill_products(X)
 
-    def _impute_variable(
-        self, z: Array, counts: Array, variable: _Variable, sweep: int, rng: np.random.Generator
-    ) -> Array:
-        """Fill one variable's gaps in z, in place, from the other variables and the outcomes. Return the donors."""
+    def _pool(self, z: Array, counts: Array) -> Pool:
+        """Wrap a working table, with its cross-products if those cost less than one sweep's regressions would."""
+        width = z.shape[1]
+        if not _FEWEST_KEPT <= width <= _MOST_PREDICTORS * np.sqrt(max(len(self.incomplete), 1)):
+            return Pool(z, counts, _NO_PRODUCTS)
+        return Pool(z, counts, (z.T * counts) @ z)
+
+    def _impute_variable(self, pool: Pool, variable: _Variable, sweep: int, rng: np.random.Generator) -> Array:
+        """Fill one variable's gaps in the pool, from the other variables and the outcomes. Return the donors."""
+        z = pool.z
         outcome_columns = np.arange(self.m + 1, z.shape[1])
         predictors = np.concatenate([self._predictors(variable, sweep), outcome_columns])
-        table = z
+        source = pool
         if variable.partners and sweep > 0:
             # In an interaction, what the response says of the variable depends on its partner. So the products of the
             # response and the partners are predictors too.
@@ -143,9 +154,14 @@ class Imputer:
             products = responses * z[:, None, variable.partners]
             table = np.hstack([z, products.reshape(len(z), -1)])
             predictors = np.concatenate([predictors, np.arange(z.shape[1], table.shape[1])])
+            source = Pool(table, pool.counts, _NO_PRODUCTS)
         match = _match_rows if variable.groups is None else _match_groups
-        donors = match(table, counts, variable, predictors, rng)
+        donors = match(source, variable, predictors, rng)
         z[variable.lacking[:, None], variable.columns] = z[donors[:, None], variable.columns]
+        if len(pool.products):
+            changed = (z[:, variable.columns].T * pool.counts) @ z
+            pool.products[variable.columns] = changed
+            pool.products[:, variable.columns] = changed.T
         return donors
 
     def _predictors(self, variable: _Variable, sweep: int) -> Array:
@@ -243,23 +259,26 @@ def _require_donors(variable: _Variable, name: str) -> None:
         raise ValueError(f"Column {name!r} {state}, so it cannot be imputed. Leave it out.")
 
 
-def _match_rows(z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
+def _match_rows(pool: Pool, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
     """Draw a donor for each row that lacks the variable, from the rows of the resample that have it."""
-    donors = variable.having[counts[variable.having] > 0]
+    donors = variable.having[pool.counts[variable.having] > 0]
     if len(donors) == 0:  # the resample missed them all, so the original rows stand in
         donors = variable.having
-        counts = np.ones(len(counts))
+        pool = Pool(pool.z, np.ones(len(pool.z)), _NO_PRODUCTS)
     columns = np.concatenate([predictors, variable.columns])
     uniforms = rng.random((len(variable.lacking), 2))
     reach = 0  # only the nearest donors are drawn from
-    return find_donors(z, columns, len(predictors), donors, counts, z, variable.lacking, uniforms, reach)
+    found = np.empty(len(variable.lacking), np.int32)
+    find_donors(pool, donors, columns, len(predictors), pool.z, variable.lacking, uniforms, reach, found)
+    return found
 
 
-def _match_groups(z: Array, counts: Array, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
+def _match_groups(pool: Pool, variable: _Variable, predictors: Array, rng: np.random.Generator) -> Array:
     """Draw a donor for each row that lacks the variable, so that all the rows of one of its `groups` get one value.
 
     That is the group's own, if any of its rows has it. Otherwise it is another group's, matched on the groups' means.
     """
+    z = pool.z
     groups = variable.groups
     assert groups is not None
     donor_of_group = np.full(groups.count, -1, np.int32)
@@ -267,11 +286,11 @@ def _match_groups(z: Array, counts: Array, variable: _Variable, predictors: Arra
 
     means = np.ascontiguousarray((groups.totals(z.T) / groups.sizes).T)  # the working table, with a row for each group
     means[:, variable.columns] = z[donor_of_group[:, None], variable.columns]
-    group_counts = groups.totals(counts) / groups.sizes
+    group_counts = groups.totals(pool.counts) / groups.sizes
     by_group = _Variable(
         variable.columns, lacking=np.flatnonzero(donor_of_group < 0), having=np.flatnonzero(donor_of_group >= 0)
     )
-    matched_groups = _match_rows(means, group_counts, by_group, predictors, rng)
+    matched_groups = _match_rows(Pool(means, group_counts, _NO_PRODUCTS), by_group, predictors, rng)
     donor_of_group[by_group.lacking] = donor_of_group[matched_groups]
     return donor_of_group[groups.of_row[variable.lacking]]
 

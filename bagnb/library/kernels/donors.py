@@ -1,45 +1,50 @@
 """Predictive mean matching (Little 1988): a row that lacks a variable takes it from a donor with a like prediction."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bagnb._types import Array
-from bagnb.library.kernels.jit import called, kernel
+from bagnb.library.kernels.blas import add_products
+from bagnb.library.kernels.jit import allocating, called, inner, kernel
+from bagnb.library.kernels.lanes import WIDTH, load, padded, store
 
 NEAREST = 5  # donors, of which one is drawn
 _MOST_COMPARED = 400  # for one row; only a variable of several columns can need more than a few
 _COLLINEAR = 1e-9
 
 
+class Pool(NamedTuple):
+    """The rows that donors come from."""
+
+    z: Array  # (n, columns)
+    counts: Array  # (n,) each row's weight
+    products: Array  # (columns, columns) the weighted cross-products of all the rows; or empty, if they are not kept
+
+
 @kernel
 def find_donors(
-    z: Array,
+    pool: Pool,
+    donors: Array,
     columns: Array,
     k: int,
-    donors: Array,
-    counts: Array,
     z_lacking: Array,
     lacking: Array,
     uniforms: Array,
     reach: int,
-) -> Array:
-    """For each of the `lacking` rows of `z_lacking`, one of the `donors`, which are rows of z with weights `counts`.
+    found: Array,
+) -> None:
+    """Fill `found` with one of the `donors`, which are rows of the pool, for each of the `lacking` rows of `z_lacking`.
 
     The first k `columns` predict the others, which hold the variable. `uniforms` has two for each lacking row.
     A row's prediction first moves at random by up to `reach` donors, which spreads many draws over more of them.
     """
-    weighted = np.empty((len(donors), len(columns)))
-    for i in range(len(donors)):
-        root = np.sqrt(counts[donors[i]])
-        for j in range(len(columns)):
-            weighted[i, j] = root * z[donors[i], columns[j]]
-    products = np.dot(weighted.T, weighted)
-    _regress(products, k, np.empty(len(columns)))
-    offered, wanted = np.empty((len(columns) - k, len(donors))), np.empty((len(columns) - k, len(lacking)))
-    _predict(z, donors, columns, products, offered)
-    _predict(z_lacking, lacking, columns, products, wanted)
+    coef = _regress(pool, donors, columns, k)
+    offered = _predict(pool.z, donors, columns, coef)
+    wanted = _predict(z_lacking, lacking, columns, coef)
     order = np.argsort(offered[0])
     first = offered[0][order]
-    found, nearest, distances = np.empty(len(lacking), np.int32), np.empty(NEAREST, np.int64), np.empty(NEAREST)
+    nearest, distances = np.empty(NEAREST, np.int64), np.empty(NEAREST)
     for i in range(len(lacking)):
         start = _start(first, wanted[0, i], uniforms[i, 0])
         room = min(reach, start, len(first) - 1 - start)
@@ -47,39 +52,103 @@ def find_donors(
             start += int(1000 * uniforms[i, 0] % 1 * (2 * room + 1)) - room
             wanted[0, i] = first[start]
         size = _search(offered, order, first, wanted, i, start, nearest, distances)
-        found[i] = _draw(nearest, size, donors, counts, uniforms[i, 1])
-    return found
+        found[i] = _draw(nearest, size, donors, pool.counts, uniforms[i, 1])
 
 
-@called
-def _regress(products: Array, k: int, squares: Array) -> None:
-    """By elimination, in place: `products[:k, k:]` become the coefficients, per residual standard deviation."""
-    size = len(products)
+@allocating
+def _products_of_donors(pool: Pool, donors: Array, columns: Array) -> tuple[Array, Array]:
+    """Their weighted cross-products, in a lower triangle; and the floor below which a column's squares are rounding.
+
+    If most rows are donors, it is quicker to take the others' products from those of all the rows.
+    """
+    size, is_other = len(columns), pool.counts > 0
+    for row in donors:
+        is_other[row] = False
+    others = np.flatnonzero(is_other)
+    products, floor = padded(size, size), np.empty(size)
+    subtracts = len(pool.products) > 0 and len(others) < len(donors)
+    if subtracts:
+        for i in range(size):
+            _take(pool.products[columns[i]], columns[: i + 1], 1.0, products[i])
+    else:
+        add_products(1.0, _weighted(pool, donors, columns), size, products)
+    for j in range(size):
+        floor[j] = _COLLINEAR * products[j, j]
+    if subtracts:
+        add_products(-1.0, _weighted(pool, others, columns), size, products)
+    return products, floor
+
+
+@allocating
+def _weighted(pool: Pool, rows: Array, columns: Array) -> Array:
+    out = np.empty((len(rows), len(columns)))
+    for i in range(len(rows)):
+        _take(pool.z[rows[i]], columns, np.sqrt(pool.counts[rows[i]]), out[i])
+    return out
+
+
+@inner
+def _take(values: Array, columns: Array, factor: float, out: Array) -> None:
+    for j in range(len(columns)):
+        out[j] = factor * values[np.uint64(columns[j])]
+
+
+@allocating
+def _regress(pool: Pool, donors: Array, columns: Array, k: int) -> Array:
+    """The coefficients (variable's columns, k) of the weighted regression, per residual standard deviation."""
+    size = len(columns)
+    products, floor = _products_of_donors(pool, donors, columns)
+    squares = np.empty(size)
     for j in range(size):
         squares[j] = products[j, j]
-    for j in range(k):
-        scale = 1 / products[j, j] if products[j, j] > _COLLINEAR * squares[j] else 0.0
-        for c in range(j, size):
-            products[j, c] *= scale
-        for i in range(size):
-            factor = products[i, j] if i != j else 0.0
-            for c in range(j, size):
-                products[i, c] -= factor * products[j, c]
+
+    multiples = padded(k, size)
+    _eliminate(products, floor, multiples)
+    coef = np.zeros((size - k, k))
     for c in range(k, size):
-        spread = np.sqrt((max(products[c, c], 0.0) + 1e-6 * squares[c]) / squares[0] + 1e-12)
-        for j in range(k):
-            products[j, c] /= spread
+        deviation = np.sqrt((max(products[c, c], 0.0) + 1e-6 * squares[c]) / squares[0] + 1e-12)
+        for j in range(k - 1, -1, -1):  # back substitution
+            slope = multiples[j, c] / deviation
+            for later in range(j + 1, k):
+                slope -= multiples[j, later] * coef[c - k, later]
+            coef[c - k, j] = slope
+    return coef
 
 
 @called
-def _predict(z: Array, rows: Array, columns: Array, products: Array, out: Array) -> None:
-    k = len(columns) - len(out)
-    for c in range(len(out)):
+def _eliminate(products: Array, floor: Array, multiples: Array) -> None:
+    """Take each predictor's fit out of the later columns, in the lower triangle of `products`.
+
+    `multiples[j, i]` becomes the slope of column i on predictor j. It stays 0 if the earlier ones explain j.
+    """
+    for j in range(len(multiples)):
+        if products[j, j] > floor[j]:
+            slopes, inverse = multiples[j], 1 / products[j, j]
+            for i in range(j + 1, len(products)):
+                slopes[i] = products[i, j] * inverse
+            for i in range(j + 1, len(products)):
+                row, product = products[i], products[i, j]
+                for c in range(j - j % WIDTH, i + 1, WIDTH):
+                    store(row, c, load(row, c) - product * load(slopes, c))
+
+
+@allocating
+def _predict(z: Array, rows: Array, columns: Array, coef: Array) -> Array:
+    """The variable's columns at these rows, as whole numbers, so that rounding errors do not decide between equals."""
+    out = np.empty((len(coef), len(rows)))
+    for c in range(len(coef)):
         for i in range(len(rows)):
-            total = 0.0
-            for j in range(k):
-                total += z[rows[i], columns[j]] * products[j, k + c]
-            out[c, i] = np.rint(total * 1e7)  # so that rounding errors do not decide between equals
+            out[c, i] = np.rint(_dot(z[rows[i]], columns, coef[c]) * 1e7)
+    return out
+
+
+@inner
+def _dot(values: Array, columns: Array, coef: Array) -> float:
+    """Four sums take turns, so that none waits for the addition before."""
+    a = b = c = d = 0.0
+    for j in range(len(coef)):
+        a, b, c, d = b, c, d, a + values[np.uint64(columns[j])] * coef[j]
+    return a + b + c + d
 
 
 @called
@@ -131,10 +200,10 @@ def _search(
 @called
 def _draw(nearest: Array, size: int, donors: Array, counts: Array, uniform: float) -> int:
     """One of the nearest, with probability in proportion to its count."""
-    total = 0.0
+    whole = 0.0
     for slot in range(size):
-        total += counts[donors[nearest[slot]]]
-    left, slot = uniform * total, 0
+        whole += counts[donors[nearest[slot]]]
+    left, slot = uniform * whole, 0
     while slot < size - 1 and left >= counts[donors[nearest[slot]]]:
         left -= counts[donors[nearest[slot]]]
         slot += 1

@@ -15,7 +15,7 @@ from sklearn.preprocessing import OneHotEncoder
 from bagnb import BaggedRegressor, FastFSR, FullModel, Stepwise
 from bagnb.exceptions import AssumptionWarning
 from bagnb.library.bagging import bag_of
-from bagnb.library.kernels.donors import find_donors
+from bagnb.library.kernels.donors import Pool, find_donors
 from bagnb.studies import missing_values
 
 pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
@@ -29,17 +29,33 @@ def simulated(family="gaussian", n=150, seed=0):
     return missing_values.simulate(missing_values.Gaps(family, n), np.random.default_rng(seed))
 
 
+@pytest.mark.parametrize("keeps_products", [False, True])
 @pytest.mark.parametrize("width", [1, 3])
-def test_donors_are_among_the_five_nearest_by_weighted_least_squares(width, rng):
+def test_donors_are_among_the_five_nearest_by_weighted_least_squares(width, keeps_products, rng):
     z = np.column_stack([np.ones(120), rng.normal(size=(120, 4 + width))])
     z[:, 5:] += z[:, 1 : 1 + width]
     donors, lacking, counts = np.arange(100), np.arange(100, 120), rng.integers(1, 4, 120).astype(float)
-    found = find_donors(z, np.arange(5 + width), 5, donors, counts, z, lacking, rng.random((20, 2)), 0)
+    pool, found = Pool(z, counts, (z.T * counts) @ z if keeps_products else np.empty((0, 0))), np.empty(20, np.int32)
+    find_donors(pool, donors, np.arange(5 + width), 5, z, lacking, rng.random((20, 2)), 0, found)
     root = np.sqrt(counts[:100, None])
     coef, squares = np.linalg.lstsq(root * z[:100, :5], root * z[:100, 5:])[:2]
     scores = z[:, :5] @ coef / np.sqrt(squares)
     nearest = np.argsort(np.square(scores[100:, None] - scores[:100]).sum(axis=2))[:, :5]
     assert (nearest == found[:, None]).any(axis=1).all() and (nearest[:, 0] != found).any()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_keeping_the_cross_products_changes_no_imputed_value(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    X = pd.DataFrame(rng.normal(size=(150, 24)) + rng.normal(size=(150, 1))).add_prefix("x")
+    X["sum"], X["rare"] = X["x0"] + X["x1"], 1.0 * (np.arange(150) < 2)
+    X["kind"] = pd.Categorical(rng.integers(4, size=150))
+    y, shares = X["x0"] + rng.normal(size=150), rng.choice([0, 0.1, 0.7], X.shape[1]) * (X.columns != "rare")
+    gaps, answers = X.mask(rng.random(X.shape) < shares), []
+    for fewest in 20, 10**6:
+        monkeypatch.setattr("bagnb.library.design.imputation._FEWEST_KEPT", fewest)
+        answers.append(imputing(FullModel(), 4).fit(gaps, y).replicates(gaps))
+    np.testing.assert_array_equal(*answers)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
