@@ -27,7 +27,7 @@ from bagnb.library.design.cluster_factors import cluster_factors, fixed_effect_c
 from bagnb.library.diagnostics.of_variance import overfits
 from bagnb.library.fitting.bag import Bag, once_per_bag
 from bagnb.library.inference.redundancy import Relation
-from bagnb.library.inference.reference import Reference, rare_columns, rare_limit, reference_of
+from bagnb.library.inference.reference import Reference, has_reference, rare_columns, rare_limit, reference_of
 from bagnb.library.selectors.base import warn_of_design_effect, warn_of_separation
 
 TOO_RARE = 5  # units; a category with more is in over 99% of the resamples, and can tell its own variance
@@ -84,8 +84,10 @@ def _warn_of_few_events(bag: Bag) -> None:
     if family.is_linear:
         return
     events = np.count_nonzero(bag.engine.y)
+    outcome = "a count above 0" if bag.structure.times is None else "the event"
     if family.is_binary:
         events = min(events, bag.n_rows - events)
+        outcome = "the rarer outcome"
     if events < FEW_EVENTS:
         warn(
             AssumptionWarning,
@@ -96,7 +98,7 @@ def _warn_of_few_events(bag: Bag) -> None:
             events=events,
             rows=bag.n_rows,
             units=bag.units.row.plural,
-            outcome="the rarer outcome" if bag.structure.times is None else "the event",
+            outcome=outcome,
         )
 
 
@@ -170,7 +172,7 @@ def warn_of_redundancy(bag: Bag) -> bool:
 
 def _warn_of_rare_categories(bag: Bag, counts: dict[str, int]) -> None:
     """Warn of these categories. `counts` says how many units each one has."""
-    if reference_of(bag) is None:
+    if not has_reference(bag):
         harm = "Error bars that depend on it are too short."
     else:
         harm = "Intervals that depend on it come from the full model, and assume that these vary as others do."

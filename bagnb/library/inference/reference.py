@@ -544,17 +544,21 @@ def _within_and_between(estimates: Sequence[Array], margins: Sequence[Array], le
     return within, between
 
 
-@once_per_bag
-def reference_of(bag: Bag) -> Reference | None:
-    """Return the bag's reference. There is none if X is not a table of numbers, or the estimator aims at another model.
+def has_reference(bag: Bag) -> bool:
+    """Say, without fitting it, whether there is one: if X is a table of numbers, and the estimator aims at its model.
 
     A selector or a ridge aims at the full model's coefficients, whatever it selects or shrinks. A tree does not.
     """
-    if not bag.engine.aims_at_full_model:
+    return bag.engine.aims_at_full_model and bag.engine.design is not None
+
+
+@once_per_bag
+def reference_of(bag: Bag) -> Reference | None:
+    """Return the bag's reference, if it has one."""
+    if not has_reference(bag):
         return None
     design = bag.engine.design
-    if design is None or bag.full_model is None:
-        return None
+    assert design is not None and bag.full_model is not None
     n_imputations = _IMPUTATIONS if design.x.size < _LARGE else _FEW_IMPUTATIONS
     completions = bag.completions(n_imputations)  # empty unless the model imputes
     if completions:

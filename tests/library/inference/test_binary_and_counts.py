@@ -110,8 +110,10 @@ def test_prediction_intervals_hold_new_counts_at_low_and_high_means(counts):
 
 
 def test_very_few_events_warn(events):
-    with pytest.warns(AssumptionWarning, match="Only 4 of the 200 rows"):
+    with pytest.warns(AssumptionWarning, match="Only 4 of the 200 rows have the rarer outcome"):
         bagged(FastFSR(family="binomial")).fit(events[0], np.arange(200) >= 4)
+    with pytest.warns(AssumptionWarning, match="Only 4 of the 200 rows have a count above 0"):
+        bagged(FastFSR(family="poisson")).fit(events[0], 2 * (np.arange(200) < 4))
 
 
 @pytest.mark.parametrize(
