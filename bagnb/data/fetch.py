@@ -21,6 +21,10 @@ class ChecksumError(Exception):
     """A file on this machine has the right name but other contents."""
 
 
+def is_offline() -> bool:
+    return os.environ.get("BAGNB_OFFLINE", "").lower() not in ("", "0", "false", "no")
+
+
 @dataclass(frozen=True)
 class RemoteFile:
     name: str
@@ -38,7 +42,7 @@ class RemoteFile:
                         f"Delete it, or replace it with {self.url}"
                     )
                 return path
-        if os.environ.get("BAGNB_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+        if is_offline():
             raise self._unavailable("BAGNB_OFFLINE forbids a download", "unset BAGNB_OFFLINE")
         fault = "none was tried"
         for attempt in range(attempts):

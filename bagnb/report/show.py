@@ -101,7 +101,7 @@ def data_source(*datasets: Dataset) -> None:
     _simulated = bool(reasons)
     if reasons:
         notice = " ".join(reasons)
-        if not in_notebook():  # where the banner is seen
+        if not in_notebook() and IN_BUILD not in os.environ:  # Jupyter shows the banner, and a build says it once
             print(f"Using {STAND_IN}. {notice}", file=sys.stderr, flush=True)
         text(
             f"**This chapter ran on {STAND_IN}**, so nothing is compared with published values. {literal(notice)}",

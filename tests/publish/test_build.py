@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from bagnb.cli import main
+from bagnb.data.datasets import NCAA
 from bagnb.publish import build
 from bagnb.publish.running import jobs
 
@@ -74,7 +75,9 @@ def test_mistakes_are_refused_before_anything_runs(project, arguments, profile, 
 
 def test_on_stand_in_data_everything_says_so_and_nothing_is_compared(tmp_path, capsys):
     assert main(["build", "ncaa", "--profile", "smoke", "--out", str(tmp_path)]) == 0
-    assert re.search("stand-in.*set BAGNB_DATA", capsys.readouterr().err)
+    *earlier, last = capsys.readouterr().err.splitlines()
+    assert re.search(f"stand-in data were used in 05_ncaa. BAGNB_OFFLINE .* {NCAA.name}.*set BAGNB_DATA", last)
+    assert not any("stand-in" in line for line in earlier)
     for path in [*tmp_path.glob("*.html"), *tmp_path.glob("tables/*")]:
         assert "stand-in data" in path.read_text(), path
     scorecard = pd.read_csv(tmp_path / "scorecard.csv")

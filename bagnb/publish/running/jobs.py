@@ -9,6 +9,8 @@ from pathlib import Path
 from joblib import cpu_count
 
 from bagnb._files import refuse_to_overwrite
+from bagnb.data.datasets import STAND_IN
+from bagnb.data.fetch import is_offline
 from bagnb.publish.records.chapters import Chapter, Parameters
 from bagnb.publish.records.profiles import build_command
 from bagnb.publish.records.provenance import PACKAGE, CurrentState, Provenance
@@ -96,6 +98,7 @@ def run_jobs(
         return
     at_once = kernels_allowed(min(at_once, len(jobs)))
     threads = max(cpu_count() // at_once, 1)  # idle BLAS threads spin, which would slow the other chapters
+    stand_ins: set[tuple[str, str]] = set()
 
     def attempt(job: Job) -> Run | tuple[Job, ChapterError]:
         try:
@@ -110,12 +113,35 @@ def run_jobs(
             if fail and isinstance(outcome, tuple):
                 fail(*outcome)
         if runs := [outcome for outcome in outcomes if isinstance(outcome, Run)]:
+            stand_ins.update(_stand_ins(runs))
             finish(runs)
 
     if len({job.chapter for job in jobs if not job.chapter.is_own}) > 2:
         say(f"Compiling the kernels, if they are not yet. Then {len(jobs)} chapters, {at_once} at a time.")
         warm_up.compile_all(at_once)
     run_all([partial(attempt, job) for job in jobs], at_once, report)
+    if stand_ins:
+        say(_stand_in_notice(stand_ins))
+
+
+def _stand_ins(runs: list[Run]) -> list[tuple[str, str]]:
+    """Each chapter that lacked a data file, with the file's name."""
+    return [
+        (run.record.name, file)
+        for run in runs
+        for file, checksum in run.record.provenance.data.items()
+        if checksum == STAND_IN
+    ]
+
+
+def _stand_in_notice(stand_ins: set[tuple[str, str]]) -> str:
+    chapters = ", ".join(sorted({chapter for chapter, _ in stand_ins}))
+    files = ", ".join(sorted({file for _, file in stand_ins}))
+    cause = "BAGNB_OFFLINE forbids a download" if is_offline() else "The download failed"
+    return (
+        f"Simulated stand-in data were used in {chapters}. {cause} for {files}. To use the real data, build again "
+        "with downloads working, or set BAGNB_DATA to a folder that has the files. The pages give their addresses."
+    )
 
 
 def say(text: str) -> None:
