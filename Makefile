@@ -39,7 +39,7 @@ expected: $(READY)
 	$(BIN)/python tools/refresh_expected.py $(CHAPTERS)
 
 benchmarks: $(READY)
-	for name in fastest_peers shapes waits fit_speed fit_grid variance_speed large_data large_files prediction_intervals weights_and_clusters regions_and_differences study_overhead stein_step dask_client beside_r; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in fastest_peers shapes factors_and_gaps waits fit_speed fit_grid variance_speed large_data large_files prediction_intervals weights_and_clusters regions_and_differences study_overhead stein_step dask_client beside_r; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 figure: $(READY)
 	$(BIN)/python tools/readme_figure.py

@@ -1,7 +1,14 @@
 """Timing that is fair on a busy machine: the contestants take turns, and each keeps its best round."""
 
+import inspect
+import json
+import os
+import subprocess
+import sys
 import time
 from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 
 def best_seconds(
@@ -19,3 +26,13 @@ def best_seconds(
                 calls += 1
             best[name] = min(best[name], elapsed / calls)
     return best
+
+
+def in_checkout(checkout: Path, function: Callable[..., Any], *arguments: object) -> Any:
+    """Call a function of a benchmark with the bagnb of another checkout, in a new process. It must return JSON data."""
+    script = Path(inspect.getfile(function))
+    call = f"{script.stem}.{function.__name__}(*{arguments!r})"
+    code = f"import json, warnings, {script.stem}; warnings.simplefilter('ignore'); print(json.dumps({call}))"
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(checkout.resolve()), str(script.parent)])}
+    done = subprocess.run([sys.executable, "-c", code], cwd=checkout, env=variables, check=True, stdout=subprocess.PIPE)
+    return json.loads(done.stdout)
