@@ -12,15 +12,12 @@ from pathlib import Path
 
 from jupytext.combine import map_outputs_to_inputs
 from nbformat import NotebookNode
-from nbformat.v4 import new_code_cell, new_output
+from nbformat.v4 import new_code_cell
 
-from bagnb._files import read_text
 from bagnb.publish.pages.notebook import displays
 from bagnb.publish.records.chapters import Chapter
 from bagnb.publish.records.reading import read_record
-from bagnb.publish.records.record import INJECTED, Record, folds_of, page_path, record_path
-from bagnb.publish.records.released import pages as released_pages
-from bagnb.report.outputs import Text
+from bagnb.publish.records.record import INJECTED, Record, folds_of, record_path
 from bagnb.report.parameter_types import ParameterError, as_text
 
 STAMP = "bagnb_stamp"  # the key in a cell's metadata
@@ -71,11 +68,14 @@ def without_own_keys(notebook: NotebookNode) -> NotebookNode:
 
 
 def published_results(chapter: Chapter, folder: Path) -> list[NotebookNode]:
-    """The chapter's code cells as the build in `folder` ran them, stamped. There are none if it lacks the chapter."""
+    """The chapter's code cells as the build in `folder` ran them, stamped.
+
+    There are none if it lacks the chapter, or if its record is of format 1 or 2, which have no cells.
+    """
     if not (folder / record_path(chapter.name)).is_file():
         return []
     record = read_record(folder, chapter.name)
-    cells = _recorded_cells(record) if record.cells else _cells_from_page(chapter, record, folder)
+    cells = _recorded_cells(record)
     origin = _origin(chapter, record)
     digest = 0
     for cell in cells:
@@ -92,18 +92,6 @@ def _recorded_cells(record: Record) -> list[NotebookNode]:
         if cell.kind == "code" and INJECTED not in cell.tags:
             outputs = [display for output in cell.outputs for display in displays(output)]
             cells.append(new_code_cell(cell.source, metadata={"tags": cell.tags}, outputs=outputs))
-    return cells
-
-
-def _cells_from_page(chapter: Chapter, record: Record, folder: Path) -> list[NotebookNode]:
-    """For a record of format 1 or 2, which has no cells. A cell that has been edited since the build gets no output."""
-    page = folder / page_path(record.name)
-    results = released_pages.results_by_source(read_text(page) if page.is_file() else "")
-    cells = copy.deepcopy(chapter.code_cells)
-    for cell in cells:
-        cell.outputs = [new_output("display_data", content) for content in results(cell.source)]
-        if "show.answer(" in cell.source:  # the page has it at the top, under no cell
-            cell.outputs += displays(Text(record.answer, "answer"))
     return cells
 
 

@@ -1,16 +1,11 @@
 """Reading pages that other code wrote. They cannot be made again from a record, so their HTML is read."""
 
 import base64
-import hashlib
 import html
 import re
-from collections.abc import Callable
 
-from bagnb.report.outputs import Content
 
 _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
-_CELL_BLOCK = re.compile(r"<!--cell (\w+)-->(.*?)<!--/cell-->", re.DOTALL)
-_IMAGE = re.compile(r'<img src="(data:image/png[^"]*)"')
 _UNREAD = re.compile(
     r"<(head|nav|aside|form|script|footer|math|abbr)\b.*?</\1>"
     r'|<a class="(?:skip|rule)".*?</a>'
@@ -30,21 +25,6 @@ def passages(page: str) -> list[str]:
     parts = re.split(r"</?(?:p|li|tr|pre|h[123]|summary|figcaption|dd)\b[^>]*>", page)
     texts = (" ".join(html.unescape(re.sub(r"<[^>]+>", "", part)).split()) for part in parts)
     return [text for text in texts if text]
-
-
-def results_by_source(page: str) -> Callable[[str], list[Content]]:
-    """A function from a cell's source to what the page shows for it. The page marks each block with a digest."""
-    blocks = _CELL_BLOCK.findall(page)
-
-    def content(markup: str) -> Content:
-        found = _IMAGE.search(markup)
-        return image(found[1]) if found else {"text/html": markup}
-
-    def results(source: str) -> list[Content]:
-        wanted = hashlib.sha256(source.strip().encode()).hexdigest()[:8]
-        return [content(markup) for digest, markup in blocks if digest == wanted]
-
-    return results
 
 
 def image(source: str) -> dict[str, str]:
