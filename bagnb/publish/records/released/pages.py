@@ -4,7 +4,6 @@ import base64
 import html
 import re
 
-
 _NAVIGATION = re.compile(r'<nav class="chapters".*?</nav>', re.DOTALL)
 _UNREAD = re.compile(
     r"<(head|nav|aside|form|script|footer|math|abbr)\b.*?</\1>"
