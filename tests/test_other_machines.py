@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::bagnb.exceptions.BagnbWarning")
 
 def test_with_nowhere_to_cache_it_works_and_says_once_that_it_compiles(tmp_path):
     shutil.copytree(Path(bagnb.__file__).parent, tmp_path / "bagnb", ignore=shutil.ignore_patterns("__pycache__"))
-    (blocked := tmp_path / "bagnb" / "kernels" / "__pycache__").touch()  # a file, which stops even root
+    (blocked := tmp_path / "bagnb" / "library" / "kernels" / "__pycache__").touch()  # a file, which stops even root
     code = (
         "import numpy as np; from bagnb.library.kernels.draws import list_draws as f\n"
         "f(np.ones((1, 2), np.uint8)); print(f(np.array([[0, 2]])))"  # two types, so it compiles twice

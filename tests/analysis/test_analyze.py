@@ -120,7 +120,8 @@ def test_odd_names_stay_text_in_the_report_and_its_tables(table, tmp_path, capsy
     page = Page((tmp_path / "out" / "r.html").read_text())
     assert f": {ODD_NAMES[0]} (raises it)" in page.text and f"Source: {file}" in page.text
     assert f"Coefficients for {ODD_NAMES[1]}" in page.text and f"{estimate:.3f}" in page.text
-    assert not [tag for tag, attributes in page.tags if tag in ("math", "script") or "onerror" in attributes]
+    active = [tag for tag, attributes in page.tags if tag in ("math", "script") or "onerror" in attributes]
+    assert active == ["script"] and "A link to a folded table opens it" in page.text  # the page's own, page.js
 
     settings = ["build", "your_data", "--out", "site", "-p", "n_resamples=50", "-p", "target=c", "-p"]
     assert main([*settings, f"file={file}"]) == 0

@@ -308,7 +308,7 @@ def test_the_report_of_a_logistic_model_with_non_latin_names(trial, tmp_path, ca
     page, captured = (tmp_path / "r.html").read_text(), capfd.readouterr()
     assert "Glyph" not in captured.err and "image/svg+xml" in page and "<h1>cured in 試験.csv</h1>" in page
     assert "<td>p239</td>" in page and "naive error" in page and "p239" in captured.out
-    assert page.index("What matters.") < page.index("How stable.") < page.index("AUC is") < page.index("Contents")
+    assert page.index("What matters.") < page.index("How stable.") < page.index("AUC is") < page.index("<h2")
 
 
 def test_a_blank_row_to_predict_is_named_and_a_cell_of_two_lines_is_not(run, trial, tmp_path):

@@ -1,5 +1,6 @@
 """The chapters' verdicts and headline numbers on the real data. nbval sees only the stand-ins."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,11 @@ from bagnb.publish.records.reading import read_record
 PUBLISHED = pd.read_csv(
     Path(__file__).parents[2] / "reports" / "thesis" / "scorecard.csv", index_col=["chapter", "item"]
 )
+
+
+def answer_of(record):
+    """Without its links."""
+    return re.sub(r"\[([^\]]*)\]\(#[^)]*\)", r"\1", record.answer)
 
 
 @pytest.fixture
@@ -37,19 +43,18 @@ def run(tmp_path):
 def test_ncaa(run, real_data, tmp_path):
     schools = real_data(datasets.ncaa)
     record, results = run("05_ncaa", "n_seeds=40", judged=13)
-    assert "60.4% for NC State (observed: 66%)" in record.answer  # Duan's Table 6.2
+    assert "60.4% for NC State (observed: 66%)" in answer_of(record)  # Duan's Table 6.2
     coefficients = datasets.published("duan_ch6_coefficients")
     X = sm.add_constant(schools[coefficients.loc[coefficients["ffsr"] != 0, "variable"]])
     naive = sm.OLS(schools["graduation_rate"].drop(47), X.drop(47)).fit().get_prediction(X.loc[[47]]).se_mean[0]
-    assert (
-        results["naive SE, unbagged"] == pytest.approx(naive, rel=1e-5)
-        and f"standard error is {naive:.2f}" in record.answer
-    )
+    assert results["naive SE, unbagged"] == pytest.approx(
+        naive, rel=1e-5
+    ) and f"standard error is {naive:.2f}" in answer_of(record)
     # Duan's figures are one run, so each is within three of that run's standard deviations.
     assert results["bagged prediction by fast FSR (%)"] == pytest.approx(62.1, abs=3 * 0.2)
     assert results["VoD SE, bagged"] == pytest.approx(2.33, abs=3 * 0.14)
     assert results["residual bootstrap SE, unbagged"] == pytest.approx(2.03, abs=3 * 0.09)
-    assert f"**{results['VoD SE, bagged']:.2f}** by Duan's variance of differences" in record.answer
+    assert f"**{results['VoD SE, bagged']:.2f}** by Duan's variance of differences" in answer_of(record)
 
     rows = pd.DataFrame(record.scorecard).set_index("item")
     order = rows.loc["Table 6.1: VoD SE, fast FSR less adaptive lasso"]
@@ -64,17 +69,17 @@ def test_ncaa(run, real_data, tmp_path):
 def test_cholesterol(run, real_data):
     real_data(datasets.cholesterol), real_data(datasets.cholost)
     record, results = run("06_cholesterol", judged=8)
-    assert "picks degree 3 and estimates a fall of 2.71" in record.answer  # Efron (2014)
+    assert "picks degree 3 and estimates a fall of 2.71" in answer_of(record)  # Efron (2014)
     assert results["bagged estimate"] == pytest.approx(-2.65, abs=3 * 0.2)  # his, and the sd of one run
     smoothed, plain = results["smoothed standard deviation"], results["unbagged standard deviation"]
     assert 5.43 < smoothed < plain  # above his, as the full-size report finds; below the unsmoothed, by his corollary
-    assert f"**{smoothed:.1f}** against {plain:.1f} unbagged" in record.answer
+    assert f"**{smoothed:.1f}** against {plain:.1f} unbagged" in answer_of(record)
 
 
 def test_smoother_bands(run, real_data):
     real_data(datasets.cholost)
     record, results = run("08_smoother_bands", judged=14)
-    assert "the curve steepens" in record.answer  # as the notes' Table 8.1 shows: 28, 35, 66
+    assert "the curve steepens" in answer_of(record)  # as the notes' Table 8.1 shows: 28, 35, 66
     assert results["sup-t band: coverage of the whole curve"] == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / 200))
 
 
@@ -83,7 +88,9 @@ def test_body_fat(run, real_data):
     record, results = run("11_stability", judged=2)
     in_r = datasets.published("r_step_coefficients").query("study == 'body fat'")["name"]
     fit = sm.OLS(men["siri"], sm.add_constant(men[in_r[in_r.isin(men.columns)]])).fit()
-    assert len(men) == 251 and "ends with 7 of the 13 variables" in record.answer  # Heinze, Wallisch and Dunkler (2018)
+    assert len(men) == 251 and "ends with 7 of the 13 variables" in answer_of(
+        record
+    )  # Heinze, Wallisch and Dunkler (2018)
     assert results["apparent R²"] == pytest.approx(fit.rsquared, rel=1e-5)
     left_out = cross_val_predict(Stepwise(keep=["abdom", "height"]), men.drop(columns="siri"), men["siri"], cv=len(men))
     assert results["honest R²"] == pytest.approx(r2_score(men["siri"], left_out), rel=1e-5)

@@ -25,6 +25,7 @@ def test_fast_fsr_keeps_its_false_selection_rate(cell, rng):
 
 
 @pytest.mark.parametrize("name", ["sampling weights", "overdispersed counts", "50 clusters of 10"])
+@pytest.mark.filterwarnings("ignore:Selection allowed for")
 def test_stepwise_picks_about_as_much_noise_as_on_plain_data(name, rng):
     """AIC keeps a useless term if its chi-squared exceeds 2, which it does 16% of the time."""
     cell = DESIGNS[name]
