@@ -21,7 +21,7 @@ def visit(browser, published_site):
     def open_page(address, width=DESK, scheme="light", folder=published_site):
         contexts.append(browser.new_context(viewport={"width": width, "height": 800}, color_scheme=scheme))
         page = contexts[-1].new_page()
-        page.on("pageerror", faults.append)
+        page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request.url))
         page.goto(f"{folder.as_uri()}/{address}")
         return page
