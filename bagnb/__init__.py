@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from bagnb.library.selectors.stepwise import Stepwise
     from bagnb.library.selectors.subsets import BestSubset
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdaptiveLasso",
