@@ -11,7 +11,8 @@ from bagnb.library.kernels.lanes import WIDTH, load, padded, store
 
 NEAREST = 5  # donors, of which one is drawn
 _MOST_COMPARED = 400  # for one row; only a variable of several columns can need more than a few
-_COLLINEAR = 1e-9
+_COLLINEAR = 1e-9  # a column is explained by others if under this share of its squares is left
+_LEAST_LEFT = 0.01  # of a column's squares, for a subtraction to lose at most two digits
 
 
 class Pool(NamedTuple):
@@ -56,8 +57,8 @@ def find_donors(
 
 
 @allocating
-def _products_of_donors(pool: Pool, donors: Array, columns: Array) -> tuple[Array, Array]:
-    """Their weighted cross-products, in a lower triangle; and the floor below which a column's squares are rounding.
+def _products_of_donors(pool: Pool, donors: Array, columns: Array) -> Array:
+    """Their weighted cross-products, in a lower triangle.
 
     If most rows are donors, it is quicker to take the others' products from those of all the rows.
     """
@@ -65,18 +66,25 @@ def _products_of_donors(pool: Pool, donors: Array, columns: Array) -> tuple[Arra
     for row in donors:
         is_other[row] = False
     others = np.flatnonzero(is_other)
-    products, floor = padded(size, size), np.empty(size)
-    subtracts = len(pool.products) > 0 and len(others) < len(donors)
-    if subtracts:
+    products = padded(size, size)
+    if len(pool.products) > 0 and len(others) < len(donors):
         for i in range(size):
             _take(pool.products[columns[i]], columns[: i + 1], 1.0, products[i])
-    else:
-        add_products(1.0, _weighted(pool, donors, columns), size, products)
-    for j in range(size):
-        floor[j] = _COLLINEAR * products[j, j]
-    if subtracts:
         add_products(-1.0, _weighted(pool, others, columns), size, products)
-    return products, floor
+        if not _has_lost_digits(products, pool.products, columns):
+            return products
+        products = padded(size, size)
+    add_products(1.0, _weighted(pool, donors, columns), size, products)
+    return products
+
+
+@inner
+def _has_lost_digits(left: Array, whole: Array, columns: Array) -> bool:
+    """Whether the subtraction took nearly all of some column's squares, as it does if it takes an extreme value."""
+    lost = False
+    for j in range(len(columns)):
+        lost |= left[j, j] < _LEAST_LEFT * whole[columns[j], columns[j]]
+    return lost
 
 
 @allocating
@@ -97,13 +105,13 @@ def _take(values: Array, columns: Array, factor: float, out: Array) -> None:
 def _regress(pool: Pool, donors: Array, columns: Array, k: int) -> Array:
     """The coefficients (variable's columns, k) of the weighted regression, per residual standard deviation."""
     size = len(columns)
-    products, floor = _products_of_donors(pool, donors, columns)
+    products = _products_of_donors(pool, donors, columns)
     squares = np.empty(size)
     for j in range(size):
         squares[j] = products[j, j]
 
     multiples = padded(k, size)
-    _eliminate(products, floor, multiples)
+    _eliminate(products, squares, multiples)
     coef = np.zeros((size - k, k))
     for c in range(k, size):
         deviation = np.sqrt((max(products[c, c], 0.0) + 1e-6 * squares[c]) / squares[0] + 1e-12)
@@ -116,13 +124,13 @@ def _regress(pool: Pool, donors: Array, columns: Array, k: int) -> Array:
 
 
 @called
-def _eliminate(products: Array, floor: Array, multiples: Array) -> None:
+def _eliminate(products: Array, squares: Array, multiples: Array) -> None:
     """Take each predictor's fit out of the later columns, in the lower triangle of `products`.
 
     `multiples[j, i]` becomes the slope of column i on predictor j. It stays 0 if the earlier ones explain j.
     """
     for j in range(len(multiples)):
-        if products[j, j] > floor[j]:
+        if products[j, j] > _COLLINEAR * squares[j]:
             slopes, inverse = multiples[j], 1 / products[j, j]
             for i in range(j + 1, len(products)):
                 slopes[i] = products[i, j] * inverse

@@ -29,11 +29,13 @@ def simulated(family="gaussian", n=150, seed=0):
     return missing_values.simulate(missing_values.Gaps(family, n), np.random.default_rng(seed))
 
 
+@pytest.mark.parametrize("extreme", [0, 999_999])
 @pytest.mark.parametrize("keeps_products", [False, True])
 @pytest.mark.parametrize("width", [1, 3])
-def test_donors_are_among_the_five_nearest_by_weighted_least_squares(width, keeps_products, rng):
+def test_donors_are_among_the_five_nearest_by_weighted_least_squares(width, keeps_products, extreme, rng):
     z = np.column_stack([np.ones(120), rng.normal(size=(120, 4 + width))])
     z[:, 5:] += z[:, 1 : 1 + width]
+    z[-1, 1] = extreme  # in a row that is no donor
     donors, lacking, counts = np.arange(100), np.arange(100, 120), rng.integers(1, 4, 120).astype(float)
     pool, found = Pool(z, counts, (z.T * counts) @ z if keeps_products else np.empty((0, 0))), np.empty(20, np.int32)
     find_donors(pool, donors, np.arange(5 + width), 5, z, lacking, rng.random((20, 2)), 0, found)
