@@ -79,6 +79,10 @@ def test_each_profile_sets_the_sizes_of_every_chapter(profile):
     [
         ("05_ncaa", {"n_seeds": 2}),
         ("04_unbagged_bootstraps_0a70b9a", {"models": "M1,M8", "n_resamples": 30, "jobs": 1}),
+        (
+            "10_choosing_a_method",
+            {"n_datasets": 3, "n_datasets_development": 3, "n_resamples": 30, "more_resamples": 40, "per_family": 1},
+        ),
         *((f"your_data{release}", {"n_resamples": 50}) for release in ("", "_de8dce3", "_0a70b9a")),
     ],
 )
