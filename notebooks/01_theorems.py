@@ -628,7 +628,9 @@ on_the_slip = card.if_differs(
 show.headline(
     "Duan's thesis proves that a cheap two-level bootstrap is unbiased for the variance of a sample mean that is"
     " averaged over resamples. Listing every possible resample of tiny samples confirms"
-    f" [{n_exact_true} of {len(exact_checks)}](#the-tally) exact consequences of that theory."
+    f" [{n_exact_true} of {len(exact_checks)}](#the-tally) exact consequences of that theory. Of its further checks by"
+    f" simulation, [{n_simulated_true} of {len(simulated_checks)}](#the-tally) are within three Monte Carlo"
+    f" errors.{on_the_miss}"
 )
 show.answer(
     f"Of the identities that can be checked exactly, [**{n_exact_true} of {len(exact_checks)}**](#the-tally) are true."

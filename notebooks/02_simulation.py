@@ -397,7 +397,8 @@ show.text(
 ON_COVERAGE = "#negative-estimates-and-coverage"
 ON_FIRST_LEVEL = "#does-bab-need-residuals-at-its-first-level"
 show.finding(
-    "In Duan's simulated regressions, his difference of variances gives a negative variance in"
+    "In Duan's simulated regressions, which have fixed predictors and normal errors, his difference of variances gives"
+    " a negative variance in"
     f" [{dov_negative}]({ON_COVERAGE}) of the data sets. With his variance of differences, 95% intervals cover the true"
     f" mean response [{vod_coverage}]({ON_COVERAGE}) of the time on average, and"
     f" [{vod_lowest_coverage}]({ON_COVERAGE}) in the worst single setting."
@@ -837,7 +838,9 @@ if his_design:
     )
 show.headline(
     "Duan proposes two cheap standard errors for a prediction that is averaged over bootstrap resamples, with variable"
-    " selection in each. In simulated regressions, the variance of differences averages"
+    f" selection in each. His design, here with {n} rows, has fixed predictors, normal errors and one point to predict. Its"
+    " settings differ in the coefficients, the predictors' correlation and the strength of the signal. Over those, with"
+    f" {n_datasets} simulated data sets each, the variance of differences averages"
     f" [{ratio['vod']:.2f} times]({ON_AVERAGES}) the true standard deviation, and the difference of variances"
     f" [{ratio['dov']:.2f} times]({ON_AVERAGES}). The older bootstrap after bootstrap gives"
     f" [{ratio['bab']:.2f} times]({ON_AVERAGES}), and varies by [{cv['bab']:.0%}]({ON_AVERAGES}) of its size between"

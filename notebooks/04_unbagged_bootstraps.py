@@ -441,8 +441,8 @@ show.headline(
     "For a prediction from one selected regression model, the bootstrap can resample rows or residuals. In simulations"
     f" with {n} rows, the first gives on average [{at_our_rows.at['pairs', 'mean']:.2f} times]({ON_TABLE}) the true"
     f" standard error, and the second [{at_our_rows.at['residual', 'mean']:.2f} times]({ON_TABLE}). Those figures"
-    " depend on which row is predicted."
-    " They are for the row at the lower quartile of the true means, as in Duan's design. Over the rows near that"
+    " depend on which point is predicted."
+    " They are for the point at the lower quartile of the true means, as in Duan's design. Over the points near that"
     f" quartile, with which his table is compared, they are typically {typical_ratios}."
 )
 show.answer(

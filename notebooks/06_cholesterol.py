@@ -950,9 +950,11 @@ def judge_by_degree(name: str, item: str, column: str) -> None:
     outside = degrees_outside(name, "all", column)
     outside_anchored = degrees_outside(name, "anchored", column)
     outside_by_rank = degrees_outside(name, "by rank", column)
+    same_table = [column] if column == "selected_percent" else ["replicate_mean", "replicate_sd"]
+    misses_in_table = sum(len(degrees_outside(name, "all", each)) for each in same_table)
     if outside.empty:
         holds = True
-    elif len(outside) > 1 or outside.max() > 0.25:
+    elif misses_in_table > 1 or outside.max() > 0.25:
         holds = False
     else:
         holds = None
@@ -962,7 +964,7 @@ def judge_by_degree(name: str, item: str, column: str) -> None:
         published="6 values",
         ours=f"outside the middle 99% of seeds: {which}",
         holds=holds,
-        undecided="One near miss among six values can be chance.",
+        undecided="It is the only miss in its table, and a near one, as chance can give.",
         why=f"Without the resamples that miss the least compliant men, {len(outside_anchored)} of the 6 published"
         " values are outside our range. With subject 1 taken as the least compliant man of each resample,"
         f" {len(outside_by_rank)} are.",

@@ -696,6 +696,11 @@ show.figure(
     digits=1,
     front=True,
 )
+mean_along_x = {name: coverage_along_x[f"{NAMES[name]}, {ESTIMATORS[BAGGING]}"].mean() for name in ("aic", "bic")}
+show.text(
+    f"Over these {len(GRID)} targets, the bagging region covers {mean_along_x['aic']:.1f}% of the time on average with"
+    f" AIC, and {mean_along_x['bic']:.1f}% with BIC. Zhao's own target is at the edge of the data."
+)
 
 # %% [markdown]
 # A region can miss because it is too small, or because its centre is biased. Example 2's target is far from typical
@@ -804,11 +809,15 @@ show.text(
 )
 linked_pooled = f"[{pooled_coverage:.0f}%](#a-region-that-covers)"
 show.finding(
-    f"Over {n_datasets} new samples of Zhao's first example, his 95% region around the bagged fit covers the two true"
-    f" means {how_often(1, BAGGING)}; the region around a single fit does so {how_often(1, STANDARD)}. In his second"
-    f" example the figures are {how_often(2, BAGGING)}, against {how_often(2, STANDARD)}. Each has a Monte Carlo error"
-    f" of up to {np.ceil(50 / np.sqrt(n_datasets)):.0f} points. With two further runs, that example's bagged figure for"
-    f" BIC comes to {linked_pooled}."
+    "In each of Zhao's two examples he predicts at one point, far from the typical rows. Over"
+    f" {n_datasets} new samples of the first, his 95% region around the bagged fit covers the two true means there"
+    f" {how_often(1, BAGGING)}. The region around a single fit, whose covariance comes from a bootstrap that repeats the"
+    f" selection, does so {how_often(1, STANDARD)}. In his second example the figures are {how_often(2, BAGGING)},"
+    f" against {how_often(2, STANDARD)}. Each has a Monte Carlo error of up to"
+    f" {np.ceil(50 / np.sqrt(n_datasets)):.0f} percentage points. With two further runs, that example's bagged figure"
+    f" for BIC comes to {linked_pooled}. Averaged over {len(GRID)} points across the first example, the bagged region"
+    f" covers [{mean_along_x['aic']:.1f}%](#what-do-the-regions-cover) with AIC and"
+    f" [{mean_along_x['bic']:.1f}%](#what-do-the-regions-cover) with BIC."
 )
 
 # %% [markdown]
@@ -1180,8 +1189,8 @@ card.show(
     ),
     card.if_differs(
         "Table 2.2: mean coverage",
-        "His average coverages in that example, and his finding that AIC has the largest standard deviations, rest on"
-        " the same three rules.",
+        "His average “coverages” in that example, read as the share of bootstrap estimates inside a region, and his"
+        " finding that AIC has the largest standard deviations, rest on the same three rules.",
     ),
     card.if_differs(
         "the gap between Cp's centre",
@@ -1221,8 +1230,10 @@ show.headline(
     f" with {n} rows and AIC or BIC, it makes the standard errors {linked_resized}. In the second, his 95% confidence region then"
     f" covers the true means {how_often(2, BAGGING)}. Without averaging it does so {how_often(2, STANDARD)}."
     f" Pooled with two further simulations of the same design, the averaged region with BIC covers {linked_pooled}."
-    " These figures are at the one point that he predicts at. We leave out his other three rules, which can be read in"
-    " more than one way."
+    " These figures are at the one point that he predicts at, which is far from the typical rows. We leave out his other"
+    " three rules, which can be read in more than one way. Coverage of the true means is our own measurement. Zhao does"
+    " not define his “coverage”, and has one sample of each example. We read it as the share of a sample's bootstrap"
+    " estimates that fall in its region, and the verdicts on his coverages rest on that reading."
     f"{noise_remark}"
 )
 

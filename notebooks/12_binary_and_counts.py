@@ -381,7 +381,7 @@ card.show()
 # %% tags=["hide-input"]
 show.headline(
     "For logistic and Poisson regression after variable selection, bagnb's 95% intervals cover the true mean at least"
-    f" [{show.lower_bound(lowest_for_means)}](#which-variance-method) of the time, on average over rows, in each of"
+    f" [{show.lower_bound(lowest_for_means)}](#which-variance-method) of the time, on average over points, in each of"
     f" {len(confirmation)} simulated scenarios. For real counts of"
     " visits to a doctor, which vary more than Poisson counts, its standard errors are typically"
     f" [{visit_error_ratio:.1f} times](#counts) the textbook ones."

@@ -369,7 +369,7 @@ show.figure(
     fig,
     "Prediction error of six methods in eight designs, relative to the best method that is not bagged. The last three"
     " designs are samples of real data, and CV here is cross-validation. The bars are one Monte Carlo error. The full model and the lasso by BIC need more rows"
-    " than predictors, so in the wide design they have no point, and their cells in the table are blank.",
+    " than predictors, so in the wide design they are absent.",
     numbers=formatted(relative_errors),
     front=True,
 )
@@ -422,7 +422,10 @@ card.claim(
 card.show()
 show.headline(
     "We compare bagged forward selection, as a predictor, with the best of four methods that are not bagged: one"
-    f" selection, the lasso, ridge regression and the full model. Its squared error is {bagging_tally}."
+    " selection, the lasso, ridge regression and the full model. Its squared error runs from"
+    f" [{number(relative_errors[prediction.BAGGED].min())}]({PREDICTION}) to"
+    f" {highest(relative_errors, prediction.BAGGED, PREDICTION)} times the best one's. Counting only gaps of over three"
+    f" Monte Carlo errors, it is {bagging_tally}."
 )
 answers = {
     "SCAD": on_scad,

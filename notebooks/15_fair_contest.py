@@ -227,6 +227,10 @@ worst_stein = tall.xs(STEIN, level="entrant").nlargest(1, "squared_error").iloc[
 least_covered_scenario = tall.xs(STEIN, level="entrant")["worst_row"].idxmin()
 full_model_there = tall.at[(least_covered_scenario, ROBUST), "worst_row"]
 
+# The scenario with the bagged fit's longest row, and the longest rows of all the others.
+longest_scenario = tall.xs(BAGGED, level="entrant")["longest_row"].idxmax()
+longest_elsewhere = tall.drop(longest_scenario, level="scenario").groupby("entrant")["longest_row"].max()
+
 # %% tags=["hide-input"]
 longest_row = overview["longest row"].map(lambda ratio: f"{ratio:.2f}" if ratio < 1000 else "over 1,000")
 show.table(
@@ -245,6 +249,11 @@ show.text(
     f" time in every scenario. Its least covered row has {of_stein['least covered row']:.0%}, in"
     f" “{least_covered_scenario}”, where the robust full model's has {full_model_there:.0%}."
 )
+if len(longest_elsewhere):
+    show.text(
+        f"The bagged fit's longest row is in “{longest_scenario}”. Without that scenario, the longest row is"
+        f" {longest_elsewhere[BAGGED]:.2f} for the bagged fit, and {longest_elsewhere[STEIN]:.2f} for the step."
+    )
 
 # %% tags=["hide-input"]
 if len(wide):
@@ -530,42 +539,61 @@ for aim, worst in worst_by_aim.items():
 card.show()
 
 # %% tags=["hide-input"]
+on_other_scenarios = ""
+if len(longest_elsewhere):
+    on_other_scenarios = (
+        f" Without one scenario, “{longest_scenario}”, those are [{longest_elsewhere[STEIN]:.2f}](#the-contest) and"
+        f" [{longest_elsewhere[BAGGED]:.2f}](#the-contest)."
+    )
+if of_bagged["longest row"] >= 1000:
+    on_other_scenarios += (
+        " The ratio can be vast where the full model's interval for a probability has almost no length."
+    )
+families = show.listing(dict.fromkeys(scenario.split()[0] for scenario in with_full_model))
 finding = (
-    f"Over {of_bagged['scenarios']:.0f} scenarios with more observations than predictors, bagged selection has"
+    f"Over {of_bagged['scenarios']:.0f} {families} scenarios with more rows than predictors, bagged selection has"
     f" [{of_bagged['least squared error']:.2f} to {of_bagged['most squared error']:.2f} times](#the-contest) the"
     " squared error of the model with every predictor, and its 95% intervals are"
     f" [{of_bagged['least length']:.2f} to {of_bagged['most length']:.2f} times](#the-contest) as long. A Stein step,"
     " which moves from that full model towards the bagged fit as far as their estimated risk advises, has"
     f" [{of_stein['least squared error']:.2f} to {of_stein['most squared error']:.2f} times](#the-contest) the error"
     f" and [{of_stein['least length']:.2f} to {of_stein['most length']:.2f} times](#the-contest) the length. Those"
-    " lengths are averages over rows. At a single row the ratio reaches"
-    f" [{longest_row[STEIN]}](#the-contest) for the step, and [{longest_row[BAGGED]}](#the-contest) without it. The"
-    f" step's intervals cover at least [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average"
-    f" over rows, but only [{of_stein['least covered row']:.0%}](#the-contest) at the worst single row, in a scenario"
-    f" where the full model's worst row has [{full_model_there:.0%}](#the-contest)."
+    " lengths are averages over points. At a single point the ratio reaches"
+    f" [{longest_row[STEIN]}](#the-contest) for the step, and [{longest_row[BAGGED]}](#the-contest) without it."
+    f"{on_other_scenarios} The step's intervals cover at least [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average"
+    f" over points, but only [{of_stein['least covered row']:.0%}](#the-contest) at the worst single point, in a scenario"
+    f" where the full model's worst point has [{full_model_there:.0%}](#the-contest)."
 )
 show.finding(finding)
 wins_and_loses = of_bagged["least squared error"] < 1 < of_bagged["most squared error"]
 outcome = "wins in some scenarios and loses in others. It " if wins_and_loses else ""
 on_wide_data = ""
 if len(wide):
+    wide_lasso_lengths = wide.xs(DEBIASED, level="entrant")["length"]
     on_wide_data = (
-        " With more predictors than observations there is no full model, and so no step and no widening. There the"
-        f" bagged fit's worst row is covered [{wide_bagged['worst_row']:.0%}](#the-contest) of the time, against"
-        f" [{wide_lasso['worst_row']:.0%}](#the-contest) for a rival method, the debiased lasso."
+        " With more predictors than rows there is no full model, and so no step and no widening. Over"
+        f" {show.counted(len(wide_lasso_lengths), 'such scenario')}, the bagged fit's worst point is covered"
+        f" [{wide_bagged['worst_row']:.0%}](#the-contest) of the time, against"
+        f" [{wide_lasso['worst_row']:.0%}](#the-contest) for a rival method, the debiased lasso. The rival's intervals are"
+        f" up to [{wide_lasso_lengths.max():.2f}](#the-contest) times as long."
     )
+ON_VARIANCES = "#every-variance-with-every-interval"
 show.headline(
     f"Against the model with every predictor, bagged selection {outcome}has at best"
     f" [{of_bagged['least squared error']:.2f} times](#the-contest) that model's squared error, and at worst"
     f" [{of_bagged['most squared error']:.2f} times](#the-contest)."
-    " Moving from that model towards the bagged fit, only as far as the data advise, has at worst"
-    f" [{of_stein['most squared error']:.2f} times](#the-contest). The default owes its coverage to its widening for"
-    f" bias: in the worst of {show.counted(len(plain_linear), 'linear scenario')}, that brings our interval to"
-    f" [{widened['blend']:.1%}](#every-variance-with-every-interval) and Duan's to"
-    f" [{widened['vod']:.1%}](#every-variance-with-every-interval). Stretched to equal coverage, the intervals from our"
-    f" standard error average [{equal_length.at['blend', 'smoothed']:.3f}](#every-variance-with-every-interval) of the"
-    f" full model's length, and those from his [{equal_length.at['vod', 'smoothed']:.3f}]"
-    f"(#every-variance-with-every-interval).{on_wide_data}"
+    f" The Stein step has at worst [{of_stein['most squared error']:.2f} times](#the-contest). It estimates f + s(t − f),"
+    " where f is the full model's estimate, t is the bagged one, and s is one weight between 0 and 1, of James and"
+    " Stein's kind. Its interval is the full model's robust one, moved and shortened by the estimated gain. Its three"
+    " constants were tuned on other scenarios before the contest, and no bound on its loss is proved."
+    " The default, which takes no step, owes its coverage to its widening for bias. In the worst of"
+    f" {show.counted(len(plain_linear), 'linear scenario')}, that takes our interval from"
+    f" [{smoothed['blend']:.1%}]({ON_VARIANCES}) to [{widened['blend']:.1%}]({ON_VARIANCES}), and Duan's from"
+    f" [{smoothed['vod']:.1%}]({ON_VARIANCES}) to [{widened['vod']:.1%}]({ON_VARIANCES}). Stretched to equal coverage, our"
+    f" intervals average [{equal_length.at['blend', 'smoothed']:.3f}]({ON_VARIANCES}) of the full model's length without"
+    f" the widening, and [{equal_length.at['blend', 'bias_aware']:.3f}]({ON_VARIANCES}) with it. His average"
+    f" [{equal_length.at['vod', 'smoothed']:.3f}]({ON_VARIANCES}) and"
+    f" [{equal_length.at['vod', 'bias_aware']:.3f}]({ON_VARIANCES}).{on_wide_data}"
 )
 
 # %% tags=["hide-input"]

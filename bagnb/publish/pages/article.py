@@ -36,7 +36,7 @@ _SOURCES = {  # each one's chapters, with their main claims: words from a scorec
     },
     "efron": {
         "06_cholesterol": {
-            "Theorem: the smoothed": "The formula for the bagged estimate's standard error",
+            "Theorem: the smoothed": "The formula for the standard error, against exact derivatives on a tiny sample",
             "Efron: estimate": "The fall in cholesterol of the man who took least of a drug, from one fit",
             "Efron: sd, as": "The bootstrap standard error of that fall",
             "Efron: smoothed sd": "The standard error of his bagged estimate",
@@ -45,7 +45,7 @@ _SOURCES = {  # each one's chapters, with their main claims: words from a scorec
     },
     "zhao": {
         "07_multivariate": {
-            "Theorem 2.1": "The formula for the bagged estimate's covariance",
+            "Theorem 2.1": "The formula for the covariance, against exact derivatives on a tiny sample",
             "Table 2.1: standard dev": "The standard errors in his first example",
             "Table 2.1: bagging's sd": "In his first example, the mean ratio of bagged to unbagged standard errors",
             "2.3, Cp": "The standard errors and selection frequencies in his second example, by Mallows's Cp",
