@@ -679,6 +679,9 @@ for i, name in enumerate(SELECTORS):
     for e, estimator in enumerate(ESTIMATORS):
         coverage_along_x[f"{NAMES[name]}, {estimator}"] = 100 * covered_along_x[:, i, e].mean(axis=0)
 
+# The bagging region's, averaged over the targets.
+mean_along_x = {name: coverage_along_x[f"{NAMES[name]}, {ESTIMATORS[BAGGING]}"].mean() for name in ("aic", "bic")}
+
 # %% tags=["hide-input"]
 fig, axes = panels(5, height=2.6, sharey=True)
 for ax, name in zip(axes, SELECTORS, strict=True):
@@ -696,7 +699,6 @@ show.figure(
     digits=1,
     front=True,
 )
-mean_along_x = {name: coverage_along_x[f"{NAMES[name]}, {ESTIMATORS[BAGGING]}"].mean() for name in ("aic", "bic")}
 show.text(
     f"Over these {len(GRID)} targets, the bagging region covers {mean_along_x['aic']:.1f}% of the time on average with"
     f" AIC, and {mean_along_x['bic']:.1f}% with BIC. Zhao's own target is at the edge of the data."

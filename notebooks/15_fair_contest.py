@@ -232,7 +232,8 @@ longest_scenario = tall.xs(BAGGED, level="entrant")["longest_row"].idxmax()
 longest_elsewhere = tall.drop(longest_scenario, level="scenario").groupby("entrant")["longest_row"].max()
 
 # %% tags=["hide-input"]
-longest_row = overview["longest row"].map(lambda ratio: f"{ratio:.2f}" if ratio < 1000 else "over 1,000")
+VAST = 1000  # a larger ratio of lengths is not given exactly
+longest_row = overview["longest row"].map(lambda ratio: f"{ratio:.2f}" if ratio < VAST else f"over {VAST:,}")
 show.table(
     overview.assign(**{"longest row": longest_row}),
     "Each entrant's best and worst scenario, among those that have a full model. Errors and lengths are over the robust"
@@ -545,7 +546,7 @@ if len(longest_elsewhere):
         f" Without one scenario, “{longest_scenario}”, those are [{longest_elsewhere[STEIN]:.2f}](#the-contest) and"
         f" [{longest_elsewhere[BAGGED]:.2f}](#the-contest)."
     )
-if of_bagged["longest row"] >= 1000:
+if of_bagged["longest row"] >= VAST:
     on_other_scenarios += (
         " The ratio can be vast where the full model's interval for a probability has almost no length."
     )
@@ -560,9 +561,10 @@ finding = (
     f" and [{of_stein['least length']:.2f} to {of_stein['most length']:.2f} times](#the-contest) the length. Those"
     " lengths are averages over points. At a single point the ratio reaches"
     f" [{longest_row[STEIN]}](#the-contest) for the step, and [{longest_row[BAGGED]}](#the-contest) without it."
-    f"{on_other_scenarios} The step's intervals cover at least [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average"
-    f" over points, but only [{of_stein['least covered row']:.0%}](#the-contest) at the worst single point, in a scenario"
-    f" where the full model's worst point has [{full_model_there:.0%}](#the-contest)."
+    f"{on_other_scenarios} The step's intervals cover at least"
+    f" [{show.lower_bound(of_stein['lowest coverage'])}](#the-contest) of the time on average over points, but only"
+    f" [{of_stein['least covered row']:.0%}](#the-contest) at the worst single point, in a scenario where the full"
+    f" model's worst point has [{full_model_there:.0%}](#the-contest)."
 )
 show.finding(finding)
 wins_and_loses = of_bagged["least squared error"] < 1 < of_bagged["most squared error"]
