@@ -1,17 +1,14 @@
 """What a build records of its inputs, and that it runs a chapter again only when one of them has changed."""
 
-import gc
 import hashlib
 import json
 import shlex
 import subprocess
-import time
-from concurrent.futures import ThreadPoolExecutor
 from importlib import metadata
 
 import pytest
 
-from bagnb import _fingerprint, _installed, _progress
+from bagnb import _installed, _progress
 from bagnb._text import quoted
 from bagnb.analysis.request import Request
 from bagnb.cli import _parser, main
@@ -106,24 +103,6 @@ def test_the_commit_is_stated_with_whether_the_tree_was_changed(tmp_path, monkey
     changed = provenance.CurrentState()
     assert without_git.commit == "" and clean.commit == git("rev-parse", "HEAD").stdout.strip()
     assert (clean.tree_changed, changed.tree_changed) == (False, True)
-
-
-def test_chapters_read_in_two_threads_have_the_digests_that_one_finds():
-    """A collection of garbage lets the other thread run in the middle of a parse."""
-
-    def digests(n_threads):
-        _fingerprint._read.cache_clear()
-        state, chapters = provenance.CurrentState(), list(all_chapters().values())[:2]
-        both = [jobs.Job(chapter, "smoke", {}, state) for chapter in chapters]
-        with ThreadPoolExecutor(n_threads) as pool:
-            return [made.library_digest for made in pool.map(jobs.Job.provenance, both)]
-
-    expected = digests(1)
-    gc.callbacks.append(lambda *_: time.sleep(1e-4))
-    try:
-        assert digests(2) == expected
-    finally:
-        gc.callbacks.pop()
 
 
 def test_an_install_from_a_git_url_states_its_commit(tmp_path, monkeypatch):

@@ -1,7 +1,6 @@
 """One chapter to be run with its parameters, and running several. Every command that runs notebooks uses these."""
 
 import sys
-import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,9 +21,6 @@ from bagnb.publish.running.jupyter_kernel import Kernel
 from bagnb.publish.running.open_files import kernels_allowed
 from bagnb.publish.running.parallel import run_all
 
-# Jobs run in threads. In Python 3.11, `ast.parse` can raise a SystemError if another thread parses meanwhile.
-_READING_CODE = threading.Lock()
-
 
 @dataclass(frozen=True, eq=False)
 class Job:
@@ -44,8 +40,7 @@ class Job:
         """What a run would be made from now, given the data files and the user's modules that the chapter reads."""
         command = self.command or build_command(self.chapter, self.profile, self.parameters)
         settings = self.chapter.settings(self.parameters)
-        with _READING_CODE:
-            return self.current.provenance(self.chapter, settings, command, data, own_modules or {})
+        return self.current.provenance(self.chapter, settings, command, data, own_modules or {})
 
     def refuse_to_overwrite_inputs(self, outputs: Iterable[Path]) -> None:
         refuse_to_overwrite(outputs, [value for value in self.parameters.values() if isinstance(value, str)])

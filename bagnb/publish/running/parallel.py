@@ -1,5 +1,6 @@
 """Running jobs that start processes, a few at a time, so that none of those outlives a failure or a signal."""
 
+import gc
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +31,7 @@ def run_all(
     traceback. `own_pid` is a process that was started for them earlier.
     """
     earlier = {process for process in psutil.Process().children(recursive=True) if process.pid != own_pid}
-    with sigterm_as_interrupt(), ThreadPoolExecutor(at_once) as pool:
+    with sigterm_as_interrupt(), _manual_garbage_collection(), ThreadPoolExecutor(at_once) as pool:
         pending = [pool.submit(job) for job in jobs]
         try:
             while pending:
@@ -39,9 +40,27 @@ def run_all(
                 for future in done:
                     future.result()  # raises what its job raised
                 pending = [future for future in pending if future not in done]
+                gc.collect()
         except BaseException:
             _stop(pending, earlier)
             raise
+
+
+@contextmanager
+def _manual_garbage_collection() -> Iterator[None]:
+    """In Python 3.11, an automatic collection can let a second thread into `ast.parse`, which raises a SystemError.
+
+    That is CPython's issue 106905. A lock of ours would not cover the libraries that parse too.
+    """
+    was_enabled = gc.isenabled()
+    gc.disable()
+    gc.freeze()  # `gc.collect` is then quick, because it skips the objects that exist already
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        if was_enabled:
+            gc.enable()
 
 
 def _stop(futures: list[Future[Any]], spared: set[psutil.Process]) -> None:
