@@ -131,9 +131,10 @@ def test_an_impossible_analysis_is_refused_before_it_runs(setting, tmp_path):
 def test_every_parameter_has_a_check(chapter):
     names_a_column = "target formula include exclude add keep categorical missing_category baseline cluster weights"
     only_data_can_tell = f"{names_a_column} exposure frequency trials event sheet predict_sheet".split()
+    (quick,) = plan([chapter.name], "quick").values()
     for name in chapter.settings({}).keys() - set(only_data_can_tell if chapter.name == "your_data" else []):
         with pytest.raises(ParameterError):
-            plan([chapter.name], "quick", [f"{name}=-7"])
+            chapter.refuse_impossible(quick | {name: chapter.value_of(name, "-7")})
 
 
 def test_every_point_of_a_sweep_is_checked(tmp_path, capsys):
